@@ -1,0 +1,48 @@
+"""Co-simulation of D2D data offloading among vehicles.
+
+The names in ``__all__`` are the public interface. Every other module is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from cosim.errors import CosimError, CosimWarning, InputError, RunError
+from cosim.version import __version__
+
+if TYPE_CHECKING:
+    from cosim.results.stored import Results, load_results
+    from cosim.runner import run
+    from cosim.scenario.loading import load_scenario
+    from cosim.scenario.model import Scenario
+
+__all__ = [
+    "CosimError",
+    "CosimWarning",
+    "InputError",
+    "Results",
+    "RunError",
+    "Scenario",
+    "__version__",
+    "load_results",
+    "load_scenario",
+    "run",
+]
+
+# Imported on first use, so that `cosim --help` does not wait for numba and polars.
+_HOME = {
+    "Results": "cosim.results.stored",
+    "Scenario": "cosim.scenario.model",
+    "load_results": "cosim.results.stored",
+    "load_scenario": "cosim.scenario.loading",
+    "run": "cosim.runner",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOME:
+        raise AttributeError(f"module 'cosim' has no attribute {name!r}")
+    return getattr(import_module(_HOME[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

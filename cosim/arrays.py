@@ -1,0 +1,28 @@
+"""Array types, and growth of arrays that are indexed by vehicle slot."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+Records: TypeAlias = NDArray[Any]  # a structured array
+
+
+def grown(array: NDArray[Any], shape: tuple[int, ...], fill: float) -> NDArray[Any]:
+    """``array`` with its leading axes extended to at least ``shape``; itself if large enough."""
+    if all(have >= want for have, want in zip(array.shape, shape, strict=False)):
+        return array
+    leading = tuple(map(max, array.shape, shape))
+    larger = np.full(leading + array.shape[len(shape) :], fill, dtype=array.dtype)
+    larger[tuple(slice(size) for size in array.shape)] = array
+    return larger
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A view that refuses writes, for arrays that policies share."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

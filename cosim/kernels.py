@@ -1,0 +1,47 @@
+"""The decorators that compile hot loops with numba and cache them on disk."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_PACKAGE_PARENT = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^from (cosim[\w.]*) import", re.MULTILINE)
+_NEVER_COMPILED = ("cosim.errors", "cosim.scenario")
+
+
+def kernel(function: F) -> F:
+    """Compile with strict IEEE arithmetic."""
+    return _compile(function)
+
+
+def vector_kernel(function: F) -> F:
+    """Compile with freedom to reorder sums and products, so that their loops use SIMD."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz", "nnan"})
+
+
+def _compile(function: F, **options: Any) -> F:
+    # numba notices a change in a kernel's own file but not in the kernels and constants that it
+    # imports, and would run stale code. Its cache files are named after __qualname__.
+    function.__qualname__ += "_" + _fingerprint(function.__module__)
+    options.update(nogil=True, error_model="numpy")
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # nowhere to write a cache
+        return cast(F, numba.njit(**options)(function))
+
+
+@cache
+def _fingerprint(module: str) -> str:
+    """A hash of a module's source and of all it imports with `from cosim.<module> import`."""
+    path = _PACKAGE_PARENT.joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_text(encoding="utf-8")
+    imported = [name for name in _IMPORT.findall(source) if not name.startswith(_NEVER_COMPILED)]
+    text = source + "".join(map(_fingerprint, imported))
+    return hashlib.sha256(text.encode()).hexdigest()[:12]

@@ -1,0 +1,20 @@
+"""One independent random stream per source of randomness, all from the scenario's seed."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Stream(IntEnum):
+    """Renumbering a member changes every published result."""
+
+    ARRIVALS = 0
+    INITIAL_VEHICLES = 1
+    REQUESTS = 2
+    WARM_CACHES = 3
+    SHADOWING = 4
+    FADING = 5
+
+
+def generator(seed: int, stream: Stream) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream),)))

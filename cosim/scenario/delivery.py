@@ -1,0 +1,37 @@
+"""Settings of the demand and of the CDMS."""
+
+from cosim.scenario.fields import Count, Number, Section, Switch, between, positive
+
+
+class DemandSettings(Section):
+    """What vehicles ask for."""
+
+    request_rate_per_s: Number = between(1 / 6, 0, 100)
+    """Poisson requests per vehicle."""
+    library_size: Count = between(10_000, 1, 1_000_000)
+    """Number of contents."""
+    zipf_exponent: Number = between(1.1, 0, 10)
+    """Popularity falls with rank to this power."""
+    content_size_kb: Number = positive(432.0, at_most=1e6)
+    """Payload of one content; 1 kB is 1000 bytes."""
+    warm_caches: Switch = True
+    """Each vehicle arrives holding what it requested during its last sharing timeout."""
+
+
+class CdmsSettings(Section):
+    """The content delivery management system."""
+
+    control_interval_s: Number = between(1.0, 0.01, 60)
+    """Time between decisions."""
+    content_timeout_s: Number = between(20.0, 0, 3600)
+    """How long a request waits for D2D before it falls back to I2D."""
+    sharing_timeout_s: Number = positive(600.0, at_most=1_000_000)
+    """How long a vehicle keeps and shares a content."""
+    refresh_on_repeat: Switch = True
+    """A request for a held content restarts its sharing timeout."""
+    d2d_range_m: Number = positive(100.0, at_most=10_000)
+    """Longest D2D link."""
+    predictor: str = "auto"
+    """`route`, `constant-velocity` or `perfect`. `auto` is `route`."""
+    replan: Switch = True
+    """`optimal` plans anew in every interval; otherwise only when a better holder appears."""

@@ -1,0 +1,116 @@
+"""From a file and KEY=VALUE overrides to a scenario."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.scenario.model import Scenario
+from cosim.text import read_text, require_file
+
+FILE_KEYS = ("mobility.file",)
+_SUMO_CONFIG_ENDINGS = (".sumocfg", ".sumo.cfg")
+
+
+def load_scenario(
+    path: str | os.PathLike[str] | None = None, settings: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read a scenario TOML or a SUMO configuration; with neither, the SUMO street.
+
+    ``settings`` overrides the file by dotted key: ``{"cdms.d2d_range_m": 50}``.
+    """
+    stored = {} if path is None else _stored_settings(Path(path))
+    overrides = flatten(settings or {})
+    try:
+        return from_keys(stored | overrides)
+    except InputError as error:
+        blamed = any(key in str(error) for key in stored.keys() - overrides.keys())
+        if path is None or not blamed:
+            raise
+        raise InputError(f"{path}: {error}") from None
+
+
+def with_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
+    """A checked copy with some settings changed, by dotted key."""
+    return from_keys(flatten(scenario.model_dump()) | flatten(settings))
+
+
+def from_keys(settings: Mapping[str, Any]) -> Scenario:
+    nested: dict[str, Any] = {}
+    for key, value in settings.items():
+        *sections, name = key.split(".")
+        table = nested
+        for section in sections:
+            table = table.setdefault(section, {})
+            if not isinstance(table, dict):
+                raise InputError(f"'{key}' cannot be set, because '{section}' is not a table.")
+        if isinstance(value, Mapping):  # an empty table changes nothing, but its name is checked
+            table.setdefault(name, {})
+        else:
+            table[name] = value
+    return Scenario(**nested)
+
+
+def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables as one mapping with dotted keys."""
+    flat: dict[str, Any] = {}
+    for name, value in table.items():
+        if isinstance(value, Mapping) and value:
+            flat |= flatten(value, f"{prefix}{name}.")
+        else:
+            flat[prefix + name] = value
+    return flat
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """KEY=VALUE, where VALUE is TOML or else a bare string."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not key:
+        raise InputError(f"--set {text}: expected KEY=VALUE, such as cdms.d2d_range_m=50.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        # A shell strips the quotes from ["a","b"].
+        if bare_list := re.fullmatch(r"\[([^\[\]\"']*)\]", value):
+            return key, [item.strip() for item in bare_list[1].split(",")]
+        return key, value
+
+
+def read_toml(path: Path, role: str) -> dict[str, Any]:
+    text = read_text(path, role)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.{_hint(text, error)}") from None
+
+
+def anchored(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Dotted settings with their file names taken relative to ``folder``."""
+    return {
+        key: str(folder.absolute() / os.path.expanduser(value))  # noqa: PTH111
+        if key in FILE_KEYS and isinstance(value, str)
+        else value
+        for key, value in settings.items()
+    }
+
+
+def _stored_settings(path: Path) -> dict[str, Any]:
+    require_file(path, "Input")
+    if path.name.lower().endswith(_SUMO_CONFIG_ENDINGS):
+        return {"mobility.file": str(path)}
+    return anchored(flatten(read_toml(path, "Input")), path.parent)
+
+
+def _hint(text: str, error: tomllib.TOMLDecodeError) -> str:
+    place = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    if "\\" in line:
+        return " Write a Windows path in single quotes or with forward slashes."
+    if re.search("[\u201c\u201d\u2018\u2019]", line):
+        return " Use straight quotes."
+    if re.search(r"=\s*-?\d+,\d", line):
+        return " Write decimals with a point."
+    return ""

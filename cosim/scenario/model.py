@@ -1,0 +1,136 @@
+"""The scenario: every setting of one run."""
+
+import math
+from typing import Any, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from cosim.errors import InputError
+from cosim.scenario.delivery import CdmsSettings, DemandSettings
+from cosim.scenario.fields import Count, Number, Section, between, is_multiple, positive
+from cosim.scenario.messages import explain
+from cosim.scenario.places import SiteSettings
+from cosim.scenario.radio import (
+    SLOT_S,
+    SUBCARRIER_HZ,
+    SUBCARRIERS_PER_PRB,
+    ChannelSettings,
+    RadioSettings,
+    RrrmSettings,
+)
+from cosim.scenario.traffic import MobilitySettings, StreetSettings
+
+DEFAULT_DURATION_S = 3600.0
+MAX_DURATION_S = 31 * 86_400.0
+MAX_HORIZON_STEPS = 3600
+MAX_WARM_REQUESTS = 100_000
+MAX_SEED = 2**31 - 1  # SUMO takes the same seed, as a 32-bit integer
+
+
+class Scenario(Section):
+    """Every setting of one run. Sections are given as dicts: ``cdms={"d2d_range_m": 50}``."""
+
+    duration_s: Number | None = positive(None, at_most=MAX_DURATION_S)
+    """Measured time. Default: to the end of the input, or one hour if it has none."""
+    seed: Count = between(1, 0, MAX_SEED)
+    """Seeds the traffic, the requests and the channel."""
+    policies: tuple[str, ...] = ("cellular", "immediate", "optimal")
+    """Run side by side on the same vehicles, requests and shadowing."""
+    mobility: MobilitySettings = Field(default_factory=MobilitySettings)
+    street: StreetSettings = Field(default_factory=StreetSettings)
+    sites: SiteSettings = Field(default_factory=SiteSettings)
+    demand: DemandSettings = Field(default_factory=DemandSettings)
+    cdms: CdmsSettings = Field(default_factory=CdmsSettings)
+    radio: RadioSettings = Field(default_factory=RadioSettings)
+    channel: ChannelSettings = Field(default_factory=ChannelSettings)
+    rrrm: RrrmSettings = Field(default_factory=RrrmSettings)
+
+    def __init__(self, /, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise InputError(explain(error, Scenario)) from None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _check_policies(self)
+        _check_times(self)
+        if self.radio.link == "full":
+            _check_radio(self)
+        return self
+
+
+def steps_in(scenario: Scenario, time_s: float) -> int:
+    """Whole control intervals in a span of time."""
+    return math.floor(time_s / scenario.cdms.control_interval_s + 1e-6)
+
+
+def grid_prbs(scenario: Scenario) -> int:
+    """PRBs in one control interval."""
+    return scenario.radio.bandwidth_prbs * round(scenario.cdms.control_interval_s / SLOT_S)
+
+
+def payload_bits(scenario: Scenario) -> float:
+    return scenario.demand.content_size_kb * 8000
+
+
+def content_prbs(scenario: Scenario, bits_per_symbol: int) -> int:
+    """PRBs that one coded content takes: L / (beta e tau w) in the paper's appendix."""
+    bits_per_prb = bits_per_symbol * SLOT_S * SUBCARRIERS_PER_PRB * SUBCARRIER_HZ
+    return math.ceil(payload_bits(scenario) / scenario.radio.code_rate / bits_per_prb * (1 - 1e-12))
+
+
+def _check_policies(scenario: Scenario) -> None:
+    if not scenario.policies:
+        raise ValueError("policies: name at least one policy.")
+    for name in scenario.policies:
+        if scenario.policies.count(name) > 1:
+            raise ValueError(f"policies: '{name}' is listed twice.")
+
+
+def _check_times(scenario: Scenario) -> None:
+    cdms = scenario.cdms
+    interval_s = cdms.control_interval_s
+    if not is_multiple(interval_s, 2 * SLOT_S):
+        raise ValueError("cdms.control_interval_s must be a whole number of milliseconds.")
+    for key, time_s in (
+        ("duration_s", scenario.duration_s),
+        ("cdms.content_timeout_s", cdms.content_timeout_s),
+        ("cdms.sharing_timeout_s", cdms.sharing_timeout_s),
+        ("street.warmup_s", scenario.street.warmup_s),
+    ):
+        if time_s and (not is_multiple(time_s, interval_s) or steps_in(scenario, time_s) == 0):
+            raise ValueError(
+                f"{key} ({time_s:g}) must be a whole number of control intervals "
+                f"(cdms.control_interval_s = {interval_s:g})."
+            )
+    if steps_in(scenario, cdms.content_timeout_s) > MAX_HORIZON_STEPS:
+        raise ValueError(
+            f"cdms.content_timeout_s spans more than {MAX_HORIZON_STEPS} control intervals."
+        )
+    if scenario.demand.request_rate_per_s * cdms.sharing_timeout_s > MAX_WARM_REQUESTS:
+        raise ValueError(
+            "demand.request_rate_per_s times cdms.sharing_timeout_s is above the limit of "
+            f"{MAX_WARM_REQUESTS:,} requests per cache."
+        )
+
+
+def _check_radio(scenario: Scenario) -> None:
+    radio, rrrm = scenario.radio, scenario.rrrm
+    for kind, floor_db, margin_db in (
+        ("i2d", rrrm.i2d_sinr_floor_db, radio.i2d_margin_db),
+        ("d2d", rrrm.d2d_sinr_floor_db, radio.d2d_margin_db),
+    ):
+        snr_db = radio.nominal_snr_db(margin_db)
+        if floor_db > snr_db:
+            raise ValueError(
+                f"rrrm.{kind}_sinr_floor_db ({floor_db:g}) is above the {snr_db:.2f} dB that "
+                f"radio.{kind}_margin_db and radio.bits_per_symbol give a link with no "
+                "interference, so nothing could be sent. Lower the floor."
+            )
+    needed = content_prbs(scenario, radio.bits_per_symbol)
+    if needed > grid_prbs(scenario):
+        raise ValueError(
+            f"demand.content_size_kb: one content takes {needed:,} PRBs but a control interval "
+            f"has {grid_prbs(scenario):,}. Raise radio.bandwidth_prbs or cdms.control_interval_s."
+        )

@@ -1,0 +1,103 @@
+"""Settings of the radio, the channel and the RRRM."""
+
+import math
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from cosim.scenario.fields import Count, Number, Section, Switch, between, positive
+
+SLOT_S = 0.5e-3
+SUBCARRIERS_PER_PRB = 12
+SUBCARRIER_HZ = 15e3
+THERMAL_NOISE_DBM_PER_HZ = -174.0
+
+
+class RadioSettings(Section):
+    """The OFDM grid and power control."""
+
+    link: Literal["full", "ideal"] = "full"
+    """`ideal` skips the RRRM and the fading: every link succeeds at once, at nominal power."""
+    carrier_ghz: Number = between(2.3, 0.4, 100)
+    """Centre frequency."""
+    bandwidth_prbs: Count = between(60, 1, 1000)
+    """Physical resource blocks (PRBs, 180 kHz by 0.5 ms) side by side in the band."""
+    bits_per_symbol: Count = between(6, 1, 12)
+    """Highest modulation order. A link at its power cap steps down from it."""
+    code_rate: Number = between(0.8, 0.01, 1)
+    """Share of the sent bits that is payload."""
+    noise_figure_db: Number = between(10.0, 0, 50)
+    """Of every receiver."""
+    i2d_margin_db: Number = between(10.0, -20, 60)
+    """Power added to I2D links against fading and interference."""
+    d2d_margin_db: Number = between(13.0, -20, 60)
+    """The same for D2D links."""
+    enb_max_power_dbm: Number = between(46.0, -50, 200)
+    """Power cap of an eNB, over the whole band."""
+    device_max_power_dbm: Number = between(23.0, -50, 200)
+    """Power cap of a device, over the whole band."""
+    device_height_m: Number = between(1.5, 1.1, 20)
+    """Antenna height of a vehicle."""
+
+    def nominal_snr_db(self, margin_db: float) -> float:
+        return margin_db + 10 * math.log10(2**self.bits_per_symbol - 1)
+
+
+class LogDistanceSettings(Section):
+    """Parameters of the `log-distance` path-loss model."""
+
+    intercept_db: Number | None = between(None, 0, 200)
+    """Loss at 1 m. Required by this model."""
+    exponent: Number | None = positive(None, at_most=10)
+    """The loss grows by 10 times this many dB per decade. Required by this model."""
+    breakpoint_m: Number | None = between(None, 3, 1e6)
+    """Distance at which the slope changes. Default: none."""
+    far_exponent: Number = positive(4.0, at_most=10)
+    """Exponent beyond the breakpoint."""
+    nlos_extra_db: Number = between(20.0, 0, 200)
+    """Added when a building is in the way."""
+
+
+class ChannelSettings(Section):
+    """Propagation."""
+
+    i2d_model: str = "metis-umi"
+    """Path loss from an eNB: `metis-umi`, `m2135-umi`, `tr38901-umi`, `tr37885-urban`,
+    `tr37885-highway` or `log-distance`."""
+    d2d_model: str = "tr37885-urban"
+    """Path loss between vehicles, from the same list."""
+    shadowing: Switch = True
+    """Spatially correlated log-normal shadowing."""
+    fading: Switch = True
+    """Frequency-selective fading."""
+    i2d_log_distance: LogDistanceSettings = Field(default_factory=LogDistanceSettings)
+    d2d_log_distance: LogDistanceSettings = Field(default_factory=LogDistanceSettings)
+
+    @model_validator(mode="after")
+    def _log_distance_is_given(self) -> Self:
+        for kind, model, given in (
+            ("i2d", self.i2d_model, self.i2d_log_distance),
+            ("d2d", self.d2d_model, self.d2d_log_distance),
+        ):
+            table = f"channel.{kind}_log_distance"
+            if model == "log-distance" and None in (given.intercept_db, given.exponent):
+                raise ValueError(
+                    f'channel.{kind}_model = "log-distance" needs {table}.intercept_db '
+                    f"and {table}.exponent."
+                )
+            if model != "log-distance" and given != LogDistanceSettings():
+                raise ValueError(
+                    f'{table} has no effect unless channel.{kind}_model = "log-distance".'
+                )
+        return self
+
+
+class RrrmSettings(Section):
+    """The radio resource reuse manager."""
+
+    i2d_sinr_floor_db: Number = between(20.0, -30, 100)
+    """Least nominal SINR of an I2D link that shares its PRBs."""
+    d2d_sinr_floor_db: Number = between(23.0, -30, 100)
+    """The same for a D2D link."""
+    reuse_distance_m: Number | None = between(None, 0, 1e7)
+    """eNBs nearer than this never share PRBs. Default: that of the reuse-3 pattern."""
