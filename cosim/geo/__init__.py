@@ -1,0 +1,1 @@
+"""Where things stand: the area, the sites and the walls."""

@@ -1,0 +1,91 @@
+"""eNB sites, their reuse groups, and the regions over which spectrum occupancy is counted."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.arrays import Floats, Ints
+from cosim.errors import InputError
+from cosim.geo.area import Area
+
+REUSE_FACTOR = 3
+MAX_SITES = 20_000
+
+
+@dataclass(frozen=True)
+class Sites:
+    ids: tuple[str, ...]
+    xy_m: Floats  # (sites, 2)
+    reuse_group: Ints  # (sites,) from 0; the groups split the PRBs under static reuse
+    reuse_distance_m: float  # no two sites of a group are nearer
+    regions: Ints  # (regions, up to 3) the sites whose cells form each region
+
+    @property
+    def group_count(self) -> int:
+        return max(REUSE_FACTOR, int(self.reuse_group.max()) + 1)
+
+
+def regular_sites(area: Area, spacing_m: float) -> Sites:
+    if area.street_length_m is not None:
+        return street_sites(area.street_length_m, spacing_m)
+    return hexagonal_sites(area, spacing_m)
+
+
+def street_sites(length_m: float, spacing_m: float) -> Sites:
+    """A row on the centre line from x = 0, until the street's end is within half a spacing."""
+    count = math.ceil(length_m / spacing_m - 0.5) + 1
+    _check_count(count)
+    index = np.arange(count)
+    size = min(REUSE_FACTOR, count)
+    # Sites left over after the triples form a last region that overlaps the one before.
+    firsts = np.minimum(index[::size], count - size)
+    return Sites(
+        ids=_numbered(count),
+        xy_m=np.column_stack([index * spacing_m, np.zeros(count)]),
+        reuse_group=index % REUSE_FACTOR,
+        reuse_distance_m=REUSE_FACTOR * spacing_m,
+        regions=firsts[:, None] + np.arange(size),
+    )
+
+
+def hexagonal_sites(area: Area, spacing_m: float) -> Sites:
+    """The points of a hexagonal lattice whose cells contain some road."""
+    points = area.road_points(spacing_m / 20)
+    centre = (points.min(axis=0) + points.max(axis=0)) / 2
+    basis = spacing_m * np.array([[1.0, 0.0], [0.5, math.sqrt(3) / 2]])
+    # The nearest lattice point is a corner of the rhombus that holds the road point.
+    lowest = np.floor((points - centre) @ np.linalg.inv(basis)).astype(np.int64)
+    corners = lowest[:, None] + np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
+    gaps_m = np.linalg.norm(corners @ basis + centre - points[:, None], axis=2)
+    cells = np.unique(corners[np.arange(len(points)), gaps_m.argmin(axis=1)], axis=0)
+    _check_count(len(cells))
+    xy_m = cells @ basis + centre
+    return Sites(
+        ids=_numbered(len(cells)),
+        xy_m=xy_m,
+        reuse_group=(cells[:, 0] - cells[:, 1]) % REUSE_FACTOR,
+        reuse_distance_m=math.sqrt(REUSE_FACTOR) * spacing_m,
+        regions=nearest_triples(xy_m),
+    )
+
+
+def nearest_triples(xy_m: Floats) -> Ints:
+    """Each site with its two nearest. Ties, to the millimetre, go to the earlier site."""
+    triples = []
+    for site, position in enumerate(xy_m):
+        gaps_m = np.hypot(*(xy_m - position).T).round(3)
+        gaps_m[site] = -1
+        triples.append(np.argsort(gaps_m, kind="stable")[:REUSE_FACTOR].tolist())
+    return np.array(triples, dtype=np.int64)
+
+
+def _numbered(count: int) -> tuple[str, ...]:
+    return tuple(f"eNB{number}" for number in range(1, count + 1))
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_SITES:
+        raise InputError(
+            f"sites.spacing_m gives {count:,} sites; the limit is {MAX_SITES:,}. Raise it."
+        )

@@ -1,0 +1,1 @@
+"""Sources of vehicle positions, each a stream of frames."""

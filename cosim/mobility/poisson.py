@@ -1,0 +1,105 @@
+"""The paper's street: a homogeneous spatial Poisson process of vehicles at constant speeds."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+
+import numpy as np
+
+from cosim.arrays import Floats, Ints, grown
+from cosim.errors import InputError
+from cosim.geo.area import Area
+from cosim.kernels import kernel
+from cosim.mobility.arrivals import Arrival, arrivals, density_per_m
+from cosim.mobility.frames import FREE, MAX_VEHICLES, Frame, Roster
+from cosim.mobility.source import Traffic
+from cosim.randomness import Stream, generator
+from cosim.scenario.model import DEFAULT_DURATION_S, Scenario, steps_in
+
+_ENTRY_TIME, _ENTRY_X, _Y, _VELOCITY = range(4)
+
+
+class PoissonSource:
+    backend = "poisson"
+    input_files: tuple[Path, ...] = ()
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self.area = Area.street(scenario.street.length_m, scenario.street.lane_gap_m)
+        self.duration_s = scenario.duration_s or DEFAULT_DURATION_S
+        check_street_population(scenario)
+
+    def start(self, lookahead_steps: int) -> AbstractContextManager[Traffic]:
+        steps = steps_in(self._scenario, self.duration_s) + lookahead_steps
+        return nullcontext(Traffic(self._frames(steps)))
+
+    def _frames(self, steps: int) -> Iterator[Frame]:
+        scenario = self._scenario
+        length_m, lane_y_m = scenario.street.length_m, scenario.street.lane_gap_m / 2
+        roster, tracks = Roster(), np.zeros((0, 4))
+        upcoming = arrivals(scenario.mobility, scenario.seed)
+        arrival, new = next(upcoming), _steady_state(scenario)
+        exits: dict[int, list[str]] = {}
+        named = 0
+        for step in range(steps):
+            time_s = round(step * scenario.cdms.control_interval_s, 3)
+            while arrival.time_s <= time_s:
+                new.append(arrival)
+                arrival = next(upcoming)
+            entering, ids = [], []
+            for vehicle in new:
+                exit_step = steps_in(scenario, vehicle.time_s + length_m / vehicle.speed_mps) + 1
+                if exit_step > step:  # otherwise it crossed the street between two frames
+                    entering.append(vehicle)
+                    ids.append(f"v{named}")
+                    exits.setdefault(exit_step, []).append(ids[-1])
+                    named += 1
+            entered, left = roster.change(ids, exits.pop(step, ()))
+            frame = roster.blank_frame(time_s, entered, ids, left)
+            for slot, (entry_s, eastbound, speed_mps) in zip(entered, entering, strict=True):
+                tracks = grown(tracks, (len(frame.vehicle),), 0.0)
+                if eastbound:
+                    tracks[slot] = entry_s, 0.0, -lane_y_m, speed_mps
+                else:
+                    tracks[slot] = entry_s, length_m, lane_y_m, -speed_mps
+            frame.present = _place(tracks, frame.vehicle, time_s, frame.xy_m, frame.velocity_mps)
+            new = []
+            yield frame
+
+
+def check_street_population(scenario: Scenario) -> None:
+    vehicles = density_per_m(scenario.mobility) * scenario.street.length_m
+    if vehicles > MAX_VEHICLES:
+        raise InputError(
+            f"street.length_m and mobility.arrival_rate_per_s put {vehicles:,.0f} vehicles on the "
+            f"street at once; the limit is {MAX_VEHICLES:,}."
+        )
+
+
+def _steady_state(scenario: Scenario) -> list[Arrival]:
+    """The vehicles on the street at time 0, as arrivals in the past."""
+    mobility, length_m = scenario.mobility, scenario.street.length_m
+    rng = generator(scenario.seed, Stream.INITIAL_VEHICLES)
+    count = rng.poisson(density_per_m(mobility) * length_m)
+    # Slow vehicles stay longer: on the road the speed density is proportional to 1/v.
+    ratio = mobility.speed_max_mps / mobility.speed_min_mps
+    speeds_mps = mobility.speed_min_mps * ratio ** rng.random(count)
+    times_s = -rng.uniform(0, length_m, count) / speeds_mps
+    eastbound = rng.random(count) < 0.5
+    return list(map(Arrival, times_s.tolist(), eastbound.tolist(), speeds_mps.tolist()))
+
+
+@kernel
+def _place(tracks: Floats, vehicle: Ints, time_s: float, xy_m: Floats, velocity: Floats) -> Ints:
+    """Fill in positions and velocities; returns the occupied slots."""
+    present = np.empty(len(vehicle), np.int64)
+    count = 0
+    for slot in range(len(vehicle)):
+        if vehicle[slot] != FREE:
+            driven_m = tracks[slot, _VELOCITY] * (time_s - tracks[slot, _ENTRY_TIME])
+            xy_m[slot, 0] = tracks[slot, _ENTRY_X] + driven_m
+            xy_m[slot, 1] = tracks[slot, _Y]
+            velocity[slot, 0] = tracks[slot, _VELOCITY]
+            present[count] = slot
+            count += 1
+    return present[:count]

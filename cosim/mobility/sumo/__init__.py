@@ -1,0 +1,1 @@
+"""The bridge to SUMO, the only package that imports traci or libsumo."""

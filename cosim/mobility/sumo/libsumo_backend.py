@@ -1,0 +1,54 @@
+"""libsumo in a worker process.
+
+libsumo holds one simulation per process and takes the process along when it crashes. In a worker
+it can do neither to the caller, and SUMO steps ahead on another core while the radio is computed.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import CosimError
+from cosim.mobility.frames import Frame
+from cosim.mobility.source import Traffic
+from cosim.mobility.sumo.install import environment
+from cosim.mobility.sumo.launch import Launch, child_process, death
+
+_WORKER = "cosim.mobility.sumo.libsumo_worker"
+
+
+@contextmanager
+def libsumo_traffic(launch: Launch) -> Iterator[Traffic]:
+    search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+    variables = environment() | {"PYTHONPATH": search_path, "OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, "-P", "-m", _WORKER]
+    with child_process(command, launch.log, variables, piped=True) as process:
+        assert process.stdin is not None
+        with suppress(BrokenPipeError), process.stdin:  # a dead worker is reported just below
+            pickle.dump(launch, process.stdin)
+        network = _receive(process, launch, "SUMO did not start")
+        yield Traffic(_frames(process, launch), network)
+
+
+def _frames(process: subprocess.Popen[bytes], launch: Launch) -> Iterator[Frame]:
+    received = 0
+    while received < launch.frame_count:
+        batch: list[Frame] = _receive(process, launch, "SUMO stopped")
+        received += len(batch)
+        yield from batch
+
+
+def _receive(process: subprocess.Popen[bytes], launch: Launch, what: str) -> Any:
+    assert process.stdout is not None
+    try:
+        message = pickle.load(process.stdout)
+    except (EOFError, pickle.UnpicklingError):
+        raise death(process, launch.log, what) from None
+    if isinstance(message, CosimError):
+        raise message
+    return message

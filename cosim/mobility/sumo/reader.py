@@ -1,0 +1,84 @@
+"""Steps SUMO and turns its state into frames. The same code serves libsumo and traci."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from cosim.mobility.frames import Frame, Roster
+from cosim.mobility.roads import NO_LANE, RoadState, Route
+from cosim.mobility.sumo.launch import Launch
+from cosim.mobility.sumo.network import NetworkIndex
+
+
+class VehicleColumns(NamedTuple):
+    position: Sequence[tuple[float, float]]
+    speed: Sequence[float]
+    angle: Sequence[float]
+    lane: Sequence[str]
+    lane_position: Sequence[float]
+    route: Sequence[str]
+    route_index: Sequence[int]
+
+
+class Backend(Protocol):
+    """libsumo or traci. They share an API but differ in the fast way to read all vehicles."""
+
+    api: Any
+
+    def read(self, ids: Sequence[str]) -> VehicleColumns: ...
+
+
+class FrameReader:
+    def __init__(self, backend: Backend, launch: Launch) -> None:
+        self._backend, self._api, self._launch = backend, backend.api, launch
+        self._index = NetworkIndex(backend.api)
+        self._roster = Roster()
+        self._route_of_slot: dict[int, str] = {}
+        self.network = self._index.network
+
+    def frames(self) -> Iterator[Frame]:
+        for step in range(self._launch.frame_count):
+            self._api.simulationStep(self._launch.step_target_s(step))
+            yield self._frame(self._launch.frame_time_s(step))
+
+    def _frame(self, time_s: float) -> Frame:
+        # The list of ids, not the departures and arrivals: over several steps an id can be in both.
+        ids = self._api.vehicle.getIDList()
+        columns = self._backend.read(ids)
+        xy_m = np.fromiter(chain.from_iterable(columns.position), float, 2 * len(ids))
+        heading = np.radians(columns.angle)  # clockwise from north
+        velocity_mps = (np.array([np.sin(heading), np.cos(heading)]) * columns.speed).T
+        teleporting = self._api.vehicle.getTeleportingIDList()
+        frame = self._roster.frame(time_s, ids, xy_m.reshape(-1, 2), velocity_mps, teleporting)
+        frame.roads = self._road_state(frame, ids, columns)
+        return frame
+
+    def _road_state(self, frame: Frame, ids: Sequence[str], columns: VehicleColumns) -> RoadState:
+        size, slots = len(frame.vehicle), self._roster.slots(ids)
+        state = RoadState(
+            lane=np.full(size, NO_LANE, np.int64),
+            lane_position_m=np.zeros(size),
+            speed_mps=np.zeros(size),
+            route_index=np.zeros(size, np.int64),
+            new_routes={},
+        )
+        state.lane[slots] = list(map(self._index.lane_number.__getitem__, columns.lane))
+        state.lane_position_m[slots] = columns.lane_position
+        state.speed_mps[slots] = columns.speed
+        state.route_index[slots] = columns.route_index
+        known = self._route_of_slot
+        for slot in frame.left.tolist():
+            del known[slot]
+        for name, slot, route in zip(ids, slots.tolist(), columns.route, strict=True):
+            if known.get(slot) != route:  # a reroute changes the route's id
+                known[slot] = route
+                state.new_routes[slot] = self._route(name)
+        return state
+
+    def _route(self, name: str) -> Route:
+        vehicle = self._api.vehicle
+        edges = [self._index.edge_number[edge] for edge in vehicle.getRoute(name)]
+        vehicle_class = self._index.class_bit(vehicle.getVehicleClass(name))
+        return Route(np.array(edges, np.int64), vehicle_class)

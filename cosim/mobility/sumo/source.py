@@ -1,0 +1,98 @@
+"""SUMO as a source of frames: the street, or a user's configuration."""
+
+import importlib.util
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from cosim.errors import InputError
+from cosim.geo.area import Area
+from cosim.mobility.poisson import check_street_population
+from cosim.mobility.source import Traffic
+from cosim.mobility.sumo import street
+from cosim.mobility.sumo.config import read_area, read_config
+from cosim.mobility.sumo.launch import Launch
+from cosim.mobility.sumo.libsumo_backend import libsumo_traffic
+from cosim.scenario.fields import is_multiple
+from cosim.scenario.model import DEFAULT_DURATION_S, Scenario, steps_in
+
+LOG_NAME = "sumo.log"
+
+
+class SumoSource:
+    """What the street and a user's configuration have in common."""
+
+    area: Area
+    duration_s: float
+    input_files: tuple[Path, ...] = ()
+
+    def __init__(self, scenario: Scenario, work_folder: Path) -> None:
+        self._scenario, self._work_folder = scenario, work_folder
+        self.backend: str = scenario.mobility.backend
+        if self.backend == "auto":
+            self.backend = "libsumo" if importlib.util.find_spec("libsumo") else "traci"
+
+    def launch(self, lookahead_steps: int) -> Launch:
+        raise NotImplementedError
+
+    def start(self, lookahead_steps: int) -> AbstractContextManager[Traffic]:
+        if self.backend == "libsumo":
+            return libsumo_traffic(self.launch(lookahead_steps))
+        from cosim.mobility.sumo.traci_backend import traci_traffic  # slow to import
+
+        return traci_traffic(self.launch(lookahead_steps))
+
+    def _arguments(self, config: Path) -> tuple[str, ...]:
+        # SUMO's default seed is fixed, and `random` in a configuration would override ours.
+        return (
+            *("--configuration-file", str(config), "--no-step-log", "true"),
+            *("--seed", str(self._scenario.seed), "--random", "false"),
+        )
+
+
+class StreetSource(SumoSource):
+    def __init__(self, scenario: Scenario, work_folder: Path) -> None:
+        super().__init__(scenario, work_folder)
+        self.area = Area.street(scenario.street.length_m, scenario.street.lane_gap_m)
+        self.duration_s = scenario.duration_s or DEFAULT_DURATION_S
+        check_street_population(scenario)
+
+    def launch(self, lookahead_steps: int) -> Launch:
+        scenario = self._scenario
+        warmup_s, interval_s = street.warmup_s(scenario), scenario.cdms.control_interval_s
+        frame_count = steps_in(scenario, self.duration_s) + lookahead_steps
+        end_s = warmup_s + frame_count * interval_s
+        config = street.write_street(scenario, self._work_folder / "street", end_s)
+        return Launch(
+            arguments=self._arguments(config),
+            log=self._work_folder / LOG_NAME,
+            step_s=street.step_s(scenario),
+            interval_s=interval_s,
+            first_frame_s=warmup_s,
+            clock_shift_s=warmup_s,
+            frame_count=frame_count,
+        )
+
+
+class ConfigSource(SumoSource):
+    def __init__(self, scenario: Scenario, work_folder: Path, path: Path) -> None:
+        super().__init__(scenario, work_folder)
+        self._path = path
+        config = self._config = read_config(path)
+        if not is_multiple(scenario.cdms.control_interval_s, config.step_s):
+            raise InputError(
+                f"{path}: step-length {config.step_s:g} does not divide cdms.control_interval_s."
+            )
+        self.area, self.input_files = read_area(config.network), config.input_files
+        span_s = DEFAULT_DURATION_S if config.end_s is None else config.end_s - config.begin_s
+        self.duration_s = scenario.duration_s or span_s
+
+    def launch(self, lookahead_steps: int) -> Launch:
+        return Launch(
+            arguments=self._arguments(self._path),
+            log=self._work_folder / LOG_NAME,
+            step_s=self._config.step_s,
+            interval_s=self._scenario.cdms.control_interval_s,
+            first_frame_s=self._config.begin_s,
+            clock_shift_s=0.0,
+            frame_count=steps_in(self._scenario, self.duration_s) + lookahead_steps,
+        )

@@ -1,0 +1,1 @@
+"""Predictors: frames in, trajectories out."""

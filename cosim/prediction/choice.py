@@ -1,0 +1,25 @@
+"""The predictors by name."""
+
+from cosim.prediction.base import Predictor
+from cosim.prediction.constant_velocity import ConstantVelocity, PoissonRoute
+from cosim.prediction.perfect import Perfect
+from cosim.prediction.route import RoutePredictor
+from cosim.registry import Registry
+from cosim.scenario.model import Scenario
+
+PREDICTORS: Registry[Predictor] = Registry(
+    "predictor",
+    {"route": RoutePredictor, "constant-velocity": ConstantVelocity, "perfect": Perfect},
+)
+
+
+def predictor_name(scenario: Scenario) -> str:
+    """With `auto` resolved."""
+    return "route" if scenario.cdms.predictor == "auto" else scenario.cdms.predictor
+
+
+def predictor_class(scenario: Scenario) -> type[Predictor]:
+    name = predictor_name(scenario)
+    if name == "route" and scenario.mobility.source == "poisson":
+        return PoissonRoute
+    return PREDICTORS.find(name, "cdms.predictor")

@@ -1,0 +1,78 @@
+"""Geometry of lanes, and the way along a route from one lane to the next."""
+
+import math
+
+from cosim.arrays import Ints
+from cosim.kernels import kernel
+from cosim.mobility.roads import NO_LANE, RoadNetwork
+
+NO_LINK = -1
+NO_EDGE = -1  # ends a route in the table of routes
+
+
+@kernel
+def point_on_lane(network: RoadNetwork, lane: int, position_m: float) -> tuple[float, float]:
+    points = network.points
+    end, last = network.first_point[lane] + 1, network.first_point[lane + 1] - 1
+    while end < last and points[end, 2] < position_m:
+        end += 1
+    span_m = points[end, 2] - points[end - 1, 2]
+    share = (position_m - points[end - 1, 2]) / span_m if span_m > 0 else 0.0
+    x = points[end - 1, 0] + share * (points[end, 0] - points[end - 1, 0])
+    y = points[end - 1, 1] + share * (points[end, 1] - points[end - 1, 1])
+    return x, y
+
+
+@kernel
+def nearest_on_edge(network: RoadNetwork, edge: int, x: float, y: float) -> tuple[int, float]:
+    """The lane and lane position of an edge's nearest point."""
+    points = network.points
+    best_lane, best_position_m, least_m2 = NO_LANE, 0.0, math.inf
+    for lane in range(network.edge_first_lane[edge], network.edge_first_lane[edge + 1]):
+        for start in range(network.first_point[lane], network.first_point[lane + 1] - 1):
+            dx, dy = (
+                points[start + 1, 0] - points[start, 0],
+                points[start + 1, 1] - points[start, 1],
+            )
+            px, py = x - points[start, 0], y - points[start, 1]
+            share = min(max((px * dx + py * dy) / max(dx * dx + dy * dy, 1e-12), 0.0), 1.0)
+            gap_m2 = (px - share * dx) ** 2 + (py - share * dy) ** 2
+            if gap_m2 < least_m2:
+                best_lane, least_m2 = lane, gap_m2
+                best_position_m = points[start, 2] + share * (
+                    points[start + 1, 2] - points[start, 2]
+                )
+    return best_lane, best_position_m
+
+
+@kernel
+def leads_to(network: RoadNetwork, lane: int, edge: int) -> bool:
+    for link in range(network.first_link[lane], network.first_link[lane + 1]):
+        if network.edge[network.link_target[link]] == edge:
+            return True
+    return False
+
+
+@kernel
+def onward_link(
+    network: RoadNetwork, lane: int, route: Ints, index: int, vehicle_class: int
+) -> tuple[int, int]:
+    """The link towards ``route[index + 1]`` and the lane it starts from, or NO_LINK.
+
+    It needs the fewest lane changes, and then leads on to the edge after that if it can.
+    """
+    wanted, edge = route[index + 1], network.edge[lane]
+    best_link, best_lane, least = NO_LINK, lane, math.inf
+    if wanted == NO_EDGE:
+        return best_link, best_lane
+    for start in range(network.edge_first_lane[edge], network.edge_first_lane[edge + 1]):
+        for link in range(network.first_link[start], network.first_link[start + 1]):
+            target = network.link_target[link]
+            if network.edge[target] != wanted:
+                continue
+            penalty = 2.0 * abs(start - lane) + (not leads_to(network, target, route[index + 2]))
+            if not network.allowed[start] & network.allowed[target] & vehicle_class:
+                penalty += 1000
+            if penalty < least:
+                best_link, best_lane, least = link, start, penalty
+    return best_link, best_lane
