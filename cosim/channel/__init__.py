@@ -1,0 +1,1 @@
+"""Path loss, shadowing, fading and power control."""

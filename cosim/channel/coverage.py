@@ -1,0 +1,78 @@
+"""Which eNB serves a point: the one with the least nominal path loss."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.arrays import Floats, Ints
+from cosim.channel.propagation import I2D, Propagation, loss_db
+from cosim.geo.walls import Walls, blocked
+from cosim.kernels import kernel
+
+NO_SITE = -1
+
+
+class SiteIndex(NamedTuple):
+    """Sites in order of x, so that a search can stop early."""
+
+    xy_m: Floats
+    site: Ints  # the number each has in Sites
+    host: Ints  # the building it stands on, which does not block it
+
+
+class Coverage(NamedTuple):
+    site: Ints  # NO_SITE for a point with no position
+    loss_db: Floats
+
+
+def index_sites(xy_m: Floats, host: Ints) -> SiteIndex:
+    order = np.argsort(xy_m[:, 0], kind="stable")
+    return SiteIndex(np.ascontiguousarray(xy_m[order], np.float64), order, host[order])
+
+
+@kernel
+def serving_sites(
+    xy_m: Floats, index: SiteIndex, propagation: Propagation, walls: Walls
+) -> tuple[Ints, Floats]:
+    site = np.full(len(xy_m), NO_SITE, np.int64)
+    least_db = np.full(len(xy_m), np.inf)
+    for point in range(len(xy_m)):
+        x, y = xy_m[point, 0], xy_m[point, 1]
+        if math.isnan(x):
+            continue
+        best, ground_m2 = _nearest(index.xy_m, x, y)
+        los = not blocked(walls, index.xy_m[best, 0], index.xy_m[best, 1], x, y, index.host[best])
+        best_db = loss_db(propagation, I2D, los, ground_m2)
+        if not los:  # then a farther site in plain sight may be better
+            for other in range(len(index.site)):
+                site_x, site_y = index.xy_m[other, 0], index.xy_m[other, 1]
+                other_db = loss_db(propagation, I2D, True, (site_x - x) ** 2 + (site_y - y) ** 2)
+                if other_db < best_db and not blocked(
+                    walls, site_x, site_y, x, y, index.host[other]
+                ):
+                    best, best_db = other, other_db
+        site[point], least_db[point] = index.site[best], best_db
+    return site, least_db
+
+
+@kernel
+def _nearest(xy_m: Floats, x: float, y: float) -> tuple[int, float]:
+    """The nearest row and its squared distance."""
+    low, high = 0, len(xy_m)
+    while low < high:
+        middle = (low + high) // 2
+        if xy_m[middle, 0] < x:
+            low = middle + 1
+        else:
+            high = middle
+    best, best_m2 = 0, math.inf
+    for first, stop, stride in ((low - 1, -1, -1), (low, len(xy_m), 1)):
+        for row in range(first, stop, stride):
+            dx_m2 = (xy_m[row, 0] - x) ** 2
+            if dx_m2 >= best_m2:
+                break
+            distance_m2 = dx_m2 + (xy_m[row, 1] - y) ** 2
+            if distance_m2 < best_m2:
+                best, best_m2 = row, distance_m2
+    return best, best_m2

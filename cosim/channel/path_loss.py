@@ -1,0 +1,175 @@
+"""Path-loss models. Distances are 3-D, in metres, and at least MIN_DISTANCE_M."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Literal
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.channel.large_scale import (
+    UMI_LOS,
+    UMI_NLOS,
+    V2V_HIGHWAY_LOS,
+    LargeScale,
+    v2v_nlos,
+    v2v_urban_los,
+)
+from cosim.registry import Registry
+from cosim.scenario.model import Scenario
+
+LinkKind = Literal["i2d", "d2d"]
+MIN_DISTANCE_M = 3.0
+_LIGHT_M_PER_NS = 0.3
+_ENVIRONMENT_HEIGHT_M = 1.0
+
+
+class PathLossModel(ABC):
+    """Loss against distance for one kind of link."""
+
+    def __init__(self, scenario: Scenario, kind: LinkKind) -> None:
+        self.scenario, self.kind = scenario, kind
+        self.carrier_ghz = scenario.radio.carrier_ghz
+        self.rx_height_m = scenario.radio.device_height_m
+        self.tx_height_m = scenario.sites.height_m if kind == "i2d" else self.rx_height_m
+
+    @abstractmethod
+    def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        """The loss at each distance, with line of sight (LOS) or without."""
+
+    def large_scale(self, los: bool) -> LargeScale:
+        """The statistics of shadowing and fading: UMi from an eNB, urban V2V between vehicles."""
+        return _umi(los) if self.kind == "i2d" else _v2v_urban(los, self.carrier_ghz)
+
+
+class _UrbanMicro(PathLossModel):
+    def __init__(self, scenario: Scenario, kind: LinkKind) -> None:
+        super().__init__(scenario, kind)
+        self.log_f = math.log10(self.carrier_ghz)
+        # h'1 h'2, in square metres
+        self.heights_m2 = (self.tx_height_m - _ENVIRONMENT_HEIGHT_M) * (
+            self.rx_height_m - _ENVIRONMENT_HEIGHT_M
+        )
+        self.breakpoint_m = 4 * self.heights_m2 * self.carrier_ghz / _LIGHT_M_PER_NS
+
+    def large_scale(self, los: bool) -> LargeScale:
+        return _umi(los)
+
+
+class MetisUmi(_UrbanMicro):
+    """METIS D1.4 urban micro, second-hand; the 40 dB per decade beyond the break is assumed."""
+
+    def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        breakpoint_m = 0.87 * math.exp(-self.log_f / 0.65) * self.breakpoint_m
+        intercept_db = 28 + 20 * self.log_f + 3.34 - 1.38 * self.log_f
+        los_db = _two_slopes(distance_m, intercept_db, 22, breakpoint_m, 40)
+        if los:
+            return los_db
+        nlos_db = 36.7 * np.log10(distance_m) + 23.15 + 26 * self.log_f - 0.3 * self.rx_height_m
+        return np.maximum(los_db, nlos_db)
+
+
+class M2135Umi(_UrbanMicro):
+    """ITU-R M.2135-1, table A1-2, urban micro with a hexagonal layout."""
+
+    def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        log_d: Floats = np.log10(distance_m)
+        if not los:
+            return 36.7 * log_d + 22.7 + 26 * self.log_f
+        near_db = 22 * log_d + 28 + 20 * self.log_f
+        far_db = 40 * log_d + 7.8 - 18 * math.log10(self.heights_m2) + 2 * self.log_f
+        return np.where(distance_m <= self.breakpoint_m, near_db, far_db)
+
+
+class Tr38901Umi(_UrbanMicro):
+    """3GPP TR 38.901 urban micro, street canyon."""
+
+    def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        # Its breakpoint is a ground distance. The two slopes meet at the 3-D distance there.
+        breakpoint_m = math.hypot(self.breakpoint_m, self.tx_height_m - self.rx_height_m)
+        los_db = _two_slopes(distance_m, 32.4 + 20 * self.log_f, 21, breakpoint_m, 40)
+        if los:
+            return los_db
+        height_db = 0.3 * (self.rx_height_m - 1.5)
+        return np.maximum(
+            los_db, 22.4 + 35.3 * np.log10(distance_m) + 21.3 * self.log_f - height_db
+        )
+
+    def large_scale(self, los: bool) -> LargeScale:
+        return _umi(los)._replace(shadowing_sd_db=4.0 if los else 7.82)
+
+
+class Tr37885Urban(PathLossModel):
+    """3GPP TR 37.885 urban V2V."""
+
+    def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        log_d: Floats = np.log10(distance_m)
+        log_f = math.log10(self.carrier_ghz)
+        return 38.77 + 16.7 * log_d + 18.2 * log_f if los else 36.85 + 30 * log_d + 18.9 * log_f
+
+    def large_scale(self, los: bool) -> LargeScale:
+        return _v2v_urban(los, self.carrier_ghz)
+
+
+class Tr37885Highway(Tr37885Urban):
+    """3GPP TR 37.885 highway V2V; without line of sight, as urban."""
+
+    def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        if not los:
+            return super().loss_db(distance_m, los)
+        log_d: Floats = np.log10(distance_m)
+        return 32.4 + 20 * log_d + 20 * math.log10(self.carrier_ghz)
+
+    def large_scale(self, los: bool) -> LargeScale:
+        return V2V_HIGHWAY_LOS if los else super().large_scale(los)
+
+
+class LogDistance(PathLossModel):
+    """The user's own intercept, exponent and breakpoint."""
+
+    def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        channel = self.scenario.channel
+        given = channel.i2d_log_distance if self.kind == "i2d" else channel.d2d_log_distance
+        assert given.intercept_db is not None and given.exponent is not None
+        return _two_slopes(
+            distance_m,
+            given.intercept_db + (0 if los else given.nlos_extra_db),
+            10 * given.exponent,
+            given.breakpoint_m or math.inf,
+            10 * given.far_exponent,
+        )
+
+
+PATH_LOSS_MODELS: Registry[PathLossModel] = Registry(
+    "path-loss model",
+    {
+        "metis-umi": MetisUmi,
+        "m2135-umi": M2135Umi,
+        "tr38901-umi": Tr38901Umi,
+        "tr37885-urban": Tr37885Urban,
+        "tr37885-highway": Tr37885Highway,
+        "log-distance": LogDistance,
+    },
+)
+
+
+def path_loss_model(scenario: Scenario, kind: LinkKind) -> PathLossModel:
+    name = scenario.channel.i2d_model if kind == "i2d" else scenario.channel.d2d_model
+    return PATH_LOSS_MODELS.find(name, f"channel.{kind}_model")(scenario, kind)
+
+
+def _two_slopes(
+    distance_m: Floats, intercept_db: float, near_db: float, breakpoint_m: float, far_db: float
+) -> Floats:
+    """Continuous at the breakpoint; the slopes are in dB per decade."""
+    before: Floats = np.log10(np.minimum(distance_m, breakpoint_m))
+    beyond: Floats = np.log10(np.maximum(distance_m / breakpoint_m, 1))
+    return intercept_db + near_db * before + far_db * beyond
+
+
+def _umi(los: bool) -> LargeScale:
+    return UMI_LOS if los else UMI_NLOS
+
+
+def _v2v_urban(los: bool, carrier_ghz: float) -> LargeScale:
+    return v2v_urban_los(carrier_ghz) if los else v2v_nlos(carrier_ghz)

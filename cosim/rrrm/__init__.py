@@ -1,0 +1,1 @@
+"""The radio resource reuse manager: links in, PRB allocation out."""

@@ -1,0 +1,32 @@
+"""What an RRRM is: links in order of urgency go in, a run of PRBs for each comes out."""
+
+from abc import ABC, abstractmethod
+
+from cosim.arrays import Ints, Records
+from cosim.channel.environment import Environment
+from cosim.errors import InputError
+from cosim.scenario.model import content_prbs, grid_prbs
+
+
+class Rrrm(ABC):
+    def __init__(self, environment: Environment, static_reuse: bool) -> None:
+        """Under ``static_reuse`` each reuse group of eNBs owns an equal pool of the PRBs."""
+        self.environment, self.scenario = environment, environment.scenario
+        self.static_reuse = static_reuse
+        self.grid_prbs = grid_prbs(self.scenario)
+        self.pool_count = environment.sites.group_count if static_reuse else 1
+        self.pool_prbs = self.grid_prbs // self.pool_count
+        self.site_pool: Ints = environment.sites.reuse_group % self.pool_count
+        given_m = self.scenario.rrrm.reuse_distance_m
+        self.reuse_distance_m = environment.sites.reuse_distance_m if given_m is None else given_m
+        needed = content_prbs(self.scenario, self.scenario.radio.bits_per_symbol)
+        if needed > self.pool_prbs:
+            raise InputError(
+                f"demand.content_size_kb: one content takes {needed:,} PRBs, but under static "
+                f"reuse {self.pool_count} an eNB has {self.pool_prbs:,} per control interval. "
+                "Raise radio.bandwidth_prbs or cdms.control_interval_s."
+            )
+
+    @abstractmethod
+    def allocate(self, links: Records) -> Ints:
+        """The first PRB of each link, which takes ``link["prbs"]`` in a row; or PRUNED (-1)."""
