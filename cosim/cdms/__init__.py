@@ -1,0 +1,1 @@
+"""The content delivery management system: demand, caches and policies."""

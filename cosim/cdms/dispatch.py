@@ -1,0 +1,102 @@
+"""From a policy's answer to the links of this interval: the rules, the truth, the fallback."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cosim.arrays import Floats, Ints, Records
+from cosim.cdms.caches import WORD_BITS, Caches
+from cosim.channel.budget import ENB, LINK
+from cosim.channel.propagation import D2D, Propagation, loss_db
+from cosim.geo.walls import NO_BUILDING, Walls, blocked
+from cosim.kernels import kernel
+
+LEGAL, NOT_A_HOLDER, PAST_DEADLINE, OUT_OF_RANGE = range(4)
+
+
+class Limits(NamedTuple):
+    range_m: float
+    max_i2d_loss_db: float
+    max_d2d_loss_db: float
+    links_per_enb: int
+    site_count: int
+
+
+@kernel
+def d2d_faults(
+    requests: Records, provider: Ints, step: int, xy_m: Floats, caches: Caches, range_m: float
+) -> Ints:
+    """For each request, what speaks against its provider sending now, or LEGAL."""
+    faults = np.full(len(requests), LEGAL, np.int64)
+    for row in range(len(requests)):
+        request, holder = requests[row], provider[row]
+        if not 0 <= holder < len(xy_m) or not (
+            caches.holders[request["content"], holder // WORD_BITS] >> (holder % WORD_BITS) & 1
+        ):
+            faults[row] = NOT_A_HOLDER
+        elif request["deadline_step"] < step:
+            faults[row] = PAST_DEADLINE
+        elif not _gap_m2(xy_m, holder, request["slot"]) <= range_m**2:
+            faults[row] = OUT_OF_RANGE
+    return faults
+
+
+@kernel
+def dispatch(
+    requests: Records,
+    provider: Ints,
+    wait_steps: Ints,
+    step: int,
+    xy_m: Floats,
+    serving_loss_db: Floats,
+    limits: Limits,
+    propagation: Propagation,
+    walls: Walls,
+) -> tuple[Records, int, int]:
+    """The links by urgency, I2D first, and how many I2D links found no room or no coverage."""
+    direct = np.zeros(len(requests), np.bool_)
+    order = np.empty(len(requests), np.int64)
+    offered = np.zeros(limits.site_count, np.int64)
+    count = crowded_out = uncovered = 0
+    for row in range(len(requests)):
+        request, now = requests[row], wait_steps[row] == 0
+        if now and provider[row] >= 0:
+            direct[row] = _reaches(xy_m, provider[row], request["slot"], limits, propagation, walls)
+        if direct[row] or not (request["deadline_step"] <= step or (now and provider[row] == ENB)):
+            continue
+        if serving_loss_db[request["slot"]] > limits.max_i2d_loss_db:
+            uncovered += not np.isnan(xy_m[request["slot"], 0])
+        elif offered[request["site"]] == limits.links_per_enb:
+            crowded_out += 1
+        else:
+            offered[request["site"]] += 1
+            order[count] = row
+            count += 1
+    for row in range(len(requests)):
+        if direct[row]:
+            order[count] = row
+            count += 1
+    links: Any = np.zeros(count, LINK)
+    for place in range(count):
+        row, link = order[place], links[place]
+        link["request"], link["provider"] = row, provider[row] if direct[row] else ENB
+        link["receiver"], link["site"] = requests[row]["slot"], requests[row]["site"]
+    return links, crowded_out, uncovered
+
+
+@kernel
+def _reaches(
+    xy_m: Floats, holder: int, slot: int, limits: Limits, propagation: Propagation, walls: Walls
+) -> bool:
+    """By the true positions. A provider that turns out to be too far does not transmit."""
+    gap_m2 = _gap_m2(xy_m, holder, slot)
+    if not gap_m2 <= limits.range_m**2:
+        return False
+    ends = xy_m[holder, 0], xy_m[holder, 1], xy_m[slot, 0], xy_m[slot, 1]
+    los = not blocked(walls, *ends, NO_BUILDING)
+    return loss_db(propagation, D2D, los, gap_m2) <= limits.max_d2d_loss_db
+
+
+@kernel
+def _gap_m2(xy_m: Floats, one: int, other: int) -> float:
+    return float((xy_m[one, 0] - xy_m[other, 0]) ** 2 + (xy_m[one, 1] - xy_m[other, 1]) ** 2)

@@ -1,0 +1,55 @@
+"""Plans that are made once, as in the paper, and changed only for a better new holder."""
+
+import numpy as np
+
+from cosim.cdms.encounters import NOBODY, TIE, Encounters
+from cosim.cdms.view import View
+
+_PLAN = np.dtype(
+    [
+        ("number", np.int64),
+        ("provider", np.int64),
+        ("vehicle", np.int64),  # tells whether the provider's slot has changed hands
+        ("step", np.int64),
+        ("cost", np.float64),
+    ]
+)
+
+
+class StandingPlans:
+    def __init__(self) -> None:
+        self._plans = np.empty(0, _PLAN)
+
+    def update(self, view: View) -> Encounters:
+        """The plan of each open request. One that is due is repeated while it stays possible."""
+        requests = view.requests
+        # Requests are in order of number, and new ones come last.
+        kept = self._plans[
+            self._plans["number"].searchsorted(requests["number"][: self._known(view)])
+        ]
+        plans = np.empty(len(requests), _PLAN)
+        plans[: len(kept)] = kept
+        plans[len(kept) :] = 0, NOBODY, 0, 0, np.inf
+        plans["number"] = requests["number"]
+
+        provider = plans["provider"]
+        gone = (provider != NOBODY) & (view.vehicle[provider] != plans["vehicle"])
+        failed = (provider != NOBODY) & (plans["step"] <= view.step) & ~view.can_send(provider)
+        plans["provider"][gone | failed], plans["cost"][gone | failed] = NOBODY, np.inf
+
+        # A new request considers every holder, an older one only those that just got the content.
+        found = view.best_encounters(np.where(requests["step"] == view.step, 0, view.step))
+        better = found.cost < plans["cost"] - TIE
+        plans["provider"][better], plans["cost"][better] = (
+            found.provider[better],
+            found.cost[better],
+        )
+        plans["vehicle"][better] = view.vehicle[found.provider[better]]
+        plans["step"][better] = view.step + found.wait_steps[better]
+        self._plans = plans
+        wait_steps = np.maximum(plans["step"] - view.step, 0)
+        return Encounters(plans["provider"].copy(), wait_steps, plans["cost"].copy())
+
+    @staticmethod
+    def _known(view: View) -> int:
+        return int(np.count_nonzero(view.requests["step"] < view.step))

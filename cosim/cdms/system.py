@@ -1,0 +1,103 @@
+"""The CDMS under one policy: its caches and its open requests."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.arrays import Floats, Records, read_only
+from cosim.cdms.caches import empty_caches, expire, preload, with_room
+from cosim.cdms.demand import NewRequests
+from cosim.cdms.dispatch import Limits, dispatch
+from cosim.cdms.requests import REQUEST, Timeouts, admit, settle
+from cosim.cdms.view import Links, Policy, View
+from cosim.channel.budget import fill_budgets
+from cosim.channel.coverage import Coverage
+from cosim.channel.environment import Environment
+from cosim.mobility.frames import Frame
+from cosim.rrrm.radio import Radio, Transmissions
+from cosim.scenario.model import steps_in
+
+
+class Schedule(NamedTuple):
+    requests: Records  # those that were open when the policy decided
+    plans: Links  # its answer
+    links: Records  # to be sent now, most urgent first
+    crowded_out: int  # I2D links beyond what their eNB could ever fit in one interval
+    uncovered: int  # I2D links that no rate can carry
+
+
+class Cdms:
+    def __init__(self, environment: Environment, policy: Policy, radio: Radio) -> None:
+        scenario = environment.scenario
+        self._environment, self._policy, self._rates = environment, policy, radio.rates
+        self._timeouts = Timeouts(
+            steps_in(scenario, scenario.cdms.content_timeout_s),
+            steps_in(scenario, scenario.cdms.sharing_timeout_s),
+            scenario.cdms.refresh_on_repeat,
+        )
+        max_i2d_db, max_d2d_db = radio.rates.max_loss_db.max(axis=1).tolist()
+        site_count = len(environment.sites.ids)
+        self._limits = Limits(
+            scenario.cdms.d2d_range_m, max_i2d_db, max_d2d_db, radio.links_per_enb, site_count
+        )
+        self._requests_made = 0
+        self.caches = empty_caches(scenario.demand.library_size)
+        self.open_requests: Records = np.empty(0, REQUEST)
+
+    def admit(self, step: int, frame: Frame, coverage: Coverage, new: NewRequests) -> Records:
+        """Update the caches and take in the new requests; returns the repeated and the left."""
+        slot_count = len(frame.vehicle)
+        expire(self.caches, frame.left, step)
+        if new.warm is not None:
+            self.caches = with_room(self.caches, slot_count, new.warm.slot)
+            preload(self.caches, *new.warm, step)
+        self.caches = with_room(self.caches, slot_count, new.slot)
+        self.open_requests, closed = admit(
+            self.open_requests,
+            new.slot,
+            new.content,
+            self._requests_made,
+            step,
+            frame.vehicle,
+            frame.xy_m,
+            coverage.site,
+            self.caches,
+            self._timeouts,
+        )
+        self._requests_made += len(new.slot)
+        return closed
+
+    def schedule(
+        self, step: int, frame: Frame, coverage: Coverage, trajectories_m: Floats
+    ) -> Schedule:
+        world, requests = self._environment, self.open_requests
+        view = View(
+            step,
+            read_only(requests),
+            read_only(frame.vehicle),
+            read_only(trajectories_m),
+            self.caches,
+            world,
+            self._limits.max_d2d_loss_db,
+        )
+        plans = self._policy.select(view)
+        ground = world.propagation, world.walls
+        links, crowded_out, uncovered = dispatch(
+            requests, *plans, step, frame.xy_m, coverage.loss_db, self._limits, *ground
+        )
+        fill_budgets(links, frame.xy_m, world.sites.xy_m, world.site_hosts, self._rates, *ground)
+        return Schedule(requests, plans, links, crowded_out, uncovered)
+
+    def settle(self, step: int, frame: Frame, sent: Transmissions) -> Records:
+        """Book the attempts; returns the delivered requests."""
+        self.open_requests, closed = settle(
+            self.open_requests,
+            sent.links,
+            sent.first_prb,
+            sent.delivered,
+            step,
+            frame.vehicle,
+            self.caches,
+            self._timeouts,
+        )
+        return closed

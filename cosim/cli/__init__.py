@@ -1,0 +1,84 @@
+"""The `cosim` command. Each subcommand imports its heavy libraries only when it runs."""
+
+import argparse
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from cosim.cli import doctor, init, run
+from cosim.errors import CosimError, CosimWarning, InputError
+from cosim.version import __version__
+
+_COMMANDS = (run, init, doctor)
+EXIT_FAILED, EXIT_BAD_INPUT = 1, 2
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    received: list[int] = []
+    try:
+        with _signals_unwind(received), _plain_warnings():
+            exit_code: int = arguments.execute(arguments)
+            sys.stdout.flush()
+            return exit_code
+    except BaseException as error:
+        # An interrupt can surface as another error: numba wraps it, and SUMO gets Ctrl-C too.
+        if received:
+            print("cosim: interrupted.", file=sys.stderr)
+            return 128 + received[0]
+        if isinstance(error, BrokenPipeError):  # the reader of our output has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return EXIT_FAILED
+        if not isinstance(error, CosimError | OSError | MemoryError):
+            raise
+        print(f"cosim: error: {str(error) or 'out of memory.'}", file=sys.stderr)
+        return EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED
+
+
+def _parser() -> argparse.ArgumentParser:
+    # No abbreviations: a later flag would make a script's abbreviation ambiguous.
+    parser = argparse.ArgumentParser(
+        prog="cosim",
+        description="Co-simulation of D2D data offloading among vehicles.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"cosim {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in _COMMANDS:
+        name, text = module.__name__.rpartition(".")[2], module.__doc__
+        command = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(execute=module.execute)
+    return parser
+
+
+@contextmanager
+def _signals_unwind(received: list[int]) -> Iterator[None]:
+    """Ctrl-C and a scheduler's SIGTERM both unwind the stack, which stops SUMO."""
+
+    def interrupt(number: int, frame: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    before = {
+        number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    def show(message: Warning | str, *details: object, **more: object) -> None:
+        print(f"cosim: warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", CosimWarning)
+        warnings.showwarning = show
+        yield

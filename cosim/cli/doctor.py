@@ -1,0 +1,67 @@
+"""Check SUMO, its system libraries and the display."""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from cosim.errors import RunError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """This command has none."""
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    needed: dict[str, Callable[[], str]] = {
+        "sumo": lambda: _version("sumo"),
+        "netconvert": lambda: _version("netconvert"),
+        "libsumo": lambda: _drive("libsumo"),
+        "traci": lambda: _drive("traci"),
+    }
+    optional: dict[str, Callable[[], str]] = {
+        "sumo-gui": lambda: _version("sumo-gui"),
+        "display": _display,
+        "street": _street_files,
+    }
+    healthy = True
+    for name, check in (needed | optional).items():
+        try:
+            verdict, detail = "ok", check()
+        except RunError as error:
+            verdict, detail = "FAIL" if name in needed else "note", str(error)
+        print(f"{verdict:4}  {name:10}  {detail}")
+        healthy &= verdict != "FAIL"
+    return 0 if healthy else 1
+
+
+def _version(name: str) -> str:
+    from cosim.mobility.sumo.install import run_program
+
+    return run_program(name, ["--version"]).partition("\n")[0]
+
+
+def _drive(backend: str) -> str:
+    from cosim.mobility.sumo.source import StreetSource
+    from cosim.scenario.model import Scenario
+
+    scenario = Scenario(duration_s=1, mobility={"backend": backend}, street={"warmup_s": 60})
+    with TemporaryDirectory() as folder, StreetSource(scenario, Path(folder)).start(0) as traffic:
+        (frame,) = traffic.frames
+    return f"drove {len(frame.present)} vehicles on the street"
+
+
+def _display() -> str:
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        raise RunError("DISPLAY is not set. Only SUMO-GUI needs it.")
+    return os.environ.get("DISPLAY", "native")
+
+
+def _street_files() -> str:
+    package = Path(__file__).parent.parent
+    for root in (package, package.parent):  # in a wheel, in a checkout
+        if (config := root / "sumo_networks" / "street" / "street.sumocfg").exists():
+            return str(config)
+    raise RunError("The street's SUMO files are missing. Runs generate their own.")

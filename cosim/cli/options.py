@@ -1,0 +1,32 @@
+"""Arguments that several commands share."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+
+def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "input",
+        nargs="?",
+        type=Path,
+        metavar="INPUT",
+        help="a scenario TOML or a .sumocfg; without it, the street",
+    )
+    add_set_argument(parser)
+
+
+def add_set_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a setting, such as cdms.d2d_range_m=50; may be repeated",
+    )
+
+
+def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
+    from cosim.scenario.loading import parse_override
+
+    return dict(map(parse_override, arguments.set))

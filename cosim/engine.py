@@ -1,0 +1,66 @@
+"""The control-interval loop."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from cosim.arrays import Floats, Records
+from cosim.cdms.demand import Demand
+from cosim.cdms.system import Cdms, Schedule
+from cosim.channel.coverage import Coverage
+from cosim.channel.environment import Environment
+from cosim.mobility.frames import Frame
+from cosim.prediction.base import Predictor
+from cosim.rrrm.radio import Radio, Transmissions
+
+
+class Network(NamedTuple):
+    """The operator's side under one policy. Networks share the vehicles and nothing else."""
+
+    policy: str
+    cdms: Cdms
+    radio: Radio
+
+
+class Outcome(NamedTuple):
+    """One interval under one policy."""
+
+    network: Network
+    unserved: Records  # closed as repeated or left
+    schedule: Schedule
+    sent: Transmissions
+    delivered: Records
+
+
+class Interval(NamedTuple):
+    step: int
+    frame: Frame
+    coverage: Coverage
+    trajectories_m: Floats
+    outcomes: list[Outcome]  # in the order of the scenario's policies
+
+
+def simulate(
+    frames: Iterator[Frame],
+    steps: int,
+    environment: Environment,
+    predictor: Predictor,
+    networks: Sequence[Network],
+) -> Iterator[Interval]:
+    demand = Demand(environment.scenario)
+    future = deque(islice(frames, predictor.horizon_steps if predictor.sees_future else 0))
+    for step in range(steps):
+        future.extend(islice(frames, 1))
+        frame = future.popleft()
+        trajectories_m = predictor.predict(frame, future)
+        coverage = environment.coverage(frame.xy_m)
+        requests = demand.draw(frame)
+        outcomes = []
+        for network in networks:
+            unserved = network.cdms.admit(step, frame, coverage, requests)
+            schedule = network.cdms.schedule(step, frame, coverage, trajectories_m)
+            sent = network.radio.send(schedule.links)
+            delivered = network.cdms.settle(step, frame, sent)
+            outcomes.append(Outcome(network, unserved, schedule, sent, delivered))
+        yield Interval(step, frame, coverage, trajectories_m, outcomes)

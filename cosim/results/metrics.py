@@ -1,0 +1,118 @@
+"""The figures of summary.json: their names, their units and how they are computed."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from cosim.arrays import Records
+from cosim.cdms.requests import BY_D2D, BY_I2D, OUTCOMES
+
+Figures = dict[str, Any]  # by metric; None where a figure is undefined
+
+
+class Metric(NamedTuple):
+    label: str
+    unit: str  # "share" is a fraction of 1, which people are shown in percent
+
+
+METRICS = {
+    "requests": Metric("Requests", "count"),
+    "repeated": Metric("Repeated", "count"),
+    "d2d": Metric("Delivered by D2D", "count"),
+    "i2d": Metric("Delivered by I2D", "count"),
+    "left": Metric("Left unserved", "count"),
+    "pending": Metric("Pending at the end", "count"),
+    "offloading_efficiency": Metric("Offloading efficiency", "share"),
+    "offloaded_share": Metric("Offloaded share", "share"),
+    "energy_per_delivery_mj": Metric("Energy per delivery", "mJ"),
+    "energy_per_d2d_delivery_mj": Metric("Energy per D2D delivery", "mJ"),
+    "energy_per_i2d_delivery_mj": Metric("Energy per I2D delivery", "mJ"),
+    "spectrum_occupancy": Metric("Spectrum occupancy", "share"),
+    "packet_error_rate": Metric("Packet error rate", "share"),
+    "d2d_packet_error_rate": Metric("Packet error rate, D2D", "share"),
+    "i2d_packet_error_rate": Metric("Packet error rate, I2D", "share"),
+    "mean_d2d_distance_m": Metric("Mean D2D distance", "m"),
+    "mean_delay_s": Metric("Mean delay", "s"),
+    "late": Metric("Delivered late", "count"),
+    "max_backlog": Metric("Largest backlog", "count"),
+    "attempts": Metric("Transmissions", "count"),
+    "pruned": Metric("Links pruned", "count"),
+    "uncovered": Metric("Links out of coverage", "count"),
+    "handovers": Metric("Handovers", "count"),
+}
+BASELINES = ("cellular", "immediate")
+SAVED_METRICS = ("energy_per_delivery_mj", "energy_per_d2d_delivery_mj", "spectrum_occupancy")
+
+
+class Totals:
+    """Running sums over the closed requests of one policy."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._energy_mj = self._d2d_energy_mj = self._d2d_distance_m = 0.0
+
+    def add(self, closed: Records) -> None:
+        outcome = closed["outcome"]
+        delivered = (outcome == BY_D2D) | (outcome == BY_I2D)
+        counts = np.bincount(outcome, minlength=len(OUTCOMES)).tolist()
+        self._counts.update(dict(zip(OUTCOMES, counts, strict=True)))
+        self._counts.update(
+            requests=len(closed),
+            handovers=int(closed["handovers"].sum()),
+            delay_steps=int((closed["delivery_step"] - closed["step"])[delivered].sum()),
+            late=int((closed["delivery_step"] > closed["deadline_step"])[delivered].sum()),
+        )
+        self._energy_mj += float(closed["energy_mj"].sum())
+        self._d2d_energy_mj += float(closed["d2d_energy_mj"].sum())
+        self._d2d_distance_m += float(closed["distance_m"][outcome == BY_D2D].sum())
+
+    def figures(self, intervals: pl.DataFrame, interval_s: float) -> Figures:
+        """Every metric, in the order of METRICS. Energy includes the attempts that failed."""
+        counts, d2d, i2d = self._counts, self._counts["d2d"], self._counts["i2d"]
+        load = {name: intervals[name].to_numpy() for name in intervals.columns[1:]}
+        d2d_attempts, i2d_attempts = (
+            int(load["d2d_attempts"].sum()),
+            int(load["i2d_attempts"].sum()),
+        )
+        d2d_errors, i2d_errors = int(load["d2d_errors"].sum()), int(load["i2d_errors"].sum())
+        derived = {
+            "offloading_efficiency": _ratio(d2d, d2d + i2d),
+            "offloaded_share": _ratio(d2d, d2d + i2d + counts["left"]),
+            "energy_per_delivery_mj": _ratio(self._energy_mj, d2d + i2d),
+            "energy_per_d2d_delivery_mj": _ratio(self._d2d_energy_mj, d2d),
+            "energy_per_i2d_delivery_mj": _ratio(self._energy_mj - self._d2d_energy_mj, i2d),
+            "spectrum_occupancy": _ratio(float(load["spectrum_occupancy"].sum()), len(intervals)),
+            "packet_error_rate": _ratio(d2d_errors + i2d_errors, d2d_attempts + i2d_attempts),
+            "d2d_packet_error_rate": _ratio(d2d_errors, d2d_attempts),
+            "i2d_packet_error_rate": _ratio(i2d_errors, i2d_attempts),
+            "mean_d2d_distance_m": _ratio(self._d2d_distance_m, d2d),
+            "mean_delay_s": _ratio(counts["delay_steps"] * interval_s, d2d + i2d),
+            "max_backlog": int(load["backlog"].max(initial=0)),
+            "attempts": d2d_attempts + i2d_attempts,
+            "pruned": int(load["pruned"].sum()),
+            "uncovered": int(load["uncovered"].sum()),
+        }
+        return {name: derived[name] if name in derived else counts[name] for name in METRICS}
+
+
+def savings(policies: Mapping[str, Figures]) -> dict[str, dict[str, Figures]]:
+    """[policy][baseline][metric]: 1 - policy / baseline, for the baselines that ran."""
+    return {
+        name: {
+            baseline: {key: saving(figures[key], policies[baseline][key]) for key in SAVED_METRICS}
+            for baseline in BASELINES
+            if baseline in policies and name not in (baseline, "cellular")
+        }
+        for name, figures in policies.items()
+    }
+
+
+def saving(value: float | None, baseline: float | None) -> float | None:
+    return None if value is None or not baseline else 1 - value / baseline
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return None if whole == 0 or np.isnan(part) else part / whole

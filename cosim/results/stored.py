@@ -1,0 +1,93 @@
+"""A run folder as data frames."""
+
+import os
+import tomllib
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from cosim.errors import InputError
+from cosim.results.folder import (
+    FORMAT_VERSION,
+    MANIFEST,
+    SCENARIO,
+    STAGING,
+    SUMMARY,
+    read_json,
+)
+from cosim.results.metrics import METRICS, SAVED_METRICS, Figures
+from cosim.results.recorder import INTERVALS, REQUESTS
+from cosim.scenario.model import Scenario
+from cosim.text import read_text
+
+
+class Results:
+    """The results of one run. Get them from ``cosim.run`` or ``cosim.load_results``."""
+
+    def __init__(self, folder: Path, keepalive: object = None) -> None:
+        self.folder = folder
+        self._keepalive = keepalive  # a temporary folder lasts as long as its results
+        self._stored = _read_summary(folder)
+        self.policies: dict[str, Figures] = self._stored["policies"]
+        self.manifest: dict[str, Any] = read_json(folder / MANIFEST)
+        self.scenario = Scenario(**tomllib.loads(read_text(folder / SCENARIO, "Run folder")))
+
+    @cached_property
+    def summary(self) -> pl.DataFrame:
+        """A row per policy, a column per metric."""
+        rows = [{"policy": name, **figures} for name, figures in self.policies.items()]
+        return pl.DataFrame(rows, schema={"policy": pl.String, **metric_schema()})
+
+    @cached_property
+    def savings(self) -> pl.DataFrame:
+        """A row per policy and baseline: the share of each cost that the policy saves."""
+        rows = [
+            {"policy": name, "baseline": baseline, **saved}
+            for name, by_baseline in self._stored["savings"].items()
+            for baseline, saved in by_baseline.items()
+        ]
+        shares = dict.fromkeys(SAVED_METRICS, pl.Float64)
+        return pl.DataFrame(rows, schema={"policy": pl.String, "baseline": pl.String, **shares})
+
+    @cached_property
+    def requests(self) -> pl.DataFrame:
+        """A row per request and policy."""
+        return read_table(self.folder / REQUESTS)
+
+    @cached_property
+    def intervals(self) -> pl.DataFrame:
+        """A row per control interval and policy."""
+        return read_table(self.folder / INTERVALS)
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """Open a complete run folder."""
+    return Results(Path(folder).absolute())
+
+
+def metric_schema() -> dict[str, type[pl.DataType]]:
+    return {key: pl.Int64 if unit == "count" else pl.Float64 for key, (_, unit) in METRICS.items()}
+
+
+def read_table(path: Path) -> pl.DataFrame:
+    try:
+        return pl.read_parquet(path, glob=False)
+    except (OSError, pl.exceptions.PolarsError) as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    if not (folder / SUMMARY).exists():
+        if (folder / STAGING).exists():
+            raise InputError(f"{folder} holds an incomplete run: it failed or is still going.")
+        raise InputError(f"{folder} is not a run folder: it has no {SUMMARY}.")
+    stored = read_json(folder / SUMMARY)
+    version = stored.get("format_version") if isinstance(stored, dict) else None
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{folder / SUMMARY} has format_version {version}, and this cosim reads up to "
+            f"{FORMAT_VERSION}. If a newer cosim wrote it, upgrade."
+        )
+    return dict(stored)

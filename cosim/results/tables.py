@@ -1,0 +1,23 @@
+"""Parquet tables that are written in parts, so that memory does not grow with the run."""
+
+from pathlib import Path
+
+import polars as pl
+
+
+class PartedTable:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._parts: list[tuple[int, Path]] = []
+
+    def add(self, rows: pl.DataFrame, rank: int = 0) -> None:
+        """In the finished table the parts stand in order of ``rank``, then as they were added."""
+        part = self._path.with_suffix(f".part{len(self._parts)}")
+        rows.write_parquet(part)
+        self._parts.append((rank, part))
+
+    def finish(self) -> None:
+        parts = [part for _, part in sorted(self._parts, key=lambda ranked: ranked[0])]
+        pl.scan_parquet(parts, glob=False).sink_parquet(self._path, row_group_size=65_536)
+        for part in parts:
+            part.unlink()

@@ -1,0 +1,26 @@
+"""The progress bar, on standard error."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+
+from cosim.engine import Interval
+
+_UPDATES = 500
+
+
+@contextmanager
+def progress_bar(steps: int) -> Iterator[Callable[[Interval], None]]:
+    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, refresh_per_second=4, redirect_stdout=False) as bar:
+        task = bar.add_task("Starting (the first run compiles for a minute)", total=steps)
+        stride = max(1, steps // _UPDATES)
+
+        def advance(interval: Interval) -> None:
+            if interval.step % stride == 0 or interval.step == steps - 1:
+                bar.update(task, completed=interval.step + 1, description="Simulating")
+
+        yield advance
