@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: run test lint sumo-ready
+
+# Pass options with ARGS, as in: make run ARGS="--seed 2"
+run: sumo-ready
+	@$(BIN)/cosim run $(ARGS)
+
+test: sumo-ready
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Names the system packages to install if SUMO cannot start.
+sumo-ready: $(INSTALLED)
+	@$(BIN)/python -m cosim.mobility.sumo.install
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \
+		"cosim needs Python 3.11 or newer. Name one with: make PYTHON=python3.11")'
+	@$(PYTHON) -m venv .venv >&2 || \
+		{ echo "On Debian or Ubuntu: sudo apt-get install python3-venv" >&2; exit 1; }
+	@echo "Installing the pinned dependencies into .venv" >&2
+	@$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]' >&2
+	@touch $@

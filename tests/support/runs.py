@@ -1,0 +1,62 @@
+"""Ways to run a scenario and look inside."""
+
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from cosim import load_scenario
+from cosim.assembly import Simulation
+from cosim.cdms.demand import Demand
+
+COSIM = [sys.executable, "-m", "cosim"]
+
+
+def scenario(**settings):
+    """Settings by dotted key, with __ for the dot."""
+    return load_scenario(None, {key.replace("__", "."): value for key, value in settings.items()})
+
+
+def poisson(**settings):
+    return scenario(mobility__source="poisson", **settings)
+
+
+def simulate(chosen):
+    """The simulation and all its intervals."""
+    with TemporaryDirectory() as folder:
+        simulation = Simulation(chosen, Path(folder))
+        with simulation.start() as intervals:
+            return simulation, list(intervals)
+
+
+def drawn_demand(simulation, intervals):
+    """The requests and warm caches of a finished simulation, drawn again from its seed."""
+    demand = Demand(simulation.scenario)
+    return [demand.draw(interval.frame) for interval in intervals]
+
+
+def tracks(frames):
+    """{vehicle id: {step: position}}"""
+    ids, found = [], {}
+    for step, frame in enumerate(frames):
+        ids += frame.entered_ids
+        for slot in frame.present:
+            found.setdefault(ids[frame.vehicle[slot]], {})[step] = frame.xy_m[slot]
+    return found
+
+
+def prediction_errors_m(intervals, ahead):
+    """For every vehicle that is predicted to be, and is, on the road `ahead` steps later."""
+    errors = []
+    for now, later in zip(intervals, intervals[ahead:], strict=False):
+        slots = now.frame.present
+        slots = slots[later.frame.vehicle[slots] == now.frame.vehicle[slots]]
+        errors += np.hypot(*(now.trajectories_m[slots, ahead] - later.frame.xy_m[slots]).T).tolist()
+    return np.array(errors)[~np.isnan(errors)]
+
+
+def command(*arguments, **options):
+    line = [*COSIM, *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, text=True, timeout=600, **options)

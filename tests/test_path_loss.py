@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+
+from cosim.channel.budget import ENB
+from cosim.channel.path_loss import PATH_LOSS_MODELS, path_loss_model
+from cosim.channel.propagation import D2D, I2D, loss_db
+from tests.support.links import make_links, street_environment
+from tests.support.runs import scenario
+
+GROUND_M = np.array([10.0, 100.0, 1000.0])
+STANDARD_MODELS = sorted(set(PATH_LOSS_MODELS.built_in) - {"log-distance"})
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "los", "height_m", "expected_db"),
+    [  # from the test suite of ns-3, at 5 GHz
+        ("tr38901-umi", "i2d", True, 1.5, [69.8591, 88.4122, 119.3114]),
+        ("tr38901-umi", "i2d", False, 1.5, [76.7563, 107.9432, 143.1886]),
+        ("tr37885-urban", "d2d", True, 1.6, [68.1913, 84.8913, 101.5913]),
+        ("tr37885-highway", "d2d", True, 1.6, [66.3794, 86.3794, 106.3794]),
+        ("tr37885-urban", "d2d", False, 1.6, [80.0605, 110.0605, 140.0605]),
+        ("tr37885-highway", "d2d", False, 1.6, [80.0605, 110.0605, 140.0605]),
+    ],
+)
+def test_matches_ns3(name, kind, los, height_m, expected_db):
+    settings = {f"channel__{kind}_model": name}
+    chosen = scenario(radio__carrier_ghz=5, radio__device_height_m=height_m, **settings)
+    propagation = street_environment(chosen).propagation
+    row = I2D if kind == "i2d" else D2D
+    found_db = [loss_db(propagation, row, los, ground_m**2) for ground_m in GROUND_M]
+    assert found_db == pytest.approx(expected_db, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "los", "expected_db"),
+    [  # worked out from the formulas at 2.3 GHz; the breakpoints are 68.8 m and 138 m
+        ("metis-umi", True, [60.075, 84.997, 124.997]),
+        ("metis-umi", False, [68.805, 105.505, 142.205]),
+        ("m2135-umi", True, [57.235, 79.235, 116.766]),
+        ("m2135-umi", False, [68.805, 105.505, 142.205]),
+    ],
+)
+def test_urban_micro_formulas(name, los, expected_db):
+    model = path_loss_model(scenario(channel__i2d_model=name), "i2d")
+    assert model.loss_db(GROUND_M, los) == pytest.approx(expected_db, abs=0.01)
+
+
+def test_log_distance_with_and_without_breakpoint():
+    given = {"intercept_db": 40, "exponent": 2}
+    for extra, expected_db in (({}, [60, 80, 100]), ({"breakpoint_m": 100}, [60, 80, 120])):
+        chosen = scenario(
+            channel__d2d_model="log-distance", channel__d2d_log_distance=given | extra
+        )
+        model = path_loss_model(chosen, "d2d")
+        assert model.loss_db(GROUND_M, True) == pytest.approx(expected_db)
+        assert model.loss_db(GROUND_M, False) == pytest.approx(np.add(expected_db, 20))
+
+
+@pytest.mark.parametrize("name", STANDARD_MODELS)
+@pytest.mark.parametrize("los", [False, True])
+def test_the_table_follows_the_model(name, los):
+    environment = street_environment(scenario(channel__i2d_model=name))
+    ground_m = np.geomspace(0.1, 3e6, 20_000)
+    exact_db = environment.models[0].loss_db(np.hypot(ground_m, 8.5), los)
+    table_db = [loss_db(environment.propagation, I2D, los, metres**2) for metres in ground_m]
+    assert table_db == pytest.approx(exact_db, abs=0.03)
+    assert np.quantile(np.abs(table_db - exact_db), 0.999) < 1e-6
+
+
+def test_reference_energies():
+    xy_m = [(100, 0), (300, 0), (110, 0), (200, 0), (101, 0), (103, 0)]
+    pairs = [(ENB, 0), (ENB, 1), (0, 2), (0, 3), (0, 4), (0, 5)]
+    links = make_links(street_environment(scenario()), xy_m, pairs)
+    assert links["energy_mj"][:4] == pytest.approx([5.79, 463, 0.0578, 2.70], rel=2e-3)
+    assert links["energy_mj"][4] == pytest.approx(links["energy_mj"][5])  # 1 m counts as 3 m
+    assert set(links["prbs"]) == {8000}
+
+
+def test_a_link_at_its_power_cap_steps_down():
+    environment = street_environment(scenario(radio__device_max_power_dbm=0))
+    distances_m = [5, 12, 18, 28, 45, 90, 200]
+    xy_m = [(0, 0), *((x, 0) for x in distances_m)]
+    links = make_links(environment, xy_m, [(0, n + 1) for n in range(len(distances_m))])
+    assert links["bits_per_symbol"].tolist() == [6, 5, 4, 3, 2, 1, 0]
+    assert links["prbs"].tolist() == [8000, 9600, 12_000, 16_000, 24_000, 48_000, 0]
+    assert (links["power_w"] * 720 <= 1e-3).all()
