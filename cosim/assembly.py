@@ -8,10 +8,8 @@ from cosim.cdms.policies import POLICIES
 from cosim.cdms.system import Cdms
 from cosim.channel.environment import Environment
 from cosim.engine import Interval, Network, simulate
-from cosim.geo.sites import regular_sites
-from cosim.mobility.poisson import PoissonSource
-from cosim.mobility.source import Source
-from cosim.mobility.sumo.source import ConfigSource, StreetSource
+from cosim.geo.layout import lay_out
+from cosim.mobility.choice import make_source
 from cosim.prediction.choice import predictor_class, predictor_name
 from cosim.rrrm.radio import make_radio
 from cosim.scenario.loading import with_settings
@@ -25,16 +23,16 @@ class Simulation:
         """Generated SUMO files and SUMO's log go into ``work_folder``."""
         self._predictor_class = predictor_class(scenario)
         policies = [POLICIES.find(name, "policies") for name in scenario.policies]
-        self.source = _source(scenario, work_folder)
+        self.source = make_source(scenario, work_folder)
         self.steps = steps_in(scenario, self.source.duration_s)
         resolved = {
             "duration_s": round(self.steps * scenario.cdms.control_interval_s, 3),
             "cdms.predictor": predictor_name(scenario),
         }
         self.scenario = scenario = with_settings(scenario, resolved)
-        sites = regular_sites(self.source.area, scenario.sites.spacing_m)
-        self.environment = Environment(scenario, sites)
-        self.input_files = self.source.input_files
+        self.layout = layout = lay_out(scenario, self.source.area)
+        self.environment = Environment(scenario, layout.sites, layout.walls, layout.site_hosts)
+        self.input_files = tuple(dict.fromkeys(self.source.input_files + layout.input_files))
         self.networks = []
         for name, policy in zip(scenario.policies, policies, strict=True):
             radio = make_radio(self.environment, policy.static_reuse)
@@ -51,12 +49,3 @@ class Simulation:
         ) as traffic:
             predictor = self._predictor_class(self.scenario, traffic.network)
             yield simulate(traffic.frames, self.steps, self.environment, predictor, self.networks)
-
-
-def _source(scenario: Scenario, work_folder: Path) -> Source:
-    mobility = scenario.mobility
-    if mobility.source == "poisson":
-        return PoissonSource(scenario)
-    if mobility.file is None:
-        return StreetSource(scenario, work_folder)
-    return ConfigSource(scenario, work_folder, mobility.file)

@@ -1,7 +1,7 @@
 """The control-interval loop."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -39,6 +39,13 @@ class Interval(NamedTuple):
     coverage: Coverage
     trajectories_m: Floats
     outcomes: list[Outcome]  # in the order of the scenario's policies
+
+
+Listener = Callable[[Interval], None]
+
+
+class CutShort(Exception):
+    """Raised by a listener to end the run early and keep what was measured."""
 
 
 def simulate(

@@ -4,16 +4,18 @@ import os
 import shutil
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from cosim.assembly import Simulation
-from cosim.engine import Interval
-from cosim.errors import InputError
+from cosim.engine import CutShort, Listener
+from cosim.errors import InputError, warn
 from cosim.mobility.sumo.source import LOG_NAME
 from cosim.results import folder as run_folder
+from cosim.results.geography import write_geography
+from cosim.results.health import findings
 from cosim.results.manifest import manifest
 from cosim.results.metrics import Figures, savings
 from cosim.results.recorder import Recorder
@@ -22,11 +24,13 @@ from cosim.scenario.model import Scenario
 from cosim.scenario.writing import to_toml
 from cosim.views.progress import progress_bar
 
-Listener = Callable[[Interval], None]
+# Given the checked simulation and the folder being written, it listens until the run ends.
+Observer = Callable[[Simulation, Path], AbstractContextManager[Listener]]
 
 
 class Measured(NamedTuple):
     policies: dict[str, Figures]
+    steps: int
     timing: dict[str, float]
 
 
@@ -48,29 +52,34 @@ def run(
         raise InputError("cosim.run takes a cosim.Scenario. Read a file with cosim.load_scenario.")
     temporary = None if out is not None else TemporaryDirectory(prefix="cosim-run-")
     folder = Path(temporary.name if temporary else out or ".").absolute()
-    run_folder.check_target(folder, overwrite)
-    with ExitStack() as stack:
-        work_folder = Path(stack.enter_context(TemporaryDirectory(prefix="cosim-")))
-        simulation = Simulation(scenario, work_folder)
-        staging = stack.enter_context(run_folder.staged(folder, overwrite))
-        (staging / run_folder.SCENARIO).write_text(to_toml(simulation.scenario), encoding="utf-8")
-        listeners = [stack.enter_context(progress_bar(simulation.steps))] if progress else []
-        try:
-            measured = measure(simulation, staging, listeners)
-        finally:
-            if (work_folder / LOG_NAME).exists():
-                shutil.copyfile(work_folder / LOG_NAME, staging / LOG_NAME)
-        _store(simulation, measured, staging)
+    run_observed(scenario, folder, overwrite, [progress_bar] if progress else [])
     return Results(folder, temporary)
+
+
+def run_observed(
+    scenario: Scenario, folder: Path, overwrite: bool, observers: Sequence[Observer]
+) -> None:
+    run_folder.check_target(folder, overwrite)
+    with TemporaryDirectory(prefix="cosim-") as work_folder:
+        simulation = Simulation(scenario, Path(work_folder))
+        with run_folder.staged(folder, overwrite) as staging:
+            (staging / run_folder.SCENARIO).write_text(to_toml(simulation.scenario), "utf-8")
+            with ExitStack() as stack:
+                stack.callback(_keep_log, Path(work_folder), staging)
+                listeners = [stack.enter_context(watch(simulation, staging)) for watch in observers]
+                measured = measure(simulation, staging, listeners)
+            _store(simulation, measured, staging)
+    for finding in findings(measured.policies):
+        warn(finding)
 
 
 def measure(
     simulation: Simulation, folder: Path | None = None, listeners: Sequence[Listener] = ()
 ) -> Measured:
-    """Run to the end. The tables go into ``folder``, if there is one."""
+    """Run to the end, or until a listener cuts it short. The tables go into ``folder``, if any."""
     recorder = Recorder(simulation.environment, simulation.networks, simulation.steps, folder)
     began_s = time.perf_counter()
-    with simulation.start() as intervals:
+    with suppress(CutShort), simulation.start() as intervals:
         started_s = time.perf_counter()
         for interval in intervals:
             recorder.on_interval(interval)
@@ -78,13 +87,20 @@ def measure(
                 listener(interval)
     policies = recorder.finish()
     timing = {"start_s": started_s - began_s, "loop_s": time.perf_counter() - started_s}
-    return Measured(policies, timing)
+    return Measured(policies, recorder.steps, timing)
+
+
+def _keep_log(work_folder: Path, staging: Path) -> None:
+    if (work_folder / LOG_NAME).exists():
+        shutil.copyfile(work_folder / LOG_NAME, staging / LOG_NAME)
 
 
 def _store(simulation: Simulation, measured: Measured, folder: Path) -> None:
+    write_geography(simulation.layout, folder)
     summary = {
         "format_version": run_folder.FORMAT_VERSION,
-        "duration_s": simulation.scenario.duration_s,
+        "duration_s": round(measured.steps * simulation.scenario.cdms.control_interval_s, 3),
+        "cut_short": measured.steps < simulation.steps,
         "policies": measured.policies,
         "savings": savings(measured.policies),
     }

@@ -2,17 +2,18 @@
 
 import argparse
 import os
+import pkgutil
 import signal
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 
-from cosim.cli import doctor, init, run
+from cosim.cli import commands
 from cosim.errors import CosimError, CosimWarning, InputError
 from cosim.version import __version__
 
-_COMMANDS = (run, init, doctor)
 EXIT_FAILED, EXIT_BAD_INPUT = 1, 2
 
 
@@ -46,10 +47,11 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"cosim {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in _COMMANDS:
-        name, text = module.__name__.rpartition(".")[2], module.__doc__
-        command = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for _, name, _ in pkgutil.iter_modules(commands.__path__):
+        module = import_module(f"{commands.__name__}.{name}")
+        text = module.__doc__
+        command = subparsers.add_parser(name, help=text, description=text, allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(execute=module.execute)
     return parser

@@ -11,6 +11,7 @@ from cosim.errors import InputError
 from cosim.geo.area import Area
 from cosim.kernels import kernel
 from cosim.mobility.arrivals import Arrival, arrivals, density_per_m
+from cosim.mobility.equipment import Equipment
 from cosim.mobility.frames import FREE, MAX_VEHICLES, Frame, Roster
 from cosim.mobility.source import Traffic
 from cosim.randomness import Stream, generator
@@ -40,7 +41,7 @@ class PoissonSource:
         upcoming = arrivals(scenario.mobility, scenario.seed)
         arrival, new = next(upcoming), _steady_state(scenario)
         exits: dict[int, list[str]] = {}
-        named = 0
+        equipment, named = Equipment.of(scenario), 0
         for step in range(steps):
             time_s = round(step * scenario.cdms.control_interval_s, 3)
             while arrival.time_s <= time_s:
@@ -49,11 +50,12 @@ class PoissonSource:
             entering, ids = [], []
             for vehicle in new:
                 exit_step = steps_in(scenario, vehicle.time_s + length_m / vehicle.speed_mps) + 1
-                if exit_step > step:  # otherwise it crossed the street between two frames
+                name, named = f"v{named}", named + 1
+                # A fast one may cross a short street between two frames.
+                if exit_step > step and equipment.carries(name):
                     entering.append(vehicle)
-                    ids.append(f"v{named}")
-                    exits.setdefault(exit_step, []).append(ids[-1])
-                    named += 1
+                    ids.append(name)
+                    exits.setdefault(exit_step, []).append(name)
             entered, left = roster.change(ids, exits.pop(step, ()))
             frame = roster.blank_frame(time_s, entered, ids, left)
             for slot, (entry_s, eastbound, speed_mps) in zip(entered, entering, strict=True):

@@ -42,6 +42,7 @@ METRICS = {
     "pruned": Metric("Links pruned", "count"),
     "uncovered": Metric("Links out of coverage", "count"),
     "handovers": Metric("Handovers", "count"),
+    "prediction_error_m": Metric("Prediction error at the timeout", "m"),
 }
 BASELINES = ("cellular", "immediate")
 SAVED_METRICS = ("energy_per_delivery_mj", "energy_per_d2d_delivery_mj", "spectrum_occupancy")
@@ -69,7 +70,9 @@ class Totals:
         self._d2d_energy_mj += float(closed["d2d_energy_mj"].sum())
         self._d2d_distance_m += float(closed["distance_m"][outcome == BY_D2D].sum())
 
-    def figures(self, intervals: pl.DataFrame, interval_s: float) -> Figures:
+    def figures(
+        self, intervals: pl.DataFrame, interval_s: float, prediction_error_m: float | None
+    ) -> Figures:
         """Every metric, in the order of METRICS. Energy includes the attempts that failed."""
         counts, d2d, i2d = self._counts, self._counts["d2d"], self._counts["i2d"]
         load = {name: intervals[name].to_numpy() for name in intervals.columns[1:]}
@@ -94,6 +97,7 @@ class Totals:
             "attempts": d2d_attempts + i2d_attempts,
             "pruned": int(load["pruned"].sum()),
             "uncovered": int(load["uncovered"].sum()),
+            "prediction_error_m": prediction_error_m,
         }
         return {name: derived[name] if name in derived else counts[name] for name in METRICS}
 

@@ -9,13 +9,18 @@ import polars as pl
 from cosim.arrays import Records
 from cosim.channel.environment import Environment
 from cosim.engine import Interval, Network
+from cosim.results.cell_log import CellLog
 from cosim.results.interval_log import IntervalLog
 from cosim.results.metrics import Figures, Totals
+from cosim.results.prediction_log import PredictionLog
 from cosim.results.request_log import RequestBuffer, request_rows
 from cosim.results.tables import PartedTable
+from cosim.scenario.model import grid_prbs, steps_in
 
 REQUESTS = "requests.parquet"
 INTERVALS = "intervals.parquet"
+CELLS = "cells.parquet"
+PREDICTION = "prediction.parquet"
 
 
 class Recorder:
@@ -23,45 +28,51 @@ class Recorder:
         self, environment: Environment, networks: Sequence[Network], steps: int, folder: Path | None
     ) -> None:
         """Writes its tables into ``folder``; with None, it only sums up."""
-        self._environment, self._networks, self._folder = environment, networks, folder
-        self._interval_s = environment.scenario.cdms.control_interval_s
+        scenario = self._scenario = environment.scenario
+        self._site_ids, self._networks, self._folder = environment.sites.ids, networks, folder
+        self._interval_s = scenario.cdms.control_interval_s
         self._begin_s = 0.0
         self._vehicle_ids: list[str] = []  # by serial number
         self._table = None if folder is None else PartedTable(folder / REQUESTS)
         self._totals = [Totals() for _ in networks]
-        self._loads = [IntervalLog(network.policy, steps) for network in networks]
         self._buffers = [RequestBuffer(partial(self._store, n)) for n in range(len(networks))]
+        self._loads = [IntervalLog(network.policy, steps) for network in networks]
+        self._cells = [CellLog(network.policy, self._site_ids) for network in networks]
+        horizon_steps = steps_in(scenario, scenario.cdms.content_timeout_s)
+        self._prediction = PredictionLog(horizon_steps, self._interval_s)
+        self.steps = 0
 
     def on_interval(self, interval: Interval) -> None:
         if interval.step == 0:
             self._begin_s = interval.frame.time_s
+        self.steps += 1
         self._vehicle_ids += interval.frame.entered_ids
-        for outcome, buffer, load in zip(
-            interval.outcomes, self._buffers, self._loads, strict=True
-        ):
-            buffer.add(outcome.unserved)
-            buffer.add(outcome.delivered)
-            load.add(interval, outcome)
+        self._prediction.add(interval)
+        for number, outcome in enumerate(interval.outcomes):
+            self._buffers[number].add(outcome.unserved)
+            self._buffers[number].add(outcome.delivered)
+            self._loads[number].add(interval, outcome)
+            self._cells[number].add(interval.step, outcome.network.cdms.open_requests, outcome.sent)
 
     def finish(self) -> dict[str, Figures]:
         """Close the requests that are still pending; returns each policy's figures."""
         for network, buffer in zip(self._networks, self._buffers, strict=True):
             buffer.add(network.cdms.open_requests)
             buffer.flush()
-        loads = [load.table() for load in self._loads]
+        loads, prediction = [load.table() for load in self._loads], self._prediction.table()
         if self._folder is not None and self._table is not None:
             self._table.finish()
+            cells = [cell.table(grid_prbs(self._scenario)) for cell in self._cells]
+            pl.concat(cells).write_parquet(self._folder / CELLS)
             pl.concat(loads).write_parquet(self._folder / INTERVALS)
+            prediction.write_parquet(self._folder / PREDICTION)
         return {
-            network.policy: totals.figures(load, self._interval_s)
+            network.policy: totals.figures(load, self._interval_s, prediction["mean_error_m"][-1])
             for network, totals, load in zip(self._networks, self._totals, loads, strict=True)
         }
 
     def _store(self, number: int, closed: Records) -> None:
         self._totals[number].add(closed)
         if self._table is not None:
-            policy, site_ids = self._networks[number].policy, self._environment.sites.ids
-            times = self._begin_s, self._interval_s
-            self._table.add(
-                request_rows(closed, policy, self._vehicle_ids, site_ids, *times), number
-            )
+            names = self._networks[number].policy, self._vehicle_ids, self._site_ids
+            self._table.add(request_rows(closed, *names, self._begin_s, self._interval_s), number)

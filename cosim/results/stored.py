@@ -17,8 +17,9 @@ from cosim.results.folder import (
     SUMMARY,
     read_json,
 )
+from cosim.results.geography import SITES
 from cosim.results.metrics import METRICS, SAVED_METRICS, Figures
-from cosim.results.recorder import INTERVALS, REQUESTS
+from cosim.results.recorder import CELLS, INTERVALS, PREDICTION, REQUESTS
 from cosim.scenario.model import Scenario
 from cosim.text import read_text
 
@@ -31,6 +32,8 @@ class Results:
         self._keepalive = keepalive  # a temporary folder lasts as long as its results
         self._stored = _read_summary(folder)
         self.policies: dict[str, Figures] = self._stored["policies"]
+        self.duration_s: float = self._stored["duration_s"]
+        self.cut_short: bool = self._stored["cut_short"]
         self.manifest: dict[str, Any] = read_json(folder / MANIFEST)
         self.scenario = Scenario(**tomllib.loads(read_text(folder / SCENARIO, "Run folder")))
 
@@ -60,6 +63,17 @@ class Results:
     def intervals(self) -> pl.DataFrame:
         """A row per control interval and policy."""
         return read_table(self.folder / INTERVALS)
+
+    @cached_property
+    def cells(self) -> pl.DataFrame:
+        """A row per eNB and policy: its place and its load."""
+        sites = read_table(self.folder / SITES)
+        return read_table(self.folder / CELLS).join(sites, on="enb", maintain_order="left")
+
+    @cached_property
+    def prediction(self) -> pl.DataFrame:
+        """A row per horizon: the error of the predicted positions."""
+        return read_table(self.folder / PREDICTION)
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

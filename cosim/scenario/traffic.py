@@ -6,6 +6,12 @@ from pydantic import model_validator
 
 from cosim.scenario.fields import File, Number, Section, Switch, between, positive
 
+ROAD_MOTOR_VEHICLES = (
+    *("passenger", "private", "hov", "evehicle", "taxi", "bus", "coach", "delivery", "truck"),
+    *("trailer", "motorcycle", "moped", "emergency", "authority", "army", "vip"),
+    *("custom1", "custom2", "ignoring"),
+)
+
 
 class MobilitySettings(Section):
     """Where vehicle positions come from."""
@@ -22,6 +28,10 @@ class MobilitySettings(Section):
     """Lowest speed on the street (under SUMO, lowest desired speed)."""
     speed_max_mps: Number = between(24.0, 0.1, 150)
     """Highest speed on the street; speeds are uniform between the two."""
+    device_share: Number = positive(1.0, at_most=1)
+    """Share of the vehicles that carry a device. The others only take part in the traffic."""
+    vehicle_classes: tuple[str, ...] = ROAD_MOTOR_VEHICLES
+    """The SUMO classes that can carry a device. Default: motor vehicles of the road."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

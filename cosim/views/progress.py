@@ -1,18 +1,21 @@
 """The progress bar, on standard error."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
-from cosim.engine import Interval
+from cosim.assembly import Simulation
+from cosim.engine import Interval, Listener
 
 _UPDATES = 500
 
 
 @contextmanager
-def progress_bar(steps: int) -> Iterator[Callable[[Interval], None]]:
+def progress_bar(simulation: Simulation, folder: Path) -> Iterator[Listener]:
+    steps = simulation.steps
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
     console = Console(stderr=True)
     with Progress(*columns, console=console, refresh_per_second=4, redirect_stdout=False) as bar:

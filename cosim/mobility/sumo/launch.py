@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cosim.errors import RunError
+from cosim.mobility.equipment import Equipment
 from cosim.mobility.sumo.install import failure
 
 _EXIT_WAIT_S = 5.0
@@ -21,6 +22,7 @@ class Launch:
     first_frame_s: float  # on SUMO's clock
     clock_shift_s: float  # subtracted from SUMO's clock to give a frame's time
     frame_count: int
+    equipment: Equipment
 
     def frame_time_s(self, step: int) -> float:
         return round(self.first_frame_s + step * self.interval_s - self.clock_shift_s, 3)

@@ -36,6 +36,7 @@ class FrameReader:
         self._index = NetworkIndex(backend.api)
         self._roster = Roster()
         self._route_of_slot: dict[int, str] = {}
+        self._unequipped: set[str] = set()
         self.network = self._index.network
 
     def frames(self) -> Iterator[Frame]:
@@ -45,7 +46,7 @@ class FrameReader:
 
     def _frame(self, time_s: float) -> Frame:
         # The list of ids, not the departures and arrivals: over several steps an id can be in both.
-        ids = self._api.vehicle.getIDList()
+        ids = self._equipped(self._api.vehicle.getIDList())
         columns = self._backend.read(ids)
         xy_m = np.fromiter(chain.from_iterable(columns.position), float, 2 * len(ids))
         heading = np.radians(columns.angle)  # clockwise from north
@@ -54,6 +55,17 @@ class FrameReader:
         frame = self._roster.frame(time_s, ids, xy_m.reshape(-1, 2), velocity_mps, teleporting)
         frame.roads = self._road_state(frame, ids, columns)
         return frame
+
+    def _equipped(self, ids: Sequence[str]) -> Sequence[str]:
+        vehicle, equipment = self._api.vehicle, self._launch.equipment
+        others = set(ids).difference(self._roster.slot_of)
+        self._unequipped = {
+            name
+            for name in others
+            if name in self._unequipped
+            or not equipment.carries(name, vehicle.getVehicleClass(name))
+        }
+        return [name for name in ids if name not in self._unequipped] if self._unequipped else ids
 
     def _road_state(self, frame: Frame, ids: Sequence[str], columns: VehicleColumns) -> RoadState:
         size, slots = len(frame.vehicle), self._roster.slots(ids)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from cosim.errors import InputError
 from cosim.geo.area import Area
+from cosim.mobility.equipment import Equipment
 from cosim.mobility.poisson import check_street_population
 from cosim.mobility.source import Traffic
 from cosim.mobility.sumo import street
@@ -70,6 +71,7 @@ class StreetSource(SumoSource):
             first_frame_s=warmup_s,
             clock_shift_s=warmup_s,
             frame_count=frame_count,
+            equipment=Equipment.of(scenario),
         )
 
 
@@ -95,4 +97,5 @@ class ConfigSource(SumoSource):
             first_frame_s=self._config.begin_s,
             clock_shift_s=0.0,
             frame_count=steps_in(self._scenario, self.duration_s) + lookahead_steps,
+            equipment=Equipment.of(self._scenario),
         )

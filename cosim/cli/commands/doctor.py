@@ -60,7 +60,7 @@ def _display() -> str:
 
 
 def _street_files() -> str:
-    package = Path(__file__).parent.parent
+    package = Path(__file__).parents[2]
     for root in (package, package.parent):  # in a wheel, in a checkout
         if (config := root / "sumo_networks" / "street" / "street.sumocfg").exists():
             return str(config)

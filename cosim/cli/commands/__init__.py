@@ -1,0 +1,1 @@
+"""One module per subcommand, with `add_arguments` and `execute`. Its docstring is its help."""

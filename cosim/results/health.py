@@ -1,0 +1,32 @@
+"""Findings that make a run's figures easy to misread."""
+
+from collections.abc import Mapping
+
+from cosim.results.metrics import Figures
+
+_WAITS_PER_REQUEST = 0.5  # mean intervals spent pruned or uncovered, above which we warn
+
+
+def findings(policies: Mapping[str, Figures]) -> list[str]:
+    """One sentence each, with what to change."""
+
+    def troubled(key: str) -> str:
+        return ", ".join(
+            name
+            for name, figures in policies.items()
+            if figures[key] > _WAITS_PER_REQUEST * (figures["requests"] - figures["repeated"])
+        )
+
+    found = []
+    if names := troubled("pruned"):
+        found.append(
+            f"The cells are overloaded under {names}: requests queue for PRBs, and those never "
+            "served are missing from the figures per delivery. Lower demand.request_rate_per_s or "
+            "mobility.device_share, add sites, or raise radio.bandwidth_prbs."
+        )
+    if names := troubled("uncovered"):
+        found.append(
+            f"Under {names}, requests wait where no eNB can reach them at any rate. Add sites or "
+            "raise radio.enb_max_power_dbm."
+        )
+    return found
