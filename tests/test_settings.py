@@ -33,6 +33,16 @@ def test_an_override_wins_and_its_file_is_relative_to_the_working_folder(tmp_pat
     assert loaded.mobility.file == Path.cwd() / "other.sumocfg"
 
 
+def test_plugin_folders_are_added_only_when_a_plugin_needs_them(tmp_path):
+    path = tmp_path / "scenario.toml"
+    path.write_text(template())
+    assert load_scenario(path).plugin_folders == ()
+    assert load_scenario(path, {"policies": ["my:Own"]}).plugin_folders == (tmp_path, Path.cwd())
+    assert load_scenario(None, {"cdms.predictor": "my:Own"}).plugin_folders == (Path.cwd(),)
+    path.write_text('policies = ["my:Own"]\nplugin_folders = ["code"]')
+    assert load_scenario(path).plugin_folders == (tmp_path / "code",)
+
+
 @pytest.mark.parametrize(
     ("text", "value"),
     [

@@ -12,6 +12,10 @@ from cosim.scenario.model import Scenario
 from cosim.text import read_text, require_file
 
 FILE_KEYS = ("mobility.file",)
+_PATH_KEYS = (*FILE_KEYS, "plugin_folders")
+_PLUGIN_KEYS = (
+    *("policies", "cdms.predictor", "channel.i2d_model", "channel.d2d_model", "rrrm.algorithm"),
+)
 _SUMO_CONFIG_ENDINGS = (".sumocfg", ".sumo.cfg")
 
 
@@ -24,8 +28,13 @@ def load_scenario(
     """
     stored = {} if path is None else _stored_settings(Path(path))
     overrides = flatten(settings or {})
+    given = stored | overrides
+    # An empty list counts as not given: `cosim init` and stored runs spell out the default.
+    if given.get("plugin_folders", []) in ([], ()) and _names_plugin(given):
+        beside = [] if path is None or _is_config(Path(path)) else [Path(path).absolute().parent]
+        given["plugin_folders"] = list(dict.fromkeys([*beside, Path.cwd()]))
     try:
-        return from_keys(stored | overrides)
+        return from_keys(given)
     except InputError as error:
         blamed = any(key in str(error) for key in stored.keys() - overrides.keys())
         if path is None or not blamed:
@@ -89,17 +98,28 @@ def read_toml(path: Path, role: str) -> dict[str, Any]:
 
 def anchored(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Dotted settings with their file names taken relative to ``folder``."""
-    return {
-        key: str(folder.absolute() / os.path.expanduser(value))  # noqa: PTH111
-        if key in FILE_KEYS and isinstance(value, str)
-        else value
-        for key, value in settings.items()
-    }
+
+    def anchor(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return list(map(anchor, value))
+        if isinstance(value, str):
+            return str(folder.absolute() / os.path.expanduser(value))  # noqa: PTH111
+        return value
+
+    return {key: anchor(value) if key in _PATH_KEYS else value for key, value in settings.items()}
+
+
+def _names_plugin(settings: Mapping[str, Any]) -> bool:
+    return any(":" in str(settings.get(key, "")) for key in _PLUGIN_KEYS)
+
+
+def _is_config(path: Path) -> bool:
+    return path.name.lower().endswith(_SUMO_CONFIG_ENDINGS)
 
 
 def _stored_settings(path: Path) -> dict[str, Any]:
     require_file(path, "Input")
-    if path.name.lower().endswith(_SUMO_CONFIG_ENDINGS):
+    if _is_config(path):
         return {"mobility.file": str(path)}
     return anchored(flatten(read_toml(path, "Input")), path.parent)
 

@@ -7,7 +7,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from cosim.errors import InputError
 from cosim.scenario.delivery import CdmsSettings, DemandSettings
-from cosim.scenario.fields import Count, Number, Section, between, is_multiple, positive
+from cosim.scenario.fields import Count, File, Number, Section, between, is_multiple, positive
 from cosim.scenario.messages import explain
 from cosim.scenario.places import SiteSettings
 from cosim.scenario.radio import (
@@ -36,6 +36,9 @@ class Scenario(Section):
     """Seeds the traffic, the requests and the channel."""
     policies: tuple[str, ...] = ("cellular", "immediate", "optimal")
     """Run side by side on the same vehicles, requests and shadowing."""
+    plugin_folders: tuple[File, ...] = ()
+    """Searched for the modules of plug-ins, named as `module:Class`. The scenario file's folder
+    and the working folder are added when needed."""
     mobility: MobilitySettings = Field(default_factory=MobilitySettings)
     street: StreetSettings = Field(default_factory=StreetSettings)
     sites: SiteSettings = Field(default_factory=SiteSettings)
