@@ -106,7 +106,7 @@ def test_static_reuse_gives_each_enb_a_third():
 
 
 def test_the_allocations_of_an_overloaded_run_are_legal_and_by_urgency():
-    simulation, intervals = simulate(poisson(duration_s=30, demand__request_rate_per_s=1.5))
+    simulation, intervals = simulate(poisson(duration_s=36, demand__request_rate_per_s=3))
     pruned = 0
     for interval in intervals[::3]:
         for outcome in interval.outcomes:

@@ -32,6 +32,7 @@ class CdmsSettings(Section):
     d2d_range_m: Number = positive(100.0, at_most=10_000)
     """Longest D2D link."""
     predictor: str = "auto"
-    """`route`, `constant-velocity` or `perfect`. `auto` is `route`."""
+    """`route`, `constant-velocity` or `perfect`. `auto` is `route`, or on a trace
+    `constant-velocity`."""
     replan: Switch = True
     """`optimal` plans anew in every interval; otherwise only when a better holder appears."""

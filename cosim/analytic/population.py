@@ -1,0 +1,59 @@
+"""Who is on the street and what they hold: the paper's section 5.1."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.scenario.model import Scenario
+
+_SPEED_NODES = 24
+_CLASS_GROWTH = 1.01  # contents within 1% in rank form a class; results move by less than 1e-5
+_LEAST_SPEED_SPAN = 1e-7  # stands in for a single speed, where the formulas divide by the span
+
+
+class Population(NamedTuple):
+    density_per_m: float  # of devices, both lanes together
+    holder_density_per_m: Floats  # per content, most popular first
+    non_repeated_probability: float
+    request_share: Floats  # per content, of the non-repeated requests
+
+    def classes(self) -> tuple[Floats, Floats]:
+        """Request share and holder density of classes of nearly equally popular contents."""
+        rank = np.arange(1, len(self.request_share) + 1)
+        group = (np.log(rank) / np.log(_CLASS_GROWTH)).astype(np.int64)
+        share = np.bincount(group, self.request_share)
+        weighted = np.bincount(group, self.request_share * self.holder_density_per_m)
+        return share[share > 0].astype(np.float64), weighted[share > 0] / share[share > 0]
+
+
+def population(scenario: Scenario) -> Population:
+    mobility, demand, cdms = scenario.mobility, scenario.demand, scenario.cdms
+    low, high = speed_limits_mps(scenario)
+    rate_per_s = mobility.arrival_rate_per_s * mobility.device_share
+    density_per_m = rate_per_s * float(np.log(high / low)) / (high - low)
+    popularity = np.arange(1.0, demand.library_size + 1) ** -demand.zipf_exponent
+    popularity /= popularity.sum()
+    window_s = cdms.sharing_timeout_s - cdms.content_timeout_s
+    recent_requests = demand.request_rate_per_s * popularity * window_s
+    # Shifted by the least exponent, so that the shares exist even if all is nearly surely cached.
+    uncached = popularity * np.exp(recent_requests.min() - recent_requests)
+    return Population(
+        density_per_m,
+        -density_per_m * np.expm1(-recent_requests),
+        float(uncached.sum() * np.exp(-recent_requests.min())),
+        uncached / uncached.sum(),
+    )
+
+
+def speed_limits_mps(scenario: Scenario) -> tuple[float, float]:
+    low, high = scenario.mobility.speed_min_mps, scenario.mobility.speed_max_mps
+    return low, max(high, low * (1 + _LEAST_SPEED_SPAN))
+
+
+def speed_quadrature(scenario: Scenario, on_the_road: bool) -> tuple[Floats, Floats]:
+    """Speeds and their probabilities: uniform as at arrival, or weighted by 1/v as on the road."""
+    low, high = speed_limits_mps(scenario)
+    nodes, weights = np.polynomial.legendre.leggauss(_SPEED_NODES)
+    share = (nodes + 1) / 2
+    return low * (high / low) ** share if on_the_road else low + (high - low) * share, weights / 2

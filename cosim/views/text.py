@@ -1,0 +1,48 @@
+"""Numbers and tables as plain text."""
+
+import math
+from collections.abc import Sequence
+
+UNDEFINED = "-"
+
+
+def aligned(rows: Sequence[Sequence[str]], text_columns: int) -> str:
+    """Plain text that no terminal width can cut short; numbers are set flush right."""
+    widths = [max(map(len, cells)) for cells in zip(*(r for r in rows if len(r) > 1), strict=True)]
+    rule = "-" * (sum(widths) + 2 * (len(widths) - 1))
+    lines = []
+    for row in rows:
+        if len(row) == 1:
+            lines += ["", row[0], rule]
+            continue
+        cells = [
+            cell.ljust(width) if column < text_columns else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        lines.append("  ".join(cells).rstrip())
+    return "\n".join([lines[0], rule, *lines[1:]])
+
+
+def shown_unit(unit: str) -> str:
+    return "%" if unit == "share" else unit
+
+
+def shown(value: float | None, unit: str) -> str:
+    """Counts whole, shares in percent, anything else to three significant digits."""
+    if value is None:
+        return UNDEFINED
+    if unit == "count":
+        return f"{value:,.0f}"
+    if unit == "share":
+        return f"{100 * value:.2f}"
+    decimals = 2 - math.floor(math.log10(abs(value))) if value else 0
+    return f"{value:.{max(decimals, 0)}f}"
+
+
+def shown_estimate(mean: float | None, low: float | None, high: float | None, unit: str) -> str:
+    """A mean and the half-width of its interval, to the same decimal."""
+    text = shown(mean, unit)
+    if low is None or high is None:
+        return text
+    half_width = (high - low) / 2 * (100 if unit == "share" else 1)
+    return f"{text} +- {half_width:.{len(text.partition('.')[2])}f}"
