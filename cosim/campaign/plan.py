@@ -1,0 +1,80 @@
+"""From a campaign to its runs, each checked and named by everything its result depends on."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+from cosim.assembly import Simulation
+from cosim.campaign.spec import Campaign
+from cosim.campaign.task import Task, code_identity
+from cosim.errors import InputError
+from cosim.results.manifest import file_sha256, versions
+from cosim.scenario.loading import anchored, from_keys, with_settings
+from cosim.scenario.model import Scenario
+
+
+class PlannedRun(NamedTuple):
+    point: int
+    replication: int
+    task: Task
+
+
+@dataclass(frozen=True)
+class Plan:
+    campaign: Campaign
+    runs: list[PlannedRun]
+
+    def index(self) -> dict[str, Any]:
+        """The content of campaign.json."""
+        campaign = self.campaign
+        return {
+            "name": campaign.path.stem,
+            "replications": campaign.replications,
+            "axes": campaign.axes,
+            "points": campaign.points,
+            "base": campaign.base,
+            "versions": versions() | code_identity(),
+            "runs": [
+                {"point": point, "replication": number, "seed": task.scenario.seed, "key": task.key}
+                for point, number, task in self.runs
+            ],
+        }
+
+
+def make_plan(campaign: Campaign) -> Plan:
+    """Every point is built once here, so that bad input stops the campaign before any run."""
+    runs, hash_once = [], cache(file_sha256)
+    for number, point in enumerate(campaign.points):
+        try:
+            scenario, files = _checked(campaign, point)
+            seeds = range(scenario.seed, scenario.seed + campaign.replications)
+            scenarios = [with_settings(scenario, {"seed": seed}) for seed in seeds]
+        except InputError as error:
+            where = f", at {describe(point)}" if point else ""
+            raise InputError(f"{campaign.path}{where}: {error}") from None
+        inputs = {file: hash_once(file) for file in files}
+        for replication, seeded in enumerate(scenarios):
+            task = Task(_key(seeded, inputs), seeded, inputs, code_identity())
+            runs.append(PlannedRun(number, replication, task))
+    return Plan(campaign, runs)
+
+
+def describe(point: dict[str, Any]) -> str:
+    return ", ".join(f"{key} = {json.dumps(value, default=str)}" for key, value in point.items())
+
+
+def _checked(campaign: Campaign, point: dict[str, Any]) -> tuple[Scenario, tuple[Path, ...]]:
+    scenario = from_keys(anchored(campaign.base | point, campaign.path.parent))
+    with TemporaryDirectory(prefix="cosim-") as folder:
+        simulation = Simulation(scenario, Path(folder))
+    return simulation.scenario, simulation.input_files
+
+
+def _key(scenario: Scenario, inputs: dict[Path, str]) -> str:
+    files = {str(path): digest for path, digest in inputs.items()}
+    identity = [scenario.model_dump(mode="json"), files, code_identity()]
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:32]

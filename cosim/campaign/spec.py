@@ -1,0 +1,88 @@
+"""The campaign file: replications, a base scenario and a grid."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError, suggestion
+from cosim.scenario.fields import settings_of
+from cosim.scenario.loading import flatten, read_toml
+from cosim.scenario.messages import unknown_key
+from cosim.scenario.model import Scenario
+
+DEFAULT_REPLICATIONS = 10
+MAX_POINTS = 10_000
+MAX_RUNS = 100_000
+_TOP_KEYS = ("replications", "base", "grid")
+
+
+@dataclass(frozen=True)
+class Campaign:
+    path: Path
+    replications: int
+    base: dict[str, Any]  # by dotted key, as written
+    axes: list[list[str]]  # the keys of one axis change together
+    points: list[dict[str, Any]]  # the last axis changes fastest
+
+
+def read_campaign(path: Path) -> Campaign:
+    content = read_toml(path, "Campaign")
+    try:
+        return _parse(path, content)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _parse(path: Path, content: dict[str, Any]) -> Campaign:
+    for key in content.keys() - set(_TOP_KEYS):
+        misplaced = key in Scenario.model_fields
+        hint = " Scenario settings go under [base]." if misplaced else suggestion(key, _TOP_KEYS)
+        raise InputError(f"Unknown key '{key}'.{hint}")
+    replications = content.get("replications", DEFAULT_REPLICATIONS)
+    if type(replications) is not int or replications < 1:
+        raise InputError(f"replications must be a whole number above 0, not {replications!r}.")
+    for table in ("base", "grid"):
+        if not isinstance(content.get(table, {}), Mapping):
+            raise InputError(f"{table} must be a table: write [{table}].")
+    axes = [_axis(name, values) for name, values in flatten(content.get("grid", {})).items()]
+    keys = [key for axis in axes for key in axis[0]]
+    for key in keys:
+        if keys.count(key) > 1:
+            raise InputError(f"The grid names '{key}' twice.")
+    count = math.prod(map(len, axes))
+    if count > MAX_POINTS or count * replications > MAX_RUNS:
+        raise InputError(
+            f"The grid has {count:,} points and, with its replications, {count * replications:,} "
+            f"runs. The limits are {MAX_POINTS:,} points and {MAX_RUNS:,} runs."
+        )
+    points = [
+        {key: value for part in parts for key, value in part.items()} for parts in product(*axes)
+    ]
+    base = flatten(content.get("base", {}))
+    return Campaign(path, replications, base, [list(axis[0]) for axis in axes], points)
+
+
+def _axis(name: str, values: Any) -> list[dict[str, Any]]:
+    """The settings at each step of one entry of the grid: "key" or "key, key"."""
+    keys, known = [key.strip() for key in name.split(",")], settings_of(Scenario)
+    for key in keys:
+        if key == "seed":
+            raise InputError("The grid cannot hold 'seed'. Set replications, and seed in [base].")
+        if key not in known:
+            raise InputError(f"In the grid: {unknown_key(key, known)}")
+        if keys.count(key) > 1:
+            raise InputError(f"The grid names '{key}' twice.")
+    if not isinstance(values, list) or not values:
+        raise InputError(f"In the grid, '{name}' needs a list of values, such as [20, 60].")
+    steps: list[dict[str, Any]] = []
+    for value in values:
+        together = [value] if len(keys) == 1 else value
+        if not isinstance(together, list) or len(together) != len(keys):
+            raise InputError(f"In the grid, each value of '{name}' needs {len(keys)} items.")
+        steps.append(dict(zip(keys, together, strict=True)))
+        if values.count(value) > 1:
+            raise InputError(f"In the grid, '{name}' lists {value!r} twice.")
+    return steps

@@ -1,0 +1,112 @@
+"""One run of a campaign, as a worker does it."""
+
+import math
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cosim.arrays import Records
+from cosim.assembly import Simulation
+from cosim.cdms.requests import BY_D2D
+from cosim.engine import Interval
+from cosim.errors import CosimError, RunError
+from cosim.results.manifest import code_sha256, file_sha256, versions
+from cosim.results.request_log import RequestBuffer
+from cosim.runner import measure
+from cosim.scenario.model import Scenario
+
+_MAX_DISTANCE_BINS = 200
+
+
+class Task(NamedTuple):
+    key: str
+    scenario: Scenario
+    inputs: dict[Path, str]  # SHA-256 of every file that the run reads
+    code: dict[str, str]
+
+
+class Done(NamedTuple):
+    key: str
+    record: dict[str, Any] | None
+    cause: str = ""  # why there is no record
+
+
+Executor = Callable[[Sequence[Task]], Iterator[Done]]  # yields each task once, as it ends
+
+
+def code_identity() -> dict[str, str]:
+    """What must be equal for two runs of one scenario to count as the same."""
+    numerics = {name: versions()[name] for name in ("sumo", "numpy", "numba")}
+    return {"code_sha256": code_sha256(), **numerics}
+
+
+def attempt(task: Task, work: Callable[[], dict[str, Any]]) -> Done:
+    """Whatever goes wrong comes back as a cause, so that it costs no other run."""
+    try:
+        if differing := [name for name, own in code_identity().items() if task.code[name] != own]:
+            raise RunError(
+                f"The worker's installation differs from the client's in {', '.join(differing)}. "
+                "Install the same cosim and libraries on both."
+            )
+        return Done(task.key, work())
+    except CosimError as error:
+        return Done(task.key, None, str(error))
+    except Exception:
+        return Done(task.key, None, traceback.format_exc(limit=-3).strip())
+
+
+def run_in_place(task: Task) -> Done:
+    """For a worker that sees the client's files."""
+
+    def work() -> dict[str, Any]:
+        _check_unchanged(task)
+        record = simulate(task.scenario)
+        _check_unchanged(task)
+        return record
+
+    return attempt(task, work)
+
+
+def simulate(scenario: Scenario) -> dict[str, Any]:
+    distances = _DistanceHistograms(scenario)
+    with TemporaryDirectory(prefix="cosim-") as folder:
+        measured = measure(Simulation(scenario, Path(folder)), None, [distances.add])
+    return {"policies": measured.policies, "d2d_distances": distances.finish()}
+
+
+def changed_input(path: Path) -> RunError:
+    return RunError(f"{path} changed while the campaign was running.")
+
+
+def _check_unchanged(task: Task) -> None:
+    for path, digest in task.inputs.items():
+        if not path.is_file() or file_sha256(path) != digest:
+            raise changed_input(path)
+
+
+class _DistanceHistograms:
+    def __init__(self, scenario: Scenario) -> None:
+        self._policies, range_m = scenario.policies, scenario.cdms.d2d_range_m
+        self._bin_m = math.ceil(range_m / _MAX_DISTANCE_BINS)
+        self._counts = np.zeros((len(self._policies), math.ceil(range_m / self._bin_m)), np.int64)
+        self._buffers = [RequestBuffer(partial(self._count, n)) for n in range(len(self._policies))]
+
+    def add(self, interval: Interval) -> None:
+        for buffer, outcome in zip(self._buffers, interval.outcomes, strict=True):
+            buffer.add(outcome.delivered)
+
+    def finish(self) -> dict[str, Any]:
+        for buffer in self._buffers:
+            buffer.flush()
+        counts = dict(zip(self._policies, self._counts.tolist(), strict=True))
+        return {"bin_m": self._bin_m, "counts": counts}
+
+    def _count(self, policy: int, delivered: Records) -> None:
+        bins = self._counts.shape[1]
+        distances_m = delivered["distance_m"][delivered["outcome"] == BY_D2D]
+        self._counts[policy] += np.histogram(distances_m, bins, (0, bins * self._bin_m))[0]

@@ -1,0 +1,27 @@
+"""Run a grid of settings times replications, or what is missing of it."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from cosim.cli.execution import add_execution_arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("campaign", type=Path, metavar="CAMPAIGN.toml")
+    add_execution_arguments(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from cosim.campaign.plan import make_plan
+    from cosim.campaign.spec import read_campaign
+    from cosim.campaign.sweep import choose_executor, raise_failures, sweep
+    from cosim.views.campaign_table import campaign_table
+
+    executor = choose_executor(arguments.jobs, arguments.scheduler)
+    (results,) = sweep({arguments.out: make_plan(read_campaign(arguments.campaign))}, executor)
+    if results.runs:
+        print(campaign_table(results))
+        print(f"Results are in {arguments.out}", file=sys.stderr)
+    raise_failures([results])
+    return 0

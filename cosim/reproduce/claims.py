@@ -1,0 +1,157 @@
+"""The paper's claims beside our figures.
+
+A claim agrees if our mean is in the paper's range; judged by the interval, a noisier run would
+agree more. The paper gives rounded numbers in prose, so one stands for 5% of it either way.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from statistics import fmean
+from typing import NamedTuple
+
+from cosim.reproduce.sweeps import SWEEPS, Results, Samples, Series
+from cosim.results.files import write_csv
+from cosim.results.statistics import Estimate, estimate
+from cosim.views.text import aligned, shown_estimate, shown_unit
+
+_ROUNDING = 0.05
+Points = dict[tuple[str, str], Samples]  # by sweep and point label
+
+
+class Stated(NamedTuple):
+    text: str
+    low: float
+    high: float
+
+
+class Claim(NamedTuple):
+    text: str
+    unit: str
+    paper: Stated
+    ours: Estimate
+
+    @property
+    def verdict(self) -> str:
+        if self.ours.mean is None:
+            return "not measured"
+        return "agrees" if self.paper.low <= self.ours.mean <= self.paper.high else "differs"
+
+
+def claims(results: Results) -> list[Claim]:
+    def points(policy: str, metric: str, baseline: str | None = None) -> Points:
+        return {
+            (sweep, label): samples
+            for sweep in SWEEPS
+            for label, samples in Series(policy, metric, baseline).samples(results[sweep]).items()
+        }
+
+    efficiency, total = "offloading_efficiency", "energy_per_delivery_mj"
+    gap = _difference(points("optimal", efficiency), points("immediate", efficiency))
+    saved, saved_mj = (
+        points("optimal", total, "cellular"),
+        _difference(points("cellular", total), points("optimal", total)),
+    )
+    over_immediate = points("optimal", total, "immediate")
+    d2d_saved = points("optimal", "energy_per_d2d_delivery_mj", "immediate")
+    occupancy = points("cellular", "spectrum_occupancy")
+    spectrum = points("optimal", "spectrum_occupancy", "cellular")
+    spectrum_over_immediate = points("optimal", "spectrum_occupancy", "immediate")
+    shares = [
+        ("Best offloading efficiency", _about(80), _most(points("optimal", efficiency))),
+        ("Largest gap in efficiency to immediate", _within(-1, 1, "0"), _most(gap, abs)),
+        ("Energy saved against cellular, at worst", _within(30, 40), _least(saved)),
+        ("  at 60 s and 15-40 m/s", _about(60), estimate(saved["speed_60s", "15-40"])),
+        ("  at best", _about(77), _most(saved)),
+        (
+            "Energy saved against immediate, least over timeouts",
+            _about(2),
+            _least(_of(over_immediate, "timeout")),
+        ),
+        ("  most over timeouts", _about(12), _most(_of(over_immediate, "timeout"))),
+        ("  most over ranges", _about(17), _most(_of(over_immediate, "range"))),
+        ("D2D energy saved against immediate, at worst", _over(80), _least(d2d_saved)),
+        ("  at 120 s", _about(97), estimate(d2d_saved["timeout", "120"])),
+        ("Occupancy of cellular at 6-16 m/s", _about(26), estimate(occupancy["speed_20s", "6-16"])),
+        ("Spectrum saved against cellular, at worst", _over(30), _least(spectrum)),
+        ("  on average", _about(40), _average(spectrum)),
+        ("  at best", _about(50), _most(spectrum)),
+        (
+            "Spectrum saved against immediate, on average",
+            _within(4, 6),
+            _average(spectrum_over_immediate),
+        ),
+    ]
+    found = [
+        Claim(text, "share", Stated(paper.text, paper.low / 100, paper.high / 100), ours)
+        for text, paper, ours in shares
+    ]
+    found[5:5] = [
+        Claim("Energy saved against cellular in mJ, at worst", "mJ", _about(13), _least(saved_mj)),
+        Claim("  at best", "mJ", _about(25), _most(saved_mj)),
+    ]
+    return found
+
+
+def claims_table(found: Iterable[Claim]) -> str:
+    rows = [
+        [c.text, shown_unit(c.unit), c.paper.text, shown_estimate(*c.ours[1:], c.unit), c.verdict]
+        for c in found
+    ]
+    return aligned([["Claim", "Unit", "Paper", "Ours", "Verdict"], *rows], text_columns=2)
+
+
+def write_claims(path: Path, found: Iterable[Claim]) -> None:
+    rows, topic = [], ""
+    for claim in found:
+        continued = claim.text.startswith(" ")
+        topic = topic if continued else claim.text.partition(",")[0]
+        text = f"{topic}, {claim.text.strip()}" if continued else claim.text
+        rows.append([text, claim.unit, *claim.paper[1:], *claim.ours, claim.verdict])
+    write_csv(
+        path, ["claim", "unit", "paper_low", "paper_high", *Estimate._fields, "verdict"], rows
+    )
+
+
+def _about(value: float) -> Stated:
+    return Stated(f"{value:g}", value * (1 - _ROUNDING), value * (1 + _ROUNDING))
+
+
+def _within(low: float, high: float, text: str | None = None) -> Stated:
+    return Stated(text or f"{low:g}-{high:g}", low, high)
+
+
+def _over(low: float) -> Stated:
+    return Stated(f"over {low:g}", low, math.inf)
+
+
+def _of(points: Points, sweep: str) -> Points:
+    return {key: samples for key, samples in points.items() if key[0] == sweep}
+
+
+def _difference(first: Points, second: Points) -> Points:
+    """Within each replication."""
+    return {
+        key: [
+            None if a is None or b is None else a - b
+            for a, b in zip(samples, second[key], strict=True)
+        ]
+        for key, samples in first.items()
+    }
+
+
+def _most(points: Points, score: Callable[[float], float] = float) -> Estimate:
+    """The estimate at the point whose mean scores highest."""
+    scored = [(score(e.mean), e) for e in map(estimate, points.values()) if e.mean is not None]
+    return max(scored, key=lambda pair: pair[0])[1] if scored else estimate([])
+
+
+def _least(points: Points) -> Estimate:
+    return _most(points, lambda mean: -mean)
+
+
+def _average(points: Points) -> Estimate:
+    """Over every point of every panel, within each replication."""
+    return estimate(
+        None if None in values else fmean(values) for values in zip(*points.values(), strict=True)
+    )

@@ -1,0 +1,184 @@
+"""The campaign folder: campaign.json, a file per finished run, runs.csv and summary.csv."""
+
+import json
+import os
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from cosim.errors import InputError
+from cosim.results.files import PARTIAL_SUFFIX, write_atomically, write_csv
+from cosim.results.folder import read_json
+from cosim.results.metrics import Figures, savings
+from cosim.results.statistics import Estimate, estimate
+
+FORMAT_VERSION = 1
+INDEX = "campaign.json"
+RUNS_CSV = "runs.csv"
+SUMMARY_CSV = "summary.csv"
+RUN_STORE = "runs"
+_DERIVED = (RUNS_CSV, SUMMARY_CSV, "report.html")
+_SUMMARY_COLUMNS = {
+    "point": pl.Int64,
+    "policy": pl.String,
+    "metric": pl.String,
+    "baseline": pl.String,
+    "n": pl.Int64,
+    **dict.fromkeys(("mean", "ci_low", "ci_high"), pl.Float64),
+}
+
+
+class StoredRun(NamedTuple):
+    point: int
+    replication: int
+    seed: int
+    policies: dict[str, Figures]
+    d2d_distances: dict[str, Any]  # "bin_m", and "counts" per policy
+
+
+@dataclass(frozen=True)
+class CampaignResults:
+    folder: Path
+    name: str
+    replications: int
+    axes: list[list[str]]  # the swept keys; those of one axis change together
+    points: list[dict[str, Any]]  # each point's swept settings, by dotted key
+    base: dict[str, Any]  # the campaign file's other settings, by dotted key
+    versions: dict[str, str]
+    runs: list[StoredRun]  # the finished ones, by point and replication
+    failures: list[dict[str, Any]]  # "point", "replication" and "cause"
+
+    @cached_property
+    def summary(self) -> pl.DataFrame:
+        """summary.csv without the settings, for which ``point`` indexes ``points``.
+
+        A row with a ``baseline`` is the share of that metric saved against it.
+        """
+        rows = [(*key, *estimate(values)) for key, values in self.samples.items()]
+        return pl.DataFrame(rows, schema=_SUMMARY_COLUMNS, orient="row")
+
+    @cached_property
+    def samples(self) -> dict[tuple[int, str, str, str | None], list[float | None]]:
+        """A value per replication, by point, policy, metric and baseline.
+
+        A saving is taken within each replication, which makes its interval a paired one.
+        """
+        samples = defaultdict(list)
+        for run in self.runs:
+            saved = savings(run.policies)
+            for policy, figures in run.policies.items():
+                for baseline, values in [(None, figures), *saved[policy].items()]:
+                    for metric, value in values.items():
+                        samples[run.point, policy, metric, baseline].append(value)
+        return dict(samples)
+
+
+def load_campaign(folder: str | os.PathLike[str]) -> CampaignResults:
+    """Open a campaign that ran to its end, with or without failed runs."""
+    path = Path(folder)
+    index = _read_index(path)
+    if index["state"] == "running":
+        raise InputError(f"{path} holds an unfinished campaign. Run `cosim sweep` again to resume.")
+    return _results(path, index)
+
+
+def check_campaign_target(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"The output folder {folder} is a file.")
+    if folder.exists() and any(file.suffix != PARTIAL_SUFFIX for file in folder.iterdir()):
+        _read_index(folder)
+
+
+def begin(folder: Path, index: dict[str, Any]) -> None:
+    """Mark the folder as running. Stored runs stay; tables of an earlier plan must not."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        _write_index(folder, index | {"state": "running", "failures": []})
+        (folder / RUN_STORE).mkdir(exist_ok=True)
+        for name in _DERIVED:
+            (folder / name).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+
+
+def finish(folder: Path, index: dict[str, Any], failures: list[dict[str, Any]]) -> CampaignResults:
+    index = index | {"state": "failed" if failures else "complete", "failures": failures}
+    results = _results(folder, index)
+    keys = [key for axis in results.axes for key in axis]
+    settings = [[point[key] for key in keys] for point in results.points]
+    metrics = list(next(iter(results.runs[0].policies.values()))) if results.runs else []
+    write_csv(
+        folder / RUNS_CSV,
+        ["point", *keys, "replication", "seed", "policy", *metrics],
+        (
+            [run.point, *settings[run.point], run.replication, run.seed, policy, *figures.values()]
+            for run in results.runs
+            for policy, figures in run.policies.items()
+        ),
+    )
+    write_csv(
+        folder / SUMMARY_CSV,
+        ["point", *keys, "policy", "metric", "baseline", *Estimate._fields],
+        ([point, *settings[point], *rest] for point, *rest in results.summary.iter_rows()),
+    )
+    _write_index(folder, index)
+    return results
+
+
+def read_run(folder: Path, key: str) -> dict[str, Any] | None:
+    """The stored run with that key; None if it is missing or damaged."""
+    try:
+        record = json.loads((folder / RUN_STORE / f"{key}.json").read_bytes())
+    except (OSError, ValueError):
+        return None
+    whole = isinstance(record, dict) and {"policies", "d2d_distances"} <= record.keys()
+    return record if whole and record.get("key") == key else None
+
+
+def store_run(folder: Path, key: str, record: dict[str, Any]) -> None:
+    text = json.dumps(record | {"format_version": FORMAT_VERSION, "key": key}, allow_nan=False)
+    write_atomically(folder / RUN_STORE / f"{key}.json", text + "\n")
+
+
+def _results(folder: Path, index: dict[str, Any]) -> CampaignResults:
+    described = {key: index[key] for key in ("name", "replications", "axes", "points", "base")}
+    runs = list(_stored_runs(folder, index))
+    return CampaignResults(
+        folder, **described, versions=index["versions"], runs=runs, failures=index["failures"]
+    )
+
+
+def _stored_runs(folder: Path, index: dict[str, Any]) -> Iterator[StoredRun]:
+    failed = {(failure["point"], failure["replication"]) for failure in index["failures"]}
+    for run in index["runs"]:
+        place = run["point"], run["replication"]
+        if place in failed:
+            continue
+        if (record := read_run(folder, run["key"])) is None:
+            raise InputError(
+                f"{folder / RUN_STORE / run['key']}.json is missing or damaged. "
+                "Run `cosim sweep` again to restore it."
+            )
+        yield StoredRun(*place, run["seed"], record["policies"], record["d2d_distances"])
+
+
+def _write_index(folder: Path, index: dict[str, Any]) -> None:
+    text = json.dumps({"format_version": FORMAT_VERSION, **index}, indent=1)
+    write_atomically(folder / INDEX, text + "\n")
+
+
+def _read_index(folder: Path) -> dict[str, Any]:
+    index = read_json(folder / INDEX) if (folder / INDEX).exists() else None
+    if not isinstance(index, dict) or "format_version" not in index:
+        raise InputError(f"{folder} is not a campaign folder, and not a new or empty one.")
+    if index["format_version"] != FORMAT_VERSION:
+        raise InputError(
+            f"{folder / INDEX} has format_version {index['format_version']}, and this cosim reads "
+            f"up to {FORMAT_VERSION}. If a newer cosim wrote it, upgrade."
+        )
+    return index
