@@ -6,7 +6,7 @@ import pytest
 
 from cosim import InputError, Scenario, load_scenario
 from cosim.scenario.fields import settings_of
-from cosim.scenario.loading import parse_override
+from cosim.scenario.loading import FILE_KEYS, parse_override
 from cosim.scenario.writing import template, to_toml
 
 TEXT = '# \u00df\nseed = 7\ncdms.d2d_range_m = 50\n[mobility]\nfile = "caf\u00e9/a b.sumocfg"\n'
@@ -80,6 +80,10 @@ def test_a_value_is_toml_or_else_a_bare_string(text, value):
         ({"policies": ["optimal", "optimal"]}, "listed twice"),
         ({"radio.link": "fast"}, "radio.link must be 'full' or 'ideal'"),
         ({"mobility.speed_min_mps": 30}, "mobility.speed_min_mps (30) is above"),
+        ({"mobility.vehicle_classes": ["buss"]}, "no class 'buss'. Did you mean 'bus'"),
+        ({"mobility.vehicle_classes": []}, "at least one class"),
+        ({"mobility.source": "trace"}, "needs mobility.file"),
+        ({"mobility.max_gap_s": 5}, "has no effect unless"),
         ({"cdms.content_timeout_s": 2.5}, "cdms.content_timeout_s (2.5) must be a whole number"),
         ({"radio.i2d_margin_db": 0}, "rrrm.i2d_sinr_floor_db"),
         ({"demand.content_size_kb": 10_000}, "demand.content_size_kb"),
@@ -105,6 +109,18 @@ def test_a_bad_file_is_named(text, words, tmp_path):
     (tmp_path / "mine.toml").write_text(text)
     with pytest.raises(InputError, match=f"mine.toml.*{words}"):
         load_scenario(tmp_path / "mine.toml")
+
+
+def test_every_setting_that_names_a_file_is_anchored_but_auto_is_no_file(tmp_path):
+    naming = {
+        key for key, field in settings_of(Scenario).items() if "Path" in str(field.annotation)
+    }
+    assert naming == {*FILE_KEYS, "plugin_folders"}
+    path = tmp_path / "scenario.toml"
+    path.write_text('sites.file = "auto"\nbuildings.file = "auto"')
+    loaded = load_scenario(path)
+    assert (loaded.sites.file, loaded.buildings.file) == (tmp_path / "auto", "auto")
+    assert Scenario(**tomllib.loads(to_toml(loaded))) == loaded
 
 
 def test_the_template_and_the_stored_form_load_as_the_defaults():

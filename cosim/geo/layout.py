@@ -21,4 +21,18 @@ class Layout:
 
 
 def lay_out(scenario: Scenario, area: Area) -> Layout:
-    return Layout(area, regular_sites(area, scenario.sites.spacing_m))
+    # The readers are imported only when needed: they bring scipy, shapely and geopandas.
+    files: tuple[Path, ...] = ()
+    if scenario.sites.file is None:
+        sites = regular_sites(area, scenario.sites.spacing_m)
+    else:
+        from cosim.geo.site_file import read_sites
+
+        sites, files = read_sites(scenario.sites.file, area)
+    if scenario.buildings.file is None:
+        return Layout(area, sites, input_files=files)
+    from cosim.geo.buildings import read_buildings, walls_and_hosts
+
+    polygons, building_files = read_buildings(scenario.buildings.file, area)
+    outlines, walls, hosts = walls_and_hosts(polygons, sites.xy_m)
+    return Layout(area, sites, outlines, walls, hosts, files + building_files)

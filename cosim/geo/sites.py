@@ -11,6 +11,8 @@ from cosim.geo.area import Area
 
 REUSE_FACTOR = 3
 MAX_SITES = 20_000
+_POINTS_AT_ONCE = 200_000
+_TIED_NEIGHBOURS = 16
 
 
 @dataclass(frozen=True)
@@ -50,17 +52,16 @@ def street_sites(length_m: float, spacing_m: float) -> Sites:
 
 
 def hexagonal_sites(area: Area, spacing_m: float) -> Sites:
-    """The points of a hexagonal lattice whose cells contain some road."""
+    """The points of a hexagonal lattice whose cells contain some road.
+
+    The lattice passes through the origin, so a part of a map gets the sites of the whole.
+    """
     points = area.road_points(spacing_m / 20)
-    centre = (points.min(axis=0) + points.max(axis=0)) / 2
     basis = spacing_m * np.array([[1.0, 0.0], [0.5, math.sqrt(3) / 2]])
-    # The nearest lattice point is a corner of the rhombus that holds the road point.
-    lowest = np.floor((points - centre) @ np.linalg.inv(basis)).astype(np.int64)
-    corners = lowest[:, None] + np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
-    gaps_m = np.linalg.norm(corners @ basis + centre - points[:, None], axis=2)
-    cells = np.unique(corners[np.arange(len(points)), gaps_m.argmin(axis=1)], axis=0)
+    parts = np.array_split(points, 1 + len(points) // _POINTS_AT_ONCE)
+    cells = np.unique(np.concatenate([_lattice_cells(part, basis) for part in parts]), axis=0)
     _check_count(len(cells))
-    xy_m = cells @ basis + centre
+    xy_m = cells @ basis
     return Sites(
         ids=_numbered(len(cells)),
         xy_m=xy_m,
@@ -72,12 +73,20 @@ def hexagonal_sites(area: Area, spacing_m: float) -> Sites:
 
 def nearest_triples(xy_m: Floats) -> Ints:
     """Each site with its two nearest. Ties, to the millimetre, go to the earlier site."""
-    triples = []
-    for site, position in enumerate(xy_m):
-        gaps_m = np.hypot(*(xy_m - position).T).round(3)
-        gaps_m[site] = -1
-        triples.append(np.argsort(gaps_m, kind="stable")[:REUSE_FACTOR].tolist())
-    return np.array(triples, dtype=np.int64)
+    from scipy.spatial import KDTree  # slow to import, and not needed on the street
+
+    gaps_m, near = KDTree(xy_m).query(xy_m, range(1, min(len(xy_m), _TIED_NEIGHBOURS) + 1))
+    order = np.lexsort((near, gaps_m.round(3)))[:, :REUSE_FACTOR]
+    return np.take_along_axis(near, order, axis=1).astype(np.int64)
+
+
+def _lattice_cells(points: Floats, basis: Floats) -> Ints:
+    # The nearest lattice point is a corner of the rhombus that holds the point.
+    lowest = np.floor(points @ np.linalg.inv(basis)).astype(np.int64)
+    corners = lowest[:, None] + np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
+    gaps_m = np.linalg.norm(corners @ basis - points[:, None], axis=2)
+    cells: Ints = np.unique(corners[np.arange(len(points)), gaps_m.argmin(axis=1)], axis=0)
+    return cells
 
 
 def _numbered(count: int) -> tuple[str, ...]:

@@ -14,4 +14,8 @@ def make_source(scenario: Scenario, work_folder: Path) -> Source:
         return PoissonSource(scenario)
     if mobility.file is None:
         return StreetSource(scenario, work_folder)
+    if mobility.source == "trace":
+        from cosim.mobility.trace.source import TraceSource  # slow to import
+
+        return TraceSource(scenario, work_folder, mobility.file)
     return ConfigSource(scenario, work_folder, mobility.file)

@@ -1,4 +1,4 @@
-"""sites.parquet and map.parquet: the ground of a run, so that its folder can be drawn alone."""
+"""The ground of a run, so that its folder alone can be drawn and placed on Earth."""
 
 from pathlib import Path
 
@@ -6,9 +6,12 @@ import numpy as np
 import polars as pl
 
 from cosim.geo.layout import Layout
+from cosim.geo.projection import Projection
+from cosim.results.folder import read_json, write_json
 
 SITES = "sites.parquet"
 MAP = "map.parquet"
+PROJECTION = "projection.json"  # only if the map has one
 
 
 def write_geography(layout: Layout, folder: Path) -> None:
@@ -22,3 +25,13 @@ def write_geography(layout: Layout, folder: Path) -> None:
     kind = np.where(shape < len(layout.area.roads), "road", "building")
     table = pl.DataFrame({"kind": kind, "shape": shape, "x_m": points[:, 0], "y_m": points[:, 1]})
     table.write_parquet(folder / MAP)
+
+    if (projection := layout.area.projection) is not None:
+        write_json(folder / PROJECTION, {"crs": projection.crs, "offset_m": projection.offset_m})
+
+
+def read_projection(folder: Path) -> Projection | None:
+    if not (folder / PROJECTION).exists():
+        return None
+    stored = read_json(folder / PROJECTION)
+    return Projection(stored["crs"], tuple(stored["offset_m"]))

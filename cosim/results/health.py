@@ -18,11 +18,19 @@ def findings(policies: Mapping[str, Figures]) -> list[str]:
         )
 
     found = []
-    if names := troubled("pruned"):
+    if not any(figures["requests"] for figures in policies.values()):
         found.append(
-            f"The cells are overloaded under {names}: requests queue for PRBs, and those never "
-            "served are missing from the figures per delivery. Lower demand.request_rate_per_s or "
-            "mobility.device_share, add sites, or raise radio.bandwidth_prbs."
+            "No request was made. Check that vehicles drive in the measured time, and "
+            "mobility.vehicle_classes, mobility.device_share and demand.request_rate_per_s."
+        )
+    if names := troubled("pruned"):
+        backlog = max(figures["max_backlog"] for figures in policies.values())
+        late = max(figures["late"] for figures in policies.values())
+        found.append(
+            f"The cells are overloaded under {names}: requests queue for PRBs (up to {backlog:,} "
+            f"overdue at once, and {late:,} delivered late), and those never served are missing "
+            "from the figures per delivery. Lower demand.request_rate_per_s or "
+            "mobility.device_share, add sites (sites.spacing_m), or raise radio.bandwidth_prbs."
         )
     if names := troubled("uncovered"):
         found.append(

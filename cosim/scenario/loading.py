@@ -8,30 +8,30 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
+from cosim.scenario.mobility_file import implied_by, is_mobility_file
 from cosim.scenario.model import Scenario
 from cosim.text import read_text, require_file
 
-FILE_KEYS = ("mobility.file",)
+FILE_KEYS = ("mobility.file", "mobility.recorded_on", "sites.file", "buildings.file")
 _PATH_KEYS = (*FILE_KEYS, "plugin_folders")
 _PLUGIN_KEYS = (
     *("policies", "cdms.predictor", "channel.i2d_model", "channel.d2d_model", "rrrm.algorithm"),
 )
-_SUMO_CONFIG_ENDINGS = (".sumocfg", ".sumo.cfg")
 
 
 def load_scenario(
     path: str | os.PathLike[str] | None = None, settings: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Read a scenario TOML or a SUMO configuration; with neither, the SUMO street.
+    """Read a scenario TOML, a SUMO configuration or a trace; with none, the SUMO street.
 
     ``settings`` overrides the file by dotted key: ``{"cdms.d2d_range_m": 50}``.
     """
     stored = {} if path is None else _stored_settings(Path(path))
     overrides = flatten(settings or {})
-    given = stored | overrides
+    given = _merged(stored, overrides)
     # An empty list counts as not given: `cosim init` and stored runs spell out the default.
     if given.get("plugin_folders", []) in ([], ()) and _names_plugin(given):
-        beside = [] if path is None or _is_config(Path(path)) else [Path(path).absolute().parent]
+        beside = [Path(path).absolute().parent] if path and not is_mobility_file(path) else []
         given["plugin_folders"] = list(dict.fromkeys([*beside, Path.cwd()]))
     try:
         return from_keys(given)
@@ -44,7 +44,7 @@ def load_scenario(
 
 def with_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
     """A checked copy with some settings changed, by dotted key."""
-    return from_keys(flatten(scenario.model_dump()) | flatten(settings))
+    return from_keys(_merged(flatten(scenario.model_dump()), flatten(settings)))
 
 
 def from_keys(settings: Mapping[str, Any]) -> Scenario:
@@ -106,20 +106,35 @@ def anchored(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             return str(folder.absolute() / os.path.expanduser(value))  # noqa: PTH111
         return value
 
-    return {key: anchor(value) if key in _PATH_KEYS else value for key, value in settings.items()}
+    return {
+        key: anchor(value)
+        if key in _PATH_KEYS and (key, value) != ("buildings.file", "auto")
+        else value
+        for key, value in settings.items()
+    }
+
+
+def _merged(earlier: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """What only followed from an earlier mobility file follows from the new one."""
+    merged = dict(earlier)
+    if "mobility.file" in changes:
+        before = implied_by(earlier.get("mobility.file"))
+        now = implied_by(changes["mobility.file"])
+        if now["source"] != "trace":
+            now["recorded_on"] = None
+        for name, value in now.items():
+            if str(earlier.get(f"mobility.{name}")) == str(before.get(name)):
+                merged[f"mobility.{name}"] = value
+    return merged | dict(changes)
 
 
 def _names_plugin(settings: Mapping[str, Any]) -> bool:
     return any(":" in str(settings.get(key, "")) for key in _PLUGIN_KEYS)
 
 
-def _is_config(path: Path) -> bool:
-    return path.name.lower().endswith(_SUMO_CONFIG_ENDINGS)
-
-
 def _stored_settings(path: Path) -> dict[str, Any]:
     require_file(path, "Input")
-    if _is_config(path):
+    if is_mobility_file(path):
         return {"mobility.file": str(path)}
     return anchored(flatten(read_toml(path, "Input")), path.parent)
 

@@ -9,7 +9,7 @@ from cosim.errors import InputError
 from cosim.scenario.delivery import CdmsSettings, DemandSettings
 from cosim.scenario.fields import Count, File, Number, Section, between, is_multiple, positive
 from cosim.scenario.messages import explain
-from cosim.scenario.places import SiteSettings
+from cosim.scenario.places import BuildingSettings, SiteSettings
 from cosim.scenario.radio import (
     SLOT_S,
     SUBCARRIER_HZ,
@@ -42,6 +42,7 @@ class Scenario(Section):
     mobility: MobilitySettings = Field(default_factory=MobilitySettings)
     street: StreetSettings = Field(default_factory=StreetSettings)
     sites: SiteSettings = Field(default_factory=SiteSettings)
+    buildings: BuildingSettings = Field(default_factory=BuildingSettings)
     demand: DemandSettings = Field(default_factory=DemandSettings)
     cdms: CdmsSettings = Field(default_factory=CdmsSettings)
     radio: RadioSettings = Field(default_factory=RadioSettings)

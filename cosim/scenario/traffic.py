@@ -1,25 +1,39 @@
 """Settings of the vehicles and the street."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
+from cosim.errors import suggestion
 from cosim.scenario.fields import File, Number, Section, Switch, between, positive
+from cosim.scenario.mobility_file import implied_by
 
 ROAD_MOTOR_VEHICLES = (
     *("passenger", "private", "hov", "evehicle", "taxi", "bus", "coach", "delivery", "truck"),
     *("trailer", "motorcycle", "moped", "emergency", "authority", "army", "vip"),
     *("custom1", "custom2", "ignoring"),
 )
+VEHICLE_CLASSES = (
+    *ROAD_MOTOR_VEHICLES,
+    *("bicycle", "scooter", "wheelchair", "pedestrian", "tram", "subway", "cable_car", "rail"),
+    *("rail_urban", "rail_electric", "rail_fast", "ship", "container", "aircraft", "drone"),
+)
 
 
 class MobilitySettings(Section):
     """Where vehicle positions come from."""
 
-    source: Literal["sumo", "poisson"] = "sumo"
-    """SUMO, or the paper's Poisson street with constant speeds."""
+    source: Literal["sumo", "poisson", "trace"] = "sumo"
+    """SUMO, the paper's Poisson street with constant speeds, or a recorded trace. Unless given,
+    it follows the kind of `mobility.file`."""
     file: File | None = None
-    """A SUMO configuration. Without it, the street."""
+    """A SUMO configuration or a trace. Without it, the street."""
+    recorded_on: File | None = None
+    """The SUMO configuration or network of a trace, for its roads, projection and vehicle classes.
+    Default: the one that an XML trace names in its header, if it is found."""
+    max_gap_s: Number | None = positive(None, at_most=86_400)
+    """Longest gap between two samples of a trace that is interpolated. Default: 1.5 sampling
+    periods in FCD; in other tables 3 periods, and at least 60 s."""
     backend: Literal["auto", "libsumo", "traci"] = "auto"
     """How SUMO is driven. `auto` is libsumo, or traci where libsumo is not installed."""
     arrival_rate_per_s: Number = positive(1 / 3, at_most=20)
@@ -33,6 +47,11 @@ class MobilitySettings(Section):
     vehicle_classes: tuple[str, ...] = ROAD_MOTOR_VEHICLES
     """The SUMO classes that can carry a device. Default: motor vehicles of the road."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _follow_the_file(cls, given: Any) -> Any:
+        return implied_by(given.get("file")) | given if isinstance(given, dict) else given
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.speed_min_mps > self.speed_max_mps:
@@ -42,6 +61,17 @@ class MobilitySettings(Section):
             )
         if self.source == "poisson" and self.file is not None:
             raise ValueError('mobility.file cannot be used with mobility.source = "poisson".')
+        if self.source == "trace" and self.file is None:
+            raise ValueError('mobility.source = "trace" needs mobility.file.')
+        for key, value in (("recorded_on", self.recorded_on), ("max_gap_s", self.max_gap_s)):
+            if value is not None and self.source != "trace":
+                raise ValueError(f"mobility.{key} has no effect unless mobility.file is a trace.")
+        if not self.vehicle_classes:
+            raise ValueError("mobility.vehicle_classes: name at least one class.")
+        for name in self.vehicle_classes:
+            if name not in VEHICLE_CLASSES:
+                hint = suggestion(name, VEHICLE_CLASSES) or f" Known: {', '.join(VEHICLE_CLASSES)}."
+                raise ValueError(f"mobility.vehicle_classes: SUMO has no class '{name}'.{hint}")
         return self
 
 

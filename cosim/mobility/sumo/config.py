@@ -1,59 +1,95 @@
-"""Reads what cosim must know of a user's SUMO configuration before SUMO starts."""
+"""Reads and checks a user's SUMO configuration before SUMO starts."""
 
+import math
 import xml.etree.ElementTree as ET
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-from sumolib.miscutils import parseTime
-
 from cosim.errors import InputError
-from cosim.geo.area import Area
-from cosim.text import require_file
+from cosim.mobility.sumo.inputs import Inputs, Use, locate
+from cosim.mobility.sumo.options import GUI_INPUTS, INPUTS, NAMING_INPUTS, SYNONYMS, is_dropped
+from cosim.scenario.mobility_file import root_tag
+from cosim.text import first_text, open_text, require_file
+from cosim.xml_stream import elements
 
 
 @dataclass(frozen=True)
 class SumoConfig:
+    path: Path
     begin_s: float
     end_s: float | None
     step_s: float
-    network: Path
-    input_files: tuple[Path, ...]
+    options: dict[str, str]  # those that are passed on as they are
+    file_options: dict[str, list[Path]]
+    inputs: Inputs
+
+    @property
+    def network(self) -> Path:
+        return self.file_options["net-file"][0]
+
+    @property
+    def input_files(self) -> tuple[Path, ...]:
+        return (self.path, *self.inputs.files)
 
 
-def read_config(path: Path) -> SumoConfig:
-    require_file(path, "mobility.file")
-    options = {node.tag: node.attrib["value"] for node in _parse(path).iter() if node.get("value")}
+def read_config(path: Path, role: str = "mobility.file") -> SumoConfig:
+    require_file(path, role)
+    options = {name: value for name, value in _options(path).items() if not is_dropped(name)}
     if "net-file" not in options:
-        raise InputError(f"{path} names no net-file.")
-    files = [
-        path.parent / name.strip()
-        for option in ("net-file", "route-files", "additional-files")
-        for name in options.get(option, "").split(",")
-        if name.strip()
-    ]
-    for file in files:
-        require_file(file, str(path))
+        raise InputError(f"{path} names no net-file, so it is not a SUMO configuration.")
+    inputs, file_options = Inputs(path.parent), {}
+    for option in [name for name in options if name in INPUTS]:
+        files = [locate(name, path.parent) for name in options.pop(option).split(",") if name]
+        if option in GUI_INPUTS:  # SUMO itself runs without them
+            files = [file for file in files if file.is_file()]
+        use = Use.XML if option in NAMING_INPUTS else Use.DATA
+        for file in files:
+            folder = option == "phemlight-path"
+            for each in sorted(filter(Path.is_file, file.rglob("*"))) if folder else [file]:
+                inputs.add(each, use, f"{path}, {option}")
+        if files:
+            file_options[option] = files
+
+    begin = options.get("begin") or _state_time(file_options.get("load-state", []))
+    begin_s = _seconds(begin, "begin", path)
+    end_s = _seconds(options.get("end", "-1"), "end", path)
+    step_s = _seconds(options.get("step-length", "1"), "step-length", path)
+    if step_s <= 0:
+        raise InputError(f"{path}: step-length must be at least 0.001 s.")
+    if 0 <= end_s <= begin_s:
+        raise InputError(f"{path}: end ({end_s:g} s) is not after begin ({begin_s:g} s).")
+    end = end_s if end_s >= 0 else None
+    return SumoConfig(path, begin_s, end, step_s, options, file_options, inputs)
+
+
+def _options(path: Path) -> dict[str, str]:
+    if root_tag(first_text(path)) == "fcd-export":
+        raise InputError(f'{path} is a trace. Set mobility.source = "trace".')
     try:
-        begin_s, end_s, step_s = (
-            float(parseTime(options.get(option, default)))
-            for option, default in (("begin", "0"), ("end", "-1"), ("step-length", "1"))
-        )
-    except (TypeError, ValueError):
-        raise InputError(f"{path}: begin, end and step-length must be times.") from None
-    return SumoConfig(begin_s, end_s if end_s >= 0 else None, step_s, files[0], (path, *files))
-
-
-def read_area(network: Path) -> Area:
-    shapes = (lane.attrib["shape"].split() for lane in _parse(network).iter("lane"))
-    roads = [np.array([point.split(",")[:2] for point in shape], float) for shape in shapes]
-    if not roads:
-        raise InputError(f"{network} has no lanes.")
-    return Area(tuple(roads))
-
-
-def _parse(path: Path) -> ET.Element:
-    try:
-        return ET.parse(path).getroot()
+        with open_text(path) as text:
+            root = ET.fromstring(text.read().lstrip())
     except ET.ParseError as error:
-        raise InputError(f"{path} is not valid XML: {error}.") from None
+        raise InputError(f"{path} is not a SUMO configuration in valid XML: {error}.") from None
+    options = {}
+    for node in root.iter():
+        value = (node.get("value") or node.get("v") or node.text or "").strip()
+        if value.strip(",") and len(node) == 0:
+            options[SYNONYMS.get(node.tag, node.tag)] = value
+    return options
+
+
+def _state_time(states: list[Path]) -> str:
+    """With no begin of its own, SUMO starts where the loaded state was saved."""
+    return next(elements(states[0]))[1].get("time", "0") if states else "0"
+
+
+def _seconds(text: str, option: str, path: Path) -> float:
+    from sumolib.miscutils import parseTime  # slow to import
+
+    try:
+        time_s = float(parseTime(text))
+    except (TypeError, ValueError):
+        time_s = math.nan
+    if not math.isfinite(time_s):
+        raise InputError(f"{path}: {option} '{text}' is neither seconds nor a time like 14:17:00.")
+    return round(time_s, 3)

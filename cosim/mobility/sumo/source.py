@@ -1,18 +1,21 @@
 """SUMO as a source of frames: the street, or a user's configuration."""
 
 import importlib.util
+import math
 from contextlib import AbstractContextManager
 from pathlib import Path
 
-from cosim.errors import InputError
+from cosim.errors import InputError, warn
 from cosim.geo.area import Area
 from cosim.mobility.equipment import Equipment
 from cosim.mobility.poisson import check_street_population
-from cosim.mobility.source import Traffic
+from cosim.mobility.source import Traffic, whole_duration_s
 from cosim.mobility.sumo import street
-from cosim.mobility.sumo.config import read_area, read_config
+from cosim.mobility.sumo.config import read_config
 from cosim.mobility.sumo.launch import Launch
 from cosim.mobility.sumo.libsumo_backend import libsumo_traffic
+from cosim.mobility.sumo.net_file import read_area
+from cosim.mobility.sumo.staging import stage
 from cosim.scenario.fields import is_multiple
 from cosim.scenario.model import DEFAULT_DURATION_S, Scenario, steps_in
 
@@ -78,24 +81,38 @@ class StreetSource(SumoSource):
 class ConfigSource(SumoSource):
     def __init__(self, scenario: Scenario, work_folder: Path, path: Path) -> None:
         super().__init__(scenario, work_folder)
-        self._path = path
         config = self._config = read_config(path)
-        if not is_multiple(scenario.cdms.control_interval_s, config.step_s):
+        interval_s = scenario.cdms.control_interval_s
+        if not is_multiple(interval_s, config.step_s):
             raise InputError(
-                f"{path}: step-length {config.step_s:g} does not divide cdms.control_interval_s."
+                f"{path}: its step-length ({config.step_s:g} s) does not divide "
+                f"cdms.control_interval_s ({interval_s:g} s). Set the interval to a multiple of it."
             )
-        self.area, self.input_files = read_area(config.network), config.input_files
-        span_s = DEFAULT_DURATION_S if config.end_s is None else config.end_s - config.begin_s
-        self.duration_s = scenario.duration_s or span_s
+        self.area = read_area(config.network, scenario, config.inputs.shape_files)
+        self.input_files = config.input_files
+        self._frames_to_end: int | None = None
+        if config.end_s is None:
+            self.duration_s = scenario.duration_s or DEFAULT_DURATION_S
+            return
+        frames = math.ceil((config.end_s - config.begin_s) / interval_s - 1e-6)
+        self.duration_s = scenario.duration_s or whole_duration_s(scenario, frames, path)
+        if steps_in(scenario, self.duration_s) <= frames:
+            self._frames_to_end = frames
+        else:
+            warn(
+                f"duration_s ({self.duration_s:g}) runs past the end of {path}, which lasts "
+                f"{config.end_s - config.begin_s:g} s. The roads may empty after that."
+            )
 
     def launch(self, lookahead_steps: int) -> Launch:
+        wanted = steps_in(self._scenario, self.duration_s) + lookahead_steps
         return Launch(
-            arguments=self._arguments(self._path),
+            arguments=self._arguments(stage(self._config, self._work_folder / "inputs")),
             log=self._work_folder / LOG_NAME,
             step_s=self._config.step_s,
             interval_s=self._scenario.cdms.control_interval_s,
             first_frame_s=self._config.begin_s,
             clock_shift_s=0.0,
-            frame_count=steps_in(self._scenario, self.duration_s) + lookahead_steps,
+            frame_count=min(wanted, self._frames_to_end or wanted),
             equipment=Equipment.of(self._scenario),
         )

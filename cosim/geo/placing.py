@@ -1,0 +1,90 @@
+"""Brings the coordinates of a user's file onto the map, and says why they miss it."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cosim.arrays import Floats
+from cosim.errors import InputError
+from cosim.geo.area import Area
+from cosim.geo.projection import LON_LAT, in_degree_range
+
+FAR_M = 5000.0  # from every road: such a thing belongs to another map
+_ROAD_SPACING_M = 50.0
+Where = Callable[[int], str]  # the file and the row of a point
+
+
+def check_lon_lat(points: Floats, where: Where) -> None:
+    outside = np.flatnonzero((np.abs(points) > (180, 90)).any(axis=1))
+    if len(outside):
+        lon, lat = point = points[outside[0]]
+        hint = "Are they swapped?" if in_degree_range(point) else "Name metres x and y."
+        raise InputError(
+            f"{where(outside[0])}: no place has longitude {lon:.10g} and latitude {lat:.10g}. "
+            + hint
+        )
+
+
+class Placer:
+    def __init__(self, area: Area) -> None:
+        self._area, self.projection = area, area.projection
+
+    @cached_property
+    def road_points(self) -> Floats:
+        return self._area.road_points(_ROAD_SPACING_M)
+
+    def on_map(self, points: Floats, crs: str | None, where: Where) -> Floats:
+        """A ``crs`` of None means that the points are in the map's metres already."""
+        if crs is None:
+            return points
+        if self.projection is None:
+            kind = "longitude and latitude" if crs == LON_LAT else "geographic coordinates"
+            raise InputError(
+                f"{where(0)}: {kind} cannot be placed, because the map has no projection. Give "
+                "x and y in the map's metres, or use a geo-referenced network or trace."
+            )
+        if crs == LON_LAT:
+            check_lon_lat(points, where)
+        return self.projection.to_map(points, crs)
+
+    def unlabelled_crs(self, points: Floats) -> str | None:
+        """For x and y with no stated system: degrees, if they can be nothing else."""
+        if not in_degree_range(points):
+            return None
+        if len(np.unique(points, axis=0)) > 1 and np.ptp(points, axis=0).max() < 1:
+            return LON_LAT  # as metres, all of them would stand on one spot
+        if self.projection is not None and self._reach(self.projection.to_map(points)):
+            return LON_LAT
+        return None
+
+    def gaps_m(self, xy_m: Floats) -> Floats:
+        """To the nearest road."""
+        finite, gaps_m = np.isfinite(xy_m).all(axis=1), np.full(len(xy_m), np.inf)
+        gaps_m[finite] = self._roads.query(xy_m[finite])[0]
+        return gaps_m
+
+    def require_near(self, points: Floats, crs: str | None, where: Where, what: str) -> None:
+        """Raise, with the likely cause, if all points are far from the roads."""
+        gaps_m = self.gaps_m(self.on_map(points, crs, where))
+        if gaps_m.min() <= FAR_M:
+            return
+        projection, swapped = self.projection, points[:, ::-1]
+        hint = "Is the file for another map?"
+        if self._reach(projection.to_map(swapped, crs) if projection and crs else swapped):
+            hint = f"{'Longitude and latitude' if crs == LON_LAT else 'x and y'} are swapped."
+        elif crs is None and projection and self._reach(points + projection.offset_m):
+            hint = "The coordinates lack the network's netOffset. Add it, or give lon and lat."
+        nearest = int(gaps_m.argmin())
+        raise InputError(
+            f"{where(nearest)}: the {what} are far from every road; this one is the nearest, at "
+            f"{min(gaps_m[nearest] / 1000, 20_000):,.0f} km. {hint}"
+        )
+
+    @cached_property
+    def _roads(self) -> KDTree:
+        return KDTree(self.road_points)
+
+    def _reach(self, xy_m: Floats) -> bool:
+        return bool(self.gaps_m(xy_m).min() <= FAR_M)

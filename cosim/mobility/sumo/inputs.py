@@ -1,0 +1,99 @@
+"""Every file that SUMO reads for a configuration, and the outputs that those files ask for."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from pathlib import Path
+from urllib.parse import unquote
+
+from cosim.errors import InputError
+from cosim.text import encoding_of, require_file
+from cosim.xml_stream import elements
+
+
+class Use(Enum):
+    XML = auto()  # read, and may name further files
+    DATA = auto()  # read
+    IMAGE = auto()  # shown by sumo-gui, if it exists
+    OUTPUT = auto()
+
+
+_USES = {
+    "href": Use.XML,
+    "edgesFile": Use.DATA,
+    "imgFile": Use.IMAGE,
+    "osgFile": Use.IMAGE,
+    "file": Use.OUTPUT,
+    "output": Use.OUTPUT,
+    "dest": Use.OUTPUT,
+}
+_USES_BY_TAG = {
+    **{(tag, "file"): Use.XML for tag in ("calibrator", "rerouter", "variableSpeedSign")},
+    ("decal", "file"): Use.IMAGE,
+}
+_OUTPUT_PARAMETERS = ("file", "device.ssm.file", "device.toc.file")  # the first, of a signal
+_RENAMED_CLASSES = {
+    **{f"public_{name}": name for name in ("emergency", "authority", "army")},
+    **{"public_transport": "bus", "transport": "truck", "lightrail": "tram"},
+    **{"cityrail": "rail_urban", "rail_slow": "rail"},
+}
+
+
+def references(tag: str, attributes: dict[str, str]) -> Iterator[tuple[str, Use]]:
+    """The attributes of an element that name a file."""
+    if tag == "param" and attributes.get("key") in _OUTPUT_PARAMETERS:
+        yield "value", Use.OUTPUT
+    elif not _USES.keys().isdisjoint(attributes):
+        for name, value in attributes.items():
+            if name in _USES and value:
+                yield name, _USES_BY_TAG.get((tag, name), _USES[name])
+
+
+def locate(name: str, folder: Path) -> Path:
+    """The file that SUMO means by a name. It may come from Windows, or have %20 for a space."""
+    name = re.sub(r"\$\{(\w+)\}", lambda found: os.environ.get(found[1], found[0]), name.strip())
+    name = os.path.expanduser(name)  # noqa: PTH111
+    places = [folder / text for text in (name, unquote(name), unquote(name).replace("\\", "/"))]
+    path = next(filter(os.path.exists, places), places[0])
+    tidy = Path(os.path.normpath(path))
+    return tidy if tidy.resolve() == path.resolve() else path.resolve()  # ".." after a link
+
+
+@dataclass
+class Inputs:
+    folder: Path  # of the configuration
+    # True for a file that SUMO must get as an edited copy.
+    files: dict[Path, bool] = field(default_factory=dict)
+    shape_files: tuple[Path, ...] = ()
+    class_of_type: dict[str, str] = field(default_factory=dict)
+
+    def named(self, name: str, use: Use, naming_file: Path) -> Path:
+        # SUMO seeks data in its working folder, which for a user is that of the configuration.
+        if use is Use.DATA and (path := locate(name, self.folder)).exists():
+            return path
+        return locate(name, naming_file.parent)
+
+    def add(self, path: Path, use: Use, named_in: str, within: tuple[Path, ...] = ()) -> None:
+        """Note a file and, if it is XML, all that it names."""
+        if use is Use.OUTPUT or (use is Use.IMAGE and not path.is_file()):
+            return
+        if path in within:
+            raise InputError(f"{named_in}: {path} includes itself.")
+        require_file(path, named_in)
+        if path in self.files:
+            return
+        self.files[path] = use is Use.XML and not encoding_of(path).startswith("utf-8")
+        if use is not Use.XML:
+            return
+        for tag, attributes, line, _ in elements(path):
+            if tag == "poly" and path not in self.shape_files:
+                self.shape_files += (path,)
+            elif tag == "vType":
+                name = attributes.get("vClass", "passenger")
+                self.class_of_type[attributes.get("id", "")] = _RENAMED_CLASSES.get(name, name)
+            for name, inner_use in references(tag, attributes):
+                self.files[path] = True
+                inner = self.named(attributes.get(name, ""), inner_use, path)
+                self.add(inner, inner_use, f"{path}, line {line}", (*within, path))

@@ -1,0 +1,1 @@
+"""Recorded traces as a source of frames: SUMO's floating car data (FCD) and GPS logs."""

@@ -1,0 +1,118 @@
+"""Where a trace lies: its units, its projection and, without a network, its roads."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from cosim.arrays import Floats, Records
+from cosim.errors import InputError, warn
+from cosim.geo.area import Area
+from cosim.geo.placing import Placer, Where, check_lon_lat
+from cosim.geo.projection import LON_LAT, Projection, in_degree_range
+from cosim.mobility.trace.samples import SampleReader
+from cosim.mobility.trace.store import NEVER, Store
+
+MAX_RADIUS_M = 1_000_000.0
+_SURVEYED_PER_WINDOW = 2000
+_FASTEST_DEGREES_PER_S = 0.005  # 550 m/s as degrees, and 5 mm/s as metres
+_FASTEST_MPS = 200.0
+_ROAD_CELL_M = 20.0
+_MAX_ROADS = 100_000
+
+
+@dataclass(frozen=True)
+class Ground:
+    area: Area
+    to_metres: Callable[[Floats], Floats]
+
+
+def survey(store: Store) -> Records:
+    """Legs from all over the trace."""
+    rng = np.random.default_rng(0)  # not a stride, which could fall in step with the rows
+    return np.concatenate(
+        [legs[rng.permutation(len(legs))[:_SURVEYED_PER_WINDOW]] for legs in store.windows()]
+    )
+
+
+def find_ground(
+    store: Store, reader: SampleReader, surveyed: Records, max_gap_ms: float, network: Area | None
+) -> Ground:
+    """Checks every position on the way."""
+    in_degrees = reader.says_degrees or _moves_in_degrees(surveyed)
+    if in_degrees:
+        for legs in store.windows():
+            check_lon_lat(legs["xy"], _rows(reader, legs))
+    centre = np.quantile(surveyed["xy"], 0.5, axis=0, method="lower")
+    if network is not None:
+        crs, where = LON_LAT if in_degrees else None, _rows(reader, surveyed)
+        Placer(network).require_near(surveyed["xy"], crs, where, "vehicles")
+        projection = network.projection
+    else:
+        projection = Projection.utm_at(*centre) if in_degrees else None
+    to_metres: Callable[[Floats], Floats] = np.asarray
+    if in_degrees and projection is not None:
+        to_metres = projection.to_map
+
+    roads, leap = _Roads(), None
+    for legs in store.windows():
+        bridged = legs["next_ms"] <= legs["time_ms"] + max_gap_ms
+        start_m = to_metres(legs["xy"])
+        end_m = to_metres(np.where(bridged[:, None], legs["next_xy"], legs["xy"]))
+        radii_m = np.hypot(*(start_m - to_metres(centre[None])).T)
+        for row in np.flatnonzero(~(radii_m < MAX_RADIUS_M)).tolist():
+            raise InputError(
+                f"{_rows(reader, legs)(row)}: the position {legs['xy'][row].tolist()} is over "
+                f"{MAX_RADIUS_M / 1000:,.0f} km from the middle of the trace, which is the limit. "
+                "Remove rows that have no GPS fix."
+            )
+        gaps_s = np.where(bridged, legs["next_ms"] - legs["time_ms"], 1) / 1000
+        too_fast = np.hypot(*(end_m - start_m).T) > _FASTEST_MPS * gaps_s
+        if too_fast.any():
+            leap = leap or _rows(reader, legs)(int(too_fast.argmax()))
+            end_m[too_fast] = start_m[too_fast]
+        if network is None:
+            roads.add(start_m, end_m)
+    if leap and not reader.is_fcd:  # in FCD, a leap is a teleport
+        warn(
+            f"{leap}: the vehicle moves on at over {_FASTEST_MPS:g} m/s. Check the units and fixes."
+        )
+    return Ground(network or Area(roads.polylines(), projection=projection), to_metres)
+
+
+def _rows(reader: SampleReader, legs: Records) -> Where:
+    return lambda place: f"{reader.where} {legs['row'][place]}"
+
+
+def _moves_in_degrees(legs: Records) -> bool:
+    """SUMO calls degrees x and y too, and its header can claim degrees for metres."""
+    if not in_degree_range(legs["xy"]):
+        return False
+    linked = legs[legs["next_ms"] != NEVER]
+    steps = np.hypot(*(linked["next_xy"] - linked["xy"]).T)
+    rates = (1000 * steps / (linked["next_ms"] - linked["time_ms"]))[steps > 0]
+    if len(rates):
+        return bool(np.median(rates) < _FASTEST_DEGREES_PER_S)
+    return bool(0 < np.ptp(legs["xy"], axis=0).max() < 1)
+
+
+class _Roads:
+    """One driven leg for each pair of grid cells. The grid gets coarser as the map grows."""
+
+    def __init__(self) -> None:
+        self._legs_m: Floats = np.empty((0, 4))
+        self._cell_m = _ROAD_CELL_M
+
+    def add(self, start_m: Floats, end_m: Floats) -> None:
+        self._legs_m = np.concatenate([self._legs_m, np.hstack([start_m, end_m])])
+        while True:
+            cells = pl.DataFrame((self._legs_m // self._cell_m).astype(np.int64), orient="row")
+            first = cells.select(pl.struct(pl.all()).is_first_distinct()).to_series()
+            self._legs_m = self._legs_m[first.to_numpy()]
+            if len(self._legs_m) <= _MAX_ROADS:
+                return
+            self._cell_m *= 2
+
+    def polylines(self) -> tuple[Floats, ...]:
+        return tuple(self._legs_m.reshape(-1, 2, 2))

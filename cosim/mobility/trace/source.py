@@ -1,0 +1,114 @@
+"""A trace as a source. The file is read once, and checked in full before the run starts."""
+
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from tempfile import mkdtemp
+
+import numpy as np
+
+from cosim.arrays import Bools, Records
+from cosim.errors import InputError, warn
+from cosim.geo.area import Area
+from cosim.mobility.equipment import Equipment
+from cosim.mobility.source import Traffic, whole_duration_s
+from cosim.mobility.sumo.config import read_config
+from cosim.mobility.sumo.net_file import read_area
+from cosim.mobility.trace.ground import find_ground, survey
+from cosim.mobility.trace.replay import Replay
+from cosim.mobility.trace.samples import SampleReader
+from cosim.mobility.trace.store import NEVER, Store
+from cosim.scenario.mobility_file import root_tag
+from cosim.scenario.model import Scenario, steps_in
+from cosim.scenario.traffic import ROAD_MOTOR_VEHICLES
+from cosim.text import first_text, require_file
+
+_CLASS_OF_DEFAULT_TYPE = {
+    "DEFAULT_VEHTYPE": "passenger",
+    "DEFAULT_BIKETYPE": "bicycle",
+    "DEFAULT_TAXITYPE": "taxi",
+    "DEFAULT_RAILTYPE": "rail",
+}
+_LEAST_GPS_GAP_MS = 60_000
+
+
+class TraceSource:
+    backend = "trace"
+
+    def __init__(self, scenario: Scenario, work_folder: Path, path: Path) -> None:
+        require_file(path, "mobility.file")
+        network, class_of_type, network_files = _recorded_on(scenario)
+        self.input_files = (path, *network_files)
+        reader = SampleReader(path, network is None or network.projection is not None)
+        work_folder.mkdir(parents=True, exist_ok=True)
+        store = Store(Path(mkdtemp(prefix="trace-", dir=work_folder)), reader.batches())
+        if not reader.ids:
+            raise InputError(f"{path} holds no positions of vehicles.")
+
+        interval_ms = round(1000 * scenario.cdms.control_interval_s)
+        self._times_ms = range(int(reader.first_ms), int(reader.last_ms) + 1, interval_ms)
+        frames = len(self._times_ms)
+        self.duration_s = scenario.duration_s or whole_duration_s(scenario, frames, path)
+        self._steps = steps_in(scenario, self.duration_s)
+        if self._steps > frames:
+            raise InputError(
+                f"duration_s ({self.duration_s:g}) is longer than {path}, which lasts "
+                f"{frames * interval_ms / 1000:g} s."
+            )
+
+        store.link(reader.ids, reader.where)
+        surveyed = survey(store)
+        max_gap_ms = _max_gap_ms(scenario, surveyed, reader.is_fcd, path)
+        ground = find_ground(store, reader, surveyed, max_gap_ms, network)
+        self.area = ground.area
+        equipped = _equipped(scenario, reader, _CLASS_OF_DEFAULT_TYPE | class_of_type, path)
+        self._replay = Replay(
+            store, reader.ids, equipped, ground.to_metres, max_gap_ms, reader.is_fcd
+        )
+
+    def start(self, lookahead_steps: int) -> AbstractContextManager[Traffic]:
+        times_ms = self._times_ms[: self._steps + lookahead_steps]
+        return nullcontext(Traffic(self._replay.frames(times_ms)))
+
+
+def _recorded_on(scenario: Scenario) -> tuple[Area | None, dict[str, str], tuple[Path, ...]]:
+    """The network's area, the class of each vehicle type, and the files that were read."""
+    path = scenario.mobility.recorded_on
+    if path is None:
+        return None, {}, ()
+    require_file(path, "mobility.recorded_on")
+    if root_tag(first_text(path)) == "net":
+        return read_area(path, scenario), {}, (path,)
+    config = read_config(path, "mobility.recorded_on")
+    area = read_area(config.network, scenario, config.inputs.shape_files)
+    return area, config.inputs.class_of_type, config.input_files
+
+
+def _max_gap_ms(scenario: Scenario, surveyed: Records, is_fcd: bool, path: Path) -> float:
+    linked = surveyed[surveyed["next_ms"] != NEVER]
+    if len(linked) == 0:
+        raise InputError(f"{path}: no vehicle has two samples. Does the id column number the rows?")
+    if scenario.mobility.max_gap_s is not None:
+        return 1000 * scenario.mobility.max_gap_s
+    period_ms = float(np.median(linked["next_ms"] - linked["time_ms"]))
+    return 1.5 * period_ms if is_fcd else max(3 * period_ms, _LEAST_GPS_GAP_MS)
+
+
+def _equipped(
+    scenario: Scenario, reader: SampleReader, class_of_type: Mapping[str, str], path: Path
+) -> Bools:
+    # SUMO calls a vehicle's own variant of a type "type@vehicle".
+    types = [name and name.partition("@")[0] for name in reader.types]
+    unknown = set(types).difference(class_of_type)
+    equipment = Equipment.of(scenario)
+    advice = "Set mobility.recorded_on to the SUMO configuration that defines the vehicle types."
+    if unknown and not equipment.classes.issuperset(ROAD_MOTOR_VEHICLES):
+        raise InputError(
+            f"mobility.vehicle_classes cannot be applied: {path} does not tell the classes. "
+            + advice
+        )
+    if unknown - {None} and len(set(types)) > 1:
+        shown = ", ".join(sorted(filter(None, unknown))[:5])
+        warn(f"{path}: types of unknown class ({shown}) count as motor vehicles. {advice}")
+    classes = (class_of_type.get(name or "") for name in types)
+    return np.fromiter(map(equipment.carries, reader.ids, classes), bool)

@@ -1,0 +1,104 @@
+"""A stored run as a GeoPackage: sites, cells with their load, deliveries, roads and buildings."""
+
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import geopandas
+import numpy as np
+import polars as pl
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+from pyproj import CRS
+
+from cosim.arrays import Floats
+from cosim.errors import InputError, RunError, warn
+from cosim.results.geography import MAP, SITES, read_projection
+from cosim.results.recorder import CELLS, REQUESTS
+from cosim.results.stored import load_results, read_table
+
+_MARGIN_M = 200.0  # of the outer cells, around the roads and sites
+_ROWS_AT_ONCE = 200_000
+_Layer = tuple[str, str, pl.DataFrame, Any]  # name, kind of geometry, attributes, geometries
+
+
+def export_geopackage(folder: Path, target: Path, overwrite: bool = False) -> None:
+    load_results(folder)  # refuses what is not a complete run
+    if target.suffix.lower() != ".gpkg" or target.is_dir():
+        raise InputError(f"{target}: a GeoPackage must be a file whose name ends in .gpkg.")
+    if target.exists() and not overwrite:
+        raise InputError(f"{target} already exists. Choose another, or pass --overwrite.")
+    projection, crs, offset_m = read_projection(folder), None, np.zeros(2)
+    if projection is None:
+        warn("The run's map has no projection, so the layers are in its metres, nowhere on Earth.")
+    else:
+        crs, offset_m = CRS(projection.crs), np.array(projection.offset_m)
+        if code := crs.to_epsg():  # which GIS programs show by name
+            crs = CRS.from_epsg(code)
+    try:
+        scratch = TemporaryDirectory(prefix=".cosim-", dir=target.absolute().parent)
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror}.") from None
+    with scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        draft, begun = Path(scratch.name, "draft.gpkg"), set()
+        for name, kind, table, shapes in _layers(folder):
+            columns = {column.name: column.to_numpy() for column in table}
+            shapes = shapely.transform(shapes, lambda xy_m: xy_m - offset_m)
+            layer = geopandas.GeoDataFrame(columns, geometry=shapes, crs=crs)
+            try:
+                # Version 1.2, because the GDAL in older QGIS warns of later ones.
+                options = (
+                    {"mode": "a"} if name in begun else {"dataset_options": {"VERSION": "1.2"}}
+                )
+                layer.to_file(draft, layer=name, geometry_type=kind, **options)
+            except (DataSourceError, DataLayerError) as error:
+                raise RunError(f"Cannot write {target}: {error}") from None
+            begun.add(name)
+        draft.replace(target)
+
+
+def _layers(folder: Path) -> Iterator[_Layer]:
+    sites, ground = read_table(folder / SITES), read_table(folder / MAP)
+    places = shapely.points(_xy_m(sites))
+    yield "sites", "Point", sites, places
+
+    corners_m = np.concatenate([_xy_m(sites), _xy_m(ground.filter(kind="road"))])
+    frame = shapely.box(*corners_m.min(axis=0) - _MARGIN_M, *corners_m.max(axis=0) + _MARGIN_M)
+    outlines = np.array([frame])
+    if len(sites) > 1:
+        diagram = shapely.voronoi_polygons(shapely.multipoints(places), 0.001, extend_to=frame)
+        outlines = shapely.get_parts(diagram)
+        site, outline = shapely.STRtree(outlines).query(places, "within")
+        outlines = shapely.intersection(outlines[outline[site.argsort()]], frame)
+    numbered = sites.select("enb", "reuse_group").with_row_index("site")
+    cells = read_table(folder / CELLS).join(numbered, on="enb", maintain_order="left")
+    yield "cells", "Polygon", cells.drop("site"), outlines[cells["site"].to_numpy()]
+
+    requests = pl.scan_parquet(folder / REQUESTS, glob=False)
+    for first in range(0, max(1, requests.select(pl.len()).collect().item()), _ROWS_AT_ONCE):
+        rows = requests.slice(first, _ROWS_AT_ONCE).collect()
+        rows = rows.filter(pl.col("outcome").is_in(["d2d", "i2d"]))
+        yield "deliveries", "Point", rows, shapely.points(_xy_m(rows, "delivery_"))
+
+    for kind in ("road", "building"):
+        points = ground.filter(pl.len().over("shape") > 1, kind=kind)
+        if len(points):
+            number = points["shape"].rle_id().to_numpy()
+            table = points.select(pl.col("shape").unique(maintain_order=True))
+            if kind == "road":
+                yield (
+                    "roads",
+                    "LineString",
+                    table,
+                    shapely.linestrings(_xy_m(points), indices=number),
+                )
+            else:
+                rings = shapely.linearrings(_xy_m(points), indices=number)
+                yield "buildings", "Polygon", table, shapely.polygons(rings)
+
+
+def _xy_m(table: pl.DataFrame, prefix: str = "") -> Floats:
+    return table.select(f"{prefix}x_m", f"{prefix}y_m").to_numpy()
