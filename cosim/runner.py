@@ -3,11 +3,13 @@
 import os
 import shutil
 import time
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, ExitStack, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
+
+from polars.exceptions import PanicException
 
 from cosim.assembly import Simulation
 from cosim.engine import CutShort, Listener
@@ -19,10 +21,12 @@ from cosim.results.health import findings
 from cosim.results.manifest import manifest
 from cosim.results.metrics import Figures, savings
 from cosim.results.recorder import Recorder
+from cosim.results.replay import ReplayRecorder
 from cosim.results.stored import Results
 from cosim.scenario.model import Scenario
 from cosim.scenario.writing import to_toml
 from cosim.views.progress import progress_bar
+from cosim.views.report import write_run_report
 
 # Given the checked simulation and the folder being written, it listens until the run ends.
 Observer = Callable[[Simulation, Path], AbstractContextManager[Listener]]
@@ -66,11 +70,16 @@ def run_observed(
             (staging / run_folder.SCENARIO).write_text(to_toml(simulation.scenario), "utf-8")
             with ExitStack() as stack:
                 stack.callback(_keep_log, Path(work_folder), staging)
-                listeners = [stack.enter_context(watch(simulation, staging)) for watch in observers]
+                # The replay listens first, so that it has the interval in which a run is cut short.
+                watchers = (_replay, *observers)
+                listeners = [stack.enter_context(watch(simulation, staging)) for watch in watchers]
                 measured = measure(simulation, staging, listeners)
             _store(simulation, measured, staging)
     for finding in findings(measured.policies):
         warn(finding)
+    # Only now that the results are in place: nothing that happens here can lose them.
+    with _dispensable(f"{run_folder.REPORT} (try `cosim report {folder}`)"):
+        write_run_report(folder)
 
 
 def measure(
@@ -90,6 +99,22 @@ def measure(
     return Measured(policies, recorder.steps, timing)
 
 
+@contextmanager
+def _replay(simulation: Simulation, folder: Path) -> Iterator[Listener]:
+    recorder = ReplayRecorder(simulation.scenario, simulation.layout.sites.ids, simulation.steps)
+    yield recorder.on_interval
+    with _dispensable("the replay"):
+        recorder.write(folder)
+
+
+@contextmanager
+def _dispensable(what: str) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, PanicException) as error:
+        warn(f"The results are kept, but writing {what} failed: {type(error).__name__}: {error}")
+
+
 def _keep_log(work_folder: Path, staging: Path) -> None:
     if (work_folder / LOG_NAME).exists():
         shutil.copyfile(work_folder / LOG_NAME, staging / LOG_NAME)
@@ -105,6 +130,6 @@ def _store(simulation: Simulation, measured: Measured, folder: Path) -> None:
         "savings": savings(measured.policies),
     }
     run_folder.write_json(folder / run_folder.SUMMARY, summary)
-    files = [run_folder.MANIFEST, *(file.name for file in folder.iterdir())]
+    files = [run_folder.MANIFEST, run_folder.REPORT, *(file.name for file in folder.iterdir())]
     provenance = manifest(simulation.source.backend, simulation.input_files, measured.timing, files)
     run_folder.write_json(folder / run_folder.MANIFEST, provenance)

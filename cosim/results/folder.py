@@ -13,6 +13,7 @@ FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 MANIFEST = "manifest.json"
 SCENARIO = "scenario.toml"
+REPORT = "report.html"
 STAGING = "INCOMPLETE"
 
 

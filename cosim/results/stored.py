@@ -2,6 +2,8 @@
 
 import os
 import tomllib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,8 @@ from cosim.results.metrics import METRICS, SAVED_METRICS, Figures
 from cosim.results.recorder import CELLS, INTERVALS, PREDICTION, REQUESTS
 from cosim.scenario.model import Scenario
 from cosim.text import read_text
+
+_BATCH_ROWS = 65_536
 
 
 class Results:
@@ -86,8 +90,22 @@ def metric_schema() -> dict[str, type[pl.DataType]]:
 
 
 def read_table(path: Path) -> pl.DataFrame:
-    try:
+    with _reading(path):
         return pl.read_parquet(path, glob=False)
+
+
+def read_batches(path: Path, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+    """Some columns of a table that may be larger than memory."""
+    with _reading(path):
+        table = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+        for first in range(0, table.select(pl.len()).collect().item(), _BATCH_ROWS):
+            yield table.slice(first, _BATCH_ROWS).select(columns).collect()
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
     except (OSError, pl.exceptions.PolarsError) as error:
         raise InputError(f"Cannot read {path}: {error}") from None
 

@@ -1,0 +1,104 @@
+"""Distributions and places of the deliveries, from one pass over requests.parquet."""
+
+import math
+
+import numpy as np
+import polars as pl
+
+from cosim.arrays import Floats
+from cosim.results.recorder import REQUESTS
+from cosim.results.stored import Results, read_batches
+from cosim.views.report.ground import Box
+from cosim.views.report.page import Data, compact
+
+_POINTS = 400  # of a distribution
+_SQUARES_ACROSS, _STREET_PIECES = 40, 60
+_ROUNDING = 1e-6  # a distance of exactly the lane gap must count as "at most the lane gap"
+_COLUMNS = (
+    *("policy", "outcome", "distance_m", "energy_mj"),
+    *("request_time_s", "delivery_time_s", "delivery_x_m", "delivery_y_m"),
+)
+
+
+class Distribution:
+    """Per policy, the exact share of the values that are at most each of ``points``."""
+
+    def __init__(self, points: Floats, policy_count: int) -> None:
+        self.points = points
+        self._counts = np.zeros((policy_count, len(points) + 1), np.int64)
+
+    def add(self, policy: int, values: Floats) -> None:
+        place = self.points.searchsorted(values - _ROUNDING)
+        self._counts[policy] += np.bincount(place, minlength=len(self.points) + 1)
+
+    def data(self) -> Data:
+        percent = [
+            compact(100 * counts.cumsum()[:-1] / counts.sum()) if counts.any() else None
+            for counts in self._counts
+        ]
+        return {"x": compact(self.points, 7), "percent": percent}
+
+
+class Places:
+    """Per policy and square of the map: deliveries, those by D2D, and their energy."""
+
+    def __init__(self, box: Box, policy_count: int) -> None:
+        self._box = box
+        pieces = _STREET_PIECES if box.is_street else _SQUARES_ACROSS
+        self._side_m = max(box.width_m, box.height_m, pieces) / pieces
+        self._columns = max(1, math.ceil(box.width_m / self._side_m - _ROUNDING))
+        self._rows = 1 if box.is_street else max(1, math.ceil(box.height_m / self._side_m))
+        self._sums = np.zeros((policy_count, 3, self._columns * self._rows))
+
+    def add(self, policy: int, delivered: pl.DataFrame) -> None:
+        column = (delivered["delivery_x_m"].to_numpy() - self._box.west_m) // self._side_m
+        row = (delivered["delivery_y_m"].to_numpy() - self._box.south_m) // self._side_m
+        square = row.clip(0, self._rows - 1) * self._columns + column.clip(0, self._columns - 1)
+        weights = None, (delivered["outcome"] == "d2d").to_numpy(), delivered["energy_mj"]
+        for sums, weight in zip(self._sums[policy], weights, strict=True):
+            sums += np.bincount(square.astype(np.int64), weight, len(sums))
+
+    def data(self) -> Data:
+        used = np.flatnonzero(self._sums[:, 0].any(axis=0))
+        count, direct, energy_mj = self._sums[:, :, used].transpose(1, 0, 2)
+        divisor = np.where(count > 0, count, np.nan)
+        return {
+            "side_m": self._side_m,
+            "column": (used % self._columns).tolist(),
+            "row": (used // self._columns).tolist(),
+            "deliveries": count.astype(np.int64).tolist(),
+            "d2d_percent": [compact(row, 3) for row in 100 * direct / divisor],
+            "energy_mj": [compact(row, 3) for row in energy_mj / divisor],
+        }
+
+
+def deliveries(results: Results, box: Box) -> Data:
+    cdms, policies = results.scenario.cdms, list(results.policies)
+    distance = Distribution(np.linspace(0, cdms.d2d_range_m, _POINTS + 1), len(policies))
+    d2d_delay = Distribution(_delays_s(results, cdms.content_timeout_s), len(policies))
+    # Far enough to show late deliveries, also when the cells are overloaded.
+    mean_s = max(figures["mean_delay_s"] or 0 for figures in results.policies.values())
+    longest_s = max(1.25 * cdms.content_timeout_s, 5 * mean_s * (mean_s > cdms.content_timeout_s))
+    delay = Distribution(_delays_s(results, longest_s), len(policies))
+    places = Places(box, len(policies))
+
+    for batch in read_batches(results.folder / REQUESTS, _COLUMNS):
+        batch = batch.filter(pl.col("delivery_time_s").is_not_null())
+        for (name,), rows in batch.partition_by("policy", as_dict=True).items():
+            if name not in policies:
+                raise KeyError(f"the summary of {name}")
+            policy, direct = policies.index(name), (rows["outcome"] == "d2d").to_numpy()
+            delay_s = (rows["delivery_time_s"] - rows["request_time_s"]).to_numpy()
+            distance.add(policy, rows["distance_m"].to_numpy()[direct])
+            d2d_delay.add(policy, delay_s[direct])
+            delay.add(policy, delay_s)
+            places.add(policy, rows)
+    tallies = {"distance": distance, "d2d_delay": d2d_delay, "delay": delay}
+    return {name: tally.data() for name, tally in tallies.items()} | {"places": places.data()}
+
+
+def _delays_s(results: Results, longest_s: float) -> Floats:
+    """Whole control intervals, up to ``longest_s``."""
+    interval_s = results.scenario.cdms.control_interval_s
+    steps = max(1, math.ceil(longest_s / interval_s - _ROUNDING))
+    return np.unique(np.linspace(0, steps, _POINTS + 1).round()) * interval_s

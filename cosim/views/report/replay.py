@@ -1,0 +1,116 @@
+"""The stored stretch, as the columns that the page's player reads."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from cosim.results.geography import SITES
+from cosim.results.replay import MAX_VEHICLES, REPLAY_REQUESTS, REPLAY_VEHICLES, STATES
+from cosim.results.stored import Results, read_table
+from cosim.views.report.ground import MAX_POINTS, UNITS_PER_M, Box, outlines, shapes_near
+from cosim.views.report.page import Data, compact
+
+MAX_NAME_LENGTH = 60
+_MAX_IDLE_SITES = 1000
+_SURROUNDINGS_M = 300
+
+
+def replays(results: Results, ground: pl.DataFrame) -> Iterator[Data | None]:
+    """The whole stretch, then ever shorter beginnings of it, and at last None."""
+    paths = results.folder / REPLAY_VEHICLES, results.folder / REPLAY_REQUESTS
+    if all(path.exists() for path in paths):
+        positions, changes = map(read_table, paths)
+        times_s = positions["time_s"].unique().sort()
+        while len(times_s):
+            early = pl.col("time_s") <= times_s[-1]
+            yield _replay(results, positions.filter(early), changes.filter(early), ground)
+            times_s = times_s.head(len(times_s) // 2)
+    yield None
+
+
+def short_names(names: pl.Series) -> list[str]:
+    return [
+        name if len(name) <= MAX_NAME_LENGTH else name[: MAX_NAME_LENGTH - 1] + "…"
+        for name in names
+    ]
+
+
+def _replay(
+    results: Results, positions: pl.DataFrame, changes: pl.DataFrame, ground: pl.DataFrame
+) -> Data:
+    cdms, begin_s = results.scenario.cdms, positions["time_s"][0]
+
+    def frame(column: str) -> pl.Expr:
+        return ((pl.col(column) - begin_s) / cdms.control_interval_s).round().cast(pl.Int64)
+
+    box = Box.around(positions)
+    surroundings = Box.around(positions, _SURROUNDINGS_M)
+    holders = changes.filter(link="d2d")["provider"]
+    vehicles = pl.concat([positions["vehicle"], holders]).unique(maintain_order=True)
+    sites = _sites(results, changes, surroundings)
+    requests = changes.unique("request", keep="first", maintain_order=True).sort("request")
+    direct = pl.col("link") == "d2d"
+    rows = changes.sort("policy", "request", "time_s").select(
+        policy=_place("policy", pl.Series(list(results.policies))),
+        request=_place("request", requests["request"]),
+        frame=frame("time_s"),
+        state=_place("state", pl.Series(STATES)),
+        holder=pl.when(direct).then(_place("provider", vehicles)).otherwise(-1),
+        site=pl.when(~direct).then(_place("provider", sites["enb"])).otherwise(-1),
+        planned=frame("planned_time_s").fill_null(-1),
+        distance_m="distance_m",
+        energy_mj="energy_mj",
+    )
+    sent = rows.filter(pl.col("state") >= STATES.index("failed"))
+    return {
+        "begin_s": begin_s,
+        "interval_s": cdms.control_interval_s,
+        "frames": positions.select(frame("time_s").max()).item() + 1,
+        "range_m": cdms.d2d_range_m,
+        "box": box,
+        "vehicle_limit": MAX_VEHICLES,
+        "at_limit": positions["time_s"].unique_counts().max() == MAX_VEHICLES,
+        # A map that fits the page whole is there already.
+        "ground": outlines(shapes_near(ground, surroundings)) if len(ground) > MAX_POINTS else None,
+        "sites": sites.to_dict(as_series=False) | {"enb": short_names(sites["enb"])},
+        "vehicles": short_names(vehicles),
+        "tracks": _tracks(
+            positions.with_columns(_place("vehicle", vehicles), frame=frame("time_s"))
+        ),
+        "requests": requests.select(
+            "request", "content", _place("vehicle", vehicles), frame=frame("request_time_s")
+        ).to_dict(as_series=False),
+        "states": STATES,
+        "changes": rows.drop("distance_m", "energy_mj").to_dict(as_series=False),
+        "sent": {name: compact(sent[name].to_numpy()) for name in ("distance_m", "energy_mj")},
+    }
+
+
+def _place(column: str, among: pl.Series) -> pl.Expr:
+    places = pl.Series(np.arange(len(among)))
+    return pl.col(column).replace_strict(among, places, default=-1, return_dtype=pl.Int64)
+
+
+def _sites(results: Results, changes: pl.DataFrame, box: Box) -> pl.DataFrame:
+    """Those that serve a request, and a limited number of others nearby."""
+    sites = read_table(results.folder / SITES).select("enb", pl.col("x_m", "y_m").round(1))
+    serving = pl.col("enb").is_in(changes.filter(link="i2d")["provider"].unique().implode())
+    near = pl.col("x_m").is_between(box.west_m, box.east_m) & pl.col("y_m").is_between(
+        box.south_m, box.north_m
+    )
+    return sites.filter(serving | (near & (near.cum_sum() <= _MAX_IDLE_SITES)))
+
+
+def _tracks(positions: pl.DataFrame) -> Data:
+    """Unbroken runs of frames of one vehicle, and all their points as x, y, dx, dy, ..."""
+    ordered = positions.sort("vehicle", "frame")
+    vehicle, frame = ordered["vehicle"].to_numpy(), ordered["frame"].to_numpy()
+    first = np.flatnonzero((np.diff(vehicle, prepend=-1) != 0) | (np.diff(frame, prepend=0) != 1))
+    xy = (ordered.select("x_m", "y_m").to_numpy() * UNITS_PER_M).round().astype(np.int64)
+    return {
+        "vehicle": vehicle[first].tolist(),
+        "frame": frame[first].tolist(),
+        "counts": np.diff(first, append=len(ordered)).tolist(),
+        "steps": np.diff(xy, axis=0, prepend=0).ravel().tolist(),
+    }

@@ -1,0 +1,115 @@
+"""The report of one run."""
+
+import os
+from pathlib import Path
+
+import polars as pl
+
+from cosim.results.folder import SCENARIO
+from cosim.results.geography import MAP
+from cosim.results.health import findings
+from cosim.results.metrics import METRICS, Figures, savings
+from cosim.results.stored import Results, load_results, read_table
+from cosim.text import read_text
+from cosim.views.report import page
+from cosim.views.report.deliveries import deliveries
+from cosim.views.report.ground import Box, outlines
+from cosim.views.report.load import load_over_time
+from cosim.views.report.page import Data, compact
+from cosim.views.report.provenance import changed_settings, manifest_rows
+from cosim.views.report.replay import replays, short_names
+from cosim.views.table import comparison_rows, shown, shown_unit
+
+HEADLINE = (
+    "offloading_efficiency",
+    "offloaded_share",
+    "energy_per_delivery_mj",
+    "energy_per_d2d_delivery_mj",
+    "spectrum_occupancy",
+    "mean_delay_s",
+)
+_MAX_SITES = 1000
+
+
+def write_run_report(folder: str | os.PathLike[str]) -> Path:
+    """Write report.html into a complete run folder, and return its path."""
+    with page.stored_files_of(Path(folder)):
+        results = load_results(folder)
+        ground = read_table(results.folder / MAP)
+        context, data = _text(results), _charts(results, ground)
+        for replay in replays(results, ground):
+            html = page.render("run.html", **context, data=data | {"replay": replay})
+            if len(html) <= page.MAX_BYTES:
+                break
+    return page.store(html, results.folder)
+
+
+def _text(results: Results) -> Data:
+    # A folder from an earlier release lacks the metrics that were added since.
+    policies = {name: dict.fromkeys(METRICS) | got for name, got in results.policies.items()}
+    scenario = results.scenario
+    if scenario.mobility.file is not None:
+        place = Path(scenario.mobility.file).name
+    else:
+        place = "The Poisson street" if scenario.mobility.source == "poisson" else "The SUMO street"
+    return {
+        "title": place,
+        "scenario": scenario,
+        "duration_s": f"{results.duration_s:,.10g}",
+        "cut_short": results.cut_short,
+        "findings": findings(results.policies),
+        "headline": [_bars(key, policies) for key in HEADLINE],
+        "table": comparison_rows(policies),
+        "provenance": manifest_rows(results.manifest),
+        "changed": changed_settings(scenario.model_dump(mode="json")),
+        "toml": read_text(results.folder / SCENARIO, "Run folder"),
+    }
+
+
+def _bars(key: str, policies: dict[str, Figures]) -> Data:
+    label, unit = METRICS[key]
+    largest = max(figures[key] or 0 for figures in policies.values())
+    saved = savings(policies)
+    baseline = "immediate" if key == "energy_per_d2d_delivery_mj" else "cellular"
+    bars = []
+    for style in page.policy_styles(list(policies)):
+        value = policies[style["name"]][key]
+        saving = saved[style["name"]].get(baseline, {}).get(key)
+        bar = {
+            "text": shown(value, unit),
+            "percent": round(100 * (value or 0) / (largest or 1), 1),
+            "change": "" if saving is None else f"{-saving:+.0%}".replace("-", "\N{MINUS SIGN}"),
+        }
+        bars.append(style | bar)
+    compared = any(bar["change"] for bar in bars)
+    return {"label": label, "unit": shown_unit(unit), "bars": bars, "against": compared and baseline}
+
+
+def _charts(results: Results, ground: pl.DataFrame) -> Data:
+    box = Box.around(ground.filter(kind="road"))
+    prediction = results.prediction.select("horizon_s", pl.col("^.*_error_m$"))
+    tallied = deliveries(results, box)
+    return {
+        "policies": page.policy_styles(list(results.policies)),
+        **tallied,
+        "theory": {},
+        "load": load_over_time(results),
+        "prediction": {column.name: compact(column.to_numpy(), 6) for column in prediction},
+        "map": {"box": box, "is_street": box.is_street, **outlines(ground)},
+        "cells": _cells(results),
+    }
+
+
+def _cells(results: Results) -> Data:
+    """The busiest eNBs, with their I2D load under each policy."""
+    cells = results.cells
+    sites = cells.group_by("enb", "x_m", "y_m", maintain_order=True).agg(pl.col("i2d_load"))
+    busiest = sites.sort(pl.col("i2d_load").list.max(), descending=True, maintain_order=True)
+    busiest = busiest.head(_MAX_SITES)
+    return {
+        "count": len(sites),
+        "enb": short_names(busiest["enb"]),
+        "x_m": busiest["x_m"].round(1).to_list(),
+        "y_m": busiest["y_m"].round(1).to_list(),
+        "load_percent": [compact(100 * loads.to_numpy(), 3) for loads in busiest["i2d_load"]],
+    }

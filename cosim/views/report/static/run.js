@@ -1,0 +1,58 @@
+// Puts the run report together.
+
+function addCharts(section, charts) {
+  byId(section).querySelector(".grid").append(...charts.map(lineChart));
+}
+
+function perPolicy(x, rows, style = {}) {
+  return rows.map((y, place) => ({ ...policyStyle(place), x, y, ...style }));
+}
+
+function distributionChart(key, title, label, empty) {
+  const { x, percent } = data[key], theory = data.theory[key];
+  const series = perPolicy(x, percent, { stepped: key !== "distance" });
+  if (theory) series.push({ ...theory, colour: INK, dash: "2 2", width: 1.4 });
+  return { title, x: label, y: "Deliveries, cumulative (%)", yRange: [0, 100], series, empty };
+}
+
+function loadCharts() {
+  const { time_s, vehicles } = data.load;
+  const [unit, seconds] = time_s.at(-1) - time_s[0] > 4 * 3600 ? ["h", 3600] : ["s", 1];
+  const x = time_s.map((time) => time / seconds);
+  const chart = (title, y, series, empty) => ({ title, x: `Time (${unit})`, y, series, empty });
+  const lines = (key) => perPolicy(x, data.load[key], { width: 1.5 });
+  return [
+    chart("Vehicles with a device", "Vehicles (count)", [{ name: "", colour: SOFT, x, y: vehicles[0] }]),
+    chart("Open requests", "Requests (count)", lines("waiting")),
+    chart("Spectrum occupancy", "PRBs in use (%)", lines("spectrum_occupancy"), "The ideal link allocates no PRBs."),
+    chart("D2D transmissions", "Transmissions (1/s)", lines("d2d_attempts")),
+    chart("I2D transmissions", "Transmissions (1/s)", lines("i2d_attempts")),
+    chart("Radiated power", "Power (mW)", lines("energy_mj")),
+  ];
+}
+
+function predictionChart() {
+  const { horizon_s: x, ...errors } = data.prediction;
+  const series = [
+    { name: "median", y: errors.median_error_m, colour: SKY },
+    { name: "mean", y: errors.mean_error_m, colour: GREEN, dash: "7 3" },
+    { name: "90th percentile", y: errors.p90_error_m, colour: VERMILION, dash: "2 3" },
+  ].map((line) => ({ ...line, x }));
+  // At least a metre, so that the rounding errors of an exact predictor look like nothing.
+  const yRange = extent([0, 1, ...series.flatMap((line) => line.y)]);
+  return { title: "Error of the predicted position", x: "Time ahead (s)", y: "Error (m)", series, yRange };
+}
+
+const NO_D2D = "Nothing was delivered by D2D.";
+addCharts("distributions", [
+  distributionChart("distance", "Distance of D2D deliveries", "Distance (m)", NO_D2D),
+  distributionChart("d2d_delay", "Delay of D2D deliveries", "Delay (s)", NO_D2D),
+  distributionChart("delay", "Delay of all deliveries", "Delay (s)", "Nothing was delivered."),
+]);
+addCharts("load", loadCharts());
+addCharts("prediction", [predictionChart()]);
+showMap();
+if (data.replay) {
+  showLegend(byId("replay-legend"));
+  new Player(data.replay);
+}
