@@ -3,13 +3,25 @@
 import argparse
 from pathlib import Path
 
+from cosim.errors import InputError
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="a run or campaign folder")
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from cosim.views.report import write_run_report
+    from cosim.results.campaign import INDEX
+    from cosim.results.folder import STAGING, SUMMARY
+    from cosim.views.report import write_campaign_report, write_run_report
 
-    print(write_run_report(arguments.folder))
+    folder = arguments.folder
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Name the folder of a run or a campaign.")
+    if (folder / INDEX).exists():
+        print(write_campaign_report(folder))
+    elif (folder / SUMMARY).exists() or (folder / STAGING).exists():
+        print(write_run_report(folder))
+    else:
+        raise InputError(f"{folder} holds neither a run ({SUMMARY}) nor a campaign ({INDEX}).")
     return 0

@@ -1,6 +1,5 @@
 """Fills a template and stores the page."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -14,11 +13,20 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from cosim.errors import InputError
+from cosim.results.files import write_atomically
 from cosim.results.folder import REPORT
 
 Data = dict[str, Any]  # goes into the page as JSON
 
 MAX_BYTES = 9_500_000
+HEADLINE = (
+    "offloading_efficiency",
+    "offloaded_share",
+    "energy_per_delivery_mj",
+    "energy_per_d2d_delivery_mj",
+    "spectrum_occupancy",
+    "mean_delay_s",
+)
 _HERE = Path(__file__).parent
 # Okabe and Ito's palette. A built-in policy has the same colour in every report.
 _COLOURS = {
@@ -32,21 +40,17 @@ _SPARE_COLOURS = ("#D55E00", "#56B4E9")
 
 
 def render(template: str, **context: Any) -> bytes:
-    # A file name need not be valid Unicode.
+    # "replace", because a file's name need not be valid Unicode.
     return _templates().get_template(template).render(context).encode(errors="replace")
 
 
 def store(page: bytes, folder: Path) -> Path:
     """An earlier report stays until the new one is whole."""
-    path, draft = folder / REPORT, folder / f".{REPORT}.{os.getpid()}"
+    path = folder / REPORT
     try:
-        draft.write_bytes(page)
-        draft.replace(path)
+        write_atomically(path, page.decode())
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-    finally:
-        if draft.exists():
-            draft.unlink()
     return path
 
 

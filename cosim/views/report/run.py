@@ -18,16 +18,10 @@ from cosim.views.report.load import load_over_time
 from cosim.views.report.page import Data, compact
 from cosim.views.report.provenance import changed_settings, manifest_rows
 from cosim.views.report.replay import replays, short_names
-from cosim.views.table import comparison_rows, shown, shown_unit
+from cosim.views.report.theory import theory
+from cosim.views.table import comparison_rows
+from cosim.views.text import shown, shown_unit
 
-HEADLINE = (
-    "offloading_efficiency",
-    "offloaded_share",
-    "energy_per_delivery_mj",
-    "energy_per_d2d_delivery_mj",
-    "spectrum_occupancy",
-    "mean_delay_s",
-)
 _MAX_SITES = 1000
 
 
@@ -58,10 +52,10 @@ def _text(results: Results) -> Data:
         "duration_s": f"{results.duration_s:,.10g}",
         "cut_short": results.cut_short,
         "findings": findings(results.policies),
-        "headline": [_bars(key, policies) for key in HEADLINE],
+        "headline": [_bars(key, policies) for key in page.HEADLINE],
         "table": comparison_rows(policies),
         "provenance": manifest_rows(results.manifest),
-        "changed": changed_settings(scenario.model_dump(mode="json")),
+        "changed": changed_settings(scenario),
         "toml": read_text(results.folder / SCENARIO, "Run folder"),
     }
 
@@ -87,12 +81,16 @@ def _bars(key: str, policies: dict[str, Figures]) -> Data:
 
 def _charts(results: Results, ground: pl.DataFrame) -> Data:
     box = Box.around(ground.filter(kind="road"))
-    prediction = results.prediction.select("horizon_s", pl.col("^.*_error_m$"))
+    prediction = results.prediction.select(
+        "horizon_s",
+        pl.col("^.*_error_m$"),
+        100 * pl.col("missed_exits", "false_exits") / (pl.col("samples") + pl.col("exits")),
+    )
     tallied = deliveries(results, box)
     return {
         "policies": page.policy_styles(list(results.policies)),
         **tallied,
-        "theory": {},
+        "theory": theory(results.scenario),
         "load": load_over_time(results),
         "prediction": {column.name: compact(column.to_numpy(), 6) for column in prediction},
         "map": {"box": box, "is_street": box.is_street, **outlines(ground)},

@@ -32,7 +32,7 @@ function drawFrame(root, title, x, y, { left, top, width, height }) {
   const px = (value) => left + ((value - x.low) / (x.high - x.low)) * width;
   const py = (value) => top + height - ((value - y.low) / (y.high - y.low)) * height;
   const bottom = top + height, middle = { "text-anchor": "middle" };
-  root.append(svg("text", { x: 0, y: 14, "font-size": 14, "font-weight": "bold" }, title));
+  root.append(svg("text", { x: 0, y: 14, "font-size": Math.min(14, (1.8 * (left + width)) / title.length), "font-weight": "bold" }, title));
   for (const [value, text] of y.ticks) {
     root.append(
       svg("path", { d: `M${left} ${py(value)}h${width}`, stroke: "#e6e9ee" }),
@@ -50,10 +50,11 @@ function drawFrame(root, title, x, y, { left, top, width, height }) {
     );
   }
   const upright = `translate(11 ${top + height / 2}) rotate(-90)`;
+  const fitted = (text) => ({ "font-size": Math.min(12, (2.1 * width) / text.length) });
   const labelY = bottom + (x.slanted ? 85 : 35);
   root.append(
     svg("path", { d: `M${left} ${bottom}h${width}`, stroke: SOFT }),
-    svg("text", { class: "axis", x: left + width / 2, y: labelY, ...middle }, x.label),
+    svg("text", { class: "axis", x: left + width / 2, y: labelY, ...middle, ...fitted(x.label) }, x.label),
     svg("text", { class: "axis", transform: upright, ...middle }, y.label),
   );
   return [px, py];

@@ -31,7 +31,7 @@ function loadCharts() {
   ];
 }
 
-function predictionChart() {
+function predictionCharts() {
   const { horizon_s: x, ...errors } = data.prediction;
   const series = [
     { name: "median", y: errors.median_error_m, colour: SKY },
@@ -40,7 +40,14 @@ function predictionChart() {
   ].map((line) => ({ ...line, x }));
   // At least a metre, so that the rounding errors of an exact predictor look like nothing.
   const yRange = extent([0, 1, ...series.flatMap((line) => line.y)]);
-  return { title: "Error of the predicted position", x: "Time ahead (s)", y: "Error (m)", series, yRange };
+  const exits = [
+    { name: "left unexpectedly", x, y: errors.missed_exits, colour: PURPLE },
+    { name: "stayed unexpectedly", x, y: errors.false_exits, colour: SOFT, dash: "7 3" },
+  ];
+  return [
+    { title: "Error of the predicted position", x: "Time ahead (s)", y: "Error (m)", series, yRange },
+    { title: "Wrongly predicted exits", x: "Time ahead (s)", y: "Vehicles (%)", series: exits },
+  ];
 }
 
 const NO_D2D = "Nothing was delivered by D2D.";
@@ -50,7 +57,7 @@ addCharts("distributions", [
   distributionChart("delay", "Delay of all deliveries", "Delay (s)", "Nothing was delivered."),
 ]);
 addCharts("load", loadCharts());
-addCharts("prediction", [predictionChart()]);
+addCharts("prediction", predictionCharts());
 showMap();
 if (data.replay) {
   showLegend(byId("replay-legend"));

@@ -8,7 +8,8 @@ const LOOKS = {
   receiving: { label: "Receiving", fill: GREEN },
 };
 const LINKS = {
-  plan: { label: "Planned link", colour: SOFT, width: 1.2, dash: [4, 4] },
+  planned: { label: "Planned link", colour: SOFT, width: 1.2, dash: [4, 4] },
+  pruned: { label: "Found no PRBs", colour: VERMILION, width: 1.2, dash: [1, 4] },
   d2d: { label: "D2D", colour: BLUE, width: 3, dash: [] },
   i2d: { label: "I2D", colour: PURPLE, width: 1.8, dash: [] },
   failed: { label: "Failed", colour: VERMILION, width: 2.5, dash: [], crossed: true },
@@ -16,7 +17,7 @@ const LINKS = {
 const STREET_PIXELS = 44; // between the lanes, at least
 const FADED = 0.3; // of all that is not part of the followed request
 
-const linkStyle = (span) => LINKS[!span.sent ? "plan" : span.state === "failed" ? "failed" : span.holder ? "d2d" : "i2d"];
+const linkStyle = (span) => LINKS[span.state] ?? (span.holder ? LINKS.d2d : LINKS.i2d);
 
 function paintVehicle(pen, [x, y], angle, size, fill) {
   pen.save();
@@ -188,7 +189,9 @@ class Scene {
     const moment = done ? span.frame : time, ends = active && stretch.ends(span, moment);
     if (done && time > moment) {
       const now = this.paintVehicle(request.vehicle, time, "idle", 1.2);
-      if (now && time >= moment + 1) paintText(pen, "now", now[0], now[1] - 14, { colour: SOFT });
+      const then = this.pixel(stretch.position(request.vehicle, moment));
+      const apart = now && Math.hypot(now[0] - then[0], now[1] - then[1]) > 60;
+      if (apart) paintText(pen, "receiver now", now[0], now[1] - 16, { colour: SOFT });
     }
     const style = ends && linkStyle(span);
     const pixels = ends && this.paintSpan(span, ends, { ...style, width: style.width + 1 });

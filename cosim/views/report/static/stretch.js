@@ -100,7 +100,7 @@ class Stretch {
       // Easiest to watch: D2D, one provider, a large gap in distance, and a wait of some seconds.
       const gap = Math.min((longest - shortest) / this.rangeM, 1);
       const watchable = waitS >= 4 && waitS <= 15 && (policies.length === 1 || lastFrame > firstFrame);
-      found.push({ request, deliveries, score: 2 * direct + gap + 0.2 * oneHolder + 0.2 * watchable });
+      found.push({ request, deliveries, score: 2 * direct + (gap + 0.01) * (1 + 0.2 * oneHolder + 0.2 * watchable) });
     }
     return found.sort((one, other) => other.score - one.score).slice(0, MAX_EXAMPLES);
   }

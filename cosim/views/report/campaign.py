@@ -1,0 +1,137 @@
+"""The report of a campaign."""
+
+import json
+import os
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cosim.results.health import findings
+from cosim.results.metrics import METRICS, Metric
+from cosim.views.report import page
+from cosim.views.report.page import Data, compact
+from cosim.views.report.provenance import manifest_rows, setting_rows
+from cosim.views.text import shown_unit
+
+if TYPE_CHECKING:
+    from cosim.results.campaign import CampaignResults
+
+_MAX_LISTED = 50  # failures and findings
+_MAX_CAUSE_LENGTH = 1000
+# By the ending of a setting's key. The first that matches counts.
+_UNITS = {
+    **{"_per_s": "1/s", "_s": "s", "_mps": "m/s", "_m": "m", "_db": "dB", "_dbm": "dBm"},
+    **{"_ghz": "GHz", "_kb": "kB", "_prbs": "PRBs", "_per_symbol": "bit", "_size": "count"},
+}
+
+
+def write_campaign_report(folder: str | os.PathLike[str]) -> Path:
+    """Write report.html into the folder of a campaign that ran to its end; returns its path."""
+    from cosim.results.campaign import load_campaign  # imports scipy, which a run does not need
+
+    with page.stored_files_of(Path(folder)):
+        results = load_campaign(folder)
+        policies = results.summary["policy"].unique(maintain_order=True).to_list()
+        axes = [_axis(keys, results.points) for keys in results.axes]
+        context, measures = _text(results), _measures(results, policies)
+        data = {"policies": page.policy_styles(policies), "axes": axes}
+        count = len(measures)
+        while True:
+            shown = data | {"measures": measures[:count]}
+            html = page.render("campaign.html", **context, data=shown, omitted=measures[count:])
+            if len(html) <= page.MAX_BYTES or count == 0:
+                break
+            count = count * page.MAX_BYTES // len(html)
+    return page.store(html, results.folder)
+
+
+def _text(results: "CampaignResults") -> Data:
+    def settings(point: int) -> str:
+        rows = setting_rows(results.points[point])
+        return ", ".join(f"{key} = {value}" for key, value in rows) or "the base scenario"
+
+    troubled = Counter(
+        (settings(run.point), finding) for run in results.runs for finding in findings(run.policies)
+    )
+    seeds = [run.seed for run in results.runs]
+    return {
+        "title": results.name,
+        "point_count": len(results.points),
+        "replications": results.replications,
+        "run_count": len(results.runs),
+        "failure_count": len(results.failures),
+        "failures": [
+            (
+                f"{settings(failure['point'])}; replication {failure['replication']}",
+                failure["cause"][:_MAX_CAUSE_LENGTH],
+            )
+            for failure in results.failures[:_MAX_LISTED]
+        ],
+        "finding_count": len(troubled),
+        "findings": list(troubled)[:_MAX_LISTED],
+        "provenance": manifest_rows(
+            {"versions": results.versions}
+            | ({"seeds": f"{min(seeds)} to {max(seeds)}"} if seeds else {})
+        ),
+        "base": setting_rows(results.base),
+    }
+
+
+def _axis(keys: list[str], points: list[dict[str, Any]]) -> Data:
+    """The steps of one entry of the grid, and the step at which each point lies."""
+    at_points = [json.dumps([point[key] for key in keys]) for point in points]
+    places = {step: place for place, step in enumerate(dict.fromkeys(at_points))}
+    steps = [json.loads(step) for step in places]
+    numbers = [all(type(point[key]) in (int, float) for point in points) for key in keys]
+    units = dict.fromkeys(_unit(key) for key, is_number in zip(keys, numbers, strict=True) if is_number)
+    return {
+        "name": ", ".join(keys),
+        "unit": ", ".join(units),
+        "labels": [", ".join(map(_label, step)) for step in steps],
+        "values": [step[0] for step in steps] if numbers == [True] else None,
+        "steps": [places[step] for step in at_points],
+    }
+
+
+def _unit(key: str) -> str:
+    return next((unit for ending, unit in _UNITS.items() if key.endswith(ending)), "dimensionless")
+
+
+def _label(value: Any) -> str:
+    if isinstance(value, list):
+        return " + ".join(map(_label, value))
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _measures(results: "CampaignResults", policies: list[str]) -> list[Data]:
+    """Per metric or saving, tables by policy and point. The most telling come first."""
+    measures = []
+    groups = results.summary.partition_by("metric", "baseline", as_dict=True)
+    for (key, baseline), rows in groups.items():
+        label, unit = METRICS.get(key, Metric(key, "unit unknown"))
+        if baseline is not None:
+            if rows["mean"].is_null().all():
+                continue
+            label, unit = f"{label} saved against {baseline}", "share"
+        tables = np.full((3, len(policies), len(results.points)), np.nan)
+        policy = rows["policy"].replace_strict(policies, range(len(policies))).to_numpy()
+        half_width = (rows["ci_high"] - rows["ci_low"]) / 2
+        for table, column in zip(tables, (rows["mean"], half_width, rows["n"]), strict=True):
+            table[policy, rows["point"].to_numpy()] = column.to_numpy()
+        scale = 100 if unit == "share" else 1
+        measures.append(
+            {
+                "label": label,
+                "unit": shown_unit(unit),
+                "headline": baseline is None and key in page.HEADLINE,
+                "saving": baseline is not None,
+                "mean": [compact(scale * row, 6) for row in tables[0]],
+                "half_width": [compact(scale * row, 3) for row in tables[1]],
+                "n": np.nan_to_num(tables[2]).astype(np.int64).tolist(),
+            }
+        )
+    return sorted(measures, key=lambda measure: (not measure["headline"], not measure["saving"]))
