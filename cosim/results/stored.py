@@ -1,7 +1,6 @@
 """A run folder as data frames."""
 
 import os
-import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -22,8 +21,8 @@ from cosim.results.folder import (
 from cosim.results.geography import SITES
 from cosim.results.metrics import METRICS, SAVED_METRICS, Figures
 from cosim.results.recorder import CELLS, INTERVALS, PREDICTION, REQUESTS
+from cosim.scenario.loading import read_toml
 from cosim.scenario.model import Scenario
-from cosim.text import read_text
 
 _BATCH_ROWS = 65_536
 
@@ -39,7 +38,9 @@ class Results:
         self.duration_s: float = self._stored["duration_s"]
         self.cut_short: bool = self._stored["cut_short"]
         self.manifest: dict[str, Any] = read_json(folder / MANIFEST)
-        self.scenario = Scenario(**tomllib.loads(read_text(folder / SCENARIO, "Run folder")))
+        if not isinstance(self.manifest, dict):
+            raise InputError(f"{folder / MANIFEST} is damaged.")
+        self.scenario = Scenario(**read_toml(folder / SCENARIO, "Run folder"))
 
     @cached_property
     def summary(self) -> pl.DataFrame:
@@ -122,4 +123,7 @@ def _read_summary(folder: Path) -> dict[str, Any]:
             f"{folder / SUMMARY} has format_version {version}, and this cosim reads up to "
             f"{FORMAT_VERSION}. If a newer cosim wrote it, upgrade."
         )
+    for key in ("policies", "duration_s", "cut_short", "savings"):
+        if key not in stored:
+            raise InputError(f"{folder / SUMMARY} is damaged: it has no '{key}'.")
     return dict(stored)
