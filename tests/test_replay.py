@@ -42,7 +42,9 @@ def test_the_deliveries_are_those_of_the_request_table(crowded):
     positions, changes = stored(crowded.folder)
     during = pl.col("delivery_time_s").is_in(positions["time_s"].implode())
     same = ("policy", "request", "vehicle", "content", "request_time_s", "provider", "distance_m")
-    expected = crowded.requests.filter(during).select(*same, time_s="delivery_time_s", link="outcome")
+    expected = crowded.requests.filter(during).select(
+        *same, time_s="delivery_time_s", link="outcome"
+    )
     found = changes.filter(state="delivered").select(expected.columns)
     assert set(found["link"]) == {"d2d", "i2d"}
     assert found.sort("policy", "request").equals(expected.sort("policy", "request"))

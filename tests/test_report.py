@@ -40,7 +40,9 @@ def test_the_command_rebuilds_the_same_page_from_the_folder_alone(results, copy,
 
 
 @pytest.mark.parametrize(("place", "policy"), [(1, "immediate"), (2, "optimal")])
-def test_the_charts_follow_from_the_tables_read_in_batches(place, policy, results, copy, monkeypatch):
+def test_the_charts_follow_from_the_tables_read_in_batches(
+    place, policy, results, copy, monkeypatch
+):
     monkeypatch.setattr(stored, "_BATCH_ROWS", 333)
     write_run_report(copy)
     data = page_data(copy)
@@ -125,12 +127,21 @@ def test_a_failure_to_draw_loses_no_results(part, error, tmp_path, monkeypatch):
 def test_a_huge_map_is_thinned_but_whole_around_the_replay(copy):
     """300,000 roads and 100,000 eNBs on 200 km by 200 km, beside the street."""
     rng = np.random.default_rng(0)
-    xy_m = (rng.uniform(1e3, 2e5, (300_000, 1, 2)) + rng.normal(0, 50, (300_000, 3, 2))).reshape(-1, 2)
-    roads = {"kind": "road", "shape": 2 + np.arange(len(xy_m)) // 3, "x_m": xy_m[:, 0], "y_m": xy_m[:, 1]}
-    pl.concat([pl.read_parquet(copy / "map.parquet"), pl.DataFrame(roads)]).write_parquet(copy / "map.parquet")
+    xy_m = (rng.uniform(1e3, 2e5, (300_000, 1, 2)) + rng.normal(0, 50, (300_000, 3, 2))).reshape(
+        -1, 2
+    )
+    roads = {
+        "kind": "road",
+        "shape": 2 + np.arange(len(xy_m)) // 3,
+        "x_m": xy_m[:, 0],
+        "y_m": xy_m[:, 1],
+    }
+    pl.concat([stored.read_table(copy / "map.parquet"), pl.DataFrame(roads)]).write_parquet(
+        copy / "map.parquet"
+    )
     ids = pl.DataFrame({"enb": [f"far{number}" for number in range(100_000)]})
     for name in ("sites.parquet", "cells.parquet"):
-        table = pl.read_parquet(copy / name)
+        table = stored.read_table(copy / name)
         more = table.filter(enb="eNB1").drop("enb").join(ids, how="cross").select(table.columns)
         pl.concat([table, more]).write_parquet(copy / name)
     assert write_run_report(copy).stat().st_size < 2_000_000

@@ -3,10 +3,15 @@
 import json
 import re
 import shutil
+from base64 import b64decode
+from io import BytesIO
 from xml.etree import ElementTree
 
+import numpy as np
 import polars as pl
 import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
 from playwright.sync_api import expect
 
 import cosim
@@ -18,16 +23,7 @@ from tests.support.reports import chromium, opened, page_data, run_cut_short
 from tests.support.runs import poisson, scenario
 
 MARKUP = """</script><!--<b id="injected">{{1+1}}&amp;'é"""
-# Pixels of one colour on a canvas.
-COUNT_PIXELS = """(canvas, [red, green, blue]) => {
-  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-  let count = 0;
-  for (let at = 0; at < data.length; at += 4) {
-    count += data[at] === red && data[at + 1] === green && data[at + 2] === blue;
-  }
-  return count;
-}"""
-D2D_BLUE = [0, 114, 178]
+D2D_BLUE, RECEIVING_GREEN = "#0072B2", "#009E73"
 
 
 @pytest.fixture(scope="module")
@@ -45,8 +41,14 @@ def picture(page, panel=0):
     return page.locator(".panel canvas").nth(panel).evaluate("canvas => canvas.toDataURL()")
 
 
+def pixels_of(colour, page, panel):
+    """(row, column) of each."""
+    image = imread(BytesIO(b64decode(picture(page, panel).partition(",")[2])))
+    return np.argwhere(np.isclose(image[..., :3], to_rgb(colour), atol=0.002).all(axis=2))
+
+
 def blue_pixels(page):
-    return [one.evaluate(COUNT_PIXELS, D2D_BLUE) for one in page.locator(".panel canvas").all()]
+    return [len(pixels_of(D2D_BLUE, page, panel)) for panel in (0, 1)]
 
 
 def statuses(page):
@@ -70,7 +72,9 @@ def assert_units_on_every_axis(page, at_least):
 def test_the_replay_opens_on_immediate_sending_far_and_optimal_waiting(browser, street):
     with opened(browser, street.folder) as page:
         rows = street.requests.filter(request=followed_request(page))
-        far, near = (rows.filter(policy=name).row(0, named=True) for name in ("immediate", "optimal"))
+        far, near = (
+            rows.filter(policy=name).row(0, named=True) for name in ("immediate", "optimal")
+        )
         assert far["distance_m"] > 90
         assert near["distance_m"] < 15
         for status, row in zip(statuses(page), (far, near), strict=True):
@@ -130,18 +134,10 @@ def test_a_click_on_a_vehicle_follows_its_request(browser, street):
     with opened(browser, street.folder) as page:
         request = street.requests.filter(request=followed_request(page), policy="optimal")
         canvas = page.locator(".panel canvas").last
-        receiver = canvas.evaluate("""canvas => {
-          const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-          const green = [];
-          for (let at = 0; at < data.length; at += 4) {
-            if (data[at] === 0 && data[at + 1] === 158) green.push(at / 4);
-          }
-          const middle = green[green.length >> 1];
-          return { x: middle % canvas.width, y: Math.floor(middle / canvas.width) };
-        }""")
+        y, x = pixels_of(RECEIVING_GREEN, page, 1).mean(axis=0).tolist()
         canvas.click(position={"x": 5, "y": 5})
         assert "requests wait" in statuses(page)[1]
-        canvas.click(position=receiver)
+        canvas.click(position={"x": x, "y": y})
         assert re.search(rf"\b{request['vehicle'][0]}\b", statuses(page)[1])
 
 
@@ -177,7 +173,9 @@ def test_in_a_city_names_from_users_files_stay_text(browser, tmp_path):
     for file in out.glob("*.parquet"):
         table = pl.read_parquet(file)
         names = [name for name in ("vehicle", "provider", "enb", "policy") if name in table]
-        table.with_columns(pl.col(names).str.replace("^(car|eNB|cellular)", MARKUP)).write_parquet(file)
+        table.with_columns(pl.col(names).str.replace("^(car|eNB|cellular)", MARKUP)).write_parquet(
+            file
+        )
     summary = (out / "summary.json").read_text()
     (out / "summary.json").write_text(summary.replace('"cellular"', json.dumps(MARKUP)))
     assert main(["report", str(out)]) == 0
@@ -239,7 +237,9 @@ def drawn_intervals(figure, policy):
     )
     series = figure.locator(".series").nth(policy).locator(".interval").all()
     pixels = [re.search(r" (\S+)V([^M]+)", bar.get_attribute("d")).groups() for bar in series]
-    return [value0 + (float(y) - y0) * (value1 - value0) / (y1 - y0) for pair in pixels for y in pair]
+    return [
+        value0 + (float(y) - y0) * (value1 - value0) / (y1 - y0) for pair in pixels for y in pair
+    ]
 
 
 def test_a_campaign_has_a_plot_per_setting_with_the_intervals_of_its_summary(browser, campaign):
@@ -295,7 +295,9 @@ def test_failed_runs_are_named_and_leave_gaps(failed, browser, campaign, tmp_pat
         assert points.count() == (6 if failed == 5 else 0)
 
 
-def test_a_campaign_too_large_for_a_page_keeps_its_headline(browser, campaign, tmp_path, monkeypatch):
+def test_a_campaign_too_large_for_a_page_keeps_its_headline(
+    browser, campaign, tmp_path, monkeypatch
+):
     out = shutil.copytree(campaign, tmp_path / "out")
     limit = (out / "report.html").stat().st_size - 5000
     monkeypatch.setattr(report_page, "MAX_BYTES", limit)

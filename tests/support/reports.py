@@ -34,7 +34,10 @@ def chromium():
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     if program is None:
         pytest.skip("Chromium is not on PATH")
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program) as browser:
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=program) as browser,
+    ):
         yield browser
 
 
@@ -56,7 +59,7 @@ def opened(browser, folder):
         page.on("console", lambda message: complaints.append(message.text))
         page.on("pageerror", lambda error: complaints.append(error.stack))
         page.goto(address)
-        assert complaints == []
+        assert not complaints, complaints
         yield page
         assert not re.search(r"NaN|undefined|Infinity|null", page.inner_text("body"))
-    assert (complaints, requests) == ([], [])
+    assert not complaints + requests, complaints + requests

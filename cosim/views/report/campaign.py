@@ -85,7 +85,9 @@ def _axis(keys: list[str], points: list[dict[str, Any]]) -> Data:
     places = {step: place for place, step in enumerate(dict.fromkeys(at_points))}
     steps = [json.loads(step) for step in places]
     numbers = [all(type(point[key]) in (int, float) for point in points) for key in keys]
-    units = dict.fromkeys(_unit(key) for key, is_number in zip(keys, numbers, strict=True) if is_number)
+    units = dict.fromkeys(
+        _unit(key) for key, is_number in zip(keys, numbers, strict=True) if is_number
+    )
     return {
         "name": ", ".join(keys),
         "unit": ", ".join(units),

@@ -30,4 +30,6 @@ def setting_rows(settings: Mapping[str, Any]) -> Rows:
 def changed_settings(scenario: Scenario) -> Rows:
     """Those that differ from the defaults. A default that a run resolves counts as changed."""
     settings, defaults = (flatten(one.model_dump(mode="json")) for one in (scenario, Scenario()))
-    return setting_rows({key: value for key, value in settings.items() if value != defaults.get(key)})
+    return setting_rows(
+        {key: value for key, value in settings.items() if value != defaults.get(key)}
+    )

@@ -39,7 +39,8 @@ def short_names(names: pl.Series) -> list[str]:
 def _replay(
     results: Results, positions: pl.DataFrame, changes: pl.DataFrame, ground: pl.DataFrame
 ) -> Data:
-    cdms, begin_s = results.scenario.cdms, positions["time_s"][0]
+    cdms = results.scenario.cdms
+    begin_s: float = positions["time_s"][0]
 
     def frame(column: str) -> pl.Expr:
         return ((pl.col(column) - begin_s) / cdms.control_interval_s).round().cast(pl.Int64)

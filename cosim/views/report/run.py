@@ -76,7 +76,12 @@ def _bars(key: str, policies: dict[str, Figures]) -> Data:
         }
         bars.append(style | bar)
     compared = any(bar["change"] for bar in bars)
-    return {"label": label, "unit": shown_unit(unit), "bars": bars, "against": compared and baseline}
+    return {
+        "label": label,
+        "unit": shown_unit(unit),
+        "bars": bars,
+        "against": compared and baseline,
+    }
 
 
 def _charts(results: Results, ground: pl.DataFrame) -> Data:
@@ -84,7 +89,7 @@ def _charts(results: Results, ground: pl.DataFrame) -> Data:
     prediction = results.prediction.select(
         "horizon_s",
         pl.col("^.*_error_m$"),
-        100 * pl.col("missed_exits", "false_exits") / (pl.col("samples") + pl.col("exits")),
+        pl.col("missed_exits", "false_exits") / (pl.col("samples") + pl.col("exits")) * 100,
     )
     tallied = deliveries(results, box)
     return {

@@ -18,7 +18,9 @@ _NOTE = (
 
 def theory(scenario: Scenario) -> Data:
     """A note, and curves by the name of their chart."""
-    if scenario.mobility.source != "poisson" or {"optimal", "immediate"}.isdisjoint(scenario.policies):
+    if scenario.mobility.source != "poisson" or {"optimal", "immediate"}.isdisjoint(
+        scenario.policies
+    ):
         return {}
     from cosim.analytic import solve  # slow to import
     from cosim.analytic.first_contact import first_contact_cdf
