@@ -12,7 +12,7 @@ _POINTS = 60
 _NOTE = (
     "Theory is for an endless street, continuous time and a link that never fails. The simulation "
     "sends at whole control intervals, so it misses the exact moment at which two vehicles pass, "
-    "and its distances lie above theory's jumps at 0 and at the lane gap."
+    "which rounds off theory's jumps at 0 m and at the lane gap."
 )
 
 

@@ -46,7 +46,7 @@ function drawSites(layer, policy, px, py) {
   const labelled = enb.length <= MAX_SITE_LABELS;
   const halo = { stroke: "#fff", "stroke-width": 3, "paint-order": "stroke" };
   enb.forEach((name, at) => {
-    const load = `${number(load_percent[at][policy] ?? 0, 2)}%`;
+    const load = `load ${number(load_percent[at][policy] ?? 0, 2)}%`;
     const site = svg("g", { transform: `translate(${px(x_m[at])} ${py(y_m[at])})` });
     const size = labelled ? 1 : 0.5;
     site.append(svg("title", {}, `${name}: ${load}`), svg("path", { d: TRIANGLE, transform: `scale(${size})`, ...halo }));
