@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -54,8 +53,10 @@ def _drive(backend: str) -> str:
 
 
 def _display() -> str:
-    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
-        raise RunError("DISPLAY is not set. Only SUMO-GUI needs it.")
+    from cosim.mobility.sumo.display import display_fault
+
+    if fault := display_fault():
+        raise RunError(f"{fault} Only --gui needs a display.")
     return os.environ.get("DISPLAY", "native")
 
 

@@ -3,10 +3,17 @@
 import argparse
 import sys
 import time
+from functools import partial
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cosim.cli.options import add_scenario_arguments, overrides
+from cosim.errors import InputError
+
+if TYPE_CHECKING:
+    from cosim.runner import Observer
+    from cosim.scenario.model import Scenario
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +23,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, metavar="DIR", help="the run folder (default: a new one under runs/)"
     )
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
+    gui = parser.add_argument_group("watching the run")
+    gui.add_argument("--gui", action="store_true", help="show the run in SUMO-GUI")
+    gui.add_argument("--gui-policy", metavar="NAME", help="the policy drawn (default: the last)")
+    gui.add_argument(
+        "--gui-follow",
+        metavar="ID",
+        help="follow a vehicle, with its predicted path and range; `auto` picks one",
+    )
+    gui.add_argument(
+        "--gui-speed", type=float, metavar="X", help="simulated seconds per second (default: 2)"
+    )
+    gui.add_argument(
+        "--gui-screenshots",
+        type=float,
+        metavar="SECONDS",
+        help="save a picture in the run folder every so many simulated seconds",
+    )
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -24,14 +48,38 @@ def execute(arguments: argparse.Namespace) -> int:
     settings = overrides(arguments) | ({} if arguments.seed is None else {"seed": arguments.seed})
     scenario = load_scenario(arguments.input, settings)
 
-    from cosim.runner import run
+    from cosim.results.stored import load_results
+    from cosim.runner import run_observed
+    from cosim.views.progress import progress_bar
     from cosim.views.table import comparison_table
 
+    observers = [progress_bar, *_gui_observers(arguments, scenario)]
     out = arguments.out or _new_folder()
-    results = run(scenario, out, overwrite=arguments.overwrite, progress=True)
+    run_observed(scenario, out.absolute(), arguments.overwrite, observers)
+    results = load_results(out)
+    if results.cut_short:
+        print(
+            f"Cut short: these figures cover {results.duration_s:.10g} s "
+            f"of the {results.scenario.duration_s:.10g} s asked for.\n"
+        )
     print(comparison_table(results.policies))
     print(f"Results are in {out}", file=sys.stderr)
     return 0
+
+
+def _gui_observers(arguments: argparse.Namespace, scenario: "Scenario") -> list["Observer"]:
+    names = ("policy", "follow", "speed", "screenshots")
+    values = {name: getattr(arguments, f"gui_{name}") for name in names}
+    given = {name: value for name, value in values.items() if value is not None}
+    if not arguments.gui:
+        if given:
+            raise InputError(f"--gui-{next(iter(given))} needs --gui.")
+        return []
+
+    from cosim.views.gui.observer import watch
+    from cosim.views.gui.options import checked_options
+
+    return [partial(watch, checked_options(scenario, **given))]
 
 
 def _new_folder() -> Path:

@@ -27,7 +27,8 @@ _VARIABLES = (  # in the order of VehicleColumns
 )
 _CONNECT_RETRY_S = 0.02
 # Taken from the module that raises them: importing libsumo replaces those in traci.exceptions.
-_TRACI_ERRORS = (traci.connection.TraCIException, traci.connection.FatalTraCIError)
+REFUSED = traci.connection.TraCIException
+LOST = (traci.connection.FatalTraCIError, ConnectionError)
 
 
 class TraciBackend:
@@ -56,6 +57,14 @@ def traci_traffic(launch: Launch) -> Iterator[Traffic]:
 @contextmanager
 def connected(program_name: str, launch: Launch) -> Iterator[Any]:
     """A connection to a new SUMO. If SUMO stops, the error carries its own message."""
+    with served(program_name, launch) as (connection, _):
+        yield connection
+        connection.close()  # lets SUMO finish its output files
+
+
+@contextmanager
+def served(program_name: str, launch: Launch) -> Iterator[tuple[Any, subprocess.Popen[bytes]]]:
+    """A connection to a new SUMO, and its process, which is killed when the block ends."""
     port = getFreeSocketPort()
     command = [program(program_name), *launch.arguments, "--remote-port", str(port)]
     with child_process(command, launch.log, environment()) as process:
@@ -64,11 +73,11 @@ def connected(program_name: str, launch: Launch) -> Iterator[Any]:
         try:
             connection.simulation.getTime()  # SUMO loads its input only now
             what = "SUMO stopped"
-            yield connection
-            connection.close()  # lets SUMO finish its output files
-        except (*_TRACI_ERRORS, ConnectionError) as error:
-            detail = str(error) if isinstance(error, _TRACI_ERRORS[0]) else ""
-            raise death(process, launch.log, what, detail) from None
+            yield connection, process
+        except REFUSED as error:
+            raise death(process, launch.log, what, str(error)) from None
+        except LOST:
+            raise death(process, launch.log, what) from None
         finally:
             process.kill()  # first, or a busy SUMO would keep close() waiting
             with suppress(Exception):

@@ -1,0 +1,1 @@
+"""The overlay that shows a run in SUMO-GUI."""

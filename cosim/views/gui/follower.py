@@ -1,0 +1,52 @@
+"""The followed vehicle: which one it is, and its predicted path and D2D range."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.engine import Interval
+from cosim.views.gui.camera import VIEW
+from cosim.views.gui.canvas import Picture, circle
+from cosim.views.gui.options import ANY_VEHICLE
+from cosim.views.gui.style import INK, Layer, Pen
+
+_MOST_DOTS = 20
+
+
+class Follower:
+    """Uses SUMO's own tracking, so the user can also start and stop it in a vehicle's menu."""
+
+    def __init__(self, api: Any, wanted: str | None) -> None:
+        self._gui, self._automatic = api.gui, wanted == ANY_VEHICLE
+        self.awaited = wanted  # until it has appeared
+        self._last = ""
+
+    def slot(self, interval: Interval, slot_of: Mapping[str, int]) -> int | None:
+        """Of the vehicle to follow now. ``slot_of`` holds the vehicles on the road."""
+        name = self._gui.getTrackedVehicle(VIEW)
+        if self._automatic and slot_of and self._last not in slot_of:
+            name = self._last = self._most_central(interval, slot_of)
+        elif self.awaited not in slot_of:
+            return slot_of.get(name)
+        else:
+            name = self.awaited
+        self.awaited = None
+        self._gui.trackVehicle(VIEW, name)
+        return slot_of[name]
+
+    @staticmethod
+    def _most_central(interval: Interval, slot_of: Mapping[str, int]) -> str:
+        xy_m = interval.frame.xy_m[list(slot_of.values())]
+        return list(slot_of)[np.hypot(*(xy_m - xy_m.mean(axis=0)).T).argmin()]
+
+
+def draw_followed(picture: Picture, name: str, trajectory_m: Floats, range_m: float) -> None:
+    here_m, m_per_px = trajectory_m[0], picture.view.m_per_px
+    picture.add(Pen(INK, Layer.SITE, 1.5), circle(here_m, range_m, corners=90))
+    above_m = np.array([0, range_m + 12 * m_per_px])
+    picture.write(f"{name}: D2D range {range_m:g} m", here_m + above_m)
+    path_m = trajectory_m[~np.isnan(trajectory_m[:, 0])]
+    for point_m in path_m[:: -(1 + (len(path_m) - 2) // _MOST_DOTS) or -1]:
+        picture.add(Pen(INK, Layer.SITE), circle(point_m, 3 * m_per_px, corners=10))

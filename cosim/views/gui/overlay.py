@@ -1,0 +1,79 @@
+"""Puts one interval on the screen."""
+
+from pathlib import Path
+from typing import Any
+
+from cosim.assembly import Simulation
+from cosim.engine import Interval
+from cosim.errors import warn
+from cosim.views.gui.activity import links_of, states_of
+from cosim.views.gui.camera import Camera
+from cosim.views.gui.canvas import Canvas, Picture
+from cosim.views.gui.follower import Follower, draw_followed
+from cosim.views.gui.ground import Ground, prepare_map
+from cosim.views.gui.links import draw_links
+from cosim.views.gui.options import Options
+from cosim.views.gui.overview import OVERVIEW_PX, draw_overview
+from cosim.views.gui.panel import draw_panel, draw_scale
+from cosim.views.gui.totals import RunningTotals
+from cosim.views.gui.vehicles import Vehicles
+
+
+class Overlay:
+    def __init__(
+        self, api: Any, simulation: Simulation, options: Options, work_folder: Path
+    ) -> None:
+        self._scenario, self._layout = simulation.scenario, simulation.layout
+        self._policy = options.policy
+        prepare_map(api, self._layout)
+        self._ground, self._canvas = Ground(self._layout), Canvas(api)
+        self._totals = {name: RunningTotals() for name in self._scenario.policies}
+        self._diverged = False
+        self.camera = Camera(api, self._layout, work_folder)
+        self.follower = Follower(api, options.follow)
+        self.vehicles = Vehicles(api, self._scenario.cdms.control_interval_s)
+
+    def draw(self, interval: Interval) -> None:
+        layout, xy_m, outcome = self._layout, interval.frame.xy_m, interval.outcomes[self._policy]
+        street = layout.area.street_length_m is not None
+        for totals, each in zip(self._totals.values(), interval.outcomes, strict=True):
+            totals.add(each)
+        self._match(interval)
+        links = links_of(interval, outcome, layout.sites.xy_m)
+        states = states_of(interval, outcome, links)
+        self.vehicles.describe(interval, outcome, states)
+
+        followed = self.follower.slot(interval, self.vehicles.slot_of)
+        picture = Picture(self.camera.viewport(None if followed is None else xy_m[followed]))
+        self._ground.draw(picture)
+        draw_links(picture, links, street)
+        if followed is not None:
+            name, range_m = self.vehicles.id_of(followed), self._scenario.cdms.d2d_range_m
+            draw_followed(picture, name, interval.trajectories_m[followed], range_m)
+        if street:
+            draw_overview(picture, layout, xy_m, states)
+        draw_scale(picture, picture.view.size_px[1] - 16 - (OVERVIEW_PX if street else 0))
+        draw_panel(picture, self._title(interval), self._totals, outcome.network.policy)
+        self._canvas.show(picture)
+
+    def _match(self, interval: Interval) -> None:
+        stray = self.vehicles.match(interval)
+        if stray is not None and not self._diverged:
+            self._diverged = True
+            warn(
+                f"From {interval.frame.time_s:.10g} s, the traffic in SUMO-GUI differs from the "
+                f"run's (first at vehicle '{stray}'). The results and the links drawn are right; "
+                "the vehicles drawn are not."
+            )
+
+    def _title(self, interval: Interval) -> str:
+        parts = [
+            f"Policy {self._scenario.policies[self._policy]}",
+            f"time {interval.frame.time_s:.10g} s",
+            f"{len(interval.frame.present):,} devices",
+        ]
+        if self._diverged:
+            parts.append("THE VEHICLES DRAWN DIFFER FROM THE RUN'S")
+        elif self.follower.awaited is not None:
+            parts.append(f"waiting to follow {self.follower.awaited}")
+        return "  ·  ".join(parts)

@@ -1,0 +1,83 @@
+"""The panel along the top of the view: the running totals and the legend."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from cosim.views.gui.canvas import Picture, box
+from cosim.views.gui.links import draw_stroke
+from cosim.views.gui.style import HIGHLIGHT, INK, RULE, WHITE, Layer, Pen, State, Stroke
+from cosim.views.gui.totals import HEADINGS, RunningTotals
+
+HEIGHT_PX = 146
+_MARGIN_PX, _ROW_PX = 18, 22
+_COLUMNS_PX = (175, 245, 315, 380, 460, 555, 645)  # the centres of HEADINGS
+_TABLE_END_PX, _LEGEND_PX, _STROKES_PX = 690, 370, 200
+_MOST_POLICIES = 4
+_SCALE_PX = 200
+
+
+def draw_panel(
+    picture: Picture, title: str, totals: Mapping[str, RunningTotals], shown_policy: str
+) -> None:
+    clear_band(picture, 0, HEIGHT_PX)
+    picture.write(title, picture.view.ground_m([_MARGIN_PX, _row_px(0)]), centred=False)
+    _draw_table(picture, totals, shown_policy)
+    _draw_legend(picture, max(_TABLE_END_PX + _MARGIN_PX, picture.view.size_px[0] - _LEGEND_PX))
+
+
+def draw_scale(picture: Picture, y_px: float) -> None:
+    """A bar of a round length. SUMO's own would lie on the street's overview."""
+    view = picture.view
+    most_m = _SCALE_PX * view.m_per_px
+    decade_m = 10.0 ** math.floor(math.log10(most_m))
+    length_m = max(n * decade_m for n in (1, 2, 5) if n == 1 or n * decade_m <= most_m)
+    right_px = _MARGIN_PX + length_m / view.m_per_px
+    bar_px = box(_MARGIN_PX, y_px - 6, right_px, y_px)[1:]
+    picture.add(Pen(INK, Layer.ON_PANEL, 1.5), view.ground_m(bar_px))
+    picture.write(f"{length_m:g} m", view.ground_m([right_px + 8, y_px - 5]), centred=False)
+
+
+def clear_band(picture: Picture, top_px: float, bottom_px: float) -> None:
+    """A white band across the view."""
+    view = picture.view
+    band_m = view.ground_m(box(-2, top_px - 2, view.size_px[0] + 2, bottom_px + 2))
+    picture.erase_labels(band_m[:, 1].min(), band_m[:, 1].max())
+    picture.add(Pen(WHITE, Layer.PANEL), band_m)
+    picture.add(Pen(RULE, Layer.PANEL + 1, 1.2), band_m)
+
+
+def _draw_table(picture: Picture, totals: Mapping[str, RunningTotals], shown_policy: str) -> None:
+    ground_m = picture.view.ground_m
+    others = [name for name in totals if name != shown_policy][: _MOST_POLICIES - 1]
+    rows = [(name, totals[name].cells()) for name in totals if name in (*others, shown_policy)]
+    for row, (name, cells) in enumerate([("so far", list(HEADINGS)), *rows], start=1):
+        y_px = _row_px(row)
+        picture.write(name[:16], ground_m([_MARGIN_PX, y_px]), centred=False)
+        for x_px, cell in zip(_COLUMNS_PX, cells, strict=True):
+            picture.write(cell, ground_m([x_px, y_px]))
+        row_m = ground_m(box(_MARGIN_PX - 6, y_px - 11, _TABLE_END_PX, y_px + 11))
+        if row == 1:
+            picture.add(Pen(RULE, Layer.ON_PANEL + 1, 1.2), row_m[2:4])
+        elif name == shown_policy:
+            picture.add(Pen(HIGHLIGHT, Layer.ON_PANEL), row_m)
+
+
+def _draw_legend(picture: Picture, left_px: float) -> None:
+    ground_m = picture.view.ground_m
+    for row, state in enumerate(State):
+        y_px = _row_px(row)
+        swatch_m = ground_m(box(left_px, y_px - 5, left_px + 22, y_px + 5))
+        picture.add(Pen(state.colour, Layer.ON_PANEL), swatch_m)
+        picture.write(state.label, ground_m([left_px + 32, y_px]), centred=False)
+    left_px += _STROKES_PX
+    for row, stroke in enumerate(Stroke):
+        y_px = _row_px(row)
+        path_m = ground_m(np.linspace([left_px, y_px], [left_px + 46, y_px], 12))
+        draw_stroke(picture, stroke, path_m, Layer.ON_PANEL)
+        picture.write(stroke.label, ground_m([left_px + 56, y_px]), centred=False)
+
+
+def _row_px(row: int) -> float:
+    return _MARGIN_PX + row * _ROW_PX

@@ -1,0 +1,93 @@
+"""Colours, strokes and SUMO's view settings. The hues are Okabe and Ito's, for colour blindness."""
+
+from enum import Enum, IntEnum
+from typing import NamedTuple
+
+Colour = tuple[int, int, int]
+
+ORANGE, SKY_BLUE, GREEN = (230, 159, 0), (86, 180, 233), (0, 158, 115)
+BLUE, VERMILLION, PURPLE = (0, 114, 178), (213, 94, 0), (204, 121, 167)
+INK, WHITE, RULE, ROAD = (30, 30, 30), (255, 255, 255), (150, 150, 150), (214, 214, 214)
+BUILDING, HIGHLIGHT = (226, 219, 206), (251, 248, 200)
+CELL_TINTS = ((242, 248, 252), (253, 250, 238), (243, 250, 245))  # by reuse group
+
+WINDOW_PX = (1400, 860)
+TEXT_PX = 16
+LABEL_PARAMETER = "cosim.label"
+_TEXT_UNITS_PER_PX = 3.2  # SUMO sizes text by the pixels of one default lane
+
+
+class Layer(IntEnum):
+    """SUMO draws its roads just above 0 and its vehicles below 500."""
+
+    CELL = -200
+    CELL_EDGE = -199
+    BUILDING = -1
+    PLAN = 20
+    SITE = 600
+    LINK = 610
+    PANEL = 900
+    ON_PANEL = 910
+
+
+class State(Enum):
+    """Of a vehicle. Where several apply, the last one shows."""
+
+    NO_DEVICE = "no device", (178, 178, 178)
+    IDLE = "idle", (90, 90, 90)
+    WAITING = "waiting", ORANGE
+    PROVIDER = "scheduled provider", SKY_BLUE
+    SENDING = "sending", BLUE
+    RECEIVING = "receiving", GREEN
+
+    def __init__(self, label: str, colour: Colour) -> None:
+        self.label, self.colour = label, colour
+
+
+class Stroke(Enum):
+    """Of a link."""
+
+    PLANNED_D2D = "D2D planned", SKY_BLUE, 1.4
+    PLANNED_I2D = "I2D planned", (222, 168, 198), 1.4
+    D2D = "D2D sent", BLUE, 4.0
+    I2D = "I2D sent", PURPLE, 4.0
+    FAILED = "failed", VERMILLION, 4.0
+
+    def __init__(self, label: str, colour: Colour, width_px: float) -> None:
+        self.label, self.colour, self.width_px = label, colour, width_px
+
+    @property
+    def planned(self) -> bool:
+        return self in (Stroke.PLANNED_D2D, Stroke.PLANNED_I2D)
+
+
+class Pen(NamedTuple):
+    colour: Colour
+    layer: int
+    width_px: float = 0.0  # 0 fills the shape
+
+
+def view_settings() -> str:
+    road, ink = (",".join(map(str, colour)) for colour in (ROAD, INK))
+    uniform = f'<colorScheme name="uniform"><entry color="{road}"/></colorScheme>'
+    return f"""<viewsettings>
+    <scheme name="cosim">
+        <background backgroundColor="white" showGrid="0"/>
+        <edges laneEdgeMode="0" laneShowBorders="0" showLinkDecals="0" showLinkRules="0">
+            <colorScheme name="uniform">
+                <entry color="{road}" name="road"/>
+                <entry color="232,232,232" name="sidewalk"/>
+                <entry color="232,232,232" name="bike lane"/>
+            </colorScheme>
+        </edges>
+        <junctions junctionMode="0" drawCrossingsAndWalkingareas="0">{uniform}</junctions>
+        <vehicles vehicleMode="0" vehicleQuality="1" vehicle_minSize="0" showBlinker="0"
+            vehicle_exaggeration="0.7" vehicle_constantSize="1"/>
+        <pois poi_minSize="0" poiTextParam="{LABEL_PARAMETER}" poiText_show="1"
+            poiText_size="{TEXT_PX * _TEXT_UNITS_PER_PX}" poiText_color="{ink}"
+            poiText_bgColor="0,0,0,0" poiText_constantSize="1"/>
+        <polys poly_minSize="0"/>
+        <legend showSizeLegend="0"/>
+    </scheme>
+</viewsettings>
+"""
