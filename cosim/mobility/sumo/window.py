@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from cosim.mobility.sumo.launch import Launch, death
-from cosim.mobility.sumo.traci_backend import LOST, served
+from cosim.mobility.sumo.traci_backend import LOST, REFUSED, served
 
+VIEW = "View #0"
 _EXIT_WAIT_S = 2.0
 
 
@@ -37,6 +38,10 @@ class Window:
             self.api.simulationStep()
         except LOST:
             raise WindowGone(self._cause()) from None
+        except REFUSED as error:
+            if VIEW in str(error):  # the view has a close button of its own
+                raise WindowGone from None
+            raise
 
     def _cause(self) -> str:
         with suppress(subprocess.TimeoutExpired):  # File > Close leaves an empty window

@@ -8,12 +8,13 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.geo.layout import Layout
+from cosim.mobility.sumo.window import VIEW
 from cosim.views.gui.canvas import Viewport
+from cosim.views.gui.panel import PANEL_PX
 from cosim.views.gui.style import WINDOW_PX
 
-VIEW = "View #0"
 _STREET_WIDTH_M = 800.0  # a cell and a bit of its neighbours; vehicles can still be told apart
-_CITY_WIDTH_M = 1000.0
+_CITY_WIDTH_M = 1200.0
 _PNG_SIZE = struct.Struct(">16xII")
 
 
@@ -22,6 +23,8 @@ class Camera:
         self._gui, self._probe = api.gui, work_folder / "probe.png"
         self._width_px, self._aspect = float(WINDOW_PX[0]), 0.0
         centre_m, width_m = _first_view(layout)
+        if layout.area.street_length_m is None:  # on the street, the overview balances the panel
+            centre_m[1] += PANEL_PX / 2 * width_m / self._width_px
         half_m = np.array([width_m / 2, 1.0])
         self._gui.setBoundary(VIEW, *centre_m - half_m, *centre_m + half_m)
 

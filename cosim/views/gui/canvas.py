@@ -28,13 +28,13 @@ class Viewport(NamedTuple):
     def ground_m(self, points_px: ArrayLike) -> Floats:
         """From pixels, counted from the top left corner."""
         corner_m = np.array([self.low_m[0], self.high_m[1]])
-        return corner_m + np.asarray(points_px, float) * [self.m_per_px, -self.m_per_px]
+        return np.asarray(corner_m + np.multiply(points_px, [self.m_per_px, -self.m_per_px]))
 
     def near(self, xy_m: Floats) -> Bools:
         """In view, or within a window's size of it: a paused view can still be dragged."""
         size_m = self.high_m - self.low_m
-        inside: Bools = ((xy_m > self.low_m - size_m) & (xy_m < self.high_m + size_m)).all(axis=-1)
-        return inside
+        inside = (xy_m > self.low_m - size_m) & (xy_m < self.high_m + size_m)
+        return np.asarray(inside.all(axis=-1))
 
 
 @dataclass
@@ -55,7 +55,7 @@ class Picture:
     def erase_labels(self, low_y_m: float, high_y_m: float) -> None:
         """SUMO draws text above every shape, so a panel cannot cover it."""
         line_m = TEXT_PX * self.view.m_per_px
-        low_y_m, high_y_m = low_y_m - 1.5 * line_m, high_y_m
+        low_y_m -= 1.5 * line_m  # a label stands above its anchor
         self.labels = [label for label in self.labels if not low_y_m < label[1] < high_y_m]
 
 
@@ -110,7 +110,7 @@ class Canvas:
 
 def circle(centre_m: Floats, radius_m: float, corners: int = 24) -> Floats:
     angle = np.linspace(0, 2 * np.pi, corners + 1)
-    return centre_m + radius_m * np.column_stack([np.cos(angle), np.sin(angle)])
+    return np.asarray(centre_m + radius_m * np.column_stack([np.cos(angle), np.sin(angle)]))
 
 
 def box(left: float, top: float, right: float, bottom: float) -> Floats:

@@ -1,5 +1,6 @@
 """The followed vehicle: which one it is, and its predicted path and D2D range."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.engine import Interval
-from cosim.views.gui.camera import VIEW
+from cosim.mobility.sumo.window import VIEW
 from cosim.views.gui.canvas import Picture, circle
 from cosim.views.gui.options import ANY_VEHICLE
 from cosim.views.gui.style import INK, Layer, Pen
@@ -25,13 +26,12 @@ class Follower:
 
     def slot(self, interval: Interval, slot_of: Mapping[str, int]) -> int | None:
         """Of the vehicle to follow now. ``slot_of`` holds the vehicles on the road."""
-        name = self._gui.getTrackedVehicle(VIEW)
         if self._automatic and slot_of and self._last not in slot_of:
             name = self._last = self._most_central(interval, slot_of)
-        elif self.awaited not in slot_of:
-            return slot_of.get(name)
-        else:
+        elif self.awaited is not None and self.awaited in slot_of:
             name = self.awaited
+        else:
+            return slot_of.get(self._gui.getTrackedVehicle(VIEW))
         self.awaited = None
         self._gui.trackVehicle(VIEW, name)
         return slot_of[name]
@@ -39,7 +39,7 @@ class Follower:
     @staticmethod
     def _most_central(interval: Interval, slot_of: Mapping[str, int]) -> str:
         xy_m = interval.frame.xy_m[list(slot_of.values())]
-        return list(slot_of)[np.hypot(*(xy_m - xy_m.mean(axis=0)).T).argmin()]
+        return list(slot_of)[int(np.hypot(*(xy_m - xy_m.mean(axis=0)).T).argmin())]
 
 
 def draw_followed(picture: Picture, name: str, trajectory_m: Floats, range_m: float) -> None:
@@ -48,5 +48,5 @@ def draw_followed(picture: Picture, name: str, trajectory_m: Floats, range_m: fl
     above_m = np.array([0, range_m + 12 * m_per_px])
     picture.write(f"{name}: D2D range {range_m:g} m", here_m + above_m)
     path_m = trajectory_m[~np.isnan(trajectory_m[:, 0])]
-    for point_m in path_m[:: -(1 + (len(path_m) - 2) // _MOST_DOTS) or -1]:
+    for point_m in path_m[:: max(1, math.ceil((len(path_m) - 1) / _MOST_DOTS))]:
         picture.add(Pen(INK, Layer.SITE), circle(point_m, 3 * m_per_px, corners=10))

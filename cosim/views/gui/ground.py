@@ -28,7 +28,7 @@ class Ground:
             tint = CELL_TINTS[sites.reuse_group[site] % len(CELL_TINTS)]
             picture.add(Pen(tint, Layer.CELL), outline_m)
             picture.add(Pen(RULE, Layer.CELL_EDGE, 1.2), outline_m)
-        near = np.flatnonzero(picture.view.near(sites.xy_m))
+        near = np.flatnonzero(picture.view.near(sites.xy_m)).tolist()
         for site in near:
             draw_mast(picture, sites.xy_m[site], Layer.SITE)
             if len(near) <= _MOST_LABELS:

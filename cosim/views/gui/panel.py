@@ -10,10 +10,10 @@ from cosim.views.gui.links import draw_stroke
 from cosim.views.gui.style import HIGHLIGHT, INK, RULE, WHITE, Layer, Pen, State, Stroke
 from cosim.views.gui.totals import HEADINGS, RunningTotals
 
-HEIGHT_PX = 146
+PANEL_PX = 146
 _MARGIN_PX, _ROW_PX = 18, 22
-_COLUMNS_PX = (175, 245, 315, 380, 460, 555, 645)  # the centres of HEADINGS
-_TABLE_END_PX, _LEGEND_PX, _STROKES_PX = 690, 370, 200
+_COLUMNS_PX = (175, 245, 315, 380, 440, 520, 615, 705)  # the centres of HEADINGS
+_TABLE_END_PX, _LEGEND_PX, _STROKES_PX = 750, 370, 200
 _MOST_POLICIES = 4
 _SCALE_PX = 200
 
@@ -21,7 +21,7 @@ _SCALE_PX = 200
 def draw_panel(
     picture: Picture, title: str, totals: Mapping[str, RunningTotals], shown_policy: str
 ) -> None:
-    clear_band(picture, 0, HEIGHT_PX)
+    clear_band(picture, 0, PANEL_PX)
     picture.write(title, picture.view.ground_m([_MARGIN_PX, _row_px(0)]), centred=False)
     _draw_table(picture, totals, shown_policy)
     _draw_legend(picture, max(_TABLE_END_PX + _MARGIN_PX, picture.view.size_px[0] - _LEGEND_PX))

@@ -11,9 +11,10 @@ INK, WHITE, RULE, ROAD = (30, 30, 30), (255, 255, 255), (150, 150, 150), (214, 2
 BUILDING, HIGHLIGHT = (226, 219, 206), (251, 248, 200)
 CELL_TINTS = ((242, 248, 252), (253, 250, 238), (243, 250, 245))  # by reuse group
 
-WINDOW_PX = (1400, 860)
+WINDOW_PX = (1400, 940)
 TEXT_PX = 16
 LABEL_PARAMETER = "cosim.label"
+_OTHER_LANES = ("sidewalk", "bike lane", "railway", "rails on road", "no passenger", "closed")
 _TEXT_UNITS_PER_PX = 3.2  # SUMO sizes text by the pixels of one default lane
 
 
@@ -21,8 +22,8 @@ class Layer(IntEnum):
     """SUMO draws its roads just above 0 and its vehicles below 500."""
 
     CELL = -200
-    CELL_EDGE = -199
-    BUILDING = -1
+    BUILDING = 10
+    CELL_EDGE = 11
     PLAN = 20
     SITE = 600
     LINK = 610
@@ -69,18 +70,19 @@ class Pen(NamedTuple):
 
 def view_settings() -> str:
     road, ink = (",".join(map(str, colour)) for colour in (ROAD, INK))
-    uniform = f'<colorScheme name="uniform"><entry color="{road}"/></colorScheme>'
+    lanes = f'<entry color="{road}" name="road"/>' + "".join(
+        f'<entry color="230,230,230" name="{kind}"/>' for kind in _OTHER_LANES
+    )
     return f"""<viewsettings>
     <scheme name="cosim">
         <background backgroundColor="white" showGrid="0"/>
         <edges laneEdgeMode="0" laneShowBorders="0" showLinkDecals="0" showLinkRules="0">
-            <colorScheme name="uniform">
-                <entry color="{road}" name="road"/>
-                <entry color="232,232,232" name="sidewalk"/>
-                <entry color="232,232,232" name="bike lane"/>
-            </colorScheme>
+            <colorScheme name="uniform">{lanes}</colorScheme>
         </edges>
-        <junctions junctionMode="0" drawCrossingsAndWalkingareas="0">{uniform}</junctions>
+        <junctions junctionMode="0" drawCrossingsAndWalkingareas="0">
+            <colorScheme name="uniform"><entry color="{road}"/></colorScheme>
+        </junctions>
+        <additionals add_minSize="20"/>
         <vehicles vehicleMode="0" vehicleQuality="1" vehicle_minSize="0" showBlinker="0"
             vehicle_exaggeration="0.7" vehicle_constantSize="1"/>
         <pois poi_minSize="0" poiTextParam="{LABEL_PARAMETER}" poiText_show="1"

@@ -15,7 +15,7 @@ from cosim.engine import Interval, Outcome
 from cosim.views.gui.style import State
 
 CACHE, PENDING, STATE = "cosim.cache", "cosim.pending", "cosim.state"
-_LISTED_CONTENTS, _LISTED_REQUESTS, _LINE_CHARACTERS = 150, 10, 60
+_LISTED_CONTENTS, _LISTED_REQUESTS, _LINE_CHARACTERS = 150, 10, 54
 _SAME_PLACE_M = 0.01
 _CHECKED_PER_INTERVAL = 100
 
