@@ -287,6 +287,7 @@ def test_a_display_that_is_no_use_is_refused(monkeypatch, tmp_path, capsys):
         assert f"{os.environ['DISPLAY']} cannot be opened" in refusal(capsys, tmp_path, "--gui")
 
 
+@pytest.mark.filterwarnings("ignore:The cells are overloaded")
 def test_links_and_states_account_for_every_transmission():
     simulation, intervals = simulate(poisson(duration_s=60, demand__request_rate_per_s=2))
     figures = cosim.run(simulation.scenario).policies["optimal"]
