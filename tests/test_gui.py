@@ -21,7 +21,7 @@ from cosim.views.gui.observer import watch
 from cosim.views.gui.options import checked_options
 from cosim.views.gui.overview import OVERVIEW_PX
 from cosim.views.gui.panel import PANEL_PX
-from cosim.views.gui.style import INK, ROAD, State, Stroke
+from cosim.views.gui.style import INK, ROAD, RULE, State, Stroke
 from tests.support.networks import random_walks, write_config, write_grid_network
 from tests.support.processes import is_gone, started, wait_for
 from tests.support.runs import poisson, scenario, simulate
@@ -195,6 +195,7 @@ def test_a_followed_vehicle_is_centred_with_its_range_and_path(watched, grid_con
     image = pixels(watched(chosen, look, follow="car2", screenshots=9).folder / "gui-000009.png")
     assert followed_steps == [4, 5, 6, 7, 8]
     assert coloured(image[len(image) // 2, image.shape[1] // 2], INK)  # the path's first dot
+    assert coloured(image[PANEL_PX : PANEL_PX + 4], RULE).all(axis=1).any()  # the panel came along
 
 
 def test_a_followed_id_that_never_appears_is_reported(watched, grid_config):

@@ -8,7 +8,7 @@ from cosim.cdms.requests import LEFT
 from cosim.channel.budget import ENB
 from cosim.channel.transmission import PRUNED
 from cosim.engine import Outcome
-from cosim.views.table import shown
+from cosim.views.text import shown
 
 HEADINGS = ("D2D", "I2D", "waiting", "left", "failed", "efficiency", "mJ/delivery", "mJ/D2D")
 
