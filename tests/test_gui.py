@@ -176,9 +176,10 @@ def test_totals_and_dialogs_agree_with_the_stored_requests(watched):
 
 def test_a_followed_vehicle_is_centred_with_its_range_and_path(watched, grid_config):
     chosen = scenario(mobility__file=str(grid_config), duration_s=9, cdms__d2d_range_m=60)
-    followed_steps = []
+    followed_steps, widths_m = [], []
 
     def look(api, interval):
+        widths_m.append(np.ptp(api.gui.getBoundary(VIEW), axis=0)[0])
         if "car2" not in api.vehicle.getIDList():
             assert any("waiting to follow car2" in label for label in labels(api))
             return
@@ -195,12 +196,15 @@ def test_a_followed_vehicle_is_centred_with_its_range_and_path(watched, grid_con
     image = pixels(watched(chosen, look, follow="car2", screenshots=9).folder / "gui-000009.png")
     assert followed_steps == [4, 5, 6, 7, 8]
     assert coloured(image[len(image) // 2, image.shape[1] // 2], INK)  # the path's first dot
-    assert coloured(image[PANEL_PX : PANEL_PX + 4], RULE).all(axis=1).any()  # the panel came along
+    panel_edge = image[PANEL_PX : PANEL_PX + 4, 2:-2]
+    assert coloured(panel_edge, RULE).all(axis=1).any()
+    assert np.ptp(widths_m) < 0.01
 
 
 def test_a_followed_id_that_never_appears_is_reported(watched, grid_config):
+    chosen = scenario(mobility__file=str(grid_config), duration_s=2, demand__request_rate_per_s=2)
     with pytest.warns(cosim.CosimWarning, match="no vehicle 'bus7'.* look like car0"):
-        watched(scenario(mobility__file=str(grid_config), duration_s=2), follow="bus7")
+        watched(chosen, follow="bus7")
 
 
 @pytest.mark.parametrize(

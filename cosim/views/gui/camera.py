@@ -30,11 +30,12 @@ class Camera:
 
     def viewport(self, centre_m: Floats | None = None) -> Viewport:
         """The view as it will be painted, moved to ``centre_m`` if that is given."""
-        if centre_m is not None:  # SUMO's tracking can move the view too late for a screenshot
-            self._gui.setOffset(VIEW, *centre_m)
         low_m, high_m = np.array(self._gui.getBoundary(VIEW))
         size_m = high_m - low_m
         self._measure(size_m[0] / size_m[1])
+        if centre_m is not None:  # SUMO's tracking can move the view too late for a screenshot
+            low_m, high_m = centre_m - size_m / 2, centre_m + size_m / 2
+            self._gui.setBoundary(VIEW, *low_m, *high_m)  # setOffset would change the zoom
         return Viewport(low_m, high_m, size_m[0] / self._width_px)
 
     def screenshot(self, path: Path) -> None:
