@@ -3,15 +3,20 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+from cosim.cdms.guard import GuardedPolicy
 from cosim.cdms.policies import POLICIES
 from cosim.cdms.system import Cdms
+from cosim.cdms.view import Policy
 from cosim.channel.environment import Environment
+from cosim.channel.path_loss import path_loss_choice
 from cosim.engine import Interval, Network, simulate
 from cosim.geo.layout import lay_out
 from cosim.mobility.choice import make_source
-from cosim.prediction.choice import predictor_class, predictor_name
-from cosim.rrrm.radio import make_radio
+from cosim.prediction.choice import make_predictor, predictor_choice
+from cosim.registry import Choice
+from cosim.rrrm.radio import make_radio, rrrm_choice
 from cosim.scenario.loading import with_settings
 from cosim.scenario.model import Scenario, steps_in
 
@@ -21,31 +26,42 @@ class Simulation:
 
     def __init__(self, scenario: Scenario, work_folder: Path) -> None:
         """Generated SUMO files and SUMO's log go into ``work_folder``."""
-        self._predictor_class = predictor_class(scenario)
-        policies = [POLICIES.find(name, "policies") for name in scenario.policies]
+        self._predictor = predictor_choice(scenario)
+        folders = scenario.plugin_folders
+        policies = [POLICIES.find(name, "policies", folders) for name in scenario.policies]
+        choices: list[Choice[Any]] = [*policies, self._predictor, rrrm_choice(scenario)]
+        choices += [path_loss_choice(scenario, "i2d"), path_loss_choice(scenario, "d2d")]
+        self.plugin_sha256 = {c.name: c.source_sha256 for c in choices if not c.built_in}
+
         self.source = make_source(scenario, work_folder)
         self.steps = steps_in(scenario, self.source.duration_s)
         resolved = {
             "duration_s": round(self.steps * scenario.cdms.control_interval_s, 3),
-            "cdms.predictor": predictor_name(scenario),
+            "cdms.predictor": self._predictor.name,
         }
         self.scenario = scenario = with_settings(scenario, resolved)
         self.layout = layout = lay_out(scenario, self.source.area)
         self.environment = Environment(scenario, layout.sites, layout.walls, layout.site_hosts)
-        self.input_files = tuple(dict.fromkeys(self.source.input_files + layout.input_files))
-        self.networks = []
-        for name, policy in zip(scenario.policies, policies, strict=True):
-            radio = make_radio(self.environment, policy.static_reuse)
-            self.networks.append(
-                Network(name, Cdms(self.environment, policy(scenario), radio), radio)
-            )
+        self.networks = [self._network(policy) for policy in policies]
+        code = [file for choice in choices for file in choice.own_files]
+        self.input_files = tuple(
+            dict.fromkeys([*self.source.input_files, *layout.input_files, *code])
+        )
 
     @contextmanager
     def start(self) -> Iterator[Iterator[Interval]]:
         """The run's intervals. SUMO is gone when the block ends, however it ends."""
-        horizon_steps = steps_in(self.scenario, self.scenario.cdms.content_timeout_s)
-        with self.source.start(
-            horizon_steps if self._predictor_class.sees_future else 0
-        ) as traffic:
-            predictor = self._predictor_class(self.scenario, traffic.network)
-            yield simulate(traffic.frames, self.steps, self.environment, predictor, self.networks)
+        scenario, lookahead_steps = self.scenario, 0
+        if self._predictor.part.sees_future:
+            lookahead_steps = steps_in(scenario, scenario.cdms.content_timeout_s)
+        with self.source.start(lookahead_steps) as (frames, roads):
+            predictor = make_predictor(scenario, roads, self._predictor)
+            yield simulate(
+                frames, self.steps, lookahead_steps, self.environment, predictor, self.networks
+            )
+
+    def _network(self, choice: Choice[Policy]) -> Network:
+        scenario = self.scenario
+        policy = choice.part(scenario) if choice.built_in else GuardedPolicy(scenario, choice)
+        radio = make_radio(self.environment, choice.part.static_reuse)
+        return Network(choice.name, Cdms(self.environment, policy, radio), radio)

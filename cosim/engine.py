@@ -51,12 +51,13 @@ class CutShort(Exception):
 def simulate(
     frames: Iterator[Frame],
     steps: int,
+    lookahead_steps: int,
     environment: Environment,
     predictor: Predictor,
     networks: Sequence[Network],
 ) -> Iterator[Interval]:
     demand = Demand(environment.scenario)
-    future = deque(islice(frames, predictor.horizon_steps if predictor.sees_future else 0))
+    future = deque(islice(frames, lookahead_steps))
     for step in range(steps):
         future.extend(islice(frames, 1))
         frame = future.popleft()

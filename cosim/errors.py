@@ -1,8 +1,12 @@
 """The errors a user can meet. Each carries a message that is complete without a traceback."""
 
 import difflib
+import os
+import traceback
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 
 class CosimError(Exception):
@@ -29,3 +33,24 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that names the nearest known word, or nothing if none is near."""
     nearest = difflib.get_close_matches(word.lower(), list(known), n=1, cutoff=0.6)
     return f" Did you mean '{nearest[0]}'?" if nearest else ""
+
+
+def plugin_fault(error: Exception) -> str:
+    """What went wrong in a user's code, and the lines of it that led there."""
+    package = str(Path(__file__).parent) + os.sep
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith((package, "<frozen")) and "importlib" not in frame.filename
+    ]
+    places = "".join(f"\n  {f.filename}, line {f.lineno}: {f.line}" for f in frames[:5])
+    return f"{type(error).__name__}: {error}{places}"
+
+
+@contextmanager
+def blaming(plugin: str, error_type: type[CosimError] = RunError) -> Iterator[None]:
+    """Around a call into a plug-in: an error in it is reported under its name."""
+    try:
+        yield
+    except Exception as error:
+        raise error_type(f"{plugin} failed. {plugin_fault(error)}") from error

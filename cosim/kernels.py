@@ -13,7 +13,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE_PARENT = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^from (cosim[\w.]*) import", re.MULTILINE)
-_NEVER_COMPILED = ("cosim.errors", "cosim.scenario")
+_NEVER_COMPILED = ("cosim.errors", "cosim.registry", "cosim.scenario")
 
 
 def kernel(function: F) -> F:
@@ -22,8 +22,16 @@ def kernel(function: F) -> F:
 
 
 def vector_kernel(function: F) -> F:
-    """Compile with freedom to reorder sums and products, so that their loops use SIMD."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz", "nnan"})
+    """A leaf kernel that may reorder sums and products, so that their loops use SIMD."""
+    return _compile(function, _nrt=False, fastmath={"reassoc", "contract", "nsz", "nnan"})
+
+
+def leaf_kernel(function: F) -> F:
+    """For a kernel that allocates and returns no array: it skips counting references to them.
+
+    That counting is otherwise most of the cost of calling a small kernel in a loop.
+    """
+    return _compile(function, _nrt=False)
 
 
 def _compile(function: F, **options: Any) -> F:

@@ -14,6 +14,7 @@ class Stream(IntEnum):
     WARM_CACHES = 3
     SHADOWING = 4
     FADING = 5
+    POSITION_NOISE = 6
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

@@ -14,6 +14,8 @@ from cosim.channel.budget import ENB
 from cosim.channel.transmission import PRUNED
 from tests.support.runs import drawn_demand, poisson, simulate
 
+POLICIES = ["cellular", "immediate", "optimal", "joint", "cellular-timed"]
+
 
 class PlainCdms:
     """Follows one policy's transmissions and keeps its own books."""
@@ -76,7 +78,7 @@ class PlainCdms:
                 assert frame.vehicle[link["provider"]] in self.holders(content, step)
                 distance_m = math.dist(*frame.xy_m[[link["provider"], link["receiver"]]])
                 assert distance_m <= self.cdms.d2d_range_m
-            elif outcome.network.policy != "cellular":
+            elif outcome.network.policy in ("immediate", "optimal"):
                 assert step >= deadline
             if delivered:
                 assert first_prb != PRUNED
@@ -102,6 +104,7 @@ scenarios = st.builds(
     poisson,
     seed=st.integers(0, 10**6),
     duration_s=st.just(60),
+    policies=st.just(POLICIES),
     street__length_m=st.sampled_from([400, 1200]),
     demand__request_rate_per_s=st.sampled_from([0.2, 1.0]),
     demand__library_size=st.sampled_from([5, 200]),
@@ -120,7 +123,7 @@ scenarios = st.builds(
 
 
 @settings(max_examples=40)
-@given(chosen=scenarios, policy=st.sampled_from(["cellular", "immediate", "optimal"]))
+@given(chosen=scenarios, policy=st.sampled_from(POLICIES))
 def test_every_request_ends_exactly_once_and_every_link_is_legal(chosen, policy):
     plain = follow(chosen, policy)
     expected = plain.ended | dict.fromkeys(plain.waiting, "pending")

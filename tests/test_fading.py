@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cosim.channel.fading import add_power_response, as_records, draw_spread_and_k, draw_taps
+from cosim.channel.fading import as_records, draw_spread_and_k, largest_drift
 from cosim.channel.large_scale import UMI_LOS, UMI_NLOS, V2V_HIGHWAY_LOS, v2v_nlos, v2v_urban_los
+from tests.support.fading import fourier_power, new_taps, response
 
 SUBCARRIERS = 720
 
@@ -13,11 +14,8 @@ def record(parameters):
 
 
 def power_responses(parameters, spread_s, k_db, count=4000):
-    rng, powers = np.random.default_rng(0), np.zeros((count, SUBCARRIERS))
-    statistics = record(parameters)
-    for row in powers:
-        add_power_response(draw_taps(rng, statistics, spread_s, k_db), 1.0, row)
-    return powers
+    rng, statistics = np.random.default_rng(0), record(parameters)
+    return np.array([response(new_taps(rng, statistics, spread_s, k_db)) for _ in range(count)])
 
 
 @pytest.mark.parametrize(
@@ -34,8 +32,8 @@ def test_mean_power_is_one(parameters, los):
     rng, power, count = np.random.default_rng(0), np.zeros(SUBCARRIERS), 10_000
     statistics = record(parameters)
     for shadow in rng.standard_normal(count):
-        taps = draw_taps(rng, statistics, *draw_spread_and_k(rng, statistics, los, shadow))
-        add_power_response(taps, 1 / count, power)
+        taps = new_taps(rng, statistics, *draw_spread_and_k(rng, statistics, los, shadow))
+        power += response(taps) / count
     assert power == pytest.approx(1, abs=0.04)
 
 
@@ -64,7 +62,7 @@ def test_frequency_correlation_is_that_of_an_exponential_delay_profile(lag):
 
 def test_los_delays_are_stretched_by_the_rice_factor():
     delays_s = [
-        draw_taps(np.random.default_rng(0), record(UMI_LOS), 1e-7, k_db)[:, 0]
+        new_taps(np.random.default_rng(0), record(UMI_LOS), 1e-7, k_db)[:, 0]
         for k_db in (-np.inf, 10.0)
     ]
     assert delays_s[0] == pytest.approx(delays_s[1] * 0.3745, rel=1e-9, abs=0)
@@ -81,10 +79,18 @@ def test_large_scale_parameters_have_their_moments_and_correlations():
     assert correlations == pytest.approx([-0.4, -0.7, 0.5], abs=0.02)
 
 
-@pytest.mark.parametrize("subcarriers", [12, 300, 720])
-def test_the_kernel_is_the_plain_fourier_sum(subcarriers):
-    taps = draw_taps(np.random.default_rng(0), record(UMI_NLOS), 3e-7, -np.inf)
-    power = np.ones(subcarriers)
-    add_power_response(taps, 2.0, power)
-    phases = np.exp(-2j * np.pi * np.outer(15e3 * np.arange(subcarriers), taps[:, 0]))
-    assert power == pytest.approx(1 + 2 * np.abs(phases @ (taps[:, 1] + 1j * taps[:, 2])) ** 2)
+@pytest.mark.parametrize("stride", [1, 12])
+def test_the_kernel_is_the_plain_fourier_sum(stride):
+    taps = new_taps(np.random.default_rng(0), record(UMI_NLOS), 3e-7, -np.inf)
+    middles = np.arange(SUBCARRIERS).reshape(-1, stride).mean(axis=1)
+    assert response(taps, stride) == pytest.approx(fourier_power(taps, middles))
+
+
+@pytest.mark.parametrize("spread_s", [1e-8, 1e-7, 1e-5])
+@pytest.mark.parametrize("clusters", [2, 12])
+def test_no_subcarrier_drifts_further_from_its_sample_than_the_bound(spread_s, clusters):
+    rng, statistics = np.random.default_rng(0), record(UMI_LOS._replace(clusters=clusters))
+    for _ in range(100):
+        taps = new_taps(rng, statistics, spread_s, 3.0)
+        drift = np.sqrt(response(taps)) - np.sqrt(response(taps, 12)).repeat(12)
+        assert np.abs(drift).max() <= largest_drift(taps, 12) + 1e-12

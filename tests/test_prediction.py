@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import cosim
 from cosim.assembly import Simulation
 from cosim.prediction.route import RoutePredictor
 from tests.support.networks import STEADY, random_walks, write_config, write_grid_network
@@ -95,3 +96,97 @@ def test_perfect_is_what_then_happens(grid_config):
 def test_constant_velocity_is_exact_on_the_poisson_street():
     chosen = poisson(duration_s=60, cdms__predictor="constant-velocity", **CELLULAR)
     assert prediction_errors_m(simulate(chosen)[1], 20).max() < 1e-9
+
+
+def lone_trip(folder, vehicles, *network_options, options=""):
+    write_grid_network(folder, *network_options, block_m=200)
+    return write_config(folder, STEADY.format(speed=12) + vehicles, f'<end value="200"/>{options}')
+
+
+def car(name, depart_s, inside=""):
+    route = '<route edges="A1B1 B1C1 C1D1"/>'
+    return f'<vehicle id="{name}" depart="{depart_s}" departSpeed="max">{route}{inside}</vehicle>'
+
+
+def standing_steps(intervals):
+    return sum((i.frame.roads.speed_mps[i.frame.present] == 0).sum() for i in intervals)
+
+
+@pytest.mark.parametrize("step_s", [1, 0.25])
+def test_route_foresees_a_red_light_its_queue_and_its_end(step_s, tmp_path):
+    queue = "".join(car(f"car{n}", 3 * n) for n in range(4))
+    config = lone_trip(
+        tmp_path, queue, "--tls.set", "B1", options=f'<step-length value="{step_s}"/>'
+    )
+    intervals = intervals_of("route", mobility__file=config)
+    assert standing_steps(intervals) > 50
+    # Missing the light would cost up to 240 m; what remains is the guess at the acceleration.
+    assert prediction_errors_m(intervals[3:], 20).max() < 30
+    assert prediction_errors_m(intervals[3:], 20).mean() < 8
+
+
+@pytest.mark.parametrize("stop", ['duration="30"', 'until="70"', 'duration="30" parking="true"'])
+def test_route_foresees_a_planned_stop(stop, tmp_path):
+    bus = car("bus", 0, f'<stop lane="B1C1_0" endPos="100" {stop}/>')
+    config = lone_trip(tmp_path, bus, "--default-junction-type", "unregulated")
+    intervals = intervals_of("route", mobility__file=config)
+    assert standing_steps(intervals) > 25
+    assert prediction_errors_m(intervals[3:], 20).max() < 30
+
+
+def test_route_foresees_catching_up_with_a_slow_vehicle(tmp_path):
+    slow = '<vType id="slow" sigma="0" speedDev="0" maxSpeed="4"/>'
+    pair = car("tractor", 0).replace("depart=", 'type="slow" depart=') + car("car", 30)
+    config = lone_trip(tmp_path, slow + pair, "--default-junction-type", "unregulated")
+    assert prediction_errors_m(intervals_of("route", mobility__file=config)[3:], 20).max() < 5
+
+
+def test_the_recorded_error_is_the_plain_one():
+    chosen = scenario(duration_s=120, cdms__predictor="constant-velocity", **CELLULAR)
+    intervals, results = simulate(chosen)[1], cosim.run(chosen)
+    for ahead in (1, 20):
+        sampled = [intervals[step : step + ahead + 1] for step in range(0, 120 - ahead, 7)]
+        errors_m = np.concatenate([prediction_errors_m(stretch, ahead) for stretch in sampled])
+        row = results.prediction.row(ahead, named=True)
+        assert (row["samples"], row["mean_error_m"]) == (
+            len(errors_m),
+            pytest.approx(errors_m.mean()),
+        )
+        quantiles_m = np.quantile(errors_m, [0.5, 0.9], method="inverted_cdf")
+        assert (row["median_error_m"], row["p90_error_m"]) == pytest.approx(quantiles_m, rel=0.011)
+    assert row["missed_exits"] == row["exits"] > 0
+    assert results.policies["cellular"]["prediction_error_m"] == row["mean_error_m"]
+
+
+def test_position_noise_has_its_size_and_never_lets_a_link_exceed_the_range():
+    results = cosim.run(poisson(duration_s=300, cdms__position_noise_m=20, radio__link="ideal"))
+    rayleigh_mean_m = 20 * np.sqrt(np.pi / 2)
+    assert results.prediction["mean_error_m"][0] == pytest.approx(rayleigh_mean_m, rel=0.04)
+    assert 95 < results.requests.filter(outcome="d2d")["distance_m"].max() <= 100
+
+
+def test_a_late_report_is_predicted_on_to_the_present():
+    late = intervals_of("route", duration_s=60, cdms__report_delay_s=4)
+    fresh = intervals_of("route", duration_s=60, cdms__content_timeout_s=24)
+    unknown = 0
+    for now, then in zip(late[4:], fresh, strict=False):
+        same = now.frame.vehicle == then.frame.vehicle
+        assert np.array_equal(
+            now.trajectories_m[same], then.trajectories_m[same, 4:], equal_nan=True
+        )
+        assert np.isnan(now.trajectories_m[~same]).all()
+        unknown += (~same).sum()
+    assert unknown > 0
+
+
+def test_noise_along_the_lane_reaches_the_route_predictor():
+    clean, noisy = (
+        prediction_errors_m(intervals_of("route", duration_s=40, cdms__position_noise_m=noise_m), 1)
+        for noise_m in (0, 5)
+    )
+    assert clean.mean() < 1 and 3 < noisy.mean() < 6
+
+
+def test_the_true_future_takes_no_noise():
+    with pytest.raises(cosim.InputError, match="position_noise_m"):
+        cosim.run(poisson(cdms={"predictor": "perfect", "position_noise_m": 1}))

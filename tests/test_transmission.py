@@ -3,10 +3,11 @@ import pytest
 from scipy import stats
 
 from cosim.channel.budget import ENB
-from cosim.channel.fading import draw_spread_and_k, draw_taps
+from cosim.channel.fading import draw_spread_and_k
 from cosim.channel.shadowing import shadowing
 from cosim.channel.transmission import PRUNED, Channel
 from cosim.randomness import Stream, generator
+from tests.support.fading import fourier_power, new_taps
 from tests.support.links import make_links, nominal_gain, street_environment
 from tests.support.runs import scenario
 
@@ -16,14 +17,14 @@ NOISE_W = 10 ** ((-174 + 10 - 30) / 10) * 15e3
 def plain_achievable_bits(environment, medium, links, first_prb):
     """The paper's sum, PRB by PRB, from the same random draws."""
     rng = generator(environment.scenario.seed, Stream.FADING)
+    weak_share = environment.scenario.channel.weak_interferer_share
 
     def received_w(source, victim):
         statistics = medium.statistics[0 if source["provider"] == ENB else 1, 1]
         ends = source["tx_x_m"], source["tx_y_m"], victim["rx_x_m"], victim["rx_y_m"]
         shadow = shadowing(medium.waves, statistics["decorrelation_m"], *ends)
-        taps = draw_taps(rng, statistics, *draw_spread_and_k(rng, statistics, True, shadow))
-        phases = np.exp(-2j * np.pi * np.outer(15e3 * np.arange(720), taps[:, 0]))
-        fading = np.abs(phases @ (taps[:, 1] + 1j * taps[:, 2])) ** 2
+        taps = new_taps(rng, statistics, *draw_spread_and_k(rng, statistics, True, shadow))
+        fading = fourier_power(taps, np.arange(720))
         gain = nominal_gain(environment, source, victim) * 10 ** (3 * shadow / 10)
         return (source["power_w"] * gain * fading).reshape(60, 12)
 
@@ -31,20 +32,35 @@ def plain_achievable_bits(environment, medium, links, first_prb):
     for wanted in np.flatnonzero(first_prb != PRUNED):
         prbs = first_prb[wanted] + np.arange(links[wanted]["prbs"])
         disturbance_w = np.full((len(prbs), 12), NOISE_W)
+        signal_w, sharing = received_w(links[wanted], links[wanted]), []
         for other in np.flatnonzero(first_prb != PRUNED):
             shared = (prbs >= first_prb[other]) & (prbs < first_prb[other] + links[other]["prbs"])
+            nominal_w = links[other]["power_w"] * nominal_gain(
+                environment, links[other], links[wanted]
+            )
             if other != wanted and shared.any():
+                sharing.append((other, shared, nominal_w))
+        weak_w = weak_share * (NOISE_W + sum(nominal_w for _, _, nominal_w in sharing))
+        for other, shared, nominal_w in sharing:
+            if nominal_w < weak_w:
+                disturbance_w[shared] += nominal_w * stats.lognorm(0.3 * np.log(10)).mean()
+            else:
                 disturbance_w[shared] += received_w(links[other], links[wanted])[prbs[shared] % 60]
-        sinr = received_w(links[wanted], links[wanted])[prbs % 60] / disturbance_w
+        sinr = signal_w[prbs % 60] / disturbance_w
         capped = np.minimum(links[wanted]["bits_per_symbol"], np.log2(1 + sinr))
         bits[wanted] = 0.5e-3 * 15e3 * capped.sum()
     return bits
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_capacity_is_the_plain_sum_over_prbs_and_subcarriers(seed):
+@pytest.mark.parametrize("weak_share", [0, 0.1])
+def test_capacity_is_the_plain_sum_over_prbs_and_subcarriers(seed, weak_share):
     rng = np.random.default_rng(seed)
-    environment = street_environment(scenario(seed=seed, radio__device_max_power_dbm=10))
+    environment = street_environment(
+        scenario(
+            seed=seed, radio__device_max_power_dbm=10, channel__weak_interferer_share=weak_share
+        )
+    )
     receivers = rng.uniform((0, -5), (3000, 5), (8, 2))
     xy_m = np.vstack([receivers, receivers + rng.uniform(-60, 60, (8, 2))])
     links = make_links(environment, xy_m, [(ENB if n < 3 else n + 8, n) for n in range(8)])
@@ -52,6 +68,17 @@ def test_capacity_is_the_plain_sum_over_prbs_and_subcarriers(seed):
     channel = Channel(environment)
     expected = plain_achievable_bits(environment, channel.medium, links, first_prb)
     assert channel.achievable_bits(links, first_prb) == pytest.approx(expected, rel=1e-4)
+
+
+def test_deciding_by_bounds_changes_no_outcome():
+    environment = street_environment(scenario())
+    xy_m = np.random.default_rng(0).uniform((0, -5), (3000, 5), (3000, 2))
+    xy_m = np.vstack([xy_m, xy_m + np.array([15, 0])])
+    links = make_links(environment, xy_m, [(n + 3000 if n % 3 else ENB, n) for n in range(3000)])
+    first_prb = 8000 * (np.arange(3000) // 3) + 500 * (np.arange(3000) % 3)
+    exact = Channel(environment).achievable_bits(links, first_prb) >= 8 * 432_000
+    assert 0.2 < exact.mean() < 0.9
+    assert (Channel(environment).transmit(links, first_prb) == exact).all()
 
 
 def error_rate(environment, count=4000):

@@ -28,8 +28,11 @@ def prb_power_dbm(scenario: Scenario, kind: LinkKind, ground_m: Floats) -> Float
 
 
 def delivery_energy_mj(scenario: Scenario, kind: LinkKind, ground_m: Floats) -> Floats:
-    prbs = content_prbs(scenario, scenario.radio.bits_per_symbol)
-    return 10 ** (prb_power_dbm(scenario, kind, ground_m) / 10) * prbs * SLOT_S
+    radio = scenario.radio
+    circuit_w = radio.enb_circuit_power_w if kind == "i2d" else radio.device_circuit_power_w
+    radiated_mw = 10 ** (prb_power_dbm(scenario, kind, ground_m) / 10)
+    drawn_mw = radiated_mw + 1000 * circuit_w / radio.bandwidth_prbs
+    return drawn_mw * content_prbs(scenario, radio.bits_per_symbol) * SLOT_S
 
 
 def exceeds_cap(scenario: Scenario, kind: LinkKind, ground_m: float) -> bool:

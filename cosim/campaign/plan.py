@@ -50,15 +50,17 @@ def make_plan(campaign: Campaign) -> Plan:
     runs, hash_once = [], cache(file_sha256)
     for number, point in enumerate(campaign.points):
         try:
-            scenario, files = _checked(campaign, point)
+            simulation = _checked(campaign, point)
+            scenario = simulation.scenario
             seeds = range(scenario.seed, scenario.seed + campaign.replications)
             scenarios = [with_settings(scenario, {"seed": seed}) for seed in seeds]
         except InputError as error:
             where = f", at {describe(point)}" if point else ""
             raise InputError(f"{campaign.path}{where}: {error}") from None
-        inputs = {file: hash_once(file) for file in files}
+        inputs = {file: hash_once(file) for file in simulation.input_files}
+        plugins = simulation.plugin_sha256
         for replication, seeded in enumerate(scenarios):
-            task = Task(_key(seeded, inputs), seeded, inputs, code_identity())
+            task = Task(_key(seeded, inputs, plugins), seeded, inputs, plugins, code_identity())
             runs.append(PlannedRun(number, replication, task))
     return Plan(campaign, runs)
 
@@ -67,14 +69,16 @@ def describe(point: dict[str, Any]) -> str:
     return ", ".join(f"{key} = {json.dumps(value, default=str)}" for key, value in point.items())
 
 
-def _checked(campaign: Campaign, point: dict[str, Any]) -> tuple[Scenario, tuple[Path, ...]]:
-    scenario = from_keys(anchored(campaign.base | point, campaign.path.parent))
+def _checked(campaign: Campaign, point: dict[str, Any]) -> Simulation:
+    settings = anchored(campaign.base | point, campaign.path.parent)
+    if not settings.get("plugin_folders") and any(":" in str(v) for v in settings.values()):
+        settings["plugin_folders"] = [campaign.path.absolute().parent]
+    scenario = from_keys(settings)
     with TemporaryDirectory(prefix="cosim-") as folder:
-        simulation = Simulation(scenario, Path(folder))
-    return simulation.scenario, simulation.input_files
+        return Simulation(scenario, Path(folder))
 
 
-def _key(scenario: Scenario, inputs: dict[Path, str]) -> str:
+def _key(scenario: Scenario, inputs: dict[Path, str], plugins: dict[str, str]) -> str:
     files = {str(path): digest for path, digest in inputs.items()}
-    identity = [scenario.model_dump(mode="json"), files, code_identity()]
+    identity = [scenario.model_dump(mode="json"), files, plugins, code_identity()]
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:32]

@@ -34,7 +34,8 @@ def run_shipped(task: Task, contents: Sequence[bytes]) -> Done:
             settings = flatten(task.scenario.model_dump())
             files = {key: settings[key] for key in FILE_KEYS if isinstance(settings[key], Path)}
             moved: dict[str, Any] = {key: _mirror(path, root) for key, path in files.items()}
-            return simulate(with_settings(task.scenario, moved))
+            moved["plugin_folders"] = [_mirror(path, root) for path in task.scenario.plugin_folders]
+            return simulate(with_settings(task.scenario, moved), task.plugins)
 
     return attempt(task, work)
 

@@ -27,6 +27,7 @@ class Task(NamedTuple):
     key: str
     scenario: Scenario
     inputs: dict[Path, str]  # SHA-256 of every file that the run reads
+    plugins: dict[str, str]  # SHA-256 of the code of each
     code: dict[str, str]
 
 
@@ -65,17 +66,21 @@ def run_in_place(task: Task) -> Done:
 
     def work() -> dict[str, Any]:
         _check_unchanged(task)
-        record = simulate(task.scenario)
+        record = simulate(task.scenario, task.plugins)
         _check_unchanged(task)
         return record
 
     return attempt(task, work)
 
 
-def simulate(scenario: Scenario) -> dict[str, Any]:
+def simulate(scenario: Scenario, plugins: dict[str, str]) -> dict[str, Any]:
     distances = _DistanceHistograms(scenario)
     with TemporaryDirectory(prefix="cosim-") as folder:
-        measured = measure(Simulation(scenario, Path(folder)), None, [distances.add])
+        simulation = Simulation(scenario, Path(folder))
+        for name, digest in simulation.plugin_sha256.items():
+            if digest != plugins[name]:
+                raise RunError(f"The code of '{name}' is not what the campaign started with.")
+        measured = measure(simulation, None, [distances.add])
     return {"policies": measured.policies, "d2d_distances": distances.finish()}
 
 

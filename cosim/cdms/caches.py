@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.arrays import Ints, grown
-from cosim.kernels import kernel
+from cosim.kernels import kernel, leaf_kernel
 
 AWAITED = 2**62  # as an entry's last step: requested but not yet received
 MISSING = -1
@@ -54,7 +54,7 @@ def _room_needed(count: Ints, slot_count: int, adding_to: Ints) -> int:
     return room
 
 
-@kernel
+@leaf_kernel
 def find(caches: Caches, slot: int, content: int) -> int:
     """The place of a content among a slot's entries, or MISSING."""
     for entry in range(caches.size[slot]):
@@ -63,7 +63,7 @@ def find(caches: Caches, slot: int, content: int) -> int:
     return MISSING
 
 
-@kernel
+@leaf_kernel
 def expect(caches: Caches, slot: int, content: int) -> int:
     """Add an entry for a content that the slot neither holds nor awaits; returns its place."""
     entry: int = caches.size[slot]
@@ -73,13 +73,13 @@ def expect(caches: Caches, slot: int, content: int) -> int:
     return entry
 
 
-@kernel
+@leaf_kernel
 def hold(caches: Caches, slot: int, entry: int, first_step: int, last_step: int) -> None:
     caches.first_step[slot, entry], caches.last_step[slot, entry] = first_step, last_step
     caches.holders[caches.content[slot, entry], slot // WORD_BITS] |= 1 << (slot % WORD_BITS)
 
 
-@kernel
+@leaf_kernel
 def preload(caches: Caches, slots: Ints, contents: Ints, steps_left: Ints, step: int) -> None:
     for copy in range(len(slots)):
         slot, last_step = slots[copy], step + steps_left[copy]
@@ -91,7 +91,7 @@ def preload(caches: Caches, slots: Ints, contents: Ints, steps_left: Ints, step:
         hold(caches, slot, entry, step, last_step)
 
 
-@kernel
+@leaf_kernel
 def expire(caches: Caches, left: Ints, step: int) -> None:
     """Drop the copies whose time is up, and everything of the vehicles that left."""
     for slot in left:

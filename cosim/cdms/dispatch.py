@@ -1,5 +1,6 @@
 """From a policy's answer to the links of this interval: the rules, the truth, the fallback."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from cosim.cdms.caches import WORD_BITS, Caches
 from cosim.channel.budget import ENB, LINK
 from cosim.channel.propagation import D2D, Propagation, loss_db
 from cosim.geo.walls import NO_BUILDING, Walls, blocked
-from cosim.kernels import kernel
+from cosim.kernels import kernel, leaf_kernel
 
 LEGAL, NOT_A_HOLDER, PAST_DEADLINE, OUT_OF_RANGE = range(4)
 
@@ -36,7 +37,7 @@ def d2d_faults(
             faults[row] = NOT_A_HOLDER
         elif request["deadline_step"] < step:
             faults[row] = PAST_DEADLINE
-        elif not _gap_m2(xy_m, holder, request["slot"]) <= range_m**2:
+        elif not math.sqrt(_gap_m2(xy_m, holder, request["slot"])) <= range_m:
             faults[row] = OUT_OF_RANGE
     return faults
 
@@ -84,19 +85,19 @@ def dispatch(
     return links, crowded_out, uncovered
 
 
-@kernel
+@leaf_kernel
 def _reaches(
     xy_m: Floats, holder: int, slot: int, limits: Limits, propagation: Propagation, walls: Walls
 ) -> bool:
     """By the true positions. A provider that turns out to be too far does not transmit."""
     gap_m2 = _gap_m2(xy_m, holder, slot)
-    if not gap_m2 <= limits.range_m**2:
+    if not math.sqrt(gap_m2) <= limits.range_m:
         return False
     ends = xy_m[holder, 0], xy_m[holder, 1], xy_m[slot, 0], xy_m[slot, 1]
     los = not blocked(walls, *ends, NO_BUILDING)
     return loss_db(propagation, D2D, los, gap_m2) <= limits.max_d2d_loss_db
 
 
-@kernel
+@leaf_kernel
 def _gap_m2(xy_m: Floats, one: int, other: int) -> float:
     return float((xy_m[one, 0] - xy_m[other, 0]) ** 2 + (xy_m[one, 1] - xy_m[other, 1]) ** 2)

@@ -8,9 +8,10 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from cosim.arrays import Floats, Ints, Records
 from cosim.cdms.caches import WORD_BITS, Caches, find
+from cosim.cdms.regions import regions_of_interest
 from cosim.channel.propagation import D2D, Propagation, loss_db
 from cosim.geo.walls import NO_BUILDING, Walls, blocked
-from cosim.kernels import kernel
+from cosim.kernels import kernel, leaf_kernel
 
 NOBODY = -2  # as a provider; -1 is the eNB
 TIE = 1e-6  # costs nearer than this are equal, and the earlier interval wins
@@ -29,7 +30,8 @@ class Encounters(NamedTuple):
 
     provider: Ints  # slot, or NOBODY
     wait_steps: Ints
-    cost: Floats  # squared distance in m^2, or loss in dB; infinite for NOBODY
+    distance_m: Floats  # infinite for NOBODY
+    cost: Floats  # what was minimised: the distance, or among buildings the loss in dB
 
 
 @kernel
@@ -41,98 +43,129 @@ def best_encounters(
     search: Search,
     propagation: Propagation,
     walls: Walls,
-) -> tuple[Ints, Ints, Floats]:
+) -> tuple[Ints, Ints, Floats, Floats]:
     """For each request, only copies first shareable at ``held_since`` or later are considered."""
-    provider = np.full(len(requests), NOBODY, np.int64)
-    wait_steps, cost = np.zeros(len(requests), np.int64), np.full(len(requests), math.inf)
-    stride_m = _longest_strides_m(trajectories_m, search.horizon_steps)
-    for row in range(len(requests)):
+    count = len(requests)
+    found = Encounters(
+        np.full(count, NOBODY, np.int64),
+        np.zeros(count, np.int64),
+        np.full(count, math.inf),
+        np.full(count, math.inf),
+    )
+    stride_m, last_seen, cell, nearby = regions_of_interest(
+        trajectories_m, search.horizon_steps, search.range_m
+    )
+    for row in range(count):
         slot, content = requests[row]["slot"], requests[row]["content"]
-        steps = min(search.horizon_steps, requests[row]["deadline_step"] - search.step)
+        steps = min(last_seen[slot], requests[row]["deadline_step"] - search.step)
         if steps < 0:
             continue
-        for word in range(caches.holders.shape[1]):
-            bits = caches.holders[content, word]
+        for word in range(nearby.shape[1]):
+            bits = nearby[cell[slot], word]
+            if bits != 0:
+                bits &= caches.holders[content, word]
             while bits != 0:
                 holder = word * WORD_BITS + trailing_zeros(bits)
                 bits &= bits - 1
-                # The region of interest: a holder outside it cannot come within range in time.
-                region_m = search.range_m + steps * (stride_m[slot] + stride_m[holder]) + TIE
-                if not _gap_m2(trajectories_m, slot, holder, 0) <= region_m**2:
+                pair = slot, holder, stride_m[slot] + stride_m[holder]
+                last = min(steps, last_seen[holder])
+                within_m = search.range_m
+                if not search.by_loss:
+                    within_m = min(within_m, found.distance_m[row] + TIE)
+                wait, gap_m = _closest(trajectories_m, pair, last, within_m)
+                if gap_m > within_m:
                     continue
                 entry = find(caches, holder, content)
                 if caches.first_step[holder, entry] < held_since[row]:
                     continue
-                last = min(steps, caches.last_step[holder, entry] - search.step)
-                wait, value = _best_moment(
-                    trajectories_m, slot, holder, last, cost[row], search, propagation, walls
+                last = min(last, caches.last_step[holder, entry] - search.step)
+                if wait > last:
+                    wait, gap_m = _closest(trajectories_m, pair, last, within_m)
+                wait, gap_m, cost = _usable(
+                    trajectories_m,
+                    pair,
+                    wait,
+                    gap_m,
+                    last,
+                    found.cost[row],
+                    search,
+                    propagation,
+                    walls,
                 )
-                if value < cost[row] - TIE or (value < cost[row] + TIE and wait < wait_steps[row]):
-                    provider[row], wait_steps[row], cost[row] = holder, wait, value
-    return provider, wait_steps, cost
+                best = found.cost[row]
+                if cost < best - TIE or (cost < best + TIE and wait < found.wait_steps[row]):
+                    found.provider[row], found.wait_steps[row] = holder, wait
+                    found.distance_m[row], found.cost[row] = gap_m, cost
+    return found.provider, found.wait_steps, found.distance_m, found.cost
 
 
-@kernel
-def _best_moment(
+@leaf_kernel
+def _closest(
+    trajectories_m: Floats, pair: tuple[int, int, float], last: int, within_m: float
+) -> tuple[int, float]:
+    """A pair's closest approach up to step ``last``; an infinite gap if never ``within_m``."""
+    one, other, closing_m = pair
+    closest, closest_m, wait = 0, math.inf, 0
+    while wait <= last:
+        gap_m = _gap_m(trajectories_m, one, other, wait)
+        if gap_m <= within_m and gap_m < closest_m - TIE:
+            closest, closest_m, within_m = wait, gap_m, gap_m
+        elif gap_m > within_m + TIE:
+            # They close in by at most closing_m per step, so the steps between can be skipped.
+            excess_m = gap_m - within_m - TIE
+            if excess_m > closing_m * (last - wait):
+                break
+            wait += int(excess_m / closing_m)
+        wait += 1
+    return closest, closest_m
+
+
+@leaf_kernel
+def _usable(
     trajectories_m: Floats,
-    slot: int,
-    holder: int,
+    pair: tuple[int, int, float],
+    closest: int,
+    closest_m: float,
     last: int,
     to_beat: float,
     search: Search,
     propagation: Propagation,
     walls: Walls,
-) -> tuple[int, float]:
-    """The wait and cost of one pair's best usable moment, or an infinite cost."""
-    closest, closest_m2 = 0, math.inf
-    for wait in range(last + 1):
-        gap_m2 = _gap_m2(trajectories_m, slot, holder, wait)
-        if gap_m2 < closest_m2 - TIE:
-            closest, closest_m2 = wait, gap_m2
-    if closest_m2 > search.range_m**2:
-        return 0, math.inf
-    in_sight_db = loss_db(propagation, D2D, True, closest_m2)
-    bound = in_sight_db if search.by_loss else closest_m2
+) -> tuple[int, float, float]:
+    """Wait, gap and cost of a pair's best moment at which some rate can carry the link."""
+    if closest_m > search.range_m:
+        return 0, math.inf, math.inf
+    one, other, _ = pair
+    in_sight_db = loss_db(propagation, D2D, True, closest_m**2)
+    bound = in_sight_db if search.by_loss else closest_m
     if in_sight_db > search.max_loss_db or bound > to_beat + TIE:
-        return 0, math.inf
-    if walls.columns == 0:
-        return closest, bound
-    best, least = 0, math.inf
+        return 0, math.inf, math.inf
+    if not _hidden(trajectories_m, one, other, closest, walls):
+        return closest, closest_m, bound
+    best, best_m, least = 0, math.inf, math.inf
     for wait in range(last + 1):
-        gap_m2 = _gap_m2(trajectories_m, slot, holder, wait)
-        if not gap_m2 <= search.range_m**2:
+        gap_m = _gap_m(trajectories_m, one, other, wait)
+        if not gap_m <= search.range_m:
             continue
-        if search.by_loss and loss_db(propagation, D2D, True, gap_m2) > min(least, to_beat + TIE):
+        if search.by_loss and loss_db(propagation, D2D, True, gap_m**2) > min(least, to_beat + TIE):
             continue  # saves the costly test for walls
-        a, b = trajectories_m[slot, wait], trajectories_m[holder, wait]
-        los = not blocked(walls, a[0], a[1], b[0], b[1], NO_BUILDING)
-        nominal_db = loss_db(propagation, D2D, los, gap_m2)
-        value = nominal_db if search.by_loss else gap_m2
-        if nominal_db <= search.max_loss_db and value < least - TIE:
-            best, least = wait, value
-    return best, least
+        los = not _hidden(trajectories_m, one, other, wait, walls)
+        nominal_db = loss_db(propagation, D2D, los, gap_m**2)
+        cost = nominal_db if search.by_loss else gap_m
+        if nominal_db <= search.max_loss_db and cost < least - TIE:
+            best, best_m, least = wait, gap_m, cost
+    return best, best_m, least
 
 
-@kernel
-def _gap_m2(trajectories_m: Floats, one: int, other: int, wait: int) -> float:
+@leaf_kernel
+def _hidden(trajectories_m: Floats, one: int, other: int, wait: int, walls: Walls) -> bool:
+    a, b = trajectories_m[one, wait], trajectories_m[other, wait]
+    return walls.columns > 0 and blocked(walls, a[0], a[1], b[0], b[1], NO_BUILDING)
+
+
+@leaf_kernel
+def _gap_m(trajectories_m: Floats, one: int, other: int, wait: int) -> float:
     """NaN if either vehicle is off the road by then."""
     dx: float = trajectories_m[one, wait, 0] - trajectories_m[other, wait, 0]
     dy: float = trajectories_m[one, wait, 1] - trajectories_m[other, wait, 1]
-    return dx * dx + dy * dy
-
-
-@kernel
-def _longest_strides_m(trajectories_m: Floats, steps: int) -> Floats:
-    """Per slot, a distance per step that its trajectory never outruns."""
-    stride_m = np.zeros(len(trajectories_m))
-    for slot in range(len(trajectories_m)):
-        x, y = trajectories_m[slot, 0, 0], trajectories_m[slot, 0, 1]
-        if math.isnan(x):
-            continue
-        longest_m2 = 0.0
-        for wait in range(1, steps + 1):
-            dx, dy = trajectories_m[slot, wait, 0] - x, trajectories_m[slot, wait, 1] - y
-            if dx * dx + dy * dy > longest_m2 * wait * wait:
-                longest_m2 = (dx * dx + dy * dy) / (wait * wait)
-        stride_m[slot] = math.sqrt(longest_m2)
-    return stride_m
+    return math.sqrt(dx * dx + dy * dy)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from cosim.cdms.encounters import NOBODY, TIE, Encounters
-from cosim.cdms.view import View
+from cosim.arrays import Bools, Ints
+from cosim.cdms.encounters import NOBODY, TIE
+from cosim.cdms.view import Links, View
 
 _PLAN = np.dtype(
     [
@@ -20,7 +21,7 @@ class StandingPlans:
     def __init__(self) -> None:
         self._plans = np.empty(0, _PLAN)
 
-    def update(self, view: View) -> Encounters:
+    def update(self, view: View) -> Links:
         """The plan of each open request. One that is due is repeated while it stays possible."""
         requests = view.requests
         # Requests are in order of number, and new ones come last.
@@ -48,8 +49,24 @@ class StandingPlans:
         plans["step"][better] = view.step + found.wait_steps[better]
         self._plans = plans
         wait_steps = np.maximum(plans["step"] - view.step, 0)
-        return Encounters(plans["provider"].copy(), wait_steps, plans["cost"].copy())
+        return Links(plans["provider"].copy(), wait_steps)
 
     @staticmethod
     def _known(view: View) -> int:
         return int(np.count_nonzero(view.requests["step"] < view.step))
+
+
+class StandingI2dTimes:
+    """The I2D interval of each request, chosen when it is first needed and then kept."""
+
+    def __init__(self) -> None:
+        self._step_of: dict[int, int] = {}
+
+    def update(self, view: View, needed: Bools) -> Ints:
+        """The steps that each request has to wait; those not ``needed`` forget their interval."""
+        steps = view.step + view.best_i2d_waits()
+        numbers, kept = view.requests["number"][needed].tolist(), self._step_of
+        fresh = zip(numbers, steps[needed].tolist(), strict=True)
+        self._step_of = {number: kept.get(number, step) for number, step in fresh}
+        steps[needed] = list(self._step_of.values())
+        return np.maximum(steps - view.step, 0)

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from cosim.cdms.plans import StandingPlans
+from cosim.arrays import Bools, Ints
+from cosim.cdms.encounters import NOBODY
+from cosim.cdms.plans import StandingI2dTimes, StandingPlans
 from cosim.cdms.view import Links, Policy, View
 from cosim.channel.budget import ENB
 from cosim.registry import Registry
@@ -35,10 +37,52 @@ class Optimal(Policy):
         self._plans = None if scenario.cdms.replan else StandingPlans()
 
     def select(self, view: View) -> Links:
-        found = view.best_encounters() if self._plans is None else self._plans.update(view)
+        if self._plans is not None:
+            return self._plans.update(view)
+        found = view.best_encounters()
         return Links(found.provider, found.wait_steps)
 
 
+class CellularTimed(Policy):
+    """No D2D. I2D in the interval of least predicted path loss to an eNB, with static reuse."""
+
+    static_reuse = True
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._times = None if scenario.cdms.replan else StandingI2dTimes()
+
+    def select(self, view: View) -> Links:
+        count = len(view.requests)
+        return Links(np.full(count, ENB), self.waits(view, np.ones(count, bool)))
+
+    def waits(self, view: View, needed: Bools) -> Ints:
+        return view.best_i2d_waits() if self._times is None else self._times.update(view, needed)
+
+
+class Joint(Policy):
+    """As `optimal` where an encounter is predicted, and as `cellular-timed` where none is."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._d2d, self._i2d = Optimal(scenario), CellularTimed(scenario)
+
+    def select(self, view: View) -> Links:
+        provider, wait_steps = self._d2d.select(view)
+        alone = provider == NOBODY
+        i2d_waits = self._i2d.waits(view, alone)
+        return Links(np.where(alone, ENB, provider), np.where(alone, i2d_waits, wait_steps))
+
+
 POLICIES: Registry[Policy] = Registry(
-    "policy", {"cellular": Cellular, "immediate": Immediate, "optimal": Optimal}
+    "policy",
+    Policy,
+    "cosim.policies",
+    {
+        "cellular": Cellular,
+        "immediate": Immediate,
+        "optimal": Optimal,
+        "joint": Joint,
+        "cellular-timed": CellularTimed,
+    },
 )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Floats, Records, read_only
+from cosim.arrays import Floats, Records
 from cosim.cdms.caches import empty_caches, expire, preload, with_room
 from cosim.cdms.demand import NewRequests
 from cosim.cdms.dispatch import Limits, dispatch
@@ -73,9 +73,10 @@ class Cdms:
         world, requests = self._environment, self.open_requests
         view = View(
             step,
-            read_only(requests),
-            read_only(frame.vehicle),
-            read_only(trajectories_m),
+            frame.time_s,
+            requests,
+            frame.vehicle,
+            trajectories_m,
             self.caches,
             world,
             self._limits.max_d2d_loss_db,

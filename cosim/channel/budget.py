@@ -9,7 +9,7 @@ from cosim.arrays import Floats, Ints, Records
 from cosim.channel.power import MJ_PER_PRB_AND_WATT, Rates, bits_per_symbol
 from cosim.channel.propagation import D2D, I2D, Propagation, from_db, loss_db
 from cosim.geo.walls import NO_BUILDING, Walls, blocked
-from cosim.kernels import kernel
+from cosim.kernels import kernel, leaf_kernel
 
 ENB = -1  # as a provider: the eNB that serves the receiver
 
@@ -34,7 +34,7 @@ LINK = np.dtype(
 )
 
 
-@kernel
+@leaf_kernel
 def fill_budgets(
     links: Records,
     xy_m: Floats,
@@ -61,7 +61,8 @@ def fill_budgets(
         link["bits_per_symbol"], link["prbs"] = bits, table.prbs[bits]
         link["received_w"] = table.received_w[kind_of(link), bits]
         link["power_w"] = link["received_w"] * from_db(nominal_db)
-        link["energy_mj"] = link["power_w"] * link["prbs"] * MJ_PER_PRB_AND_WATT
+        drawn_w = link["power_w"] + table.circuit_w[kind_of(link)]
+        link["energy_mj"] = drawn_w * link["prbs"] * MJ_PER_PRB_AND_WATT
 
 
 @kernel
@@ -69,7 +70,7 @@ def kind_of(link: Any) -> int:
     return I2D if link["provider"] == ENB else D2D
 
 
-@kernel
+@leaf_kernel
 def path(source: Any, victim: Any, propagation: Propagation, walls: Walls) -> tuple[float, bool]:
     """Nominal loss in dB, and line of sight, from one link's transmitter to another's receiver."""
     tx_x, tx_y, rx_x, rx_y = source["tx_x_m"], source["tx_y_m"], victim["rx_x_m"], victim["rx_y_m"]

@@ -8,7 +8,7 @@ import numpy as np
 from cosim.arrays import Floats, Ints
 from cosim.channel.propagation import I2D, Propagation, loss_db
 from cosim.geo.walls import Walls, blocked
-from cosim.kernels import kernel
+from cosim.kernels import kernel, leaf_kernel
 
 NO_SITE = -1
 
@@ -35,28 +35,37 @@ def index_sites(xy_m: Floats, host: Ints) -> SiteIndex:
 def serving_sites(
     xy_m: Floats, index: SiteIndex, propagation: Propagation, walls: Walls
 ) -> tuple[Ints, Floats]:
-    site = np.full(len(xy_m), NO_SITE, np.int64)
-    least_db = np.full(len(xy_m), np.inf)
-    for point in range(len(xy_m)):
-        x, y = xy_m[point, 0], xy_m[point, 1]
-        if math.isnan(x):
-            continue
-        best, ground_m2 = _nearest(index.xy_m, x, y)
-        los = not blocked(walls, index.xy_m[best, 0], index.xy_m[best, 1], x, y, index.host[best])
-        best_db = loss_db(propagation, I2D, los, ground_m2)
-        if not los:  # then a farther site in plain sight may be better
-            for other in range(len(index.site)):
-                site_x, site_y = index.xy_m[other, 0], index.xy_m[other, 1]
-                other_db = loss_db(propagation, I2D, True, (site_x - x) ** 2 + (site_y - y) ** 2)
-                if other_db < best_db and not blocked(
-                    walls, site_x, site_y, x, y, index.host[other]
-                ):
-                    best, best_db = other, other_db
-        site[point], least_db[point] = index.site[best], best_db
+    site, least_db = np.empty(len(xy_m), np.int64), np.empty(len(xy_m))
+    for n in range(len(xy_m)):
+        site[n], least_db[n] = best_site(xy_m[n, 0], xy_m[n, 1], index, propagation, walls)
     return site, least_db
 
 
-@kernel
+@leaf_kernel
+def best_site(
+    x: float, y: float, index: SiteIndex, propagation: Propagation, walls: Walls
+) -> tuple[int, float]:
+    if math.isnan(x):
+        return NO_SITE, math.inf
+    best, ground_m2 = _nearest(index.xy_m, x, y)
+    los = not blocked(walls, index.xy_m[best, 0], index.xy_m[best, 1], x, y, index.host[best])
+    best_db = loss_db(propagation, I2D, los, ground_m2)
+    if not los:  # then a farther site in plain sight may be better
+        too_far_m2 = math.inf
+        for other in range(len(index.site)):
+            site_x, site_y = index.xy_m[other, 0], index.xy_m[other, 1]
+            other_m2 = (site_x - x) ** 2 + (site_y - y) ** 2
+            if other_m2 >= too_far_m2 or other == best:
+                continue
+            other_db = loss_db(propagation, I2D, True, other_m2)
+            if other_db >= best_db:
+                too_far_m2 = other_m2
+            elif not blocked(walls, site_x, site_y, x, y, index.host[other]):
+                best, best_db = other, other_db
+    return index.site[best], best_db
+
+
+@leaf_kernel
 def _nearest(xy_m: Floats, x: float, y: float) -> tuple[int, float]:
     """The nearest row and its squared distance."""
     low, high = 0, len(xy_m)

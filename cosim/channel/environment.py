@@ -25,8 +25,8 @@ class Environment:
         self.site_hosts = np.full(len(sites.ids), NO_BUILDING) if site_hosts is None else site_hosts
         self.models = path_loss_model(scenario, "i2d"), path_loss_model(scenario, "d2d")
         self.propagation = tabulate(*self.models)
-        self._site_index = index_sites(sites.xy_m, self.site_hosts)
+        self.site_index = index_sites(sites.xy_m, self.site_hosts)
 
     def coverage(self, xy_m: Floats) -> Coverage:
         """The serving eNB of each point in ``xy_m`` (points, 2), and the loss to it."""
-        return Coverage(*serving_sites(xy_m, self._site_index, self.propagation, self.walls))
+        return Coverage(*serving_sites(xy_m, self.site_index, self.propagation, self.walls))

@@ -12,8 +12,8 @@ from cosim.channel.large_scale import (
     CORRELATION_SPREAD_SHADOWING,
     LargeScale,
 )
-from cosim.channel.propagation import from_db
-from cosim.kernels import kernel, vector_kernel
+from cosim.channel.propagation import NEPERS_PER_DB, from_db
+from cosim.kernels import leaf_kernel, vector_kernel
 from cosim.scenario.radio import SUBCARRIER_HZ
 
 # Cholesky factor of the correlations between shadowing, Rice factor and delay spread.
@@ -22,7 +22,6 @@ _SPREAD_FROM_K = (
     CORRELATION_SPREAD_K - CORRELATION_SPREAD_SHADOWING * CORRELATION_SHADOWING_K
 ) / _K_OWN
 _SPREAD_OWN = math.sqrt(1 - CORRELATION_SPREAD_SHADOWING**2 - _SPREAD_FROM_K**2)
-_BLOCK = 48  # subcarriers per SIMD block
 
 
 def as_records(sets: list[list[LargeScale]]) -> Records:
@@ -30,7 +29,7 @@ def as_records(sets: list[list[LargeScale]]) -> Records:
     return np.array(sets, dtype=[(name, np.float64) for name in LargeScale._fields])
 
 
-@kernel
+@leaf_kernel
 def draw_spread_and_k(
     rng: np.random.Generator, statistics: Any, los: bool, shadow: float
 ) -> tuple[float, float]:
@@ -45,57 +44,61 @@ def draw_spread_and_k(
     return 10.0**log_spread, k_db
 
 
-@kernel
-def draw_taps(rng: np.random.Generator, statistics: Any, spread_s: float, k_db: float) -> Floats:
-    """(clusters, 3): delay in s, and the real and imaginary amplitude. The mean power is 1."""
-    clusters, scaling = int(statistics["clusters"]), statistics["delay_scaling"]
-    taps, powers = np.empty((clusters, 3)), np.empty(clusters)
-    earliest_s, total = math.inf, 0.0
+@leaf_kernel
+def draw_taps(
+    rng: np.random.Generator, statistics: Any, spread_s: float, k_db: float, taps: Floats
+) -> None:
+    """Fill ``taps`` (clusters, 3): delay in s, real and imaginary amplitude. Mean power is 1."""
+    clusters, scaling = len(taps), statistics["delay_scaling"]
+    earliest, total = 0, 0.0
     for n in range(clusters):
         delay = rng.standard_exponential()  # in units of r_tau times the delay spread
         cluster_db = statistics["cluster_shadowing_sd_db"] * rng.standard_normal()
         taps[n, 0] = delay * scaling * spread_s
-        powers[n] = math.exp(-delay * (scaling - 1)) * from_db(cluster_db)
-        earliest_s, total = min(earliest_s, taps[n, 0]), total + powers[n]
-    k = from_db(k_db)
+        taps[n, 1] = math.exp(cluster_db * NEPERS_PER_DB - delay * (scaling - 1))  # its power
+        total += taps[n, 1]
+        if taps[n, 0] < taps[earliest, 0]:
+            earliest = n
+    k, earliest_s = from_db(k_db), taps[earliest, 0]
     # The direct ray shrinks the delay spread; this divisor restores it (M.2135-1).
     shrink = 0.7705 - 0.0433 * k_db + 0.0002 * k_db**2 + 0.000017 * k_db**3 if k > 0 else 1.0
-    direct = math.sqrt(k / (k + 1))
     for n in range(clusters):
-        amplitude = math.sqrt(powers[n] / (2 * total * (k + 1)))
+        amplitude = math.sqrt(taps[n, 1] / (2 * total * (k + 1)))
+        taps[n, 0] = (taps[n, 0] - earliest_s) / shrink
         taps[n, 1] = amplitude * rng.standard_normal()
         taps[n, 2] = amplitude * rng.standard_normal()
-        if taps[n, 0] == earliest_s:
-            taps[n, 1] += direct
-            direct = 0.0
-        taps[n, 0] = (taps[n, 0] - earliest_s) / shrink
-    return taps
+    taps[earliest, 1] += math.sqrt(k / (k + 1))
 
 
 @vector_kernel
-def add_power_response(taps: Floats, scale: float, power: Floats) -> None:
-    """Add ``scale`` |H(f)|^2 to each subcarrier of ``power``; H(f) = sum a exp(-2 pi i f delay)."""
-    count = len(taps)
-    # A tap's phase at subcarrier block * _BLOCK + offset is a product of two running rotations.
-    fine_re, fine_im = np.empty((count, _BLOCK)), np.empty((count, _BLOCK))
-    coarse, stride = np.empty(count, np.complex128), np.empty(count, np.complex128)
-    for n in range(count):
+def power_response(taps: Floats, stride: int, scratch: Floats, power: Floats) -> None:
+    """|H(f)|^2, with H(f) = sum a exp(-2 pi i f delay), at subcarriers ``stride`` apart.
+
+    Sample n lies in the middle of subcarriers n * stride to (n + 1) * stride - 1. ``scratch`` is
+    (4, clusters or more).
+    """
+    clusters = len(taps)
+    re, im, turn_re, turn_im = scratch[0], scratch[1], scratch[2], scratch[3]
+    for n in range(clusters):
         angle = -2 * math.pi * SUBCARRIER_HZ * taps[n, 0]
-        turn, phasor = complex(math.cos(angle), math.sin(angle)), 1 + 0j
-        for offset in range(_BLOCK):
-            fine_re[n, offset], fine_im[n, offset] = phasor.real, phasor.imag
-            phasor *= turn
-        coarse[n], stride[n] = complex(taps[n, 1], taps[n, 2]), phasor
-    real, imag = np.empty(_BLOCK), np.empty(_BLOCK)
-    for first in range(0, len(power), _BLOCK):
-        for offset in range(_BLOCK):
-            real[offset] = imag[offset] = 0.0
-        for n in range(count):
-            re, im = coarse[n].real, coarse[n].imag
-            for offset in range(len(real)):
-                real[offset] += re * fine_re[n, offset] - im * fine_im[n, offset]
-                imag[offset] += re * fine_im[n, offset] + im * fine_re[n, offset]
-            coarse[n] *= stride[n]
-        block = power[first : first + _BLOCK]
-        for offset in range(len(block)):
-            block[offset] += scale * (real[offset] ** 2 + imag[offset] ** 2)
+        turn_re[n], turn_im[n] = math.cos(angle * stride), math.sin(angle * stride)
+        cos, sin = math.cos(angle * (stride - 1) / 2), math.sin(angle * (stride - 1) / 2)
+        re[n], im[n] = taps[n, 1] * cos - taps[n, 2] * sin, taps[n, 1] * sin + taps[n, 2] * cos
+    for sample in range(len(power)):
+        sum_re = sum_im = 0.0
+        for n in range(clusters):
+            now_re, now_im = re[n], im[n]
+            sum_re, sum_im = sum_re + now_re, sum_im + now_im
+            re[n] = now_re * turn_re[n] - now_im * turn_im[n]
+            im[n] = now_re * turn_im[n] + now_im * turn_re[n]
+        power[sample] = sum_re * sum_re + sum_im * sum_im
+
+
+@leaf_kernel
+def largest_drift(taps: Floats, stride: int) -> float:
+    """How far |H| can be, on any subcarrier, from its value at that subcarrier's sample."""
+    drift = 0.0
+    for n in range(len(taps)):
+        angle = math.pi * SUBCARRIER_HZ * (stride - 1) * taps[n, 0]
+        drift += math.sqrt(taps[n, 1] ** 2 + taps[n, 2] ** 2) * min(angle, 2.0)
+    return drift

@@ -15,11 +15,14 @@ from cosim.channel.large_scale import (
     v2v_nlos,
     v2v_urban_los,
 )
-from cosim.registry import Registry
+from cosim.errors import InputError, blaming
+from cosim.registry import Choice, Registry
 from cosim.scenario.model import Scenario
 
 LinkKind = Literal["i2d", "d2d"]
 MIN_DISTANCE_M = 3.0
+MAX_DISTANCE_M = 3e6
+_SLACK_DB = 0.1  # published models do not quite meet at their breakpoints
 _LIGHT_M_PER_NS = 0.3
 _ENVIRONMENT_HEIGHT_M = 1.0
 
@@ -142,6 +145,8 @@ class LogDistance(PathLossModel):
 
 PATH_LOSS_MODELS: Registry[PathLossModel] = Registry(
     "path-loss model",
+    PathLossModel,
+    "cosim.path_loss_models",
     {
         "metis-umi": MetisUmi,
         "m2135-umi": M2135Umi,
@@ -153,9 +158,33 @@ PATH_LOSS_MODELS: Registry[PathLossModel] = Registry(
 )
 
 
-def path_loss_model(scenario: Scenario, kind: LinkKind) -> PathLossModel:
+def path_loss_choice(scenario: Scenario, kind: LinkKind) -> Choice[PathLossModel]:
     name = scenario.channel.i2d_model if kind == "i2d" else scenario.channel.d2d_model
-    return PATH_LOSS_MODELS.find(name, f"channel.{kind}_model")(scenario, kind)
+    return PATH_LOSS_MODELS.find(name, f"channel.{kind}_model", scenario.plugin_folders)
+
+
+def path_loss_model(scenario: Scenario, kind: LinkKind) -> PathLossModel:
+    choice = path_loss_choice(scenario, kind)
+    if choice.built_in:
+        return choice.part(scenario, kind)
+    title = f"The path-loss model '{choice.name}'"
+    distance_m = np.geomspace(MIN_DISTANCE_M, MAX_DISTANCE_M, 2000)
+    with blaming(title, InputError):
+        model = choice.part(scenario, kind)
+        nlos_db, los_db = (
+            np.asarray(model.loss_db(distance_m, los), float) for los in (False, True)
+        )
+        sets = [LargeScale(*model.large_scale(los)) for los in (False, True)]
+        finite = np.isfinite(sets).all()
+    if not all(db.shape == distance_m.shape and np.isfinite(db).all() for db in (nlos_db, los_db)):
+        raise InputError(f"{title} must return a finite loss for each distance, 3 m to 3000 km.")
+    # The searches for the best site and the best holder rely on these two.
+    falling_db = max((np.maximum.accumulate(db) - db).max() for db in (nlos_db, los_db))
+    if falling_db > _SLACK_DB or (los_db - nlos_db).max() > _SLACK_DB:
+        raise InputError(f"{title} must not fall with distance, nor be lower in NLOS than in LOS.")
+    if not finite or any(s.clusters < 1 or s.decorrelation_m <= 0 for s in sets):
+        raise InputError(f"{title} needs finite statistics, a cluster and a decorrelation length.")
+    return model
 
 
 def _two_slopes(

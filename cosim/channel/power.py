@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.arrays import Floats, Ints
-from cosim.kernels import kernel
+from cosim.kernels import leaf_kernel
 from cosim.scenario.model import Scenario, content_prbs
 from cosim.scenario.radio import (
     SLOT_S,
@@ -29,6 +29,7 @@ class Rates(NamedTuple):
     received_w: Floats  # nominal power per subcarrier at the receiver
     max_loss_db: Floats  # beyond it the power cap binds; -inf for a rate that cannot be used
     prbs: Ints  # per content
+    circuit_w: Floats  # (I2D or D2D,) spread over the subcarriers, like the radiated power
 
 
 def noise_w(radio: RadioSettings) -> float:
@@ -51,10 +52,11 @@ def rates(scenario: Scenario, pool_prbs: float = np.inf) -> Rates:
         np.insert(received_w, NO_RATE, 0.0, axis=1),
         np.insert(max_loss_db, NO_RATE, -np.inf, axis=1),
         np.insert(prbs, NO_RATE, 0),
+        np.array([radio.enb_circuit_power_w, radio.device_circuit_power_w]) / subcarriers,
     )
 
 
-@kernel
+@leaf_kernel
 def bits_per_symbol(table: Rates, kind: int, loss_db: float) -> int:
     """The highest rate within the power cap, or NO_RATE."""
     for bits in range(len(table.prbs) - 1, NO_RATE, -1):

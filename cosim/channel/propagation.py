@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.channel.path_loss import MIN_DISTANCE_M, PathLossModel
-from cosim.kernels import kernel
+from cosim.channel.path_loss import MAX_DISTANCE_M, MIN_DISTANCE_M, PathLossModel
+from cosim.kernels import kernel, leaf_kernel
 
 I2D, D2D = 0, 1
 _KNOTS_PER_DECADE = 2048
-_DECADES = 6  # up to 3000 km; beyond, the last slope continues
+_DECADES = round(math.log10(MAX_DISTANCE_M / MIN_DISTANCE_M))  # beyond, the last slope continues
 _KNOTS_PER_LOG_M2 = _KNOTS_PER_DECADE / (2 * math.log(10))
 _MIN_DISTANCE_M2 = MIN_DISTANCE_M**2
-_NEPERS_PER_DB = math.log(10) / 10
+NEPERS_PER_DB = math.log(10) / 10
 
 
 class Propagation(NamedTuple):
@@ -29,10 +29,12 @@ class Propagation(NamedTuple):
 def tabulate(i2d: PathLossModel, d2d: PathLossModel) -> Propagation:
     distance_m = MIN_DISTANCE_M * np.logspace(0, _DECADES, _DECADES * _KNOTS_PER_DECADE + 1)
     table_db = [[model.loss_db(distance_m, los) for los in (False, True)] for model in (i2d, d2d)]
-    return Propagation(np.array(table_db), (i2d.tx_height_m - i2d.rx_height_m) ** 2)
+    return Propagation(
+        np.array(table_db, np.float64), float(i2d.tx_height_m - i2d.rx_height_m) ** 2
+    )
 
 
-@kernel
+@leaf_kernel
 def loss_db(propagation: Propagation, kind: int, los: bool, ground_m2: float) -> float:
     """The loss over a ground distance, which is given squared."""
     distance_m2 = ground_m2 + propagation.mast_m2 if kind == I2D else ground_m2
@@ -45,4 +47,4 @@ def loss_db(propagation: Propagation, kind: int, los: bool, ground_m2: float) ->
 
 @kernel
 def from_db(level_db: float) -> float:
-    return math.exp(level_db * _NEPERS_PER_DB)
+    return math.exp(level_db * NEPERS_PER_DB)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.kernels import kernel, vector_kernel
+from cosim.kernels import leaf_kernel, vector_kernel
 
 SINUSOIDS = 128
 # Taylor series of cos(2 pi t) in t^2, highest power first; its error is below 1e-8 for |t| <= 1/2.
@@ -30,7 +30,7 @@ def shadowing_waves(rng: np.random.Generator) -> Floats:
     return np.array([*rows, rng.random(SINUSOIDS)])
 
 
-@kernel
+@leaf_kernel
 def shadowing(
     waves: Floats, decorrelation_m: float, ax: float, ay: float, bx: float, by: float
 ) -> float:

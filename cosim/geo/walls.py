@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.arrays import Floats, Ints
-from cosim.kernels import kernel
+from cosim.kernels import leaf_kernel
 
 NO_BUILDING = -1
 _CELL_M = 25.0
@@ -52,7 +52,7 @@ def index_walls(segments: Floats) -> Walls:
     return Walls(entries, first, float(origin[0]), float(origin[1]), cell_m, columns, rows)
 
 
-@kernel
+@leaf_kernel
 def blocked(walls: Walls, ax: float, ay: float, bx: float, by: float, ignored: int) -> bool:
     """Whether the segment from a to b crosses a wall of any building but ``ignored``."""
     if walls.columns == 0:

@@ -2,9 +2,33 @@
 
 from typing import NamedTuple
 
-from cosim.arrays import Bools, Floats, Ints
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.arrays import Bools, Floats, Ints, Records
 
 NO_LANE = -1
+NO_SIGNAL = NO_PHASE = -1
+GO, YIELD, AMBER, RED = range(4)  # what a link asks of an approaching vehicle
+
+STOP = np.dtype(
+    [
+        ("slot", np.int64),
+        ("lane", np.int64),
+        ("position_m", np.float64),
+        ("duration_s", np.float64),  # what is left of it, once the vehicle stands there
+        ("until_s", np.float64),  # from now; the timetable forbids leaving earlier
+        ("reached", np.bool_),
+    ]
+)
+
+
+class SignalPlans(NamedTuple):
+    """The phases of every program of every traffic light, numbered through."""
+
+    duration_s: Floats  # (phases,)
+    following: Ints  # (phases,)
+    aspect: NDArray[np.int8]  # (phases, signal heads) GO, YIELD, AMBER or RED
 
 
 class RoadNetwork(NamedTuple):
@@ -21,6 +45,10 @@ class RoadNetwork(NamedTuple):
     first_link: Ints  # (lanes + 1,) into the link arrays
     link_next: Ints  # (links,) the lane entered next, often an internal one
     link_target: Ints  # (links,) the lane reached after the junction
+    link_rule: Ints  # (links,) GO or YIELD, where there is no signal
+    link_signal: Ints  # (links,) the traffic light, or NO_SIGNAL
+    link_head: Ints  # (links,) its column in SignalPlans.aspect
+    signals: SignalPlans
 
 
 class Route(NamedTuple):
@@ -29,10 +57,13 @@ class Route(NamedTuple):
 
 
 class RoadState(NamedTuple):
-    """Indexed by slot, like the frame that carries it."""
+    """The first four arrays are indexed by slot, like the frame that carries them."""
 
     lane: Ints  # NO_LANE while parked
     lane_position_m: Floats
     speed_mps: Floats
     route_index: Ints  # in a junction, that of the edge before it
     new_routes: dict[int, Route]  # of vehicles that entered or were rerouted since the last frame
+    stops: Records | None  # the next planned ones; those of a vehicle are consecutive
+    signal_phase: Ints  # (traffic lights,) or NO_PHASE
+    signal_left_s: Floats  # (traffic lights,) until that phase ends

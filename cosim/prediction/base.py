@@ -11,7 +11,7 @@ from cosim.scenario.model import Scenario, steps_in
 
 
 class Predictor(ABC):
-    """Sees every frame in turn and predicts each vehicle over one content timeout."""
+    """Sees every frame in turn and predicts each vehicle over `horizon_steps`."""
 
     sees_future: ClassVar[bool] = False
 
@@ -19,7 +19,9 @@ class Predictor(ABC):
         """``network`` is None unless SUMO moves the vehicles."""
         self.scenario, self.network = scenario, network
         self.interval_s = scenario.cdms.control_interval_s
-        self.horizon_steps = steps_in(scenario, scenario.cdms.content_timeout_s)
+        self.horizon_steps = steps_in(
+            scenario, scenario.cdms.content_timeout_s + scenario.cdms.report_delay_s
+        )
 
     @abstractmethod
     def predict(self, frame: Frame, future: Sequence[Frame]) -> Floats:

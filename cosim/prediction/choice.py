@@ -1,15 +1,21 @@
 """The predictors by name."""
 
 from cosim.errors import InputError
+from cosim.mobility.roads import RoadNetwork
 from cosim.prediction.base import Predictor
 from cosim.prediction.constant_velocity import ConstantVelocity, PoissonRoute
+from cosim.prediction.guard import GuardedPredictor
 from cosim.prediction.perfect import Perfect
+from cosim.prediction.reports import FromReports
 from cosim.prediction.route import RoutePredictor
-from cosim.registry import Registry
+from cosim.registry import Choice, Registry
+from cosim.scenario.fields import is_multiple
 from cosim.scenario.model import Scenario
 
 PREDICTORS: Registry[Predictor] = Registry(
     "predictor",
+    Predictor,
+    "cosim.predictors",
     {"route": RoutePredictor, "constant-velocity": ConstantVelocity, "perfect": Perfect},
 )
 
@@ -21,15 +27,35 @@ def predictor_name(scenario: Scenario) -> str:
     return "route" if _knows_routes(scenario) else "constant-velocity"
 
 
-def predictor_class(scenario: Scenario) -> type[Predictor]:
+def predictor_choice(scenario: Scenario) -> Choice[Predictor]:
     name = predictor_name(scenario)
     if name == "route" and not _knows_routes(scenario):
         raise InputError(
             "cdms.predictor: a trace holds no routes. Use `constant-velocity` or `perfect`."
         )
     if name == "route" and scenario.mobility.source == "poisson":
-        return PoissonRoute
-    return PREDICTORS.find(name, "cdms.predictor")
+        return Choice(name, PoissonRoute)
+    cdms = scenario.cdms
+    choice = PREDICTORS.find(name, "cdms.predictor", scenario.plugin_folders)
+    if choice.part.sees_future and (cdms.position_noise_m or cdms.report_delay_s):
+        raise InputError(
+            f"cdms.predictor '{name}' reads the true future, so cdms.position_noise_m and "
+            "cdms.report_delay_s must be 0."
+        )
+    if not is_multiple(cdms.report_delay_s, cdms.control_interval_s):
+        raise InputError("cdms.report_delay_s must be a whole number of control intervals.")
+    return choice
+
+
+def make_predictor(
+    scenario: Scenario, network: RoadNetwork | None, choice: Choice[Predictor]
+) -> Predictor:
+    if choice.built_in:
+        predictor = choice.part(scenario, network)
+    else:
+        predictor = GuardedPredictor(scenario, network, choice)
+    imperfect = scenario.cdms.position_noise_m or scenario.cdms.report_delay_s
+    return FromReports(predictor) if imperfect else predictor
 
 
 def _knows_routes(scenario: Scenario) -> bool:

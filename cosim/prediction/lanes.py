@@ -3,14 +3,14 @@
 import math
 
 from cosim.arrays import Ints
-from cosim.kernels import kernel
+from cosim.kernels import leaf_kernel
 from cosim.mobility.roads import NO_LANE, RoadNetwork
 
 NO_LINK = -1
 NO_EDGE = -1  # ends a route in the table of routes
 
 
-@kernel
+@leaf_kernel
 def point_on_lane(network: RoadNetwork, lane: int, position_m: float) -> tuple[float, float]:
     points = network.points
     end, last = network.first_point[lane] + 1, network.first_point[lane + 1] - 1
@@ -23,7 +23,7 @@ def point_on_lane(network: RoadNetwork, lane: int, position_m: float) -> tuple[f
     return x, y
 
 
-@kernel
+@leaf_kernel
 def nearest_on_edge(network: RoadNetwork, edge: int, x: float, y: float) -> tuple[int, float]:
     """The lane and lane position of an edge's nearest point."""
     points = network.points
@@ -45,7 +45,7 @@ def nearest_on_edge(network: RoadNetwork, edge: int, x: float, y: float) -> tupl
     return best_lane, best_position_m
 
 
-@kernel
+@leaf_kernel
 def leads_to(network: RoadNetwork, lane: int, edge: int) -> bool:
     for link in range(network.first_link[lane], network.first_link[lane + 1]):
         if network.edge[network.link_target[link]] == edge:
@@ -53,7 +53,7 @@ def leads_to(network: RoadNetwork, lane: int, edge: int) -> bool:
     return False
 
 
-@kernel
+@leaf_kernel
 def onward_link(
     network: RoadNetwork, lane: int, route: Ints, index: int, vehicle_class: int
 ) -> tuple[int, int]:

@@ -1,89 +1,190 @@
-"""Along the vehicle's remaining route, on the lanes' real geometry, at its current speed."""
+"""Along each vehicle's remaining route, on the lanes' real geometry, with the traffic around it."""
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints, grown
-from cosim.kernels import kernel
+from cosim.arrays import Floats, Ints, Records, grown
+from cosim.kernels import kernel, leaf_kernel
 from cosim.mobility.frames import Frame
-from cosim.mobility.roads import NO_LANE, RoadNetwork
+from cosim.mobility.roads import NO_LANE, STOP, RoadNetwork, RoadState
 from cosim.prediction.base import Predictor
-from cosim.prediction.lanes import (
-    NO_EDGE,
-    NO_LINK,
-    leads_to,
-    nearest_on_edge,
-    onward_link,
-    point_on_lane,
+from cosim.prediction.driving import (
+    CAR,
+    NO_CAR,
+    NO_STOP,
+    SPACING_M,
+    Traffic,
+    aim_at_stop,
+    choose_speeds,
+    join_queue,
+    leave_queue,
+    move,
+    switch_signals,
 )
+from cosim.prediction.habits import HABIT, desired_speed_mps, first_impression, observe
+from cosim.prediction.lanes import NO_EDGE, point_on_lane
+from cosim.prediction.paths import LEG, Routes, lay_path, locate
 from cosim.scenario.model import Scenario
+
+_LONGEST_STEP_S = 1.0  # the safe speeds hold only for steps up to the headway
+_OVERTAKING_S = 4.0  # what is left, on average, of a manoeuvre on the oncoming lane
+_NO_STOPS = np.empty(0, STOP)
 
 
 class RoutePredictor(Predictor):
     def __init__(self, scenario: Scenario, network: RoadNetwork | None) -> None:
         super().__init__(scenario, network)
-        self._routes = np.empty((0, 2), np.int64)  # a row per slot, padded with NO_EDGE
-        self._classes = np.empty(0, np.int64)
+        assert network is not None
+        self._roads = network
+        edges = len(network.edge_first_lane) - 1
+        self._routes = Routes(
+            np.empty((0, 2), np.int64), np.empty(0, np.int64), np.zeros(edges, bool)
+        )
+        self._habits: Records = np.zeros(0, HABIT)
+        self._last_edge: dict[int, int] = {}
+        self._rearmost = np.full(len(network.edge), NO_CAR, np.int64)
+        self._top_limit_mps = float(network.speed_limit_mps.max())
 
     def predict(self, frame: Frame, future: Sequence[Frame]) -> Floats:
         roads = frame.roads
-        assert roads is not None and self.network is not None
-        for slot, route in roads.new_routes.items():
-            shape = (len(frame.vehicle), len(route.edges) + 2)
-            self._routes = grown(self._routes, shape, NO_EDGE)
-            self._classes = grown(self._classes, shape[:1], 0)
-            self._routes[slot] = NO_EDGE
-            self._routes[slot, : len(route.edges)] = route.edges
-            self._classes[slot] = route.vehicle_class
-        return _follow_routes(
-            self.network,
+        assert roads is not None
+        if roads.new_routes:
+            self._store_routes(frame, roads)
+        return _predict(
+            self._roads,
+            self._routes,
+            self._habits,
+            self._rearmost,
             frame.present,
             frame.xy_m,
             roads.lane,
             roads.lane_position_m,
-            roads.speed_mps * self.interval_s,
+            roads.speed_mps,
             roads.route_index,
-            self._routes,
-            self._classes,
+            _NO_STOPS if roads.stops is None else roads.stops,
+            roads.signal_phase,
+            roads.signal_left_s,
             self.horizon_steps,
+            self.interval_s,
+            self._top_limit_mps,
         )
+
+    def _store_routes(self, frame: Frame, roads: RoadState) -> None:
+        slots, entered = len(frame.vehicle), frame.entered.tolist()
+        edges, classes, extended = self._routes
+        self._habits, classes = grown(self._habits, (slots,), 0), grown(classes, (slots,), 0)
+        for slot, route in roads.new_routes.items():
+            ahead = route.edges[roads.route_index[slot] :]
+            if slot in entered:
+                self._habits[slot] = first_impression(roads.speed_mps[slot])
+            elif self._last_edge[slot] != ahead[-1] and self._last_edge[slot] in ahead:
+                extended[self._last_edge[slot]] = True  # by a rerouter, which will do so again
+            edges = grown(edges, (slots, len(route.edges) + 2), NO_EDGE)
+            edges[slot] = NO_EDGE
+            edges[slot, : len(route.edges)] = route.edges
+            classes[slot], self._last_edge[slot] = route.vehicle_class, ahead[-1]
+        self._routes = Routes(edges, classes, extended)
 
 
 @kernel
-def _follow_routes(
+def _predict(
     network: RoadNetwork,
+    routes: Routes,
+    habits: Records,
+    rearmost: Ints,
     present: Ints,
     xy_m: Floats,
     lanes: Ints,
     positions_m: Floats,
-    strides_m: Floats,
+    speeds_mps: Floats,
     indices: Ints,
-    routes: Ints,
-    classes: Ints,
+    stops: Records,
+    phase: Ints,
+    phase_left_s: Floats,
     steps: int,
+    interval_s: float,
+    top_limit_mps: float,
 ) -> Floats:
+    horizon_s = steps * interval_s
+    cars: Any = np.zeros(len(present), CAR)
+    legs: Any = np.empty((len(present), 16 + int(2 * horizon_s)), LEG)
+    traffic = Traffic(cars, legs, rearmost, habits, stops, phase.copy(), phase_left_s.copy())
+    first_stop = np.full(len(xy_m), NO_STOP, np.int64)
+    for row in range(len(stops) - 1, -1, -1):
+        first_stop[stops[row]["slot"]] = row
     trajectories_m = np.full((len(xy_m), steps + 1, 2), math.nan)
-    for slot in present:
-        x, y, route = xy_m[slot, 0], xy_m[slot, 1], routes[slot]
-        lane, position_m, index = lanes[slot], positions_m[slot], indices[slot]
-        if lane != NO_LANE and not (
-            leads_to(network, lane, route[index + 1])
-            if network.internal[lane]
-            else network.edge[lane] == route[index]
-        ):  # overtaking on the oncoming lane
-            lane, position_m = nearest_on_edge(network, route[index], x, y)
-        for ahead in range(steps + 1):
-            if ahead > 0 and lanes[slot] != NO_LANE:
-                position_m += strides_m[slot]
-                while lane != NO_LANE and position_m > network.length_m[lane]:
-                    position_m -= network.length_m[lane]
-                    link, _ = onward_link(network, lane, route, index, classes[slot])
-                    lane = NO_LANE if link == NO_LINK else network.link_next[link]
-                    index += lane != NO_LANE and not network.internal[lane]
-                if lane == NO_LANE:
-                    break
-                x, y = point_on_lane(network, lane, position_m)
-            trajectories_m[slot, ahead, 0], trajectories_m[slot, ahead, 1] = x, y
+
+    for number in range(len(cars)):
+        car, slot = cars[number], present[number]
+        x, y, habit = xy_m[slot, 0], xy_m[slot, 1], habits[slot]
+        trajectories_m[slot, 0, 0], trajectories_m[slot, 0, 1] = x, y
+        route, index, speed_mps = routes.edges[slot], indices[slot], speeds_mps[slot]
+        lane, position_m, beside = locate(
+            network, route, index, lanes[slot], positions_m[slot], x, y
+        )
+        limit_mps = network.speed_limit_mps[lane]
+        observe(habit, speed_mps, limit_mps, network.internal[lane], interval_s)
+        reach_m = position_m + desired_speed_mps(habit, top_limit_mps) * (horizon_s + 3)
+        car["leaves"] = lay_path(network, routes, slot, index, lane, reach_m, legs[number])
+        car["slot"], car["lane"], car["ahead"] = slot, legs[number, 0]["lane"], NO_CAR
+        car["along_m"] = car["position_m"] = car["recorded_m"] = position_m
+        car["speed_mps"], car["desired_mps"] = speed_mps, desired_speed_mps(habit, limit_mps)
+        car["spacing_m"], car["hindered"] = SPACING_M, speed_mps < 0.9 * car["desired_mps"]
+        _set_waits(network, traffic, number, first_stop[slot], lanes[slot] == NO_LANE, beside)
+        if not beside:
+            join_queue(cars, rearmost, number)
+
+    substeps = math.ceil(interval_s / _LONGEST_STEP_S)
+    step_s = interval_s / substeps
+    for tick in range(1, steps * substeps + 1):
+        switch_signals(network, traffic, tick * step_s)
+        choose_speeds(network, traffic, tick * step_s, step_s, tick == 1)
+        move(network, traffic, tick * step_s, step_s)
+        if tick % substeps == 0:
+            _record(network, cars, tick // substeps, trajectories_m)
+    for number in range(len(cars)):
+        leave_queue(cars, rearmost, number)
     return trajectories_m
+
+
+@leaf_kernel
+def _set_waits(
+    network: RoadNetwork, traffic: Traffic, number: int, stop: int, parked: bool, beside: bool
+) -> None:
+    car = traffic.cars[number]
+    habit = traffic.habits[car["slot"]]
+    if stop != NO_STOP and traffic.stops[stop]["reached"]:
+        car["held_until_s"] = max(traffic.stops[stop]["duration_s"], traffic.stops[stop]["until_s"])
+        if car["held_until_s"] > 0:  # otherwise it waits for something that we cannot see
+            habit["stuck_s"] = 0
+        stop += 1
+    # A wait with no known cause, such as giving way, is expected to last as long again.
+    car["held_until_s"] = max(car["held_until_s"], habit["stuck_s"])
+    if beside:
+        car["beside_until_s"] = car["held_until_s"] if parked else _OVERTAKING_S
+    aim_at_stop(network, traffic, number, stop)
+
+
+@leaf_kernel
+def _record(
+    network: RoadNetwork,
+    cars: Records,
+    ahead: int,
+    trajectories_m: Floats,
+) -> None:
+    for number in range(len(cars)):
+        car = cars[number]
+        if car["gone"]:
+            continue
+        slot = car["slot"]
+        if (
+            car["along_m"] == car["recorded_m"]
+        ):  # exactly where it was, which may be beside the lane
+            x, y = trajectories_m[slot, ahead - 1, 0], trajectories_m[slot, ahead - 1, 1]
+        else:
+            x, y = point_on_lane(network, car["lane"], car["position_m"])
+        car["recorded_m"] = car["along_m"]
+        trajectories_m[slot, ahead, 0], trajectories_m[slot, ahead, 1] = x, y

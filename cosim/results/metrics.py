@@ -44,7 +44,7 @@ METRICS = {
     "handovers": Metric("Handovers", "count"),
     "prediction_error_m": Metric("Prediction error at the timeout", "m"),
 }
-BASELINES = ("cellular", "immediate")
+BASELINES = ("cellular", "immediate", "cellular-timed")
 SAVED_METRICS = ("energy_per_delivery_mj", "energy_per_d2d_delivery_mj", "spectrum_occupancy")
 
 

@@ -10,7 +10,7 @@ from cosim.arrays import Floats, Ints
 from cosim.engine import Interval
 from cosim.kernels import kernel
 
-_SAMPLED_PER_HORIZON = 4  # predictions that are followed at a time
+_SAMPLED_PER_HORIZON = 3  # predictions that are followed at a time
 _SMALLEST_M, _BIN_RATIO, _BINS = 0.01, 1.02, 1000  # quantiles are good to 1%
 _ERROR_SUM, _EXITS, _MISSED_EXITS, _FALSE_EXITS = range(4)
 

@@ -13,11 +13,11 @@ class PartedTable:
     def add(self, rows: pl.DataFrame, rank: int = 0) -> None:
         """In the finished table the parts stand in order of ``rank``, then as they were added."""
         part = self._path.with_suffix(f".part{len(self._parts)}")
-        rows.write_parquet(part)
+        rows.write_ipc(part)  # far cheaper than Parquet, for a file that is read once
         self._parts.append((rank, part))
 
     def finish(self) -> None:
         parts = [part for _, part in sorted(self._parts, key=lambda ranked: ranked[0])]
-        pl.scan_parquet(parts, glob=False).sink_parquet(self._path, row_group_size=65_536)
+        pl.scan_ipc(parts, glob=False).sink_parquet(self._path, row_group_size=65_536)
         for part in parts:
             part.unlink()

@@ -2,9 +2,16 @@
 
 from abc import ABC, abstractmethod
 
-from cosim.arrays import Ints, Records
+import numpy as np
+
+from cosim.arrays import Floats, Ints, Records
+from cosim.channel.budget import path
 from cosim.channel.environment import Environment
+from cosim.channel.power import noise_w
+from cosim.channel.propagation import Propagation, from_db
 from cosim.errors import InputError
+from cosim.geo.walls import Walls
+from cosim.kernels import kernel
 from cosim.scenario.model import content_prbs, grid_prbs
 
 
@@ -17,6 +24,7 @@ class Rrrm(ABC):
         self.pool_count = environment.sites.group_count if static_reuse else 1
         self.pool_prbs = self.grid_prbs // self.pool_count
         self.site_pool: Ints = environment.sites.reuse_group % self.pool_count
+        self.noise_w = noise_w(self.scenario.radio)  # per subcarrier
         given_m = self.scenario.rrrm.reuse_distance_m
         self.reuse_distance_m = environment.sites.reuse_distance_m if given_m is None else given_m
         needed = content_prbs(self.scenario, self.scenario.radio.bits_per_symbol)
@@ -27,6 +35,20 @@ class Rrrm(ABC):
                 "Raise radio.bandwidth_prbs or cdms.control_interval_s."
             )
 
+    def nominal_gains(self, links: Records) -> Floats:
+        """[i, j]: the linear gain from the transmitter of link i to the receiver of link j."""
+        return _gains(links, self.environment.propagation, self.environment.walls)
+
     @abstractmethod
     def allocate(self, links: Records) -> Ints:
         """The first PRB of each link, which takes ``link["prbs"]`` in a row; or PRUNED (-1)."""
+
+
+@kernel
+def _gains(links: Records, propagation: Propagation, walls: Walls) -> Floats:
+    gains = np.empty((len(links), len(links)))
+    for source in range(len(links)):
+        for victim in range(len(links)):
+            loss_db, _ = path(links[source], links[victim], propagation, walls)
+            gains[source, victim] = from_db(-loss_db)
+    return gains

@@ -9,10 +9,19 @@ from cosim.arrays import Bools, Ints, Records
 from cosim.channel.environment import Environment
 from cosim.channel.power import rates
 from cosim.channel.transmission import Channel
+from cosim.registry import Choice, Registry
+from cosim.rrrm.base import Rrrm
+from cosim.rrrm.guard import GuardedRrrm
 from cosim.rrrm.occupancy import Occupancy
 from cosim.rrrm.reuse_sets import ReuseSets
+from cosim.scenario.model import Scenario
 
 _UNLIMITED = 2**62
+RRRMS: Registry[Rrrm] = Registry("RRRM", Rrrm, "cosim.rrrms", {"reuse-sets": ReuseSets})
+
+
+def rrrm_choice(scenario: Scenario) -> Choice[Rrrm]:
+    return RRRMS.find(scenario.rrrm.algorithm, "rrrm.algorithm", scenario.plugin_folders)
 
 
 class Transmissions(NamedTuple):
@@ -36,7 +45,12 @@ class IdealRadio:
 
 class FullRadio:
     def __init__(self, environment: Environment, static_reuse: bool) -> None:
-        self._rrrm = ReuseSets(environment, static_reuse)
+        choice = rrrm_choice(environment.scenario)
+        self._rrrm = (
+            choice.part(environment, static_reuse)
+            if choice.built_in
+            else GuardedRrrm(environment, static_reuse, choice)
+        )
         self._channel = Channel(environment)
         self._occupancy = Occupancy(environment.sites, self._rrrm.grid_prbs)
         self.rates = rates(environment.scenario, self._rrrm.pool_prbs)

@@ -11,7 +11,6 @@ import numpy as np
 from cosim.arrays import Floats, Ints, Records
 from cosim.channel.budget import ENB, kind_of, path
 from cosim.channel.environment import Environment
-from cosim.channel.power import noise_w
 from cosim.channel.propagation import Propagation, from_db
 from cosim.channel.transmission import PRUNED
 from cosim.geo.walls import Walls
@@ -40,7 +39,7 @@ class ReuseSets(Rrrm):
         needed_snr = 2.0 ** np.arange(radio.bits_per_symbol + 1) - 1
         self._rules = Rules(
             floor=floors * needed_snr / needed_snr[-1],
-            noise_w=noise_w(radio),
+            noise_w=self.noise_w,
             exclusive_m2=max(self.reuse_distance_m - _DISTANCE_SLACK_M, 0.0) ** 2,
             site_pool=self.site_pool,
             pool_count=self.pool_count,
@@ -73,7 +72,7 @@ def _first_fit(links: Records, rules: Rules, propagation: Propagation, walls: Wa
                 continue
             fits, member = True, head[chosen]
             while fits and member != _END:
-                fits = not _exclusive(link, links[member], rules.exclusive_m2)
+                fits = not exclusive(link, links[member], rules.exclusive_m2)
                 member = follower[member]
             suffered_w, member = 0.0, head[chosen]
             while fits and member != _END:
@@ -100,7 +99,7 @@ def _first_fit(links: Records, rules: Rules, propagation: Propagation, walls: Wa
 
 
 @kernel
-def _exclusive(one: Any, other: Any, exclusive_m2: float) -> bool:
+def exclusive(one: Any, other: Any, exclusive_m2: float) -> bool:
     """Whether two links may not share PRBs, whatever their SINR."""
     if one["provider"] == ENB and other["provider"] == ENB:
         apart_m2 = (one["tx_x_m"] - other["tx_x_m"]) ** 2 + (one["tx_y_m"] - other["tx_y_m"]) ** 2

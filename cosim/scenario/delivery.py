@@ -34,5 +34,9 @@ class CdmsSettings(Section):
     predictor: str = "auto"
     """`route`, `constant-velocity` or `perfect`. `auto` is `route`, or on a trace
     `constant-velocity`."""
+    position_noise_m: Number = between(0.0, 0, 1000)
+    """Standard deviation, per axis, of the Gaussian error in each reported position."""
+    report_delay_s: Number = between(0.0, 0, 600)
+    """Age of the reports from which the CDMS predicts."""
     replan: Switch = True
-    """`optimal` plans anew in every interval; otherwise only when a better holder appears."""
+    """Plan anew in every interval; otherwise only when a better holder appears."""

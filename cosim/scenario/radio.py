@@ -36,6 +36,10 @@ class RadioSettings(Section):
     """Power cap of an eNB, over the whole band."""
     device_max_power_dbm: Number = between(23.0, -50, 200)
     """Power cap of a device, over the whole band."""
+    enb_circuit_power_w: Number = between(0.0, 0, 100_000)
+    """Drawn by an eNB while it sends, on top of what it radiates."""
+    device_circuit_power_w: Number = between(0.0, 0, 1000)
+    """The same for a device."""
     device_height_m: Number = between(1.5, 1.1, 20)
     """Antenna height of a vehicle."""
 
@@ -70,6 +74,9 @@ class ChannelSettings(Section):
     """Spatially correlated log-normal shadowing."""
     fading: Switch = True
     """Frequency-selective fading."""
+    weak_interferer_share: Number = between(0.1, 0, 1)
+    """An interferer with less than this share of a link's nominal noise and interference counts
+    with its mean power, without shadowing or fading. 0 turns this approximation off."""
     i2d_log_distance: LogDistanceSettings = Field(default_factory=LogDistanceSettings)
     d2d_log_distance: LogDistanceSettings = Field(default_factory=LogDistanceSettings)
 
@@ -95,7 +102,9 @@ class ChannelSettings(Section):
 class RrrmSettings(Section):
     """The radio resource reuse manager."""
 
-    i2d_sinr_floor_db: Number = between(20.0, -30, 100)
+    algorithm: str = "reuse-sets"
+    """The built-in one, or a plug-in."""
+    i2d_sinr_floor_db: Number = between(21.0, -30, 100)
     """Least nominal SINR of an I2D link that shares its PRBs."""
     d2d_sinr_floor_db: Number = between(23.0, -30, 100)
     """The same for a D2D link."""

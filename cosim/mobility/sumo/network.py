@@ -5,16 +5,17 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats, Ints
-from cosim.mobility.roads import NO_LANE, RoadNetwork
+from cosim.mobility.roads import NO_LANE, NO_SIGNAL, YIELD, RoadNetwork
+from cosim.mobility.sumo.signals import SignalReader, aspect
 
 _EVERY_CLASS = -1
-_TARGET, _VIA = 0, 4  # in a tuple of lane.getLinks
+_TARGET, _VIA, _STATE = 0, 4, 5  # in a tuple of lane.getLinks
 
 
 class NetworkIndex:
     """The network, with the numbers that stand for SUMO's lanes, edges and vehicle classes."""
 
-    def __init__(self, api: Any) -> None:
+    def __init__(self, api: Any, signals: SignalReader) -> None:
         edges = api.edge.getIDList()
         counts = [api.edge.getLaneNumber(edge) for edge in edges]
         lanes = [
@@ -27,6 +28,11 @@ class NetworkIndex:
         shapes = list(map(_measured_shape, map(api.lane.getShape, lanes), lengths_m))
         links = [api.lane.getLinks(lane) for lane in lanes]
         every_link = [link for outgoing in links for link in outgoing]
+        heads = [
+            signals.heads.get((lane, link[_TARGET]), (NO_SIGNAL, 0))
+            for lane, outgoing in zip(lanes, links, strict=True)
+            for link in outgoing
+        ]
         self.network = RoadNetwork(
             edge=np.repeat(np.arange(len(edges)), counts),
             edge_first_lane=_offsets(counts),
@@ -39,6 +45,12 @@ class NetworkIndex:
             first_link=_offsets(list(map(len, links))),
             link_next=self._numbers([link[_VIA] or link[_TARGET] for link in every_link]),
             link_target=self._numbers([link[_TARGET] for link in every_link]),
+            link_rule=np.array([aspect(link[_STATE]) for link in every_link], np.int64).clip(
+                max=YIELD
+            ),
+            link_signal=np.array([light for light, _ in heads], np.int64),
+            link_head=np.array([head for _, head in heads], np.int64),
+            signals=signals.plans,
         )
 
     def class_bit(self, vehicle_class: str) -> int:

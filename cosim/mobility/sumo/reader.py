@@ -6,10 +6,14 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from cosim.arrays import Records
 from cosim.mobility.frames import Frame, Roster
-from cosim.mobility.roads import NO_LANE, RoadState, Route
+from cosim.mobility.roads import NO_LANE, STOP, RoadState, Route
 from cosim.mobility.sumo.launch import Launch
 from cosim.mobility.sumo.network import NetworkIndex
+from cosim.mobility.sumo.signals import SignalReader
+
+_STOPS_AHEAD = 3
 
 
 class VehicleColumns(NamedTuple):
@@ -33,9 +37,11 @@ class Backend(Protocol):
 class FrameReader:
     def __init__(self, backend: Backend, launch: Launch) -> None:
         self._backend, self._api, self._launch = backend, backend.api, launch
-        self._index = NetworkIndex(backend.api)
+        self._signals = SignalReader(backend.api)
+        self._index = NetworkIndex(backend.api, self._signals)
         self._roster = Roster()
         self._route_of_slot: dict[int, str] = {}
+        self._with_stops: dict[str, None] = {}  # ordered, unlike a set
         self._unequipped: set[str] = set()
         self.network = self._index.network
 
@@ -69,12 +75,17 @@ class FrameReader:
 
     def _road_state(self, frame: Frame, ids: Sequence[str], columns: VehicleColumns) -> RoadState:
         size, slots = len(frame.vehicle), self._roster.slots(ids)
+        sumo_time_s = frame.time_s + self._launch.clock_shift_s
+        signal_phase, signal_left_s = self._signals.read(sumo_time_s)
         state = RoadState(
             lane=np.full(size, NO_LANE, np.int64),
             lane_position_m=np.zeros(size),
             speed_mps=np.zeros(size),
             route_index=np.zeros(size, np.int64),
             new_routes={},
+            stops=None,
+            signal_phase=signal_phase,
+            signal_left_s=signal_left_s,
         )
         state.lane[slots] = list(map(self._index.lane_number.__getitem__, columns.lane))
         state.lane_position_m[slots] = columns.lane_position
@@ -87,7 +98,21 @@ class FrameReader:
             if known.get(slot) != route:  # a reroute changes the route's id
                 known[slot] = route
                 state.new_routes[slot] = self._route(name)
-        return state
+                self._with_stops[name] = None
+        return state._replace(stops=self._stops(sumo_time_s)) if self._with_stops else state
+
+    def _stops(self, sumo_time_s: float) -> Records | None:
+        rows = []
+        for name in list(self._with_stops):
+            slot = self._roster.slot_of.get(name)
+            stops = () if slot is None else self._api.vehicle.getStops(name, _STOPS_AHEAD)
+            if not stops:
+                del self._with_stops[name]
+            for stop in stops:
+                lane, reached = self._index.lane_number[stop.lane], stop.arrival >= 0
+                times_s = max(stop.duration, 0), max(stop.until - sumo_time_s, 0)
+                rows.append((slot, lane, stop.endPos, *times_s, reached))
+        return np.array(rows, STOP) if rows else None
 
     def _route(self, name: str) -> Route:
         vehicle = self._api.vehicle

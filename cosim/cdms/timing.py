@@ -1,0 +1,38 @@
+"""The interval in which an I2D delivery is predicted to cost least."""
+
+import math
+
+import numpy as np
+
+from cosim.arrays import Floats, Ints, Records
+from cosim.cdms.encounters import TIE
+from cosim.channel.coverage import SiteIndex, best_site
+from cosim.channel.propagation import Propagation
+from cosim.geo.walls import Walls
+from cosim.kernels import kernel
+
+
+@kernel
+def best_i2d_waits(
+    requests: Records,
+    step: int,
+    trajectories_m: Floats,
+    sites: SiteIndex,
+    propagation: Propagation,
+    walls: Walls,
+) -> Ints:
+    """Up to each deadline, and while the vehicle is expected on the road; the earliest on ties."""
+    wait_steps = np.zeros(len(requests), np.int64)
+    # Deadlines ascend, so each vehicle's trajectory is searched once, a stretch per request.
+    searched, best = np.zeros((2, len(trajectories_m)), np.int64)
+    least_db = np.full(len(trajectories_m), math.inf)
+    for row in range(len(requests)):
+        slot, last = requests[row]["slot"], requests[row]["deadline_step"] - step
+        for wait in range(searched[slot], last + 1):
+            x, y = trajectories_m[slot, wait, 0], trajectories_m[slot, wait, 1]
+            _, loss_db = best_site(x, y, sites, propagation, walls)
+            if loss_db < least_db[slot] - TIE:
+                best[slot], least_db[slot] = wait, loss_db
+            searched[slot] = wait + 1
+        wait_steps[row] = best[slot]
+    return wait_steps

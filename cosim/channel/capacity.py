@@ -1,0 +1,116 @@
+"""What a link's PRBs can carry: I = tau w_c sum over their subcarriers of min(e, log2(1 + SINR)).
+
+PRBs are numbered across the band and then along time, so a run of them spans the band.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.arrays import Floats, Records
+from cosim.channel.fading import largest_drift, power_response
+from cosim.kernels import leaf_kernel, vector_kernel
+from cosim.scenario.radio import SLOT_S, SUBCARRIER_HZ, SUBCARRIERS_PER_PRB
+
+# A signal at the receiver. The first of a link's arrivals is the wanted one.
+ARRIVAL = np.dtype(
+    [
+        ("mean_w", np.float64),  # per subcarrier
+        ("start", np.int64),  # its PRBs
+        ("end", np.int64),
+        ("clusters", np.int64),  # 0 if it does not fade
+        ("row", np.int64),  # in Buffers.taps and Buffers.received_w
+    ]
+)
+_LARGE = 1e250  # a running product is folded into a logarithm before it overflows
+
+
+class Buffers(NamedTuple):
+    taps: Floats  # (fading arrivals, clusters, 3)
+    received_w: Floats  # (fading arrivals, subcarriers)
+    disturbance_w: Floats  # (subcarriers,)
+    scratch: Floats  # (4, clusters)
+
+
+@leaf_kernel
+def capacity_bits(
+    arrivals: Records, buffers: Buffers, noise_w: float, bits_per_symbol: int, stride: int
+) -> float:
+    """Exact with a ``stride`` of 1 subcarrier. With one of a whole PRB, a cheap lower bound."""
+    samples = len(buffers.disturbance_w) // stride
+    for number in range(len(arrivals)):
+        arrival = arrivals[number]
+        if arrival["clusters"] > 0:
+            taps = buffers.taps[arrival["row"], : arrival["clusters"]]
+            received_w = buffers.received_w[arrival["row"], :samples]
+            power_response(taps, stride, buffers.scratch, received_w)
+            drift = largest_drift(taps, stride)  # for the worse: less signal, more interference
+            _shift(received_w, -drift if number == 0 else drift, arrival["mean_w"])
+    wanted, disturbance_w = arrivals[0], buffers.disturbance_w[:samples]
+    signal_w = buffers.received_w[wanted["row"], :samples]
+    if wanted["clusters"] == 0:
+        _fill(signal_w, wanted["mean_w"])
+    bits, start = 0.0, wanted["start"]
+    while start < wanted["end"]:  # stretch by stretch, each with one set of interferers
+        stop, steady_w = wanted["end"], noise_w
+        _fill(disturbance_w, 0.0)
+        for number in range(1, len(arrivals)):
+            other = arrivals[number]
+            if other["start"] > start:
+                stop = min(stop, other["start"])
+            elif other["end"] > start:
+                stop = min(stop, other["end"])
+                if other["clusters"] == 0:
+                    steady_w += other["mean_w"]
+                else:
+                    _add(disturbance_w, buffers.received_w[other["row"]])
+        _capped_ratios(signal_w, steady_w, float(1 << bits_per_symbol), disturbance_w)
+        bits += stride * _log_sum(disturbance_w, SUBCARRIERS_PER_PRB // stride, start, stop)
+        start = stop
+    return bits * SLOT_S * SUBCARRIER_HZ
+
+
+@leaf_kernel
+def _log_sum(ratios: Floats, per_prb: int, start: int, stop: int) -> float:
+    """The sum of log2 of the ratios over PRBs ``start`` up to ``stop``."""
+    rounds, extra = divmod(stop - start, len(ratios) // per_prb)
+    sample = start * per_prb % len(ratios)
+    total = 0.0
+    for weight, count in ((rounds + 1, extra * per_prb), (rounds, len(ratios) - extra * per_prb)):
+        product = 1.0
+        for _ in range(count):
+            product *= ratios[sample]
+            sample = sample + 1 if sample + 1 < len(ratios) else 0
+            if product > _LARGE:
+                total, product = total + weight * math.log2(product), 1.0
+        total += weight * math.log2(product)
+    return total
+
+
+@vector_kernel
+def _shift(power: Floats, drift: float, scale: float) -> None:
+    for sample in range(len(power)):
+        power[sample] = scale * max(math.sqrt(power[sample]) + drift, 0.0) ** 2
+
+
+@vector_kernel
+def _capped_ratios(
+    signal_w: Floats, steady_w: float, ceiling: float, disturbance_w: Floats
+) -> None:
+    """Replace ``disturbance_w`` by min(2^e, 1 + SINR)."""
+    for sample in range(len(disturbance_w)):
+        sinr = signal_w[sample] / (steady_w + disturbance_w[sample])
+        disturbance_w[sample] = min(ceiling, 1 + sinr)
+
+
+@vector_kernel
+def _fill(values: Floats, value: float) -> None:
+    for sample in range(len(values)):
+        values[sample] = value
+
+
+@vector_kernel
+def _add(total: Floats, part: Floats) -> None:
+    for sample in range(len(total)):
+        total[sample] += part[sample]
