@@ -51,6 +51,7 @@ def test_rows_are_single_runs_and_intervals_are_student_t(tmp_path, capsys):
         main(["sweep", str(write_campaign(tmp_path, SMALL)), "--out", str(out), "--jobs", "1"]) == 0
     )
     assert len(capsys.readouterr().out.splitlines()) == 2 + 4 * 3
+    assert "cdms.content_timeout_s" in (out / "report.html").read_text()
     runs, summary = pl.read_csv(out / "runs.csv"), pl.read_csv(out / "summary.csv")
     assert (
         runs.group_by("point").agg(pl.col("seed").unique().sort())["seed"].to_list()
@@ -199,6 +200,14 @@ def test_a_bad_campaign_is_refused_before_any_run(text, words, tmp_path, capsys)
     err = capsys.readouterr().err
     assert words in err and "campaign.toml" in err
     assert not (tmp_path / "out").exists()
+
+
+def test_set_changes_the_base_but_not_a_swept_key(tmp_path, capsys):
+    path = write_campaign(tmp_path, SMALL)
+    plan = make_plan(read_campaign(path, {"duration_s": 7}))
+    assert {run.task.scenario.duration_s for run in plan.runs} == {7}
+    assert main(["sweep", str(path), "--set", "cdms.content_timeout_s=1", "--out", "unused"]) == 2
+    assert "the grid sweeps it" in capsys.readouterr().err
 
 
 def test_a_folder_of_other_files_is_refused(tmp_path, capsys):

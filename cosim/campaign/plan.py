@@ -72,7 +72,7 @@ def describe(point: dict[str, Any]) -> str:
 def _checked(campaign: Campaign, point: dict[str, Any]) -> Simulation:
     settings = anchored(campaign.base | point, campaign.path.parent)
     if not settings.get("plugin_folders") and any(":" in str(v) for v in settings.values()):
-        settings["plugin_folders"] = [campaign.path.absolute().parent]
+        settings["plugin_folders"] = [campaign.path.absolute().parent, Path.cwd()]
     scenario = from_keys(settings)
     with TemporaryDirectory(prefix="cosim-") as folder:
         return Simulation(scenario, Path(folder))

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, suggestion
 from cosim.scenario.fields import settings_of
-from cosim.scenario.loading import flatten, read_toml
+from cosim.scenario.loading import anchored, flatten, read_toml
 from cosim.scenario.messages import unknown_key
 from cosim.scenario.model import Scenario
 
@@ -28,10 +28,14 @@ class Campaign:
     points: list[dict[str, Any]]  # the last axis changes fastest
 
 
-def read_campaign(path: Path) -> Campaign:
-    content = read_toml(path, "Campaign")
+def read_campaign(path: Path, overrides: Mapping[str, Any] | None = None) -> Campaign:
+    """``overrides`` changes the base; its file names are relative to the working folder."""
+    content, changed = read_toml(path, "Campaign"), anchored(flatten(overrides or {}), Path.cwd())
     try:
-        return _parse(path, content)
+        campaign = _parse(path, content)
+        for key in changed.keys() & campaign.points[0].keys():
+            raise InputError(f"--set {key} would have no effect, because the grid sweeps it.")
+        return replace(campaign, base=campaign.base | changed)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -15,6 +15,7 @@ from cosim.errors import InputError, RunError, warn
 from cosim.results import campaign as store
 from cosim.results.campaign import CampaignResults
 from cosim.results.health import findings
+from cosim.views.report import write_campaign_report
 
 _FAILURES_SHOWN = 5
 
@@ -90,6 +91,10 @@ def _finish(folder: Path, plan: Plan, causes: Mapping[str, str]) -> CampaignResu
         if task.key in causes
     ]
     results = store.finish(folder, plan.index(), failures)
+    try:
+        write_campaign_report(folder)
+    except Exception as error:  # the results are stored, and must not be lost to their report
+        warn(f"No report.html (try `cosim report {folder}`): {type(error).__name__}: {error}")
     first_seen: dict[str, int] = {}
     for run in results.runs:
         for finding in findings(run.policies):

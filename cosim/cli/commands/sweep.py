@@ -5,10 +5,12 @@ import sys
 from pathlib import Path
 
 from cosim.cli.execution import add_execution_arguments
+from cosim.cli.options import add_set_argument, overrides
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("campaign", type=Path, metavar="CAMPAIGN.toml")
+    add_set_argument(parser)
     add_execution_arguments(parser)
 
 
@@ -19,7 +21,10 @@ def execute(arguments: argparse.Namespace) -> int:
     from cosim.views.campaign_table import campaign_table
 
     executor = choose_executor(arguments.jobs, arguments.scheduler)
-    (results,) = sweep({arguments.out: make_plan(read_campaign(arguments.campaign))}, executor)
+    (results,) = sweep(
+        {arguments.out: make_plan(read_campaign(arguments.campaign, overrides(arguments)))},
+        executor,
+    )
     if results.runs:
         print(campaign_table(results))
         print(f"Results are in {arguments.out}", file=sys.stderr)
