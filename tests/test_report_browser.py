@@ -212,7 +212,9 @@ def test_runs_with_little_to_show(settings, text, browser):
 def test_a_run_that_was_cut_short_says_so(browser, tmp_path):
     run_cut_short(poisson(), tmp_path, last_step=6)
     with opened(browser, tmp_path) as page:
-        assert "cut short. Its figures cover the first 7 s" in page.inner_text(".warning")
+        cut, unfinished = page.locator(".warning").all_inner_texts()
+        assert "cut short. Its figures cover the first 7 s" in cut
+        assert "still open at the end" in unfinished
 
 
 def sweep(folder, replications, grid=""):

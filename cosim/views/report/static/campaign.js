@@ -1,6 +1,6 @@
 // Puts the campaign report together: a section per swept setting, with the others held still.
 
-const LOG_SPAN = 50; // values that span this factor go on a logarithmic axis
+const LOG_SPAN = 50; // values that span this factor and crowd at its low end go on a logarithmic axis
 const MAX_TICKS = 8;
 
 const withUnit = (text, unit) => (unit ? `${text} (${unit})` : text);
@@ -18,13 +18,15 @@ function sweptAxis({ name, unit, labels, values }) {
   if (!values || values.length === 1) {
     return { axis: categoryAxis(withUnit(name, unit), labels), places: labels.map((_, at) => at), unjoined: true };
   }
-  const [least, greatest] = extent(values), logarithmic = least > 0 && greatest / least >= LOG_SPAN;
+  const sorted = [...values].sort((one, other) => one - other), [least, greatest] = extent(values);
+  const median = sorted[(sorted.length - 1) >> 1];
+  const logarithmic = least > 0 && greatest / least >= LOG_SPAN && median < greatest / 4;
   const places = logarithmic ? values.map(Math.log10) : values;
   const [low, high] = extent(places), margin = 0.04 * (high - low);
   const axis = linearAxis(withUnit(name, logarithmic ? `${unit}, log scale` : unit), [low - margin, high + margin]);
   if (logarithmic) {
     axis.ticks = [];
-    for (const value of [...values].sort((one, other) => one - other)) {
+    for (const value of sorted) {
       const room = Math.log10(value) - (axis.ticks.at(-1)?.[0] ?? -Infinity);
       if (room >= (high - low) / MAX_TICKS) axis.ticks.push([Math.log10(value), number(value)]);
     }
@@ -41,12 +43,13 @@ function estimateText(measure, policy, point) {
 
 /** `slice` is the points to draw, each with its label and its place on the x axis. */
 function measureChart(measure, slice, { axis, unjoined }, byPolicy) {
+  // Pixels between the policies: no bar hides another, and none strays to the next value.
+  const spread = Math.min(unjoined ? 10 : 3, Math.min(40, 180 / slice.length) / data.policies.length);
   const series = data.policies.map((_, policy) => {
     const bound = (sign) => slice.map(({ point }) => {
       const half = measure.half_width[policy][point];
       return half === null ? null : measure.mean[policy][point] + sign * half;
     });
-    const spread = Math.min(unjoined ? 10 : 3, 40 / data.policies.length); // so that no bar hides another
     return {
       ...policyStyle(policy), unjoined, marked: true, low: bound(-1), high: bound(1),
       x: slice.map(({ place }) => (byPolicy ? policy : place)),

@@ -129,7 +129,8 @@ function lineChart({ title, x, y, series, yRange, empty = "Nothing was measured.
   const xAxis = x.ticks ? x : linearAxis(x, extent(series.flatMap((line) => line.x)), { count: 4 });
   const yAxis = linearAxis(y, yRange ?? extent([0, ...values]), { loose: true });
   if (!drawn.length) [xAxis.ticks, yAxis.ticks] = [x.ticks ?? [], []];
-  const left = leftMargin(yAxis), area = { left, top: 32, width: width - left - 16, height: 190 };
+  const left = Math.max(leftMargin(yAxis), xAxis.slanted ? 80 : 0);
+  const area = { left, top: 32, width: width - left - 16, height: 190 };
   const [px, py] = drawFrame(root, title, xAxis, yAxis, area);
   for (const line of drawn) drawSeries(root, line, px, py);
   if (!drawn.length) {

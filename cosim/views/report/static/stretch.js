@@ -97,9 +97,10 @@ class Stretch {
       const waitS = (lastFrame - request.frame) * this.intervalS;
       const direct = deliveries.filter((span) => span.holder).length;
       const oneHolder = deliveries.every((span) => span.holder === deliveries[0].holder);
-      // Easiest to watch: D2D, one provider, a large gap in distance, and a wait of some seconds.
+      // Easiest to watch: D2D from one provider, a large gap in distance, a wait of some seconds,
+      // and cars that do not hide each other.
       const gap = Math.min((longest - shortest) / this.rangeM, 1);
-      const watchable = waitS >= 4 && waitS <= 15 && (policies.length === 1 || lastFrame > firstFrame);
+      const watchable = waitS >= 4 && waitS <= 15 && shortest >= 3 && (policies.length === 1 || lastFrame > firstFrame);
       found.push({ request, deliveries, score: 2 * direct + (gap + 0.01) * (1 + 0.2 * oneHolder + 0.2 * watchable) });
     }
     return found.sort((one, other) => other.score - one.score).slice(0, MAX_EXAMPLES);
