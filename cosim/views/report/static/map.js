@@ -50,7 +50,7 @@ function drawSites(layer, policy, px, py) {
     const site = svg("g", { transform: `translate(${px(x_m[at])} ${py(y_m[at])})` });
     const size = labelled ? 1 : 0.5;
     site.append(svg("title", {}, `${name}: ${load}`), svg("path", { d: TRIANGLE, transform: `scale(${size})`, ...halo }));
-    if (labelled) {
+    if (labelled && load_percent[at][policy] > 0) {
       site.append(svg("text", { y: data.map.is_street ? -46 : -12, "text-anchor": "middle", "font-weight": "bold", ...halo }, load));
     }
     layer.append(site);

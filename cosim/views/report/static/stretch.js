@@ -86,20 +86,20 @@ class Stretch {
     return `${number(frames * this.intervalS, 10)} s`;
   }
 
-  /** Requests that are made and served within the stretch, those that tell the policies apart first. */
+  /** Requests that are made and served within the stretch, by how much nearer the second policy sends. */
   examples(policies) {
     const found = [];
     for (const request of this.requests) {
       const deliveries = policies.map((policy) => this.delivery(request, policy));
       if (request.frame < 0 || !deliveries.every((span) => span && this.ends(span, span.frame))) continue;
-      const [shortest, longest] = extent(deliveries.map((span) => span.distanceM));
+      const [shortest] = extent(deliveries.map((span) => span.distanceM));
       const [firstFrame, lastFrame] = extent(deliveries.map((span) => span.frame));
       const waitS = (lastFrame - request.frame) * this.intervalS;
       const direct = deliveries.filter((span) => span.holder).length;
       const oneHolder = deliveries.every((span) => span.holder === deliveries[0].holder);
       // Easiest to watch: D2D from one provider, a large gap in distance, a wait of some seconds,
       // and cars that do not hide each other.
-      const gap = Math.min((longest - shortest) / this.rangeM, 1);
+      const gap = clamp((deliveries[0].distanceM - deliveries.at(-1).distanceM) / this.rangeM, -1, 1);
       const watchable = waitS >= 4 && waitS <= 15 && shortest >= 3 && (policies.length === 1 || lastFrame > firstFrame);
       found.push({ request, deliveries, score: 2 * direct + (gap + 0.01) * (1 + 0.2 * oneHolder + 0.2 * watchable) });
     }
