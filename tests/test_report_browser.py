@@ -18,7 +18,6 @@ import cosim
 from cosim.cli import main
 from cosim.views.report import page as report_page
 from tests.support.campaigns import write_campaign
-from tests.support.networks import random_walks, write_config, write_grid_network
 from tests.support.reports import chromium, opened, page_data, run_cut_short
 from tests.support.runs import poisson, scenario
 
@@ -164,29 +163,34 @@ def test_a_poisson_run_is_drawn_against_theory(browser):
             assert lines.all_text_contents() == ["immediate", "optimal", f"theory for {policy}"]
 
 
-def test_in_a_city_names_from_users_files_stay_text(browser, tmp_path):
-    write_grid_network(tmp_path)
-    routes = random_walks(60, period_s=1)
-    config = write_config(tmp_path, routes, '<end value="100"/>', name="<i>{{city}}&amp;.sumocfg")
-    out = cosim.run(scenario(mobility__file=str(config)), tmp_path / "out").folder
-    # SUMO refuses such ids, but a trace or a file of sites can hold them.
-    for file in out.glob("*.parquet"):
-        table = pl.read_parquet(file)
-        names = [name for name in ("vehicle", "provider", "enb", "policy") if name in table]
-        table.with_columns(pl.col(names).str.replace("^(car|eNB|cellular)", MARKUP)).write_parquet(
-            file
-        )
-    summary = (out / "summary.json").read_text()
-    (out / "summary.json").write_text(summary.replace('"cellular"', json.dumps(MARKUP)))
-    assert main(["report", str(out)]) == 0
-    with opened(browser, out) as page:
-        assert page.inner_text("h1") == config.name
-        assert page.locator(".bars .name").first.inner_text() == MARKUP
-        assert statuses(page)[0].startswith(MARKUP)
-        assert page.locator("#map-figure g > title").first.text_content().startswith(MARKUP)
-        assert page.locator("#injected, h1 i").count() == 0
+def test_the_replay_makes_its_point_in_a_city(browser, grid_config):
+    results = cosim.run(scenario(mobility__file=str(grid_config)))
+    with opened(browser, results.folder) as page:
+        rows = results.requests.filter(request=followed_request(page), outcome="d2d")
+        far_m, near_m = rows.sort("policy")["distance_m"]
+        assert far_m > 5 * near_m
         long_link, short_link = blue_pixels(page)
         assert long_link > short_link > 0
+
+
+@pytest.mark.parametrize("speed_mps", [0, 10])
+def test_names_from_users_files_stay_text(speed_mps, browser, tmp_path):
+    """Two vehicles, standing on one spot or passing each other."""
+    rows = [
+        (time_s, f"{MARKUP}{side}", side * speed_mps * (time_s - 15), side * speed_mps / 2)
+        for time_s in range(60)
+        for side in (-1, 1)
+    ]
+    trace, sites = tmp_path / "<i>{{trace}}&amp;.csv", tmp_path / "sites.csv"
+    columns = ["timestep_time", "vehicle_id", "vehicle_x", "vehicle_y"]
+    pl.DataFrame(rows, columns, orient="row").write_csv(trace, separator=";")
+    pl.DataFrame({"id": [MARKUP], "x": [0], "y": [20]}).write_csv(sites)
+    results = cosim.run(cosim.load_scenario(trace, {"sites.file": str(sites)}))
+    with opened(browser, results.folder) as page:
+        assert page.inner_text("h1") == trace.name
+        assert statuses(page)[0].count(MARKUP) == 2
+        assert page.locator("#map-figure g > title").first.text_content().startswith(MARKUP)
+        assert page.locator("#injected, h1 i").count() == 0
 
 
 @pytest.mark.parametrize(
