@@ -115,3 +115,11 @@ def test_the_stretch_ends_where_its_room_does(limit, table, monkeypatch):
     results = cosim.run(poisson(duration_s=100))
     assert 900 < len(stored(results.folder)[table]) <= 1000
     assert 5 < page_data(results.folder)["replay"]["frames"] < 100
+
+
+def test_a_planned_i2d_link_names_its_enb():
+    results = cosim.run(poisson(duration_s=40, policies=["cellular-timed"], radio__link="ideal"))
+    planned = stored(results.folder)[1].filter(state="planned")
+    assert set(planned["link"]) == {"i2d"}
+    assert set(planned["provider"]) <= set(results.cells["enb"])
+    assert (planned["planned_time_s"] > planned["time_s"]).all()

@@ -27,7 +27,7 @@ function requestText(stretch, request, policy, frame) {
   const when = span.planned < 0 ? "as soon as it can" : `in ${stretch.seconds(span.planned - frame)}`;
   return {
     waiting: `${who} waits for content ${request.content}. No provider is planned.`,
-    planned: `${who} waits for content ${request.content}. ${provider} is to send it ${when}.`,
+    planned: `${who} waits for content ${request.content}. ${span.holder?.name ?? "An eNB"} is to send it ${when}.`,
     pruned: `${provider} should send to ${who} now, but the link found no PRBs.`,
     failed: `${provider} sends to ${who} by ${link}, and fails.`,
     delivered: `${provider} sent to ${who} after ${stretch.seconds(span.frame - request.frame)}: ${link}.`,

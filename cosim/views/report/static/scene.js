@@ -191,7 +191,8 @@ class Scene {
       const now = this.paintVehicle(request.vehicle, time, "idle", 1.2);
       const then = this.pixel(stretch.position(request.vehicle, moment));
       const apart = now && Math.hypot(now[0] - then[0], now[1] - then[1]) > 60;
-      if (apart) paintText(pen, "receiver now", now[0], now[1] - 16, { colour: SOFT });
+      const linkIsAbove = ends && this.pixel(ends[0])[1] < then[1] - 4;
+      if (apart) paintText(pen, "receiver now", now[0], now[1] + (linkIsAbove ? 25 : -16), { colour: SOFT });
     }
     const style = ends && linkStyle(span);
     const pixels = ends && this.paintSpan(span, ends, { ...style, width: style.width + 1 });
