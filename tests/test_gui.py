@@ -16,7 +16,9 @@ import cosim
 from cosim.cli import main
 from cosim.mobility.sumo.window import VIEW, Window
 from cosim.runner import run_observed
-from cosim.views.gui.activity import links_of, states_of
+from cosim.views.gui.activity import Link, links_of, states_of
+from cosim.views.gui.canvas import Picture, Viewport
+from cosim.views.gui.links import draw_links
 from cosim.views.gui.observer import watch
 from cosim.views.gui.options import checked_options
 from cosim.views.gui.overview import OVERVIEW_PX
@@ -310,3 +312,14 @@ def test_links_and_states_account_for_every_transmission():
     assert figures["pruned"] > 0
     assert strokes[Stroke.FAILED] == failures > 0
     assert (strokes[Stroke.D2D], strokes[Stroke.I2D]) == (figures["d2d"], figures["i2d"])
+
+
+@pytest.mark.parametrize("length_m", [0, 3, 10, 60, 400])
+@pytest.mark.parametrize("street", [True, False])
+def test_a_sent_link_stands_clear_of_its_vehicles_however_short(length_m, street):
+    picture = Picture(Viewport(np.array([-700, -400]), np.array([700, 400]), m_per_px=1.0))
+    draw_links(picture, [Link(Stroke.D2D, 0, 1, np.zeros(2), np.array([length_m, 0.0]))], street)
+    (shaft,), (head,) = picture.shapes.values()
+    assert shaft[0].tolist() == [0, 0]
+    assert head[0] == pytest.approx([length_m, 0])
+    assert shaft[:, 1].max() > 25

@@ -46,7 +46,7 @@ def draw_followed(picture: Picture, name: str, trajectory_m: Floats, range_m: fl
     here_m, m_per_px = trajectory_m[0], picture.view.m_per_px
     picture.add(Pen(INK, Layer.SITE, 1.5), circle(here_m, range_m, corners=90))
     above_m = np.array([0, range_m + 12 * m_per_px])
-    picture.write(f"{name}: D2D range {range_m:g} m", here_m + above_m)
+    picture.write(f"vehicle {name}, range {range_m:g} m", here_m + above_m)
     path_m = trajectory_m[~np.isnan(trajectory_m[:, 0])]
     for point_m in path_m[:: max(1, math.ceil((len(path_m) - 1) / _MOST_DOTS))]:
         picture.add(Pen(INK, Layer.SITE), circle(point_m, 3 * m_per_px, corners=10))

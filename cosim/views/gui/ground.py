@@ -8,12 +8,11 @@ import shapely
 from cosim.arrays import Floats
 from cosim.geo.layout import Layout
 from cosim.views.gui.canvas import Picture
-from cosim.views.gui.style import BUILDING, CELL_TINTS, INK, RULE, WHITE, Layer, Pen
+from cosim.views.gui.style import BUILDING, CELL_TINTS, INK, RULE, SCENERY, Layer, Pen
 
 _MARGIN_M = 600.0
 _MAST_PX = np.array([[0, 15], [12, -9], [-12, -9], [0, 15]])
 _MOST_LABELS = 40
-_FADE = 0.85
 
 
 class Ground:
@@ -41,10 +40,9 @@ def draw_mast(picture: Picture, at_m: Floats, layer: int, size: float = 1.0) -> 
 
 
 def prepare_map(api: Any, layout: Layout) -> None:
-    """Fade the scenario's own polygons, and add the buildings that block the radio."""
+    """Grey out the scenario's own polygons, and add the buildings that block the radio."""
     for name in api.polygon.getIDList():
-        colour = np.array(api.polygon.getColor(name)[:3])
-        api.polygon.setColor(name, (colour + _FADE * (WHITE - colour)).tolist())
+        api.polygon.setColor(name, SCENERY)
     for number, outline_m in enumerate(layout.outlines):
         name = f"cosim.building.{number}"
         api.polygon.add(name, outline_m.tolist(), BUILDING, True, "building", Layer.BUILDING)

@@ -35,7 +35,8 @@ def draw_stroke(picture: Picture, stroke: Stroke, path_m: Floats, layer: int) ->
         picture.add(pen, path_m)
         return
     tip_m, head_m = path_m[-1], _HEAD_PX * m_per_px
-    shaft_m = path_m[: max(1, np.argmax(np.hypot(*(path_m - tip_m).T) < head_m))]
+    # A loop also starts near its tip, so the head takes only the last stretch.
+    shaft_m = path_m[: np.flatnonzero(np.hypot(*(path_m - tip_m).T) >= head_m)[-1] + 1]
     back_m = (shaft_m[-1] - tip_m) * head_m / math.dist(shaft_m[-1], tip_m)
     side_m = 0.45 * np.array([-back_m[1], back_m[0]])
     picture.add(pen, [*shaft_m, tip_m + 0.9 * back_m])
@@ -48,20 +49,21 @@ def draw_stroke(picture: Picture, stroke: Stroke, path_m: Floats, layer: int) ->
 
 
 def _arc(link: Link, m_per_px: float, street: bool) -> tuple[Floats, Floats]:
-    """The points, and the direction of the bulge. On the street D2D bends up and I2D down."""
+    """Points of a cubic Bezier curve, and the way it bends: up for D2D, down for I2D."""
     span_m = link.to_m - link.from_m
     length_m = math.hypot(*span_m)
-    along = span_m / length_m if length_m else np.array([1.0, 0.0])
+    # On the street, even a link straight across it bends away from the road.
+    along = (
+        np.array([math.copysign(1, span_m[0]), 0]) if street or not length_m else span_m / length_m
+    )
     outward = np.array([-along[1], along[0]])
     if outward[1] * (-1 if link.provider == ENB else 1) < 0:
         outward = -outward
     rise_px = min(length_m / m_per_px * (0.25 if street else 0.1), _MOST_RISE_PX)
-    if not link.stroke.planned:
-        rise_px = max(rise_px, _LEAST_RISE_PX)
-    # A cubic Bezier curve. A short link opens into a loop, so that it shows beside its vehicles.
-    spread_m = along * min(length_m / 4, (length_m - 2 * _LEAST_RISE_PX * m_per_px) / 3)
-    if link.stroke.planned:
-        spread_m = span_m / 4
+    spread_m = span_m / 4
+    if not link.stroke.planned:  # a short one opens into a loop, to show beside its vehicles
+        rise_px = max(rise_px, _LEAST_RISE_PX * (1.5 if street else 1))
+        spread_m = along * min(length_m / 4, (length_m - 3 * _LEAST_RISE_PX * m_per_px) / 3)
     lift_m = outward * rise_px * m_per_px * 4 / 3
     t, rest = _ALONG, 1 - _ALONG
     arc_m = (
