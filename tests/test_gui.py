@@ -203,6 +203,25 @@ def test_a_followed_vehicle_is_centred_with_its_range_and_path(watched, grid_con
     assert np.ptp(widths_m) < 0.01
 
 
+def test_the_view_finds_the_traffic_until_the_user_moves_it(watched, tmp_path):
+    write_grid_network(tmp_path, block_m=1500)
+    trips = (
+        f'<vehicle id="{n}" depart="{n}"><route edges="{edge}"/></vehicle>'
+        for n, edge in enumerate(["A0B0", "D3C3", "D3D2", "D3C3"], start=1)
+    )
+    config, in_view = write_config(tmp_path, "".join(trips)), []
+
+    def look(api, interval):
+        low_m, high_m = api.gui.getBoundary(VIEW)
+        xy_m = interval.frame.xy_m
+        in_view.append(int(((xy_m > low_m) & (xy_m < high_m)).all(axis=1).sum()))
+        if interval.step == 2:
+            api.gui.setBoundary(VIEW, 2000, 2000, 2400, 2200)
+
+    watched(scenario(mobility__file=str(config), duration_s=6, demand__request_rate_per_s=2), look)
+    assert in_view == [0, 1, 1, 0, 0, 0]
+
+
 def test_a_followed_id_that_never_appears_is_reported(watched, grid_config):
     chosen = scenario(mobility__file=str(grid_config), duration_s=2, demand__request_rate_per_s=2)
     with pytest.warns(cosim.CosimWarning, match="no vehicle 'bus7'.* look like car0"):

@@ -15,6 +15,9 @@ from cosim.views.gui.style import WINDOW_PX
 
 _STREET_WIDTH_M = 800.0  # a cell and a bit of its neighbours; vehicles can still be told apart
 _CITY_WIDTH_M = 1200.0
+_FIT = (1.1, 2.6)  # the view's width that a network's width and height need
+_WORTH_A_CUT = 1.5  # times the vehicles in view
+_CANDIDATES = 100
 _PNG_SIZE = struct.Struct(">16xII")
 
 
@@ -23,10 +26,23 @@ class Camera:
         self._gui, self._probe = api.gui, work_folder / "probe.png"
         self._width_px, self._aspect = float(WINDOW_PX[0]), 0.0
         centre_m, width_m = _first_view(layout)
-        if layout.area.street_length_m is None:  # on the street, the overview balances the panel
+        self._seeking = layout.area.street_length_m is None
+        if self._seeking:  # on the street, the overview balances the panel
             centre_m[1] += PANEL_PX / 2 * width_m / self._width_px
-        half_m = np.array([width_m / 2, 1.0])
-        self._gui.setBoundary(VIEW, *centre_m - half_m, *centre_m + half_m)
+        self._aim(centre_m, np.array([width_m, 1.0]))
+
+    def seek(self, xy_m: Floats) -> None:
+        """Cut to a place with far more vehicles, unless the view was ever moved by other means."""
+        if not self._seeking or not len(xy_m):
+            return
+        view = self.viewport()
+        size_m, centre_m = view.high_m - view.low_m, (view.low_m + view.high_m) / 2
+        self._seeking = bool(np.abs(centre_m - self._aimed_m).max() < view.m_per_px)
+        covered_m = np.array([0, PANEL_PX * view.m_per_px])
+        seen = ((xy_m > view.low_m) & (xy_m < view.high_m - covered_m)).all(axis=1).sum()
+        busiest_m, count = _densest(xy_m, np.abs(size_m - covered_m) / 2.5)
+        if self._seeking and count > _WORTH_A_CUT * seen:
+            self._aim(busiest_m + covered_m / 2, size_m)
 
     def viewport(self, centre_m: Floats | None = None) -> Viewport:
         """The view as it will be painted, moved to ``centre_m`` if that is given."""
@@ -34,13 +50,18 @@ class Camera:
         size_m = high_m - low_m
         self._measure(size_m[0] / size_m[1])
         if centre_m is not None:  # SUMO's tracking can move the view too late for a screenshot
-            low_m, high_m = centre_m - size_m / 2, centre_m + size_m / 2
-            self._gui.setBoundary(VIEW, *low_m, *high_m)  # setOffset would change the zoom
+            low_m, high_m = self._aim(centre_m, size_m)
+            self._seeking = False
         return Viewport(low_m, high_m, size_m[0] / self._width_px)
 
     def screenshot(self, path: Path) -> None:
         """Written when the current step ends."""
         self._gui.screenshot(VIEW, str(path))
+
+    def _aim(self, centre_m: Floats, size_m: Floats) -> tuple[Floats, Floats]:
+        self._aimed_m, low_m, high_m = centre_m, centre_m - size_m / 2, centre_m + size_m / 2
+        self._gui.setBoundary(VIEW, *low_m, *high_m)  # setOffset would change the zoom
+        return low_m, high_m
 
     def _measure(self, aspect: float) -> None:
         # TraCI does not tell the view's size in pixels, but a screenshot does. A new aspect
@@ -54,7 +75,7 @@ class Camera:
 
 
 def _first_view(layout: Layout) -> tuple[Floats, float]:
-    """The centre and the width: the street's middle eNB, or the densest roads of a network."""
+    """The centre and the width: the street's middle eNB, or the middle of a network."""
     area, sites_m = layout.area, layout.sites.xy_m
     if (length_m := area.street_length_m) is not None:
         x_m = sites_m[np.abs(sites_m[:, 0] - length_m / 2).argmin(), 0]
@@ -62,9 +83,14 @@ def _first_view(layout: Layout) -> tuple[Floats, float]:
             return np.array([length_m / 2, 0.0]), 1.1 * length_m
         half_m = _STREET_WIDTH_M / 2
         return np.array([np.clip(x_m, half_m, length_m - half_m), 0.0]), _STREET_WIDTH_M
-    points_m = area.road_points(_CITY_WIDTH_M / 50)
-    sample_m = points_m[:: 1 + len(points_m) // 1500]
-    close = np.linalg.norm(sample_m[:, None] - sample_m, axis=2) < _CITY_WIDTH_M / 3
-    centre_m = sample_m[close[close.sum(axis=1).argmax()]].mean(axis=0)
-    fitting_m = (np.abs(points_m - centre_m).max(axis=0) * [2.2, 6]).max()
-    return centre_m, min(_CITY_WIDTH_M, float(fitting_m))
+    points_m = np.concatenate(area.roads)
+    low_m, high_m = points_m.min(axis=0), points_m.max(axis=0)
+    return (low_m + high_m) / 2, min(_CITY_WIDTH_M, float(((high_m - low_m) * _FIT).max()))
+
+
+def _densest(xy_m: Floats, reach_m: Floats) -> tuple[Floats, int]:
+    """The middle and the size of the largest crowd within ``reach_m`` along x and y."""
+    candidates_m = xy_m[:: 1 + len(xy_m) // _CANDIDATES]
+    close = np.asarray((np.abs(candidates_m[:, None] - xy_m) < reach_m).all(axis=2))
+    crowd_m = xy_m[close[close.sum(axis=1).argmax()]]
+    return (crowd_m.min(axis=0) + crowd_m.max(axis=0)) / 2, len(crowd_m)

@@ -44,6 +44,8 @@ class Overlay:
         self.vehicles.describe(interval, outcome, states)
 
         followed = self.follower.slot(interval, self.vehicles.slot_of)
+        if followed is None:
+            self.camera.seek(xy_m[interval.frame.present])
         picture = Picture(self.camera.viewport(None if followed is None else xy_m[followed]))
         self._ground.draw(picture)
         draw_links(picture, links, street)

@@ -82,7 +82,7 @@ def view_settings() -> str:
         <junctions junctionMode="0" drawCrossingsAndWalkingareas="0">
             <colorScheme name="uniform"><entry color="{road}"/></colorScheme>
         </junctions>
-        <additionals add_minSize="20"/>
+        <additionals add_exaggeration="0.01"/>
         <vehicles vehicleMode="0" vehicleQuality="1" vehicle_minSize="0" showBlinker="0"
             vehicle_exaggeration="0.7" vehicle_constantSize="1"/>
         <pois poi_minSize="0" poiTextParam="{LABEL_PARAMETER}" poiText_show="1"
