@@ -1,6 +1,6 @@
-"""Fills numba's cache by running short scenarios. Fails if they leave a kernel uncompiled.
+"""Fills numba's cache by running short scenarios.
 
-With --check it also fails if a kernel had to be compiled, which shows that the cache is not used.
+With --check it fails if a kernel had to be compiled, or if no scenario reaches it.
 """
 
 import argparse
@@ -15,11 +15,24 @@ from numba.core.dispatcher import Dispatcher
 import cosim
 from cosim.cdms.policies import POLICIES
 from cosim.prediction.choice import PREDICTORS
+from cosim.rrrm.reuse_sets import ReuseSets
+
+
+class PluginRrrm(ReuseSets):
+    """Some kernels serve only plug-ins."""
+
+    def allocate(self, links):
+        self.nominal_gains(links)
+        return super().allocate(links.copy())
 
 
 def run_scenarios():
     variants = [{"cdms.predictor": name} for name in PREDICTORS.built_in]
     variants += [{"cdms.replan": False}, {"radio.link": "ideal", "demand.warm_caches": False}]
+    variants += [{"cdms.position_noise_m": 3, "cdms.report_delay_s": 1}]
+    variants += [
+        {"rrrm.algorithm": "__main__:PluginRrrm", "policies": ["cosim.cdms.policies:Joint"]}
+    ]
     short = {"duration_s": 30, "street.warmup_s": 120, "policies": list(POLICIES.built_in)}
     for source in ("sumo", "poisson"):
         for variant in variants:
@@ -49,7 +62,8 @@ def main():
     if check and compiled:
         sys.exit(f"Not taken from the cache: {', '.join(compiled)}")
     # A kernel that only other kernels call is not loaded by itself, so look for its file.
-    if unreached := [name for name, kernel in every.items() if not _is_stored(kernel)]:
+    unreached = [name for name, kernel in every.items() if not _is_stored(kernel)]
+    if check and unreached:
         sys.exit(f"No scenario reaches: {', '.join(unreached)}")
 
 

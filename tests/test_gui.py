@@ -15,6 +15,7 @@ import pytest
 import cosim
 from cosim.cli import main
 from cosim.mobility.sumo.window import VIEW, Window
+from cosim.prediction.choice import PREDICTORS
 from cosim.runner import run_observed
 from cosim.views.gui.activity import Link, links_of, states_of
 from cosim.views.gui.canvas import Picture, Viewport
@@ -110,10 +111,11 @@ def test_the_screenshots_hold_the_overlay_and_the_results_are_the_headless_ones(
 
 
 @pytest.mark.filterwarnings("error::cosim.CosimWarning")
-@pytest.mark.parametrize("predictor", ["route", "constant-velocity", "perfect"])
+@pytest.mark.parametrize("predictor", PREDICTORS.built_in)
 def test_a_network_with_short_steps_under_every_predictor(predictor, watched, tmp_path):
     write_grid_network(tmp_path)
-    config = write_config(tmp_path, random_walks(30, period_s=0.4), '<step-length value="0.5"/>')
+    options = '<step-length value="0.5"/><demo value="true"/><start value="false"/>'
+    config = write_config(tmp_path, random_walks(30, period_s=0.4), options)
     chosen = scenario(
         mobility__file=str(config),
         mobility__device_share=0.7,

@@ -55,6 +55,8 @@ def opened(launch: Launch, view_settings: Path, size_px: tuple[int, int]) -> Ite
     arguments = (
         *("--gui-settings-file", str(view_settings), "--window-size", "{},{}".format(*size_px)),
         *("--start", "true", "--quit-on-end", "true", "--delay", "0"),
+        *("--demo", "false", "--game", "false"),  # in case the user's configuration sets them
+        *("--error-log", str(launch.log)),  # or its errors would show in the window alone
     )
     launch = replace(launch, arguments=launch.arguments + arguments)
     with served("sumo-gui", launch) as (connection, process):

@@ -42,8 +42,11 @@ class Follower:
         return list(slot_of)[int(np.hypot(*(xy_m - xy_m.mean(axis=0)).T).argmin())]
 
 
-def draw_followed(picture: Picture, name: str, trajectory_m: Floats, range_m: float) -> None:
-    here_m, m_per_px = trajectory_m[0], picture.view.m_per_px
+def draw_followed(
+    picture: Picture, name: str, here_m: Floats, trajectory_m: Floats, range_m: float
+) -> None:
+    """The trajectory starts at the reported position, which need not be ``here_m``."""
+    m_per_px = picture.view.m_per_px
     picture.add(Pen(INK, Layer.SITE, 1.5), circle(here_m, range_m, corners=90))
     above_m = np.array([0, range_m + 12 * m_per_px])
     picture.write(f"vehicle {name}, range {range_m:g} m", here_m + above_m)

@@ -51,7 +51,7 @@ class Overlay:
         draw_links(picture, links, street)
         if followed is not None:
             name, range_m = self.vehicles.id_of(followed), self._scenario.cdms.d2d_range_m
-            draw_followed(picture, name, interval.trajectories_m[followed], range_m)
+            draw_followed(picture, name, xy_m[followed], interval.trajectories_m[followed], range_m)
         if street:
             draw_overview(picture, layout, xy_m, states)
         draw_scale(picture, picture.view.size_px[1] - 16 - (OVERVIEW_PX if street else 0))
