@@ -1,9 +1,14 @@
 """Sites, buildings, overload and the export."""
 
+import json
+import os
 import re
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
-from itertools import combinations
+from itertools import combinations, product
+from pathlib import Path
 
 import geopandas
 import numpy as np
@@ -55,6 +60,12 @@ def rows(header, points, line="{0},{1},{2}"):
     return header + "".join(
         f"\n{line.format(name, *xy)}" for name, xy in zip(IDS, points, strict=True)
     )
+
+
+def collection(*types):
+    point = {"type": "Point", "coordinates": [11.0, 49.57]}
+    features = [{"type": kind, "properties": {}, "geometry": point} for kind in types]
+    return json.dumps({"type": "FeatureCollection", "features": features})
 
 
 def write_layer(path, shapes, crs, **columns):
@@ -128,12 +139,16 @@ def test_opencellid_is_cut_to_the_map_and_to_one_site_per_mast(with_header, town
         ("s.csv", "lon,lat\n644000,5493000", "row 2: no place has"),
         ("s.csv", "id,x,y\na,0,0\na,90,0", "row 3: the id 'a' is taken"),
         ("s.csv", "id,x,y\na,0,0\nb,,0", "row 3: x is missing"),
+        ("s.csv", "id,x,y\na,9,9\nTotal,9,9", "row 3: id 'Total' is a spreadsheet's summary"),
         ("s.csv", "id,x,y", "lists no sites"),
         ("s.csv", "1,2\n3,4", "found no header"),
         ("s.xml", '<a>\n<poi id="p" lane="A0B0_0" pos="1"/></a>', "line 2: the poi needs"),
         ("s.xml", "<a/>", "no <poi>"),
         ("s.geojson", '{"type": "Feature', "not valid GeoJSON"),
         ("s.geojson", '{"type":"LineString","coordinates":[[0,0],[1,1]]}', "feature 1: a site"),
+        ("s.geojson", collection("Feature", "feature"), "only 1 of its 2 features"),
+        ("s.geojson", collection("Feature").replace("11.0", "NaN"), "feature 1: a coordinate"),
+        ("s.csv", "x,y\n11.0,49.57\n110.1,4957", "row 3: no place has"),
         ("s.gpkg", "nothing", "not recognized"),
     ],
 )
@@ -303,3 +318,37 @@ def test_the_export_of_the_street_says_that_it_is_nowhere(length_m, tmp_path, ca
     assert (cells.crs, len(cells)) == (None, len(results.cells))
     assert main(["export", str(tmp_path)]) == 2
     assert main(["export", str(tmp_path / "run"), "--out", str(tmp_path / "no/s.gpkg")]) == 2
+
+
+def write_osm(path):
+    """Three streets each way, 200 m apart, around four buildings and a park."""
+    nodes, ways = {}, []
+
+    def way(points, key, value):
+        refs = "".join(f'<nd ref="{nodes.setdefault(xy, len(nodes) + 1)}"/>' for xy in points)
+        ways.append(f'<way id="{len(ways) + 1}">{refs}<tag k="{key}" v="{value}"/></way>')
+
+    lines = (0, 200, 400)
+    for line in lines:
+        way([(line, along) for along in lines], "highway", "residential")
+        way([(along, line) for along in lines], "highway", "residential")
+    for x, y in product((20, 220), repeat=2):
+        way(shapely.box(x, y, x + 160, y + 160).exterior.coords, "building", "yes")
+    way(shapely.box(420, 0, 500, 400).exterior.coords, "leisure", "park")
+    places = enumerate(lon_lat(list(nodes)), 1)
+    listed = [f'<node id="{n}" lon="{lon:.7f}" lat="{lat:.7f}"/>' for n, (lon, lat) in places]
+    path.write_text("\n".join(['<osm version="0.6">', *listed, *ways, "</osm>"]))
+
+
+def test_the_openstreetmap_guide_works_as_printed(tmp_path):
+    write_osm(tmp_path / "city.osm")
+    guide = (Path(__file__).parent.parent / "docs" / "openstreetmap.md").read_text()
+    script = re.search(r"```sh\n(.*?)```", guide, re.DOTALL)[1]
+    search_path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(
+        ["sh", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": search_path}, check=True
+    )
+    assert cosim.load_results(tmp_path / "runs/city").policies["optimal"]["d2d"] > 100
+    buildings = geopandas.read_file(tmp_path / "runs/city/map.gpkg", layer="buildings")
+    assert len(buildings) == 4
+    assert buildings.total_bounds == pytest.approx([*ORIGIN_M + 20, *ORIGIN_M + 380], abs=0.05)

@@ -193,6 +193,11 @@ def test_classes_and_share_choose_the_devices(tmp_path):
     assert (len(half), len(most)) == (pytest.approx(65, abs=17), pytest.approx(104, abs=14))
 
 
+def test_a_mesoscopic_run_is_warned_of(tmp_path):
+    with pytest.warns(CosimWarning, match="mesoscopic"):
+        source_of(write_town(tmp_path, options='<mesosim value="true"/>'), tmp_path)
+
+
 def test_web_mercator_is_warned_of(tmp_path):
     mercator = "+proj=merc +a=6378137 +b=6378137 +units=m +no_defs"
     ground_m = 100 / np.cosh(5_493_000 / 6_378_137)

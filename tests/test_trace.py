@@ -99,6 +99,18 @@ def test_the_header_leads_to_the_configuration_from_where_sumo_ran(tmp_path):
     assert loaded(chosen.mobility.file).mobility.recorded_on == config.parent / "net.xml"
 
 
+@pytest.mark.parametrize("name", ["fcd.xml", "fcd.csv", "fcd.parquet"])
+def test_empty_steps_count_and_a_person_may_come_first(name, small_batches, tmp_path):
+    routes = """<vType id="slow" vClass="pedestrian"/>
+        <personFlow id="p" type="slow" begin="3" end="4" number="60">
+          <walk edges="A1B1" arrivalPos="20"/></personFlow>
+        <trip id="1" depart="20" from="A0B0" to="B0C0"/>"""
+    config = write_town(tmp_path, routes, '<end value="200"/>')
+    frames = frames_of(record(config, tmp_path / name), tmp_path)
+    assert [frame.time_s for frame in frames] == list(range(200))
+    assert {name: min(track) for name, track in tracks(frames).items()} == {"1": 20}
+
+
 def test_fcd_in_degrees_lands_on_the_same_ground(tmp_path):
     config = write_town(tmp_path)
     live = frames_of(config, tmp_path / "work")
@@ -241,6 +253,7 @@ def test_a_cut_off_trace_is_refused(name, grid_config, tmp_path, capsys):
         ("time,id,x,y\n0,a,1,1\n1e9,a,9,1\n", "the limit is 31"),
         ("time,id,lon,lat\n0,a,35,139\n1,a,35,139\n", "row 2: no place .* swapped"),
         ("time,id,lon,lat\n0,a,11,49\n1,a,0,0\n2,a,11,49\n", "row 3: the position .* no GPS fix"),
+        ("t,id,x,y\n0,a,11,49\n1,a,11.0001,49\n2,a,11,49\n3,a,11,4900\n", "row 5: no place"),
         ("<net/>", "neither a SUMO configuration nor an FCD trace"),
     ],
 )

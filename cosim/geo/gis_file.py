@@ -1,11 +1,14 @@
 """GeoJSON, GeoPackage, Shapefile and whatever else geopandas reads."""
 
 import io
+import json
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import geopandas
+import numpy as np
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -35,10 +38,7 @@ def read_layer(path: Path, shape: str, name: str, placer: Placer) -> Layer:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", category=RuntimeWarning)  # GDAL's, on what we repair
             if is_json:
-                with open_text(path) as text:
-                    features = geopandas.read_file(
-                        io.BytesIO(text.read().encode()), on_invalid="fix"
-                    )
+                features = _read_json(path)
             else:
                 layer = _layer_name(path, shape, name)
                 features = geopandas.read_file(path, layer=layer, on_invalid="fix")
@@ -48,18 +48,41 @@ def read_layer(path: Path, shape: str, name: str, placer: Placer) -> Layer:
     if not isinstance(features, geopandas.GeoDataFrame) or features.empty:
         raise InputError(f"{path} holds no {shape.lower()}s.")
     features.index += 1
-    points = shapely.get_coordinates(features.geometry.to_numpy())
+    points, feature = shapely.get_coordinates(features.geometry.to_numpy(), return_index=True)
+    if len(points) == 0:
+        raise InputError(f"{path} holds no {shape.lower()}s.")
+    for point in np.flatnonzero(~np.isfinite(points).all(axis=1)):
+        raise InputError(f"{path}, feature {feature[point] + 1}: a coordinate is not a number.")
     stated = features.crs
     if stated is None or stated.is_engineering:
         crs = placer.unlabelled_crs(points)
     elif stated.to_2d().equals(LON_LAT, ignore_axis_order=True):
         # GeoJSON claims degrees even when it was written from a map in metres.
-        crs = None if is_json and not in_degree_range(points) else LON_LAT
+        crs = placer.unlabelled_crs(points) if is_json and not in_degree_range(points) else LON_LAT
     else:
         crs = stated.to_wkt()
     endings = _SIDECARS.get(path.suffix.lower(), ())
     sidecars = (path.with_suffix(case(end)) for end in endings for case in (str.lower, str.upper))
     return Layer(features, crs, (path, *filter(Path.is_file, sidecars)))
+
+
+def _read_json(path: Path) -> Any:
+    with open_text(path) as file:
+        text = file.read()
+    features = geopandas.read_file(io.BytesIO(text.encode()), on_invalid="fix")
+    # GDAL drops a malformed feature without a word.
+    with suppress(json.JSONDecodeError):  # such as a feature per line, which GDAL reads too
+        listed = json.loads(text, object_hook=_feature_count)
+        if listed > len(features):
+            raise InputError(
+                f"{path}: only {len(features):,} of its {listed:,} features can be read. "
+                'Each needs "type": "Feature".'
+            )
+    return features
+
+
+def _feature_count(node: dict[str, Any]) -> int:
+    return len(node["features"]) if isinstance(node.get("features"), list) else 0
 
 
 def _layer_name(path: Path, shape: str, name: str) -> str:

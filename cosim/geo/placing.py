@@ -51,11 +51,11 @@ class Placer:
 
     def unlabelled_crs(self, points: Floats) -> str | None:
         """For x and y with no stated system: degrees, if they can be nothing else."""
-        if not in_degree_range(points):
-            return None
-        if len(np.unique(points, axis=0)) > 1 and np.ptp(points, axis=0).max() < 1:
+        if in_degree_range(points) and 0 < np.ptp(points, axis=0).max() < 1:
             return LON_LAT  # as metres, all of them would stand on one spot
-        if self.projection is not None and self._reach(self.projection.to_map(points)):
+        # Some are enough: one mistyped value must not turn the rest into metres.
+        plausible = points[(np.abs(points) <= 180).all(axis=1)]
+        if self.projection and len(plausible) and self._reach(self.projection.to_map(plausible)):
             return LON_LAT
         return None
 

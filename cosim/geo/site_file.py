@@ -114,7 +114,9 @@ def _from_table(path: Path, placer: Placer) -> _Listed:
     points = with_numbers(table, names, where).select(names).to_numpy()
     ids = [None] * len(table)
     if "id" in table.columns:
-        ids = table["id"].to_list()
+        is_sum = table["id"].str.contains(r"(?i)^(totals?|sum|mean|average):?$")
+        refuse(table, is_sum, where, "id", "is a spreadsheet's summary, not a site. Delete the row")
+        ids = table["id"].str.replace_all("\u00a0", " ").to_list()
     elif "cell" in table.columns:
         keys = [key for key in _CELL_KEYS if key in table.columns]
         ids = table.select(pl.concat_str(keys, separator="-")).to_series().to_list()

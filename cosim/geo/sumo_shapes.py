@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from cosim.geo.placing import Placer
 
 _OTHER_FORMATS = (".gml", ".kml", ".gpx", ".osm")
-_TRUE = ("1", "true", "yes", "on", "x")
+TRUE_WORDS = ("1", "true", "yes", "on", "x")
 
 
 class Shape(NamedTuple):
@@ -44,7 +44,9 @@ def read_shapes(path: Path, wanted: str, projection: Projection | None) -> Itera
         if tag != wanted:
             continue
         where = f"{path}, line {line}"
-        in_degrees = given.get("geo", "").lower() in _TRUE or ("lon" in given and "x" not in given)
+        in_degrees = given.get("geo", "").lower() in TRUE_WORDS or (
+            "lon" in given and "x" not in given
+        )
         try:
             if tag == "poly":
                 points = parse_shape(given["shape"])

@@ -50,7 +50,10 @@ class MobilitySettings(Section):
     @model_validator(mode="before")
     @classmethod
     def _follow_the_file(cls, given: Any) -> Any:
-        return implied_by(given.get("file")) | given if isinstance(given, dict) else given
+        if not isinstance(given, dict):
+            return given
+        implied = implied_by(given.get("file"))
+        return implied | given if given.get("source") in (None, implied["source"]) else given
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from cosim.errors import InputError, warn
 from cosim.geo.area import Area
+from cosim.geo.sumo_shapes import TRUE_WORDS
 from cosim.mobility.equipment import Equipment
 from cosim.mobility.poisson import check_street_population
 from cosim.mobility.source import Traffic, whole_duration_s
@@ -87,6 +88,11 @@ class ConfigSource(SumoSource):
             raise InputError(
                 f"{path}: its step-length ({config.step_s:g} s) does not divide "
                 f"cdms.control_interval_s ({interval_s:g} s). Set the interval to a multiple of it."
+            )
+        if config.options.get("mesosim", "").lower() in TRUE_WORDS:
+            warn(
+                f"{path} is mesoscopic: its vehicles have no lanes and only rough positions, so "
+                "D2D distances and predictions mean little. Remove mesosim."
             )
         self.area = read_area(config.network, scenario, config.inputs.shape_files)
         self.input_files = config.input_files

@@ -87,7 +87,7 @@ def _rows(reader: SampleReader, legs: Records) -> Where:
 
 def _moves_in_degrees(legs: Records) -> bool:
     """SUMO calls degrees x and y too, and its header can claim degrees for metres."""
-    if not in_degree_range(legs["xy"]):
+    if not in_degree_range(np.median(legs["xy"], axis=0)):
         return False
     linked = legs[legs["next_ms"] != NEVER]
     steps = np.hypot(*(linked["next_xy"] - linked["xy"]).T)

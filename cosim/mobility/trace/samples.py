@@ -34,7 +34,6 @@ class SampleReader:
         self._batches, self.where = read_batches(path)
         self._prefer_degrees = prefer_degrees
         self._number_of: dict[str, int] = {}
-        self._has_lanes = False
         self.ids: list[str] = []
         self.types: list[str | None] = []  # of each vehicle, when first seen
         self.is_fcd = self.says_degrees = False
@@ -90,9 +89,7 @@ class SampleReader:
     def _vehicles_only(self, batch: pl.DataFrame) -> pl.DataFrame:
         """In SUMO's tables a person is a row with an edge and no lane."""
         if self.is_fcd and {"lane", "edge"} <= set(batch.columns):
-            self._has_lanes |= batch["lane"].is_not_null().any()  # mesoscopic runs have none
-            if self._has_lanes:
-                batch = batch.filter(pl.col("lane").is_not_null() | pl.col("edge").is_null())
+            batch = batch.filter(pl.col("lane").is_not_null() | pl.col("edge").is_null())
         if self.is_fcd and "type" in batch.columns:
             batch = batch.filter(~pl.col("type").is_in(_NOT_VEHICLES).fill_null(False))
         return batch

@@ -43,7 +43,8 @@ class TraceSource:
         work_folder.mkdir(parents=True, exist_ok=True)
         store = Store(Path(mkdtemp(prefix="trace-", dir=work_folder)), reader.batches())
         if not reader.ids:
-            raise InputError(f"{path} holds no positions of vehicles.")
+            hint = " Persons, and rows with an edge but no lane, are skipped." * reader.is_fcd
+            raise InputError(f"{path} holds no positions of vehicles.{hint}")
 
         interval_ms = round(1000 * scenario.cdms.control_interval_s)
         self._times_ms = range(int(reader.first_ms), int(reader.last_ms) + 1, interval_ms)

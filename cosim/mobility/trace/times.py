@@ -6,7 +6,7 @@ from cosim.mobility.trace.formats import TIME_COLUMNS
 from cosim.table import refuse, with_numbers
 
 _CLOCK = r"^(?:(\d+):)?(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)$"  # with SUMO's days in front
-_DATE_FORMATS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y")
+_DATE_FORMATS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d %b %Y")
 _TIME_FORMATS = ("%H:%M:%S%.f", "%H:%M:%S%.f%#z", "%I:%M:%S%.f %p")
 _LEAST_UNIX_MS = 1e11  # as seconds, this is beyond the year 5000
 _MOST_MS = 1e14
