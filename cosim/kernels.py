@@ -8,41 +8,40 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE_PARENT = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^from (cosim[\w.]*) import", re.MULTILINE)
+_LEAF_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _NEVER_COMPILED = ("cosim.errors", "cosim.registry", "cosim.scenario")
 
 
 def kernel(function: F) -> F:
-    """Compile with strict IEEE arithmetic."""
-    return _compile(function)
-
-
-def vector_kernel(function: F) -> F:
-    """A leaf kernel that may reorder sums and products, so that their loops use SIMD."""
-    return _compile(function, _nrt=False, fastmath={"reassoc", "contract", "nsz", "nnan"})
-
-
-def leaf_kernel(function: F) -> F:
-    """For a kernel that allocates and returns no array: it skips counting references to them.
-
-    That counting is otherwise most of the cost of calling a small kernel in a loop.
-    """
-    return _compile(function, _nrt=False)
-
-
-def _compile(function: F, **options: Any) -> F:
+    """Compile a function that Python calls, with strict IEEE arithmetic."""
     # numba notices a change in a kernel's own file but not in the kernels and constants that it
     # imports, and would run stale code. Its cache files are named after __qualname__.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
-    options.update(nogil=True, error_model="numpy")
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere to write a cache
         return cast(F, numba.njit(**options)(function))
+
+
+def leaf_kernel(function: F) -> F:
+    """Compile a function into the kernels that call it; from Python it stays interpreted.
+
+    It must allocate no array: it skips counting references, which would be most of its cost.
+    """
+    return cast(F, register_jitable(**_LEAF_OPTIONS)(function))
+
+
+def vector_kernel(function: F) -> F:
+    """A leaf kernel that may reorder sums and products, so that their loops use SIMD."""
+    fastmath = {"reassoc", "contract", "nsz", "nnan"}
+    return cast(F, register_jitable(fastmath=fastmath, **_LEAF_OPTIONS)(function))
 
 
 @cache

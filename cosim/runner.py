@@ -87,11 +87,12 @@ def measure(
 ) -> Measured:
     """Run to the end, or until a listener cuts it short. The tables go into ``folder``, if any."""
     recorder = Recorder(simulation.environment, simulation.networks, simulation.steps, folder)
-    began_s = time.perf_counter()
+    began_s = started_s = time.perf_counter()
     with suppress(CutShort), simulation.start() as intervals:
-        started_s = time.perf_counter()
         for interval in intervals:
             recorder.on_interval(interval)
+            if interval.step == 0:  # by now SUMO has loaded and warmed up, and so have the kernels
+                started_s = time.perf_counter()
             for listener in listeners:
                 listener(interval)
     policies = recorder.finish()

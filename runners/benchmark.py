@@ -129,9 +129,8 @@ def report(targets: list[Target], costs: dict[str, list[Cost]]) -> None:
         relation, limit = bound.split()
         met = ours / theirs <= float(limit) if relation == "<=" else ours / theirs >= float(limit)
         measured = f"{ours:.3g} / {theirs:.3g} {'s' if field == 'time_s' else 'MB'}"
-        print(
-            f"| {label} | {measured} | {ours / theirs:.2f} | {bound} | {'met' if met else 'missed'} |"
-        )
+        verdict = "met" if met else "missed"
+        print(f"| {label} | {measured} | {ours / theirs:.2f} | {bound} | {verdict} |")
 
 
 def main() -> None:

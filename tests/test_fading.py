@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cosim.channel.fading import as_records, draw_spread_and_k, largest_drift
+from cosim.channel.fading import as_records
 from cosim.channel.large_scale import UMI_LOS, UMI_NLOS, V2V_HIGHWAY_LOS, v2v_nlos, v2v_urban_los
+from tests.support.compiled import draw_spread_and_k, largest_drift
 from tests.support.fading import fourier_power, new_taps, response
 
 SUBCARRIERS = 720

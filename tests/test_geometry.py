@@ -4,7 +4,8 @@ from scipy.spatial.distance import cdist
 
 from cosim.geo.area import Area
 from cosim.geo.sites import hexagonal_sites, street_sites
-from cosim.geo.walls import NO_BUILDING, blocked, index_walls
+from cosim.geo.walls import NO_BUILDING, index_walls
+from tests.support.compiled import blocked
 from tests.support.links import street_environment
 from tests.support.runs import scenario
 

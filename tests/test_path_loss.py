@@ -3,7 +3,8 @@ import pytest
 
 from cosim.channel.budget import ENB
 from cosim.channel.path_loss import PATH_LOSS_MODELS, path_loss_model
-from cosim.channel.propagation import D2D, I2D, loss_db
+from cosim.channel.propagation import D2D, I2D
+from tests.support.compiled import loss_db
 from tests.support.links import make_links, street_environment
 from tests.support.runs import scenario
 

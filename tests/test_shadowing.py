@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cosim.channel.shadowing import SINUSOIDS, shadowing, shadowing_waves
+from cosim.channel.shadowing import SINUSOIDS, shadowing_waves
+from tests.support.compiled import shadowing
 
 DECORRELATION_M = 10.0
 

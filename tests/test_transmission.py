@@ -3,10 +3,9 @@ import pytest
 from scipy import stats
 
 from cosim.channel.budget import ENB
-from cosim.channel.fading import draw_spread_and_k
-from cosim.channel.shadowing import shadowing
 from cosim.channel.transmission import PRUNED, Channel
 from cosim.randomness import Stream, generator
+from tests.support.compiled import draw_spread_and_k, shadowing
 from tests.support.fading import fourier_power, new_taps
 from tests.support.links import make_links, nominal_gain, street_environment
 from tests.support.runs import scenario

@@ -79,7 +79,7 @@ def hold(caches: Caches, slot: int, entry: int, first_step: int, last_step: int)
     caches.holders[caches.content[slot, entry], slot // WORD_BITS] |= 1 << (slot % WORD_BITS)
 
 
-@leaf_kernel
+@kernel
 def preload(caches: Caches, slots: Ints, contents: Ints, steps_left: Ints, step: int) -> None:
     for copy in range(len(slots)):
         slot, last_step = slots[copy], step + steps_left[copy]
@@ -91,7 +91,7 @@ def preload(caches: Caches, slots: Ints, contents: Ints, steps_left: Ints, step:
         hold(caches, slot, entry, step, last_step)
 
 
-@leaf_kernel
+@kernel
 def expire(caches: Caches, left: Ints, step: int) -> None:
     """Drop the copies whose time is up, and everything of the vehicles that left."""
     for slot in left:

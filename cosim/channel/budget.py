@@ -34,7 +34,7 @@ LINK = np.dtype(
 )
 
 
-@leaf_kernel
+@kernel
 def fill_budgets(
     links: Records,
     xy_m: Floats,
@@ -65,7 +65,7 @@ def fill_budgets(
         link["energy_mj"] = drawn_w * link["prbs"] * MJ_PER_PRB_AND_WATT
 
 
-@kernel
+@leaf_kernel
 def kind_of(link: Any) -> int:
     return I2D if link["provider"] == ENB else D2D
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.channel.path_loss import MAX_DISTANCE_M, MIN_DISTANCE_M, PathLossModel
-from cosim.kernels import kernel, leaf_kernel
+from cosim.kernels import leaf_kernel
 
 I2D, D2D = 0, 1
 _KNOTS_PER_DECADE = 2048
@@ -45,6 +45,6 @@ def loss_db(propagation: Propagation, kind: int, los: bool, ground_m2: float) ->
     return below + (place - knot) * (above - below)
 
 
-@kernel
+@leaf_kernel
 def from_db(level_db: float) -> float:
     return math.exp(level_db * NEPERS_PER_DB)

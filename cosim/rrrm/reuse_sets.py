@@ -14,7 +14,7 @@ from cosim.channel.environment import Environment
 from cosim.channel.propagation import Propagation, from_db
 from cosim.channel.transmission import PRUNED
 from cosim.geo.walls import Walls
-from cosim.kernels import kernel
+from cosim.kernels import kernel, leaf_kernel
 from cosim.rrrm.base import Rrrm
 
 _END = -1
@@ -98,7 +98,7 @@ def _first_fit(links: Records, rules: Rules, propagation: Propagation, walls: Wa
     return _lay_out(set_of, width[:sets], pool_of, rules)
 
 
-@kernel
+@leaf_kernel
 def exclusive(one: Any, other: Any, exclusive_m2: float) -> bool:
     """Whether two links may not share PRBs, whatever their SINR."""
     if one["provider"] == ENB and other["provider"] == ENB:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cosim.channel.fading import draw_taps, power_response
+from tests.support.compiled import draw_taps, power_response
 
 
 def new_taps(rng, statistics, spread_s, k_db):
