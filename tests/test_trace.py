@@ -17,7 +17,7 @@ from cosim.mobility.sumo.install import run_program
 from cosim.scenario.loading import with_settings
 from tests.support.cities import frames_of, loaded, lon_lat, record, source_of, write_town
 from tests.support.networks import write_config, write_grid_network
-from tests.support.runs import tracks
+from tests.support.runs import simulate, tracks
 
 # Cars queue behind a blocker and are teleported along a full road; also a cyclist and a walker.
 BUSY = """<vType id="bike" vClass="bicycle"/><vType id="walking" vClass="pedestrian"/>
@@ -71,6 +71,26 @@ def test_a_replay_gives_the_summary_of_the_live_run(name, options, busy, small_b
     assert replay.duration_s == live.duration_s == 91
     assert replay.requests.equals(live.requests)
     assert set(replay.manifest["input_sha256"]) == {str(trace), *live.manifest["input_sha256"]}
+
+
+@pytest.mark.parametrize("end_s", [141, 190])
+def test_a_replay_agrees_when_a_teleport_never_ends(end_s, tmp_path):
+    # The blocked edge is the last of the route, so a teleport there ends in arrival.
+    write_grid_network(tmp_path, "--sidewalks.guess")
+    routes = f'<vType id="train" length="129"/>{BUSY}'.replace('to="D0D1"', 'to="B0C0"')
+    timing = f'<begin value="100"/><end value="{end_s}"/><time-to-teleport value="4"/>'
+    config = write_config(tmp_path, routes, timing)
+    chosen = {"cdms__predictor": "perfect", "demand__request_rate_per_s": 0.5}
+    frames = [interval.frame for interval in simulate(loaded(config))[1]]
+    last_present = {
+        serial: slot in frame.present
+        for frame in frames
+        for slot, serial in enumerate(frame.vehicle)
+        if serial >= 0
+    }
+    assert not all(last_present.values())
+    replay = cosim.run(loaded(record(config, tmp_path / "fcd.xml"), **chosen))
+    assert replay.policies == cosim.run(loaded(config, **chosen)).policies
 
 
 def test_the_busy_town_teleports_for_several_intervals(busy, tmp_path):

@@ -1,5 +1,6 @@
 """Runs what is missing of one or more campaigns, and writes their tables."""
 
+import re
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -95,10 +96,10 @@ def _finish(folder: Path, plan: Plan, causes: Mapping[str, str]) -> CampaignResu
         write_campaign_report(folder)
     except Exception as error:  # the results are stored, and must not be lost to their report
         warn(f"No report.html (try `cosim report {folder}`): {type(error).__name__}: {error}")
-    first_seen: dict[str, int] = {}
+    first_seen: dict[str, tuple[int, str]] = {}  # one warning of each kind, whatever its numbers
     for run in results.runs:
         for finding in findings(run.policies):
-            first_seen.setdefault(finding, run.point)
-    for finding, point in first_seen.items():
+            first_seen.setdefault(re.sub(r"[\d,]+", "", finding), (run.point, finding))
+    for point, finding in first_seen.values():
         warn(f"{results.name}, first at {describe(results.points[point]) or 'base'}: {finding}")
     return results

@@ -45,7 +45,10 @@ class Demand:
         # One Poisson process for all vehicles, split at random, is one for each.
         rng, vehicles = self._request_rng, len(frame.present)
         draws = rng.random((2, rng.poisson(self._per_step * vehicles)))
-        slots = frame.present[(draws[0] * vehicles).astype(np.int64)]
+        # By order of entry, not by slot: a trace frees a slot earlier than a live run if the
+        # vehicle's last teleport never ends, and must still get the same requests.
+        by_entry = frame.vehicle[frame.present].argsort()
+        slots = frame.present[by_entry[(draws[0] * vehicles).astype(np.int64)]]
         warm = self._scenario.demand.warm_caches and len(frame.entered) > 0
         copies = self._warm_copies(frame.entered) if warm else None
         return NewRequests(slots, self._bounds.searchsorted(draws[1]), copies)

@@ -7,6 +7,7 @@ import polars as pl
 
 from cosim.arrays import Floats, Ints, Records
 from cosim.channel.budget import ENB
+from cosim.channel.coverage import NO_SITE
 from cosim.channel.transmission import PRUNED
 from cosim.kernels import kernel
 from cosim.rrrm.radio import Transmissions
@@ -20,8 +21,8 @@ class CellLog:
         self._sums: Floats = np.zeros((5, len(site_ids)))
         self._steps = 0
 
-    def add(self, step: int, waiting: Records, sent: Transmissions) -> None:
-        _tally(self._sums, step, waiting, sent.links, sent.first_prb)
+    def add(self, step: int, serving: Ints, waiting: Records, sent: Transmissions) -> None:
+        _tally(self._sums, step, serving, waiting, sent.links, sent.first_prb)
         self._steps += 1
 
     def table(self, grid_prbs: int) -> pl.DataFrame:
@@ -39,11 +40,13 @@ class CellLog:
 
 
 @kernel
-def _tally(sums: Floats, step: int, waiting: Records, links: Records, first_prb: Ints) -> None:
+def _tally(
+    sums: Floats, step: int, serving: Ints, waiting: Records, links: Records, first_prb: Ints
+) -> None:
     for row in range(len(waiting)):
         if waiting[row]["deadline_step"] > step:
             break
-        sums[_BACKLOG, waiting[row]["site"]] += 1
+        sums[_BACKLOG, waiting[row]["site"]] += serving[waiting[row]["slot"]] != NO_SITE
     for row in range(len(links)):
         link = links[row]
         if first_prb[row] == PRUNED:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from cosim.results.metrics import Figures
 
 _WAITS_PER_REQUEST = 0.5  # mean intervals spent pruned or uncovered, above which we warn
+_PENDING_SHARE = 0.05
 
 
 def findings(policies: Mapping[str, Figures]) -> list[str]:
@@ -36,5 +37,14 @@ def findings(policies: Mapping[str, Figures]) -> list[str]:
         found.append(
             f"Under {names}, requests wait where no eNB can reach them at any rate. Add sites or "
             "raise radio.enb_max_power_dbm."
+        )
+    pending = max(
+        figures["pending"] / max(figures["requests"] - figures["repeated"], 1)
+        for figures in policies.values()
+    )
+    if pending > _PENDING_SHARE:
+        found.append(
+            f"Up to {pending:.0%} of the requests that needed a delivery were still open at the "
+            "end. The figures omit them, which flatters the policies that wait. Raise duration_s."
         )
     return found

@@ -5,6 +5,7 @@ import polars as pl
 
 from cosim.arrays import Bools, Floats, Ints, Records
 from cosim.channel.budget import ENB
+from cosim.channel.coverage import NO_SITE
 from cosim.channel.transmission import PRUNED
 from cosim.engine import Interval, Outcome
 from cosim.kernels import kernel
@@ -32,15 +33,18 @@ class IntervalLog:
     def add(self, interval: Interval, outcome: Outcome) -> None:
         sent, schedule = outcome.sent, outcome.schedule
         waiting = outcome.network.cdms.open_requests
-        backlog, *attempts, pruned, energy_mj = _tally(
-            waiting, interval.step, sent.links, sent.first_prb, sent.delivered
+        *counts, pruned, energy_mj = _tally(
+            waiting,
+            interval.coverage.site,
+            interval.step,
+            sent.links,
+            sent.first_prb,
+            sent.delivered,
         )
         self._rows[self._count] = (
             interval.frame.time_s,
             len(interval.frame.present),
-            len(waiting),
-            backlog,
-            *attempts,
+            *counts,
             pruned + schedule.crowded_out,
             schedule.uncovered,
             energy_mj,
@@ -56,11 +60,12 @@ class IntervalLog:
 
 @kernel
 def _tally(
-    waiting: Records, step: int, links: Records, first_prb: Ints, delivered: Bools
-) -> tuple[int, int, int, int, int, int, float]:
-    backlog = 0
-    while backlog < len(waiting) and waiting[backlog]["deadline_step"] <= step:
-        backlog += 1
+    requests: Records, serving: Ints, step: int, links: Records, first_prb: Ints, delivered: Bools
+) -> tuple[int, int, int, int, int, int, int, float]:
+    waiting = backlog = 0
+    for row in range(len(requests)):
+        if serving[requests[row]["slot"]] != NO_SITE:  # a vehicle that is away is no load
+            waiting, backlog = waiting + 1, backlog + (requests[row]["deadline_step"] <= step)
     d2d = d2d_errors = i2d = i2d_errors = pruned = 0
     energy_mj = 0.0
     for row in range(len(links)):
@@ -72,4 +77,4 @@ def _tally(
             i2d, i2d_errors = i2d + 1, i2d_errors + (not delivered[row])
         else:
             d2d, d2d_errors = d2d + 1, d2d_errors + (not delivered[row])
-    return backlog, d2d, d2d_errors, i2d, i2d_errors, pruned, energy_mj
+    return waiting, backlog, d2d, d2d_errors, i2d, i2d_errors, pruned, energy_mj

@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from cosim.arrays import Records
+from cosim.cdms.requests import LEFT
+from cosim.channel.coverage import NO_SITE
 from cosim.channel.environment import Environment
 from cosim.engine import Interval, Network
 from cosim.results.cell_log import CellLog
@@ -40,24 +43,28 @@ class Recorder:
         self._cells = [CellLog(network.policy, self._site_ids) for network in networks]
         horizon_steps = steps_in(scenario, scenario.cdms.content_timeout_s)
         self._prediction = PredictionLog(horizon_steps, self._interval_s)
+        self._serving = np.empty(0, np.int64)  # by slot, in the latest interval
         self.steps = 0
 
     def on_interval(self, interval: Interval) -> None:
         if interval.step == 0:
             self._begin_s = interval.frame.time_s
-        self.steps += 1
+        self.steps, self._serving = self.steps + 1, interval.coverage.site
         self._vehicle_ids += interval.frame.entered_ids
         self._prediction.add(interval)
         for number, outcome in enumerate(interval.outcomes):
             self._buffers[number].add(outcome.unserved)
             self._buffers[number].add(outcome.delivered)
             self._loads[number].add(interval, outcome)
-            self._cells[number].add(interval.step, outcome.network.cdms.open_requests, outcome.sent)
+            waiting = outcome.network.cdms.open_requests
+            self._cells[number].add(interval.step, self._serving, waiting, outcome.sent)
 
     def finish(self) -> dict[str, Figures]:
         """Close the requests that are still pending; returns each policy's figures."""
         for network, buffer in zip(self._networks, self._buffers, strict=True):
-            buffer.add(network.cdms.open_requests)
+            unfinished = network.cdms.open_requests.copy()
+            unfinished["outcome"][self._serving[unfinished["slot"]] == NO_SITE] = LEFT  # away
+            buffer.add(unfinished)
             buffer.flush()
         loads, prediction = [load.table() for load in self._loads], self._prediction.table()
         if self._folder is not None and self._table is not None:

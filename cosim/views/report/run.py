@@ -23,7 +23,6 @@ from cosim.views.table import comparison_rows
 from cosim.views.text import shown, shown_unit
 
 _MAX_SITES = 1000
-_PENDING_SHARE = 0.05  # above which the page warns
 
 
 def write_run_report(folder: str | os.PathLike[str]) -> Path:
@@ -52,27 +51,13 @@ def _text(results: Results) -> Data:
         "scenario": scenario,
         "duration_s": f"{results.duration_s:,.10g}",
         "cut_short": results.cut_short,
-        "findings": findings(results.policies) + _unfinished(policies),
+        "findings": findings(results.policies),
         "headline": [_bars(key, policies) for key in page.HEADLINE],
         "table": comparison_rows(policies),
         "provenance": manifest_rows(results.manifest),
         "changed": changed_settings(scenario),
         "toml": read_text(results.folder / SCENARIO, "Run folder"),
     }
-
-
-def _unfinished(policies: dict[str, Figures]) -> list[str]:
-    """The bars of a run that is short against its timeout flatter the policies that wait."""
-    share = max(
-        figures["pending"] / max(figures["requests"] - figures["repeated"], 1)
-        for figures in policies.values()
-    )
-    if share <= _PENDING_SHARE:
-        return []
-    return [
-        f"Up to {share:.0%} of the requests that needed a delivery were still open at the end. "
-        "They are missing from the figures per delivery and from the distributions."
-    ]
 
 
 def _bars(key: str, policies: dict[str, Figures]) -> Data:
