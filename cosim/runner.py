@@ -17,7 +17,6 @@ from cosim.errors import InputError, warn
 from cosim.mobility.sumo.source import LOG_NAME
 from cosim.results import folder as run_folder
 from cosim.results.geography import write_geography
-from cosim.results.health import findings
 from cosim.results.manifest import manifest
 from cosim.results.metrics import Figures, savings
 from cosim.results.recorder import Recorder
@@ -34,6 +33,7 @@ Observer = Callable[[Simulation, Path], AbstractContextManager[Listener]]
 
 class Measured(NamedTuple):
     policies: dict[str, Figures]
+    findings: list[str]
     steps: int
     timing: dict[str, float]
 
@@ -75,7 +75,7 @@ def run_observed(
                 listeners = [stack.enter_context(watch(simulation, staging)) for watch in watchers]
                 measured = measure(simulation, staging, listeners)
             _store(simulation, measured, staging)
-    for finding in findings(measured.policies):
+    for finding in measured.findings:
         warn(finding)
     # Only now that the results are in place: nothing that happens here can lose them.
     with _dispensable(f"{run_folder.REPORT} (try `cosim report {folder}`)"):
@@ -97,7 +97,7 @@ def measure(
                 listener(interval)
     policies = recorder.finish()
     timing = {"start_s": started_s - began_s, "loop_s": time.perf_counter() - started_s}
-    return Measured(policies, recorder.steps, timing)
+    return Measured(policies, recorder.findings(policies), recorder.steps, timing)
 
 
 @contextmanager
@@ -133,4 +133,6 @@ def _store(simulation: Simulation, measured: Measured, folder: Path) -> None:
     run_folder.write_json(folder / run_folder.SUMMARY, summary)
     files = [run_folder.MANIFEST, run_folder.REPORT, *(file.name for file in folder.iterdir())]
     provenance = manifest(simulation.source.backend, simulation.input_files, measured.timing, files)
-    run_folder.write_json(folder / run_folder.MANIFEST, provenance)
+    run_folder.write_json(
+        folder / run_folder.MANIFEST, provenance | {"findings": measured.findings}
+    )

@@ -104,6 +104,12 @@ def test_the_street_has_poisson_arrivals_and_uniform_desired_speeds(tmp_path):
     assert stats.kstest(speeds_mps, stats.uniform(9, 15).cdf).pvalue > 0.001
 
 
+def test_a_street_that_cannot_take_its_arrivals_says_so():
+    crowded = scenario(duration_s=60, mobility__arrival_rate_per_s=2, street__length_m=500)
+    with pytest.warns(cosim.CosimWarning, match="roads are full.*arrival_rate_per_s"):
+        cosim.run(crowded)
+
+
 def test_a_lone_vehicle_drives_at_its_desired_speed(tmp_path):
     lonely = {"arrival_rate_per_s": 0.01, "speed_min_mps": 60, "speed_max_mps": 60}
     frames = street_frames(scenario(duration_s=600, mobility=lonely), tmp_path)

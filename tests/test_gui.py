@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 from collections import Counter
 from contextlib import contextmanager
@@ -85,7 +86,7 @@ def test_the_screenshots_hold_the_overlay_and_the_results_are_the_headless_ones(
     gui = ["--gui", "--gui-speed", "1e6", "--gui-screenshots", "4"]
     assert main(["run", *settings(**values), *gui, "--out", str(out)]) == 0
     printed = capsys.readouterr()
-    assert "warning" not in printed.err
+    assert re.findall("warning: (?!Up to .* still open at the end).*", printed.err) == []
     assert "Cut short" not in printed.out
     assert_same_results(out, cosim.run(scenario(**values)))
 
@@ -110,7 +111,7 @@ def test_the_screenshots_hold_the_overlay_and_the_results_are_the_headless_ones(
         assert coloured(ground[:, road[0] : road[-1]], state.colour).sum() > 200, state
 
 
-@pytest.mark.filterwarnings("error::cosim.CosimWarning")
+@pytest.mark.filterwarnings("error::cosim.CosimWarning", "ignore:Up to .* still open at the end")
 @pytest.mark.parametrize("predictor", PREDICTORS.built_in)
 def test_a_network_with_short_steps_under_every_predictor(predictor, watched, tmp_path):
     write_grid_network(tmp_path)

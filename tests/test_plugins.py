@@ -1,4 +1,7 @@
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,7 +13,7 @@ from cosim.campaign.spec import read_campaign
 from cosim.campaign.task import run_in_place
 from cosim.cli import main
 from tests.support.campaigns import write_campaign
-from tests.support.runs import poisson
+from tests.support.runs import command, poisson
 
 HEAD = "import numpy as np\nfrom cosim.plugins import *\n"
 PAGE = (Path(__file__).parent.parent / "docs" / "plugins.md").read_text()
@@ -129,6 +132,35 @@ def test_a_campaign_ships_a_plug_in_and_notices_an_edit_to_its_helper(tmp_path):
     for name in ("mine.py", "knob.py"):
         (tmp_path / name).unlink()
     assert run_shipped(before, contents).record == expected
+
+
+def test_the_key_of_a_run_follows_code_on_pythonpath_but_not_the_working_folder(tmp_path):
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "mine.py").write_text(DOCUMENTED.replace("= 30.0", "= __import__('knob').METRES"))
+    text = 'base.mobility.source = "poisson"\nbase.policies = ["mine:GoodEnough"]'
+    script = (
+        "import pathlib, sys; from cosim.campaign import plan, spec; "
+        "print(plan.make_plan(spec.read_campaign(pathlib.Path(sys.argv[1]))).runs[0].task.key)"
+    )
+
+    def key(metres, cwd):
+        (tmp_path / "lib/knob.py").write_text(f"METRES = {metres}")
+        line = [sys.executable, "-c", script, write_campaign(tmp_path, text)]
+        variables = os.environ | {"PYTHONPATH": str(tmp_path / "lib")}
+        return subprocess.check_output(line, cwd=cwd, env=variables)
+
+    assert key(10, tmp_path) == key(10, tmp_path.parent) != key(99, tmp_path)
+
+
+def test_a_plug_in_may_cache_its_own_kernels(tmp_path):
+    kernel = "import numba\n@numba.njit(cache=True)\ndef metres(): return np.full(1, 30.0)\n"
+    (tmp_path / "fast.py").write_text(
+        DOCUMENTED.replace("<= CLOSE_ENOUGH_M", "<= metres()") + kernel
+    )
+    settings = ["mobility.source=poisson", "duration_s=5", "policies=[fast:GoodEnough]"]
+    for out in ("compiled", "cached"):
+        done = command("run", *(f"--set={item}" for item in settings), "--out", out, cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
 
 
 FIRST_HOLDERS = "[np.append(view.holders(c), NOBODY)[0] for c in view.requests['content']]"

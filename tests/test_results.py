@@ -15,7 +15,7 @@ def default_run():
 
 def test_the_default_hour_meets_its_targets(default_run):
     immediate, optimal = (default_run.policies[name] for name in ("immediate", "optimal"))
-    assert default_run.scenario.duration_s == 3600
+    assert (default_run.scenario.duration_s, default_run.manifest["findings"]) == (3600, [])
     assert optimal["energy_per_d2d_delivery_mj"] < 0.45 * immediate["energy_per_d2d_delivery_mj"]
     assert abs(optimal["offloading_efficiency"] - immediate["offloading_efficiency"]) < 0.02
     assert default_run.summary["packet_error_rate"].max() < 0.02

@@ -65,6 +65,20 @@ def test_an_i2d_time_planned_once_is_kept():
     assert len(planned) > 300
 
 
+def test_late_reports_cost_a_single_plan_no_more_than_replanning():
+    # Prediction is exact here, so only the first seconds of an entering vehicle can differ.
+    common = {"duration_s": 600, "policies": TIMED[:2], "radio__link": "ideal"}
+    once, always = (
+        cosim.run(poisson(cdms={"replan": on, "report_delay_s": 5}, **common)).policies
+        for on in (False, True)
+    )
+    best = always["optimal"]["offloaded_share"]
+    assert once["optimal"]["offloaded_share"] == pytest.approx(best, abs=0.003)
+    assert always["joint"]["offloaded_share"] == pytest.approx(best, abs=0.008)
+    with pytest.raises(cosim.InputError, match="report_delay_s"):
+        poisson(cdms__report_delay_s=0.9)
+
+
 def test_circuit_power_is_paid_for_the_time_on_air():
     circuit = {"enb_circuit_power_w": 3, "device_circuit_power_w": 0.15}
     plain, powered = (

@@ -80,5 +80,7 @@ def _checked(campaign: Campaign, point: dict[str, Any]) -> Simulation:
 
 def _key(scenario: Scenario, inputs: dict[Path, str], plugins: dict[str, str]) -> str:
     files = {str(path): digest for path, digest in inputs.items()}
-    identity = [scenario.model_dump(mode="json"), files, plugins, code_identity()]
+    # Where a plug-in was looked for does not matter; its code does.
+    settings = scenario.model_dump(mode="json", exclude={"plugin_folders"})
+    identity = [settings, files, plugins, code_identity()]
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:32]

@@ -15,7 +15,6 @@ from cosim.campaign.task import Executor, Task
 from cosim.errors import InputError, RunError, warn
 from cosim.results import campaign as store
 from cosim.results.campaign import CampaignResults
-from cosim.results.health import findings
 from cosim.views.report import write_campaign_report
 
 _FAILURES_SHOWN = 5
@@ -98,7 +97,7 @@ def _finish(folder: Path, plan: Plan, causes: Mapping[str, str]) -> CampaignResu
         warn(f"No report.html (try `cosim report {folder}`): {type(error).__name__}: {error}")
     first_seen: dict[str, tuple[int, str]] = {}  # one warning of each kind, whatever its numbers
     for run in results.runs:
-        for finding in findings(run.policies):
+        for finding in run.findings:
             first_seen.setdefault(re.sub(r"[\d,]+", "", finding), (run.point, finding))
     for point, finding in first_seen.values():
         warn(f"{results.name}, first at {describe(results.points[point]) or 'base'}: {finding}")

@@ -81,7 +81,11 @@ def simulate(scenario: Scenario, plugins: dict[str, str]) -> dict[str, Any]:
             if digest != plugins[name]:
                 raise RunError(f"The code of '{name}' is not what the campaign started with.")
         measured = measure(simulation, None, [distances.add])
-    return {"policies": measured.policies, "d2d_distances": distances.finish()}
+    return {
+        "policies": measured.policies,
+        "findings": measured.findings,
+        "d2d_distances": distances.finish(),
+    }
 
 
 def changed_input(path: Path) -> RunError:

@@ -18,7 +18,8 @@ _PLAN = np.dtype(
 
 
 class StandingPlans:
-    def __init__(self) -> None:
+    def __init__(self, report_delay_steps: int) -> None:
+        self._delay_steps = report_delay_steps
         self._plans = np.empty(0, _PLAN)
 
     def update(self, view: View) -> Links:
@@ -39,7 +40,10 @@ class StandingPlans:
         plans["provider"][gone | failed], plans["cost"][gone | failed] = NOBODY, np.inf
 
         # A new request considers every holder, an older one only those that just got the content.
-        found = view.best_encounters(np.where(requests["step"] == view.step, 0, view.step))
+        # With late reports, "new" lasts until a vehicle that has just entered can be seen.
+        recent = view.step - self._delay_steps
+        new = (requests["step"] >= recent) & (plans["provider"] == NOBODY)
+        found = view.best_encounters(np.where(new, 0, recent))
         better = found.cost < plans["cost"] - TIE
         plans["provider"][better], plans["cost"][better] = (
             found.provider[better],
@@ -65,6 +69,7 @@ class StandingI2dTimes:
     def update(self, view: View, needed: Bools) -> Ints:
         """The steps that each request has to wait; those not ``needed`` forget their interval."""
         steps = view.step + view.best_i2d_waits()
+        needed = needed & ~np.isnan(view.trajectories_m[view.requests["slot"], 0, 0])
         numbers, kept = view.requests["number"][needed].tolist(), self._step_of
         fresh = zip(numbers, steps[needed].tolist(), strict=True)
         self._step_of = {number: kept.get(number, step) for number, step in fresh}

@@ -8,7 +8,7 @@ from cosim.cdms.plans import StandingI2dTimes, StandingPlans
 from cosim.cdms.view import Links, Policy, View
 from cosim.channel.budget import ENB
 from cosim.registry import Registry
-from cosim.scenario.model import Scenario
+from cosim.scenario.model import Scenario, steps_in
 
 
 class Cellular(Policy):
@@ -34,7 +34,8 @@ class Optimal(Policy):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._plans = None if scenario.cdms.replan else StandingPlans()
+        delay_steps = steps_in(scenario, scenario.cdms.report_delay_s)
+        self._plans = None if scenario.cdms.replan else StandingPlans(delay_steps)
 
     def select(self, view: View) -> Links:
         if self._plans is not None:

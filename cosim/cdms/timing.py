@@ -34,5 +34,6 @@ def best_i2d_waits(
             if loss_db < least_db[slot] - TIE:
                 best[slot], least_db[slot] = wait, loss_db
             searched[slot] = wait + 1
-        wait_steps[row] = best[slot]
+        unseen = least_db[slot] == math.inf and last > 0  # wait for its first report
+        wait_steps[row] = 1 if unseen else best[slot]
     return wait_steps

@@ -12,6 +12,7 @@ from cosim.mobility.roads import RoadState
 
 FREE = -1
 MAX_VEHICLES = 200_000
+NO_SLOTS: Ints = np.empty(0, np.int64)
 _SLOTS_PER_BLOCK = 64  # the cache index packs slots into 64-bit words
 
 
@@ -32,6 +33,7 @@ class Frame:
     entered_ids: list[str]
     left: Ints  # slots given up since the last frame
     roads: RoadState | None = None
+    queued: int = 0  # vehicles that are due but find no room on the road, as last counted
 
 
 class Roster:
@@ -51,23 +53,27 @@ class Roster:
         velocity_mps: Floats,
         away: Collection[str] = (),
     ) -> Frame:
-        """The next frame. A known vehicle that is in neither ``ids`` nor ``away`` has left."""
-        listed = set(ids)
-        entered_ids = sorted(listed.difference(self.slot_of))
-        left_ids = (self.slot_of.keys() - listed).difference(away)
-        entered, left = self.change(entered_ids, left_ids)
+        frame = self.blank_frame(time_s, *self.update(ids, away))
         slots = self.slots(ids)
-        frame = self.blank_frame(time_s, entered, entered_ids, left)
         frame.xy_m[slots] = xy_m
         frame.velocity_mps[slots] = velocity_mps
         frame.present = np.sort(slots)
         return frame
+
+    def update(self, ids: Sequence[str], away: Collection[str]) -> tuple[Ints, list[str], Ints]:
+        """Entered slots, their ids, and left slots. Who is in neither argument has left."""
+        listed = set(ids)
+        entered_ids = sorted(listed.difference(self.slot_of))
+        entered, left = self.change(entered_ids, (self.slot_of.keys() - listed).difference(away))
+        return entered, entered_ids, left
 
     def slots(self, ids: Sequence[str]) -> Ints:
         return np.fromiter(map(self.slot_of.__getitem__, ids), np.int64, len(ids))
 
     def change(self, entered_ids: Sequence[str], left_ids: Collection[str]) -> tuple[Ints, Ints]:
         """The slots taken and given up. None is both, because entries are served first."""
+        if not entered_ids and not left_ids:
+            return NO_SLOTS, NO_SLOTS
         entered = [self._enter(name) for name in entered_ids]
         left = sorted(map(self.slot_of.pop, left_ids))
         for slot in left:
@@ -80,9 +86,17 @@ class Roster:
     ) -> Frame:
         """A frame whose positions and ``present`` the caller fills in."""
         shape = (len(self._vehicle), 2)
-        xy_m, nobody = np.full(shape, np.nan), np.empty(0, np.int64)
+        xy_m = np.empty(shape)
+        xy_m.fill(np.nan)
         return Frame(
-            time_s, self._vehicle.copy(), xy_m, np.zeros(shape), nobody, entered, entered_ids, left
+            time_s,
+            self._vehicle.copy(),
+            xy_m,
+            np.zeros(shape),
+            NO_SLOTS,
+            entered,
+            entered_ids,
+            left,
         )
 
     def _enter(self, name: str) -> int:

@@ -9,7 +9,6 @@ from cosim.prediction.perfect import Perfect
 from cosim.prediction.reports import FromReports
 from cosim.prediction.route import RoutePredictor
 from cosim.registry import Choice, Registry
-from cosim.scenario.fields import is_multiple
 from cosim.scenario.model import Scenario
 
 PREDICTORS: Registry[Predictor] = Registry(
@@ -42,8 +41,6 @@ def predictor_choice(scenario: Scenario) -> Choice[Predictor]:
             f"cdms.predictor '{name}' reads the true future, so cdms.position_noise_m and "
             "cdms.report_delay_s must be 0."
         )
-    if not is_multiple(cdms.report_delay_s, cdms.control_interval_s):
-        raise InputError("cdms.report_delay_s must be a whole number of control intervals.")
     return choice
 
 

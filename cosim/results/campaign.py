@@ -22,6 +22,7 @@ INDEX = "campaign.json"
 RUNS_CSV = "runs.csv"
 SUMMARY_CSV = "summary.csv"
 RUN_STORE = "runs"
+_RESULT_KEYS = ("policies", "findings", "d2d_distances")
 _DERIVED = (RUNS_CSV, SUMMARY_CSV, "report.html")
 _SUMMARY_COLUMNS = {
     "point": pl.Int64,
@@ -38,6 +39,7 @@ class StoredRun(NamedTuple):
     replication: int
     seed: int
     policies: dict[str, Figures]
+    findings: list[str]  # what a single run would warn of
     d2d_distances: dict[str, Any]  # "bin_m", and "counts" per policy
 
 
@@ -136,7 +138,7 @@ def read_run(folder: Path, key: str) -> dict[str, Any] | None:
         record = json.loads((folder / RUN_STORE / f"{key}.json").read_bytes())
     except (OSError, ValueError):
         return None
-    whole = isinstance(record, dict) and {"policies", "d2d_distances"} <= record.keys()
+    whole = isinstance(record, dict) and set(_RESULT_KEYS) <= record.keys()
     return record if whole and record.get("key") == key else None
 
 
@@ -164,7 +166,7 @@ def _stored_runs(folder: Path, index: dict[str, Any]) -> Iterator[StoredRun]:
                 f"{folder / RUN_STORE / run['key']}.json is missing or damaged. "
                 "Run `cosim sweep` again to restore it."
             )
-        yield StoredRun(*place, run["seed"], record["policies"], record["d2d_distances"])
+        yield StoredRun(*place, run["seed"], *(record[key] for key in _RESULT_KEYS))
 
 
 def _write_index(folder: Path, index: dict[str, Any]) -> None:

@@ -6,10 +6,11 @@ from cosim.results.metrics import Figures
 
 _WAITS_PER_REQUEST = 0.5  # mean intervals spent pruned or uncovered, above which we warn
 _PENDING_SHARE = 0.05
+_QUEUED_SHARE, _QUEUED_VEHICLES = 0.03, 20
 
 
-def findings(policies: Mapping[str, Figures]) -> list[str]:
-    """One sentence each, with what to change."""
+def findings(policies: Mapping[str, Figures], queued: int, entered: float) -> list[str]:
+    """Each says what to change. ``queued`` vehicles could not enter; ``entered`` ones did."""
 
     def troubled(key: str) -> str:
         return ", ".join(
@@ -46,5 +47,10 @@ def findings(policies: Mapping[str, Figures]) -> list[str]:
         found.append(
             f"Up to {pending:.0%} of the requests that needed a delivery were still open at the "
             "end. The figures omit them, which flatters the policies that wait. Raise duration_s."
+        )
+    if queued > max(_QUEUED_VEHICLES, _QUEUED_SHARE * entered):
+        found.append(
+            f"The roads are full: {queued:,} vehicles were still waiting to enter, so there was "
+            "less traffic than asked for. On the street, lower mobility.arrival_rate_per_s."
         )
     return found

@@ -13,6 +13,7 @@ from cosim.channel.coverage import NO_SITE
 from cosim.channel.environment import Environment
 from cosim.engine import Interval, Network
 from cosim.results.cell_log import CellLog
+from cosim.results.health import findings
 from cosim.results.interval_log import IntervalLog
 from cosim.results.metrics import Figures, Totals
 from cosim.results.prediction_log import PredictionLog
@@ -44,13 +45,14 @@ class Recorder:
         horizon_steps = steps_in(scenario, scenario.cdms.content_timeout_s)
         self._prediction = PredictionLog(horizon_steps, self._interval_s)
         self._serving = np.empty(0, np.int64)  # by slot, in the latest interval
-        self.steps = 0
+        self.steps = self._queued = 0
 
     def on_interval(self, interval: Interval) -> None:
         if interval.step == 0:
             self._begin_s = interval.frame.time_s
         self.steps, self._serving = self.steps + 1, interval.coverage.site
         self._vehicle_ids += interval.frame.entered_ids
+        self._queued = interval.frame.queued
         self._prediction.add(interval)
         for number, outcome in enumerate(interval.outcomes):
             self._buffers[number].add(outcome.unserved)
@@ -77,6 +79,10 @@ class Recorder:
             network.policy: totals.figures(load, self._interval_s, prediction["mean_error_m"][-1])
             for network, totals, load in zip(self._networks, self._totals, loads, strict=True)
         }
+
+    def findings(self, policies: dict[str, Figures]) -> list[str]:
+        entered = len(self._vehicle_ids) / self._scenario.mobility.device_share
+        return findings(policies, self._queued, entered)
 
     def _store(self, number: int, closed: Records) -> None:
         self._totals[number].add(closed)

@@ -101,6 +101,7 @@ def _check_times(scenario: Scenario) -> None:
         ("duration_s", scenario.duration_s),
         ("cdms.content_timeout_s", cdms.content_timeout_s),
         ("cdms.sharing_timeout_s", cdms.sharing_timeout_s),
+        ("cdms.report_delay_s", cdms.report_delay_s),
         ("street.warmup_s", scenario.street.warmup_s),
     ):
         if time_s and (not is_multiple(time_s, interval_s) or steps_in(scenario, time_s) == 0):

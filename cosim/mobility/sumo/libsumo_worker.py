@@ -4,14 +4,18 @@ import os
 import pickle
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, BinaryIO
+
+import numpy as np
 
 from cosim.errors import CosimError
 from cosim.mobility.frames import Frame
 from cosim.mobility.sumo.launch import Launch
 from cosim.mobility.sumo.reader import FrameReader, VehicleColumns
 
-_VEHICLES_PER_BATCH = 400
+_VEHICLES_PER_BATCH = 800
+_PIPE_BYTES = 2**20
 
 
 class LibsumoBackend:
@@ -19,23 +23,25 @@ class LibsumoBackend:
 
     def __init__(self, libsumo: Any) -> None:
         self.api = libsumo
-        vehicle = libsumo.vehicle
-        self._getters = (  # in the order of VehicleColumns
-            vehicle.getPosition,
-            vehicle.getSpeed,
-            vehicle.getAngle,
-            vehicle.getLaneID,
-            vehicle.getLanePosition,
-            vehicle.getRouteID,
-            vehicle.getRouteIndex,
-        )
+        # The compiled functions behind libsumo.vehicle.get*, which saves a Python call per value.
+        names = ("Position", "Speed", "Angle", "LaneID", "LanePosition", "RouteID")
+        self._getters = [getattr(libsumo._libsumo, f"vehicle_get{name}") for name in names]
 
     def read(self, ids: Sequence[str]) -> VehicleColumns:
-        return VehicleColumns(*(list(map(getter, ids)) for getter in self._getters))
+        return VehicleColumns(*[map(getter, ids) for getter in self._getters])
+
+
+class _Pickler(pickle.Pickler):
+    """Sends a plain array as its constructor's arguments, which is cheaper than numpy's way."""
+
+    def reducer_override(self, value: object) -> Any:
+        if type(value) is np.ndarray and value.dtype.names is None and value.size:
+            return np.ndarray, (value.shape, value.dtype.char, bytearray(value))
+        return NotImplemented
 
 
 def _send(pipe: BinaryIO, message: object) -> None:
-    pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
+    _Pickler(pipe, pickle.HIGHEST_PROTOCOL).dump(message)
     pipe.flush()
 
 
@@ -59,6 +65,11 @@ def main() -> None:
     # SUMO prints to standard output, so the frames get a descriptor of their own.
     pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    if sys.platform == "linux":  # room to run ahead while the engine has a slow interval
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
     launch = pickle.load(sys.stdin.buffer)
     try:
         import libsumo

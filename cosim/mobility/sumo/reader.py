@@ -1,29 +1,32 @@
 """Steps SUMO and turns its state into frames. The same code serves libsumo and traci."""
 
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, compress
+from operator import ne
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from cosim.arrays import Records
-from cosim.mobility.frames import Frame, Roster
+from cosim.arrays import Ints, Records, grown
+from cosim.mobility.frames import NO_SLOTS, Frame, Roster
 from cosim.mobility.roads import NO_LANE, STOP, RoadState, Route
 from cosim.mobility.sumo.launch import Launch
 from cosim.mobility.sumo.network import NetworkIndex
 from cosim.mobility.sumo.signals import SignalReader
 
 _STOPS_AHEAD = 3
+_FRAMES_PER_QUEUE_COUNT = 50  # SUMO can only list the queue, which may be long
 
 
 class VehicleColumns(NamedTuple):
-    position: Sequence[tuple[float, float]]
-    speed: Sequence[float]
-    angle: Sequence[float]
-    lane: Sequence[str]
-    lane_position: Sequence[float]
-    route: Sequence[str]
-    route_index: Sequence[int]
+    """A value per vehicle. Each can be read once, before the next step."""
+
+    position: Iterable[tuple[float, float]]
+    speed: Iterable[float]
+    angle: Iterable[float]
+    lane: Iterable[str]
+    lane_position: Iterable[float]
+    route: Iterable[str]
 
 
 class Backend(Protocol):
@@ -40,66 +43,92 @@ class FrameReader:
         self._signals = SignalReader(backend.api)
         self._index = NetworkIndex(backend.api, self._signals)
         self._roster = Roster()
-        self._route_of_slot: dict[int, str] = {}
-        self._with_stops: dict[str, None] = {}  # ordered, unlike a set
+        self._listed: Sequence[str] = ()  # by SUMO, in the last frame
+        self._ids: Sequence[str] = ()  # those of them that carry a device
+        self._slots = self._present = NO_SLOTS
         self._unequipped: set[str] = set()
+        self._route_of: dict[str, str] = {}
+        self._routes: list[str] | None = None  # of _ids, while those stay the same
+        self._lane = self._route_index = NO_SLOTS  # by slot, in the last frame
+        self._with_stops: dict[str, None] = {}  # ordered, unlike a set
         self.network = self._index.network
 
     def frames(self) -> Iterator[Frame]:
+        queued = 0
         for step in range(self._launch.frame_count):
             self._api.simulationStep(self._launch.step_target_s(step))
-            yield self._frame(self._launch.frame_time_s(step))
+            frame = self._frame(self._launch.frame_time_s(step))
+            if step % _FRAMES_PER_QUEUE_COUNT == 0:
+                queued = len(self._api.simulation.getPendingVehicles())
+            frame.queued = queued
+            yield frame
 
     def _frame(self, time_s: float) -> Frame:
-        # The list of ids, not the departures and arrivals: over several steps an id can be in both.
-        ids = self._equipped(self._api.vehicle.getIDList())
-        columns = self._backend.read(ids)
-        xy_m = np.fromiter(chain.from_iterable(columns.position), float, 2 * len(ids))
-        heading = np.radians(columns.angle)  # clockwise from north
-        velocity_mps = (np.array([np.sin(heading), np.cos(heading)]) * columns.speed).T
-        teleporting = self._api.vehicle.getTeleportingIDList()
-        frame = self._roster.frame(time_s, ids, xy_m.reshape(-1, 2), velocity_mps, teleporting)
-        frame.roads = self._road_state(frame, ids, columns)
+        frame = self._roster.blank_frame(time_s, *self._turnover())
+        slots, count = self._slots, len(self._ids)
+        columns = self._backend.read(self._ids)
+        xy_m = np.fromiter(chain.from_iterable(columns.position), float, 2 * count)
+        frame.xy_m[slots], frame.present = xy_m.reshape(count, 2), self._present
+        speed_mps, angle_deg, position_m = scalars = np.zeros((3, len(frame.vehicle)))
+        values = chain(columns.speed, columns.angle, columns.lane_position)
+        scalars[:, slots] = np.fromiter(values, float, 3 * count).reshape(3, count)
+        heading = np.radians(angle_deg)  # clockwise from north
+        np.multiply(speed_mps, np.sin(heading), frame.velocity_mps[:, 0])
+        np.multiply(speed_mps, np.cos(heading), frame.velocity_mps[:, 1])
+
+        lane = np.full(len(frame.vehicle), NO_LANE, np.int64)
+        lane[slots] = np.fromiter(map(self._index.lane_number.get, columns.lane), np.int64, count)
+        new_routes = self._new_routes(list(columns.route))
+        route_index = self._route_indices(lane, new_routes)
+        sumo_time_s = time_s + self._launch.clock_shift_s
+        stops = self._stops(sumo_time_s) if self._with_stops else None
+        signals = self._signals.read(sumo_time_s)
+        frame.roads = RoadState(
+            lane, position_m, speed_mps, route_index, new_routes, stops, *signals
+        )
         return frame
 
-    def _equipped(self, ids: Sequence[str]) -> Sequence[str]:
-        vehicle, equipment = self._api.vehicle, self._launch.equipment
-        others = set(ids).difference(self._roster.slot_of)
-        self._unequipped = {
+    def _turnover(self) -> tuple[Ints, list[str], Ints]:
+        # The list of ids, not the departures and arrivals: over several steps an id can be in both.
+        vehicle, known = self._api.vehicle, self._roster.slot_of
+        listed = vehicle.getIDList()
+        if listed == self._listed and len(known) == len(self._ids):
+            return NO_SLOTS, [], NO_SLOTS
+        carries, unequipped = self._launch.equipment.carries, self._unequipped
+        self._unequipped = unequipped = {
             name
-            for name in others
-            if name in self._unequipped
-            or not equipment.carries(name, vehicle.getVehicleClass(name))
+            for name in set(listed).difference(known)
+            if name in unequipped or not carries(name, vehicle.getVehicleClass(name))
         }
-        return [name for name in ids if name not in self._unequipped] if self._unequipped else ids
+        self._listed, self._routes = listed, None
+        self._ids = [name for name in listed if name not in unequipped] if unequipped else listed
+        turnover = self._roster.update(self._ids, vehicle.getTeleportingIDList())
+        self._slots = self._roster.slots(self._ids)
+        self._present = np.sort(self._slots)
+        return turnover
 
-    def _road_state(self, frame: Frame, ids: Sequence[str], columns: VehicleColumns) -> RoadState:
-        size, slots = len(frame.vehicle), self._roster.slots(ids)
-        sumo_time_s = frame.time_s + self._launch.clock_shift_s
-        signal_phase, signal_left_s = self._signals.read(sumo_time_s)
-        state = RoadState(
-            lane=np.full(size, NO_LANE, np.int64),
-            lane_position_m=np.zeros(size),
-            speed_mps=np.zeros(size),
-            route_index=np.zeros(size, np.int64),
-            new_routes={},
-            stops=None,
-            signal_phase=signal_phase,
-            signal_left_s=signal_left_s,
-        )
-        state.lane[slots] = list(map(self._index.lane_number.__getitem__, columns.lane))
-        state.lane_position_m[slots] = columns.lane_position
-        state.speed_mps[slots] = columns.speed
-        state.route_index[slots] = columns.route_index
-        known = self._route_of_slot
-        for slot in frame.left.tolist():
-            del known[slot]
-        for name, slot, route in zip(ids, slots.tolist(), columns.route, strict=True):
-            if known.get(slot) != route:  # a reroute changes the route's id
-                known[slot] = route
-                state.new_routes[slot] = self._route(name)
-                self._with_stops[name] = None
-        return state._replace(stops=self._stops(sumo_time_s)) if self._with_stops else state
+    def _new_routes(self, routes: list[str]) -> dict[int, Route]:
+        """Of vehicles that entered, came back from a teleport, or whose route's id has changed."""
+        if routes == self._routes:
+            return {}
+        before, self._routes = self._route_of, routes
+        self._route_of = dict(zip(self._ids, routes, strict=True))
+        changed = list(compress(self._ids, map(ne, routes, map(before.get, self._ids))))
+        self._with_stops |= dict.fromkeys(changed)
+        return {self._roster.slot_of[name]: self._route(name) for name in changed}
+
+    def _route_indices(self, lane: Ints, new_routes: dict[int, Route]) -> Ints:
+        """Asked for only where it can have changed: on a new lane or a new route."""
+        stale = lane != grown(self._lane, lane.shape, NO_LANE)
+        index = grown(self._route_index, lane.shape, 0)
+        for slot in new_routes:
+            stale[slot] = True
+        if len(rows := stale[self._slots].nonzero()[0]):
+            index = index.copy()  # earlier frames hold the old one
+            get_index = self._api.vehicle.getRouteIndex
+            index[self._slots[rows]] = [get_index(self._ids[row]) for row in rows.tolist()]
+        self._lane, self._route_index = lane, index
+        return index
 
     def _stops(self, sumo_time_s: float) -> Records | None:
         rows = []

@@ -23,7 +23,6 @@ _VARIABLES = (  # in the order of VehicleColumns
     constants.VAR_LANE_ID,
     constants.VAR_LANEPOSITION,
     constants.VAR_ROUTE_ID,
-    constants.VAR_ROUTE_INDEX,
 )
 _CONNECT_RETRY_S = 0.02
 # Taken from the module that raises them: importing libsumo replaces those in traci.exceptions.

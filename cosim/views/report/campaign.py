@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cosim.results.health import findings
 from cosim.results.metrics import METRICS, Metric
 from cosim.views.report import page
 from cosim.views.report.page import Data, compact
@@ -53,7 +52,7 @@ def _text(results: "CampaignResults") -> Data:
         return ", ".join(f"{key} = {value}" for key, value in rows) or "the base scenario"
 
     troubled = Counter(
-        (settings(run.point), finding) for run in results.runs for finding in findings(run.policies)
+        (settings(run.point), finding) for run in results.runs for finding in run.findings
     )
     seeds = [run.seed for run in results.runs]
     return {

@@ -7,7 +7,6 @@ import polars as pl
 
 from cosim.results.folder import SCENARIO
 from cosim.results.geography import MAP
-from cosim.results.health import findings
 from cosim.results.metrics import METRICS, Figures, savings
 from cosim.results.stored import Results, load_results, read_table
 from cosim.text import read_text
@@ -51,7 +50,7 @@ def _text(results: Results) -> Data:
         "scenario": scenario,
         "duration_s": f"{results.duration_s:,.10g}",
         "cut_short": results.cut_short,
-        "findings": findings(results.policies),
+        "findings": results.manifest["findings"],
         "headline": [_bars(key, policies) for key in page.HEADLINE],
         "table": comparison_rows(policies),
         "provenance": manifest_rows(results.manifest),
