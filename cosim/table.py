@@ -1,4 +1,4 @@
-"""Tables as spreadsheets and loggers save them: any delimiter, header spelling or decimal mark."""
+"""Tables as spreadsheets and loggers save them: any delimiter or header spelling."""
 
 import csv
 import re
@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from cosim.errors import InputError
-from cosim.text import open_text
+from cosim.errors import InputError, warn
+from cosim.text import first_text, open_text
 
 ROW = "row"  # the column that holds each row's line in its file
 ROWS_AT_ONCE = 100_000
@@ -26,7 +26,8 @@ POSITION_NAMES = {
 _UNITS = ("", "m", "s", "sec", "seconds", "deg", "degrees", "dd", "utc", "wgs84")
 _DELIMITERS = ",;\t| "
 _TITLE_LINES = 50
-_GROUPED = r"^[+-]?[1-9]\d{{0,2}}(\{0}\d{{3}})+(\{1}\d*)?$"
+_NUMBER = re.compile(r"\s*[+\u2212-]?\d[\d.,' ]*")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#{2,})")
 
 
 class Columns(NamedTuple):
@@ -51,10 +52,13 @@ def has_position(columns: Collection[str]) -> bool:
 
 
 def csv_batches(
-    path: Path, columns: Columns, header: Sequence[str] | None = None
+    path: Path, columns: Columns, header: Sequence[str] | None = None, *, quiet: bool = False
 ) -> Iterator[pl.DataFrame]:
-    """The columns that were found, as trimmed text or null. ``header`` is for a file with none."""
-    with open_text(path) as text:
+    """The columns that were found, as trimmed text or null. ``header`` is for a file with none.
+
+    ``quiet`` is for a second reading, whose warnings were given already.
+    """
+    with open_text(path, quiet=quiet) as text:
         top = list(islice(text, _TITLE_LINES))
         skipped, delimiter = 0, ","
         if header is None:
@@ -65,12 +69,15 @@ def csv_batches(
         rows: list[tuple[str, ...]] = []
         lines: list[int] = []
         short_line = None
+        comments = _Comments(path, places, width, quiet)
         try:
             for cells in reader:
                 line = skipped + reader.line_num
                 if cells == header or not any(cells):
                     continue
-                if len(cells) == 1 and cells[0].strip()[:1] in ("", "#", "\x1a"):
+                if len(cells) == 1 and cells[0].strip()[:1] in ("", "\x1a"):
+                    continue
+                if cells[0].startswith("#") and comments.holds(cells, line):
                     continue
                 short_line = None
                 if len(cells) != width:
@@ -95,17 +102,10 @@ def csv_batches(
         yield _frame(rows, lines, places)
 
 
-def with_numbers(table: pl.DataFrame, names: Sequence[str], where: str) -> pl.DataFrame:
-    """These columns as finite floats or null. ``where`` goes before a row's number in messages."""
-    texts = [name for name in names if table[name].dtype == pl.String]
-    cleaned = table.with_columns(pl.col(texts).str.replace("\u2212", "-", literal=True))
-    if any(cleaned[name].str.contains(r"[,'\s]").any() for name in texts):
-        cleaned = _with_decimal_points(cleaned, texts, where)
-    numbers = cleaned.with_columns(pl.col(names).cast(pl.Float64, strict=False))
-    for name in names:
-        bad = table[name].is_not_null() & ~numbers[name].is_finite().fill_null(False)
-        refuse(table, bad, where, name, "is not a number")
-    return numbers
+def points_may_group(path: Path, columns: Columns) -> bool:
+    """Spreadsheets that write 1.000 for a thousand part their cells with semicolons or tabs."""
+    top = first_text(path).splitlines()[:_TITLE_LINES]
+    return _find_header(path, top, columns)[1] in ";\t"
 
 
 def refuse(table: pl.DataFrame, bad: pl.Series, where: str, column: str, cause: str) -> None:
@@ -116,28 +116,59 @@ def refuse(table: pl.DataFrame, bad: pl.Series, where: str, column: str, cause: 
         raise InputError(f"{where} {row}: {shown} {cause}.")
 
 
-def _with_decimal_points(table: pl.DataFrame, names: list[str], where: str) -> pl.DataFrame:
-    """The decimal mark is the one that some value can only be read with."""
-    table = table.with_columns(pl.col(names).str.replace_all(r"['\s](\d{3})", "$1"))
-    values = pl.concat([table[name] for name in names])
-    if not values.str.contains(",", literal=True).any():
-        return table
-    for decimal, grouping in (",.", ".,"):
-        last = values.str.contains(rf"\{decimal}\d*([eE][+-]?\d+)?$")
-        if (last & ~values.str.contains(_GROUPED.format(decimal, grouping))).any():
-            for name in names:
-                grouped = table[name].str.contains(_GROUPED.format(grouping, decimal))
-                stray = table[name].str.contains(grouping, literal=True) & ~grouped
-                refuse(table, stray, where, name, f"does not fit the decimal '{decimal}' of others")
-            plain = pl.col(names).str.replace_all(grouping, "", literal=True)
-            return table.with_columns(plain.str.replace(",", ".", literal=True))
-    for name in names:
-        cause = "is ambiguous: its comma may mark decimals or thousands. Write decimal points"
-        refuse(table, table[name].str.contains(",", literal=True), where, name, cause)
-    return table
+class _Comments:
+    """Tells a comment from a row whose first value begins with #."""
+
+    def __init__(self, path: Path, places: Mapping[str, int], width: int, quiet: bool) -> None:
+        self._path, self._width, self._quiet = path, width, quiet
+        self._positions = [places[name] for name in POSITION_NAMES if name in places]
+        self._text_first = places.get("id") == 0 or 0 not in places.values()
+        self._warned_of: set[bool] = set()
+        self._kept: set[str] = set()
+
+    def holds(self, cells: list[str], line: int) -> bool:
+        if cells[0] in self._kept:
+            return False
+        if len(cells) < self._width or any(cells[self._width :]):
+            return True
+        if not any(_NUMBER.fullmatch(cells[place]) for place in self._positions):
+            return True
+        if not self._text_first:
+            return not _SPREADSHEET_ERROR.fullmatch(cells[0])
+        is_comment = not cells[0].lstrip("#")[:1].strip()
+        if not is_comment:
+            self._kept.add(cells[0])
+        if is_comment not in self._warned_of and not self._quiet:
+            self._warned_of.add(is_comment)
+            reading = "skipped as comments" if is_comment else "read as data"
+            warn(
+                f"{self._path}, row {line}: rows that begin like '{cells[0]}' are {reading}. "
+                "A # begins a comment if a space follows it."
+            )
+        return is_comment
 
 
 def _find_header(path: Path, top: list[str], columns: Columns) -> tuple[int, str, list[str]]:
+    """A header may begin with #, but a comment that names the columns yields to a real one."""
+    plain_top = ["" if line.startswith("#") else line for line in top]
+    found = _first_header(path, plain_top, columns) or _first_header(path, top, columns)
+    if found is None:
+        first = next((line.strip() for line in top if line.strip()), None)
+        if first is None:
+            raise InputError(f"{path} is empty.")
+        raise InputError(
+            f"{path}: found no header with {columns.wanted}. It begins {first[:80]!r}."
+        )
+    number, delimiter, header = found
+    below = next(filter(None, map(str.split, plain_top[number:])), [])
+    if delimiter == " " and header[0] == "#" and len(below) < len(list(filter(None, header))):
+        del header[0]
+    return found
+
+
+def _first_header(
+    path: Path, top: list[str], columns: Columns
+) -> tuple[int, str, list[str]] | None:
     for number, line in enumerate(top, 1):
         for delimiter in _DELIMITERS:
             try:
@@ -156,10 +187,7 @@ def _find_header(path: Path, top: list[str], columns: Columns) -> tuple[int, str
                             f"{path}, row {number}: two columns are '{header[place]}'."
                         )
                 return number, delimiter, header
-    first = next((line.strip() for line in top if line.strip()), None)
-    if first is None:
-        raise InputError(f"{path} is empty.")
-    raise InputError(f"{path}: found no header with {columns.wanted}. It begins {first[:80]!r}.")
+    return None
 
 
 def _reader(lines: Iterator[str], delimiter: str) -> Any:

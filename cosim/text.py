@@ -77,10 +77,10 @@ def read_text(path: Path, role: str) -> str:
 
 
 @contextmanager
-def open_text(path: Path) -> Iterator[TextIO]:
+def open_text(path: Path, *, quiet: bool = False) -> Iterator[TextIO]:
     """The file as a decoded stream, unpacked if it is gzipped."""
     encoding = encoding_of(path)
-    if encoding == LEGACY_ENCODING:
+    if encoding == LEGACY_ENCODING and not quiet:
         _warn_of_legacy(path)
     errors = _LEGACY_FALLBACK if encoding == "utf-8" else "strict"
     with _open_bytes(path) as data:

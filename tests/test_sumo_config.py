@@ -155,14 +155,24 @@ def test_trips_rerouting_parking_and_persons_run_as_in_sumo(network, tmp_path):
     assert results.intervals["vehicles"].sum() == 3 * sum(len(frame.present) for frame in frames)
 
 
-def test_a_saved_state_sets_the_begin(tmp_path):
+@pytest.mark.parametrize(
+    ("more", "begin_s"),
+    [
+        ("", 20),
+        ('<begin value="5"/>', 20),
+        ('<begin value="25"/>', 25),
+        ('<begin value="5"/><load-state.offset value="15"/>', 5),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*before the time of the loaded state")
+def test_a_saved_state_sets_the_begin(more, begin_s, tmp_path):
     first = write_town(tmp_path)
     run_program("sumo", ["-c", str(first), "--save-state.times", "20"], tmp_path)
     shutil.move(next(tmp_path.glob("state_*")), tmp_path / "saved.xml.gz")
-    resume = '<load-state value="saved.xml.gz"/><end value="40"/>'
+    resume = f'<load-state value="saved.xml.gz"/><end value="40"/>{more}'
     config = write_config(tmp_path, random_walks(50, 1), resume)
     frames = frames_of(config, tmp_path / "work")
-    assert (frames[0].time_s, len(frames)) == (20, 20)
+    assert (frames[0].time_s, len(frames)) == (begin_s, 40 - begin_s)
     assert_as_in_sumo(frames, record(config, tmp_path / "fcd.xml"))
     assert tmp_path / "saved.xml.gz" in source_of(config, tmp_path / "work").input_files
 

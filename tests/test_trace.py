@@ -182,7 +182,8 @@ def test_a_shuffled_log_is_interpolated_and_its_velocity_is_from_the_past(small_
 def test_after_a_long_silence_a_vehicle_enters_anew(tmp_path):
     rows = [(t, "a", t, 0) for t in (0, 1, 2, 3, 100, 101)]
     log = write_log(tmp_path / "log.csv", rows)
-    frames = frames_of(log, tmp_path)
+    with pytest.warns(CosimWarning, match="row 5: the vehicle leaves here.* 96%"):
+        frames = frames_of(log, tmp_path)
     assert [frame.time_s for frame in frames if len(frame.present)] == [0, 1, 2, 3, 100, 101]
     assert [frame.time_s for frame in frames if frame.entered_ids] == [0, 100]
     assert frames_of(log, tmp_path, mobility__max_gap_s=100)[50].xy_m[0].tolist() == [50, 0]

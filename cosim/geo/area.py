@@ -18,6 +18,7 @@ class Area:
     street_length_m: float | None = None  # set on the straight street, which lies along y = 0
     projection: Projection | None = None  # None if the map is nowhere on Earth
     shape_files: tuple[Path, ...] = ()  # those of a SUMO configuration that hold polygons
+    network_file: Path | None = None  # SUMO's, if the roads come from one
 
     @classmethod
     def street(cls, length_m: float, lane_gap_m: float) -> "Area":

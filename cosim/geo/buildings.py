@@ -78,10 +78,12 @@ def _from_sumo(
     files: Sequence[Path], placer: Placer, untyped_count: bool
 ) -> tuple[Polygons, Where]:
     """Polygon files hold land use, water and parking too."""
-    shapes = [shape for file in files for shape in read_shapes(file, "poly", placer.projection)]
+    shapes = [shape for file in files for shape in read_shapes(file, "poly", placer)]
     types = {shape.type for shape in shapes}
     if not (untyped_count and types == {""}):
         shapes = [shape for shape in shapes if shape.type.lower().startswith("building")]
+    if empty := [shape for shape in shapes if len(shape.points) == 0]:
+        _warn_of_dropped(empty[0].where, len(empty), len(shapes))
     shapes = [shape for shape in shapes if len(shape.points)]
     if not shapes:
         found = f" Its types are: {', '.join(map(repr, sorted(types)[:8]))}." if types else ""
@@ -95,18 +97,28 @@ def _from_sumo(
     return np.array(list(map(shapely.Polygon, closed))), lambda row: shapes[row].where
 
 
+def _warn_of_dropped(where: str, count: int, total: int) -> None:
+    warn(
+        f"{where}: this is not a polygon and is left out ({count:,} of {total:,} are). Lines, "
+        "even closed ones, and points block nothing."
+    )
+
+
 def _from_layer(path: Path, placer: Placer) -> tuple[Polygons, Where, tuple[Path, ...]]:
     from cosim.geo.gis_file import read_layer
 
     features, crs, files = read_layer(path, "Polygon", "buildings", placer)
-    features = features[(shapely.get_dimensions(features.geometry.to_numpy()) == 2)]
-    features = features[~features.geometry.is_empty]
     if "building" in features.columns:  # OpenStreetMap's tag, in an export with other areas too
         tags = features["building"].astype("string").fillna("").str.lower()
         features = features[~tags.isin(["", "no", "false"])]
-    if features.empty:
-        raise InputError(f"{path} holds no polygons of buildings.")
     shapes = features.geometry.to_numpy()
+    dropped = (shapely.get_dimensions(shapes) != 2) | shapely.is_empty(shapes)
+    if dropped.all():
+        raise InputError(f"{path} holds no polygons of buildings.")
+    if dropped.any():
+        first = features.index[dropped.argmax()]
+        _warn_of_dropped(f"{path}, feature {first}", dropped.sum(), len(dropped))
+    features, shapes = features[~dropped], shapes[~dropped]
     corners, shape = shapely.get_coordinates(shapes, return_index=True)
 
     def where(row: int) -> str:

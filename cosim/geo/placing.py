@@ -7,12 +7,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cosim.arrays import Floats
-from cosim.errors import InputError
+from cosim.errors import InputError, warn
 from cosim.geo.area import Area
 from cosim.geo.projection import LON_LAT, in_degree_range
 
 FAR_M = 5000.0  # from every road: such a thing belongs to another map
 _ROAD_SPACING_M = 50.0
+_SITES_APART_M = 10.0
+_CORNERS_APART_M = 0.01
 Where = Callable[[int], str]  # the file and the row of a point
 
 
@@ -30,6 +32,7 @@ def check_lon_lat(points: Floats, where: Where) -> None:
 class Placer:
     def __init__(self, area: Area) -> None:
         self._area, self.projection = area, area.projection
+        self.network_file = area.network_file
 
     @cached_property
     def road_points(self) -> Floats:
@@ -49,14 +52,27 @@ class Placer:
             check_lon_lat(points, where)
         return self.projection.to_map(points, crs)
 
-    def unlabelled_crs(self, points: Floats) -> str | None:
+    def unlabelled_crs(self, points: Floats, where: Where, *, are_sites: bool) -> str | None:
         """For x and y with no stated system: degrees, if they can be nothing else."""
-        if in_degree_range(points) and 0 < np.ptp(points, axis=0).max() < 1:
-            return LON_LAT  # as metres, all of them would stand on one spot
         # Some are enough: one mistyped value must not turn the rest into metres.
         plausible = points[(np.abs(points) <= 180).all(axis=1)]
-        if self.projection and len(plausible) and self._reach(self.projection.to_map(plausible)):
-            return LON_LAT
+        if self.projection and len(plausible):
+            either_way = np.concatenate([plausible, plausible[:, ::-1]])
+            if self._reach(self.projection.to_map(either_way)):
+                return LON_LAT
+        if not in_degree_range(points):
+            return None
+        distinct = np.unique(points, axis=0)
+        apart = np.median(KDTree(distinct).query(distinct, 2)[0][:, 1])
+        if 0 < np.ptp(points, axis=0).max() < 1 or apart < (
+            _SITES_APART_M if are_sites else _CORNERS_APART_M
+        ):
+            return LON_LAT  # as metres, they would stand on top of each other
+        if are_sites and (points % 1).any() and (np.abs(points) <= 90).all(axis=0).any():
+            warn(
+                f"{where(0)}: x and y are read as the map's metres, but could be degrees. If they "
+                "are, name them lon and lat, or state the file's coordinate system."
+            )
         return None
 
     def gaps_m(self, xy_m: Floats) -> Floats:

@@ -10,6 +10,7 @@ import polars as pl
 from scipy.spatial import KDTree
 
 from cosim.arrays import Floats, Ints
+from cosim.decimal_mark import Numbers
 from cosim.errors import InputError, warn
 from cosim.geo.area import Area
 from cosim.geo.colouring import reuse_distance_m, reuse_groups
@@ -23,8 +24,8 @@ from cosim.table import (
     Columns,
     csv_batches,
     has_position,
+    points_may_group,
     refuse,
-    with_numbers,
 )
 from cosim.text import first_text, require_file
 
@@ -111,7 +112,8 @@ def _from_table(path: Path, placer: Placer) -> _Listed:
     names = ["lon", "lat"] if in_degrees else ["x", "y"]
     for name in names:
         refuse(table, table[name].is_null(), where, name, "is missing")
-    points = with_numbers(table, names, where).select(names).to_numpy()
+    numbers = Numbers(lambda: [], where, not headless and points_may_group(path, _COLUMNS))
+    points = numbers.read(table, names).select(names).to_numpy()
     ids = [None] * len(table)
     if "id" in table.columns:
         is_sum = table["id"].str.contains(r"(?i)^(totals?|sum|mean|average):?$")
@@ -120,12 +122,16 @@ def _from_table(path: Path, placer: Placer) -> _Listed:
     elif "cell" in table.columns:
         keys = [key for key in _CELL_KEYS if key in table.columns]
         ids = table.select(pl.concat_str(keys, separator="-")).to_series().to_list()
-    crs = LON_LAT if in_degrees else placer.unlabelled_crs(points)
-    return _Listed(ids, points, crs, lambda row: f"{where} {table[ROW][int(row)]}", (path,))
+
+    def row_of(place: int) -> str:
+        return f"{where} {table[ROW][int(place)]}"
+
+    crs = LON_LAT if in_degrees else placer.unlabelled_crs(points, row_of, are_sites=True)
+    return _Listed(ids, points, crs, row_of, (path,))
 
 
 def _from_pois(path: Path, placer: Placer) -> _Listed:
-    pois = list(read_shapes(path, "poi", placer.projection))
+    pois = list(read_shapes(path, "poi", placer))
     if not pois:
         raise InputError(f"{path} holds no <poi> elements, so it lists no sites.")
     crs = pois[0].crs

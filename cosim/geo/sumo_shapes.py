@@ -35,15 +35,21 @@ def is_sumo_xml(path: Path) -> bool:
     return path.suffix.lower() not in _OTHER_FORMATS and root_tag(first_text(path)) is not None
 
 
-def read_shapes(path: Path, wanted: str, projection: Projection | None) -> Iterator[Shape]:
-    """Each "poi" or each "poly". ``projection`` is that of the map."""
-    own = None
+def read_shapes(path: Path, wanted: str, placer: "Placer") -> Iterator[Shape]:
+    """Each "poi" or each "poly"."""
+    own, projection = None, placer.projection
+    lanes: dict[str, dict[str, str]] = {}
     for tag, given, line, _ in elements(path):
         if tag == "location":
             own = Projection.of_location(given, path)
         if tag != wanted:
             continue
         where = f"{path}, line {line}"
+        if tag == "poi" and "lane" in given and "x" not in given:
+            lanes = lanes or _lanes(placer.network_file, where)
+            points = _beside_lane(given, lanes, where)
+            yield Shape(given.get("id", ""), given.get("type", ""), points, None, where)
+            continue
         in_degrees = given.get("geo", "").lower() in TRUE_WORDS or (
             "lon" in given and "x" not in given
         )
@@ -63,6 +69,40 @@ def read_shapes(path: Path, wanted: str, projection: Projection | None) -> Itera
         if own and projection and own != projection and not in_degrees:
             points, crs = points - own.offset_m, own.crs
         yield Shape(given.get("id", ""), given.get("type", ""), points, crs, where)
+
+
+def _lanes(network: Path | None, where: str) -> dict[str, dict[str, str]]:
+    if network is None:
+        raise InputError(
+            f"{where}: a poi given by lane and pos needs a SUMO network. Give x and y, or for a "
+            "trace set mobility.recorded_on."
+        )
+    return {given.get("id", ""): given for tag, given, _, _ in elements(network) if tag == "lane"}
+
+
+def _beside_lane(poi: dict[str, str], lanes: dict[str, dict[str, str]], where: str) -> Floats:
+    """As in SUMO, a negative pos counts from the lane's end, and posLat is to the left."""
+    if (lane := lanes.get(poi["lane"])) is None:
+        raise InputError(f"{where}: the network has no lane '{poi['lane']}'.")
+    try:
+        pos_m, left_m = parse_shape(f"{poi['pos'].strip()},{poi.get('posLat', '0').strip()}")[0]
+        shape, length_m = parse_shape(lane["shape"]), float(lane["length"])
+    except (KeyError, ValueError):
+        raise InputError(f"{where}: a poi on a lane needs numbers as pos and posLat.") from None
+    if abs(pos_m) > length_m and poi.get("friendlyPos", "").lower() not in TRUE_WORDS:
+        raise InputError(
+            f"{where}: pos {pos_m:g} is beyond the lane, which is {length_m:g} m long."
+        )
+    spans_m = np.diff(shape, axis=0)
+    starts_m, spans_m = shape[:-1][spans_m.any(axis=1)], spans_m[spans_m.any(axis=1)]
+    if len(spans_m) == 0:
+        return shape[:1]
+    lengths_m = np.hypot(*spans_m.T)
+    along_m = np.clip(pos_m / length_m + (pos_m < 0), 0, 1) * lengths_m.sum()
+    piece = np.searchsorted(lengths_m.cumsum()[:-1], along_m, "right")
+    x, y = ahead = spans_m[piece] / lengths_m[piece]
+    on_lane_m = starts_m[piece] + ahead * (along_m - lengths_m[:piece].sum())
+    return np.array([on_lane_m + left_m * np.array([-y, x])])
 
 
 def parse_shape(text: str) -> Floats:

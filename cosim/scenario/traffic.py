@@ -33,7 +33,7 @@ class MobilitySettings(Section):
     Default: the one that an XML trace names in its header, if it is found."""
     max_gap_s: Number | None = positive(None, at_most=86_400)
     """Longest gap between two samples of a trace that is interpolated. Default: 1.5 sampling
-    periods in FCD; in other tables 3 periods, and at least 60 s."""
+    periods in FCD; in other tables 3 of the vehicle's own periods, and at least 60 s."""
     backend: Literal["auto", "libsumo", "traci"] = "auto"
     """How SUMO is driven. `auto` is libsumo, or traci where libsumo is not installed."""
     arrival_rate_per_s: Number = positive(1 / 3, at_most=20)

@@ -5,7 +5,7 @@ import xml.etree.ElementTree as ET
 from dataclasses import dataclass
 from pathlib import Path
 
-from cosim.errors import InputError
+from cosim.errors import InputError, warn
 from cosim.mobility.sumo.inputs import Inputs, Use, locate
 from cosim.mobility.sumo.options import GUI_INPUTS, INPUTS, NAMING_INPUTS, SYNONYMS, is_dropped
 from cosim.scenario.mobility_file import root_tag
@@ -50,8 +50,7 @@ def read_config(path: Path, role: str = "mobility.file") -> SumoConfig:
         if files:
             file_options[option] = files
 
-    begin = options.get("begin") or _state_time(file_options.get("load-state", []))
-    begin_s = _seconds(begin, "begin", path)
+    begin_s = _begin_s(options, file_options.get("load-state", []), path)
     end_s = _seconds(options.get("end", "-1"), "end", path)
     step_s = _seconds(options.get("step-length", "1"), "step-length", path)
     if step_s <= 0:
@@ -78,9 +77,18 @@ def _options(path: Path) -> dict[str, str]:
     return options
 
 
-def _state_time(states: list[Path]) -> str:
-    """With no begin of its own, SUMO starts where the loaded state was saved."""
-    return next(elements(states[0]))[1].get("time", "0") if states else "0"
+def _begin_s(options: dict[str, str], states: list[Path], path: Path) -> float:
+    """SUMO starts no earlier than a loaded state was saved, unless it has an offset and a begin."""
+    begin_s = _seconds(options.get("begin", "0"), "begin", path)
+    if not states or {"begin", "load-state.offset"} <= options.keys():
+        return begin_s
+    saved_s = _seconds(next(elements(states[0]))[1].get("time", "0"), "time", states[0])
+    if "begin" in options and begin_s < saved_s:
+        warn(
+            f"{path}: begin ({begin_s:g} s) is before the time of the loaded state. As in SUMO, "
+            f"the run begins at {saved_s:g} s."
+        )
+    return max(begin_s, saved_s)
 
 
 def _seconds(text: str, option: str, path: Path) -> float:

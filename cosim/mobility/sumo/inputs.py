@@ -68,6 +68,9 @@ class Inputs:
     files: dict[Path, bool] = field(default_factory=dict)
     shape_files: tuple[Path, ...] = ()
     class_of_type: dict[str, str] = field(default_factory=dict)
+    vehicle_types: set[str] = field(default_factory=set)
+    person_types: set[str] = field(default_factory=set)  # containers count as persons
+    person_ids: set[str] = field(default_factory=set)  # those of flows too
 
     def named(self, name: str, use: Use, naming_file: Path) -> Path:
         # SUMO seeks data in its working folder, which for a user is that of the configuration.
@@ -93,6 +96,11 @@ class Inputs:
             elif tag == "vType":
                 name = attributes.get("vClass", "passenger")
                 self.class_of_type[attributes.get("id", "")] = _RENAMED_CLASSES.get(name, name)
+            elif tag in ("vehicle", "trip", "flow"):
+                self.vehicle_types.add(attributes.get("type", "DEFAULT_VEHTYPE"))
+            elif tag in ("person", "personFlow", "container", "containerFlow"):
+                self.person_types.add(attributes.get("type", "DEFAULT_PEDTYPE"))
+                self.person_ids.add(attributes.get("id", ""))
             for name, inner_use in references(tag, attributes):
                 self.files[path] = True
                 inner = self.named(attributes.get(name, ""), inner_use, path)

@@ -34,4 +34,13 @@ def read_area(network: Path, scenario: Scenario, shape_files: tuple[Path, ...] =
         raise InputError(f"{network} has no lanes, so it is not a SUMO network.")
     if projection is not None:
         projection.check_scale(roads[0][0], network)
-    return Area(tuple(roads), projection=projection, shape_files=shape_files)
+    return Area(tuple(roads), projection=projection, shape_files=shape_files, network_file=network)
+
+
+def read_offset_m(network: Path) -> Floats:
+    """What was added to the original coordinates, whether or not they had a projection."""
+    given = next((given for tag, given, _, _ in elements(network) if tag == "location"), {})
+    try:
+        return parse_shape(given.get("netOffset", "0,0")).reshape(2)
+    except ValueError:
+        raise InputError(f"{network}: its netOffset is not a position.") from None

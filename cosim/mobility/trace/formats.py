@@ -1,13 +1,24 @@
 """The file formats of a trace, each as batches of one table."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
+from cosim.decimal_mark import Numbers
 from cosim.errors import InputError
 from cosim.scenario.mobility_file import root_tag
-from cosim.table import POSITION_NAMES, ROW, ROWS_AT_ONCE, Columns, csv_batches, has_position
+from cosim.table import (
+    POSITION_NAMES,
+    ROW,
+    ROWS_AT_ONCE,
+    Columns,
+    csv_batches,
+    has_position,
+    points_may_group,
+)
 from cosim.text import first_text
 from cosim.xml_stream import elements
 
@@ -47,26 +58,59 @@ _COLUMNS = Columns(
 )
 
 
-def read_batches(path: Path) -> tuple[Iterator[pl.DataFrame], str]:
-    """The batches, and the words that go before a row's number in messages."""
+class TraceFile(NamedTuple):
+    batches: Iterator[pl.DataFrame]
+    again: Callable[[], Iterator[pl.DataFrame]]  # for what only the whole file can tell
+    numbers: Numbers
+    where: str  # the words that go before a row's number in messages
+    is_xml: bool
+
+
+def open_trace(path: Path, known_types: Collection[str]) -> TraceFile:
     head = first_text(path)
     if head.startswith("<"):
         if (root := root_tag(head)) not in ("fcd-export", None):
             raise InputError(
                 f"{path} is neither a SUMO configuration nor an FCD trace: its root is <{root}>."
             )
-        return _xml_batches(path), f"{path}, line"
+        again, where = partial(_xml_batches, path), f"{path}, line"
+        return TraceFile(again(), again, Numbers(again, where, False), where, True)
     with path.open("rb") as file:
         is_parquet = file.read(4) == b"PAR1"
-    batches = _parquet_batches(path) if is_parquet else csv_batches(path, _COLUMNS)
-    return map(_marked_if_fcd, batches), f"{path}, row"
+    if is_parquet:
+        again = partial(_parquet_batches, path)
+        batches, may_group = again(), False
+    else:
+        again = partial(csv_batches, path, _COLUMNS, quiet=True)
+        batches, may_group = csv_batches(path, _COLUMNS), points_may_group(path, _COLUMNS)
+    where = f"{path}, row"
+    numbers = Numbers(again, where, may_group)
+    return TraceFile(_marked_if_fcd(batches, known_types), again, numbers, where, False)
 
 
-def _marked_if_fcd(batch: pl.DataFrame) -> pl.DataFrame:
+def _marked_if_fcd(
+    batches: Iterator[pl.DataFrame], known_types: Collection[str]
+) -> Iterator[pl.DataFrame]:
     """With `--output.column-header plain`, FCD has no column name of its own."""
-    if {"time", "speed", "angle", "type", "lane"} <= set(batch.columns) - {FCD_TIME}:
-        return batch.rename({"time": FCD_TIME})
-    return batch
+    is_plain_fcd = None
+    for batch in batches:
+        if is_plain_fcd is None:
+            is_plain_fcd = _is_plain_fcd(batch, known_types)
+        yield batch.rename({"time": FCD_TIME}) if is_plain_fcd else batch
+
+
+def _is_plain_fcd(batch: pl.DataFrame, known_types: Collection[str]) -> bool:
+    columns = set(batch.columns)
+    if not {"time", "x", "y"} <= columns or columns & {FCD_TIME, "date", "lon", "lat"}:
+        return False
+    if {"speed", "angle", "type", "lane"} <= columns:
+        return True
+    if "lane" in columns and len(lanes := batch["lane"].drop_nulls()):
+        return bool(lanes.str.contains(r"._\d+$").all())
+    if "type" in columns and batch["type"].str.contains("^DEFAULT_[A-Z]+TYPE").any():
+        return True
+    # A log of other origin may have such types too, but hardly SUMO's word for the heading.
+    return {"type", "angle"} <= columns and batch["type"].is_in(list(known_types)).any()
 
 
 def _xml_batches(path: Path) -> Iterator[pl.DataFrame]:

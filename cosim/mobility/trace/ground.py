@@ -1,7 +1,9 @@
 """Where a trace lies: its units, its projection and, without a network, its roads."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -9,15 +11,19 @@ import polars as pl
 from cosim.arrays import Floats, Records
 from cosim.errors import InputError, warn
 from cosim.geo.area import Area
-from cosim.geo.placing import Placer, Where, check_lon_lat
+from cosim.geo.placing import FAR_M, Placer, Where, check_lon_lat
 from cosim.geo.projection import LON_LAT, Projection, in_degree_range
+from cosim.geo.sumo_shapes import TRUE_WORDS
+from cosim.mobility.sumo.net_file import read_offset_m
 from cosim.mobility.trace.samples import SampleReader
 from cosim.mobility.trace.store import NEVER, Store
+from cosim.text import first_text
 
 MAX_RADIUS_M = 1_000_000.0
 _SURVEYED_PER_WINDOW = 2000
 _FASTEST_DEGREES_PER_S = 0.005  # 550 m/s as degrees, and 5 mm/s as metres
 _FASTEST_MPS = 200.0
+_ON_ROAD_M = 50.0
 _ROAD_CELL_M = 20.0
 _MAX_ROADS = 100_000
 
@@ -37,7 +43,7 @@ def survey(store: Store) -> Records:
 
 
 def find_ground(
-    store: Store, reader: SampleReader, surveyed: Records, max_gap_ms: float, network: Area | None
+    store: Store, reader: SampleReader, surveyed: Records, max_gaps_ms: Floats, network: Area | None
 ) -> Ground:
     """Checks every position on the way."""
     in_degrees = reader.says_degrees or _moves_in_degrees(surveyed)
@@ -45,19 +51,23 @@ def find_ground(
         for legs in store.windows():
             check_lon_lat(legs["xy"], _rows(reader, legs))
     centre = np.quantile(surveyed["xy"], 0.5, axis=0, method="lower")
+    offset_m = np.zeros(2)
     if network is not None:
         crs, where = LON_LAT if in_degrees else None, _rows(reader, surveyed)
-        Placer(network).require_near(surveyed["xy"], crs, where, "vehicles")
+        placer = Placer(network)
+        if reader.is_fcd and not in_degrees and network.network_file:
+            offset_m = _lacking_offset_m(reader.path, surveyed["xy"], placer, network.network_file)
+        placer.require_near(surveyed["xy"] + offset_m, crs, where, "vehicles")
         projection = network.projection
     else:
         projection = Projection.utm_at(*centre) if in_degrees else None
-    to_metres: Callable[[Floats], Floats] = np.asarray
+    to_metres: Callable[[Floats], Floats] = offset_m.__add__
     if in_degrees and projection is not None:
         to_metres = projection.to_map
 
     roads, leap = _Roads(), None
     for legs in store.windows():
-        bridged = legs["next_ms"] <= legs["time_ms"] + max_gap_ms
+        bridged = legs["next_ms"] <= legs["time_ms"] + max_gaps_ms[legs["vehicle"]]
         start_m = to_metres(legs["xy"])
         end_m = to_metres(np.where(bridged[:, None], legs["next_xy"], legs["xy"]))
         radii_m = np.hypot(*(start_m - to_metres(centre[None])).T)
@@ -79,6 +89,18 @@ def find_ground(
             f"{leap}: the vehicle moves on at over {_FASTEST_MPS:g} m/s. Check the units and fixes."
         )
     return Ground(network or Area(roads.polylines(), projection=projection), to_metres)
+
+
+def _lacking_offset_m(trace: Path, xy_m: Floats, placer: Placer, network_file: Path) -> Floats:
+    """`--fcd-output.utm` leaves out the network's offset. Only XML says so in its header."""
+    offset_m = read_offset_m(network_file)
+    if stated := re.search(r'<fcd-output\.utm value="(\w+)"', first_text(trace)):
+        lacks = stated[1].lower() in TRUE_WORDS
+    else:
+        # Not the largest gap: trams and bicycles may be far from the roads.
+        as_is_m, moved_m = (np.quantile(placer.gaps_m(xy), 0.9) for xy in (xy_m, xy_m + offset_m))
+        lacks = any(moved_m <= limit_m < as_is_m for limit_m in (_ON_ROAD_M, FAR_M))
+    return offset_m if lacks else np.zeros(2)
 
 
 def _rows(reader: SampleReader, legs: Records) -> Where:

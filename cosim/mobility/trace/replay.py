@@ -16,7 +16,7 @@ class Replay:
     ids: Sequence[str]
     equipped: Bools  # by vehicle
     to_metres: Callable[[Floats], Floats]
-    max_gap_ms: float
+    max_gaps_ms: Floats  # by vehicle
     stays_in_gaps: bool  # in a longer gap a vehicle is away, as when teleported; else it has left
 
     def frames(self, times_ms: Iterable[int]) -> Iterator[Frame]:
@@ -36,7 +36,7 @@ class Replay:
             yield self._frame(roster, current, now_ms)
 
     def _frame(self, roster: Roster, current: Records, now_ms: int) -> Frame:
-        bridged = current["next_ms"] <= current["time_ms"] + self.max_gap_ms
+        bridged = current["next_ms"] <= current["time_ms"] + self.max_gaps_ms[current["vehicle"]]
         placed = bridged | (current["time_ms"] == now_ms)
         legs = current[placed]
         share = ((now_ms - legs["time_ms"]) / (legs["next_ms"] - legs["time_ms"]))[:, None]
@@ -54,7 +54,7 @@ class Replay:
             legs = legs[self.equipped[legs["vehicle"]]]
             if len(legs) == 0:
                 continue
-            bridged = legs["next_ms"] <= legs["time_ms"] + self.max_gap_ms
+            bridged = legs["next_ms"] <= legs["time_ms"] + self.max_gaps_ms[legs["vehicle"]]
             legs["xy"] = self.to_metres(legs["xy"])
             legs["next_xy"][bridged] = self.to_metres(legs["next_xy"][bridged])
             legs["next_xy"][~bridged] = legs["xy"][~bridged]

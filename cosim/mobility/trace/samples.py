@@ -1,7 +1,7 @@
 """Turns the rows of a trace into checked samples of numbered vehicles."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +9,11 @@ import polars as pl
 
 from cosim.arrays import Records
 from cosim.errors import InputError, warn
-from cosim.mobility.trace.formats import FCD_TIME, read_batches
-from cosim.mobility.trace.times import times_ms
-from cosim.table import ROW, refuse, with_numbers
+from cosim.mobility.trace.formats import FCD_TIME, open_trace
+from cosim.mobility.trace.midnight import MidnightWatch
+from cosim.mobility.trace.persons import Persons
+from cosim.mobility.trace.times import TimeReader
+from cosim.table import ROW, refuse
 
 MAX_IDS = 2_000_000
 SAMPLE = np.dtype(
@@ -23,15 +25,18 @@ SAMPLE = np.dtype(
         ("velocity_mps", np.float64, 2),  # NaN unless the trace is FCD with speed and angle
     ]
 )
-_NOT_VEHICLES = ("DEFAULT_PEDTYPE", "DEFAULT_CONTAINERTYPE")
 _NO_VALUE = ("nan", "na", "n/a", "null", "none")
 
 
 class SampleReader:
     """Its attributes are complete once ``batches`` has been read to the end."""
 
-    def __init__(self, path: Path, prefer_degrees: bool) -> None:
-        self._batches, self.where = read_batches(path)
+    def __init__(
+        self, path: Path, prefer_degrees: bool, persons: Persons, known_types: Collection[str]
+    ) -> None:
+        self._file = open_trace(path, known_types)
+        self.path, self.where, self._persons = path, self._file.where, persons
+        self.next_day_before_ms: int | None = None  # set if a log without dates passes midnight
         self._prefer_degrees = prefer_degrees
         self._number_of: dict[str, int] = {}
         self.ids: list[str] = []
@@ -41,11 +46,12 @@ class SampleReader:
 
     def batches(self) -> Iterator[Records]:
         unplaced: list[int] = []
-        for batch in self._batches:
+        clock, midnight, row = TimeReader(self._file), MidnightWatch(), 0
+        for batch in self._file.batches:
             if batch.is_empty():
                 continue
             self.is_fcd = FCD_TIME in batch.columns
-            times = times_ms(batch, self.where)
+            times, row = clock.times_ms(batch), row or batch[ROW][0]
             self.first_ms = min(self.first_ms, times.to_numpy().min())
             self.last_ms = max(self.last_ms, times.to_numpy().max())
             batch = self._with_position(batch.with_columns(time_ms=times))
@@ -60,9 +66,16 @@ class SampleReader:
                     "is missing",
                 )
             unplaced += batch.filter(x.is_null() & batch["id"].is_not_null())[ROW].head(1).to_list()
-            batch = self._vehicles_only(batch.filter(x.is_not_null()))
+            batch = batch.filter(x.is_not_null())
+            if not self._file.is_xml:
+                batch = self._persons.without(batch, self.is_fcd, self.where)
             if len(batch):
-                yield self._samples(batch)
+                samples = self._samples(batch)
+                if not self.is_fcd:
+                    midnight.see(samples, len(self.ids))
+                yield samples
+        clock.warn_if_digits(row)
+        self.next_day_before_ms = midnight.next_day_before_ms(self.where)
         if unplaced:
             warn(
                 f"{self.where} {unplaced[0]}: rows without a position, like this one, are skipped."
@@ -84,15 +97,7 @@ class SampleReader:
             for name in names
             if batch[name].dtype == pl.String and not self.is_fcd
         )
-        return with_numbers(batch, names, self.where)
-
-    def _vehicles_only(self, batch: pl.DataFrame) -> pl.DataFrame:
-        """In SUMO's tables a person is a row with an edge and no lane."""
-        if self.is_fcd and {"lane", "edge"} <= set(batch.columns):
-            batch = batch.filter(pl.col("lane").is_not_null() | pl.col("edge").is_null())
-        if self.is_fcd and "type" in batch.columns:
-            batch = batch.filter(~pl.col("type").is_in(_NOT_VEHICLES).fill_null(False))
-        return batch
+        return self._file.numbers.read(batch, names)
 
     def _samples(self, batch: pl.DataFrame) -> Records:
         kind = pl.col("type") if self.is_fcd and "type" in batch.columns else pl.lit(None)

@@ -7,17 +7,20 @@ from tempfile import mkdtemp
 
 import numpy as np
 
-from cosim.arrays import Bools, Records
+from cosim.arrays import Bools
 from cosim.errors import InputError, warn
 from cosim.geo.area import Area
 from cosim.mobility.equipment import Equipment
 from cosim.mobility.source import Traffic, whole_duration_s
-from cosim.mobility.sumo.config import read_config
+from cosim.mobility.sumo.config import SumoConfig, read_config
 from cosim.mobility.sumo.net_file import read_area
+from cosim.mobility.trace.gaps import max_gaps_ms
 from cosim.mobility.trace.ground import find_ground, survey
+from cosim.mobility.trace.persons import Persons
 from cosim.mobility.trace.replay import Replay
 from cosim.mobility.trace.samples import SampleReader
-from cosim.mobility.trace.store import NEVER, Store
+from cosim.mobility.trace.store import Store
+from cosim.mobility.trace.times import DAY_MS
 from cosim.scenario.mobility_file import root_tag
 from cosim.scenario.model import Scenario, steps_in
 from cosim.scenario.traffic import ROAD_MOTOR_VEHICLES
@@ -29,7 +32,6 @@ _CLASS_OF_DEFAULT_TYPE = {
     "DEFAULT_TAXITYPE": "taxi",
     "DEFAULT_RAILTYPE": "rail",
 }
-_LEAST_GPS_GAP_MS = 60_000
 
 
 class TraceSource:
@@ -37,17 +39,26 @@ class TraceSource:
 
     def __init__(self, scenario: Scenario, work_folder: Path, path: Path) -> None:
         require_file(path, "mobility.file")
-        network, class_of_type, network_files = _recorded_on(scenario)
+        network, config, network_files = _recorded_on(scenario)
+        class_of_type = config.inputs.class_of_type if config else {}
         self.input_files = (path, *network_files)
-        reader = SampleReader(path, network is None or network.projection is not None)
+        prefer_degrees = network is None or network.projection is not None
+        reader = SampleReader(path, prefer_degrees, Persons(config), class_of_type)
         work_folder.mkdir(parents=True, exist_ok=True)
         store = Store(Path(mkdtemp(prefix="trace-", dir=work_folder)), reader.batches())
         if not reader.ids:
-            hint = " Persons, and rows with an edge but no lane, are skipped." * reader.is_fcd
+            hint = reader.is_fcd * (
+                " Rows without a lane are skipped as persons. For a mesoscopic trace, set "
+                "mobility.recorded_on to its configuration."
+            )
             raise InputError(f"{path} holds no positions of vehicles.{hint}")
 
+        first_ms, last_ms = int(reader.first_ms), int(reader.last_ms)
+        if reader.next_day_before_ms is not None:
+            store = store.delayed(reader.next_day_before_ms, DAY_MS)
+            first_ms, last_ms = store.span_ms()
         interval_ms = round(1000 * scenario.cdms.control_interval_s)
-        self._times_ms = range(int(reader.first_ms), int(reader.last_ms) + 1, interval_ms)
+        self._times_ms = range(first_ms, last_ms + 1, interval_ms)
         frames = len(self._times_ms)
         self.duration_s = scenario.duration_s or whole_duration_s(scenario, frames, path)
         self._steps = steps_in(scenario, self.duration_s)
@@ -59,40 +70,28 @@ class TraceSource:
 
         store.link(reader.ids, reader.where)
         surveyed = survey(store)
-        max_gap_ms = _max_gap_ms(scenario, surveyed, reader.is_fcd, path)
-        ground = find_ground(store, reader, surveyed, max_gap_ms, network)
+        gaps_ms = max_gaps_ms(store, reader, surveyed, scenario.mobility.max_gap_s, path)
+        ground = find_ground(store, reader, surveyed, gaps_ms, network)
         self.area = ground.area
         equipped = _equipped(scenario, reader, _CLASS_OF_DEFAULT_TYPE | class_of_type, path)
-        self._replay = Replay(
-            store, reader.ids, equipped, ground.to_metres, max_gap_ms, reader.is_fcd
-        )
+        self._replay = Replay(store, reader.ids, equipped, ground.to_metres, gaps_ms, reader.is_fcd)
 
     def start(self, lookahead_steps: int) -> AbstractContextManager[Traffic]:
         times_ms = self._times_ms[: self._steps + lookahead_steps]
         return nullcontext(Traffic(self._replay.frames(times_ms)))
 
 
-def _recorded_on(scenario: Scenario) -> tuple[Area | None, dict[str, str], tuple[Path, ...]]:
-    """The network's area, the class of each vehicle type, and the files that were read."""
+def _recorded_on(scenario: Scenario) -> tuple[Area | None, SumoConfig | None, tuple[Path, ...]]:
+    """The network's area, the configuration, and the files that were read."""
     path = scenario.mobility.recorded_on
     if path is None:
-        return None, {}, ()
+        return None, None, ()
     require_file(path, "mobility.recorded_on")
     if root_tag(first_text(path)) == "net":
-        return read_area(path, scenario), {}, (path,)
+        return read_area(path, scenario), None, (path,)
     config = read_config(path, "mobility.recorded_on")
     area = read_area(config.network, scenario, config.inputs.shape_files)
-    return area, config.inputs.class_of_type, config.input_files
-
-
-def _max_gap_ms(scenario: Scenario, surveyed: Records, is_fcd: bool, path: Path) -> float:
-    linked = surveyed[surveyed["next_ms"] != NEVER]
-    if len(linked) == 0:
-        raise InputError(f"{path}: no vehicle has two samples. Does the id column number the rows?")
-    if scenario.mobility.max_gap_s is not None:
-        return 1000 * scenario.mobility.max_gap_s
-    period_ms = float(np.median(linked["next_ms"] - linked["time_ms"]))
-    return 1.5 * period_ms if is_fcd else max(3 * period_ms, _LEAST_GPS_GAP_MS)
+    return area, config, config.input_files
 
 
 def _equipped(

@@ -33,6 +33,23 @@ class Store:
                 self._distribute(samples)
         spool.unlink()
 
+    def delayed(self, before_ms: int, by_ms: int) -> "Store":
+        """Before linking: this store's successor, in which the early samples come later."""
+
+        def batches() -> Iterator[Records]:
+            for path in self._paths():
+                samples = np.fromfile(path, SAMPLE)
+                path.unlink()
+                samples["time_ms"][samples["time_ms"] < before_ms] += by_ms
+                yield samples
+
+        return Store(self._folder, batches())
+
+    def span_ms(self) -> tuple[int, int]:
+        """Before linking: the first time and the last."""
+        last = np.fromfile(self._paths()[-1], SAMPLE)
+        return int(self._starts_ms[0]), int(last["time_ms"].max())
+
     def link(self, ids: Sequence[str], where: str) -> None:
         """Give each sample its successor. Going backwards, that is always known already."""
         following = np.zeros(len(ids), SAMPLE)

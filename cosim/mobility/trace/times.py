@@ -1,38 +1,169 @@
 """The times of a trace: seconds, clock times, dates and Unix times."""
 
+from collections.abc import Iterator
+from enum import Enum, auto
+from functools import cached_property
+
 import polars as pl
 
-from cosim.mobility.trace.formats import TIME_COLUMNS
-from cosim.table import refuse, with_numbers
+from cosim.errors import InputError, warn
+from cosim.mobility.trace.formats import FCD_TIME, TIME_COLUMNS, TraceFile
+from cosim.table import ROW, refuse
 
+DAY_MS = 86_400_000
 _CLOCK = r"^(?:(\d+):)?(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)$"  # with SUMO's days in front
-_DATE_FORMATS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d %b %Y")
+_DATE_FORMATS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d %b %Y", "%Y%m%d")
 _TIME_FORMATS = ("%H:%M:%S%.f", "%H:%M:%S%.f%#z", "%I:%M:%S%.f %p")
 _LEAST_UNIX_MS = 1e11  # as seconds, this is beyond the year 5000
 _MOST_MS = 1e14
+_LEAST_UNIX_S = 1e8
+_COMPACT_DATES = (19e12, 21e12)  # 20240131141700; as Unix milliseconds, beyond the year 2500
+_SEAM_MS = 60_000
+_SECONDS_TO_SUSPECT = 30
+_ADVICE = "Write it as 2024-01-31 14:17:00"
 
 
-def times_ms(batch: pl.DataFrame, where: str) -> pl.Series:
-    """Whole milliseconds. Dates count from 1970, in UTC unless they name a zone."""
-    name = next(name for name in TIME_COLUMNS if name in batch.columns)
-    table = batch.select("row", time=name)
-    refuse(table, table["time"].is_null(), where, "time", "is missing")
-    if table["time"].dtype == pl.Duration:
-        return table["time"].dt.total_milliseconds()
-    if table["time"].dtype == pl.Datetime:
-        return table["time"].dt.epoch("ms")
-    if not table["time"].dtype.is_numeric():
-        table = table.cast({"time": pl.String})
-        if ":" in table["time"][0]:
-            dates = batch["date"] if name == "time" and "date" in batch.columns else None
-            return _written_ms(table, dates, where)
-    values = with_numbers(table, ["time"], where)["time"]
-    if name != "time_ms" and values.abs()[0] < _LEAST_UNIX_MS:
-        values = values * 1000
-    refuse(
-        table, values.abs() > _MOST_MS, where, "time", "is too large for seconds or milliseconds"
-    )
-    return values.round().cast(pl.Int64)
+class _Count(Enum):
+    """What a number beside a date stands for."""
+
+    RUNNING = auto()
+    SINCE_MIDNIGHT = auto()
+    CLOCK_DIGITS = auto()
+
+
+class TimeReader:
+    def __init__(self, file: TraceFile) -> None:
+        self._file, self._where = file, file.where
+        self._may_be_digits = True
+        self._minutes_seen: set[float] = set()
+        self._seconds_seen: set[float] = set()
+
+    def times_ms(self, batch: pl.DataFrame) -> pl.Series:
+        """Whole milliseconds. Dates count from 1970, in UTC unless they name a zone."""
+        name = _time_column(batch)
+        table = batch.select(ROW, time=name)
+        refuse(table, table["time"].is_null(), self._where, "time", "is missing")
+        dates = batch["date"] if name in ("time", "time_ms") and "date" in batch.columns else None
+        if table["time"].dtype == pl.Datetime:
+            return table["time"].dt.epoch("ms")
+        if not table["time"].dtype.is_numeric() and table["time"].dtype != pl.Duration:
+            table = table.cast({"time": pl.String})
+            if ":" in table["time"][0]:
+                return _written_ms(table, dates, self._where)
+        values = self._counted_ms(batch)
+        if name == "time" and _COMPACT_DATES[0] < values[0] < _COMPACT_DATES[1]:
+            found = values.cast(pl.String).str.to_datetime("%Y%m%d%H%M%S", strict=False)
+            refuse(table, found.is_null(), self._where, "time", f"is not a date. {_ADVICE}")
+            return found.dt.epoch("ms")
+        if name == FCD_TIME or values[0] >= 1000 * _LEAST_UNIX_S:
+            return values
+        if dates is None or ":" in str(dates[0]):
+            self._watch_for_digits(values)
+            return values
+        if self._count is _Count.RUNNING:
+            return values
+        if self._count is _Count.CLOCK_DIGITS:
+            values -= values // 100_000 * 40_000 + values // 10_000_000 * 2_400_000
+        return _midnights_ms(batch, self._where) + values
+
+    def warn_if_digits(self, row: int) -> None:
+        """Once all is read. With no date beside it, 141700 counts as seconds."""
+        varied = len(self._minutes_seen) > 1 and len(self._seconds_seen) >= _SECONDS_TO_SUSPECT
+        if self._may_be_digits and varied:
+            warn(
+                f"{self._where} {row}: the times are read as seconds, but look like 141700 for "
+                "14:17:00. If they are, write the colons."
+            )
+
+    def _watch_for_digits(self, values: pl.Series) -> None:
+        self._may_be_digits = self._may_be_digits and _fit_a_clock(values).all()
+        if self._may_be_digits:
+            self._minutes_seen.update((values // 100_000).unique())
+            self._seconds_seen.update((values // 1000 % 100).unique())
+
+    def _counted_ms(self, batch: pl.DataFrame) -> pl.Series:
+        name = _time_column(batch)
+        if batch[name].dtype == pl.Duration:
+            return batch[name].dt.total_milliseconds()
+        batch = batch.with_columns(time=name)
+        if not batch["time"].dtype.is_numeric():
+            batch = batch.cast({"time": pl.String})
+        values = self._file.numbers.read(batch, ["time"])["time"]
+        if name != "time_ms" and values.abs()[0] < _LEAST_UNIX_MS:
+            values = values * 1000
+        cause = "is too large for seconds or milliseconds"
+        refuse(batch, values.abs() > _MOST_MS, self._where, "time", cause)
+        return values.round().cast(pl.Int64)
+
+    @cached_property
+    def _count(self) -> _Count:
+        days = (
+            pl.concat(self._days())
+            .group_by("date")
+            .agg(pl.min(ROW, "first"), pl.max("last", "padded"), pl.min("fits"))
+        )
+        first, last = days["first"].to_numpy().min(), days["last"].to_numpy().max()
+        if days["fits"].all():
+            if last > DAY_MS or days["padded"].any():
+                return _Count.CLOCK_DIGITS
+            if first // 100_000 != last // 100_000:
+                raise InputError(
+                    f"{self._where} {days[ROW].to_numpy().min()}: the times may be seconds, or "
+                    "clock times such as 81700 for 08:17:00. Write the colons, or remove the date."
+                )
+        if len(days) == 1:
+            is_dated = _parsed_dates(days["date"]).is_not_null().all()
+            return _Count.SINCE_MIDNIGHT if is_dated and last <= DAY_MS else _Count.RUNNING
+        days = days.sort(_midnights_ms(days, self._where))
+        steps_ms = days["first"][1:] - days["last"][:-1]
+        if (steps_ms >= 0).all() and (last > DAY_MS or (steps_ms <= _SEAM_MS).all()):
+            return _Count.RUNNING
+        if (steps_ms < 0).any() and last <= DAY_MS:
+            return _Count.SINCE_MIDNIGHT
+        raise InputError(
+            f"{self._where} {days[ROW][1]}: the date changes, and the times do not show whether "
+            f"they count from midnight. {_ADVICE}, or remove the date."
+        )
+
+    def _days(self) -> Iterator[pl.DataFrame]:
+        for batch in self._file.again():
+            if batch.is_empty():
+                continue
+            name = _time_column(batch)
+            refuse(batch, batch[name].is_null(), self._where, name, "is missing")
+            values, written = self._counted_ms(batch), batch[name]
+            may_be_digits = name == "time" and written.dtype != pl.Duration
+            padded = written.dtype == pl.String and written.str.contains(r"^0\d{5}\b").any()
+            fits = may_be_digits and _fit_a_clock(values).all()
+            yield (
+                batch.select(ROW, "date", first=values, last=values)
+                .group_by("date")
+                .agg(pl.min(ROW, "first"), pl.max("last"))
+                .with_columns(padded=padded, fits=fits)
+            )
+
+
+def _time_column(batch: pl.DataFrame) -> str:
+    return next(name for name in TIME_COLUMNS if name in batch.columns)
+
+
+def _fit_a_clock(values_ms: pl.Series) -> pl.Series:
+    digits = values_ms // 1000
+    return digits.is_between(0, 235_959) & (digits % 100 < 60) & (digits // 100 % 100 < 60)
+
+
+def _parsed_dates(dates: pl.Series) -> pl.Series:
+    if dates.dtype.is_temporal():
+        return dates.cast(pl.Date)
+    parsed = (dates.cast(pl.String).str.to_date(form, strict=False) for form in _DATE_FORMATS)
+    return pl.select(pl.coalesce(day.set(day.dt.year() < 1900, None) for day in parsed)).to_series()
+
+
+def _midnights_ms(table: pl.DataFrame, where: str) -> pl.Series:
+    dates = _parsed_dates(table["date"])
+    cause = "cannot be read in one way only. Write it as 2024-01-31"
+    refuse(table, dates.is_null(), where, "date", cause)
+    return dates.dt.epoch("ms")
 
 
 def _written_ms(table: pl.DataFrame, dates: pl.Series | None, where: str) -> pl.Series:
