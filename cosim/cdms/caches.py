@@ -20,13 +20,15 @@ class Caches(NamedTuple):
     content: NDArray[np.int32]  # (slots, room)
     first_step: Ints  # (slots, room) the copy can be shared from this step
     last_step: Ints  # (slots, room) up to and including this one
+    whole_until: Ints  # (slots,) no entry expires before this step has passed
     holders: Ints  # (contents, slots / 64) a bit per slot
 
 
 def empty_caches(library_size: int) -> Caches:
     entries = np.zeros((0, 0), np.int64)
     holders = np.zeros((library_size, 0), np.int64)
-    return Caches(np.zeros(0, np.int64), entries.astype(np.int32), entries, entries, holders)
+    per_slot = np.zeros(0, np.int64)
+    return Caches(per_slot, entries.astype(np.int32), entries, entries, per_slot, holders)
 
 
 def with_room(caches: Caches, slot_count: int, adding_to: Ints) -> Caches:
@@ -40,6 +42,7 @@ def with_room(caches: Caches, slot_count: int, adding_to: Ints) -> Caches:
         grown(caches.content, shape, 0),
         grown(caches.first_step, shape, 0),
         grown(caches.last_step, shape, 0),
+        grown(caches.whole_until, (slot_count,), 0),
         grown(caches.holders, (len(caches.holders), -(-slot_count // WORD_BITS)), 0),
     )
 
@@ -76,6 +79,7 @@ def expect(caches: Caches, slot: int, content: int) -> int:
 @leaf_kernel
 def hold(caches: Caches, slot: int, entry: int, first_step: int, last_step: int) -> None:
     caches.first_step[slot, entry], caches.last_step[slot, entry] = first_step, last_step
+    caches.whole_until[slot] = min(caches.whole_until[slot], last_step)
     caches.holders[caches.content[slot, entry], slot // WORD_BITS] |= 1 << (slot % WORD_BITS)
 
 
@@ -95,11 +99,19 @@ def preload(caches: Caches, slots: Ints, contents: Ints, steps_left: Ints, step:
 def expire(caches: Caches, left: Ints, step: int) -> None:
     """Drop the copies whose time is up, and everything of the vehicles that left."""
     for slot in left:
+        caches.whole_until[slot] = step - 1
         for entry in range(caches.size[slot]):
             caches.last_step[slot, entry] = step - 1
     for slot in range(len(caches.size)):
+        if caches.whole_until[slot] >= step:
+            continue
+        caches.whole_until[slot] = AWAITED
         for entry in range(caches.size[slot] - 1, -1, -1):
-            if caches.last_step[slot, entry] < step:
+            if caches.last_step[slot, entry] >= step:
+                caches.whole_until[slot] = min(
+                    caches.whole_until[slot], caches.last_step[slot, entry]
+                )
+            else:
                 content, last = caches.content[slot, entry], caches.size[slot] - 1
                 caches.holders[content, slot // WORD_BITS] &= ~(1 << (slot % WORD_BITS))
                 caches.content[slot, entry] = caches.content[slot, last]

@@ -52,10 +52,27 @@ def best_encounters(
         np.full(count, math.inf),
         np.full(count, math.inf),
     )
-    stride_m, last_seen, cell, nearby = regions_of_interest(
-        trajectories_m, search.horizon_steps, search.range_m
+    regions = regions_of_interest(trajectories_m, search.horizon_steps, search.range_m)
+    _search(
+        requests, held_since, trajectories_m, caches, search, propagation, walls, regions, found
     )
-    for row in range(count):
+    return found.provider, found.wait_steps, found.distance_m, found.cost
+
+
+@leaf_kernel
+def _search(
+    requests: Records,
+    held_since: Ints,
+    trajectories_m: Floats,
+    caches: Caches,
+    search: Search,
+    propagation: Propagation,
+    walls: Walls,
+    regions: tuple[Floats, Ints, Ints, Ints],
+    found: Encounters,
+) -> None:
+    stride_m, last_seen, cell, nearby = regions
+    for row in range(len(requests)):
         slot, content = requests[row]["slot"], requests[row]["content"]
         steps = min(last_seen[slot], requests[row]["deadline_step"] - search.step)
         if steps < 0:
@@ -96,7 +113,6 @@ def best_encounters(
                 if cost < best - TIE or (cost < best + TIE and wait < found.wait_steps[row]):
                     found.provider[row], found.wait_steps[row] = holder, wait
                     found.distance_m[row], found.cost[row] = gap_m, cost
-    return found.provider, found.wait_steps, found.distance_m, found.cost
 
 
 @leaf_kernel
@@ -105,19 +121,24 @@ def _closest(
 ) -> tuple[int, float]:
     """A pair's closest approach up to step ``last``; an infinite gap if never ``within_m``."""
     one, other, closing_m = pair
-    closest, closest_m, wait = 0, math.inf, 0
-    while wait <= last:
-        gap_m = _gap_m(trajectories_m, one, other, wait)
-        if gap_m <= within_m and gap_m < closest_m - TIE:
-            closest, closest_m, within_m = wait, gap_m, gap_m
-        elif gap_m > within_m + TIE:
-            # They close in by at most closing_m per step, so the steps between can be skipped.
-            excess_m = gap_m - within_m - TIE
-            if excess_m > closing_m * (last - wait):
-                break
-            wait += int(excess_m / closing_m)
-        wait += 1
-    return closest, closest_m
+    excess_m = _gap_m(trajectories_m, one, other, 0) - within_m - TIE
+    if last < 0 or excess_m > closing_m * last:
+        return 0, math.inf
+    first = int(excess_m / closing_m) if excess_m > 0 else 0  # they cannot be near any sooner
+    ones, others = trajectories_m[one, first : last + 1], trajectories_m[other, first : last + 1]
+    # Non-negative floats order as their bits do, with NaN last, and integers reduce with SIMD.
+    least = np.float64(math.inf).view(np.uint64)
+    for wait in range(len(ones)):
+        dx, dy = ones[wait, 0] - others[wait, 0], ones[wait, 1] - others[wait, 1]
+        least = min(least, np.float64(dx * dx + dy * dy).view(np.uint64))
+    least_m = math.sqrt(np.uint64(least).view(np.float64))
+    if least_m <= within_m:
+        tied_m2 = (least_m + TIE) ** 2
+        for wait in range(len(ones)):
+            dx, dy = ones[wait, 0] - others[wait, 0], ones[wait, 1] - others[wait, 1]
+            if dx * dx + dy * dy <= tied_m2 and math.sqrt(dx * dx + dy * dy) <= within_m:
+                return first + wait, math.sqrt(dx * dx + dy * dy)
+    return 0, math.inf
 
 
 @leaf_kernel

@@ -37,7 +37,7 @@ class Buffers(NamedTuple):
 def capacity_bits(
     arrivals: Records, buffers: Buffers, noise_w: float, bits_per_symbol: int, stride: int
 ) -> float:
-    """Exact with a ``stride`` of 1 subcarrier. With one of a whole PRB, a cheap lower bound."""
+    """Exact with a ``stride`` of 1 subcarrier. With a larger one, a cheap lower bound."""
     samples = len(buffers.disturbance_w) // stride
     for number in range(len(arrivals)):
         arrival = arrivals[number]

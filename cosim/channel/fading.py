@@ -22,6 +22,7 @@ _SPREAD_FROM_K = (
     CORRELATION_SPREAD_K - CORRELATION_SPREAD_SHADOWING * CORRELATION_SHADOWING_K
 ) / _K_OWN
 _SPREAD_OWN = math.sqrt(1 - CORRELATION_SPREAD_SHADOWING**2 - _SPREAD_FROM_K**2)
+_SIMD_BLOCK = 16
 
 
 def as_records(sets: list[list[LargeScale]]) -> Records:
@@ -70,12 +71,18 @@ def draw_taps(
     taps[earliest, 1] += math.sqrt(k / (k + 1))
 
 
+@leaf_kernel
+def padded(clusters: int) -> int:
+    """Rounded up to whole SIMD blocks; a loop over fewer would run one by one."""
+    return -(-clusters // _SIMD_BLOCK) * _SIMD_BLOCK
+
+
 @vector_kernel
 def power_response(taps: Floats, stride: int, scratch: Floats, power: Floats) -> None:
     """|H(f)|^2, with H(f) = sum a exp(-2 pi i f delay), at subcarriers ``stride`` apart.
 
     Sample n lies in the middle of subcarriers n * stride to (n + 1) * stride - 1. ``scratch`` is
-    (4, clusters or more).
+    (4, padded(clusters)) or wider.
     """
     clusters = len(taps)
     re, im, turn_re, turn_im = scratch[0], scratch[1], scratch[2], scratch[3]
@@ -84,9 +91,11 @@ def power_response(taps: Floats, stride: int, scratch: Floats, power: Floats) ->
         turn_re[n], turn_im[n] = math.cos(angle * stride), math.sin(angle * stride)
         cos, sin = math.cos(angle * (stride - 1) / 2), math.sin(angle * (stride - 1) / 2)
         re[n], im[n] = taps[n, 1] * cos - taps[n, 2] * sin, taps[n, 1] * sin + taps[n, 2] * cos
+    for n in range(clusters, padded(clusters)):
+        re[n] = im[n] = turn_re[n] = turn_im[n] = 0.0
     for sample in range(len(power)):
         sum_re = sum_im = 0.0
-        for n in range(clusters):
+        for n in range(padded(clusters)):
             now_re, now_im = re[n], im[n]
             sum_re, sum_im = sum_re + now_re, sum_im + now_im
             re[n] = now_re * turn_re[n] - now_im * turn_im[n]

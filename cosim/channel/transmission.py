@@ -9,7 +9,7 @@ from cosim.arrays import Bools, Floats, Ints, Records
 from cosim.channel.budget import kind_of, path
 from cosim.channel.capacity import ARRIVAL, Buffers, capacity_bits
 from cosim.channel.environment import Environment
-from cosim.channel.fading import as_records, draw_spread_and_k, draw_taps
+from cosim.channel.fading import as_records, draw_spread_and_k, draw_taps, padded
 from cosim.channel.power import noise_w
 from cosim.channel.propagation import NEPERS_PER_DB, Propagation, from_db
 from cosim.channel.shadowing import shadowing, shadowing_waves
@@ -89,37 +89,53 @@ def _achievable_bits(
         np.empty((rows, medium.most_clusters, 3)),
         np.empty((rows, medium.subcarriers)),
         np.empty(medium.subcarriers),
-        np.empty((4, medium.most_clusters)),
+        np.empty((4, padded(medium.most_clusters))),
     )
     for wanted in range(len(links)):
         if first_prb[wanted] == PRUNED:
             continue
-        link = links[wanted]
         count = _find_sources(links, first_prb, wanted, sources)
-        nominal_w = medium.noise_w
-        for number in range(count):
-            source, arrival = links[sources[number]], arrivals[number]
-            loss_db, in_sight[number] = path(source, link, propagation, walls)
-            arrival["mean_w"], arrival["clusters"] = source["power_w"] * from_db(-loss_db), 0
-            arrival["start"] = first_prb[sources[number]]
-            arrival["end"] = arrival["start"] + source["prbs"]
-            nominal_w += arrival["mean_w"] if number > 0 else 0.0
-        row = 0
-        for number in range(count):
-            source, arrival, los = links[sources[number]], arrivals[number], in_sight[number]
-            if number > 0 and arrival["mean_w"] < medium.weak_share * nominal_w:
-                arrival["mean_w"] *= medium.mean_shadowing[kind_of(source), int(los)]
-            else:
-                arrival["row"] = row
-                _draw(rng, source, link, los, medium, arrival, buffers.taps[row])
-                row += 1
-        for stride in (SUBCARRIERS_PER_PRB, 1):
+        heard = sources[:count], in_sight, arrivals
+        _draw_arrivals(rng, links, first_prb, heard, medium, propagation, walls, buffers.taps)
+        for stride in (SUBCARRIERS_PER_PRB, 3, 1):  # two ever tighter bounds, then the exact sum
             bits[wanted] = capacity_bits(
-                arrivals[:count], buffers, medium.noise_w, link["bits_per_symbol"], stride
+                arrivals[:count], buffers, medium.noise_w, links[wanted]["bits_per_symbol"], stride
             )
             if bits[wanted] >= enough:
                 break
     return bits
+
+
+@leaf_kernel
+def _draw_arrivals(
+    rng: np.random.Generator,
+    links: Records,
+    first_prb: Ints,
+    heard: tuple[Ints, Bools, Records],
+    medium: Medium,
+    propagation: Propagation,
+    walls: Walls,
+    taps: Floats,
+) -> None:
+    """``heard`` lists the sources, the wanted one first; their LOS and arrivals are filled in."""
+    sources, in_sight, arrivals = heard
+    link, nominal_w = links[sources[0]], medium.noise_w
+    for number in range(len(sources)):
+        source, arrival = links[sources[number]], arrivals[number]
+        loss_db, in_sight[number] = path(source, link, propagation, walls)
+        arrival["mean_w"], arrival["clusters"] = source["power_w"] * from_db(-loss_db), 0
+        arrival["start"] = first_prb[sources[number]]
+        arrival["end"] = arrival["start"] + source["prbs"]
+        nominal_w += arrival["mean_w"] if number > 0 else 0.0
+    row = 0
+    for number in range(len(sources)):
+        source, arrival, los = links[sources[number]], arrivals[number], in_sight[number]
+        if number > 0 and arrival["mean_w"] < medium.weak_share * nominal_w:
+            arrival["mean_w"] *= medium.mean_shadowing[kind_of(source), int(los)]
+        else:
+            arrival["row"] = row
+            _draw(rng, source, link, los, medium, arrival, taps[row])
+            row += 1
 
 
 @leaf_kernel
