@@ -13,6 +13,7 @@ from pathlib import Path
 from numba.core.dispatcher import Dispatcher
 
 import cosim
+from cosim.arrays import Ints, Records
 from cosim.cdms.policies import POLICIES
 from cosim.prediction.choice import PREDICTORS
 from cosim.rrrm.reuse_sets import ReuseSets
@@ -21,12 +22,12 @@ from cosim.rrrm.reuse_sets import ReuseSets
 class PluginRrrm(ReuseSets):
     """Some kernels serve only plug-ins."""
 
-    def allocate(self, links):
+    def allocate(self, links: Records) -> Ints:
         self.nominal_gains(links)
         return super().allocate(links.copy())
 
 
-def run_scenarios():
+def run_scenarios() -> None:
     variants = [{"cdms.predictor": name} for name in PREDICTORS.built_in]
     variants += [{"cdms.replan": False}, {"radio.link": "ideal", "demand.warm_caches": False}]
     variants += [{"cdms.position_noise_m": 3, "cdms.report_delay_s": 1}]
@@ -39,7 +40,7 @@ def run_scenarios():
             cosim.run(cosim.load_scenario(None, short | variant | {"mobility.source": source}))
 
 
-def kernels():
+def kernels() -> dict[str, Dispatcher]:
     found = {}
     for module in pkgutil.walk_packages(cosim.__path__, "cosim."):
         if "cosim.kernels" in Path(module.module_finder.find_spec(module.name).origin).read_text():
@@ -49,7 +50,7 @@ def kernels():
     return found
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--check", action="store_true")
     check = parser.parse_args().check
@@ -67,7 +68,7 @@ def main():
         sys.exit(f"No scenario reaches: {', '.join(unreached)}")
 
 
-def _is_stored(kernel):
+def _is_stored(kernel: Dispatcher) -> bool:
     return any(Path(kernel.stats.cache_path).glob(f"*.{kernel.__qualname__}-*.nbi"))
 
 

@@ -15,7 +15,7 @@ from cosim.scenario.model import Scenario
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 
 
-def write_town(folder):
+def write_town(folder: Path) -> None:
     """An irregular grid with a building on each block, and random trips."""
     grid = "--grid --grid.x-number 9 --grid.y-number 5 --grid.length 140 --default.lanenumber 2"
     irregular = "--perturb-x 22 --perturb-y 22 --seed 3 --no-turnarounds"
@@ -36,7 +36,7 @@ def write_town(folder):
     )
 
 
-def photograph(folder, name, duration_s, *arguments):
+def photograph(folder: Path, name: str, duration_s: int, *arguments: str) -> None:
     gui = f"--gui --gui-speed 1000 --gui-screenshots {duration_s} --set duration_s={duration_s}"
     command = [sys.executable, "-m", "cosim", "run", *arguments, *gui.split(), "--out", name]
     subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)

@@ -102,6 +102,7 @@ def test_a_bad_setting_is_named(settings, words):
         ("sede = 1", "Did you mean 'seed'"),
         ("seed = 1\nduration_s = 1,5\n", "line 2.*decimals with a point"),
         ('mobility.file = "C:\\maps\\x.sumocfg"\n', "single quotes"),
+        ("seed =\u00a01\n", "no-break space"),
         ("[cmds]\n", "Did you mean 'cdms'"),
     ],
 )
@@ -121,6 +122,12 @@ def test_every_setting_that_names_a_file_is_anchored_but_auto_is_no_file(tmp_pat
     loaded = load_scenario(path)
     assert (loaded.sites.file, loaded.buildings.file) == (tmp_path / "auto", "auto")
     assert Scenario(**tomllib.loads(to_toml(loaded))) == loaded
+
+
+def test_an_empty_file_is_warned_of(tmp_path):
+    (tmp_path / "mine.toml").touch()
+    with pytest.warns(UserWarning, match="mine.toml is empty"):
+        assert load_scenario(tmp_path / "mine.toml") == Scenario()
 
 
 def test_the_template_and_the_stored_form_load_as_the_defaults():

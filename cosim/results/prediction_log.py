@@ -45,12 +45,13 @@ class PredictionLog:
         known = np.where(samples > 0, 1.0, np.nan)
         centres_m = np.concatenate([[0], _SMALLEST_M * _BIN_RATIO ** (np.arange(_BINS - 1) + 0.5)])
         below = self._histogram.cumsum(axis=1)
+        mean_m = known * self._sums[:, _ERROR_SUM] / np.maximum(samples, 1)
         counts = self._sums.astype(np.int64)
         return pl.DataFrame(
             {
                 "horizon_s": (np.arange(len(samples)) * self._interval_s).round(3),
                 "samples": samples,
-                "mean_error_m": known * self._sums[:, _ERROR_SUM] / np.maximum(samples, 1),
+                "mean_error_m": mean_m.round(9),  # so that an exact predictor shows 0
                 **{
                     name: known * centres_m[(below >= share * samples[:, None]).argmax(axis=1)]
                     for name, share in (("median_error_m", 0.5), ("p90_error_m", 0.9))

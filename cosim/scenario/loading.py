@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cosim.errors import InputError
+from cosim.errors import InputError, warn
 from cosim.scenario.mobility_file import implied_by, is_mobility_file
 from cosim.scenario.model import Scenario
 from cosim.text import read_text, require_file
@@ -90,6 +90,8 @@ def parse_override(text: str) -> tuple[str, Any]:
 
 def read_toml(path: Path, role: str) -> dict[str, Any]:
     text = read_text(path, role)
+    if not text.strip():
+        warn(f"{path} is empty, so every setting has its default.")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -146,6 +148,8 @@ def _hint(text: str, error: tomllib.TOMLDecodeError) -> str:
         return " Write a Windows path in single quotes or with forward slashes."
     if re.search("[\u201c\u201d\u2018\u2019]", line):
         return " Use straight quotes."
+    if "\u00a0" in line:
+        return " The line holds a no-break space; type a plain one."
     if re.search(r"=\s*-?\d+,\d", line):
         return " Write decimals with a point."
     return ""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from cosim.bundled import bundled
 from cosim.errors import RunError
 
 
@@ -61,8 +62,4 @@ def _display() -> str:
 
 
 def _street_files() -> str:
-    package = Path(__file__).parents[2]
-    for root in (package, package.parent):  # in a wheel, in a checkout
-        if (config := root / "sumo_networks" / "street" / "street.sumocfg").exists():
-            return str(config)
-    raise RunError("The street's SUMO files are missing. Runs generate their own.")
+    return str(bundled("sumo_networks/street/street.sumocfg"))

@@ -27,7 +27,7 @@ function loadCharts() {
     chart("Spectrum occupancy", "PRBs in use (%)", lines("spectrum_occupancy"), "The ideal link allocates no PRBs."),
     chart("D2D transmissions", "Transmissions (1/s)", lines("d2d_attempts")),
     chart("I2D transmissions", "Transmissions (1/s)", lines("i2d_attempts")),
-    chart("Radiated power", "Power (mW)", lines("energy_mj")),
+    chart("Power spent", "Power (mW)", lines("energy_mj")),
   ];
 }
 
