@@ -10,7 +10,7 @@ from cosim.analytic import solve
 from cosim.results.statistics import estimate
 from cosim.views.text import shown, shown_estimate
 
-LENGTH_M, MARGIN_M, MEASURED_S, SEEDS = 30_000, 6000, 1800, range(1, 6)
+LENGTH_M, MARGIN_M, MEASURED_S, SEEDS = 15_000, 6000, 3600, range(1, 9)
 # Passing at up to 48 m/s, the best interval is up to 24 m off, which is 26 m across the lanes.
 BEYOND_THE_SMEAR_M = np.arange(26, 101)
 

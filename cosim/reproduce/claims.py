@@ -1,7 +1,8 @@
 """The paper's claims beside our figures.
 
 A claim agrees if our mean is in the paper's range; judged by the interval, a noisier run would
-agree more. The paper gives rounded numbers in prose, so one stands for 5% of it either way.
+agree more. The paper gives rounded numbers in prose, so a single one stands for a range: a tenth of
+its distance from 0 or 100, whichever is nearer, and at least 0.5, either way.
 """
 
 import math
@@ -15,7 +16,6 @@ from cosim.results.files import write_csv
 from cosim.results.statistics import Estimate, estimate
 from cosim.views.text import aligned, shown_estimate, shown_unit
 
-_ROUNDING = 0.05
 Points = dict[tuple[str, str], Samples]  # by sweep and point label
 
 
@@ -114,7 +114,8 @@ def write_claims(path: Path, found: Iterable[Claim]) -> None:
 
 
 def _about(value: float) -> Stated:
-    return Stated(f"{value:g}", value * (1 - _ROUNDING), value * (1 + _ROUNDING))
+    slack = max(min(value, 100 - value) / 10, 0.5)
+    return Stated(f"{value:g}", value - slack, value + slack)
 
 
 def _within(low: float, high: float, text: str | None = None) -> Stated:
