@@ -14,7 +14,7 @@ from cosim.cdms.encounters import NOBODY
 from cosim.channel.budget import ENB
 from cosim.channel.transmission import PRUNED
 from cosim.engine import Interval, Outcome
-from cosim.mobility.frames import FREE
+from cosim.mobility.frames import FREE, Frame
 from cosim.scenario.model import Scenario, steps_in
 
 REPLAY_VEHICLES = "replay_vehicles.parquet"
@@ -59,11 +59,12 @@ class ReplayRecorder:
             if promise <= _WORTH_A_TRY * max(self._best_promise, self._kept.worth):
                 return
             self._best_promise, self._open = promise, _Stretch(interval.step)
-        if not self._open.add(interval) or len(self._open.positions) == self._length:
+        if not self._open.add(interval) or self._open.steps == self._length:
             self._close()
 
     def write(self, folder: Path) -> None:
         self._close()
+        self._kept.work_out()
         positions = np.concatenate([np.empty((0, 4)), *self._kept.positions])
         changes = np.concatenate([np.empty((0, _COLUMNS)), *self._kept.changes])
         step, serial, x_m, y_m = positions.T
@@ -110,7 +111,8 @@ class _Stretch:
         self.positions: list[Floats] = []  # per interval: step, serial number, x, y
         self.changes: list[Floats] = []
         self._first_step = first_step
-        self._position_count = self._change_count = 0
+        self.steps = self._position_count = self._change_count = self._raw_rows = 0
+        self._raw: list[tuple[int, Frame, Ints, list[Outcome]]] = []
         self._previous: list[Floats] = []  # per policy
         self._centre_m: Floats | None = None
 
@@ -122,29 +124,41 @@ class _Stretch:
         """False if there is no room for the interval."""
         frame = interval.frame
         slots = self._shown_slots(frame.present, frame.xy_m)
-        shown = np.zeros(len(frame.vehicle), np.bool_)
-        shown[slots] = True
-        # Indexed by provider, so the two negative ones stand for themselves.
-        serial = np.append(np.where(frame.vehicle == FREE, NOBODY, frame.vehicle), (NOBODY, ENB))
-        states = [
-            _request_states(interval.step, policy, outcome, serial, shown)
-            for policy, outcome in enumerate(interval.outcomes)
-        ]
-        changes = np.concatenate(
-            list(map(_changed, states, self._previous)) if self._previous else states
-        )
-        if (
-            self._position_count + len(slots) > MAX_POSITIONS
-            or self._change_count + len(changes) > MAX_CHANGES
-        ):
+        if self._position_count + len(slots) > MAX_POSITIONS:
             return False
-        step = np.full(len(slots), interval.step)
-        self.positions.append(np.column_stack([step, frame.vehicle[slots], frame.xy_m[slots]]))
-        self.changes.append(changes)
+        # Most stretches are discarded, so they are worked out only if they might not fit.
+        self._raw.append((interval.step, frame, slots, interval.outcomes))
+        self._raw_rows += sum(len(outcome.schedule.requests) for outcome in interval.outcomes)
+        if self._change_count + self._raw_rows > MAX_CHANGES:
+            self.work_out()
+            if self._change_count > MAX_CHANGES:
+                self.positions.pop()
+                self.changes.pop()
+                return False
+        self.steps += 1
         self._position_count += len(slots)
-        self._change_count += len(changes)
-        self._previous = states
         return True
+
+    def work_out(self) -> None:
+        """Bring ``positions`` and ``changes`` up to date."""
+        for step, frame, slots, outcomes in self._raw:
+            shown = np.zeros(len(frame.vehicle), np.bool_)
+            shown[slots] = True
+            # Indexed by provider, so the two negative ones stand for themselves.
+            serial = np.append(
+                np.where(frame.vehicle == FREE, NOBODY, frame.vehicle), (NOBODY, ENB)
+            )
+            states = [
+                _request_states(step, policy, outcome, serial, shown)
+                for policy, outcome in enumerate(outcomes)
+            ]
+            changes = list(map(_changed, states, self._previous)) if self._previous else states
+            columns = np.full(len(slots), step), frame.vehicle[slots], frame.xy_m[slots]
+            self.positions.append(np.column_stack(columns))
+            self.changes.append(np.concatenate(changes))
+            self._change_count += len(self.changes[-1])
+            self._previous = states
+        self._raw, self._raw_rows = [], 0
 
     def _shown_slots(self, present: Ints, xy_m: Floats) -> Ints:
         """All, or as many as fit around the busiest place."""
