@@ -13,7 +13,7 @@ from cosim.campaign.spec import Campaign
 from cosim.campaign.task import Task, code_identity
 from cosim.errors import InputError
 from cosim.results.manifest import file_sha256, versions
-from cosim.scenario.loading import anchored, from_keys, with_settings
+from cosim.scenario.loading import anchored, from_keys, names_plugin, with_settings
 from cosim.scenario.model import Scenario
 
 
@@ -71,7 +71,7 @@ def describe(point: dict[str, Any]) -> str:
 
 def _checked(campaign: Campaign, point: dict[str, Any]) -> Simulation:
     settings = anchored(campaign.base | point, campaign.path.parent)
-    if not settings.get("plugin_folders") and any(":" in str(v) for v in settings.values()):
+    if not settings.get("plugin_folders") and names_plugin(settings):
         settings["plugin_folders"] = [campaign.path.absolute().parent, Path.cwd()]
     scenario = from_keys(settings)
     with TemporaryDirectory(prefix="cosim-") as folder:

@@ -31,6 +31,7 @@ def manifest(
     }
 
 
+@cache
 def versions() -> dict[str, str]:
     return {
         "cosim": __version__,

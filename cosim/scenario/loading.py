@@ -30,7 +30,7 @@ def load_scenario(
     overrides = flatten(settings or {})
     given = _merged(stored, overrides)
     # An empty list counts as not given: `cosim init` and stored runs spell out the default.
-    if given.get("plugin_folders", []) in ([], ()) and _names_plugin(given):
+    if given.get("plugin_folders", []) in ([], ()) and names_plugin(given):
         beside = [Path(path).absolute().parent] if path and not is_mobility_file(path) else []
         given["plugin_folders"] = list(dict.fromkeys([*beside, Path.cwd()]))
     try:
@@ -130,7 +130,7 @@ def _merged(earlier: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     return merged | dict(changes)
 
 
-def _names_plugin(settings: Mapping[str, Any]) -> bool:
+def names_plugin(settings: Mapping[str, Any]) -> bool:
     return any(":" in str(settings.get(key, "")) for key in _PLUGIN_KEYS)
 
 
