@@ -2,8 +2,10 @@
 
 import hashlib
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from cosim.scenario.model import Scenario
+if TYPE_CHECKING:  # SUMO's worker starts once per run, and is spared importing the settings
+    from cosim.scenario.model import Scenario
 
 
 @dataclass(frozen=True)
@@ -13,7 +15,7 @@ class Equipment:
     classes: frozenset[str]
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Equipment":
+    def of(cls, scenario: "Scenario") -> "Equipment":
         mobility = scenario.mobility
         return cls(scenario.seed, mobility.device_share, frozenset(mobility.vehicle_classes))
 

@@ -23,6 +23,7 @@ class Launch:
     clock_shift_s: float  # subtracted from SUMO's clock to give a frame's time
     frame_count: int
     equipment: Equipment
+    reroutes: bool = True  # whether a vehicle's route can change on the way
 
     def frame_time_s(self, step: int) -> float:
         return round(self.first_frame_s + step * self.interval_s - self.clock_shift_s, 3)

@@ -78,7 +78,8 @@ class FrameReader:
 
         lane = np.full(len(frame.vehicle), NO_LANE, np.int64)
         lane[slots] = np.fromiter(map(self._index.lane_number.get, columns.lane), np.int64, count)
-        new_routes = self._new_routes(list(columns.route))
+        # A route that cannot change may as well go by its vehicle's id, which saves asking SUMO.
+        new_routes = self._new_routes(list(columns.route if self._launch.reroutes else self._ids))
         route_index = self._route_indices(lane, new_routes)
         sumo_time_s = time_s + self._launch.clock_shift_s
         stops = self._stops(sumo_time_s) if self._with_stops else None

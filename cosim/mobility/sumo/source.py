@@ -76,6 +76,7 @@ class StreetSource(SumoSource):
             clock_shift_s=warmup_s,
             frame_count=frame_count,
             equipment=Equipment.of(scenario),
+            reroutes=False,
         )
 
 
