@@ -55,9 +55,9 @@ def test_the_holder_density_is_the_papers(tmp_path):
     simulation = Simulation(chosen, tmp_path)
     with simulation.start() as intervals:
         *_, vehicles = (len(interval.frame.present) for interval in intervals)
-    holders = np.bitwise_count(simulation.networks[0].cdms.caches.holders.view(np.uint64)).sum(
-        axis=1
-    )
+    holders = np.bitwise_count(
+        simulation.networks[0].cdms.caches.value.holders.view(np.uint64)
+    ).sum(axis=1)
     theory = solve(chosen)
     expected = theory.holder_density_per_m / theory.vehicle_density_per_m * vehicles
     ranks = [0, 3, 10, 100, 1000]

@@ -7,44 +7,48 @@ from numpy.typing import NDArray
 
 from cosim.arrays import Ints, grown
 from cosim.kernels import kernel, leaf_kernel
+from cosim.pinned import Pinned
 
 AWAITED = 2**62  # as an entry's last step: requested but not yet received
 MISSING = -1
 WORD_BITS = 64
+_BLOCK = 32  # entries that are compared at a time
 
 
 class Caches(NamedTuple):
     """Each slot has ``size`` entries, in no order."""
 
     size: Ints  # (slots,)
-    content: NDArray[np.int32]  # (slots, room)
+    content: NDArray[np.int32]  # (slots, room) MISSING beyond the size
     first_step: Ints  # (slots, room) the copy can be shared from this step
     last_step: Ints  # (slots, room) up to and including this one
     whole_until: Ints  # (slots,) no entry expires before this step has passed
     holders: Ints  # (contents, slots / 64) a bit per slot
 
 
-def empty_caches(library_size: int) -> Caches:
+def empty_caches(library_size: int) -> Pinned[Caches]:
     entries = np.zeros((0, 0), np.int64)
     holders = np.zeros((library_size, 0), np.int64)
     per_slot = np.zeros(0, np.int64)
-    return Caches(per_slot, entries.astype(np.int32), entries, entries, per_slot, holders)
+    return Pinned(Caches(per_slot, entries.astype(np.int32), entries, entries, per_slot, holders))
 
 
-def with_room(caches: Caches, slot_count: int, adding_to: Ints) -> Caches:
+def with_room(pinned: Pinned[Caches], slot_count: int, adding_to: Ints) -> Pinned[Caches]:
     """The caches, enlarged if needed for that many slots and an entry per item of ``adding_to``."""
+    caches = pinned.value
     room = _room_needed(caches.size, slot_count, adding_to)
     if slot_count <= len(caches.size) and room <= caches.content.shape[1]:
-        return caches
-    shape = (slot_count, room + room // 4)
-    return Caches(
+        return pinned
+    shape = (slot_count, _whole_blocks(room + room // 8))
+    larger = Caches(
         grown(caches.size, (slot_count,), 0),
-        grown(caches.content, shape, 0),
+        grown(caches.content, shape, MISSING),
         grown(caches.first_step, shape, 0),
         grown(caches.last_step, shape, 0),
         grown(caches.whole_until, (slot_count,), 0),
         grown(caches.holders, (len(caches.holders), -(-slot_count // WORD_BITS)), 0),
     )
+    return Pinned(larger)
 
 
 @kernel
@@ -58,12 +62,17 @@ def _room_needed(count: Ints, slot_count: int, adding_to: Ints) -> int:
 
 
 @leaf_kernel
+def _whole_blocks(entries: int) -> int:
+    return -(-entries // _BLOCK) * _BLOCK
+
+
+@leaf_kernel
 def find(caches: Caches, slot: int, content: int) -> int:
     """The place of a content among a slot's entries, or MISSING."""
-    for entry in range(caches.size[slot]):
-        if caches.content[slot, entry] == content:
-            return entry
-    return MISSING
+    contents, found = caches.content[slot], MISSING
+    for entry in range(_whole_blocks(caches.size[slot])):  # never leaving early allows SIMD
+        found = max(found, entry if contents[entry] == content else MISSING)
+    return found
 
 
 @leaf_kernel
@@ -84,7 +93,14 @@ def hold(caches: Caches, slot: int, entry: int, first_step: int, last_step: int)
 
 
 @kernel
-def preload(caches: Caches, slots: Ints, contents: Ints, steps_left: Ints, step: int) -> None:
+def preload(
+    caches: Pinned[Caches], slots: Ints, contents: Ints, steps_left: Ints, step: int
+) -> None:
+    _preload(caches.value, slots, contents, steps_left, step)
+
+
+@leaf_kernel
+def _preload(caches: Caches, slots: Ints, contents: Ints, steps_left: Ints, step: int) -> None:
     for copy in range(len(slots)):
         slot, last_step = slots[copy], step + steps_left[copy]
         entry = find(caches, slot, contents[copy])
@@ -96,8 +112,13 @@ def preload(caches: Caches, slots: Ints, contents: Ints, steps_left: Ints, step:
 
 
 @kernel
-def expire(caches: Caches, left: Ints, step: int) -> None:
+def expire(caches: Pinned[Caches], left: Ints, step: int) -> None:
     """Drop the copies whose time is up, and everything of the vehicles that left."""
+    _expire(caches.value, left, step)
+
+
+@leaf_kernel
+def _expire(caches: Caches, left: Ints, step: int) -> None:
     for slot in left:
         caches.whole_until[slot] = step - 1
         for entry in range(caches.size[slot]):
@@ -105,16 +126,18 @@ def expire(caches: Caches, left: Ints, step: int) -> None:
     for slot in range(len(caches.size)):
         if caches.whole_until[slot] >= step:
             continue
-        caches.whole_until[slot] = AWAITED
-        for entry in range(caches.size[slot] - 1, -1, -1):
-            if caches.last_step[slot, entry] >= step:
-                caches.whole_until[slot] = min(
-                    caches.whole_until[slot], caches.last_step[slot, entry]
-                )
-            else:
-                content, last = caches.content[slot, entry], caches.size[slot] - 1
-                caches.holders[content, slot // WORD_BITS] &= ~(1 << (slot % WORD_BITS))
-                caches.content[slot, entry] = caches.content[slot, last]
-                caches.first_step[slot, entry] = caches.first_step[slot, last]
-                caches.last_step[slot, entry] = caches.last_step[slot, last]
-                caches.size[slot] = last
+        contents, first_step, last_step = (
+            caches.content[slot],
+            caches.first_step[slot],
+            caches.last_step[slot],
+        )
+        size, whole_until = caches.size[slot], AWAITED
+        for entry in range(size - 1, -1, -1):
+            if last_step[entry] >= step:
+                whole_until = min(whole_until, last_step[entry])
+                continue
+            size -= 1
+            caches.holders[contents[entry], slot // WORD_BITS] &= ~(1 << (slot % WORD_BITS))
+            first_step[entry], last_step[entry] = first_step[size], last_step[size]
+            contents[entry], contents[size] = contents[size], MISSING
+        caches.size[slot], caches.whole_until[slot] = size, whole_until

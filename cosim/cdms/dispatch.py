@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints, Records
+from cosim.arrays import Bools, Floats, Ints, Records
 from cosim.cdms.caches import WORD_BITS, Caches
-from cosim.channel.budget import ENB, LINK
+from cosim.channel.budget import ENB, LINK, fill_budgets
+from cosim.channel.power import Rates
 from cosim.channel.propagation import D2D, Propagation, loss_db
 from cosim.geo.walls import NO_BUILDING, Walls, blocked
 from cosim.kernels import kernel, leaf_kernel
+from cosim.pinned import Pinned
 
 LEGAL, NOT_A_HOLDER, PAST_DEADLINE, OUT_OF_RANGE = range(4)
 
@@ -20,19 +22,34 @@ class Limits(NamedTuple):
     max_i2d_loss_db: float
     max_d2d_loss_db: float
     links_per_enb: int
-    site_count: int
+
+
+class Infrastructure(NamedTuple):
+    """What stays the same for one policy's links throughout a run."""
+
+    limits: Limits
+    rates: Rates
+    site_xy_m: Floats
+    site_hosts: Ints
+    propagation: Propagation
+    walls: Walls
 
 
 @kernel
 def d2d_faults(
-    requests: Records, provider: Ints, step: int, xy_m: Floats, caches: Caches, range_m: float
+    requests: Records,
+    provider: Ints,
+    step: int,
+    xy_m: Floats,
+    caches: Pinned[Caches],
+    range_m: float,
 ) -> Ints:
     """For each request, what speaks against its provider sending now, or LEGAL."""
-    faults = np.full(len(requests), LEGAL, np.int64)
+    faults, holders = np.full(len(requests), LEGAL, np.int64), caches.value.holders
     for row in range(len(requests)):
         request, holder = requests[row], provider[row]
         if not 0 <= holder < len(xy_m) or not (
-            caches.holders[request["content"], holder // WORD_BITS] >> (holder % WORD_BITS) & 1
+            holders[request["content"], holder // WORD_BITS] >> (holder % WORD_BITS) & 1
         ):
             faults[row] = NOT_A_HOLDER
         elif request["deadline_step"] < step:
@@ -50,19 +67,17 @@ def dispatch(
     step: int,
     xy_m: Floats,
     serving_loss_db: Floats,
-    limits: Limits,
-    propagation: Propagation,
-    walls: Walls,
+    infrastructure: Pinned[Infrastructure],
 ) -> tuple[Records, int, int]:
     """The links by urgency, I2D first, and how many I2D links found no room or no coverage."""
+    limits, rates, site_xy_m, site_hosts, propagation, walls = infrastructure.value
     direct = np.zeros(len(requests), np.bool_)
+    _mark_direct(requests, provider, wait_steps, xy_m, limits, propagation, walls, direct)
     order = np.empty(len(requests), np.int64)
-    offered = np.zeros(limits.site_count, np.int64)
+    offered = np.zeros(len(site_xy_m), np.int64)
     count = crowded_out = uncovered = 0
     for row in range(len(requests)):
         request, now = requests[row], wait_steps[row] == 0
-        if now and provider[row] >= 0:
-            direct[row] = _reaches(xy_m, provider[row], request["slot"], limits, propagation, walls)
         if direct[row] or not (request["deadline_step"] <= step or (now and provider[row] == ENB)):
             continue
         if serving_loss_db[request["slot"]] > limits.max_i2d_loss_db:
@@ -82,7 +97,25 @@ def dispatch(
         row, link = order[place], links[place]
         link["request"], link["provider"] = row, provider[row] if direct[row] else ENB
         link["receiver"], link["site"] = requests[row]["slot"], requests[row]["site"]
+    fill_budgets(links, xy_m, site_xy_m, site_hosts, rates, propagation, walls)
     return links, crowded_out, uncovered
+
+
+@leaf_kernel
+def _mark_direct(
+    requests: Records,
+    provider: Ints,
+    wait_steps: Ints,
+    xy_m: Floats,
+    limits: Limits,
+    propagation: Propagation,
+    walls: Walls,
+    direct: Bools,
+) -> None:
+    for row in range(len(requests)):
+        if wait_steps[row] == 0 and provider[row] >= 0:
+            slot = requests[row]["slot"]
+            direct[row] = _reaches(xy_m, provider[row], slot, limits, propagation, walls)
 
 
 @leaf_kernel

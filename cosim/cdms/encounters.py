@@ -1,20 +1,24 @@
 """The search of the paper's Algorithm 1: which holder will pass closest, and when."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from cosim.arrays import Floats, Ints, Records
 from cosim.cdms.caches import WORD_BITS, Caches, find
-from cosim.cdms.regions import regions_of_interest
+from cosim.cdms.courses import COURSE, fit_courses, steps_within
+from cosim.cdms.regions import NO_CELL, Regions, regions_of_interest
+from cosim.channel.coverage import Ground
 from cosim.channel.propagation import D2D, Propagation, loss_db
 from cosim.geo.walls import NO_BUILDING, Walls, blocked
 from cosim.kernels import kernel, leaf_kernel
+from cosim.pinned import Pinned
 
 NOBODY = -2  # as a provider; -1 is the eNB
 TIE = 1e-6  # costs nearer than this are equal, and the earlier interval wins
+_END = -1
 
 
 class Search(NamedTuple):
@@ -39,93 +43,120 @@ def best_encounters(
     requests: Records,
     held_since: Ints,
     trajectories_m: Floats,
-    caches: Caches,
-    search: Search,
-    propagation: Propagation,
-    walls: Walls,
+    caches: Pinned[Caches],
+    ground: Pinned[Ground],
+    terms: tuple[int, int, float, float, bool],
 ) -> tuple[Ints, Ints, Floats, Floats]:
-    """For each request, only copies first shareable at ``held_since`` or later are considered."""
-    count = len(requests)
+    """For each request, only copies first shareable at ``held_since`` or later are considered.
+
+    ``terms`` is a Search as a plain tuple, which numba takes in faster.
+    """
+    count, search = len(requests), Search(*terms)
     found = Encounters(
         np.full(count, NOBODY, np.int64),
         np.zeros(count, np.int64),
         np.full(count, math.inf),
         np.full(count, math.inf),
     )
-    regions = regions_of_interest(trajectories_m, search.horizon_steps, search.range_m)
+    courses: Any = np.empty(len(trajectories_m), COURSE)
+    fit_courses(trajectories_m, search.horizon_steps, courses)
+    regions = regions_of_interest(courses, search.range_m)
+    # Cell by cell, so that the same few vehicles stay in the processor's cache.
+    head, follower = np.full(len(regions.start), _END, np.int64), np.empty(count, np.int64)
+    _chain_by_cell(requests, regions.cell, head, follower)
+    scratch = np.empty((2, caches.value.holders.shape[1] + 1), np.int64)
+    motion, chains = (trajectories_m, courses, regions), (head, follower)
+    propagation, walls, _ = ground.value
     _search(
-        requests, held_since, trajectories_m, caches, search, propagation, walls, regions, found
+        requests,
+        held_since,
+        chains,
+        motion,
+        caches.value,
+        search,
+        propagation,
+        walls,
+        scratch,
+        found,
     )
     return found.provider, found.wait_steps, found.distance_m, found.cost
+
+
+@leaf_kernel
+def _chain_by_cell(requests: Records, cell: Ints, head: Ints, follower: Ints) -> None:
+    """The requests of a cell are head[cell], then follower[row] until _END."""
+    for row in range(len(requests)):
+        own = cell[requests[row]["slot"]]
+        if own != NO_CELL:
+            follower[row], head[own] = head[own], row
 
 
 @leaf_kernel
 def _search(
     requests: Records,
     held_since: Ints,
-    trajectories_m: Floats,
+    chains: tuple[Ints, Ints],
+    motion: tuple[Floats, Records, Regions],
     caches: Caches,
     search: Search,
     propagation: Propagation,
     walls: Walls,
-    regions: tuple[Floats, Ints, Ints, Ints],
+    scratch: Ints,
     found: Encounters,
 ) -> None:
-    stride_m, last_seen, cell, nearby = regions
-    for row in range(len(requests)):
-        slot, content = requests[row]["slot"], requests[row]["content"]
-        steps = min(last_seen[slot], requests[row]["deadline_step"] - search.step)
-        if steps < 0:
-            continue
-        for word in range(nearby.shape[1]):
-            bits = nearby[cell[slot], word]
-            if bits != 0:
-                bits &= caches.holders[content, word]
-            while bits != 0:
-                holder = word * WORD_BITS + trailing_zeros(bits)
-                bits &= bits - 1
-                pair = slot, holder, stride_m[slot] + stride_m[holder]
-                last = min(steps, last_seen[holder])
-                within_m = search.range_m
-                if not search.by_loss:
-                    within_m = min(within_m, found.distance_m[row] + TIE)
-                wait, gap_m = _closest(trajectories_m, pair, last, within_m)
-                if gap_m > within_m:
-                    continue
-                entry = find(caches, holder, content)
-                if caches.first_step[holder, entry] < held_since[row]:
-                    continue
-                last = min(last, caches.last_step[holder, entry] - search.step)
-                if wait > last:
-                    wait, gap_m = _closest(trajectories_m, pair, last, within_m)
-                wait, gap_m, cost = _usable(
-                    trajectories_m,
-                    pair,
-                    wait,
-                    gap_m,
-                    last,
-                    found.cost[row],
-                    search,
-                    propagation,
-                    walls,
-                )
-                best = found.cost[row]
-                if cost < best - TIE or (cost < best + TIE and wait < found.wait_steps[row]):
-                    found.provider[row], found.wait_steps[row] = holder, wait
-                    found.distance_m[row], found.cost[row] = gap_m, cost
+    (trajectories_m, courses, regions), (head, follower) = motion, chains
+    words, held = scratch[0], scratch[1]
+    for cell in range(len(head)):
+        upcoming = head[cell]
+        while upcoming != _END:
+            row, upcoming = upcoming, follower[upcoming]
+            slot, content = requests[row]["slot"], requests[row]["content"]
+            steps = min(courses[slot]["last"], requests[row]["deadline_step"] - search.step)
+            if steps < 0:
+                continue
+            count = 0
+            for near in range(regions.start[cell], regions.stop[cell]):
+                # With no branch, the processor waits for all of these scattered reads at once.
+                words[count] = regions.word[near]
+                held[count] = regions.bits[near] & caches.holders[content, regions.word[near]]
+                count += held[count] != 0
+            for number in range(count):
+                bits = held[number]
+                while bits != 0:
+                    holder = words[number] * WORD_BITS + trailing_zeros(bits)
+                    bits &= bits - 1
+                    pair, last = (slot, holder), min(steps, courses[holder]["last"])
+                    within_m = search.range_m
+                    if not search.by_loss:
+                        within_m = min(within_m, found.distance_m[row] + TIE)
+                    start, stop = steps_within(courses[slot], courses[holder], last, within_m)
+                    if start >= stop:
+                        continue
+                    entry = find(caches, holder, content)
+                    if held_since[row] > 0 and caches.first_step[holder, entry] < held_since[row]:
+                        continue
+                    last = min(last, caches.last_step[holder, entry] - search.step)
+                    wait, gap_m = _closest(
+                        trajectories_m, pair, start, min(stop, last + 1), within_m
+                    )
+                    best = found.cost[row]
+                    wait, gap_m, cost = _usable(
+                        trajectories_m, pair, wait, gap_m, last, best, search, propagation, walls
+                    )
+                    if cost < best - TIE or (cost < best + TIE and wait < found.wait_steps[row]):
+                        found.provider[row], found.wait_steps[row] = holder, wait
+                        found.distance_m[row], found.cost[row] = gap_m, cost
 
 
 @leaf_kernel
 def _closest(
-    trajectories_m: Floats, pair: tuple[int, int, float], last: int, within_m: float
+    trajectories_m: Floats, pair: tuple[int, int], start: int, stop: int, within_m: float
 ) -> tuple[int, float]:
-    """A pair's closest approach up to step ``last``; an infinite gap if never ``within_m``."""
-    one, other, closing_m = pair
-    excess_m = _gap_m(trajectories_m, one, other, 0) - within_m - TIE
-    if last < 0 or excess_m > closing_m * last:
+    """A pair's closest approach in those steps; an infinite gap if never ``within_m``."""
+    one, other = pair
+    if start >= stop:
         return 0, math.inf
-    first = int(excess_m / closing_m) if excess_m > 0 else 0  # they cannot be near any sooner
-    ones, others = trajectories_m[one, first : last + 1], trajectories_m[other, first : last + 1]
+    ones, others = trajectories_m[one, start:stop], trajectories_m[other, start:stop]
     # Non-negative floats order as their bits do, with NaN last, and integers reduce with SIMD.
     least = np.float64(math.inf).view(np.uint64)
     for wait in range(len(ones)):
@@ -137,14 +168,14 @@ def _closest(
         for wait in range(len(ones)):
             dx, dy = ones[wait, 0] - others[wait, 0], ones[wait, 1] - others[wait, 1]
             if dx * dx + dy * dy <= tied_m2 and math.sqrt(dx * dx + dy * dy) <= within_m:
-                return first + wait, math.sqrt(dx * dx + dy * dy)
+                return start + wait, math.sqrt(dx * dx + dy * dy)
     return 0, math.inf
 
 
 @leaf_kernel
 def _usable(
     trajectories_m: Floats,
-    pair: tuple[int, int, float],
+    pair: tuple[int, int],
     closest: int,
     closest_m: float,
     last: int,
@@ -156,7 +187,7 @@ def _usable(
     """Wait, gap and cost of a pair's best moment at which some rate can carry the link."""
     if closest_m > search.range_m:
         return 0, math.inf, math.inf
-    one, other, _ = pair
+    one, other = pair
     in_sight_db = loss_db(propagation, D2D, True, closest_m**2)
     bound = in_sight_db if search.by_loss else closest_m
     if in_sight_db > search.max_loss_db or bound > to_beat + TIE:

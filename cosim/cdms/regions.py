@@ -1,65 +1,88 @@
 """The region of interest: the vehicles that a requester's predicted motion could meet in time."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints
+from cosim.arrays import Ints, Records
 from cosim.cdms.caches import WORD_BITS
-from cosim.kernels import kernel
+from cosim.cdms.courses import farthest_m
+from cosim.kernels import kernel, leaf_kernel
 
-_MAX_CELLS_PER_SIDE = 512
-_MAX_CELLS = 4096
+NO_CELL = -1
+_CELLS_PER_SLOT = 4  # about the most; vehicles that are far apart get larger cells
+
+
+class Regions(NamedTuple):
+    """A grid so coarse that vehicles can meet only if their cells touch.
+
+    Each cell lists the slots in it or next to it, as the words of a bit set that are not empty.
+    """
+
+    cell: Ints  # (slots,) or NO_CELL
+    start: Ints  # (cells,) into word and bits
+    stop: Ints
+    word: Ints  # ascending within a cell
+    bits: Ints
 
 
 @kernel
-def regions_of_interest(
-    trajectories_m: Floats, steps: int, range_m: float
-) -> tuple[Floats, Ints, Ints, Ints]:
-    """Per slot its longest stride, its last step on the road (or -1) and its cell; and per cell,
-    a bit for each slot in it or next to it. No vehicle beyond those can come within range."""
-    slots = len(trajectories_m)
-    stride_m, last_seen = np.zeros(slots), np.full(slots, -1, np.int64)
-    start_m = np.empty((slots, 2))
+def regions_of_interest(courses: Records, range_m: float) -> Regions:
+    cell = np.empty(len(courses), np.int64)
+    columns, rows = _place(courses, range_m, cell)
+    start, stop = np.zeros(columns * rows, np.int64), np.zeros(columns * rows, np.int64)
+    room = len(courses) * min(columns, 3) * min(rows, 3)
+    regions = Regions(cell, start, stop, np.empty(room, np.int64), np.empty(room, np.int64))
+    _list_neighbours(regions, columns, rows)
+    return regions
+
+
+@leaf_kernel
+def _place(courses: Records, range_m: float, cell: Ints) -> tuple[int, int]:
+    """Fill in each slot's cell; returns the grid's columns and rows."""
     west = south = math.inf
     east = north = -math.inf
-    longest_m = 0.0
-    for slot in range(slots):
-        longest_m2, last, last_x, last_y = 0.0, -1, 0.0, 0.0
-        for ahead in range(steps + 1):
-            x, y = trajectories_m[slot, ahead, 0], trajectories_m[slot, ahead, 1]
-            if math.isnan(x):
-                if ahead == 0:
-                    break
-                continue
-            if last >= 0:  # across a teleport this overstates the stride, which is safe
-                longest_m2 = max(longest_m2, (x - last_x) ** 2 + (y - last_y) ** 2)
-            last, last_x, last_y = ahead, x, y
-        if last >= 0:
-            x, y = trajectories_m[slot, 0, 0], trajectories_m[slot, 0, 1]
-            stride_m[slot], last_seen[slot] = math.sqrt(longest_m2), last
-            start_m[slot, 0], start_m[slot, 1] = x, y
+    reach_m = 0.0
+    for slot in range(len(courses)):
+        if courses[slot]["last"] >= 0:
+            x, y = courses[slot]["x_m"], courses[slot]["y_m"]
             west, east, south, north = min(west, x), max(east, x), min(south, y), max(north, y)
-            longest_m = max(longest_m, stride_m[slot])
-
+            reach_m = max(reach_m, farthest_m(courses[slot]))
     width_m, height_m = max(east - west, 0.0), max(north - south, 0.0)
+    most = _CELLS_PER_SLOT * max(len(courses), 1)
     cell_m = max(
-        (range_m + 2 * steps * longest_m) * (1 + 1e-9),
-        max(width_m, height_m) / _MAX_CELLS_PER_SIDE,
-        math.sqrt(width_m * height_m / _MAX_CELLS),
+        range_m + 2 * reach_m, max(width_m, height_m) / most, math.sqrt(width_m * height_m / most)
     )
     columns, rows = int(width_m / cell_m) + 1, int(height_m / cell_m) + 1
-    cell = np.zeros(slots, np.int64)
-    nearby = np.zeros((columns * rows, -(-slots // WORD_BITS)), np.int64)
-    for slot in range(slots):
-        if last_seen[slot] < 0:
-            continue
-        column, row = (
-            int((start_m[slot, 0] - west) / cell_m),
-            int((start_m[slot, 1] - south) / cell_m),
-        )
-        cell[slot] = column * rows + row
-        for near_column in range(max(column - 1, 0), min(column + 2, columns)):
-            for near_row in range(max(row - 1, 0), min(row + 2, rows)):
-                nearby[near_column * rows + near_row, slot // WORD_BITS] |= 1 << (slot % WORD_BITS)
-    return stride_m, last_seen, cell, nearby
+    for slot in range(len(courses)):
+        cell[slot] = NO_CELL
+        if courses[slot]["last"] >= 0:
+            x, y = courses[slot]["x_m"], courses[slot]["y_m"]
+            cell[slot] = int((x - west) / cell_m) * rows + int((y - south) / cell_m)
+    return columns, rows
+
+
+@leaf_kernel
+def _list_neighbours(regions: Regions, columns: int, rows: int) -> None:
+    cell, start, stop, words, bits = regions
+    for counting in (True, False):
+        for slot in range(len(cell)):
+            if cell[slot] == NO_CELL:
+                continue
+            column, row = divmod(cell[slot], rows)
+            word, bit = slot // WORD_BITS, 1 << (slot % WORD_BITS)
+            for near_column in range(max(column - 1, 0), min(column + 2, columns)):
+                for near_row in range(max(row - 1, 0), min(row + 2, rows)):
+                    near = near_column * rows + near_row
+                    end = stop[near]
+                    if counting:
+                        stop[near] += 1
+                    elif end > start[near] and words[end - 1] == word:
+                        bits[end - 1] |= bit
+                    else:
+                        words[end], bits[end], stop[near] = word, bit, end + 1
+        if counting:
+            taken = 0
+            for near in range(len(start)):
+                start[near], stop[near], taken = taken, taken, taken + stop[near]

@@ -1,7 +1,6 @@
 """The life of a request: admitted, kept open in order of deadline, and closed exactly once."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +9,12 @@ from cosim.cdms.caches import AWAITED, MISSING, Caches, expect, find, hold
 from cosim.channel.budget import ENB
 from cosim.channel.coverage import NO_SITE
 from cosim.channel.transmission import PRUNED
-from cosim.kernels import kernel
+from cosim.kernels import kernel, leaf_kernel
+from cosim.pinned import Pinned
 
 OUTCOMES = ("pending", "repeated", "d2d", "i2d", "left")
 PENDING, REPEATED, BY_D2D, BY_I2D, LEFT = range(len(OUTCOMES))
+NO_REFRESH = -1
 
 REQUEST = np.dtype(
     [
@@ -40,27 +41,33 @@ REQUEST = np.dtype(
 )
 
 
-class Timeouts(NamedTuple):
-    content_steps: int
-    sharing_steps: int
-    refresh_on_repeat: bool
-
-
 @kernel
 def admit(
     waiting: Records,
-    slots: Ints,
-    contents: Ints,
-    first_number: int,
+    new: tuple[Ints, Ints, int],
     step: int,
-    vehicle: Ints,
-    xy_m: Floats,
-    serving: Ints,
-    caches: Caches,
-    timeouts: Timeouts,
+    vehicles: tuple[Ints, Floats, Ints],
+    caches: Pinned[Caches],
+    deadline_step: int,
+    refreshed_until: int,
 ) -> tuple[Records, Records]:
-    """Follow the waiting requests' vehicles and add the new requests: (open, closed)."""
-    requests = np.zeros(len(waiting) + len(slots), waiting.dtype)
+    """Follow the waiting requests' vehicles and add the new requests: (open, closed).
+
+    ``new`` has their slots, contents and first number; ``vehicles`` each slot's serial number,
+    position and serving site. A repeated request makes its copy last to ``refreshed_until``.
+    """
+    requests = np.empty(len(waiting) + len(new[0]), waiting.dtype)
+    requests[len(waiting) :].view(np.int64)[:] = 0
+    _follow(waiting, vehicles, requests)
+    _add(
+        requests[len(waiting) :], new, step, vehicles, caches.value, deadline_step, refreshed_until
+    )
+    return _split(requests)
+
+
+@leaf_kernel
+def _follow(waiting: Records, vehicles: tuple[Ints, Floats, Ints], requests: Records) -> None:
+    vehicle, _, serving = vehicles
     for row in range(len(waiting)):
         requests[row] = waiting[row]
         request = requests[row]
@@ -70,11 +77,24 @@ def admit(
         elif site != NO_SITE and site != request["site"]:
             request["site"] = site
             request["handovers"] += 1
-    for new in range(len(slots)):
-        request, slot, content = requests[len(waiting) + new], slots[new], contents[new]
-        request["number"], request["content"] = first_number + new, content
+
+
+@leaf_kernel
+def _add(
+    requests: Records,
+    new: tuple[Ints, Ints, int],
+    step: int,
+    vehicles: tuple[Ints, Floats, Ints],
+    caches: Caches,
+    deadline_step: int,
+    refreshed_until: int,
+) -> None:
+    (slots, contents, first_number), (vehicle, xy_m, serving) = new, vehicles
+    for row in range(len(slots)):
+        request, slot, content = requests[row], slots[row], contents[row]
+        request["number"], request["content"] = first_number + row, content
         request["slot"], request["vehicle"], request["site"] = slot, vehicle[slot], serving[slot]
-        request["step"], request["deadline_step"] = step, step + timeouts.content_steps
+        request["step"], request["deadline_step"] = step, deadline_step
         request["x_m"], request["y_m"] = xy_m[slot, 0], xy_m[slot, 1]
         request["distance_m"] = request["delivery_x_m"] = request["delivery_y_m"] = math.nan
         entry = find(caches, slot, content)
@@ -82,24 +102,38 @@ def admit(
             expect(caches, slot, content)
         else:
             request["outcome"] = REPEATED
-            if timeouts.refresh_on_repeat and caches.last_step[slot, entry] != AWAITED:
-                caches.last_step[slot, entry] = step + timeouts.sharing_steps
-    return _split(requests)
+            if refreshed_until != NO_REFRESH and caches.last_step[slot, entry] != AWAITED:
+                caches.last_step[slot, entry] = refreshed_until
 
 
 @kernel
 def settle(
     waiting: Records,
-    links: Records,
-    first_prb: Ints,
-    delivered: Bools,
+    sent: tuple[Records, Ints, Bools],
+    step: int,
+    vehicle: Ints,
+    caches: Pinned[Caches],
+    held_until: int,
+) -> tuple[Records, Records]:
+    """Charge each attempt and store what arrived: (open, closed). ``waiting`` is not changed.
+
+    ``sent`` has the links, their first PRBs, and which were delivered.
+    """
+    requests = waiting.copy()
+    _book(requests, sent, step, vehicle, caches.value, held_until)
+    return _split(requests)
+
+
+@leaf_kernel
+def _book(
+    requests: Records,
+    sent: tuple[Records, Ints, Bools],
     step: int,
     vehicle: Ints,
     caches: Caches,
-    timeouts: Timeouts,
-) -> tuple[Records, Records]:
-    """Charge each attempt and store what arrived: (open, closed). ``waiting`` is not changed."""
-    requests = waiting.copy()
+    held_until: int,
+) -> None:
+    links, first_prb, delivered = sent
     for row in range(len(links)):
         if first_prb[row] == PRUNED:
             continue
@@ -115,8 +149,7 @@ def settle(
             request["delivery_step"], request["distance_m"] = step, link["distance_m"]
             request["delivery_x_m"], request["delivery_y_m"] = link["rx_x_m"], link["rx_y_m"]
             entry = find(caches, request["slot"], request["content"])
-            hold(caches, request["slot"], entry, step + 1, step + timeouts.sharing_steps)
-    return _split(requests)
+            hold(caches, request["slot"], entry, step + 1, held_until)
 
 
 @kernel
@@ -128,9 +161,10 @@ def _split(requests: Records) -> tuple[Records, Records]:
     closed = np.empty(closing, requests.dtype)
     kept = 0
     for row in range(len(requests)):
-        if requests[row]["outcome"] == PENDING:
-            requests[kept] = requests[row]
-            kept += 1
-        else:
+        if requests[row]["outcome"] != PENDING:
             closed[row - kept] = requests[row]
+            continue
+        if kept < row:
+            requests[kept] = requests[row]
+        kept += 1
     return requests[:kept], closed

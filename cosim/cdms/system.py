@@ -7,13 +7,13 @@ import numpy as np
 from cosim.arrays import Floats, Records
 from cosim.cdms.caches import empty_caches, expire, preload, with_room
 from cosim.cdms.demand import NewRequests
-from cosim.cdms.dispatch import Limits, dispatch
-from cosim.cdms.requests import REQUEST, Timeouts, admit, settle
+from cosim.cdms.dispatch import Infrastructure, Limits, dispatch
+from cosim.cdms.requests import NO_REFRESH, REQUEST, admit, settle
 from cosim.cdms.view import Links, Policy, View
-from cosim.channel.budget import fill_budgets
 from cosim.channel.coverage import Coverage
 from cosim.channel.environment import Environment
 from cosim.mobility.frames import Frame
+from cosim.pinned import Pinned
 from cosim.rrrm.radio import Radio, Transmissions
 from cosim.scenario.model import steps_in
 
@@ -29,16 +29,17 @@ class Schedule(NamedTuple):
 class Cdms:
     def __init__(self, environment: Environment, policy: Policy, radio: Radio) -> None:
         scenario = environment.scenario
-        self._environment, self._policy, self._rates = environment, policy, radio.rates
-        self._timeouts = Timeouts(
-            steps_in(scenario, scenario.cdms.content_timeout_s),
-            steps_in(scenario, scenario.cdms.sharing_timeout_s),
-            scenario.cdms.refresh_on_repeat,
+        self._environment, self._policy = environment, policy
+        self._content_steps = steps_in(scenario, scenario.cdms.content_timeout_s)
+        self._sharing_steps = steps_in(scenario, scenario.cdms.sharing_timeout_s)
+        self._refresh = scenario.cdms.refresh_on_repeat
+        max_i2d_db, self._max_d2d_db = radio.rates.max_loss_db.max(axis=1).tolist()
+        limits = Limits(
+            scenario.cdms.d2d_range_m, max_i2d_db, self._max_d2d_db, radio.links_per_enb
         )
-        max_i2d_db, max_d2d_db = radio.rates.max_loss_db.max(axis=1).tolist()
-        site_count = len(environment.sites.ids)
-        self._limits = Limits(
-            scenario.cdms.d2d_range_m, max_i2d_db, max_d2d_db, radio.links_per_enb, site_count
+        sites = environment.sites.xy_m, environment.site_hosts
+        self._infrastructure = Pinned(
+            Infrastructure(limits, radio.rates, *sites, environment.propagation, environment.walls)
         )
         self._requests_made = 0
         self.caches = empty_caches(scenario.demand.library_size)
@@ -54,15 +55,12 @@ class Cdms:
         self.caches = with_room(self.caches, slot_count, new.slot)
         self.open_requests, closed = admit(
             self.open_requests,
-            new.slot,
-            new.content,
-            self._requests_made,
+            (new.slot, new.content, self._requests_made),
             step,
-            frame.vehicle,
-            frame.xy_m,
-            coverage.site,
+            (frame.vehicle, frame.xy_m, coverage.site),
             self.caches,
-            self._timeouts,
+            step + self._content_steps,
+            step + self._sharing_steps if self._refresh else NO_REFRESH,
         )
         self._requests_made += len(new.slot)
         return closed
@@ -79,26 +77,22 @@ class Cdms:
             trajectories_m,
             self.caches,
             world,
-            self._limits.max_d2d_loss_db,
+            self._max_d2d_db,
         )
         plans = self._policy.select(view)
-        ground = world.propagation, world.walls
         links, crowded_out, uncovered = dispatch(
-            requests, *plans, step, frame.xy_m, coverage.loss_db, self._limits, *ground
+            requests, *plans, step, frame.xy_m, coverage.loss_db, self._infrastructure
         )
-        fill_budgets(links, frame.xy_m, world.sites.xy_m, world.site_hosts, self._rates, *ground)
         return Schedule(requests, plans, links, crowded_out, uncovered)
 
     def settle(self, step: int, frame: Frame, sent: Transmissions) -> Records:
         """Book the attempts; returns the delivered requests."""
         self.open_requests, closed = settle(
             self.open_requests,
-            sent.links,
-            sent.first_prb,
-            sent.delivered,
+            sent[:3],
             step,
             frame.vehicle,
             self.caches,
-            self._timeouts,
+            step + self._sharing_steps,
         )
         return closed

@@ -6,22 +6,17 @@ import numpy as np
 
 from cosim.arrays import Floats, Ints, Records
 from cosim.cdms.encounters import TIE
-from cosim.channel.coverage import SiteIndex, best_site
-from cosim.channel.propagation import Propagation
-from cosim.geo.walls import Walls
+from cosim.channel.coverage import Ground, best_site
 from cosim.kernels import kernel
+from cosim.pinned import Pinned
 
 
 @kernel
 def best_i2d_waits(
-    requests: Records,
-    step: int,
-    trajectories_m: Floats,
-    sites: SiteIndex,
-    propagation: Propagation,
-    walls: Walls,
+    requests: Records, step: int, trajectories_m: Floats, ground: Pinned[Ground]
 ) -> Ints:
     """Up to each deadline, and while the vehicle is expected on the road; the earliest on ties."""
+    propagation, walls, sites = ground.value
     wait_steps = np.zeros(len(requests), np.int64)
     # Deadlines ascend, so each vehicle's trajectory is searched once, a stretch per request.
     searched, best = np.zeros((2, len(trajectories_m)), np.int64)

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from cosim.arrays import Bools, Floats, Ints, Records, read_only
 from cosim.cdms.caches import Caches
 from cosim.cdms.dispatch import LEGAL, d2d_faults
-from cosim.cdms.encounters import Encounters, Search, best_encounters
+from cosim.cdms.encounters import Encounters, best_encounters
 from cosim.cdms.timing import best_i2d_waits
 from cosim.channel.environment import Environment
+from cosim.pinned import Pinned
 from cosim.scenario.model import Scenario
 
 
@@ -32,7 +33,7 @@ class View:
     _requests: Records
     _vehicle: Ints
     _trajectories_m: Floats
-    _caches: Caches
+    _caches: Pinned[Caches]
     _environment: Environment
     _max_d2d_loss_db: float
 
@@ -53,7 +54,7 @@ class View:
 
     def holders(self, content: int) -> Ints:
         """The slots that hold a valid copy."""
-        words = self._caches.holders[content].astype("<i8").view(np.uint8)
+        words = self._caches.value.holders[content].astype("<i8").view(np.uint8)
         return np.flatnonzero(np.unpackbits(words, bitorder="little"))
 
     def closest_holders(self) -> Encounters:
@@ -71,9 +72,8 @@ class View:
 
     def best_i2d_waits(self) -> Ints:
         """For each request, the steps until its least predicted path loss to an eNB."""
-        world = self._environment
-        ground = world.site_index, world.propagation, world.walls
-        return best_i2d_waits(self._requests, self.step, self._trajectories_m, *ground)
+        ground = self._environment.ground
+        return best_i2d_waits(self._requests, self.step, self._trajectories_m, ground)
 
     def can_send(self, provider: ArrayLike) -> Bools:
         """For each request, whether that slot holds its content, is in range and is in time."""
@@ -88,11 +88,11 @@ class View:
     def _search(self, horizon_steps: int, by_loss: bool, held_since: Ints | None) -> Encounters:
         world, count = self._environment, len(self._requests)
         range_m = world.scenario.cdms.d2d_range_m
-        search = Search(self.step, horizon_steps, range_m, self._max_d2d_loss_db, by_loss)
+        terms = self.step, horizon_steps, range_m, self._max_d2d_loss_db, by_loss
         since = np.zeros(count, np.int64)
         if held_since is not None:
             since[:] = held_since
-        known = self._trajectories_m, self._caches, search, world.propagation, world.walls
+        known = self._trajectories_m, self._caches, world.ground, terms
         return Encounters(*best_encounters(self._requests, since, *known))
 
 

@@ -9,7 +9,7 @@ from cosim.arrays import Floats, Ints, Records
 from cosim.channel.power import MJ_PER_PRB_AND_WATT, Rates, bits_per_symbol
 from cosim.channel.propagation import D2D, I2D, Propagation, from_db, loss_db
 from cosim.geo.walls import NO_BUILDING, Walls, blocked
-from cosim.kernels import kernel, leaf_kernel
+from cosim.kernels import leaf_kernel
 
 ENB = -1  # as a provider: the eNB that serves the receiver
 
@@ -34,7 +34,7 @@ LINK = np.dtype(
 )
 
 
-@kernel
+@leaf_kernel
 def fill_budgets(
     links: Records,
     xy_m: Floats,
@@ -45,7 +45,8 @@ def fill_budgets(
     walls: Walls,
 ) -> None:
     """Complete links of which request, provider, receiver and site are set."""
-    for link in links:
+    for row in range(len(links)):
+        link = links[row]
         if link["provider"] == ENB:
             link["tx_x_m"], link["tx_y_m"] = site_xy_m[link["site"], 0], site_xy_m[link["site"], 1]
             link["host"] = site_hosts[link["site"]]

@@ -9,6 +9,7 @@ from cosim.arrays import Floats, Ints
 from cosim.channel.propagation import I2D, Propagation, loss_db
 from cosim.geo.walls import Walls, blocked
 from cosim.kernels import kernel, leaf_kernel
+from cosim.pinned import Pinned
 
 NO_SITE = -1
 
@@ -19,6 +20,14 @@ class SiteIndex(NamedTuple):
     xy_m: Floats
     site: Ints  # the number each has in Sites
     host: Ints  # the building it stands on, which does not block it
+
+
+class Ground(NamedTuple):
+    """All that the nominal loss between two places depends on."""
+
+    propagation: Propagation
+    walls: Walls
+    sites: SiteIndex
 
 
 class Coverage(NamedTuple):
@@ -32,13 +41,17 @@ def index_sites(xy_m: Floats, host: Ints) -> SiteIndex:
 
 
 @kernel
-def serving_sites(
-    xy_m: Floats, index: SiteIndex, propagation: Propagation, walls: Walls
-) -> tuple[Ints, Floats]:
+def serving_sites(xy_m: Floats, ground: Pinned[Ground]) -> tuple[Ints, Floats]:
     site, least_db = np.empty(len(xy_m), np.int64), np.empty(len(xy_m))
+    _serve(xy_m, ground.value, site, least_db)
+    return site, least_db
+
+
+@leaf_kernel
+def _serve(xy_m: Floats, ground: Ground, site: Ints, least_db: Floats) -> None:
+    propagation, walls, index = ground
     for n in range(len(xy_m)):
         site[n], least_db[n] = best_site(xy_m[n, 0], xy_m[n, 1], index, propagation, walls)
-    return site, least_db
 
 
 @leaf_kernel

@@ -3,11 +3,12 @@
 import numpy as np
 
 from cosim.arrays import Floats, Ints
-from cosim.channel.coverage import Coverage, index_sites, serving_sites
+from cosim.channel.coverage import Coverage, Ground, index_sites, serving_sites
 from cosim.channel.path_loss import path_loss_model
 from cosim.channel.propagation import tabulate
 from cosim.geo.sites import Sites
 from cosim.geo.walls import NO_BUILDING, Walls, no_walls
+from cosim.pinned import Pinned
 from cosim.scenario.model import Scenario
 
 
@@ -25,8 +26,9 @@ class Environment:
         self.site_hosts = np.full(len(sites.ids), NO_BUILDING) if site_hosts is None else site_hosts
         self.models = path_loss_model(scenario, "i2d"), path_loss_model(scenario, "d2d")
         self.propagation = tabulate(*self.models)
-        self.site_index = index_sites(sites.xy_m, self.site_hosts)
+        site_index = index_sites(sites.xy_m, self.site_hosts)
+        self.ground = Pinned(Ground(self.propagation, self.walls, site_index))
 
     def coverage(self, xy_m: Floats) -> Coverage:
         """The serving eNB of each point in ``xy_m`` (points, 2), and the loss to it."""
-        return Coverage(*serving_sites(xy_m, self.site_index, self.propagation, self.walls))
+        return Coverage(*serving_sites(xy_m, self.ground))

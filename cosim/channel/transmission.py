@@ -15,6 +15,7 @@ from cosim.channel.propagation import NEPERS_PER_DB, Propagation, from_db
 from cosim.channel.shadowing import shadowing, shadowing_waves
 from cosim.geo.walls import Walls
 from cosim.kernels import kernel, leaf_kernel
+from cosim.pinned import Pinned
 from cosim.randomness import Stream, generator
 from cosim.scenario.model import payload_bits
 from cosim.scenario.radio import SUBCARRIERS_PER_PRB
@@ -34,13 +35,18 @@ class Medium(NamedTuple):
     with_fading: bool
 
 
+class _Air(NamedTuple):
+    rng: np.random.Generator
+    medium: Medium
+    propagation: Propagation
+    walls: Walls
+
+
 class Channel:
     """Each policy has its own: the same shadowing, and fading that no other policy draws from."""
 
     def __init__(self, environment: Environment) -> None:
         scenario, channel = environment.scenario, environment.scenario.channel
-        self._environment = environment
-        self._rng = generator(scenario.seed, Stream.FADING)
         self._needed_bits = payload_bits(scenario) * (1 - 1e-12)  # a code rate of 1 just passes
         sets = [[model.large_scale(los) for los in (False, True)] for model in environment.models]
         statistics = as_records(sets)
@@ -56,6 +62,8 @@ class Channel:
             with_shadowing=channel.shadowing,
             with_fading=channel.fading,
         )
+        rng = generator(scenario.seed, Stream.FADING)
+        self._air = Pinned(_Air(rng, self.medium, environment.propagation, environment.walls))
 
     def transmit(self, links: Records, first_prb: Ints) -> Bools:
         """Which links are received."""
@@ -63,22 +71,12 @@ class Channel:
 
     def achievable_bits(self, links: Records, first_prb: Ints, enough: float = math.inf) -> Floats:
         """Exact, except that a lower bound may stand for any value above ``enough``."""
-        world = self._environment
-        return _achievable_bits(
-            self._rng, links, first_prb, enough, self.medium, world.propagation, world.walls
-        )
+        return _achievable_bits(links, first_prb, enough, self._air)
 
 
 @kernel
-def _achievable_bits(
-    rng: np.random.Generator,
-    links: Records,
-    first_prb: Ints,
-    enough: float,
-    medium: Medium,
-    propagation: Propagation,
-    walls: Walls,
-) -> Floats:
+def _achievable_bits(links: Records, first_prb: Ints, enough: float, air: Pinned[_Air]) -> Floats:
+    medium = air.value.medium
     bits = np.zeros(len(links))
     arrivals: Any = np.empty(len(links), ARRIVAL)
     sources, in_sight = np.empty(len(links), np.int64), np.empty(len(links), np.bool_)
@@ -91,6 +89,21 @@ def _achievable_bits(
         np.empty(medium.subcarriers),
         np.empty((4, padded(medium.most_clusters))),
     )
+    _receive(links, first_prb, enough, air.value, (sources, in_sight, arrivals), buffers, bits)
+    return bits
+
+
+@leaf_kernel
+def _receive(
+    links: Records,
+    first_prb: Ints,
+    enough: float,
+    air: _Air,
+    room: tuple[Ints, Bools, Records],
+    buffers: Buffers,
+    bits: Floats,
+) -> None:
+    (rng, medium, propagation, walls), (sources, in_sight, arrivals) = air, room
     for wanted in range(len(links)):
         if first_prb[wanted] == PRUNED:
             continue
@@ -103,7 +116,6 @@ def _achievable_bits(
             )
             if bits[wanted] >= enough:
                 break
-    return bits
 
 
 @leaf_kernel

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from cosim.arrays import Floats, Ints, Records, grown
 from cosim.kernels import kernel, leaf_kernel
 from cosim.mobility.frames import Frame
 from cosim.mobility.roads import NO_LANE, STOP, RoadNetwork, RoadState
+from cosim.pinned import Pinned
 from cosim.prediction.base import Predictor
 from cosim.prediction.driving import (
     CAR,
@@ -34,18 +35,34 @@ _OVERTAKING_S = 4.0  # what is left, on average, of a manoeuvre on the oncoming 
 _NO_STOPS = np.empty(0, STOP)
 
 
+class _Memory(NamedTuple):
+    """What the predictor keeps from one frame to the next."""
+
+    network: RoadNetwork
+    routes: Routes
+    habits: Records
+    rearmost: Ints  # per lane; NO_CAR between frames
+
+
+class _Seen(NamedTuple):
+    """What a frame says, by slot."""
+
+    xy_m: Floats
+    lanes: Ints
+    positions_m: Floats
+    speeds_mps: Floats
+    indices: Ints
+
+
 class RoutePredictor(Predictor):
     def __init__(self, scenario: Scenario, network: RoadNetwork | None) -> None:
         super().__init__(scenario, network)
         assert network is not None
-        self._roads = network
         edges = len(network.edge_first_lane) - 1
-        self._routes = Routes(
-            np.empty((0, 2), np.int64), np.empty(0, np.int64), np.zeros(edges, bool)
-        )
-        self._habits: Records = np.zeros(0, HABIT)
+        routes = Routes(np.empty((0, 2), np.int64), np.empty(0, np.int64), np.zeros(edges, bool))
         self._last_edge: dict[int, int] = {}
-        self._rearmost = np.full(len(network.edge), NO_CAR, np.int64)
+        rearmost = np.full(len(network.edge), NO_CAR, np.int64)
+        self._memory = Pinned(_Memory(network, routes, np.zeros(0, HABIT), rearmost))
         self._top_limit_mps = float(network.speed_limit_mps.max())
 
     def predict(self, frame: Frame, future: Sequence[Frame]) -> Floats:
@@ -54,10 +71,7 @@ class RoutePredictor(Predictor):
         if roads.new_routes:
             self._store_routes(frame, roads)
         return _predict(
-            self._roads,
-            self._routes,
-            self._habits,
-            self._rearmost,
+            self._memory,
             frame.present,
             frame.xy_m,
             roads.lane,
@@ -74,27 +88,28 @@ class RoutePredictor(Predictor):
 
     def _store_routes(self, frame: Frame, roads: RoadState) -> None:
         slots, entered = len(frame.vehicle), frame.entered.tolist()
-        edges, classes, extended = self._routes
-        self._habits, classes = grown(self._habits, (slots,), 0), grown(classes, (slots,), 0)
+        network, routes, habits, rearmost = self._memory.value
+        edges, classes, extended = routes
+        longest = max(len(route.edges) for route in roads.new_routes.values())
+        if slots > len(edges) or longest + 2 > edges.shape[1]:
+            edges = grown(edges, (slots, longest + 2), NO_EDGE)
+            habits, classes = grown(habits, (slots,), 0), grown(classes, (slots,), 0)
+            routes = Routes(edges, classes, extended)
+            self._memory = Pinned(_Memory(network, routes, habits, rearmost))
         for slot, route in roads.new_routes.items():
             ahead = route.edges[roads.route_index[slot] :]
             if slot in entered:
-                self._habits[slot] = first_impression(roads.speed_mps[slot])
+                habits[slot] = first_impression(roads.speed_mps[slot])
             elif self._last_edge[slot] != ahead[-1] and self._last_edge[slot] in ahead:
                 extended[self._last_edge[slot]] = True  # by a rerouter, which will do so again
-            edges = grown(edges, (slots, len(route.edges) + 2), NO_EDGE)
             edges[slot] = NO_EDGE
             edges[slot, : len(route.edges)] = route.edges
             classes[slot], self._last_edge[slot] = route.vehicle_class, ahead[-1]
-        self._routes = Routes(edges, classes, extended)
 
 
 @kernel
 def _predict(
-    network: RoadNetwork,
-    routes: Routes,
-    habits: Records,
-    rearmost: Ints,
+    memory: Pinned[_Memory],
     present: Ints,
     xy_m: Floats,
     lanes: Ints,
@@ -108,6 +123,7 @@ def _predict(
     interval_s: float,
     top_limit_mps: float,
 ) -> Floats:
+    network, routes, habits, rearmost = memory.value
     horizon_s = steps * interval_s
     cars: Any = np.zeros(len(present), CAR)
     legs: Any = np.empty((len(present), 16 + int(2 * horizon_s)), LEG)
@@ -116,7 +132,28 @@ def _predict(
     for row in range(len(stops) - 1, -1, -1):
         first_stop[stops[row]["slot"]] = row
     trajectories_m = np.full((len(xy_m), steps + 1, 2), math.nan)
+    seen = _Seen(xy_m, lanes, positions_m, speeds_mps, indices)
+    scope = interval_s, horizon_s, top_limit_mps
+    _line_up(network, routes, traffic, present, seen, first_stop, scope, trajectories_m)
+    _drive(network, traffic, steps, interval_s, trajectories_m)
+    return trajectories_m
 
+
+@leaf_kernel
+def _line_up(
+    network: RoadNetwork,
+    routes: Routes,
+    traffic: Traffic,
+    present: Ints,
+    seen: _Seen,
+    first_stop: Ints,
+    scope: tuple[float, float, float],
+    trajectories_m: Floats,
+) -> None:
+    """Put each car where it is now, with its path and its habits up to date."""
+    cars, legs, rearmost, habits = traffic.cars, traffic.legs, traffic.rearmost, traffic.habits
+    xy_m, lanes, positions_m, speeds_mps, indices = seen
+    interval_s, horizon_s, top_limit_mps = scope
     for number in range(len(cars)):
         car, slot = cars[number], present[number]
         x, y, habit = xy_m[slot, 0], xy_m[slot, 1], habits[slot]
@@ -137,6 +174,12 @@ def _predict(
         if not beside:
             join_queue(cars, rearmost, number)
 
+
+@leaf_kernel
+def _drive(
+    network: RoadNetwork, traffic: Traffic, steps: int, interval_s: float, trajectories_m: Floats
+) -> None:
+    cars, rearmost = traffic.cars, traffic.rearmost
     substeps = math.ceil(interval_s / _LONGEST_STEP_S)
     step_s = interval_s / substeps
     for tick in range(1, steps * substeps + 1):
@@ -147,7 +190,6 @@ def _predict(
             _record(network, cars, tick // substeps, trajectories_m)
     for number in range(len(cars)):
         leave_queue(cars, rearmost, number)
-    return trajectories_m
 
 
 @leaf_kernel

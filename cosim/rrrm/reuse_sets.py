@@ -4,6 +4,7 @@ Two I2D links that may not share PRBs go into different sets. That is the paper'
 of one set", with each part counted as a set of its own.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from cosim.channel.propagation import Propagation, from_db
 from cosim.channel.transmission import PRUNED
 from cosim.geo.walls import Walls
 from cosim.kernels import kernel, leaf_kernel
+from cosim.pinned import Pinned
 from cosim.rrrm.base import Rrrm
 
 _END = -1
@@ -28,6 +30,8 @@ class Rules(NamedTuple):
     site_pool: Ints
     pool_count: int
     pool_prbs: int
+    propagation: Propagation
+    walls: Walls
 
 
 class ReuseSets(Rrrm):
@@ -37,65 +41,112 @@ class ReuseSets(Rrrm):
         floors = 10 ** (np.array([[rrrm.i2d_sinr_floor_db], [rrrm.d2d_sinr_floor_db]]) / 10)
         # At a lower rate the floor falls with the SNR that the rate needs.
         needed_snr = 2.0 ** np.arange(radio.bits_per_symbol + 1) - 1
-        self._rules = Rules(
+        rules = Rules(
             floor=floors * needed_snr / needed_snr[-1],
             noise_w=self.noise_w,
             exclusive_m2=max(self.reuse_distance_m - _DISTANCE_SLACK_M, 0.0) ** 2,
             site_pool=self.site_pool,
             pool_count=self.pool_count,
             pool_prbs=self.pool_prbs,
+            propagation=environment.propagation,
+            walls=environment.walls,
         )
+        self._rules = Pinned(rules)
 
     def allocate(self, links: Records) -> Ints:
-        return _first_fit(links, self._rules, self.environment.propagation, self.environment.walls)
+        return _first_fit(links, self._rules)
+
+
+class _Sets(NamedTuple):
+    """The members of a set are a chain: head[set], then follower[member] until _END."""
+
+    width: Ints  # per set, in PRBs
+    pool: Ints
+    head: Ints
+    follower: Ints  # per link
+    headroom_w: Floats  # per link, the interference that it can still bear
+    added_w: Floats  # per link, what the one being tried would take of that
+    used: Ints  # per pool
 
 
 @kernel
-def _first_fit(links: Records, rules: Rules, propagation: Propagation, walls: Walls) -> Ints:
-    count = len(links)
-    set_of = np.full(count, PRUNED, np.int64)
-    # The members of a set are a chain: head[set], then follower[member] until _END.
-    head, follower = np.full(count, _END, np.int64), np.full(count, _END, np.int64)
-    width, pool_of = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    used = np.zeros(rules.pool_count, np.int64)
-    headroom_w, added_w = np.empty(count), np.empty(count)
-    sets = 0
-    for new in range(count):
+def _first_fit(links: Records, pinned: Pinned[Rules]) -> Ints:
+    rules, count = pinned.value, len(links)
+    zeros, ends = np.zeros((2, count), np.int64), np.full((2, count), _END, np.int64)
+    powers_w, used = np.empty((2, count)), np.zeros(rules.pool_count, np.int64)
+    sets = _Sets(zeros[0], zeros[1], ends[0], ends[1], powers_w[0], powers_w[1], used)
+    first_prb = np.full(count, PRUNED, np.int64)
+    _lay_out(sets, _partition(links, rules, sets), rules.pool_prbs, first_prb)
+    return first_prb
+
+
+@leaf_kernel
+def _partition(links: Records, rules: Rules, sets: _Sets) -> int:
+    """Fill in ``sets``; returns how many there are."""
+    set_count = 0
+    for new in range(len(links)):
         link = links[new]
         pool = rules.site_pool[link["site"]]
         floor = rules.floor[kind_of(link), link["bits_per_symbol"]]
-        headroom_w[new] = link["received_w"] / floor - rules.noise_w
-        pool_of[sets] = pool  # the next, empty set is the last resort
-        for chosen in range(sets + 1):
-            growth = max(0, link["prbs"] - width[chosen])
-            if pool_of[chosen] != pool or used[pool] + growth > rules.pool_prbs:
+        sets.headroom_w[new] = link["received_w"] / floor - rules.noise_w
+        sets.pool[set_count] = pool  # the next, empty set is the last resort
+        for chosen in range(set_count + 1):
+            growth = max(0, link["prbs"] - sets.width[chosen])
+            if sets.pool[chosen] != pool or sets.used[pool] + growth > rules.pool_prbs:
                 continue
-            fits, member = True, head[chosen]
-            while fits and member != _END:
-                fits = not exclusive(link, links[member], rules.exclusive_m2)
-                member = follower[member]
-            suffered_w, member = 0.0, head[chosen]
-            while fits and member != _END:
-                other = links[member]
-                added_w[member] = link["power_w"] * from_db(
-                    -path(link, other, propagation, walls)[0]
-                )
-                suffered_w += other["power_w"] * from_db(-path(other, link, propagation, walls)[0])
-                fits = added_w[member] <= headroom_w[member] and suffered_w <= headroom_w[new]
-                member = follower[member]
-            if not fits:
-                continue
-            member = head[chosen]
-            while member != _END:
-                headroom_w[member] -= added_w[member]
-                member = follower[member]
-            headroom_w[new] -= suffered_w
-            follower[new], head[chosen], set_of[new] = head[chosen], new, chosen
-            width[chosen] += growth
-            used[pool] += growth
-            sets = max(sets, chosen + 1)
-            break
-    return _lay_out(set_of, width[:sets], pool_of, rules)
+            if _may_fit(links, new, chosen, rules, sets) and _join(links, new, chosen, rules, sets):
+                sets.width[chosen] += growth
+                sets.used[pool] += growth
+                set_count = max(set_count, chosen + 1)
+                break
+    return set_count
+
+
+@leaf_kernel
+def _may_fit(links: Records, new: int, chosen: int, rules: Rules, sets: _Sets) -> bool:
+    """Whether no member excludes the link, and it gets on with the nearest, as most do not."""
+    link, member, nearest, least_m2 = links[new], sets.head[chosen], _END, math.inf
+    while member != _END:
+        other = links[member]
+        if exclusive(link, other, rules.exclusive_m2):
+            return False
+        gap_m2 = (link["rx_x_m"] - other["rx_x_m"]) ** 2 + (link["rx_y_m"] - other["rx_y_m"]) ** 2
+        if gap_m2 < least_m2:
+            nearest, least_m2 = member, gap_m2
+        member = sets.follower[member]
+    return bool(
+        nearest == _END
+        or (
+            _received_w(link, links[nearest], rules) <= sets.headroom_w[nearest]
+            and _received_w(links[nearest], link, rules) <= sets.headroom_w[new]
+        )
+    )
+
+
+@leaf_kernel
+def _join(links: Records, new: int, chosen: int, rules: Rules, sets: _Sets) -> bool:
+    """Add the link to the set, unless it or a member would then fall below its floor."""
+    headroom_w, added_w, follower = sets.headroom_w, sets.added_w, sets.follower
+    suffered_w, member = 0.0, sets.head[chosen]
+    while member != _END:
+        added_w[member] = _received_w(links[new], links[member], rules)
+        suffered_w += _received_w(links[member], links[new], rules)
+        if not (added_w[member] <= headroom_w[member] and suffered_w <= headroom_w[new]):
+            return False
+        member = follower[member]
+    member = sets.head[chosen]
+    while member != _END:
+        headroom_w[member] -= added_w[member]
+        member = follower[member]
+    headroom_w[new] -= suffered_w
+    follower[new], sets.head[chosen] = sets.head[chosen], new
+    return True
+
+
+@leaf_kernel
+def _received_w(source: Any, victim: Any, rules: Rules) -> float:
+    loss_db, _ = path(source, victim, rules.propagation, rules.walls)
+    return float(source["power_w"] * from_db(-loss_db))
 
 
 @leaf_kernel
@@ -113,15 +164,11 @@ def exclusive(one: Any, other: Any, exclusive_m2: float) -> bool:
     )
 
 
-@kernel
-def _lay_out(set_of: Ints, width: Ints, pool_of: Ints, rules: Rules) -> Ints:
-    """Each link's first PRB, with the sets one after another in their pool."""
-    used, start = np.zeros(rules.pool_count, np.int64), np.empty(len(width), np.int64)
-    for chosen in range(len(width)):
-        start[chosen] = pool_of[chosen] * rules.pool_prbs + used[pool_of[chosen]]
-        used[pool_of[chosen]] += width[chosen]
-    first_prb = np.full(len(set_of), PRUNED, np.int64)
-    for link in range(len(set_of)):
-        if set_of[link] != PRUNED:
-            first_prb[link] = start[set_of[link]]
-    return first_prb
+@leaf_kernel
+def _lay_out(sets: _Sets, set_count: int, pool_prbs: int, first_prb: Ints) -> None:
+    """Fill in each link's first PRB, with the sets one after another in their pool."""
+    for chosen in range(set_count - 1, -1, -1):
+        pool, member = sets.pool[chosen], sets.head[chosen]
+        sets.used[pool] -= sets.width[chosen]
+        while member != _END:
+            first_prb[member], member = pool * pool_prbs + sets.used[pool], sets.follower[member]

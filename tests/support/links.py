@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from cosim.channel.budget import ENB, LINK, fill_budgets
+from cosim.channel.budget import ENB, LINK
 from cosim.channel.environment import Environment
 from cosim.channel.power import rates
 from cosim.geo.sites import street_sites
+from tests.support.compiled import fill_budgets
 
 
 def street_environment(chosen, walls=None):

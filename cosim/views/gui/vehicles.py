@@ -85,7 +85,7 @@ class Vehicles:
 
 
 def _cache(outcome: Outcome, slot: int) -> str:
-    caches = outcome.network.cdms.caches
+    caches = outcome.network.cdms.caches.value
     entries = slice(caches.size[slot])
     held = np.sort(caches.content[slot, entries][caches.last_step[slot, entries] != AWAITED])
     listing = _listed(list(map(str, held.tolist())), _LISTED_CONTENTS, " ")

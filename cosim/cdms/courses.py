@@ -1,0 +1,65 @@
+"""Each trajectory as a straight line and how far it strays from it, which bounds any encounter."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cosim.arrays import Floats, Records
+from cosim.kernels import leaf_kernel
+
+COURSE = np.dtype(
+    [
+        ("x_m", np.float64),
+        ("y_m", np.float64),
+        ("dx_m", np.float64),  # per step
+        ("dy_m", np.float64),
+        ("stray_m", np.float64),
+        ("last", np.int64),  # its last step on the road; -1 if it is not there now
+    ]
+)
+_ROUNDING_M = 1e-4
+_LEAST_STRIDE_M = 1e-6  # a pair that closes in more slowly counts as keeping its distance
+
+
+@leaf_kernel
+def fit_courses(trajectories_m: Floats, steps: int, courses: Records) -> None:
+    for slot in range(len(courses)):
+        course, path_m = courses[slot], trajectories_m[slot]
+        x, y, last = path_m[0, 0], path_m[0, 1], steps
+        if math.isnan(x):
+            course["last"] = -1
+            continue
+        while math.isnan(path_m[last, 0]):
+            last -= 1
+        dx, dy = (path_m[last, 0] - x) / max(last, 1), (path_m[last, 1] - y) / max(last, 1)
+        stray_m2 = 0.0
+        for ahead in range(1, last):
+            off_x, off_y = path_m[ahead, 0] - x - ahead * dx, path_m[ahead, 1] - y - ahead * dy
+            off_m2 = off_x * off_x + off_y * off_y
+            stray_m2 = off_m2 if off_m2 > stray_m2 else stray_m2  # passes over a teleport's NaN
+        course["x_m"], course["y_m"], course["dx_m"], course["dy_m"] = x, y, dx, dy
+        course["stray_m"], course["last"] = math.sqrt(stray_m2) + _ROUNDING_M, last
+
+
+@leaf_kernel
+def farthest_m(course: Any) -> float:
+    """No point of the trajectory is farther from its start."""
+    stride_m = math.sqrt(course["dx_m"] ** 2 + course["dy_m"] ** 2)
+    return float(stride_m * course["last"] + course["stray_m"])
+
+
+@leaf_kernel
+def steps_within(one: Any, other: Any, last: int, within_m: float) -> tuple[int, int]:
+    """Start and stop of the only steps, up to ``last``, in which a pair can be ``within_m``."""
+    x, y = one["x_m"] - other["x_m"], one["y_m"] - other["y_m"]
+    dx, dy = one["dx_m"] - other["dx_m"], one["dy_m"] - other["dy_m"]
+    radius_m, stride_m2 = within_m + one["stray_m"] + other["stray_m"], dx * dx + dy * dy
+    if stride_m2 < _LEAST_STRIDE_M**2:
+        return 0, last + 1 if x * x + y * y <= (radius_m + _LEAST_STRIDE_M * last) ** 2 else 0
+    # The line of their relative motion cuts a chord from the circle of that radius.
+    half_chord = math.sqrt(max(radius_m**2 * stride_m2 - (x * dy - y * dx) ** 2, 0.0))
+    middle, scale = -(x * dx + y * dy), 1 / stride_m2
+    start = math.ceil(min(max((middle - half_chord) * scale, 0.0), last + 1.0))
+    stop = math.floor(min(max((middle + half_chord) * scale, -1.0), float(last))) + 1
+    return start, stop

@@ -1,0 +1,110 @@
+"""The pruned search against trying every holder in every interval, on awkward trajectories."""
+
+import numpy as np
+import pytest
+
+from cosim.cdms.caches import empty_caches, expire, preload, with_room
+from cosim.cdms.encounters import NOBODY
+from cosim.cdms.requests import REQUEST
+from cosim.cdms.view import View
+from tests.support.links import street_environment
+from tests.support.runs import scenario
+
+SLOTS, STEPS, CONTENTS, NOW, RANGE_M = 300, 20, 12, 50, 100.0
+
+
+def straight(rng):
+    return np.repeat(rng.uniform(-25, 25, (SLOTS, 1, 2)), STEPS, axis=1)
+
+
+def turning(rng):
+    heading = rng.uniform(0, 7, (SLOTS, 1)) + rng.normal(0, 0.5, (SLOTS, STEPS)).cumsum(axis=1)
+    return 20 * np.stack([np.cos(heading), np.sin(heading)], axis=2)
+
+
+def there_and_back(rng):
+    return straight(rng) * np.where(np.arange(STEPS) < STEPS / 2, 1, -1)[:, None]
+
+
+def platoon(rng):
+    return np.full((SLOTS, STEPS, 2), 13.7)
+
+
+def standing(rng):
+    return np.zeros((SLOTS, STEPS, 2))
+
+
+def jumping(rng):
+    return straight(rng) * np.where(rng.random((SLOTS, STEPS, 1)) < 0.01, 60, 1)
+
+
+def trajectories(rng, motion, extent_m):
+    start_m = rng.uniform(0, extent_m, (SLOTS, 1, 2)) + np.array([7e5, 5e6])  # as large as UTM's
+    paths_m = np.concatenate([start_m, start_m + motion(rng).cumsum(axis=1)], axis=1)
+    paths_m[np.arange(STEPS + 1) >= rng.integers(0, 5 * STEPS, (SLOTS, 1))] = np.nan  # exits
+    paths_m[rng.random((SLOTS, STEPS + 1)) < 0.03] = np.nan  # teleports
+    return paths_m
+
+
+def filled_caches(last_step):
+    slots, contents = np.nonzero(last_step >= 0)
+    slots, contents = slots.copy(), contents.copy()
+    caches = with_room(empty_caches(last_step.shape[1]), len(last_step), slots)
+    preload(caches, slots, contents, last_step[slots, contents], 0)
+    return caches
+
+
+def plain_search(paths_m, last_step, request, horizon):
+    gap_m = np.linalg.norm(paths_m - paths_m[request["slot"]], axis=2)
+    last = np.minimum(last_step[:, request["content"]], request["deadline_step"]) - NOW
+    usable = (np.arange(STEPS + 1) <= np.minimum(last, horizon)[:, None]) & (gap_m <= RANGE_M)
+    usable &= ~np.isnan(gap_m[:, :1])  # both must be on the road now
+    if not usable.any():
+        return NOBODY, 0, np.inf
+    wait, holder = np.argwhere((usable & (gap_m <= gap_m[usable].min() + 1e-6)).T)[0]
+    return holder, wait, gap_m[holder, wait]
+
+
+@pytest.mark.parametrize("motion", [straight, turning, there_and_back, platoon, standing, jumping])
+@pytest.mark.parametrize("extent_m", [(300, 300), (4000, 4000), (30_000, 10), (0, 9000)])
+def test_the_search_finds_what_trying_everything_finds(motion, extent_m):
+    rng = np.random.default_rng(1)
+    paths_m = trajectories(rng, motion, extent_m)
+    last_step = rng.integers(NOW - 40, NOW + 30, (SLOTS, CONTENTS))
+    caches = filled_caches(last_step)
+    expire(caches, np.empty(0, np.int64), NOW)
+    requests = np.zeros(400, REQUEST)
+    wanted = rng.permutation(np.argwhere(last_step < NOW))[:400]
+    requests["slot"], requests["content"] = wanted.T
+    requests["deadline_step"] = np.sort(rng.integers(NOW - 1, NOW + STEPS + 1, 400))
+    environment = street_environment(scenario(cdms__d2d_range_m=RANGE_M))
+    view = View(NOW, 0.0, requests, np.arange(SLOTS), paths_m, caches, environment, np.inf)
+    for found, horizon in ((view.best_encounters(), STEPS), (view.closest_holders(), 0)):
+        holder, wait, gap_m = zip(
+            *(plain_search(paths_m, last_step, request, horizon) for request in requests),
+            strict=True,
+        )
+        assert np.isfinite(gap_m).sum() > 40
+        assert (found.provider.tolist(), found.wait_steps.tolist()) == (list(holder), list(wait))
+        assert found.distance_m == pytest.approx(gap_m)
+
+
+def test_caches_keep_their_copies_as_they_grow_and_expire():
+    rng, caches, plain = np.random.default_rng(0), empty_caches(150), {}
+    for step in range(60):
+        slot_count = 64 * (1 + step // 25)
+        left = rng.choice(len(caches.value.size), min(step, 2), replace=False)
+        expire(caches, left, step)
+        plain = {key: last for key, last in plain.items() if last >= step and key[0] not in left}
+        slots, contents, steps_left = rng.integers(0, [[slot_count], [150], [50]], (3, 500))
+        caches = with_room(caches, slot_count, slots)
+        preload(caches, slots, contents, steps_left, step)
+        for *key, ahead in zip(slots, contents, steps_left, strict=True):
+            plain[*key] = max(plain.get(tuple(key), 0), step + ahead)
+        size, content, _, last_step, _, holders = caches.value
+        entries = [(slot, entry) for slot in range(slot_count) for entry in range(size[slot])]
+        assert len(entries) == len(plain)
+        assert {(at[0], content[at]): last_step[at] for at in entries} == plain
+        bits = np.unpackbits(holders.view(np.uint8), axis=1, bitorder="little")
+        assert set(zip(*np.nonzero(bits.T), strict=True)) == set(plain)
+    assert content.shape[1] > 64
