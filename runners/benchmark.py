@@ -29,6 +29,12 @@ CAMPAIGN = 'replications = {}\n[base]\nmobility.source = "{}"\n'
 class Cost(NamedTuple):
     time_s: float
     memory_mb: float = 0.0
+    busy_cores: float = 0.0  # on average, from start to exit
+
+    def __str__(self) -> str:
+        return (
+            f"{self.time_s:.3g} s" + bool(self.busy_cores) * f", {self.busy_cores:.2f} cores busy"
+        )
 
 
 class Target(NamedTuple):
@@ -53,6 +59,7 @@ TARGETS = (
     Target("Poisson street, timeout 120 s against 20 s", "poisson 120 s", "poisson", "<= 3"),
     Target("Poisson campaign, 1 worker against 2", "poisson 1 job", "poisson 2 jobs", ">= 1.7"),
     Target("SUMO campaign, 1 worker against 2", "sumo 1 job", "sumo 2 jobs", ">= 1.7"),
+    Target("The same with one core per worker", "sumo 1 core", "sumo 2 cores", ">= 1.7"),
     Target("`cosim --help` against a bare Python", "help", "python", "<= 25"),
 )
 
@@ -70,7 +77,8 @@ class Bench:
             _, status, usage = os.wait4(process.pid, 0)
         if status != 0:
             raise SystemExit(log.read_text())
-        return Cost(time.perf_counter() - began_s, usage.ru_maxrss / 1024)
+        time_s = time.perf_counter() - began_s
+        return Cost(time_s, usage.ru_maxrss / 1024, (usage.ru_utime + usage.ru_stime) / time_s)
 
     def loop(self, *settings: str) -> Cost:
         out = next(self._names)
@@ -84,10 +92,13 @@ class Bench:
         done = subprocess.run([*FLOOR, *settings], capture_output=True, text=True, check=True)
         return Cost(float(done.stdout.split()[-1]))
 
-    def campaign(self, source: str, replications: int, jobs: int) -> Cost:
+    def campaign(self, source: str, replications: int, jobs: int, confined: bool = False) -> Cost:
+        """``confined`` allows only as many cores as jobs, as a batch system would."""
         file = next(self._names)
         file.write_text(CAMPAIGN.format(replications, source))
-        return self.whole(*COSIM, "sweep", file, "--out", next(self._names), "--jobs", jobs)
+        cores = ",".join(map(str, sorted(os.sched_getaffinity(0))[:jobs]))
+        sweep = *COSIM, "sweep", file, "--out", next(self._names), "--jobs", jobs
+        return self.whole(*(["taskset", "--cpu-list", cores] if confined else []), *sweep)
 
 
 def cases(
@@ -108,6 +119,8 @@ def cases(
         "poisson 2 jobs": partial(bench.campaign, "poisson", 20, 2),
         "sumo 1 job": partial(bench.campaign, "sumo", 6, 1),
         "sumo 2 jobs": partial(bench.campaign, "sumo", 6, 2),
+        "sumo 1 core": partial(bench.campaign, "sumo", 6, 1, confined=True),
+        "sumo 2 cores": partial(bench.campaign, "sumo", 6, 2, confined=True),
         "python": partial(bench.whole, sys.executable, "-c", "pass"),
         "help": partial(bench.whole, *COSIM, "--help"),
     }
@@ -137,7 +150,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bologna", type=Path, metavar="SUMOCFG")
     parser.add_argument("--erlangen", type=Path, metavar="SUMOCFG")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--only", default="", metavar="REGEX", help="the rows whose label matches")
     arguments = parser.parse_args()
     costs: dict[str, list[Cost]] = defaultdict(list)
@@ -151,7 +164,7 @@ def main() -> None:
         for _ in range(arguments.repeats):
             for name in filter(needed.__contains__, known):
                 costs[name].append(known[name]())
-                print(f"{name}: {costs[name][-1].time_s:.3g} s", file=sys.stderr)
+                print(f"{name}: {costs[name][-1]}", file=sys.stderr)
     print(f"{os.cpu_count()} cores, {platform.machine()}, median of {arguments.repeats}\n")
     report(targets, costs)
 

@@ -10,6 +10,7 @@ import warnings
 from importlib import import_module
 from pathlib import Path
 
+from numba.core import event
 from numba.core.dispatcher import Dispatcher
 
 import cosim
@@ -55,11 +56,12 @@ def main() -> None:
     parser.add_argument("--check", action="store_true")
     check = parser.parse_args().check
     warnings.simplefilter("ignore", cosim.CosimWarning)
-    run_scenarios()
+    with event.install_recorder("numba:compile") as recorder:  # also sees kernels made on demand
+        run_scenarios()
     every = kernels()
-    compiled = [name for name, kernel in every.items() if kernel.stats.cache_misses]
+    compiled = sorted({happened.data["dispatcher"].__qualname__ for _, happened in recorder.buffer})
     loaded = [name for name, kernel in every.items() if kernel.stats.cache_hits]
-    print(f"Of {len(every)} kernels, {len(compiled)} were compiled and {len(loaded)} loaded.")
+    print(f"{len(compiled)} functions were compiled, and {len(loaded)} kernels loaded.")
     if check and compiled:
         sys.exit(f"Not taken from the cache: {', '.join(compiled)}")
     # A kernel that only other kernels call is not loaded by itself, so look for its file.
