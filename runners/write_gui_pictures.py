@@ -49,7 +49,7 @@ if __name__ == "__main__":
     IMAGES.mkdir(exist_ok=True)
     with TemporaryDirectory() as temporary:
         work = Path(temporary)
-        photograph(work, "street", 159)
+        photograph(work, "street", 123)
         write_town(work)
         town = "town.sumocfg --set buildings.file=auto --set sites.spacing_m=400 --gui-follow auto"
         photograph(work, "town", 168, *town.split())
