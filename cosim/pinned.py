@@ -26,6 +26,10 @@ class Pinned(structref.StructRefProxy, Generic[T]):  # type: ignore[misc]
         pinned.value = value
         return cast(Pinned[T], pinned)
 
+    def __reduce__(self) -> tuple[type, tuple[T]]:
+        """A plug-in may copy or pickle what it is given."""
+        return Pinned, (self.value,)
+
 
 @structref.register
 class _PinnedType(types.StructRef):  # type: ignore[misc]

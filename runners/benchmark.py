@@ -32,9 +32,8 @@ class Cost(NamedTuple):
     busy_cores: float = 0.0  # on average, from start to exit
 
     def __str__(self) -> str:
-        return (
-            f"{self.time_s:.3g} s" + bool(self.busy_cores) * f", {self.busy_cores:.2f} cores busy"
-        )
+        busy = f", {self.busy_cores:.2f} cores busy" if self.busy_cores else ""
+        return f"{self.time_s:.3g} s{busy}"
 
 
 class Target(NamedTuple):

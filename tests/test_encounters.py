@@ -89,6 +89,43 @@ def test_the_search_finds_what_trying_everything_finds(motion, extent_m):
         assert found.distance_m == pytest.approx(gap_m)
 
 
+def meet(first_m, second_m, last_step=99, held_since=None):
+    """The wait and distance found between two vehicles, given their x in each step."""
+    paths_m = np.zeros((2, STEPS + 1, 2))
+    paths_m[0, :, 0], paths_m[1, :, 0] = first_m, second_m
+    requests = np.zeros(1, REQUEST)
+    requests["deadline_step"] = STEPS
+    caches = filled_caches(np.array([[-1], [last_step]]))
+    environment = street_environment(scenario(cdms__d2d_range_m=RANGE_M))
+    view = View(0, 0.0, requests, np.arange(2), paths_m, caches, environment, np.inf)
+    found = view.best_encounters(held_since)
+    return found.wait_steps[0], found.distance_m[0]
+
+
+AHEAD = np.arange(STEPS + 1)
+
+
+def test_vehicles_that_meet_on_a_detour_are_found():
+    detour_m = 25 * np.minimum(AHEAD, STEPS - AHEAD)
+    assert meet(detour_m, 590 - detour_m) == (10, 90)
+
+
+def test_a_pair_exactly_at_the_range_is_found():
+    for stride_m in np.linspace(0.1, 30, 50):
+        assert meet(0, RANGE_M + stride_m * (STEPS - AHEAD)) == (STEPS, RANGE_M)
+
+
+def test_the_tie_is_with_the_closest_pass_even_if_the_copy_expires_before_it():
+    closing_m = 7.5 + 3 * 0.4**AHEAD  # within a micrometre of its last from step 17 on
+    assert meet(0, closing_m)[0] == meet(0, closing_m, last_step=17)[0] == 17
+    assert meet(0, closing_m, last_step=10)[0] == 10
+
+
+def test_older_copies_can_be_left_out():
+    assert meet(0, 50, held_since=0) == (0, 50)
+    assert meet(0, 50, held_since=1) == (0, np.inf)
+
+
 def test_caches_keep_their_copies_as_they_grow_and_expire():
     rng, caches, plain = np.random.default_rng(0), empty_caches(150), {}
     for step in range(60):

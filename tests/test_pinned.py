@@ -1,9 +1,12 @@
+import copy
 import gc
+import pickle
 import weakref
 
 import numpy as np
+import pytest
 
-from cosim.cdms.caches import empty_caches, with_room
+from cosim.cdms.caches import empty_caches, preload, with_room
 from cosim.channel.budget import ENB
 from cosim.channel.transmission import Channel
 from tests.support.links import make_links, street_environment
@@ -17,6 +20,15 @@ def test_pinned_arrays_are_freed_with_their_owner():
     gc.collect()
     assert before() is None
     assert caches.value.holders.shape == (10, 2)
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value))])
+def test_a_copy_is_pinned_to_arrays_of_its_own(clone):
+    three = np.array([3])
+    caches = with_room(empty_caches(10), 64, three)
+    other = clone(caches)
+    preload(other, three, three, three, 0)
+    assert (caches.value.size[3], other.value.size[3]) == (0, 1)
 
 
 def test_a_pinned_generator_goes_on_from_one_call_to_the_next():

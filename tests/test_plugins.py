@@ -105,6 +105,13 @@ def test_a_predictor_a_path_loss_model_and_an_rrrm_take_effect(tmp_path):
     assert figures["spectrum_occupancy"] == pytest.approx(figures["attempts"] / (15 * 2 * 40))
 
 
+@pytest.mark.parametrize("gone", ["np.inf", "-1e300"])
+def test_a_predictor_must_mark_a_vehicle_as_gone_with_nan(tmp_path, gone):
+    body = f"return np.full((len(frame.vehicle), self.horizon_steps + 1, 2), {gone})"
+    with pytest.raises(cosim.RunError, match="use NaN for 'gone'"):
+        run_with(tmp_path, "Predictor", body)
+
+
 def test_an_installed_entry_point_is_found_by_name(tmp_path, monkeypatch):
     (tmp_path / "installed_policy.py").write_text(DOCUMENTED)
     info = tmp_path / "installed_policy-1.0.dist-info"

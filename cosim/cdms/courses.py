@@ -56,7 +56,8 @@ def steps_within(one: Any, other: Any, last: int, within_m: float) -> tuple[int,
     dx, dy = one["dx_m"] - other["dx_m"], one["dy_m"] - other["dy_m"]
     radius_m, stride_m2 = within_m + one["stray_m"] + other["stray_m"], dx * dx + dy * dy
     if stride_m2 < _LEAST_STRIDE_M**2:
-        return 0, last + 1 if x * x + y * y <= (radius_m + _LEAST_STRIDE_M * last) ** 2 else 0
+        near = x * x + y * y <= (radius_m + _LEAST_STRIDE_M * last) ** 2
+        return (0, last + 1) if near else (0, 0)
     # The line of their relative motion cuts a chord from the circle of that radius.
     half_chord = math.sqrt(max(radius_m**2 * stride_m2 - (x * dy - y * dx) ** 2, 0.0))
     middle, scale = -(x * dx + y * dy), 1 / stride_m2

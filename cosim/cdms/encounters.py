@@ -4,12 +4,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from cosim.arrays import Floats, Ints, Records
-from cosim.cdms.caches import WORD_BITS, Caches, find
+from cosim.cdms.caches import Caches, find
 from cosim.cdms.courses import COURSE, fit_courses, steps_within
-from cosim.cdms.regions import NO_CELL, Regions, regions_of_interest
+from cosim.cdms.regions import Regions, holders_near, regions_of_interest, rows_by_cell
 from cosim.channel.coverage import Ground
 from cosim.channel.propagation import D2D, Propagation, loss_db
 from cosim.geo.walls import NO_BUILDING, Walls, blocked
@@ -18,7 +17,6 @@ from cosim.pinned import Pinned
 
 NOBODY = -2  # as a provider; -1 is the eNB
 TIE = 1e-6  # costs nearer than this are equal, and the earlier interval wins
-_END = -1
 
 
 class Search(NamedTuple):
@@ -38,6 +36,15 @@ class Encounters(NamedTuple):
     cost: Floats  # what was minimised: the distance, or among buildings the loss in dB
 
 
+class _Scene(NamedTuple):
+    trajectories_m: Floats
+    courses: Records
+    regions: Regions
+    caches: Caches
+    propagation: Propagation
+    walls: Walls
+
+
 @kernel
 def best_encounters(
     requests: Records,
@@ -45,13 +52,10 @@ def best_encounters(
     trajectories_m: Floats,
     caches: Pinned[Caches],
     ground: Pinned[Ground],
-    terms: tuple[int, int, float, float, bool],
+    search: Search,
 ) -> tuple[Ints, Ints, Floats, Floats]:
-    """For each request, only copies first shareable at ``held_since`` or later are considered.
-
-    ``terms`` is a Search as a plain tuple, which numba takes in faster.
-    """
-    count, search = len(requests), Search(*terms)
+    """For each request, only copies first shareable at ``held_since`` or later are considered."""
+    count = len(requests)
     found = Encounters(
         np.full(count, NOBODY, np.int64),
         np.zeros(count, np.int64),
@@ -61,91 +65,53 @@ def best_encounters(
     courses: Any = np.empty(len(trajectories_m), COURSE)
     fit_courses(trajectories_m, search.horizon_steps, courses)
     regions = regions_of_interest(courses, search.range_m)
-    # Cell by cell, so that the same few vehicles stay in the processor's cache.
-    head, follower = np.full(len(regions.start), _END, np.int64), np.empty(count, np.int64)
-    _chain_by_cell(requests, regions.cell, head, follower)
-    scratch = np.empty((2, caches.value.holders.shape[1] + 1), np.int64)
-    motion, chains = (trajectories_m, courses, regions), (head, follower)
     propagation, walls, _ = ground.value
-    _search(
-        requests,
-        held_since,
-        chains,
-        motion,
-        caches.value,
-        search,
-        propagation,
-        walls,
-        scratch,
-        found,
-    )
+    scene = _Scene(trajectories_m, courses, regions, caches.value, propagation, walls)
+    # Cell by cell, so that the same few vehicles stay in the processor's cache.
+    rows, holders = rows_by_cell(requests, regions), np.empty(len(courses), np.int64)
+    _search(requests, rows, held_since, scene, search, holders, found)
     return found.provider, found.wait_steps, found.distance_m, found.cost
-
-
-@leaf_kernel
-def _chain_by_cell(requests: Records, cell: Ints, head: Ints, follower: Ints) -> None:
-    """The requests of a cell are head[cell], then follower[row] until _END."""
-    for row in range(len(requests)):
-        own = cell[requests[row]["slot"]]
-        if own != NO_CELL:
-            follower[row], head[own] = head[own], row
 
 
 @leaf_kernel
 def _search(
     requests: Records,
+    rows: Ints,
     held_since: Ints,
-    chains: tuple[Ints, Ints],
-    motion: tuple[Floats, Records, Regions],
-    caches: Caches,
+    scene: _Scene,
     search: Search,
-    propagation: Propagation,
-    walls: Walls,
-    scratch: Ints,
+    holders: Ints,
     found: Encounters,
 ) -> None:
-    (trajectories_m, courses, regions), (head, follower) = motion, chains
-    words, held = scratch[0], scratch[1]
-    for cell in range(len(head)):
-        upcoming = head[cell]
-        while upcoming != _END:
-            row, upcoming = upcoming, follower[upcoming]
-            slot, content = requests[row]["slot"], requests[row]["content"]
-            steps = min(courses[slot]["last"], requests[row]["deadline_step"] - search.step)
-            if steps < 0:
+    trajectories_m, courses, regions, caches, propagation, walls = scene
+    for row in rows:
+        slot, content = requests[row]["slot"], requests[row]["content"]
+        steps = min(courses[slot]["last"], requests[row]["deadline_step"] - search.step)
+        if steps < 0:
+            continue
+        for number in range(holders_near(regions, slot, caches.holders[content], holders)):
+            holder = holders[number]
+            pair, last = (slot, holder), min(steps, courses[holder]["last"])
+            within_m = search.range_m
+            if not search.by_loss:
+                within_m = min(within_m, found.distance_m[row] + TIE)
+            start, stop = steps_within(courses[slot], courses[holder], last, within_m)
+            if start >= stop:
                 continue
-            count = 0
-            for near in range(regions.start[cell], regions.stop[cell]):
-                # With no branch, the processor waits for all of these scattered reads at once.
-                words[count] = regions.word[near]
-                held[count] = regions.bits[near] & caches.holders[content, regions.word[near]]
-                count += held[count] != 0
-            for number in range(count):
-                bits = held[number]
-                while bits != 0:
-                    holder = words[number] * WORD_BITS + trailing_zeros(bits)
-                    bits &= bits - 1
-                    pair, last = (slot, holder), min(steps, courses[holder]["last"])
-                    within_m = search.range_m
-                    if not search.by_loss:
-                        within_m = min(within_m, found.distance_m[row] + TIE)
-                    start, stop = steps_within(courses[slot], courses[holder], last, within_m)
-                    if start >= stop:
-                        continue
-                    entry = find(caches, holder, content)
-                    if held_since[row] > 0 and caches.first_step[holder, entry] < held_since[row]:
-                        continue
-                    last = min(last, caches.last_step[holder, entry] - search.step)
-                    wait, gap_m = _closest(
-                        trajectories_m, pair, start, min(stop, last + 1), within_m
-                    )
-                    best = found.cost[row]
-                    wait, gap_m, cost = _usable(
-                        trajectories_m, pair, wait, gap_m, last, best, search, propagation, walls
-                    )
-                    if cost < best - TIE or (cost < best + TIE and wait < found.wait_steps[row]):
-                        found.provider[row], found.wait_steps[row] = holder, wait
-                        found.distance_m[row], found.cost[row] = gap_m, cost
+            entry = find(caches, holder, content)
+            if held_since[row] > 0 and caches.first_step[holder, entry] < held_since[row]:
+                continue
+            last = min(last, caches.last_step[holder, entry] - search.step)
+            wait, gap_m = _closest(trajectories_m, pair, start, stop, within_m)
+            if wait > last:  # the copy expires before that
+                wait, gap_m = _closest(trajectories_m, pair, start, last + 1, within_m)
+            best = found.cost[row]
+            wait, gap_m, cost = _usable(
+                trajectories_m, pair, wait, gap_m, last, best, search, propagation, walls
+            )
+            if cost < best - TIE or (cost < best + TIE and wait < found.wait_steps[row]):
+                found.provider[row], found.wait_steps[row] = holder, wait
+                found.distance_m[row], found.cost[row] = gap_m, cost
 
 
 @leaf_kernel

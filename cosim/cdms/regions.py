@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from cosim.arrays import Ints, Records
 from cosim.cdms.caches import WORD_BITS
@@ -25,6 +26,7 @@ class Regions(NamedTuple):
     stop: Ints
     word: Ints  # ascending within a cell
     bits: Ints
+    scratch: Ints  # (2, words of a whole bit set)
 
 
 @kernel
@@ -33,9 +35,49 @@ def regions_of_interest(courses: Records, range_m: float) -> Regions:
     columns, rows = _place(courses, range_m, cell)
     start, stop = np.zeros(columns * rows, np.int64), np.zeros(columns * rows, np.int64)
     room = len(courses) * min(columns, 3) * min(rows, 3)
-    regions = Regions(cell, start, stop, np.empty(room, np.int64), np.empty(room, np.int64))
-    _list_neighbours(regions, columns, rows)
+    word, bits = np.empty(room, np.int64), np.empty(room, np.int64)
+    scratch = np.empty((2, -(-len(courses) // WORD_BITS)), np.int64)
+    regions = Regions(cell, start, stop, word, bits, scratch)
+    _reserve_lists(regions, columns, rows)
+    _fill_lists(regions, columns, rows)
     return regions
+
+
+@kernel
+def rows_by_cell(requests: Records, regions: Regions) -> Ints:
+    """The rows of the requests whose vehicles are on the road, by a counting sort."""
+    cell = regions.cell
+    place = np.zeros(len(regions.start) + 1, np.int64)
+    for row in range(len(requests)):
+        own = cell[requests[row]["slot"]]
+        place[own + 1] += own != NO_CELL
+    place = place.cumsum()
+    rows = np.empty(place[-1], np.int64)
+    for row in range(len(requests)):
+        own = cell[requests[row]["slot"]]
+        if own != NO_CELL:
+            rows[place[own]] = row
+            place[own] += 1
+    return rows
+
+
+@leaf_kernel
+def holders_near(regions: Regions, slot: int, holder_bits: Ints, holders: Ints) -> int:
+    """List, in ascending order, the holders that ``slot`` could meet; returns how many."""
+    words, held, cell = regions.scratch[0], regions.scratch[1], regions.cell[slot]
+    kept = count = 0
+    for near in range(regions.start[cell], regions.stop[cell]):
+        # With no branch, the processor waits for all of these scattered reads at once.
+        word = regions.word[near]
+        bits = regions.bits[near] & holder_bits[word]
+        words[kept], held[kept] = word, bits
+        kept += bits != 0
+    for number in range(kept):
+        bits = held[number]
+        while bits != 0:
+            holders[count] = words[number] * WORD_BITS + trailing_zeros(bits)
+            bits, count = bits & (bits - 1), count + 1
+    return count
 
 
 @leaf_kernel
@@ -64,25 +106,36 @@ def _place(courses: Records, range_m: float, cell: Ints) -> tuple[int, int]:
 
 
 @leaf_kernel
-def _list_neighbours(regions: Regions, columns: int, rows: int) -> None:
-    cell, start, stop, words, bits = regions
-    for counting in (True, False):
-        for slot in range(len(cell)):
-            if cell[slot] == NO_CELL:
-                continue
-            column, row = divmod(cell[slot], rows)
-            word, bit = slot // WORD_BITS, 1 << (slot % WORD_BITS)
+def _reserve_lists(regions: Regions, columns: int, rows: int) -> None:
+    """Start each cell's list empty, with room for a word per slot in the cell or next to it."""
+    own_slots = regions.stop  # until the lists are filled
+    for cell in regions.cell:
+        if cell != NO_CELL:
+            own_slots[cell] += 1
+    taken = 0
+    for column in range(columns):
+        for row in range(rows):
+            regions.start[column * rows + row] = taken
             for near_column in range(max(column - 1, 0), min(column + 2, columns)):
                 for near_row in range(max(row - 1, 0), min(row + 2, rows)):
-                    near = near_column * rows + near_row
-                    end = stop[near]
-                    if counting:
-                        stop[near] += 1
-                    elif end > start[near] and words[end - 1] == word:
-                        bits[end - 1] |= bit
-                    else:
-                        words[end], bits[end], stop[near] = word, bit, end + 1
-        if counting:
-            taken = 0
-            for near in range(len(start)):
-                start[near], stop[near], taken = taken, taken, taken + stop[near]
+                    taken += own_slots[near_column * rows + near_row]
+    for cell in range(columns * rows):
+        regions.stop[cell] = regions.start[cell]
+
+
+@leaf_kernel
+def _fill_lists(regions: Regions, columns: int, rows: int) -> None:
+    cell, start, stop, words, bits, _ = regions
+    for slot in range(len(cell)):
+        if cell[slot] == NO_CELL:
+            continue
+        column, row = divmod(cell[slot], rows)
+        word, bit = slot // WORD_BITS, 1 << (slot % WORD_BITS)
+        for near_column in range(max(column - 1, 0), min(column + 2, columns)):
+            for near_row in range(max(row - 1, 0), min(row + 2, rows)):
+                near = near_column * rows + near_row
+                end = stop[near]
+                if end > start[near] and words[end - 1] == word:
+                    bits[end - 1] |= bit
+                else:
+                    words[end], bits[end], stop[near] = word, bit, end + 1

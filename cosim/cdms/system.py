@@ -89,7 +89,7 @@ class Cdms:
         """Book the attempts; returns the delivered requests."""
         self.open_requests, closed = settle(
             self.open_requests,
-            sent[:3],
+            (sent.links, sent.first_prb, sent.delivered),
             step,
             frame.vehicle,
             self.caches,

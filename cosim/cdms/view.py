@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from cosim.arrays import Bools, Floats, Ints, Records, read_only
 from cosim.cdms.caches import Caches
 from cosim.cdms.dispatch import LEGAL, d2d_faults
-from cosim.cdms.encounters import Encounters, best_encounters
+from cosim.cdms.encounters import Encounters, Search, best_encounters
 from cosim.cdms.timing import best_i2d_waits
 from cosim.channel.environment import Environment
 from cosim.pinned import Pinned
@@ -88,11 +88,11 @@ class View:
     def _search(self, horizon_steps: int, by_loss: bool, held_since: Ints | None) -> Encounters:
         world, count = self._environment, len(self._requests)
         range_m = world.scenario.cdms.d2d_range_m
-        terms = self.step, horizon_steps, range_m, self._max_d2d_loss_db, by_loss
+        search = Search(self.step, horizon_steps, range_m, self._max_d2d_loss_db, by_loss)
         since = np.zeros(count, np.int64)
         if held_since is not None:
             since[:] = held_since
-        known = self._trajectories_m, self._caches, world.ground, terms
+        known = self._trajectories_m, self._caches, world.ground, search
         return Encounters(*best_encounters(self._requests, since, *known))
 
 

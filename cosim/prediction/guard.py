@@ -13,6 +13,8 @@ from cosim.prediction.base import Predictor
 from cosim.registry import Choice
 from cosim.scenario.model import Scenario
 
+_FARTHEST_M = 1e12  # far larger ones would overflow the search for encounters
+
 
 class GuardedPredictor(Predictor):
     def __init__(
@@ -30,9 +32,12 @@ class GuardedPredictor(Predictor):
         shape = (len(frame.vehicle), self.horizon_steps + 1, 2)
         if trajectories_m.shape != shape:
             raise RunError(f"{self._title} returned shape {trajectories_m.shape}, not {shape}.")
-        if np.isinf(trajectories_m).any():
-            raise RunError(f"{self._title} returned an infinite position; use NaN for 'gone'.")
         trajectories_m[np.isnan(frame.xy_m[:, 0])] = np.nan
+        if (np.abs(trajectories_m) > _FARTHEST_M).any():
+            raise RunError(
+                f"{self._title} returned an infinite position, or one beyond {_FARTHEST_M:g} m; "
+                "use NaN for 'gone'."
+            )
         trajectories_m[np.isnan(trajectories_m).any(axis=2)] = np.nan
         return trajectories_m
 

@@ -167,7 +167,7 @@ def exclusive(one: Any, other: Any, exclusive_m2: float) -> bool:
 @leaf_kernel
 def _lay_out(sets: _Sets, set_count: int, pool_prbs: int, first_prb: Ints) -> None:
     """Fill in each link's first PRB, with the sets one after another in their pool."""
-    for chosen in range(set_count - 1, -1, -1):
+    for chosen in range(set_count - 1, -1, -1):  # each gives its width back to its pool
         pool, member = sets.pool[chosen], sets.head[chosen]
         sets.used[pool] -= sets.width[chosen]
         while member != _END:
