@@ -15,6 +15,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from itertools import count
+from operator import truediv
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -133,16 +134,16 @@ def cases(
 
 
 def report(targets: list[Target], costs: dict[str, list[Cost]]) -> None:
-    print("| Case | Measured | Ratio | Target | |\n|---|---|---|---|---|")
+    print("| Case | Medians | Ratio | In single rounds | Target | |\n|---|---|---|---|---|---|")
     for label, case, reference, bound, field in targets:
-        ours, theirs = (
-            median(getattr(c, field) for c in costs[name]) for name in (case, reference)
-        )
+        sides = [[getattr(cost, field) for cost in costs[name]] for name in (case, reference)]
+        (ours, theirs), rounds = map(median, sides), list(map(truediv, *sides))
         relation, limit = bound.split()
         met = ours / theirs <= float(limit) if relation == "<=" else ours / theirs >= float(limit)
         measured = f"{ours:.3g} / {theirs:.3g} {'s' if field == 'time_s' else 'MB'}"
         verdict = "met" if met else "missed"
-        print(f"| {label} | {measured} | {ours / theirs:.2f} | {bound} | {verdict} |")
+        spread = f"{min(rounds):.2f} to {max(rounds):.2f}"
+        print(f"| {label} | {measured} | {ours / theirs:.2f} | {spread} | {bound} | {verdict} |")
 
 
 def main() -> None:
