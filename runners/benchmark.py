@@ -17,7 +17,7 @@ from functools import partial
 from itertools import count
 from operator import truediv
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
@@ -53,8 +53,8 @@ TARGETS = (
     Target("Poisson street, against the SUMO street's floor", "poisson", "street floor", "<= 1.5"),
     Target("Poisson street 10 times as long", "poisson x10", "poisson", "<= 12"),
     Target("Poisson street 100 times as long", "poisson x100", "poisson", "<= 150"),
-    Target("SUMO street, 10 h against 1 h", "10 h", "street", "<= 11"),
-    Target("The same, peak memory", "10 h", "street", "<= 1.3", "memory_mb"),
+    Target("SUMO street, 10 h against 1 h", "10 h", "ten streets", "<= 11"),
+    Target("The same, peak memory", "10 h", "ten streets", "<= 1.3", "memory_mb"),
     Target("SUMO street, timeout 120 s against 20 s", "120 s", "street", "<= 3"),
     Target("Poisson street, timeout 120 s against 20 s", "poisson 120 s", "poisson", "<= 3"),
     Target("Poisson campaign, 1 worker against 2", "poisson 1 job", "poisson 2 jobs", ">= 1.7"),
@@ -113,10 +113,12 @@ def cases(
         "poisson x10": partial(optimal, POISSON, "street.length_m=30000"),
         "poisson x100": partial(optimal, POISSON, "street.length_m=300000"),
         "10 h": partial(optimal, "duration_s=36000"),
+        # As long in all as the 10 h run, so that both meet as many of a machine's slow spells.
+        "ten streets": lambda: Cost(*map(fmean, zip(*(optimal() for _ in range(10)), strict=True))),
         "120 s": partial(optimal, "cdms.content_timeout_s=120"),
         "poisson 120 s": partial(optimal, POISSON, "cdms.content_timeout_s=120"),
-        "poisson 1 job": partial(bench.campaign, "poisson", 20, 1),
-        "poisson 2 jobs": partial(bench.campaign, "poisson", 20, 2),
+        "poisson 1 job": partial(bench.campaign, "poisson", 100, 1),
+        "poisson 2 jobs": partial(bench.campaign, "poisson", 100, 2),
         "sumo 1 job": partial(bench.campaign, "sumo", 6, 1),
         "sumo 2 jobs": partial(bench.campaign, "sumo", 6, 2),
         "sumo 1 core": partial(bench.campaign, "sumo", 6, 1, confined=True),
