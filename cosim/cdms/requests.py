@@ -1,6 +1,7 @@
 """The life of a request: admitted, kept open in order of deadline, and closed exactly once."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from cosim.pinned import Pinned
 
 OUTCOMES = ("pending", "repeated", "d2d", "i2d", "left")
 PENDING, REPEATED, BY_D2D, BY_I2D, LEFT = range(len(OUTCOMES))
-NO_REFRESH = -1
 
 REQUEST = np.dtype(
     [
@@ -41,32 +41,46 @@ REQUEST = np.dtype(
 )
 
 
+class Timeouts(NamedTuple):
+    content_steps: int
+    sharing_steps: int
+    refresh_on_repeat: bool
+
+
+class _Vehicles(NamedTuple):
+    """By slot."""
+
+    vehicle: Ints
+    xy_m: Floats
+    serving: Ints
+
+
 @kernel
 def admit(
     waiting: Records,
-    new: tuple[Ints, Ints, int],
+    slots: Ints,
+    contents: Ints,
+    first_number: int,
     step: int,
-    vehicles: tuple[Ints, Floats, Ints],
+    vehicle: Ints,
+    xy_m: Floats,
+    serving: Ints,
     caches: Pinned[Caches],
-    deadline_step: int,
-    refreshed_until: int,
+    timeouts: Pinned[Timeouts],
 ) -> tuple[Records, Records]:
-    """Follow the waiting requests' vehicles and add the new requests: (open, closed).
-
-    ``new`` has their slots, contents and first number; ``vehicles`` each slot's serial number,
-    position and serving site. A repeated request makes its copy last to ``refreshed_until``.
-    """
-    requests = np.empty(len(waiting) + len(new[0]), waiting.dtype)
-    requests[len(waiting) :].view(np.int64)[:] = 0
+    """Follow the waiting requests' vehicles and add the new requests: (open, closed)."""
+    requests = np.zeros(len(waiting) + len(slots), waiting.dtype)
+    new, vehicles = requests[len(waiting) :], _Vehicles(vehicle, xy_m, serving)
+    for row in range(len(new)):
+        new[row]["number"] = first_number + row
+        new[row]["slot"], new[row]["content"] = slots[row], contents[row]
     _follow(waiting, vehicles, requests)
-    _add(
-        requests[len(waiting) :], new, step, vehicles, caches.value, deadline_step, refreshed_until
-    )
+    _open(new, step, vehicles, caches.value, timeouts.value)
     return _split(requests)
 
 
 @leaf_kernel
-def _follow(waiting: Records, vehicles: tuple[Ints, Floats, Ints], requests: Records) -> None:
+def _follow(waiting: Records, vehicles: _Vehicles, requests: Records) -> None:
     vehicle, _, serving = vehicles
     for row in range(len(waiting)):
         requests[row] = waiting[row]
@@ -80,21 +94,14 @@ def _follow(waiting: Records, vehicles: tuple[Ints, Floats, Ints], requests: Rec
 
 
 @leaf_kernel
-def _add(
-    requests: Records,
-    new: tuple[Ints, Ints, int],
-    step: int,
-    vehicles: tuple[Ints, Floats, Ints],
-    caches: Caches,
-    deadline_step: int,
-    refreshed_until: int,
-) -> None:
-    (slots, contents, first_number), (vehicle, xy_m, serving) = new, vehicles
-    for row in range(len(slots)):
-        request, slot, content = requests[row], slots[row], contents[row]
-        request["number"], request["content"] = first_number + row, content
-        request["slot"], request["vehicle"], request["site"] = slot, vehicle[slot], serving[slot]
-        request["step"], request["deadline_step"] = step, deadline_step
+def _open(new: Records, step: int, vehicles: _Vehicles, caches: Caches, timeouts: Timeouts) -> None:
+    """Complete requests of which number, slot and content are set."""
+    vehicle, xy_m, serving = vehicles
+    for row in range(len(new)):
+        request = new[row]
+        slot, content = request["slot"], request["content"]
+        request["vehicle"], request["site"] = vehicle[slot], serving[slot]
+        request["step"], request["deadline_step"] = step, step + timeouts.content_steps
         request["x_m"], request["y_m"] = xy_m[slot, 0], xy_m[slot, 1]
         request["distance_m"] = request["delivery_x_m"] = request["delivery_y_m"] = math.nan
         entry = find(caches, slot, content)
@@ -102,8 +109,8 @@ def _add(
             expect(caches, slot, content)
         else:
             request["outcome"] = REPEATED
-            if refreshed_until != NO_REFRESH and caches.last_step[slot, entry] != AWAITED:
-                caches.last_step[slot, entry] = refreshed_until
+            if timeouts.refresh_on_repeat and caches.last_step[slot, entry] != AWAITED:
+                caches.last_step[slot, entry] = step + timeouts.sharing_steps
 
 
 @kernel

@@ -8,7 +8,7 @@ from cosim.arrays import Floats, Records
 from cosim.cdms.caches import empty_caches, expire, preload, with_room
 from cosim.cdms.demand import NewRequests
 from cosim.cdms.dispatch import Infrastructure, Limits, dispatch
-from cosim.cdms.requests import NO_REFRESH, REQUEST, admit, settle
+from cosim.cdms.requests import REQUEST, Timeouts, admit, settle
 from cosim.cdms.view import Links, Policy, View
 from cosim.channel.coverage import Coverage
 from cosim.channel.environment import Environment
@@ -30,13 +30,14 @@ class Cdms:
     def __init__(self, environment: Environment, policy: Policy, radio: Radio) -> None:
         scenario = environment.scenario
         self._environment, self._policy = environment, policy
-        self._content_steps = steps_in(scenario, scenario.cdms.content_timeout_s)
-        self._sharing_steps = steps_in(scenario, scenario.cdms.sharing_timeout_s)
-        self._refresh = scenario.cdms.refresh_on_repeat
-        max_i2d_db, self._max_d2d_db = radio.rates.max_loss_db.max(axis=1).tolist()
-        limits = Limits(
-            scenario.cdms.d2d_range_m, max_i2d_db, self._max_d2d_db, radio.links_per_enb
+        timeouts = Timeouts(
+            steps_in(scenario, scenario.cdms.content_timeout_s),
+            steps_in(scenario, scenario.cdms.sharing_timeout_s),
+            scenario.cdms.refresh_on_repeat,
         )
+        self._timeouts = Pinned(timeouts)
+        max_i2d_db, max_d2d_db = radio.rates.max_loss_db.max(axis=1).tolist()
+        limits = Limits(scenario.cdms.d2d_range_m, max_i2d_db, max_d2d_db, radio.links_per_enb)
         sites = environment.sites.xy_m, environment.site_hosts
         self._infrastructure = Pinned(
             Infrastructure(limits, radio.rates, *sites, environment.propagation, environment.walls)
@@ -55,12 +56,15 @@ class Cdms:
         self.caches = with_room(self.caches, slot_count, new.slot)
         self.open_requests, closed = admit(
             self.open_requests,
-            (new.slot, new.content, self._requests_made),
+            new.slot,
+            new.content,
+            self._requests_made,
             step,
-            (frame.vehicle, frame.xy_m, coverage.site),
+            frame.vehicle,
+            frame.xy_m,
+            coverage.site,
             self.caches,
-            step + self._content_steps,
-            step + self._sharing_steps if self._refresh else NO_REFRESH,
+            self._timeouts,
         )
         self._requests_made += len(new.slot)
         return closed
@@ -77,7 +81,7 @@ class Cdms:
             trajectories_m,
             self.caches,
             world,
-            self._max_d2d_db,
+            self._infrastructure.value.limits.max_d2d_loss_db,
         )
         plans = self._policy.select(view)
         links, crowded_out, uncovered = dispatch(
@@ -93,6 +97,6 @@ class Cdms:
             step,
             frame.vehicle,
             self.caches,
-            step + self._sharing_steps,
+            step + self._timeouts.value.sharing_steps,
         )
         return closed

@@ -133,8 +133,18 @@ def _predict(
         first_stop[stops[row]["slot"]] = row
     trajectories_m = np.full((len(xy_m), steps + 1, 2), math.nan)
     seen = _Seen(xy_m, lanes, positions_m, speeds_mps, indices)
-    scope = interval_s, horizon_s, top_limit_mps
-    _line_up(network, routes, traffic, present, seen, first_stop, scope, trajectories_m)
+    _line_up(
+        network,
+        routes,
+        traffic,
+        present,
+        seen,
+        first_stop,
+        interval_s,
+        horizon_s,
+        top_limit_mps,
+        trajectories_m,
+    )
     _drive(network, traffic, steps, interval_s, trajectories_m)
     return trajectories_m
 
@@ -147,13 +157,14 @@ def _line_up(
     present: Ints,
     seen: _Seen,
     first_stop: Ints,
-    scope: tuple[float, float, float],
+    interval_s: float,
+    horizon_s: float,
+    top_limit_mps: float,
     trajectories_m: Floats,
 ) -> None:
     """Put each car where it is now, with its path and its habits up to date."""
     cars, legs, rearmost, habits = traffic.cars, traffic.legs, traffic.rearmost, traffic.habits
     xy_m, lanes, positions_m, speeds_mps, indices = seen
-    interval_s, horizon_s, top_limit_mps = scope
     for number in range(len(cars)):
         car, slot = cars[number], present[number]
         x, y, habit = xy_m[slot, 0], xy_m[slot, 1], habits[slot]

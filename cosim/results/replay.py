@@ -111,10 +111,14 @@ class _Stretch:
         self.positions: list[Floats] = []  # per interval: step, serial number, x, y
         self.changes: list[Floats] = []
         self._first_step = first_step
-        self.steps = self._position_count = self._change_count = self._raw_rows = 0
+        self._position_count = self._change_count = self._raw_rows = 0
         self._raw: list[tuple[int, Frame, Ints, list[Outcome]]] = []
         self._previous: list[Floats] = []  # per policy
         self._centre_m: Floats | None = None
+
+    @property
+    def steps(self) -> int:
+        return len(self.positions) + len(self._raw)
 
     @property
     def worth(self) -> float:
@@ -135,7 +139,6 @@ class _Stretch:
                 self.positions.pop()
                 self.changes.pop()
                 return False
-        self.steps += 1
         self._position_count += len(slots)
         return True
 
