@@ -14,11 +14,12 @@ from cosim.channel.path_loss import path_loss_choice
 from cosim.engine import Interval, Network, simulate
 from cosim.geo.layout import lay_out
 from cosim.mobility.choice import make_source
+from cosim.mobility.source import run_steps
 from cosim.prediction.choice import make_predictor, predictor_choice
 from cosim.registry import Choice
 from cosim.rrrm.radio import make_radio, rrrm_choice
 from cosim.scenario.loading import with_settings
-from cosim.scenario.model import Scenario, steps_in
+from cosim.scenario.model import Scenario, seconds_in, steps_in, warmup_steps
 
 
 class Simulation:
@@ -34,9 +35,12 @@ class Simulation:
         self.plugin_sha256 = {c.name: c.source_sha256 for c in choices if not c.built_in}
 
         self.source = make_source(scenario, work_folder)
-        self.steps = steps_in(scenario, self.source.duration_s)
+        self.measured_steps = range(
+            warmup_steps(scenario), run_steps(scenario, self.source.duration_s)
+        )
         resolved = {
-            "duration_s": round(self.steps * scenario.cdms.control_interval_s, 3),
+            "duration_s": seconds_in(scenario, len(self.measured_steps)),
+            "warmup_s": seconds_in(scenario, self.measured_steps.start),
             "cdms.predictor": self._predictor.name,
         }
         self.scenario = scenario = with_settings(scenario, resolved)
@@ -56,9 +60,8 @@ class Simulation:
             lookahead_steps = steps_in(scenario, scenario.cdms.content_timeout_s)
         with self.source.start(lookahead_steps) as (frames, roads):
             predictor = make_predictor(scenario, roads, self._predictor)
-            yield simulate(
-                frames, self.steps, lookahead_steps, self.environment, predictor, self.networks
-            )
+            parts = self.environment, predictor, self.networks
+            yield simulate(frames, self.measured_steps, lookahead_steps, *parts)
 
     def _network(self, choice: Choice[Policy]) -> Network:
         scenario = self.scenario

@@ -34,7 +34,8 @@ class Outcome(NamedTuple):
 
 
 class Interval(NamedTuple):
-    step: int
+    step: int  # from the start of the warm-up
+    measured: bool  # False during the warm-up
     frame: Frame
     coverage: Coverage
     trajectories_m: Floats
@@ -50,15 +51,16 @@ class CutShort(Exception):
 
 def simulate(
     frames: Iterator[Frame],
-    steps: int,
+    measured_steps: range,
     lookahead_steps: int,
     environment: Environment,
     predictor: Predictor,
     networks: Sequence[Network],
 ) -> Iterator[Interval]:
+    """The steps before ``measured_steps`` are the warm-up."""
     demand = Demand(environment.scenario)
     future = deque(islice(frames, lookahead_steps))
-    for step in range(steps):
+    for step in range(measured_steps.stop):
         future.extend(islice(frames, 1))
         frame = future.popleft()
         trajectories_m = predictor.predict(frame, future)
@@ -71,4 +73,4 @@ def simulate(
             sent = network.radio.send(schedule.links)
             delivered = network.cdms.settle(step, frame, sent)
             outcomes.append(Outcome(network, unserved, schedule, sent, delivered))
-        yield Interval(step, frame, coverage, trajectories_m, outcomes)
+        yield Interval(step, step in measured_steps, frame, coverage, trajectories_m, outcomes)

@@ -22,7 +22,7 @@ from cosim.results.metrics import Figures, savings
 from cosim.results.recorder import Recorder
 from cosim.results.replay import ReplayRecorder
 from cosim.results.stored import Results
-from cosim.scenario.model import Scenario
+from cosim.scenario.model import Scenario, seconds_in
 from cosim.scenario.writing import to_toml
 from cosim.views.progress import progress_bar
 from cosim.views.report import write_run_report
@@ -86,23 +86,26 @@ def measure(
     simulation: Simulation, folder: Path | None = None, listeners: Sequence[Listener] = ()
 ) -> Measured:
     """Run to the end, or until a listener cuts it short. The tables go into ``folder``, if any."""
-    recorder = Recorder(simulation.environment, simulation.networks, simulation.steps, folder)
+    steps = simulation.measured_steps
+    recorder = Recorder(simulation.environment, simulation.networks, steps, folder)
     began_s = started_s = time.perf_counter()
     with suppress(CutShort), simulation.start() as intervals:
         for interval in intervals:
             recorder.on_interval(interval)
-            if interval.step == 0:  # by now SUMO has loaded and warmed up, and so have the kernels
+            if interval.step == steps.start:  # SUMO, the kernels and the CDMS have warmed up
                 started_s = time.perf_counter()
             for listener in listeners:
                 listener(interval)
     policies = recorder.finish()
     timing = {"start_s": started_s - began_s, "loop_s": time.perf_counter() - started_s}
-    return Measured(policies, recorder.findings(policies), recorder.steps, timing)
+    findings = recorder.findings(policies, simulation.source.length_s)
+    return Measured(policies, findings, recorder.steps, timing)
 
 
 @contextmanager
 def _replay(simulation: Simulation, folder: Path) -> Iterator[Listener]:
-    recorder = ReplayRecorder(simulation.scenario, simulation.layout.sites.ids, simulation.steps)
+    site_ids = simulation.layout.sites.ids
+    recorder = ReplayRecorder(simulation.scenario, site_ids, simulation.measured_steps.stop)
     yield recorder.on_interval
     with _dispensable("the replay"):
         recorder.write(folder)
@@ -125,8 +128,8 @@ def _store(simulation: Simulation, measured: Measured, folder: Path) -> None:
     write_geography(simulation.layout, folder)
     summary = {
         "format_version": run_folder.FORMAT_VERSION,
-        "duration_s": round(measured.steps * simulation.scenario.cdms.control_interval_s, 3),
-        "cut_short": measured.steps < simulation.steps,
+        "duration_s": seconds_in(simulation.scenario, measured.steps),
+        "cut_short": measured.steps < len(simulation.measured_steps),
         "policies": measured.policies,
         "savings": savings(measured.policies),
     }

@@ -58,7 +58,9 @@ def sweep(plans: Mapping[Path, Plan], executor: Executor) -> list[CampaignResult
                 described = {"scenario": tasks[done.key].scenario.model_dump(mode="json")}
                 for folder in homes[done.key]:
                     store.store_run(folder, done.key, described | done.record)
-    return [_finish(folder, plan, causes) for folder, plan in plans.items()]
+    finished = [_finish(folder, plan, causes) for folder, plan in plans.items()]
+    _warn_of_findings(finished)
+    return finished
 
 
 def raise_failures(campaigns: list[CampaignResults]) -> None:
@@ -95,10 +97,16 @@ def _finish(folder: Path, plan: Plan, causes: Mapping[str, str]) -> CampaignResu
         write_campaign_report(folder)
     except Exception as error:  # the results are stored, and must not be lost to their report
         warn(f"No report.html (try `cosim report {folder}`): {type(error).__name__}: {error}")
-    first_seen: dict[str, tuple[int, str]] = {}  # one warning of each kind, whatever its numbers
-    for run in results.runs:
-        for finding in run.findings:
-            first_seen.setdefault(re.sub(r"[\d,]+", "", finding), (run.point, finding))
-    for point, finding in first_seen.values():
-        warn(f"{results.name}, first at {describe(results.points[point]) or 'base'}: {finding}")
     return results
+
+
+def _warn_of_findings(campaigns: list[CampaignResults]) -> None:
+    """Once for each kind, whatever its numbers."""
+    first_seen: dict[str, str] = {}
+    for results in campaigns:
+        for run in results.runs:
+            where = f"{results.name}, first at {describe(results.points[run.point]) or 'base'}"
+            for finding in run.findings:
+                first_seen.setdefault(re.sub(r"[\d,.]+", "", finding), f"{where}: {finding}")
+    for message in first_seen.values():
+        warn(message)

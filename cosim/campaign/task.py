@@ -106,6 +106,8 @@ class _DistanceHistograms:
         self._buffers = [RequestBuffer(partial(self._count, n)) for n in range(len(self._policies))]
 
     def add(self, interval: Interval) -> None:
+        if not interval.measured:
+            return
         for buffer, outcome in zip(self._buffers, interval.outcomes, strict=True):
             buffer.add(outcome.delivered)
 

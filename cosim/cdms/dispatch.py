@@ -19,9 +19,20 @@ LEGAL, NOT_A_HOLDER, PAST_DEADLINE, OUT_OF_RANGE = range(4)
 
 class Limits(NamedTuple):
     range_m: float
-    max_i2d_loss_db: float
+    max_i2d_loss_db: float  # at the lowest rate that fits the eNB's pool of PRBs
+    grid_i2d_loss_db: float  # at the lowest that fits all PRBs of an interval
+    reach_i2d_loss_db: float  # at the lowest of all
     max_d2d_loss_db: float
     links_per_enb: int
+
+
+class Withheld(NamedTuple):
+    """Counts of the I2D links that were due but not offered to the RRRM, by cause."""
+
+    crowded_out: int  # beyond what their eNB could ever fit in one interval
+    wider_than_pool: int  # the rate that reaches them takes more PRBs than static reuse leaves
+    wider_than_grid: int  # or more than an interval has
+    out_of_reach: int  # no rate reaches them within the power cap
 
 
 class Infrastructure(NamedTuple):
@@ -68,20 +79,24 @@ def dispatch(
     xy_m: Floats,
     serving_loss_db: Floats,
     infrastructure: Pinned[Infrastructure],
-) -> tuple[Records, int, int]:
-    """The links by urgency, I2D first, and how many I2D links found no room or no coverage."""
+) -> tuple[Records, tuple[int, int, int, int]]:
+    """The links by urgency, I2D first, and the fields of ``Withheld``."""
     limits, rates, site_xy_m, site_hosts, propagation, walls = infrastructure.value
     direct = np.zeros(len(requests), np.bool_)
     _mark_direct(requests, provider, wait_steps, xy_m, limits, propagation, walls, direct)
     order = np.empty(len(requests), np.int64)
     offered = np.zeros(len(site_xy_m), np.int64)
-    count = crowded_out = uncovered = 0
+    count = crowded_out = wider_than_pool = wider_than_grid = out_of_reach = 0
     for row in range(len(requests)):
         request, now = requests[row], wait_steps[row] == 0
         if direct[row] or not (request["deadline_step"] <= step or (now and provider[row] == ENB)):
             continue
-        if serving_loss_db[request["slot"]] > limits.max_i2d_loss_db:
-            uncovered += not np.isnan(xy_m[request["slot"], 0])
+        serving_db = serving_loss_db[request["slot"]]
+        if serving_db > limits.reach_i2d_loss_db:
+            out_of_reach += not np.isnan(xy_m[request["slot"], 0])
+        elif serving_db > limits.max_i2d_loss_db:
+            wider_than_grid += serving_db > limits.grid_i2d_loss_db
+            wider_than_pool += serving_db <= limits.grid_i2d_loss_db
         elif offered[request["site"]] == limits.links_per_enb:
             crowded_out += 1
         else:
@@ -98,7 +113,7 @@ def dispatch(
         link["request"], link["provider"] = row, provider[row] if direct[row] else ENB
         link["receiver"], link["site"] = requests[row]["slot"], requests[row]["site"]
     fill_budgets(links, xy_m, site_xy_m, site_hosts, rates, propagation, walls)
-    return links, crowded_out, uncovered
+    return links, (crowded_out, wider_than_pool, wider_than_grid, out_of_reach)
 
 
 @leaf_kernel

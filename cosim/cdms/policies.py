@@ -21,6 +21,12 @@ class Cellular(Policy):
         return Links(np.full(count, ENB), np.zeros(count, np.int64))
 
 
+class CellularDynamic(Cellular):
+    """I2D at once, with the one pool of PRBs that the D2D policies have."""
+
+    static_reuse = False
+
+
 class Immediate(Policy):
     """The paper's benchmark: the closest holder, as soon as one is in range."""
 
@@ -61,6 +67,12 @@ class CellularTimed(Policy):
         return view.best_i2d_waits() if self._times is None else self._times.update(view, needed)
 
 
+class CellularTimedDynamic(CellularTimed):
+    """As `cellular-timed`, with the one pool of PRBs that the D2D policies have."""
+
+    static_reuse = False
+
+
 class Joint(Policy):
     """As `optimal` where an encounter is predicted, and as `cellular-timed` where none is."""
 
@@ -85,5 +97,7 @@ POLICIES: Registry[Policy] = Registry(
         "optimal": Optimal,
         "joint": Joint,
         "cellular-timed": CellularTimed,
+        "cellular-dynamic": CellularDynamic,
+        "cellular-timed-dynamic": CellularTimedDynamic,
     },
 )

@@ -32,7 +32,7 @@ REQUEST = np.dtype(
         ("energy_mj", np.float64),  # of all attempts
         ("d2d_energy_mj", np.float64),
         ("outcome", np.int64),
-        ("delivery_step", np.int64),
+        ("closing_step", np.int64),  # of the delivery, or the first without its vehicle
         ("provider", np.int64),  # vehicle of a D2D delivery
         ("distance_m", np.float64),
         ("delivery_x_m", np.float64),
@@ -74,20 +74,20 @@ def admit(
     for row in range(len(new)):
         new[row]["number"] = first_number + row
         new[row]["slot"], new[row]["content"] = slots[row], contents[row]
-    _follow(waiting, vehicles, requests)
+    _follow(waiting, step, vehicles, requests)
     _open(new, step, vehicles, caches.value, timeouts.value)
     return _split(requests)
 
 
 @leaf_kernel
-def _follow(waiting: Records, vehicles: _Vehicles, requests: Records) -> None:
+def _follow(waiting: Records, step: int, vehicles: _Vehicles, requests: Records) -> None:
     vehicle, _, serving = vehicles
     for row in range(len(waiting)):
         requests[row] = waiting[row]
         request = requests[row]
         site = serving[request["slot"]]
         if vehicle[request["slot"]] != request["vehicle"]:
-            request["outcome"] = LEFT
+            request["outcome"], request["closing_step"] = LEFT, step
         elif site != NO_SITE and site != request["site"]:
             request["site"] = site
             request["handovers"] += 1
@@ -153,7 +153,7 @@ def _book(
         if delivered[row]:
             request["outcome"] = BY_D2D if direct else BY_I2D
             request["provider"] = vehicle[link["provider"]] if direct else ENB
-            request["delivery_step"], request["distance_m"] = step, link["distance_m"]
+            request["closing_step"], request["distance_m"] = step, link["distance_m"]
             request["delivery_x_m"], request["delivery_y_m"] = link["rx_x_m"], link["rx_y_m"]
             entry = find(caches, request["slot"], request["content"])
             hold(caches, request["slot"], entry, step + 1, held_until)

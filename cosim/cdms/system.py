@@ -7,23 +7,24 @@ import numpy as np
 from cosim.arrays import Floats, Records
 from cosim.cdms.caches import empty_caches, expire, preload, with_room
 from cosim.cdms.demand import NewRequests
-from cosim.cdms.dispatch import Infrastructure, Limits, dispatch
+from cosim.cdms.dispatch import Infrastructure, Limits, Withheld, dispatch
 from cosim.cdms.requests import REQUEST, Timeouts, admit, settle
 from cosim.cdms.view import Links, Policy, View
 from cosim.channel.coverage import Coverage
 from cosim.channel.environment import Environment
+from cosim.channel.power import rates
+from cosim.channel.propagation import I2D
 from cosim.mobility.frames import Frame
 from cosim.pinned import Pinned
 from cosim.rrrm.radio import Radio, Transmissions
-from cosim.scenario.model import steps_in
+from cosim.scenario.model import grid_prbs, steps_in
 
 
 class Schedule(NamedTuple):
     requests: Records  # those that were open when the policy decided
     plans: Links  # its answer
     links: Records  # to be sent now, most urgent first
-    crowded_out: int  # I2D links beyond what their eNB could ever fit in one interval
-    uncovered: int  # I2D links that no rate can carry
+    withheld: Withheld
 
 
 class Cdms:
@@ -37,7 +38,12 @@ class Cdms:
         )
         self._timeouts = Pinned(timeouts)
         max_i2d_db, max_d2d_db = radio.rates.max_loss_db.max(axis=1).tolist()
-        limits = Limits(scenario.cdms.d2d_range_m, max_i2d_db, max_d2d_db, radio.links_per_enb)
+        grid_db, reach_db = (
+            float(rates(scenario, prbs).max_loss_db[I2D].max())
+            for prbs in (grid_prbs(scenario), np.inf)
+        )
+        range_m = scenario.cdms.d2d_range_m
+        limits = Limits(range_m, max_i2d_db, grid_db, reach_db, max_d2d_db, radio.links_per_enb)
         sites = environment.sites.xy_m, environment.site_hosts
         self._infrastructure = Pinned(
             Infrastructure(limits, radio.rates, *sites, environment.propagation, environment.walls)
@@ -84,10 +90,10 @@ class Cdms:
             self._infrastructure.value.limits.max_d2d_loss_db,
         )
         plans = self._policy.select(view)
-        links, crowded_out, uncovered = dispatch(
+        links, withheld = dispatch(
             requests, *plans, step, frame.xy_m, coverage.loss_db, self._infrastructure
         )
-        return Schedule(requests, plans, links, crowded_out, uncovered)
+        return Schedule(requests, plans, links, Withheld(*withheld))
 
     def settle(self, step: int, frame: Frame, sent: Transmissions) -> Records:
         """Book the attempts; returns the delivered requests."""

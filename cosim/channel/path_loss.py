@@ -114,6 +114,21 @@ class Tr37885Urban(PathLossModel):
         return _v2v_urban(los, self.carrier_ghz)
 
 
+class Tr37885UrbanGround(Tr37885Urban):
+    """TR 37.885 urban V2V, but never less than the loss over a plane earth.
+
+    Far from the sender, the ray that the ground reflects cancels the direct one, which leaves
+    40 log10(d) - 20 log10(h1 h2) dB, with d and both antenna heights in metres (the two-ray
+    model). TR 37.885 alone falls below free space, so that the interference summed over a
+    plane would grow without limit.
+    """
+
+    def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        heights_db = 20 * math.log10(self.tx_height_m * self.rx_height_m)
+        plane_earth_db: Floats = 40 * np.log10(distance_m) - heights_db
+        return np.maximum(super().loss_db(distance_m, los), plane_earth_db)
+
+
 class Tr37885Highway(Tr37885Urban):
     """3GPP TR 37.885 highway V2V; without line of sight, as urban."""
 
@@ -143,6 +158,21 @@ class LogDistance(PathLossModel):
         )
 
 
+class _Offset(PathLossModel):
+    """Another model's loss plus a constant."""
+
+    def __init__(self, model: PathLossModel, offset_db: float) -> None:
+        super().__init__(model.scenario, model.kind)
+        self.tx_height_m, self.rx_height_m = model.tx_height_m, model.rx_height_m
+        self._model, self._offset_db = model, offset_db
+
+    def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        return np.add(self._model.loss_db(distance_m, los), self._offset_db)
+
+    def large_scale(self, los: bool) -> LargeScale:
+        return self._model.large_scale(los)
+
+
 PATH_LOSS_MODELS: Registry[PathLossModel] = Registry(
     "path-loss model",
     PathLossModel,
@@ -152,6 +182,7 @@ PATH_LOSS_MODELS: Registry[PathLossModel] = Registry(
         "m2135-umi": M2135Umi,
         "tr38901-umi": Tr38901Umi,
         "tr37885-urban": Tr37885Urban,
+        "tr37885-urban-ground": Tr37885UrbanGround,
         "tr37885-highway": Tr37885Highway,
         "log-distance": LogDistance,
     },
@@ -165,8 +196,12 @@ def path_loss_choice(scenario: Scenario, kind: LinkKind) -> Choice[PathLossModel
 
 def path_loss_model(scenario: Scenario, kind: LinkKind) -> PathLossModel:
     choice = path_loss_choice(scenario, kind)
-    if choice.built_in:
-        return choice.part(scenario, kind)
+    model = choice.part(scenario, kind) if choice.built_in else _checked(choice, scenario, kind)
+    offset_db = scenario.channel.i2d_offset_db if kind == "i2d" else 0
+    return _Offset(model, offset_db) if offset_db else model
+
+
+def _checked(choice: Choice[PathLossModel], scenario: Scenario, kind: LinkKind) -> PathLossModel:
     title = f"The path-loss model '{choice.name}'"
     distance_m = np.geomspace(MIN_DISTANCE_M, MAX_DISTANCE_M, 2000)
     with blaming(title, InputError):

@@ -24,7 +24,7 @@ def lay_out(scenario: Scenario, area: Area) -> Layout:
     # The readers are imported only when needed: they bring scipy, shapely and geopandas.
     files: tuple[Path, ...] = ()
     if scenario.sites.file is None:
-        sites = regular_sites(area, scenario.sites.spacing_m)
+        sites = regular_sites(area, scenario.sites.spacing_m, scenario.street.whole_cell_regions)
     else:
         from cosim.geo.site_file import read_sites
 

@@ -28,20 +28,31 @@ class Sites:
         return max(REUSE_FACTOR, int(self.reuse_group.max()) + 1)
 
 
-def regular_sites(area: Area, spacing_m: float) -> Sites:
+def regular_sites(area: Area, spacing_m: float, whole_cells: bool = False) -> Sites:
     if area.street_length_m is not None:
-        return street_sites(area.street_length_m, spacing_m)
+        return street_sites(area.street_length_m, spacing_m, whole_cells)
     return hexagonal_sites(area, spacing_m)
 
 
-def street_sites(length_m: float, spacing_m: float) -> Sites:
-    """A row on the centre line from x = 0, until the street's end is within half a spacing."""
+def street_sites(length_m: float, spacing_m: float, whole_cells: bool = False) -> Sites:
+    """A row on the centre line from x = 0, until the street's end is within half a spacing.
+
+    With ``whole_cells``, the regions leave out the cells that the street's ends cut short.
+    """
     count = math.ceil(length_m / spacing_m - 0.5) + 1
     _check_count(count)
     index = np.arange(count)
     size = min(REUSE_FACTOR, count)
     # Sites left over after the triples form a last region that overlaps the one before.
     firsts = np.minimum(index[::size], count - size)
+    if whole_cells:
+        whole = index[(index > 0) & ((index + 0.5) * spacing_m <= length_m)]
+        if len(whole) < REUSE_FACTOR:
+            raise InputError(
+                f"street.whole_cell_regions needs {REUSE_FACTOR} whole cells, and street.length_m "
+                f"and sites.spacing_m give {len(whole)}."
+            )
+        firsts = whole[: 1 - REUSE_FACTOR]
     return Sites(
         ids=_numbered(count),
         xy_m=np.column_stack([index * spacing_m, np.zeros(count)]),

@@ -1,5 +1,6 @@
 """The paper's street: a homogeneous spatial Poisson process of vehicles at constant speeds."""
 
+import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -13,15 +14,16 @@ from cosim.kernels import kernel
 from cosim.mobility.arrivals import Arrival, arrivals, density_per_m
 from cosim.mobility.equipment import Equipment
 from cosim.mobility.frames import FREE, MAX_VEHICLES, Frame, Roster
-from cosim.mobility.source import Traffic
+from cosim.mobility.source import Traffic, run_steps
 from cosim.randomness import Stream, generator
-from cosim.scenario.model import DEFAULT_DURATION_S, Scenario, steps_in
+from cosim.scenario.model import DEFAULT_DURATION_S, Scenario, seconds_in, steps_in, warmup_steps
 
 _ENTRY_TIME, _ENTRY_X, _Y, _VELOCITY = range(4)
 
 
 class PoissonSource:
     backend = "poisson"
+    length_s = math.inf
     input_files: tuple[Path, ...] = ()
 
     def __init__(self, scenario: Scenario) -> None:
@@ -31,7 +33,7 @@ class PoissonSource:
         check_street_population(scenario)
 
     def start(self, lookahead_steps: int) -> AbstractContextManager[Traffic]:
-        steps = steps_in(self._scenario, self.duration_s) + lookahead_steps
+        steps = run_steps(self._scenario, self.duration_s) + lookahead_steps
         return nullcontext(Traffic(self._frames(steps)))
 
     def _frames(self, steps: int) -> Iterator[Frame]:
@@ -42,8 +44,9 @@ class PoissonSource:
         arrival, new = next(upcoming), _steady_state(scenario)
         exits: dict[int, list[str]] = {}
         equipment, named = Equipment.of(scenario), 0
+        first_measured = warmup_steps(scenario)
         for step in range(steps):
-            time_s = round(step * scenario.cdms.control_interval_s, 3)
+            time_s = seconds_in(scenario, step)  # from the start of the warm-up
             while arrival.time_s <= time_s:
                 new.append(arrival)
                 arrival = next(upcoming)
@@ -57,7 +60,9 @@ class PoissonSource:
                     ids.append(name)
                     exits.setdefault(exit_step, []).append(name)
             entered, left = roster.change(ids, exits.pop(step, ()))
-            frame = roster.blank_frame(time_s, entered, ids, left)
+            frame = roster.blank_frame(
+                seconds_in(scenario, step - first_measured), entered, ids, left
+            )
             for slot, (entry_s, eastbound, speed_mps) in zip(entered, entering, strict=True):
                 tracks = grown(tracks, (len(frame.vehicle),), 0.0)
                 if eastbound:

@@ -14,8 +14,8 @@ import polars as pl
 from cosim.errors import InputError
 from cosim.results.files import PARTIAL_SUFFIX, write_atomically, write_csv
 from cosim.results.folder import read_json
-from cosim.results.metrics import Figures, savings
-from cosim.results.statistics import Estimate, estimate
+from cosim.results.metrics import Figures, is_overloaded, savings
+from cosim.results.statistics import estimate
 
 FORMAT_VERSION = 1
 INDEX = "campaign.json"
@@ -31,6 +31,7 @@ _SUMMARY_COLUMNS = {
     "baseline": pl.String,
     "n": pl.Int64,
     **dict.fromkeys(("mean", "ci_low", "ci_high"), pl.Float64),
+    "overloaded": pl.Int64,
 }
 
 
@@ -59,9 +60,13 @@ class CampaignResults:
     def summary(self) -> pl.DataFrame:
         """summary.csv without the settings, for which ``point`` indexes ``points``.
 
-        A row with a ``baseline`` is the share of that metric saved against it.
+        A row with a ``baseline`` is the share of that metric saved against it. That is no
+        saving where ``overloaded`` is 1.
         """
-        rows = [(*key, *estimate(values)) for key, values in self.samples.items()]
+        rows = []
+        for (point, policy, metric, baseline), values in self.samples.items():
+            overloaded = int(self.overloaded(point, policy, baseline))
+            rows.append((point, policy, metric, baseline, *estimate(values), overloaded))
         return pl.DataFrame(rows, schema=_SUMMARY_COLUMNS, orient="row")
 
     @cached_property
@@ -78,6 +83,19 @@ class CampaignResults:
                     for metric, value in values.items():
                         samples[run.point, policy, metric, baseline].append(value)
         return dict(samples)
+
+    def overloaded(self, point: int, policy: str, baseline: str | None = None) -> bool:
+        """Whether the policy, or the baseline, was overloaded in any replication of a point."""
+        return not self._overloaded.isdisjoint({(point, policy), (point, baseline)})
+
+    @cached_property
+    def _overloaded(self) -> set[tuple[int, str]]:
+        return {
+            (run.point, policy)
+            for run in self.runs
+            for policy, figures in run.policies.items()
+            if is_overloaded(figures)
+        }
 
 
 def load_campaign(folder: str | os.PathLike[str]) -> CampaignResults:
@@ -125,7 +143,7 @@ def finish(folder: Path, index: dict[str, Any], failures: list[dict[str, Any]]) 
     )
     write_csv(
         folder / SUMMARY_CSV,
-        ["point", *keys, "policy", "metric", "baseline", *Estimate._fields],
+        ["point", *keys, *results.summary.columns[1:]],
         ([point, *settings[point], *rest] for point, *rest in results.summary.iter_rows()),
     )
     _write_index(folder, index)

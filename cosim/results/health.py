@@ -1,56 +1,226 @@
-"""Findings that make a run's figures easy to misread."""
+"""Findings that make a run's figures easy to misread.
 
-from collections.abc import Mapping
+Each quotes the figures of the policies that it names, gives the cause, and advises only what the
+run's input allows.
+"""
 
-from cosim.results.metrics import Figures
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
-_WAITS_PER_REQUEST = 0.5  # mean intervals spent pruned or uncovered, above which we warn
+import polars as pl
+
+from cosim.results.metrics import TOLERATED_WAITS, Figures, is_overloaded, needed
+from cosim.scenario.model import Scenario
+
+_TOLERATED_SHARE = 0.1  # of requests that leave unserved, of errors, and of links that step down
 _PENDING_SHARE = 0.05
 _QUEUED_SHARE, _QUEUED_VEHICLES = 0.03, 20
 
 
-def findings(policies: Mapping[str, Figures], queued: int, entered: float) -> list[str]:
-    """Each says what to change. ``queued`` vehicles could not enter; ``entered`` ones did."""
+class Evidence(NamedTuple):
+    """What one policy did."""
 
-    def troubled(key: str) -> str:
-        return ", ".join(
-            name
-            for name, figures in policies.items()
-            if figures[key] > _WAITS_PER_REQUEST * (figures["requests"] - figures["repeated"])
-        )
+    policy: str
+    figures: Figures
+    intervals: pl.DataFrame
+    left_overdue: int  # requests whose vehicle left after their deadline
 
-    found = []
-    if not any(figures["requests"] for figures in policies.values()):
-        found.append(
-            "No request was made. Check that vehicles drive in the measured time, and "
-            "mobility.vehicle_classes, mobility.device_share and demand.request_rate_per_s."
-        )
-    if names := troubled("pruned"):
-        backlog = max(figures["max_backlog"] for figures in policies.values())
-        late = max(figures["late"] for figures in policies.values())
-        found.append(
-            f"The cells are overloaded under {names}: requests queue for PRBs (up to {backlog:,} "
-            f"overdue at once, and {late:,} delivered late), and those never served are missing "
-            "from the figures per delivery. Lower demand.request_rate_per_s or "
-            "mobility.device_share, add sites (sites.spacing_m), or raise radio.bandwidth_prbs."
-        )
-    if names := troubled("uncovered"):
-        found.append(
-            f"Under {names}, requests wait where no eNB can reach them at any rate. Add sites or "
-            "raise radio.enb_max_power_dbm."
-        )
-    pending = max(
-        figures["pending"] / max(figures["requests"] - figures["repeated"], 1)
-        for figures in policies.values()
+    def total(self, column: str) -> int:
+        return int(self.intervals[column].sum())
+
+
+class Circumstances(NamedTuple):
+    scenario: Scenario  # resolved
+    reuse_groups: int
+    input_length_s: float
+    queued_vehicles: int  # that could not enter by the end
+    entered_vehicles: float
+
+
+def findings(policies: Sequence[Evidence], run: Circumstances) -> list[str]:
+    checks = (_no_requests, _overload, _coverage, _unserved, _errors, _lower_rates, _cold_start)
+    return [*(finding for check in checks for finding in check(policies, run)), *_full_roads(run)]
+
+
+def _no_requests(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
+    if any(one.figures["requests"] for one in policies):
+        return
+    mobility = run.scenario.mobility
+    if policies[0].total("vehicles"):
+        yield "No request was made. Raise demand.request_rate_per_s."
+        return
+    keys = ["mobility.device_share"] * (mobility.device_share < 1)
+    keys += ["mobility.vehicle_classes"] * (mobility.source != "poisson")
+    keys += ["mobility.arrival_rate_per_s"] if mobility.file is None else ["warmup_s"]
+    yield (
+        "No request was made, because no vehicle with a device drove in the measured time. "
+        f"Check {_joined(keys, 'and')}."
     )
-    if pending > _PENDING_SHARE:
-        found.append(
-            f"Up to {pending:.0%} of the requests that needed a delivery were still open at the "
-            "end. The figures omit them, which flatters the policies that wait. Raise duration_s."
+
+
+def _overload(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
+    quoted = _quoted(
+        [one for one in policies if is_overloaded(one.figures)],
+        lambda one: (
+            f"up to {one.figures['max_backlog']:,} overdue at once, "
+            f"{one.figures['late']:,} delivered late"
+        ),
+    )
+    if quoted:
+        yield (
+            f"The cells are overloaded under {quoted}. Requests queue for PRBs, and those never "
+            "served are missing from the figures per delivery, so no saving is shown for or "
+            "against an overloaded policy. Lower demand.request_rate_per_s or "
+            f"mobility.device_share, {_more_sites(run)}, or raise radio.bandwidth_prbs."
         )
-    if queued > max(_QUEUED_VEHICLES, _QUEUED_SHARE * entered):
-        found.append(
-            f"The roads are full: {queued:,} vehicles were still waiting to enter, so there was "
-            "less traffic than asked for. On the street, lower mobility.arrival_rate_per_s."
+
+
+def _coverage(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
+    def waits(one: Evidence) -> dict[str, int]:
+        wide = {"pool": one.total("wider_than_pool"), "grid": one.total("wider_than_grid")}
+        return wide | {"reach": one.figures["uncovered"] - sum(wide.values())}
+
+    stronger = f"{_more_sites(run)}, or raise radio.enb_max_power_dbm"
+    causes = {
+        "reach": f"where no eNB can reach them at any rate. To cover them, {stronger}",
+        "pool": "for a low rate that static reuse denies them: at that rate a content takes more "
+        f"than an eNB's {_part(run.reuse_groups)} of the PRBs. Compare with cellular-dynamic, "
+        f"which has them all, raise cdms.control_interval_s, {stronger}",
+        "grid": "for a low rate at which a content takes more PRBs than a control interval has. "
+        f"Raise cdms.control_interval_s, {stronger}",
+    }
+    troubled = [
+        one for one in policies if one.figures["uncovered"] > TOLERATED_WAITS * needed(one.figures)
+    ]
+    for cause, text in causes.items():
+        quoted = _listed(
+            f"{one.policy} ({waits(one)[cause] / needed(one.figures):,.1f} intervals on average)"
+            for one in troubled
+            if waits(one)[cause] > _TOLERATED_SHARE * one.figures["uncovered"]
         )
-    return found
+        if quoted:
+            yield f"Under {quoted}, requests wait {text}."
+
+
+def _unserved(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
+    troubled = [one for one in policies if _unserved_share(one) > _TOLERATED_SHARE]
+    overdue = [one for one in troubled if 2 * one.left_overdue > one.figures["left"]]
+    waiting = [one for one in troubled if 2 * one.left_overdue <= one.figures["left"]]
+    longer = " or raise street.length_m" if run.scenario.mobility.file is None else ""
+    for group, cause in (
+        (waiting, f"before their deadline. Lower cdms.content_timeout_s{longer}"),
+        (overdue, "after their deadline, because I2D had not got through by then"),
+    ):
+        if quoted := _quoted(group, lambda one: f"{_unserved_share(one):.0%}"):
+            yield (
+                f"Requests leave unserved with their vehicles under {quoted}, mostly {cause}. "
+                "Figures per delivery omit them, and spectrum occupancy falls with them: report "
+                "served_share too."
+            )
+
+
+def _errors(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
+    scenario = run.scenario
+    for kind, troubled in _by_kind(policies, "packet_error_rate", "errors"):
+        advice = [f"raise radio.{kind}_margin_db", "lower radio.code_rate"]
+        if scenario.rrrm.algorithm == "reuse-sets":
+            advice.insert(1, f"raise rrrm.{kind}_sinr_floor_db")
+        causes = ["fading"] * scenario.channel.fading + ["shadowing"] * scenario.channel.shadowing
+        yield (
+            f"{kind.upper()} transmissions fail often under {troubled}: their SINR leaves too "
+            f"little room for {_joined([*causes, 'interference'], 'and')}. Each failure costs "
+            f"energy and PRBs. To lessen them, {_joined(advice, 'or')}."
+        )
+
+
+def _lower_rates(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
+    advice = {
+        "i2d": f"{_more_sites(run)}, or raise radio.enb_max_power_dbm",
+        "d2d": "lower cdms.d2d_range_m, or raise radio.device_max_power_dbm",
+    }
+    for kind, troubled in _by_kind(policies, "stepped_down_share", "stepped_down"):
+        yield (
+            f"{kind.upper()} links step down to a lower rate under {troubled}, because the full "
+            "rate needs more than the sender's power cap. They then take more PRBs and less "
+            f"energy than at the full rate. To avoid that, {advice[kind]}."
+        )
+
+
+def _cold_start(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
+    """After a whole timeout of warm-up, the requests open at the start make up for the last."""
+
+    def excess_share(one: Evidence) -> float:
+        in_time = one.figures["pending"] - one.intervals["backlog"][-1]
+        return float(in_time - one.figures["open_at_start"]) / max(needed(one.figures), 1)
+
+    scenario = run.scenario
+    timeout_s, warmup_s = scenario.cdms.content_timeout_s, scenario.warmup_s or 0
+    quoted = _quoted(
+        [one for one in policies if excess_share(one) > _PENDING_SHARE],
+        lambda one: f"{one.figures['pending'] / needed(one.figures):.0%}",
+    )
+    if warmup_s >= timeout_s or not quoted:
+        return
+    advice = [f"set warmup_s to {timeout_s:g}"] * (run.input_length_s > timeout_s)
+    if run.input_length_s > warmup_s + (scenario.duration_s or 0):
+        advice.append("raise duration_s")
+    else:
+        advice += ["lower cdms.content_timeout_s", "use a longer input"]
+    yield (
+        f"Of the requests that needed a delivery, many were still open at the end under {quoted}, "
+        "and the run began with too few open ones to make up for them. That flatters a policy "
+        f"that waits. To correct it, {_joined(advice, 'or')}."
+    )
+
+
+def _full_roads(run: Circumstances) -> Iterator[str]:
+    if run.queued_vehicles > max(_QUEUED_VEHICLES, _QUEUED_SHARE * run.entered_vehicles):
+        advice = (
+            "Lower mobility.arrival_rate_per_s"
+            if run.scenario.mobility.file is None
+            else "Lower the traffic in the SUMO configuration, for instance with its option scale"
+        )
+        yield (
+            f"The roads are full: {run.queued_vehicles:,} vehicles were still waiting to enter, "
+            f"so there was less traffic than asked for. {advice}."
+        )
+
+
+def _by_kind(policies: Sequence[Evidence], metric: str, column: str) -> Iterator[tuple[str, str]]:
+    """Where a share of all transmissions is too high: each kind of link to blame, with quotes."""
+    troubled = [one for one in policies if (one.figures[metric] or 0) > _TOLERATED_SHARE]
+    for kind in ("i2d", "d2d"):
+        shares = {
+            one.policy: one.total(f"{kind}_{column}") / max(one.total(f"{kind}_attempts"), 1)
+            for one in troubled
+        }
+        quoted = _listed(
+            f"{name} ({share:.0%})" for name, share in shares.items() if share > _TOLERATED_SHARE
+        )
+        if quoted:
+            yield kind, quoted
+
+
+def _unserved_share(one: Evidence) -> float:
+    served_share: float | None = one.figures["served_share"]
+    return 0 if served_share is None else 1 - served_share
+
+
+def _more_sites(run: Circumstances) -> str:
+    return "add sites to sites.file" if run.scenario.sites.file else "lower sites.spacing_m"
+
+
+def _part(groups: int) -> str:
+    return "third" if groups == 3 else f"1/{groups}"
+
+
+def _quoted(policies: Sequence[Evidence], figures: Callable[[Evidence], str]) -> str:
+    return _listed(f"{one.policy} ({figures(one)})" for one in policies)
+
+
+def _listed(items: Iterable[str]) -> str:
+    return _joined(list(items), "and")
+
+
+def _joined(items: Sequence[str], last_word: str) -> str:
+    return f" {last_word} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -8,14 +8,14 @@ import numpy as np
 import polars as pl
 
 from cosim.arrays import Records
-from cosim.cdms.requests import BY_D2D, BY_I2D, OUTCOMES
+from cosim.cdms.requests import BY_D2D, BY_I2D, LEFT, OUTCOMES
 
 Figures = dict[str, Any]  # by metric; None where a figure is undefined
 
 
 class Metric(NamedTuple):
     label: str
-    unit: str  # "share" is a fraction of 1, which people are shown in percent
+    unit: str  # "share" is a fraction of 1, which people are shown in percent; "flag" is 1 or 0
 
 
 METRICS = {
@@ -43,28 +43,43 @@ METRICS = {
     "uncovered": Metric("Links out of coverage", "count"),
     "handovers": Metric("Handovers", "count"),
     "prediction_error_m": Metric("Prediction error at the timeout", "m"),
+    # New metrics go last, so that the columns of the stored tables keep their places.
+    "prbs_per_delivery": Metric("Spectrum per delivery", "PRBs"),
+    "served_share": Metric("Served share", "share"),
+    "stepped_down_share": Metric("Sent at a lower rate", "share"),
+    "overloaded": Metric("Overloaded", "flag"),
+    "open_at_start": Metric("Open at the start", "count"),
 }
-BASELINES = ("cellular", "immediate", "cellular-timed")
-SAVED_METRICS = ("energy_per_delivery_mj", "energy_per_d2d_delivery_mj", "spectrum_occupancy")
+BASELINES = (
+    *("cellular", "immediate", "cellular-timed"),
+    *("cellular-dynamic", "cellular-timed-dynamic"),
+)
+SAVED_METRICS = (
+    *("energy_per_delivery_mj", "energy_per_d2d_delivery_mj"),
+    *("spectrum_occupancy", "prbs_per_delivery"),
+)
+TOLERATED_WAITS = 0.5  # intervals that a request may spend, on average, without PRBs or coverage
 
 
 class Totals:
     """Running sums over the closed requests of one policy."""
 
     def __init__(self) -> None:
-        self._counts: Counter[str] = Counter()
+        self.counts: Counter[str] = Counter()
         self._energy_mj = self._d2d_energy_mj = self._d2d_distance_m = 0.0
 
     def add(self, closed: Records) -> None:
         outcome = closed["outcome"]
         delivered = (outcome == BY_D2D) | (outcome == BY_I2D)
         counts = np.bincount(outcome, minlength=len(OUTCOMES)).tolist()
-        self._counts.update(dict(zip(OUTCOMES, counts, strict=True)))
-        self._counts.update(
+        self.counts.update(dict(zip(OUTCOMES, counts, strict=True)))
+        overdue = closed["closing_step"] > closed["deadline_step"]
+        self.counts.update(
             requests=len(closed),
             handovers=int(closed["handovers"].sum()),
-            delay_steps=int((closed["delivery_step"] - closed["step"])[delivered].sum()),
-            late=int((closed["delivery_step"] > closed["deadline_step"])[delivered].sum()),
+            delay_steps=int((closed["closing_step"] - closed["step"])[delivered].sum()),
+            late=int(overdue[delivered].sum()),
+            left_overdue=int(overdue[outcome == LEFT].sum()),
         )
         self._energy_mj += float(closed["energy_mj"].sum())
         self._d2d_energy_mj += float(closed["d2d_energy_mj"].sum())
@@ -74,13 +89,15 @@ class Totals:
         self, intervals: pl.DataFrame, interval_s: float, prediction_error_m: float | None
     ) -> Figures:
         """Every metric, in the order of METRICS. Energy includes the attempts that failed."""
-        counts, d2d, i2d = self._counts, self._counts["d2d"], self._counts["i2d"]
+        counts, d2d, i2d = self.counts, self.counts["d2d"], self.counts["i2d"]
         load = {name: intervals[name].to_numpy() for name in intervals.columns[1:]}
         d2d_attempts, i2d_attempts = (
             int(load["d2d_attempts"].sum()),
             int(load["i2d_attempts"].sum()),
         )
         d2d_errors, i2d_errors = int(load["d2d_errors"].sum()), int(load["i2d_errors"].sum())
+        stepped_down = int(load["d2d_stepped_down"].sum() + load["i2d_stepped_down"].sum())
+        pruned = int(load["pruned"].sum())
         derived = {
             "offloading_efficiency": _ratio(d2d, d2d + i2d),
             "offloaded_share": _ratio(d2d, d2d + i2d + counts["left"]),
@@ -95,23 +112,49 @@ class Totals:
             "mean_delay_s": _ratio(counts["delay_steps"] * interval_s, d2d + i2d),
             "max_backlog": int(load["backlog"].max(initial=0)),
             "attempts": d2d_attempts + i2d_attempts,
-            "pruned": int(load["pruned"].sum()),
+            "pruned": pruned,
             "uncovered": int(load["uncovered"].sum()),
             "prediction_error_m": prediction_error_m,
+            "prbs_per_delivery": _ratio(
+                float(load["region_prbs"].sum()), float(load["region_deliveries"].sum())
+            ),
+            "served_share": _ratio(d2d + i2d, d2d + i2d + counts["left"]),
+            "stepped_down_share": _ratio(stepped_down, d2d_attempts + i2d_attempts),
+            "overloaded": int(is_overloaded({**counts, "pruned": pruned})),
         }
         return {name: derived[name] if name in derived else counts[name] for name in METRICS}
+
+
+def needed(figures: Figures) -> int:
+    """The requests that needed a delivery."""
+    return int(figures["requests"] - figures["repeated"])
+
+
+def is_overloaded(figures: Figures) -> bool:
+    """Whether requests queue for PRBs. It also judges stored figures that lack ``overloaded``."""
+    return bool(figures["pruned"] > TOLERATED_WAITS * needed(figures))
 
 
 def savings(policies: Mapping[str, Figures]) -> dict[str, dict[str, Figures]]:
     """[policy][baseline][metric]: 1 - policy / baseline, for the baselines that ran."""
     return {
         name: {
-            baseline: {key: saving(figures[key], policies[baseline][key]) for key in SAVED_METRICS}
+            baseline: {
+                key: saving(figures[key], policies[baseline][key])
+                for key in SAVED_METRICS
+                if key in figures  # a folder of an earlier release lacks some
+            }
             for baseline in BASELINES
             if baseline in policies and name not in (baseline, "cellular")
         }
         for name, figures in policies.items()
     }
+
+
+def fair_savings(policies: Mapping[str, Figures]) -> dict[str, dict[str, Figures]]:
+    """Those of ``savings`` in which neither side is overloaded: the only ones to show people."""
+    sound = {name: figures for name, figures in policies.items() if not is_overloaded(figures)}
+    return {name: {} for name in policies} | savings(sound)
 
 
 def saving(value: float | None, baseline: float | None) -> float | None:

@@ -24,7 +24,7 @@ class PredictionLog:
         self._sums: Floats = np.zeros((horizon_steps + 1, 4))
 
     def add(self, now: Interval) -> None:
-        if now.step % self._stride == 0:
+        if not self._followed or now.step - self._followed[-1].step == self._stride:
             self._followed.append(now)
         if now.step - self._followed[0].step > self._horizon_steps:
             self._followed.popleft()

@@ -53,6 +53,8 @@ class ReplayRecorder:
         self._vehicle_ids += interval.frame.entered_ids
         if interval.step == 0:
             self._begin_s = interval.frame.time_s
+        if not interval.measured:
+            return
         if self._open is None:
             steps = min(self._length, self._steps - interval.step)
             promise = _worth(interval.step, min(len(interval.frame.present), MAX_VEHICLES) * steps)
@@ -178,7 +180,7 @@ class _Stretch:
 
 
 def _worth(first_step: int, positions: int) -> float:
-    """The start of a run counts half: no request has reached its deadline yet."""
+    """The start of a run with no warm-up counts half: no request has reached its deadline yet."""
     return positions / 2 if first_step == 0 else positions
 
 

@@ -43,7 +43,7 @@ def request_rows(
     column = {name: np.ascontiguousarray(closed[name]) for name in REQUEST.names or ()}
     direct = column["outcome"] == BY_D2D
     delivered = direct | (column["outcome"] == BY_I2D)
-    delivery_step = np.where(delivered, column["delivery_step"], np.nan)
+    delivery_step = np.where(delivered, column["closing_step"], np.nan)
     site = sites.gather(column["site"])
     holder = vehicles.gather(np.where(direct, column["provider"], 0))
     provider = pl.when(pl.Series(direct)).then(holder).when(pl.Series(delivered)).then(site)

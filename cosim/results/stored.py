@@ -19,10 +19,10 @@ from cosim.results.folder import (
     read_json,
 )
 from cosim.results.geography import SITES
-from cosim.results.metrics import METRICS, SAVED_METRICS, Figures
+from cosim.results.metrics import METRICS, SAVED_METRICS, Figures, fair_savings
 from cosim.results.recorder import CELLS, INTERVALS, PREDICTION, REQUESTS
-from cosim.scenario.loading import read_toml
-from cosim.scenario.model import Scenario
+from cosim.scenario.earlier import unstated_settings
+from cosim.scenario.loading import flatten, from_keys, read_toml
 
 _BATCH_ROWS = 65_536
 
@@ -40,7 +40,8 @@ class Results:
         self.manifest: dict[str, Any] = read_json(folder / MANIFEST)
         if not isinstance(self.manifest, dict):
             raise InputError(f"{folder / MANIFEST} is damaged.")
-        self.scenario = Scenario(**read_toml(folder / SCENARIO, "Run folder"))
+        settings = flatten(read_toml(folder / SCENARIO, "Run folder"))
+        self.scenario = from_keys(settings | unstated_settings(settings))
 
     @cached_property
     def summary(self) -> pl.DataFrame:
@@ -50,14 +51,24 @@ class Results:
 
     @cached_property
     def savings(self) -> pl.DataFrame:
-        """A row per policy and baseline: the share of each cost that the policy saves."""
+        """A row per policy and baseline: the share of each cost that the policy saves.
+
+        Where ``overloaded`` is true of either side, the shares are no savings.
+        """
+        fair = fair_savings(self.policies)
         rows = [
-            {"policy": name, "baseline": baseline, **saved}
+            {
+                "policy": name,
+                "baseline": baseline,
+                **saved,
+                "overloaded": baseline not in fair[name],
+            }
             for name, by_baseline in self._stored["savings"].items()
             for baseline, saved in by_baseline.items()
         ]
         shares = dict.fromkeys(SAVED_METRICS, pl.Float64)
-        return pl.DataFrame(rows, schema={"policy": pl.String, "baseline": pl.String, **shares})
+        names = {"policy": pl.String, "baseline": pl.String}
+        return pl.DataFrame(rows, schema={**names, **shares, "overloaded": pl.Boolean})
 
     @cached_property
     def requests(self) -> pl.DataFrame:
@@ -87,7 +98,8 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
 
 
 def metric_schema() -> dict[str, type[pl.DataType]]:
-    return {key: pl.Int64 if unit == "count" else pl.Float64 for key, (_, unit) in METRICS.items()}
+    whole = ("count", "flag")
+    return {key: pl.Int64 if unit in whole else pl.Float64 for key, (_, unit) in METRICS.items()}
 
 
 def read_table(path: Path) -> pl.DataFrame:

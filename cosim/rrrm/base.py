@@ -26,7 +26,10 @@ class Rrrm(ABC):
         self.site_pool: Ints = environment.sites.reuse_group % self.pool_count
         self.noise_w = noise_w(self.scenario.radio)  # per subcarrier
         given_m = self.scenario.rrrm.reuse_distance_m
-        self.reuse_distance_m = environment.sites.reuse_distance_m if given_m is None else given_m
+        by_pattern = given_m == "pattern" or (given_m is None and static_reuse)
+        self.reuse_distance_m = (
+            environment.sites.reuse_distance_m if by_pattern else float(given_m or 0)
+        )
         needed = content_prbs(self.scenario, self.scenario.radio.bits_per_symbol)
         if needed > self.pool_prbs:
             raise InputError(

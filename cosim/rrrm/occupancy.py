@@ -1,11 +1,21 @@
-"""Spectrum occupancy: the share of PRBs that links received in a region use, over all regions."""
+"""Spectrum use: the PRBs that the links received in a region use, summed over the regions."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Ints, Records
+from cosim.arrays import Bools, Ints, Records
 from cosim.channel.transmission import PRUNED
 from cosim.geo.sites import Sites
 from cosim.kernels import kernel
+
+
+class SpectrumUse(NamedTuple):
+    """Of one interval. A cell that lies in several regions counts in each, in all three."""
+
+    occupancy: float  # share of all PRBs
+    region_prbs: float  # in use by at least one link
+    region_deliveries: float
 
 
 class Occupancy:
@@ -17,25 +27,33 @@ class Occupancy:
         self._region_count = len(sites.regions)
         self._all_prbs = grid_prbs * len(sites.regions)
 
-    def __call__(self, links: Records, first_prb: Ints) -> float:
-        order = first_prb.argsort()
-        used = _used_prbs(links, first_prb, order, self._first, self._region, self._region_count)
-        return used / self._all_prbs
+    def __call__(self, links: Records, first_prb: Ints, delivered: Bools) -> SpectrumUse:
+        regions = self._first, self._region, self._region_count
+        used, deliveries = _tally(links, first_prb, delivered, first_prb.argsort(), *regions)
+        return SpectrumUse(used / self._all_prbs, used, deliveries)
 
 
 @kernel
-def _used_prbs(
-    links: Records, first_prb: Ints, order: Ints, first: Ints, region: Ints, region_count: int
-) -> int:
+def _tally(
+    links: Records,
+    first_prb: Ints,
+    delivered: Bools,
+    order: Ints,
+    first: Ints,
+    region: Ints,
+    region_count: int,
+) -> tuple[int, int]:
+    """PRBs in use and deliveries. ``region[first[site] : first[site + 1]]`` hold a site's cell."""
     counted_to = np.zeros(region_count, np.int64)
-    used = 0
+    used = deliveries = 0
     for row in order:
         if first_prb[row] == PRUNED:
             continue
         site, end = links[row]["site"], first_prb[row] + links[row]["prbs"]
         for entry in range(first[site], first[site + 1]):
+            deliveries += delivered[row]
             start = max(first_prb[row], counted_to[region[entry]])
             if end > start:
                 used += end - start
                 counted_to[region[entry]] = end
-    return used
+    return used, deliveries

@@ -12,11 +12,12 @@ from cosim.channel.transmission import Channel
 from cosim.registry import Choice, Registry
 from cosim.rrrm.base import Rrrm
 from cosim.rrrm.guard import GuardedRrrm
-from cosim.rrrm.occupancy import Occupancy
+from cosim.rrrm.occupancy import Occupancy, SpectrumUse
 from cosim.rrrm.reuse_sets import ReuseSets
 from cosim.scenario.model import Scenario
 
 _UNLIMITED = 2**62
+_NO_USE = SpectrumUse(math.nan, math.nan, math.nan)
 RRRMS: Registry[Rrrm] = Registry("RRRM", Rrrm, "cosim.rrrms", {"reuse-sets": ReuseSets})
 
 
@@ -30,7 +31,7 @@ class Transmissions(NamedTuple):
     links: Records  # channel.budget.LINK
     first_prb: Ints  # PRUNED for a link that was not sent
     delivered: Bools
-    occupancy: float  # NaN on the ideal link, which allocates nothing
+    spectrum: SpectrumUse  # NaN on the ideal link, which allocates nothing
 
 
 class IdealRadio:
@@ -40,7 +41,7 @@ class IdealRadio:
 
     def send(self, links: Records) -> Transmissions:
         count = len(links)
-        return Transmissions(links, np.zeros(count, np.int64), np.ones(count, bool), math.nan)
+        return Transmissions(links, np.zeros(count, np.int64), np.ones(count, bool), _NO_USE)
 
 
 class FullRadio:
@@ -60,7 +61,8 @@ class FullRadio:
     def send(self, links: Records) -> Transmissions:
         first_prb = self._rrrm.allocate(links)
         delivered = self._channel.transmit(links, first_prb)
-        return Transmissions(links, first_prb, delivered, self._occupancy(links, first_prb))
+        spectrum = self._occupancy(links, first_prb, delivered)
+        return Transmissions(links, first_prb, delivered, spectrum)
 
 
 Radio = IdealRadio | FullRadio

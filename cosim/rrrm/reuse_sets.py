@@ -12,6 +12,7 @@ import numpy as np
 from cosim.arrays import Floats, Ints, Records
 from cosim.channel.budget import ENB, kind_of, path
 from cosim.channel.environment import Environment
+from cosim.channel.power import NO_RATE
 from cosim.channel.propagation import Propagation, from_db
 from cosim.channel.transmission import PRUNED
 from cosim.geo.walls import Walls
@@ -38,11 +39,10 @@ class ReuseSets(Rrrm):
     def __init__(self, environment: Environment, static_reuse: bool) -> None:
         super().__init__(environment, static_reuse)
         rrrm, radio = self.scenario.rrrm, self.scenario.radio
-        floors = 10 ** (np.array([[rrrm.i2d_sinr_floor_db], [rrrm.d2d_sinr_floor_db]]) / 10)
-        # At a lower rate the floor falls with the SNR that the rate needs.
-        needed_snr = 2.0 ** np.arange(radio.bits_per_symbol + 1) - 1
+        given_db = np.array([[rrrm.i2d_sinr_floor_db], [rrrm.d2d_sinr_floor_db]])
+        shifts_db = [rrrm.floor_shift_db(radio, n + 1) for n in range(radio.bits_per_symbol)]
         rules = Rules(
-            floor=floors * needed_snr / needed_snr[-1],
+            floor=np.insert(10 ** ((given_db + shifts_db) / 10), NO_RATE, 0.0, axis=1),
             noise_w=self.noise_w,
             exclusive_m2=max(self.reuse_distance_m - _DISTANCE_SLACK_M, 0.0) ** 2,
             site_pool=self.site_pool,

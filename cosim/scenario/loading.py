@@ -1,5 +1,6 @@
 """From a file and KEY=VALUE overrides to a scenario."""
 
+import json
 import os
 import re
 import tomllib
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, warn
+from cosim.scenario.earlier import unstated_settings
 from cosim.scenario.mobility_file import implied_by, is_mobility_file
 from cosim.scenario.model import Scenario
 from cosim.text import read_text, require_file
@@ -138,7 +140,14 @@ def _stored_settings(path: Path) -> dict[str, Any]:
     require_file(path, "Input")
     if is_mobility_file(path):
         return {"mobility.file": str(path)}
-    return anchored(flatten(read_toml(path, "Input")), path.parent)
+    settings = flatten(read_toml(path, "Input"))
+    if unstated := unstated_settings(settings):
+        added = ", ".join(f"{key} = {json.dumps(value)}" for key, value in unstated.items())
+        warn(
+            f"{path} was stored by cosim 0.1.0, so it repeats that run with {added}. Those are no "
+            "longer the defaults: for corrected figures, name only the settings that you changed."
+        )
+    return anchored(settings | unstated, path.parent)
 
 
 def _hint(text: str, error: tomllib.TOMLDecodeError) -> str:

@@ -32,6 +32,9 @@ class Scenario(Section):
 
     duration_s: Number | None = positive(None, at_most=MAX_DURATION_S)
     """Measured time. Default: to the end of the input, or one hour if it has none."""
+    warmup_s: Number | None = between(None, 0, MAX_DURATION_S)
+    """How long the CDMS and the radio run before measuring starts. Default: on the street one
+    content timeout, before time 0. On your own input 0, and it is taken from the input's start."""
     seed: Count = between(1, 0, MAX_SEED)
     """Seeds the traffic, the requests and the channel."""
     policies: tuple[str, ...] = ("cellular", "immediate", "optimal")
@@ -59,6 +62,10 @@ class Scenario(Section):
     def _consistent(self) -> Self:
         _check_policies(self)
         _check_times(self)
+        if self.street.whole_cell_regions and (self.mobility.file or self.sites.file):
+            raise ValueError(
+                "street.whole_cell_regions has no effect with mobility.file or sites.file."
+            )
         if self.radio.link == "full":
             _check_radio(self)
         return self
@@ -67,6 +74,22 @@ class Scenario(Section):
 def steps_in(scenario: Scenario, time_s: float) -> int:
     """Whole control intervals in a span of time."""
     return math.floor(time_s / scenario.cdms.control_interval_s + 1e-6)
+
+
+def warmup_steps(scenario: Scenario) -> int:
+    """Control intervals before the measured ones, with the default of ``warmup_s`` resolved."""
+    if scenario.warmup_s is not None:
+        return steps_in(scenario, scenario.warmup_s)
+    if scenario.mobility.file is not None:
+        return 0
+    warmup_s = scenario.cdms.content_timeout_s
+    if scenario.mobility.source == "sumo" and scenario.street.warmup_s is not None:
+        warmup_s = min(warmup_s, scenario.street.warmup_s)  # before that, the street is empty
+    return steps_in(scenario, warmup_s)
+
+
+def seconds_in(scenario: Scenario, steps: int) -> float:
+    return round(steps * scenario.cdms.control_interval_s, 3)
 
 
 def grid_prbs(scenario: Scenario) -> int:
@@ -99,6 +122,7 @@ def _check_times(scenario: Scenario) -> None:
         raise ValueError("cdms.control_interval_s must be a whole number of milliseconds.")
     for key, time_s in (
         ("duration_s", scenario.duration_s),
+        ("warmup_s", scenario.warmup_s),
         ("cdms.content_timeout_s", cdms.content_timeout_s),
         ("cdms.sharing_timeout_s", cdms.sharing_timeout_s),
         ("cdms.report_delay_s", cdms.report_delay_s),
@@ -127,11 +151,13 @@ def _check_radio(scenario: Scenario) -> None:
         ("d2d", rrrm.d2d_sinr_floor_db, radio.d2d_margin_db),
     ):
         snr_db = radio.nominal_snr_db(margin_db)
-        if floor_db > snr_db:
+        at_rate_db = floor_db + rrrm.floor_shift_db(radio, radio.bits_per_symbol)
+        # A floor that only its shift lifts above the SNR is allowed: such links send alone.
+        if min(floor_db, at_rate_db) > snr_db:
             raise ValueError(
-                f"rrrm.{kind}_sinr_floor_db ({floor_db:g}) is above the {snr_db:.2f} dB that "
-                f"radio.{kind}_margin_db and radio.bits_per_symbol give a link with no "
-                "interference, so nothing could be sent. Lower the floor."
+                f"rrrm.{kind}_sinr_floor_db ({floor_db:g}) asks for {at_rate_db:.2f} dB at this "
+                f"rate, but radio.{kind}_margin_db and radio.bits_per_symbol give a link with no "
+                f"interference only {snr_db:.2f} dB. Lower the floor, or raise the margin."
             )
     needed = content_prbs(scenario, radio.bits_per_symbol)
     if needed > grid_prbs(scenario):

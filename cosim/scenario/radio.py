@@ -1,7 +1,7 @@
 """Settings of the radio, the channel and the RRRM."""
 
 import math
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -11,6 +11,7 @@ SLOT_S = 0.5e-3
 SUBCARRIERS_PER_PRB = 12
 SUBCARRIER_HZ = 15e3
 THERMAL_NOISE_DBM_PER_HZ = -174.0
+DEFAULT_BITS_PER_SYMBOL, DEFAULT_CODE_RATE = 6, 0.8
 
 
 class RadioSettings(Section):
@@ -22,9 +23,9 @@ class RadioSettings(Section):
     """Centre frequency."""
     bandwidth_prbs: Count = between(60, 1, 1000)
     """Physical resource blocks (PRBs, 180 kHz by 0.5 ms) side by side in the band."""
-    bits_per_symbol: Count = between(6, 1, 12)
+    bits_per_symbol: Count = between(DEFAULT_BITS_PER_SYMBOL, 1, 12)
     """Highest modulation order. A link at its power cap steps down from it."""
-    code_rate: Number = between(0.8, 0.01, 1)
+    code_rate: Number = between(DEFAULT_CODE_RATE, 0.01, 1)
     """Share of the sent bits that is payload."""
     noise_figure_db: Number = between(10.0, 0, 50)
     """Of every receiver."""
@@ -67,9 +68,11 @@ class ChannelSettings(Section):
 
     i2d_model: str = "metis-umi"
     """Path loss from an eNB: `metis-umi`, `m2135-umi`, `tr38901-umi`, `tr37885-urban`,
-    `tr37885-highway` or `log-distance`."""
-    d2d_model: str = "tr37885-urban"
+    `tr37885-urban-ground`, `tr37885-highway` or `log-distance`."""
+    d2d_model: str = "tr37885-urban-ground"
     """Path loss between vehicles, from the same list."""
+    i2d_offset_db: Number = between(0.0, -50, 50)
+    """Added to every path loss from an eNB, to match a measured level."""
     shadowing: Switch = True
     """Spatially correlated log-normal shadowing."""
     fading: Switch = True
@@ -105,8 +108,26 @@ class RrrmSettings(Section):
     algorithm: str = "reuse-sets"
     """The built-in one, or a plug-in."""
     i2d_sinr_floor_db: Number = between(21.0, -30, 100)
-    """Least nominal SINR of an I2D link that shares its PRBs."""
+    """Least nominal SINR of an I2D link that shares its PRBs, at 6 bits per symbol and a code
+    rate of 0.8."""
     d2d_sinr_floor_db: Number = between(23.0, -30, 100)
     """The same for a D2D link."""
-    reuse_distance_m: Number | None = between(None, 0, 1e7)
-    """eNBs nearer than this never share PRBs. Default: that of the reuse-3 pattern."""
+    floors_follow_rate: Switch = True
+    """At another rate, the floors move with the SNR that it needs. Otherwise they hold as given
+    at `radio.bits_per_symbol`, whatever the code rate."""
+    reuse_distance_m: Literal["pattern"] | Annotated[Number, Field(ge=0, le=1e7)] | None = None
+    """eNBs nearer than this never share PRBs; `pattern` is the distance of the static reuse
+    pattern. Default: they share wherever the floors allow."""
+
+    def floor_shift_db(self, radio: RadioSettings, bits_per_symbol: int) -> float:
+        """What is added to both floors for a link that sends ``bits_per_symbol``.
+
+        By Shannon, a payload of e beta bits per symbol needs an SNR of 2^(e beta) - 1. The shift
+        is that SNR over the one of the rate at which the floors are given.
+        """
+        if self.floors_follow_rate:
+            bits = bits_per_symbol * radio.code_rate
+            given_at_bits = DEFAULT_BITS_PER_SYMBOL * DEFAULT_CODE_RATE
+        else:
+            bits, given_at_bits = bits_per_symbol, radio.bits_per_symbol
+        return 10 * math.log10((2**bits - 1) / (2**given_at_bits - 1))

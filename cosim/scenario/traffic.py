@@ -88,4 +88,8 @@ class StreetSettings(Section):
     overtaking: Switch = True
     """Under SUMO, allow overtaking on the oncoming lane."""
     warmup_s: Number | None = between(None, 0, 1_000_000)
-    """SUMO time before measuring. Default: two crossings at the lowest speed."""
+    """SUMO time before measuring, at least `warmup_s`. Default: two crossings at the lowest
+    speed."""
+    whole_cell_regions: Switch = False
+    """Count spectrum over every three adjacent cells that lie wholly on the street. Otherwise
+    over eNBs 1-3, 4-6 and so on, of which the first and the last cover half a cell."""

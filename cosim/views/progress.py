@@ -15,7 +15,7 @@ _UPDATES = 500
 
 @contextmanager
 def progress_bar(simulation: Simulation, folder: Path) -> Iterator[Listener]:
-    steps = simulation.steps
+    steps = simulation.measured_steps.stop
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
     console = Console(stderr=True)
     with Progress(*columns, console=console, refresh_per_second=4, redirect_stdout=False) as bar:
@@ -24,6 +24,7 @@ def progress_bar(simulation: Simulation, folder: Path) -> Iterator[Listener]:
 
         def advance(interval: Interval) -> None:
             if interval.step % stride == 0 or interval.step == steps - 1:
-                bar.update(task, completed=interval.step + 1, description="Simulating")
+                doing = "Simulating" if interval.measured else "Warming up"
+                bar.update(task, completed=interval.step + 1, description=doing)
 
         yield advance

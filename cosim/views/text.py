@@ -24,13 +24,15 @@ def aligned(rows: Sequence[Sequence[str]], text_columns: int) -> str:
 
 
 def shown_unit(unit: str) -> str:
-    return "%" if unit == "share" else unit
+    return {"share": "%", "flag": ""}.get(unit, unit)
 
 
 def shown(value: float | None, unit: str) -> str:
     """Counts whole, shares in percent, anything else to three significant digits."""
     if value is None:
         return UNDEFINED
+    if unit == "flag":
+        return "yes" if value else "no"
     if unit == "count":
         return f"{value:,.0f}"
     if unit == "share":

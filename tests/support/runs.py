@@ -24,7 +24,7 @@ def poisson(**settings):
 
 
 def simulate(chosen):
-    """The simulation and all its intervals."""
+    """The simulation and all its intervals, those of the warm-up too."""
     with TemporaryDirectory() as folder:
         simulation = Simulation(chosen, Path(folder))
         with simulation.start() as intervals:

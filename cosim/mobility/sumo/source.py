@@ -10,7 +10,7 @@ from cosim.geo.area import Area
 from cosim.geo.sumo_shapes import TRUE_WORDS
 from cosim.mobility.equipment import Equipment
 from cosim.mobility.poisson import check_street_population
-from cosim.mobility.source import Traffic, whole_duration_s
+from cosim.mobility.source import Traffic, asked_span, run_steps, whole_duration_s
 from cosim.mobility.sumo import street
 from cosim.mobility.sumo.config import read_config
 from cosim.mobility.sumo.launch import Launch
@@ -18,7 +18,7 @@ from cosim.mobility.sumo.libsumo_backend import libsumo_traffic
 from cosim.mobility.sumo.net_file import read_area
 from cosim.mobility.sumo.staging import stage
 from cosim.scenario.fields import is_multiple
-from cosim.scenario.model import DEFAULT_DURATION_S, Scenario, steps_in
+from cosim.scenario.model import DEFAULT_DURATION_S, Scenario, seconds_in, warmup_steps
 
 LOG_NAME = "sumo.log"
 
@@ -28,6 +28,7 @@ class SumoSource:
 
     area: Area
     duration_s: float
+    length_s = math.inf
     input_files: tuple[Path, ...] = ()
 
     def __init__(self, scenario: Scenario, work_folder: Path) -> None:
@@ -64,15 +65,16 @@ class StreetSource(SumoSource):
     def launch(self, lookahead_steps: int) -> Launch:
         scenario = self._scenario
         warmup_s, interval_s = street.warmup_s(scenario), scenario.cdms.control_interval_s
-        frame_count = steps_in(scenario, self.duration_s) + lookahead_steps
-        end_s = warmup_s + frame_count * interval_s
+        first_frame_s = round(warmup_s - seconds_in(scenario, warmup_steps(scenario)), 3)
+        frame_count = run_steps(scenario, self.duration_s) + lookahead_steps
+        end_s = first_frame_s + frame_count * interval_s
         config = street.write_street(scenario, self._work_folder / "street", end_s)
         return Launch(
             arguments=self._arguments(config),
             log=self._work_folder / LOG_NAME,
             step_s=street.step_s(scenario),
             interval_s=interval_s,
-            first_frame_s=warmup_s,
+            first_frame_s=first_frame_s,
             clock_shift_s=warmup_s,
             frame_count=frame_count,
             equipment=Equipment.of(scenario),
@@ -103,16 +105,17 @@ class ConfigSource(SumoSource):
             return
         frames = math.ceil((config.end_s - config.begin_s) / interval_s - 1e-6)
         self.duration_s = scenario.duration_s or whole_duration_s(scenario, frames, path)
-        if steps_in(scenario, self.duration_s) <= frames:
+        self.length_s = seconds_in(scenario, frames)
+        if run_steps(scenario, self.duration_s) <= frames:
             self._frames_to_end = frames
         else:
             warn(
-                f"duration_s ({self.duration_s:g}) runs past the end of {path}, which lasts "
+                f"{asked_span(scenario, self.duration_s)} runs past the end of {path}, which lasts "
                 f"{config.end_s - config.begin_s:g} s. The roads may empty after that."
             )
 
     def launch(self, lookahead_steps: int) -> Launch:
-        wanted = steps_in(self._scenario, self.duration_s) + lookahead_steps
+        wanted = run_steps(self._scenario, self.duration_s) + lookahead_steps
         return Launch(
             arguments=self._arguments(stage(self._config, self._work_folder / "inputs")),
             log=self._work_folder / LOG_NAME,

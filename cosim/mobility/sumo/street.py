@@ -8,18 +8,18 @@ from pathlib import Path
 from cosim.mobility.arrivals import arrivals
 from cosim.mobility.sumo.install import run_program
 from cosim.scenario.fields import is_multiple
-from cosim.scenario.model import Scenario
+from cosim.scenario.model import Scenario, seconds_in, warmup_steps
 
 _LONGEST_STEP_S = 1.0  # SUMO's car following is unsafe at steps above the reaction time
 
 
 def warmup_s(scenario: Scenario) -> float:
-    """One crossing fills the street; the second lets the platoons settle."""
-    if scenario.street.warmup_s is not None:
-        return scenario.street.warmup_s
-    crossings_s = 2 * scenario.street.length_m / scenario.mobility.speed_min_mps
-    interval_s = scenario.cdms.control_interval_s
-    return math.ceil(crossings_s / interval_s) * interval_s
+    """SUMO's clock at time 0. One crossing fills the street; a second lets the platoons settle."""
+    filling_s = scenario.street.warmup_s
+    if filling_s is None:
+        crossings_s = 2 * scenario.street.length_m / scenario.mobility.speed_min_mps
+        filling_s = seconds_in(scenario, math.ceil(crossings_s / scenario.cdms.control_interval_s))
+    return max(filling_s, seconds_in(scenario, warmup_steps(scenario)))
 
 
 def step_s(scenario: Scenario) -> float:

@@ -11,7 +11,7 @@ from cosim.arrays import Bools
 from cosim.errors import InputError, warn
 from cosim.geo.area import Area
 from cosim.mobility.equipment import Equipment
-from cosim.mobility.source import Traffic, whole_duration_s
+from cosim.mobility.source import Traffic, asked_span, run_steps, whole_duration_s
 from cosim.mobility.sumo.config import SumoConfig, read_config
 from cosim.mobility.sumo.net_file import read_area
 from cosim.mobility.trace.gaps import max_gaps_ms
@@ -22,7 +22,7 @@ from cosim.mobility.trace.samples import SampleReader
 from cosim.mobility.trace.store import Store
 from cosim.mobility.trace.times import DAY_MS
 from cosim.scenario.mobility_file import root_tag
-from cosim.scenario.model import Scenario, steps_in
+from cosim.scenario.model import Scenario, seconds_in
 from cosim.scenario.traffic import ROAD_MOTOR_VEHICLES
 from cosim.text import first_text, require_file
 
@@ -61,11 +61,12 @@ class TraceSource:
         self._times_ms = range(first_ms, last_ms + 1, interval_ms)
         frames = len(self._times_ms)
         self.duration_s = scenario.duration_s or whole_duration_s(scenario, frames, path)
-        self._steps = steps_in(scenario, self.duration_s)
+        self.length_s = seconds_in(scenario, frames)
+        self._steps = run_steps(scenario, self.duration_s)
         if self._steps > frames:
             raise InputError(
-                f"duration_s ({self.duration_s:g}) is longer than {path}, which lasts "
-                f"{frames * interval_ms / 1000:g} s."
+                f"{asked_span(scenario, self.duration_s)} is longer than {path}, which lasts "
+                f"{self.length_s:g} s."
             )
 
         store.link(reader.ids, reader.where)

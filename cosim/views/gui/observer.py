@@ -44,8 +44,13 @@ class _Showing:
         self._window: Window | None = None
         self._overlay: Overlay | None = None
         self._shown_s = 0.0
+        self._id_of: dict[int, str] = {}  # by slot
 
     def on_interval(self, interval: Interval) -> None:
+        frame = interval.frame
+        self._id_of.update(zip(frame.entered.tolist(), frame.entered_ids, strict=True))
+        if not interval.measured:
+            return
         # Opened this late so that bad input is reported by the run's own SUMO, which has no
         # window to hide its message in.
         window = self._window = self._window or self._open()
@@ -77,8 +82,11 @@ class _Showing:
 
     def _draw(self, window: Window, interval: Interval) -> None:
         if self._overlay is None:
-            self._overlay = Overlay(window.api, self._simulation, self._options, self._work_folder)
+            self._overlay = Overlay(
+                window.api, self._simulation, self._id_of, self._options, self._work_folder
+            )
         self._overlay.draw(interval)
-        every, number = self._options.screenshot_steps, interval.step + 1
-        if every is not None and (number % every == 0 or number == self._simulation.steps):
+        steps = self._simulation.measured_steps
+        every, number = self._options.screenshot_steps, steps.index(interval.step) + 1
+        if every is not None and (number % every == 0 or number == len(steps)):
             self._overlay.camera.screenshot(self._folder / f"gui-{number:06}.png")

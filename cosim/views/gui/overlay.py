@@ -1,5 +1,6 @@
 """Puts one interval on the screen."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,14 @@ from cosim.views.gui.vehicles import Vehicles
 
 class Overlay:
     def __init__(
-        self, api: Any, simulation: Simulation, options: Options, work_folder: Path
+        self,
+        api: Any,
+        simulation: Simulation,
+        id_of: Mapping[int, str],
+        options: Options,
+        work_folder: Path,
     ) -> None:
+        """The caller keeps ``id_of``, the vehicle in each slot, up to date."""
         self._scenario, self._layout = simulation.scenario, simulation.layout
         self._policy = options.policy
         prepare_map(api, self._layout)
@@ -31,7 +38,7 @@ class Overlay:
         self._diverged = False
         self.camera = Camera(api, self._layout, work_folder)
         self.follower = Follower(api, options.follow)
-        self.vehicles = Vehicles(api, self._scenario.cdms.control_interval_s)
+        self.vehicles = Vehicles(api, id_of, self._scenario.cdms.control_interval_s)
 
     def draw(self, interval: Interval) -> None:
         layout, xy_m, outcome = self._layout, interval.frame.xy_m, interval.outcomes[self._policy]

@@ -21,16 +21,14 @@ _CHECKED_PER_INTERVAL = 100
 
 
 class Vehicles:
-    def __init__(self, api: Any, interval_s: float) -> None:
-        self._vehicle, self._interval_s = api.vehicle, interval_s
-        self._id_of: dict[int, str] = {}
+    def __init__(self, api: Any, id_of: Mapping[int, str], interval_s: float) -> None:
+        self._vehicle, self._id_of, self._interval_s = api.vehicle, id_of, interval_s
         self._told: dict[str, dict[str, str]] = {}  # by id: what SUMO already has
         self.slot_of: dict[str, int] = {}  # the vehicles of the frame that the window has too
 
     def match(self, interval: Interval) -> str | None:
         """Take in a frame; returns a vehicle that the window does not show where the run has it."""
         frame = interval.frame
-        self._id_of.update(zip(frame.entered.tolist(), frame.entered_ids, strict=True))
         self._told = {name: self._told.get(name, {}) for name in self._vehicle.getIDList()}
         present = {self._id_of[slot]: slot for slot in frame.present.tolist()}
         self.slot_of = {name: slot for name, slot in present.items() if name in self._told}
