@@ -6,15 +6,12 @@ its distance from 0 or 100, whichever is nearer, and at least 0.5, either way.
 """
 
 import math
-from collections.abc import Callable, Iterable
-from pathlib import Path
+from collections.abc import Callable
 from statistics import fmean
 from typing import NamedTuple
 
 from cosim.reproduce.sweeps import SWEEPS, Results, Samples, Series
-from cosim.results.files import write_csv
 from cosim.results.statistics import Estimate, estimate
-from cosim.views.text import aligned, shown_estimate, shown_unit
 
 Points = dict[tuple[str, str], Samples]  # by sweep and point label
 
@@ -30,15 +27,18 @@ class Claim(NamedTuple):
     unit: str
     paper: Stated
     ours: Estimate
+    counted: bool = True  # False for the claim that a calibration was made to meet
 
     @property
     def verdict(self) -> str:
+        if not self.counted:
+            return "not counted"
         if self.ours.mean is None:
             return "not measured"
         return "agrees" if self.paper.low <= self.ours.mean <= self.paper.high else "differs"
 
 
-def claims(results: Results) -> list[Claim]:
+def claims(results: Results, calibrated: bool = False) -> list[Claim]:
     def points(policy: str, metric: str, baseline: str | None = None) -> Points:
         return {
             (sweep, label): samples
@@ -88,29 +88,9 @@ def claims(results: Results) -> list[Claim]:
     ]
     found[5:5] = [
         Claim("Energy saved against cellular in mJ, at worst", "mJ", _about(13), _least(saved_mj)),
-        Claim("  at best", "mJ", _about(25), _most(saved_mj)),
+        Claim("  at best", "mJ", _about(25), _most(saved_mj), counted=not calibrated),
     ]
     return found
-
-
-def claims_table(found: Iterable[Claim]) -> str:
-    rows = [
-        [c.text, shown_unit(c.unit), c.paper.text, shown_estimate(*c.ours[1:], c.unit), c.verdict]
-        for c in found
-    ]
-    return aligned([["Claim", "Unit", "Paper", "Ours", "Verdict"], *rows], text_columns=2)
-
-
-def write_claims(path: Path, found: Iterable[Claim]) -> None:
-    rows, topic = [], ""
-    for claim in found:
-        continued = claim.text.startswith(" ")
-        topic = topic if continued else claim.text.partition(",")[0]
-        text = f"{topic}, {claim.text.strip()}" if continued else claim.text
-        rows.append([text, claim.unit, *claim.paper[1:], *claim.ours, claim.verdict])
-    write_csv(
-        path, ["claim", "unit", "paper_low", "paper_high", *Estimate._fields, "verdict"], rows
-    )
 
 
 def _about(value: float) -> Stated:

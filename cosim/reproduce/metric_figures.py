@@ -15,6 +15,7 @@ _TOTAL, _D2D, _SPECTRUM = (
     "energy_per_d2d_delivery_mj",
     "spectrum_occupancy",
 )
+_PRBS = "prbs_per_delivery"
 _OFFLOADING = ("immediate", "optimal")
 
 
@@ -55,7 +56,7 @@ FIGURES = (
     MetricFigure(
         "spectrum_saved_against_cellular",
         "Spectrum saved against cellular (%)",
-        [Series(policy, _SPECTRUM, "cellular") for policy in _OFFLOADING],
+        [Series(p, metric, "cellular") for metric in (_PRBS, _SPECTRUM) for p in _OFFLOADING],
     ),
 )
 
@@ -73,7 +74,14 @@ def draw_metric_figure(chosen: MetricFigure, results: Results, folder: Path) -> 
         panel.grid(alpha=0.3)
     for panel in panels[::2]:
         panel.set_ylabel(chosen.y_label)
-    panels[0].legend(title="mean, 95% interval", fontsize="small", title_fontsize="small")
+    figure.legend(
+        *panels[0].get_legend_handles_labels(),
+        title="mean, 95% interval",
+        loc="outside lower center",
+        ncols=len(chosen.series),
+        fontsize="small",
+        title_fontsize="small",
+    )
     header = ["sweep", "point", *Series._fields, *Estimate._fields]
     save(figure, folder / chosen.name, header, rows)
 
@@ -86,4 +94,8 @@ def _draw_series(panel: Any, xs: list[Any], found: list[Estimate], series: Serie
         style["label"] = "of deliveries (efficiency)"
     if series.metric == "offloaded_share":
         style |= {"label": "counting the unserved (share)", "linestyle": "--", "mfc": "white"}
+    if series.metric == _PRBS:
+        style["label"] += ", per delivery"
+    if series.metric == _SPECTRUM and series.baseline:
+        style |= {"label": f"{series.policy}, occupancy", "linestyle": "--", "mfc": "white"}
     panel.errorbar(xs, mean, mean - low, capsize=3, markersize=4, **style)

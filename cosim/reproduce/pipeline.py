@@ -1,53 +1,119 @@
 """Runs the paper's campaigns, draws its figures and judges its claims."""
 
+import json
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from cosim.bundled import bundled
 from cosim.campaign.plan import Plan, make_plan
 from cosim.campaign.spec import read_campaign
 from cosim.campaign.sweep import raise_failures, sweep
 from cosim.campaign.task import Executor
-from cosim.errors import InputError
-from cosim.reproduce.claims import Claim, claims, write_claims
+from cosim.errors import InputError, warn
+from cosim.reproduce.claims import claims
+from cosim.reproduce.claims_table import Column, Columns, write_claims
+from cosim.reproduce.drawing import POLICY_STYLE
 from cosim.reproduce.metric_figures import FIGURES, draw_metric_figure
-from cosim.reproduce.sweeps import DISTANCE_CAMPAIGN, SWEEPS
+from cosim.reproduce.readings import (
+    CALIBRATED,
+    DEFAULTS,
+    LITERAL,
+    LITERAL_SETTINGS,
+    calibrated_settings,
+    cellular_energy_mj,
+)
+from cosim.reproduce.sweeps import DISTANCE_CAMPAIGN, SWEEPS, Results
 from cosim.reproduce.theory_figures import draw_closest_range, draw_distance
 from cosim.results.files import write_atomically
+from cosim.scenario.model import Scenario
 
 QUICK_REPLICATIONS = 3
 QUICK_DURATION_S = 600
 _MODE_FILE = "reproduction.txt"
 
 
-def reproduce(folder: Path, executor: Executor, quick: bool, sumo: bool) -> list[Claim]:
-    names = [*SWEEPS, DISTANCE_CAMPAIGN]
-    plans = {folder / "campaigns" / name: _plan(name, quick, sumo) for name in names}
-    _claim_folder(folder, f"{'quick' if quick else 'full'}, {'SUMO' if sumo else 'Poisson'}")
-    finished = sweep(plans, executor)
+def reproduce(
+    folder: Path,
+    executor: Executor,
+    quick: bool,
+    sumo: bool,
+    overrides: Mapping[str, Any] | None = None,
+) -> Columns:
+    """``overrides`` holds in every reading, also against that reading's own settings."""
+    given = dict(overrides or {})
+    settings = {DEFAULTS: given}
+
+    def planned(reading: str, names: Iterable[str]) -> dict[str, Plan]:
+        return {name: _plan(name, quick, sumo, settings[reading]) for name in names}
+
+    plans = planned(DEFAULTS, [*SWEEPS, DISTANCE_CAMPAIGN])
+    scenario = plans[DISTANCE_CAMPAIGN].runs[0].task.scenario
+    _check_comparable(scenario)
+    settings[LITERAL] = _literal_settings(given)
+    literal_plans = planned(LITERAL, SWEEPS)
+    mode = ["quick" if quick else "full", "SUMO" if sumo else "Poisson"]
+    mode += [f"{key}={json.dumps(given[key], default=str)}" for key in sorted(given)]
+    _claim_folder(folder, ", ".join(mode))
+
+    results = {DEFAULTS: _run(plans, folder / "campaigns", executor)}
+    _draw(results[DEFAULTS], scenario, folder / "figures")
+    results[LITERAL] = _run(literal_plans, folder / LITERAL, executor)
+    settings[CALIBRATED] = calibrated_settings(settings[LITERAL], results[LITERAL])
+    results[CALIBRATED] = _run(planned(CALIBRATED, SWEEPS), folder / CALIBRATED, executor)
+    columns = {
+        reading: Column(
+            settings[reading], claims(found, reading == CALIBRATED), cellular_energy_mj(found)
+        )
+        for reading, found in results.items()
+    }
+    write_claims(folder / "claims.csv", columns)
+    return columns
+
+
+def _plan(name: str, quick: bool, sumo: bool, settings: Mapping[str, Any] | None = None) -> Plan:
+    mode: dict[str, Any] = {"mobility.source": "sumo"} if sumo else {}
+    mode |= {"duration_s": QUICK_DURATION_S} if quick else {}
+    campaign = read_campaign(bundled(f"runners/paper/{name}.toml"), {**mode, **(settings or {})})
+    return make_plan(replace(campaign, replications=QUICK_REPLICATIONS) if quick else campaign)
+
+
+def _check_comparable(scenario: Scenario) -> None:
+    """Refuse, before any run, the settings with which the figures could not be drawn."""
+    if scenario.mobility.file is not None:
+        raise InputError("mobility.file cannot be set: the paper's sweeps are of the street.")
+    if missing := sorted(POLICY_STYLE.keys() - set(scenario.policies)):
+        raise InputError(f"policies must hold {', '.join(missing)}, which the paper compares.")
+
+
+def _literal_settings(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The reading's own settings, as far as the given ones allow them, and the given ones."""
+    allowed = {}
+    for key, value in LITERAL_SETTINGS.items():
+        try:
+            _plan(DISTANCE_CAMPAIGN, True, False, {key: value, **given})
+            allowed[key] = value
+        except InputError as error:
+            warn(f"The literal reading does without {key}. {error}")
+    return allowed | dict(given)
+
+
+def _run(plans: Mapping[str, Plan], folder: Path, executor: Executor) -> Results:
+    finished = sweep({folder / name: plan for name, plan in plans.items()}, executor)
     raise_failures(finished)
-    results = dict(zip(names, finished, strict=True))
+    return dict(zip(plans, finished, strict=True))
 
-    figures = folder / "figures"
-    figures.mkdir(exist_ok=True)
-    scenario = plans[folder / "campaigns" / DISTANCE_CAMPAIGN].runs[0].task.scenario
-    draw_distance(results[DISTANCE_CAMPAIGN], scenario, figures)
-    draw_closest_range(scenario, figures)
+
+def _draw(results: Results, scenario: Scenario, folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    try:
+        draw_distance(results[DISTANCE_CAMPAIGN], scenario, folder)
+        draw_closest_range(scenario, folder)
+    except InputError as error:
+        warn(f"The figures that need the analytical model are left out. {error}")
     for figure in FIGURES:
-        draw_metric_figure(figure, results, figures)
-    found = claims(results)
-    write_claims(folder / "claims.csv", found)
-    return found
-
-
-def _plan(name: str, quick: bool, sumo: bool) -> Plan:
-    campaign = read_campaign(bundled(f"runners/paper/{name}.toml"))
-    if sumo:
-        campaign = replace(campaign, base=campaign.base | {"mobility.source": "sumo"})
-    if quick:
-        base = campaign.base | {"duration_s": QUICK_DURATION_S}
-        campaign = replace(campaign, base=base, replications=QUICK_REPLICATIONS)
-    return make_plan(campaign)
+        draw_metric_figure(figure, results, folder)
 
 
 def _claim_folder(folder: Path, mode: str) -> None:

@@ -27,8 +27,15 @@ class Series(NamedTuple):
     baseline: str | None = None
 
     def samples(self, campaign: CampaignResults) -> dict[str, Samples]:
-        """By the point's label: "20" for a timeout, "6-16" for a speed range."""
+        """By the point's label: "20" for a timeout, "6-16" for a speed range.
+
+        There is no saving for or against an overloaded policy.
+        """
         return {
-            "-".join(f"{value:g}" for value in point.values()): campaign.samples[number, *self]
+            "-".join(f"{value:g}" for value in point.values()): (
+                [None] * campaign.replications
+                if self.baseline and campaign.overloaded(number, self.policy, self.baseline)
+                else campaign.samples[number, *self]
+            )
             for number, point in enumerate(campaign.points)
         }

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from cosim.results.metrics import TOLERATED_WAITS, Figures, is_overloaded, needed
+from cosim.results.metrics import TOLERATED_WAITS, Figures, needed
 from cosim.scenario.model import Scenario
 
 _TOLERATED_SHARE = 0.1  # of requests that leave unserved, of errors, and of links that step down
@@ -60,15 +60,16 @@ def _no_requests(policies: Sequence[Evidence], run: Circumstances) -> Iterator[s
 
 def _overload(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
     quoted = _quoted(
-        [one for one in policies if is_overloaded(one.figures)],
+        [one for one in policies if one.figures["overloaded"]],
         lambda one: (
-            f"up to {one.figures['max_backlog']:,} overdue at once, "
+            f"a mean wait for PRBs of {one.figures['pruned'] / needed(one.figures):,.1f} "
+            f"intervals, up to {one.figures['max_backlog']:,} overdue at once, "
             f"{one.figures['late']:,} delivered late"
         ),
     )
     if quoted:
         yield (
-            f"The cells are overloaded under {quoted}. Requests queue for PRBs, and those never "
+            f"The cells are overloaded under {quoted}. Requests queue, and those never "
             "served are missing from the figures per delivery, so no saving is shown for or "
             "against an overloaded policy. Lower demand.request_rate_per_s or "
             f"mobility.device_share, {_more_sites(run)}, or raise radio.bandwidth_prbs."
@@ -156,7 +157,11 @@ def _cold_start(policies: Sequence[Evidence], run: Circumstances) -> Iterator[st
     scenario = run.scenario
     timeout_s, warmup_s = scenario.cdms.content_timeout_s, scenario.warmup_s or 0
     quoted = _quoted(
-        [one for one in policies if excess_share(one) > _PENDING_SHARE],
+        [
+            one
+            for one in policies
+            if excess_share(one) > _PENDING_SHARE and not one.figures["overloaded"]
+        ],
         lambda one: f"{one.figures['pending'] / needed(one.figures):.0%}",
     )
     if warmup_s >= timeout_s or not quoted:

@@ -4,10 +4,12 @@ import argparse
 import sys
 
 from cosim.cli.execution import add_execution_arguments
+from cosim.cli.options import add_set_argument, overrides
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_execution_arguments(parser)
+    add_set_argument(parser)
     parser.add_argument("--quick", action="store_true", help="a rough check with few, short runs")
     parser.add_argument("--sumo", action="store_true", help="under SUMO instead of Poisson traffic")
 
@@ -15,12 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from cosim.campaign.sweep import choose_executor
     from cosim.errors import warn
-    from cosim.reproduce.claims import claims_table
+    from cosim.reproduce.claims_table import claims_table
     from cosim.reproduce.pipeline import reproduce
 
     executor = choose_executor(arguments.jobs, arguments.scheduler)
-    print(claims_table(reproduce(arguments.out, executor, arguments.quick, arguments.sumo)))
+    mode = arguments.quick, arguments.sumo, overrides(arguments)
+    print(claims_table(reproduce(arguments.out, executor, *mode)))
     if arguments.quick:
-        warn("Quick runs are noisy, and too short for the long timeouts. Do not publish them.")
+        warn("Quick runs are few and short, so their figures are noisy. Do not publish them.")
     print(f"Figures are in {arguments.out / 'figures'}", file=sys.stderr)
     return 0

@@ -12,6 +12,7 @@ from cosim.results.metrics import METRICS, Metric
 from cosim.views.report import page
 from cosim.views.report.page import Data, compact
 from cosim.views.report.provenance import manifest_rows, setting_rows
+from cosim.views.table import SHOWN_SAVINGS
 from cosim.views.text import shown_unit
 
 if TYPE_CHECKING:
@@ -35,7 +36,9 @@ def write_campaign_report(folder: str | os.PathLike[str]) -> Path:
         policies = results.summary["policy"].unique(maintain_order=True).to_list()
         axes = [_axis(keys, results.points) for keys in results.axes]
         context, measures = _text(results), _measures(results, policies)
-        data = {"policies": page.policy_styles(policies), "axes": axes}
+        points = range(len(results.points))
+        overloaded = [[int(results.overloaded(n, name)) for n in points] for name in policies]
+        data = {"policies": page.policy_styles(policies), "axes": axes, "overloaded": overloaded}
         count = len(measures)
         while True:
             shown = data | {"measures": measures[:count]}
@@ -68,6 +71,7 @@ def _text(results: "CampaignResults") -> Data:
             )
             for failure in results.failures[:_MAX_LISTED]
         ],
+        "any_overloaded": results.summary["overloaded"].sum() > 0,
         "finding_count": len(troubled),
         "findings": list(troubled)[:_MAX_LISTED],
         "provenance": manifest_rows(
@@ -112,12 +116,16 @@ def _measures(results: "CampaignResults", policies: list[str]) -> list[Data]:
     """Per metric or saving, tables by policy and point. The most telling come first."""
     measures = []
     groups = results.summary.partition_by("metric", "baseline", as_dict=True)
+    headline = page.headline(results.summary["metric"].unique().to_list())
     for (key, baseline), rows in groups.items():
         label, unit = METRICS.get(key, Metric(key, "unit unknown"))
         if baseline is not None:
-            if rows["mean"].is_null().all():
+            rows = rows.filter(overloaded=0)
+            if key not in SHOWN_SAVINGS or rows["mean"].is_null().all():
                 continue
             label, unit = f"{label} saved against {baseline}", "share"
+        elif unit == "flag":
+            label, unit = f"Replications {label.lower()}", "share"
         tables = np.full((3, len(policies), len(results.points)), np.nan)
         policy = rows["policy"].replace_strict(policies, range(len(policies))).to_numpy()
         half_width = (rows["ci_high"] - rows["ci_low"]) / 2
@@ -128,7 +136,7 @@ def _measures(results: "CampaignResults", policies: list[str]) -> list[Data]:
             {
                 "label": label,
                 "unit": shown_unit(unit),
-                "headline": baseline is None and key in page.HEADLINE,
+                "headline": baseline is None and key in headline,
                 "saving": baseline is not None,
                 "mean": [compact(scale * row, 6) for row in tables[0]],
                 "half_width": [compact(scale * row, 3) for row in tables[1]],

@@ -1,6 +1,6 @@
 """Fills a template and stores the page."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from itertools import cycle
@@ -19,22 +19,24 @@ from cosim.results.folder import REPORT
 Data = dict[str, Any]  # goes into the page as JSON
 
 MAX_BYTES = 9_500_000
-HEADLINE = (
+_HEADLINE = (
     "offloading_efficiency",
     "offloaded_share",
     "energy_per_delivery_mj",
     "energy_per_d2d_delivery_mj",
-    "spectrum_occupancy",
+    "prbs_per_delivery",
     "mean_delay_s",
 )
 _HERE = Path(__file__).parent
-# Okabe and Ito's palette. A built-in policy has the same colour in every report.
+# Okabe and Ito's palette, a grey and a wine red. A built-in policy keeps its colour in all reports.
 _COLOURS = {
     "cellular": "#000000",
     "immediate": "#E69F00",
     "optimal": "#0072B2",
     "joint": "#009E73",
     "cellular-timed": "#CC79A7",
+    "cellular-dynamic": "#777777",
+    "cellular-timed-dynamic": "#882255",
 }
 _SPARE_COLOURS = ("#D55E00", "#56B4E9")
 
@@ -62,6 +64,11 @@ def stored_files_of(folder: Path) -> Iterator[None]:
     except (KeyError, jinja2.UndefinedError, pl.exceptions.PolarsError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).split("\n")[0]
         raise InputError(f"The files in {folder} are not as cosim wrote them: {cause}.") from error
+
+
+def headline(stored_metrics: Container[str]) -> list[str]:
+    """A folder of version 0.1.0 has no PRBs per delivery, and shows its occupancy instead."""
+    return [key if key in stored_metrics else "spectrum_occupancy" for key in _HEADLINE]
 
 
 def policy_styles(names: Sequence[str]) -> list[Data]:

@@ -7,7 +7,7 @@ import polars as pl
 
 from cosim.results.folder import SCENARIO
 from cosim.results.geography import MAP
-from cosim.results.metrics import METRICS, Figures, savings
+from cosim.results.metrics import METRICS, Figures, fair_savings
 from cosim.results.stored import Results, load_results, read_table
 from cosim.text import read_text
 from cosim.views.report import page
@@ -18,7 +18,7 @@ from cosim.views.report.page import Data, compact
 from cosim.views.report.provenance import changed_settings, manifest_rows
 from cosim.views.report.replay import replays, short_names
 from cosim.views.report.theory import theory
-from cosim.views.table import comparison_rows
+from cosim.views.table import SHOWN_SAVINGS, comparison_notes, comparison_rows
 from cosim.views.text import shown, shown_unit
 
 _MAX_SITES = 1000
@@ -40,6 +40,7 @@ def write_run_report(folder: str | os.PathLike[str]) -> Path:
 def _text(results: Results) -> Data:
     # A folder from an earlier release lacks the metrics that were added since.
     policies = {name: dict.fromkeys(METRICS) | got for name, got in results.policies.items()}
+    stored_metrics = next(iter(results.policies.values()))
     scenario = results.scenario
     if scenario.mobility.file is not None:
         place = Path(scenario.mobility.file).name
@@ -51,8 +52,9 @@ def _text(results: Results) -> Data:
         "duration_s": f"{results.duration_s:,.10g}",
         "cut_short": results.cut_short,
         "findings": results.manifest["findings"],
-        "headline": [_bars(key, policies) for key in page.HEADLINE],
+        "headline": [_bars(key, policies) for key in page.headline(stored_metrics)],
         "table": comparison_rows(policies),
+        "notes": comparison_notes(policies),
         "provenance": manifest_rows(results.manifest),
         "changed": changed_settings(scenario),
         "toml": read_text(results.folder / SCENARIO, "Run folder"),
@@ -62,12 +64,14 @@ def _text(results: Results) -> Data:
 def _bars(key: str, policies: dict[str, Figures]) -> Data:
     label, unit = METRICS[key]
     largest = max(figures[key] or 0 for figures in policies.values())
-    saved = savings(policies)
-    baseline = "immediate" if key == "energy_per_d2d_delivery_mj" else "cellular"
+    saved = fair_savings(policies)
+    baseline = "cellular-dynamic" if "cellular-dynamic" in policies else "cellular"
+    if key == "energy_per_d2d_delivery_mj":
+        baseline = "immediate"
     bars = []
     for style in page.policy_styles(list(policies)):
         value = policies[style["name"]][key]
-        saving = saved[style["name"]].get(baseline, {}).get(key)
+        saving = saved[style["name"]].get(baseline, {}).get(key) if key in SHOWN_SAVINGS else None
         bar = {
             "text": shown(value, unit),
             "percent": round(100 * (value or 0) / (largest or 1), 1),

@@ -34,6 +34,8 @@ function sweptAxis({ name, unit, labels, values }) {
   return { axis, places };
 }
 
+const policyAt = (policy, point) => data.policies[policy].name + (data.overloaded[policy][point] ? " (overloaded)" : "");
+
 function estimateText(measure, policy, point) {
   const mean = measure.mean[policy][point], half = measure.half_width[policy][point];
   if (mean === null) return "-";
@@ -55,7 +57,8 @@ function measureChart(measure, slice, { axis, unjoined }, byPolicy) {
       x: slice.map(({ place }) => (byPolicy ? policy : place)),
       y: slice.map(({ point }) => measure.mean[policy][point]),
       shift: byPolicy ? 0 : spread * (policy - (data.policies.length - 1) / 2),
-      notes: slice.map(({ point, label }) => `${data.policies[policy].name}, ${label}: ${estimateText(measure, policy, point)}`),
+      hollow: slice.map(({ point }) => data.overloaded[policy][point]),
+      notes: slice.map(({ point, label }) => `${policyAt(policy, point)}, ${label}: ${estimateText(measure, policy, point)}`),
     };
   });
   const y = withUnit(measure.saving ? "Saving" : measure.label, measure.unit);
@@ -66,8 +69,8 @@ function sliceTable(name, measures, slice) {
   const heads = [name, "Policy", ...measures.map(({ label, unit }) => withUnit(label, unit))];
   const table = html("table", { class: "figures" }, html("tr", {}, ...heads.map((text) => html("th", { scope: "col" }, text))));
   for (const { point, label } of slice) {
-    data.policies.forEach(({ name: policyName }, policy) => {
-      const cells = [label, policyName, ...measures.map((measure) => estimateText(measure, policy, point))];
+    data.policies.forEach((_, policy) => {
+      const cells = [label, policyAt(policy, point), ...measures.map((measure) => estimateText(measure, policy, point))];
       table.append(html("tr", {}, ...cells.map((text) => html("td", {}, text))));
     });
   }

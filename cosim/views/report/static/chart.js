@@ -111,6 +111,7 @@ function drawSeries(root, line, px, py) {
     }
     if (line.marked || !(defined(at - 1) || defined(at + 1))) {
       const mark = { class: "point", d: line.marker ?? MARKERS[2], transform: `translate(${x} ${y})`, fill: line.colour };
+      if (line.hollow?.[at]) Object.assign(mark, { fill: "white", stroke: line.colour, "stroke-width": 1.5 });
       group.append(svg("path", mark, svg("title", {}, line.notes?.[at] ?? number(line.y[at]))));
     }
   });
