@@ -93,6 +93,8 @@ def follow(chosen, policy, check=lambda *_: None):
     plain = PlainCdms(chosen)
     for interval, new in zip(intervals, drawn_demand(simulation, intervals), strict=True):
         outcome = interval.outcomes[chosen.policies.index(policy)]
+        if interval.step == simulation.measured_steps.start:
+            plain.ended_in_warmup, plain.ended = len(plain.ended), {}
         plain.admit(interval.step, interval.frame, new)
         assert outcome.schedule.requests["number"].tolist() == list(plain.waiting)
         check(plain, interval, outcome, [later.frame for later in intervals[interval.step :]])
@@ -104,6 +106,7 @@ scenarios = st.builds(
     poisson,
     seed=st.integers(0, 10**6),
     duration_s=st.just(60),
+    warmup_s=st.sampled_from([0, None]),
     policies=st.just(POLICIES),
     street__length_m=st.sampled_from([400, 1200]),
     demand__request_rate_per_s=st.sampled_from([0.2, 1.0]),
@@ -131,7 +134,7 @@ def test_every_request_ends_exactly_once_and_every_link_is_legal(chosen, policy)
     rows = results.requests.filter(policy=policy).sort("request")
     assert rows.select("request", "outcome").rows() == sorted(expected.items())
     figures = results.policies[policy]
-    assert figures["requests"] == plain.made
+    assert figures["requests"] == plain.made - plain.ended_in_warmup
     for outcome in ("repeated", "d2d", "i2d", "left", "pending"):
         assert figures[outcome] == Counter(expected.values())[outcome]
 
@@ -193,7 +196,7 @@ def test_without_a_d2d_link_the_request_goes_to_i2d_at_its_deadline():
 
 def test_a_failed_attempt_costs_its_energy_and_is_tried_again():
     noisy = {"radio__i2d_margin_db": -2, "rrrm__i2d_sinr_floor_db": 10}
-    chosen = poisson(duration_s=100, policies=["cellular"], **noisy)
+    chosen = poisson(duration_s=100, warmup_s=0, policies=["cellular"], **noisy)
     spent = Counter()
     for interval in simulate(chosen)[1]:
         (outcome,) = interval.outcomes
@@ -211,7 +214,7 @@ def test_a_failed_attempt_costs_its_energy_and_is_tried_again():
 
 
 def test_a_request_is_handed_over_at_each_cell_border():
-    rows = cosim.run(poisson(duration_s=300, cdms__content_timeout_s=60)).requests
+    rows = cosim.run(poisson(duration_s=300, warmup_s=0, cdms__content_timeout_s=60)).requests
     rows = rows.filter(pl.col("outcome").is_in(["d2d", "i2d"]))
     first, last = (
         np.rint(rows[f"{when}_x_m"].to_numpy() / 600) for when in ("request", "delivery")

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import subprocess
 from collections import Counter
 from contextlib import contextmanager
@@ -60,7 +59,7 @@ def watched(display, monkeypatch, tmp_path):
     def run(chosen, look=lambda api, interval: None, **options):
         @contextmanager
         def looking(simulation, folder):
-            yield lambda interval: look(apis[-1], interval)
+            yield lambda interval: interval.measured and look(apis[-1], interval)
 
         window = partial(watch, checked_options(chosen, speed=1e6, **options))
         run_observed(chosen, tmp_path / "watched", False, [window, looking])
@@ -86,7 +85,7 @@ def test_the_screenshots_hold_the_overlay_and_the_results_are_the_headless_ones(
     gui = ["--gui", "--gui-speed", "1e6", "--gui-screenshots", "4"]
     assert main(["run", *settings(**values), *gui, "--out", str(out)]) == 0
     printed = capsys.readouterr()
-    assert re.findall("warning: (?!Up to .* still open at the end).*", printed.err) == []
+    assert "warning" not in printed.err
     assert "Cut short" not in printed.out
     assert_same_results(out, cosim.run(scenario(**values)))
 
@@ -111,7 +110,7 @@ def test_the_screenshots_hold_the_overlay_and_the_results_are_the_headless_ones(
         assert coloured(ground[:, road[0] : road[-1]], state.colour).sum() > 200, state
 
 
-@pytest.mark.filterwarnings("error::cosim.CosimWarning", "ignore:Up to .* still open at the end")
+@pytest.mark.filterwarnings("error::cosim.CosimWarning", "ignore:.* still open at the end")
 @pytest.mark.parametrize("predictor", PREDICTORS.built_in)
 def test_a_network_with_short_steps_under_every_predictor(predictor, watched, tmp_path):
     write_grid_network(tmp_path)
@@ -142,7 +141,7 @@ def labels(api):
 
 
 def test_totals_and_dialogs_agree_with_the_stored_requests(watched):
-    chosen, end = scenario(duration_s=25, demand__warm_caches=False, **SHORT_STREET), {}
+    chosen, end = scenario(duration_s=25, warmup_s=0, demand__warm_caches=False, **SHORT_STREET), {}
 
     def look(api, interval):
         if interval.step == 24:
@@ -321,7 +320,7 @@ def test_links_and_states_account_for_every_transmission():
     simulation, intervals = simulate(poisson(duration_s=60, demand__request_rate_per_s=2))
     figures = cosim.run(simulation.scenario).policies["optimal"]
     strokes = Counter()
-    for interval in intervals:
+    for interval in intervals[simulation.measured_steps.start :]:
         outcome = interval.outcomes[-1]
         links = links_of(interval, outcome, simulation.layout.sites.xy_m)
         strokes.update(link.stroke for link in links)

@@ -46,6 +46,20 @@ def test_urban_micro_formulas(name, los, expected_db):
     assert model.loss_db(GROUND_M, los) == pytest.approx(expected_db, abs=0.01)
 
 
+def test_the_default_d2d_loss_is_urban_up_to_178_m_and_plane_earth_beyond():
+    model = path_loss_model(scenario(), "d2d")
+    # 38.77 + 16.7 log d + 6.58, and 40 log d - 7.04
+    found_db = model.loss_db(np.array([100, 170, 178, 1000.0]), True)
+    assert found_db == pytest.approx([78.753, 82.602, 82.973, 112.956], abs=0.002)
+    assert model.loss_db(np.array([1000.0]), False) == pytest.approx(133.687, abs=0.002)
+
+
+def test_the_i2d_offset_scales_the_i2d_energy_alone():
+    xy_m, pairs = [(100, 0), (110, 0)], [(ENB, 0), (0, 1)]
+    links = make_links(street_environment(scenario(channel__i2d_offset_db=-10)), xy_m, pairs)
+    assert links["energy_mj"] == pytest.approx([0.579, 0.0578], rel=2e-3)
+
+
 def test_log_distance_with_and_without_breakpoint():
     given = {"intercept_db": 40, "exponent": 2}
     for extra, expected_db in (({}, [60, 80, 100]), ({"breakpoint_m": 100}, [60, 80, 120])):

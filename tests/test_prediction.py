@@ -11,7 +11,7 @@ CELLULAR = {"policies": ["cellular"], "radio__link": "ideal"}
 
 
 def intervals_of(predictor, **settings):
-    return simulate(scenario(cdms__predictor=predictor, **CELLULAR, **settings))[1]
+    return simulate(scenario(cdms__predictor=predictor, warmup_s=0, **CELLULAR, **settings))[1]
 
 
 def true_trajectories_m(intervals, step, horizon=20):
@@ -143,7 +143,7 @@ def test_route_foresees_catching_up_with_a_slow_vehicle(tmp_path):
 
 def test_the_recorded_error_is_the_plain_one():
     chosen = scenario(duration_s=120, cdms__predictor="constant-velocity", **CELLULAR)
-    intervals, results = simulate(chosen)[1], cosim.run(chosen)
+    intervals, results = simulate(chosen)[1][20:], cosim.run(chosen)
     for ahead in (1, 20):
         sampled = [intervals[step : step + ahead + 1] for step in range(0, 120 - ahead, 7)]
         errors_m = np.concatenate([prediction_errors_m(stretch, ahead) for stretch in sampled])

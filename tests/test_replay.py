@@ -19,17 +19,17 @@ def stored(folder):
 @pytest.fixture(scope="module")
 def crowded():
     """Busy enough for errors and pruning."""
-    return cosim.run(poisson(duration_s=260, demand__request_rate_per_s=0.5))
+    return cosim.run(poisson(duration_s=260, warmup_s=0, demand__request_rate_per_s=0.5))
 
 
-def test_the_stretch_is_not_the_start_of_a_long_run(crowded):
+def test_the_stretch_is_not_the_start_of_a_run_with_no_warm_up(crowded):
     times_s = stored(crowded.folder)[0]["time_s"].unique().sort()
     assert times_s.to_list() == list(range(int(times_s[0]), int(times_s[0]) + 120))
     assert times_s[0] >= 120
 
 
 def test_the_positions_are_those_of_the_simulation():
-    chosen = poisson(duration_s=15, cdms__control_interval_s=0.5)
+    chosen = poisson(duration_s=15, warmup_s=0, cdms__control_interval_s=0.5)
     expected = tracks(interval.frame for interval in simulate(chosen)[1])
     results = cosim.run(chosen)
     positions = stored(results.folder)[0]
@@ -93,7 +93,7 @@ def test_a_city_that_fills_late_is_shown_full(tmp_path):
 
 
 def test_a_run_that_is_cut_short_has_a_replay_to_its_end(tmp_path):
-    run_cut_short(poisson(), tmp_path, last_step=9)
+    run_cut_short(poisson(warmup_s=20), tmp_path, last_step=29)
     assert stored(tmp_path)[0]["time_s"].unique().sort().to_list() == list(range(10))
 
 
@@ -104,7 +104,7 @@ def test_of_too_many_vehicles_those_around_one_place_are_kept(monkeypatch):
     positions, changes = stored(results.folder)
     assert set(positions["time_s"].unique_counts()) == {20}
     assert changes.join(positions, on=["time_s", "vehicle"], how="anti").is_empty()
-    x_m = simulate(chosen)[1][0].frame.xy_m[:, 0].round(2)
+    x_m = simulate(chosen)[1][20].frame.xy_m[:, 0].round(2)
     shown_m = positions.filter(time_s=0)["x_m"]
     assert np.count_nonzero((x_m >= shown_m.min()) & (x_m <= shown_m.max())) == 20
 

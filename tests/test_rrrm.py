@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import cosim
 from cosim.channel.budget import ENB
 from cosim.channel.power import noise_w, rates
 from cosim.channel.transmission import PRUNED
@@ -16,12 +17,12 @@ from tests.support.runs import poisson, scenario, simulate
 GRID = 120_000
 
 
-def may_share(environment, members):
+def may_share(environment, members, apart_m=1):
     """The constraints on links that use one PRB, written plainly."""
     chosen = environment.scenario
     for one, other in combinations(members, 2):
         if one["provider"] == other["provider"] == ENB:
-            if abs(one["tx_x_m"] - other["tx_x_m"]) < 1800:
+            if abs(one["tx_x_m"] - other["tx_x_m"]) < apart_m:
                 return False
         elif {one["provider"], one["receiver"]} & {other["provider"], other["receiver"]}:
             return False
@@ -32,7 +33,8 @@ def may_share(environment, members):
         sinr = powers_w[n] / (noise_w(chosen.radio) + sum(powers_w) - powers_w[n])
         rrrm = chosen.rrrm
         floor_db = rrrm.i2d_sinr_floor_db if link["provider"] == ENB else rrrm.d2d_sinr_floor_db
-        if sinr < 10 ** (floor_db / 10) * (2 ** link["bits_per_symbol"] - 1) / 63 * (1 - 1e-6):
+        needed_snr = 2 ** (link["bits_per_symbol"] * chosen.radio.code_rate) - 1
+        if sinr < 10 ** (floor_db / 10) * needed_snr / (2**4.8 - 1) * (1 - 1e-6):
             return False
     return True
 
@@ -45,7 +47,9 @@ def assert_legal(environment, links, first_prb, static_reuse):
         third = sent["site"] % 3 * GRID // 3
         assert (start >= third).all() and (end <= third + GRID // 3).all()
     for prb in set(start):
-        assert may_share(environment, sent[(start <= prb) & (prb < end)])
+        members = sent[(start <= prb) & (prb < end)]
+        # Stepped down, a link may be below its floor with no interference. It then sends alone.
+        assert len(members) == 1 or may_share(environment, members, 1800 if static_reuse else 1)
 
 
 def random_links(environment, seed, i2d, d2d, table=None):
@@ -82,13 +86,25 @@ def test_no_allocation_breaks_a_rule(seed, i2d, d2d, floor_db, cap_dbm, length_m
     assert_legal(environment, links, first_prb, static_reuse)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_it_is_first_fit_and_prunes_only_what_fits_nowhere(seed):
-    environment = street_environment(scenario())
-    links = random_links(environment, seed, i2d=20, d2d=40)
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    ("settings", "apart_m"),
+    [
+        ({}, 1),
+        ({"rrrm__reuse_distance_m": "pattern"}, 1800),
+        ({"rrrm__reuse_distance_m": 700}, 700),
+        ({"radio__bits_per_symbol": 8, "radio__code_rate": 0.6}, 1),
+        ({"radio__code_rate": 0.96, "demand__content_size_kb": 518.4}, 1),
+    ],
+)
+def test_it_is_first_fit_and_prunes_only_what_fits_nowhere(seed, settings, apart_m):
+    environment = street_environment(scenario(**settings))
+    links = random_links(environment, seed, i2d=40, d2d=50)
+    links = links[links["prbs"] == 8000]
     sets, expected = [[] for _ in range(15)], []
     for link in links:
-        first = next((n for n in range(15) if may_share(environment, [*sets[n], link])), None)
+        fitting = (n for n in range(15) if may_share(environment, [*sets[n], link], apart_m))
+        first = next(fitting, None)
         expected.append(PRUNED if first is None else 8000 * first)
         if first is not None:
             sets[first].append(link)
@@ -132,4 +148,23 @@ def test_occupancy_counts_each_prb_once_per_region(length_m):
         for link, start in zip(links, first_prb, strict=True):
             if start != PRUNED and link["site"] in region:
                 row[start : start + link["prbs"]] = True
-    assert Occupancy(environment.sites, GRID)(links, first_prb) == pytest.approx(used.mean())
+    use = Occupancy(environment.sites, GRID)(links, first_prb, first_prb != PRUNED)
+    assert (use.occupancy, use.region_prbs) == (pytest.approx(used.mean()), used.sum())
+
+
+@pytest.mark.parametrize(("bits", "code_rate"), [(8, 0.8), (6, 0.93)])
+def test_floors_that_follow_the_rate_add_few_errors_to_those_of_fading(bits, code_rate):
+    def errors(follow):
+        radio = {"bits_per_symbol": bits, "code_rate": code_rate}
+        chosen = poisson(duration_s=600, radio=radio, rrrm__floors_follow_rate=follow)
+        alone, *sharing = cosim.run(chosen).summary["packet_error_rate"]
+        return max(sharing) - alone
+
+    assert errors(True) < 0.015 < 0.02 < errors(False)
+
+
+def test_at_the_default_rate_the_floors_are_as_given():
+    fixed, following = (
+        cosim.run(poisson(duration_s=60, rrrm__floors_follow_rate=on)) for on in (False, True)
+    )
+    assert fixed.policies == following.policies

@@ -32,6 +32,17 @@ def test_a_stored_run_opens_and_gives_its_report_and_export(version, tmp_path):
     assert main(["report", str(copy)]) == main(["export", str(copy)]) == 0
 
 
+@pytest.mark.filterwarnings("ignore:.*stored by cosim 0.1.0")
+def test_a_stored_scenario_repeats_its_run_wherever_it_lies(version, tmp_path):
+    stored = cosim.load_results(STORED / version / "run")
+    copied = cosim.load_scenario(shutil.copy(stored.folder / "scenario.toml", tmp_path / "my.toml"))
+    assert copied == stored.scenario
+    again = cosim.run(copied)
+    for name, figures in stored.policies.items():
+        assert {key: again.policies[name][key] for key in figures} == pytest.approx(figures)
+    assert cosim.load_scenario(again.folder / "scenario.toml") == copied
+
+
 def test_a_stored_campaign_opens_and_gives_its_report(version, tmp_path):
     assert (STORED / f"v{campaign.FORMAT_VERSION}" / "campaign").is_dir()
     copy = shutil.copytree(STORED / version / "campaign", tmp_path / "campaign")

@@ -10,6 +10,7 @@ import numpy as np
 from cosim import load_scenario
 from cosim.assembly import Simulation
 from cosim.cdms.demand import Demand
+from cosim.runner import measure
 
 COSIM = [sys.executable, "-m", "cosim"]
 
@@ -29,6 +30,12 @@ def simulate(chosen):
         simulation = Simulation(chosen, Path(folder))
         with simulation.start() as intervals:
             return simulation, list(intervals)
+
+
+def figures_of(chosen):
+    """By policy. Quicker than `cosim.run`, as nothing is stored."""
+    with TemporaryDirectory() as folder:
+        return measure(Simulation(chosen, Path(folder))).policies
 
 
 def drawn_demand(simulation, intervals):

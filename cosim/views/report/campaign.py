@@ -116,14 +116,14 @@ def _measures(results: "CampaignResults", policies: list[str]) -> list[Data]:
     """Per metric or saving, tables by policy and point. The most telling come first."""
     measures = []
     groups = results.summary.partition_by("metric", "baseline", as_dict=True)
-    headline = page.headline(results.summary["metric"].unique().to_list())
     for (key, baseline), rows in groups.items():
         label, unit = METRICS.get(key, Metric(key, "unit unknown"))
         if baseline is not None:
             rows = rows.filter(overloaded=0)
-            if key not in SHOWN_SAVINGS or rows["mean"].is_null().all():
+            if rows["mean"].is_null().all():
                 continue
-            label, unit = f"{label} saved against {baseline}", "share"
+            caveat = "" if key in SHOWN_SAVINGS else " (counts the unserved as saved)"
+            label, unit = f"{label} saved against {baseline}{caveat}", "share"
         elif unit == "flag":
             label, unit = f"Replications {label.lower()}", "share"
         tables = np.full((3, len(policies), len(results.points)), np.nan)
@@ -136,11 +136,12 @@ def _measures(results: "CampaignResults", policies: list[str]) -> list[Data]:
             {
                 "label": label,
                 "unit": shown_unit(unit),
-                "headline": baseline is None and key in headline,
+                "headline": baseline is None and key in page.HEADLINE,
                 "saving": baseline is not None,
+                "fair": baseline is not None and key in SHOWN_SAVINGS,
                 "mean": [compact(scale * row, 6) for row in tables[0]],
                 "half_width": [compact(scale * row, 3) for row in tables[1]],
                 "n": np.nan_to_num(tables[2]).astype(np.int64).tolist(),
             }
         )
-    return sorted(measures, key=lambda measure: (not measure["headline"], not measure["saving"]))
+    return sorted(measures, key=lambda measure: (not measure["headline"], not measure["fair"]))

@@ -1,6 +1,6 @@
 """Fills a template and stores the page."""
 
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from itertools import cycle
@@ -19,12 +19,14 @@ from cosim.results.folder import REPORT
 Data = dict[str, Any]  # goes into the page as JSON
 
 MAX_BYTES = 9_500_000
-_HEADLINE = (
+HEADLINE = (
     "offloading_efficiency",
     "offloaded_share",
+    "served_share",
     "energy_per_delivery_mj",
     "energy_per_d2d_delivery_mj",
     "prbs_per_delivery",
+    "spectrum_occupancy",
     "mean_delay_s",
 )
 _HERE = Path(__file__).parent
@@ -64,11 +66,6 @@ def stored_files_of(folder: Path) -> Iterator[None]:
     except (KeyError, jinja2.UndefinedError, pl.exceptions.PolarsError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).split("\n")[0]
         raise InputError(f"The files in {folder} are not as cosim wrote them: {cause}.") from error
-
-
-def headline(stored_metrics: Container[str]) -> list[str]:
-    """A folder of version 0.1.0 has no PRBs per delivery, and shows its occupancy instead."""
-    return [key if key in stored_metrics else "spectrum_occupancy" for key in _HEADLINE]
 
 
 def policy_styles(names: Sequence[str]) -> list[Data]:

@@ -52,7 +52,7 @@ def _text(results: Results) -> Data:
         "duration_s": f"{results.duration_s:,.10g}",
         "cut_short": results.cut_short,
         "findings": results.manifest["findings"],
-        "headline": [_bars(key, policies) for key in page.headline(stored_metrics)],
+        "headline": [_bars(key, policies) for key in page.HEADLINE if key in stored_metrics],
         "table": comparison_rows(policies),
         "notes": comparison_notes(policies),
         "provenance": manifest_rows(results.manifest),
