@@ -4,6 +4,7 @@ import json
 import os
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,8 +13,9 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from cosim.errors import InputError
-from cosim.results.files import PARTIAL_SUFFIX, write_atomically, write_csv
+from cosim.results.files import remove_partials, write_atomically, write_csv
 from cosim.results.folder import read_json
+from cosim.results.lock import check_no_writer, contents, sole_writer
 from cosim.results.metrics import Figures, is_overloaded, savings
 from cosim.results.statistics import estimate
 
@@ -110,16 +112,27 @@ def load_campaign(folder: str | os.PathLike[str]) -> CampaignResults:
 def check_campaign_target(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"The output folder {folder} is a file.")
-    if folder.exists() and any(file.suffix != PARTIAL_SUFFIX for file in folder.iterdir()):
+    check_no_writer(folder)
+    if contents(folder):
         _read_index(folder)
 
 
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """No other command writes to the folder during the block."""
+    with sole_writer(folder):
+        if contents(folder):  # a run may have ended there since it was checked
+            _read_index(folder)
+        yield
+
+
 def begin(folder: Path, index: dict[str, Any]) -> None:
-    """Mark the folder as running. Stored runs stay; tables of an earlier plan must not."""
+    """Mark a claimed folder as running. Stored runs stay; tables of an earlier plan must not."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         _write_index(folder, index | {"state": "running", "failures": []})
         (folder / RUN_STORE).mkdir(exist_ok=True)
+        remove_partials(folder)
+        remove_partials(folder / RUN_STORE)
         for name in _DERIVED:
             (folder / name).unlink(missing_ok=True)
     except OSError as error:
