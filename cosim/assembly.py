@@ -1,5 +1,6 @@
 """Builds the parts of a run from its scenario. All bad input is found here, before SUMO starts."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,22 +12,34 @@ from cosim.cdms.system import Cdms
 from cosim.cdms.view import Policy
 from cosim.channel.environment import Environment
 from cosim.channel.path_loss import path_loss_choice
+from cosim.cost import Load, estimate
 from cosim.engine import Interval, Network, simulate
+from cosim.errors import RunError
 from cosim.geo.layout import lay_out
+from cosim.memory import free_bytes
 from cosim.mobility.choice import make_source
+from cosim.mobility.frames import Frame
 from cosim.mobility.source import run_steps
+from cosim.mobility.sumo.street import Filling, filling
 from cosim.prediction.choice import make_predictor, predictor_choice
 from cosim.registry import Choice
 from cosim.rrrm.radio import make_radio, rrrm_choice
 from cosim.scenario.loading import with_settings
 from cosim.scenario.model import Scenario, seconds_in, steps_in, warmup_steps
 
+_STEPS_PER_LOOK = 16  # at what the CDMS holds
+_NOTABLE_GROWTH = 1.1
+
 
 class Simulation:
     """One run, checked and ready to start once."""
 
-    def __init__(self, scenario: Scenario, work_folder: Path) -> None:
-        """Generated SUMO files and SUMO's log go into ``work_folder``."""
+    def __init__(self, scenario: Scenario, work_folder: Path, *, runs_here: bool = True) -> None:
+        """Generated SUMO files and SUMO's log go into ``work_folder``.
+
+        A run that is too large for this machine is refused, unless it is only being planned.
+        """
+        self._work_folder = work_folder
         self._predictor = predictor_choice(scenario)
         folders = scenario.plugin_folders
         policies = [POLICIES.find(name, "policies", folders) for name in scenario.policies]
@@ -44,6 +57,8 @@ class Simulation:
             "cdms.predictor": self._predictor.name,
         }
         self.scenario = scenario = with_settings(scenario, resolved)
+        self._free_bytes = free_bytes() if runs_here else math.inf
+        self._estimate(Load())
         self.layout = layout = lay_out(scenario, self.source.area)
         self.environment = Environment(scenario, layout.sites, layout.walls, layout.site_hosts)
         self.networks = [self._network(policy) for policy in policies]
@@ -61,7 +76,39 @@ class Simulation:
         with self.source.start(lookahead_steps) as (frames, roads):
             predictor = make_predictor(scenario, roads, self._predictor)
             parts = self.environment, predictor, self.networks
-            yield simulate(frames, self.measured_steps, lookahead_steps, *parts)
+            try:
+                yield simulate(self._fitting(frames), self.measured_steps, lookahead_steps, *parts)
+            except MemoryError:
+                self._free_bytes = math.inf
+                self._estimate(self._held(self._load.vehicles))
+                raise RunError(f"The run ran out of memory. {self.cost.explanation()}") from None
+
+    def street_filling(self) -> Filling | None:
+        """How far a long filling of the SUMO street has come. Any thread may ask."""
+        return filling(self.scenario, self._work_folder / "street")
+
+    def _fitting(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        """Estimates anew as the roads fill, before any memory is taken for the new vehicles."""
+        for step, frame in enumerate(frames):
+            if len(frame.vehicle) > self._load.vehicles:
+                self._estimate(self._held(len(frame.vehicle)))
+            elif step % _STEPS_PER_LOOK == 0:
+                load = self._held(len(frame.vehicle))
+                if any(
+                    now > _NOTABLE_GROWTH * then for now, then in zip(load, self._load, strict=True)
+                ):
+                    self._estimate(load)
+            yield frame
+
+    def _held(self, vehicles: float) -> Load:
+        systems = [network.cdms for network in self.networks]
+        entries = sum(cdms.caches.value.content.shape[1] for cdms in systems)
+        return Load(vehicles, entries, sum(len(cdms.open_requests) for cdms in systems))
+
+    def _estimate(self, load: Load) -> None:
+        self._load = load
+        self.cost = estimate(self.scenario, self._predictor.part.sees_future, load)
+        self.cost.check(self._free_bytes)
 
     def _network(self, choice: Choice[Policy]) -> Network:
         scenario = self.scenario

@@ -18,6 +18,7 @@ _COLUMNS = (
     *("d2d_stepped_down", "i2d_stepped_down", "wider_than_pool", "wider_than_grid"),
 )
 _COUNTS = set(_COLUMNS) - {"time_s", "energy_mj", "spectrum_occupancy"}
+ROW_BYTES = 8 * len(_COLUMNS)
 
 
 class IntervalLog:
@@ -25,6 +26,7 @@ class IntervalLog:
         self._policy, self._full_bits = policy, full_bits_per_symbol
         self._rows: Floats = np.empty((steps, len(_COLUMNS)))
         self._count = 0
+        self._table: pl.DataFrame | None = None
 
     def add(self, interval: Interval, outcome: Outcome) -> None:
         sent, withheld = outcome.sent, outcome.schedule.withheld
@@ -53,9 +55,14 @@ class IntervalLog:
         self._count += 1
 
     def table(self) -> pl.DataFrame:
-        columns = dict(zip(_COLUMNS, self._rows[: self._count].T.copy(), strict=True))
-        rows = pl.DataFrame(columns, nan_to_null=True).cast(dict.fromkeys(_COUNTS, pl.Int64))
-        return rows.insert_column(0, pl.repeat(self._policy, len(rows), eager=True).alias("policy"))
+        """Ends the log. The rows give way to the table, because a long run has no room for both."""
+        if self._table is None:
+            columns = [pl.repeat(self._policy, self._count, eager=True).alias("policy")]
+            for name, values in zip(_COLUMNS, self._rows[: self._count].T, strict=True):
+                column = pl.Series(name, values.copy(), nan_to_null=True)
+                columns.append(column.cast(pl.Int64) if name in _COUNTS else column)
+            self._table, self._rows = pl.DataFrame(columns), np.empty((0, len(_COLUMNS)))
+        return self._table
 
 
 @kernel

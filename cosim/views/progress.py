@@ -1,30 +1,139 @@
-"""The progress bar, on standard error."""
+"""Progress on standard error: a bar on a terminal, and elsewhere a line now and then."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from datetime import timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 from rich.console import Console
-from rich.progress import Progress, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, TextColumn
 
 from cosim.assembly import Simulation
 from cosim.engine import Interval, Listener
 
-_UPDATES = 500
+_REDRAW_S = 0.25
+_FIRST_LINE_S = 3.0
+_LINE_GAP_S = (5.0, 300.0)  # a tenth of the time so far, within these bounds
+
+
+class State(NamedTuple):
+    doing: str
+    done: float = 0
+    total: float | None = None
+    unit: str = ""
+
+
+@contextmanager
+def shown(state: Callable[[], State]) -> Iterator[None]:
+    """Asks for ``state`` from a thread of its own, so that a long step never looks like a hang."""
+    console, ended = Console(stderr=True), threading.Event()
+    columns = BarColumn(bar_width=15), TextColumn("{task.description}", markup=False)
+    bar = Progress(
+        *columns, console=console, auto_refresh=False, transient=True, redirect_stdout=False
+    )
+
+    def follow() -> None:
+        clock, task, line_due_s = _Clock(), bar.add_task(""), _FIRST_LINE_S
+        while not ended.wait(_REDRAW_S):
+            now = state()
+            text = clock.describe(now)
+            if console.is_interactive:
+                share = now.done / now.total if now.total else 0
+                bar.update(task, description=text, completed=100 * share, refresh=True)
+            elif (elapsed_s := clock.elapsed_s()) >= line_due_s:
+                _say(text)
+                line_due_s = elapsed_s + min(max(elapsed_s / 10, _LINE_GAP_S[0]), _LINE_GAP_S[1])
+
+    thread = threading.Thread(target=follow, daemon=True)
+    try:
+        if console.is_interactive:
+            bar.start()
+        thread.start()
+        yield
+    finally:
+        ended.set()
+        if thread.is_alive():
+            thread.join()
+        if console.is_interactive:
+            bar.stop()
+
+
+@contextmanager
+def run_progress() -> Iterator[Callable[[Simulation, Path], AbstractContextManager[Listener]]]:
+    """From the reading of the input to the report. It gives the observer that the run needs."""
+    run = _Run()
+    with shown(run.state):
+        yield run.observe
 
 
 @contextmanager
 def progress_bar(simulation: Simulation, folder: Path) -> Iterator[Listener]:
-    steps = simulation.measured_steps.stop
-    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
-    console = Console(stderr=True)
-    with Progress(*columns, console=console, refresh_per_second=4, redirect_stdout=False) as bar:
-        task = bar.add_task("Starting (the first run compiles for a minute)", total=steps)
-        stride = max(1, steps // _UPDATES)
+    with run_progress() as observe, observe(simulation, folder) as listener:
+        yield listener
 
+
+class _Run:
+    def __init__(self) -> None:
+        self._simulation: Simulation | None = None
+        self._steps = 0
+        self._ended = False
+
+    @contextmanager
+    def observe(self, simulation: Simulation, folder: Path) -> Iterator[Listener]:
         def advance(interval: Interval) -> None:
-            if interval.step % stride == 0 or interval.step == steps - 1:
-                doing = "Simulating" if interval.measured else "Warming up"
-                bar.update(task, completed=interval.step + 1, description=doing)
+            self._steps = interval.step + 1
 
+        self._simulation, clock = simulation, _Clock()
         yield advance
+        self._ended = True
+        _say(clock.describe(self._intervals(simulation.measured_steps)))
+
+    def state(self) -> State:
+        simulation = self._simulation
+        if simulation is None:
+            return State("Reading the input")
+        if self._ended or self._steps == simulation.measured_steps.stop:
+            return State("Storing the results")
+        if self._steps:
+            return self._intervals(simulation.measured_steps)
+        if filling := simulation.street_filling():
+            return State(*filling, "s")
+        return State("Starting the traffic and the caches (a first run also compiles)")
+
+    def _intervals(self, measured: range) -> State:
+        if self._steps <= measured.start:
+            return State("Warming up", self._steps, measured.start, "intervals")
+        return State("Simulating", self._steps - measured.start, len(measured), "intervals")
+
+
+class _Clock:
+    """Tells the time so far, and what is left of the present activity at its pace."""
+
+    def __init__(self) -> None:
+        self._began_s = time.monotonic()
+        self._first, self._first_s = State(""), 0.0
+
+    def elapsed_s(self) -> float:
+        return time.monotonic() - self._began_s
+
+    def describe(self, now: State) -> str:
+        elapsed_s = self.elapsed_s()
+        if now.doing != self._first.doing:
+            self._first, self._first_s = now, elapsed_s
+        text = now.doing
+        if now.total:
+            text += f": {now.done:,.0f} of {now.total:,.0f} {now.unit}"
+        text += f", {timedelta(seconds=round(elapsed_s))}"
+        if now.total and now.done > self._first.done:
+            pace_s = (elapsed_s - self._first_s) / (now.done - self._first.done)
+            text += f", {timedelta(seconds=round(pace_s * (now.total - now.done)))} left"
+        return text
+
+
+def _say(text: str) -> None:
+    with suppress(OSError):  # a log that nobody reads any more must not cost the run
+        print(text, file=sys.stderr, flush=True)

@@ -48,14 +48,23 @@ def execute(arguments: argparse.Namespace) -> int:
     settings = overrides(arguments) | ({} if arguments.seed is None else {"seed": arguments.seed})
     scenario = load_scenario(arguments.input, settings)
 
+    from cosim.results.lock import FolderTaken
     from cosim.results.stored import load_results
     from cosim.runner import run_observed
-    from cosim.views.progress import progress_bar
+    from cosim.views.progress import run_progress
     from cosim.views.table import comparison_table
 
-    observers = [progress_bar, *_gui_observers(arguments, scenario)]
-    out = arguments.out or _new_folder()
-    run_observed(scenario, out.absolute(), arguments.overwrite, observers)
+    gui = _gui_observers(arguments, scenario)
+    overwrite = arguments.overwrite and arguments.out is not None
+    with run_progress() as progress:
+        while True:
+            out = arguments.out or _new_folder()
+            try:
+                run_observed(scenario, out.absolute(), overwrite, [progress, *gui])
+                break
+            except FolderTaken:
+                if arguments.out:  # else a run that began in the same second took the new name
+                    raise
     results = load_results(out)
     if results.cut_short:
         print(

@@ -1,9 +1,11 @@
 """Writes the street as plain SUMO files."""
 
 import math
+import os
 import re
 from itertools import takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 from cosim.mobility.arrivals import arrivals
 from cosim.mobility.sumo.install import run_program
@@ -11,6 +13,17 @@ from cosim.scenario.fields import is_multiple
 from cosim.scenario.model import Scenario, seconds_in, warmup_steps
 
 _LONGEST_STEP_S = 1.0  # SUMO's car following is unsafe at steps above the reaction time
+_SPACING_M, _HEADWAY_S = 7.5, 1.0  # of SUMO's default car: its length and least gap, and its tau
+_BRIEF_FILLING_S = 1000.0  # SUMO reports on a longer one in its summary output
+_REPORTS, _MOST_REPORTS = 2000, 20_000  # while filling, as SUMO writes them in blocks; and in all
+_VEHICLES, _SUMMARY = "street.rou.xml", "summary.xml"
+_TAIL_BYTES = 2048
+
+
+class Filling(NamedTuple):
+    doing: str
+    done_s: float
+    total_s: float
 
 
 def warmup_s(scenario: Scenario) -> float:
@@ -31,25 +44,70 @@ def step_s(scenario: Scenario) -> float:
     return round(interval_s / steps, 3)
 
 
+def capacity_per_s(scenario: Scenario) -> tuple[float, float]:
+    """Bounds on the vehicles that the two lanes take in. Dawdling costs less than half."""
+    slowest, fastest = (
+        2 / (_HEADWAY_S + _SPACING_M / speed_mps)
+        for speed_mps in (scenario.mobility.speed_min_mps, scenario.mobility.speed_max_mps)
+    )
+    return slowest / 2, fastest
+
+
+def filling(scenario: Scenario, folder: Path) -> Filling | None:
+    """Told by the files in ``folder``, because SUMO fills the street in a single step."""
+    filled_s = warmup_s(scenario) - seconds_in(scenario, warmup_steps(scenario))
+    if (reached_s := _last_number(folder / _SUMMARY, "step time")) is not None:
+        if reached_s < 0.99 * filled_s:  # the last block may be long in coming
+            return Filling("SUMO fills the street", reached_s, filled_s)
+    elif reached_s := _last_number(folder / _VEHICLES, "depart", unless="</routes>"):
+        end_s = warmup_s(scenario) + (scenario.duration_s or 0)
+        return Filling("Writing the street's vehicles", min(reached_s, end_s), end_s)
+    return None
+
+
 def write_street(scenario: Scenario, folder: Path, end_s: float) -> Path:
     """Network, vehicles up to ``end_s`` and configuration; returns the configuration."""
     folder.mkdir(parents=True, exist_ok=True)
     _write_network(scenario, folder)
-    _write_vehicles(scenario, folder / "street.rou.xml", end_s)
+    _write_vehicles(scenario, folder / _VEHICLES, end_s)
     config = folder / "street.sumocfg"
     config.write_text(
         f"""<configuration>
     <net-file value="street.net.xml"/>
-    <route-files value="street.rou.xml"/>
+    <route-files value="{_VEHICLES}"/>
     <step-length value="{step_s(scenario)}"/>
     <end value="{end_s}"/>
     <seed value="{scenario.seed}"/>
     <time-to-teleport value="-1"/>
-    <collision.action value="warn"/>
+    <collision.action value="warn"/>{_reporting(scenario, end_s)}
 </configuration>
 """
     )
     return config
+
+
+def _reporting(scenario: Scenario, end_s: float) -> str:
+    # Vehicles that wait to enter slow SUMO down, so a second with many arrivals counts for more.
+    if warmup_s(scenario) * max(scenario.mobility.arrival_rate_per_s, 1) <= _BRIEF_FILLING_S:
+        return ""
+    gap_s = max(warmup_s(scenario) / _REPORTS, end_s / _MOST_REPORTS)
+    period_s = round(math.ceil(gap_s / step_s(scenario)) * step_s(scenario), 3)
+    return f"""
+    <summary-output value="{_SUMMARY}"/>
+    <summary-output.period value="{period_s}"/>"""
+
+
+def _last_number(path: Path, name: str, unless: str | None = None) -> float | None:
+    """In a file that is being written: 0 before the first, and None with no such file."""
+    try:
+        with path.open("rb") as file:
+            file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
+            tail = file.read().decode(errors="replace")
+    except OSError:
+        return None
+    if unless is not None and unless in tail:
+        return None
+    return float([0, *re.findall(rf'{name}="([\d.]+)"', tail)][-1])
 
 
 def _write_network(scenario: Scenario, folder: Path) -> None:
