@@ -1,6 +1,9 @@
 import json
 import os
 import signal
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -11,8 +14,10 @@ from scipy import stats
 import cosim
 from cosim.campaign import task
 from cosim.campaign.plan import make_plan
+from cosim.campaign.shipping import pack, run_shipped
 from cosim.campaign.spec import read_campaign
 from cosim.campaign.sweep import sweep
+from cosim.campaign.worker import Worker
 from cosim.cli import main
 from cosim.results.campaign import load_campaign
 from cosim.results.files import write_csv
@@ -105,6 +110,78 @@ def test_a_changed_input_file_is_never_served_from_the_store(tmp_path):
     assert "routes.xml changed" in task.run_in_place(planned).cause
     other_code = planned._replace(code=planned.code | {"numpy": "1.0"})
     assert "differs from the client's in numpy" in task.run_in_place(other_code).cause
+
+
+def city_task(folder):
+    text = 'replications = 1\n[base]\nduration_s = 10\nmobility.file = "test.sumocfg"'
+    return make_plan(read_campaign(write_campaign(folder, text))).runs[0].task
+
+
+def test_a_variable_in_a_configuration_is_part_of_the_key(tmp_path, monkeypatch):
+    write_grid_network(tmp_path)
+    write_config(tmp_path, random_walks(5, 1), '<scale value="${SCALE}"/>')
+    keys = []
+    for scale, other in ("1a", "1b", "2b"):
+        monkeypatch.setenv("SCALE", scale)
+        monkeypatch.setenv("OTHER", other)
+        keys.append(city_task(tmp_path).key)
+    assert keys[0] == keys[1] != keys[2]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "{root}/city/../my data/net.xml",
+        "{root}/${{WHERE}}/net.xml",
+        "../my%20data/net.xml",
+        "link/../net.xml",
+        "~/my data/net.xml",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_shipped_run_needs_nothing_of_the_clients_disk(name, encoding, tmp_path, monkeypatch):
+    root = tmp_path / "client"
+    (root / "my data/inner").mkdir(parents=True)
+    (root / "city").mkdir()
+    (root / "city/link").symlink_to(root / "my data/inner")
+    write_grid_network(root / "my data")
+    config = write_config(root / "city", random_walks(5, 1))
+    config.write_text(config.read_text().replace("net.xml", name.format(root=root)), encoding)
+    with monkeypatch.context() as client:
+        client.setenv("WHERE", "my data")
+        client.setenv("HOME", str(root))
+        planned = city_task(root / "city")
+        expected = task.run_in_place(planned)
+    contents = [pack(*item) for item in planned.inputs.items()]
+    root.rename(tmp_path / "gone")
+    assert expected.record and run_shipped(planned, contents) == expected
+    assert "WHERE" not in os.environ
+
+
+def test_a_worker_runs_only_on_the_files_that_the_key_was_made_of(tmp_path):
+    write_grid_network(tmp_path)
+    config = write_config(tmp_path, random_walks(5, 1))
+    config.write_text(config.read_text().replace("routes.xml", str(tmp_path / "routes.xml")))
+    planned = city_task(tmp_path)
+    contents = [pack(*item) for item in planned.inputs.items()]
+    assert "did not reach the worker" in run_shipped(planned, [*contents[:-1], b"<a/>"]).cause
+
+    (tmp_path / "routes.xml").write_text(f"<routes>{random_walks(6, 1)}</routes>")
+    unresolved = planned._replace(references=planned.references._replace(renamed={}))
+    assert f"would read {tmp_path}/routes.xml" in run_shipped(unresolved, contents).cause
+
+    more = planned._replace(inputs=planned.inputs | {tmp_path / "x.xml": planned.inputs[config]})
+    assert f"would not read {tmp_path}/x.xml" in run_shipped(more, [*contents, contents[0]]).cause
+
+
+def test_local_workers_need_no_signal_that_windows_lacks(tmp_path, monkeypatch):
+    monkeypatch.setattr("cosim.campaign.worker.signal", SimpleNamespace(Signals=[signal.SIGTERM]))
+    with ThreadPoolExecutor() as threads:  # and no thread but the main one may set a handler
+        worker = threads.submit(Worker, str(tmp_path)).result()
+    worker.give(partial(signal.raise_signal, signal.SIGHUP))
+    assert worker.answer() is None
+    assert worker.stop() == "was killed by 1"
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_a_failed_run_is_reported_and_costs_no_other(tmp_path, capsys):

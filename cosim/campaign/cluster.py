@@ -3,11 +3,13 @@
 import logging
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from cosim.campaign.shipping import pack, run_shipped
+from cosim.campaign.remote import Order, run_order
+from cosim.campaign.shipping import pack
 from cosim.campaign.task import Done, Task
 from cosim.errors import InputError, RunError, warn
 
@@ -32,52 +34,46 @@ def run_on_cluster(tasks: Sequence[Task], address: str) -> Iterator[Done]:
     except OSError:
         raise RunError(f"No Dask scheduler answers at {address}.") from None
     with client:
-        finished = dask.as_completed(loop=client.loop)
-        key_of = _submit(client, tasks)
-        finished.update(key_of)
-        census = _Census(client)
-        while key_of:
-            if not finished.has_ready():
-                census.take()
-                time.sleep(_POLL_S)
-                continue
-            future = next(finished)
-            key = key_of.pop(future)
-            try:
-                done = future.result()
-            except Exception as error:
-                if client.status != "running":
-                    raise _lost(address) from None
-                done = Done(key, None, f"{type(error).__name__}: {error}")
-            yield done
+        inputs = {digest: path for task in tasks for path, digest in task.inputs.items()}
+        contents = {digest: pack(path, digest) for digest, path in inputs.items()}
+        census, batches = _Census(client), deque([tasks])
+        while batches:
+            batch = batches.popleft()
+            task_of = _submit(client, batch, contents)
+            finished = dask.as_completed(task_of, loop=client.loop)
+            while task_of:
+                if not finished.has_ready():
+                    census.take()
+                    time.sleep(_POLL_S)
+                    continue
+                future = next(finished)
+                task = task_of.pop(future)
+                try:
+                    done = future.result()
+                except Exception as error:
+                    if client.status != "running":
+                        raise _lost(address) from None
+                    # Dask blames every run that a dead worker had, even those that only waited.
+                    if isinstance(error, dask.KilledWorker) and len(batch) > 1:
+                        batches.append([task])
+                        continue
+                    done = Done(task.key, None, f"{type(error).__name__}: {error}")
+                yield done
 
 
-def _submit(client: Any, tasks: Sequence[Task]) -> dict[Any, str]:
-    inputs = {path: digest for task in tasks for path, digest in task.inputs.items()}
+def _submit(client: Any, tasks: Sequence[Task], contents: Mapping[str, bytes]) -> dict[Any, Task]:
+    needed = dict.fromkeys(digest for task in tasks for digest in task.inputs.values())
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         # As tasks rather than scattered data, so that the scheduler can resend them to any worker.
-        files = {
-            path: client.submit(bytes, pack(path, digest), key=f"input-{digest}")
-            for path, digest in inputs.items()
-        }
+        # Under new keys, because an earlier one may have been blamed for a worker's death.
+        files = {digest: client.submit(bytes, contents[digest], pure=False) for digest in needed}
     return {
         client.submit(
-            _run, _Opaque(task), *(files[path] for path in task.inputs), pure=False
-        ): task.key
+            run_order, Order(task), *map(files.get, task.inputs.values()), pure=False
+        ): task
         for task in tasks
     }
-
-
-class _Opaque:
-    """Keeps Dask from looking for task keys inside a tuple."""
-
-    def __init__(self, task: Task) -> None:
-        self.task = task
-
-
-def _run(wrapped: _Opaque, *contents: bytes) -> Done:
-    return run_shipped(wrapped.task, contents)
 
 
 def _lost(address: str) -> RunError:

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from cosim.assembly import Simulation
+from cosim.campaign.references import resolve
 from cosim.campaign.spec import Campaign
 from cosim.campaign.task import Task, code_identity
 from cosim.errors import InputError
@@ -47,7 +48,7 @@ class Plan:
 
 def make_plan(campaign: Campaign) -> Plan:
     """Every point is built once here, so that bad input stops the campaign before any run."""
-    runs, hash_once = [], cache(file_sha256)
+    runs, hash_once, resolve_once = [], cache(file_sha256), cache(resolve)
     for number, point in enumerate(campaign.points):
         try:
             simulation = _checked(campaign, point)
@@ -59,8 +60,10 @@ def make_plan(campaign: Campaign) -> Plan:
             raise InputError(f"{campaign.path}{where}: {error}") from None
         inputs = {file: hash_once(file) for file in simulation.input_files}
         plugins = simulation.plugin_sha256
+        references = resolve_once(_sumo_files(simulation), simulation.input_files)
         for replication, seeded in enumerate(scenarios):
-            task = Task(_key(seeded, inputs, plugins), seeded, inputs, plugins, code_identity())
+            key = _key(seeded, inputs, plugins, references.variables)
+            task = Task(key, seeded, inputs, plugins, code_identity(), references, simulation.cost)
             runs.append(PlannedRun(number, replication, task))
     return Plan(campaign, runs)
 
@@ -75,12 +78,25 @@ def _checked(campaign: Campaign, point: dict[str, Any]) -> Simulation:
         settings["plugin_folders"] = [campaign.path.absolute().parent, Path.cwd()]
     scenario = from_keys(settings)
     with TemporaryDirectory(prefix="cosim-") as folder:
-        return Simulation(scenario, Path(folder))
+        return Simulation(scenario, Path(folder), runs_here=False)
 
 
-def _key(scenario: Scenario, inputs: dict[Path, str], plugins: dict[str, str]) -> str:
+def _sumo_files(simulation: Simulation) -> tuple[Path, ...]:
+    """The inputs of the traffic, apart from a trace."""
+    mobility, files = simulation.scenario.mobility, simulation.source.input_files
+    if mobility.source == "trace" and mobility.file is not None:
+        return tuple(file for file in files if not file.is_relative_to(mobility.file))
+    return files
+
+
+def _key(
+    scenario: Scenario,
+    inputs: dict[Path, str],
+    plugins: dict[str, str],
+    variables: dict[str, str | None],
+) -> str:
     files = {str(path): digest for path, digest in inputs.items()}
     # Where a plug-in was looked for does not matter; its code does.
     settings = scenario.model_dump(mode="json", exclude={"plugin_folders"})
-    identity = [settings, files, plugins, code_identity()]
+    identity = [settings, files, plugins, variables, code_identity()]
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:32]

@@ -1,16 +1,20 @@
 """Input files that travel with a task to a worker that shares no disk with the client."""
 
+import gzip
 import hashlib
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from cosim.campaign.references import VALUE, mirror
 from cosim.campaign.task import Done, Task, attempt, changed_input, simulate
+from cosim.errors import RunError
 from cosim.scenario.loading import FILE_KEYS, flatten, with_settings
-
-_MAY_NAME_FILES = (".sumocfg", ".cfg", ".xml")
+from cosim.text import open_text
 
 
 def pack(path: Path, digest: str) -> bytes:
@@ -21,34 +25,52 @@ def pack(path: Path, digest: str) -> bytes:
 
 
 def run_shipped(task: Task, contents: Sequence[bytes]) -> Done:
-    """``contents`` are those of ``task.inputs``, in order."""
+    """``contents`` are those of ``task.inputs``, in order. Only one at a time in a process."""
 
     def work() -> dict[str, Any]:
-        with TemporaryDirectory(prefix="cosim-inputs-") as folder:
-            root = Path(folder)
+        with TemporaryDirectory(prefix="inputs-") as folder, _with(task.references.variables):
+            root = Path(folder).resolve()
             for path, content in zip(task.inputs, contents, strict=True):
-                _mirror(path, root).parent.mkdir(parents=True, exist_ok=True)
-                if path.suffix.lower() in _MAY_NAME_FILES:
-                    content = _repointed(content, list(task.inputs), root)
-                _mirror(path, root).write_bytes(content)
+                if hashlib.sha256(content).hexdigest() != task.inputs[path]:
+                    raise RunError(f"{path} did not reach the worker as the client read it.")
+                mirror(path, root).parent.mkdir(parents=True, exist_ok=True)
+                mirror(path, root).write_bytes(content)
+            for path, renamed in task.references.renamed.items():
+                _rewrite(mirror(path, root), renamed)
             settings = flatten(task.scenario.model_dump())
             files = {key: settings[key] for key in FILE_KEYS if isinstance(settings[key], Path)}
-            moved: dict[str, Any] = {key: _mirror(path, root) for key, path in files.items()}
-            moved["plugin_folders"] = [_mirror(path, root) for path in task.scenario.plugin_folders]
-            return simulate(with_settings(task.scenario, moved), task.plugins)
+            moved: dict[str, Any] = {key: mirror(path, root) for key, path in files.items()}
+            moved["plugin_folders"] = [mirror(path, root) for path in task.scenario.plugin_folders]
+            originals = {mirror(path, root): path for path in task.inputs}
+            return simulate(task, with_settings(task.scenario, moved), originals)
 
     return attempt(task, work)
 
 
-def _mirror(path: Path, root: Path) -> Path:
-    """The whole path is kept below ``root``, so that relative names between files still hold."""
-    return root.joinpath(*path.parts[1:])
+def _rewrite(copy: Path, renamed: Mapping[str, str]) -> None:
+    def replace(match: re.Match[str]) -> str:
+        value = match[match.lastindex or 0]
+        return match[0].removesuffix(value) + renamed.get(value, value)
+
+    with open_text(copy, quiet=True) as file:
+        text = VALUE.sub(replace, file.read())
+    content = re.sub(r"\A\s*<\?xml\s.*?\?>", "", text).encode()  # it may name another encoding
+    copy.write_bytes(gzip.compress(content, 1) if copy.suffix == ".gz" else content)
 
 
-def _repointed(content: bytes, paths: Sequence[Path], root: Path) -> bytes:
-    """With absolute names of the other inputs changed to those of their copies."""
-    for path in paths:
-        if bytes(path) in content:
-            pattern = rb"(?<=[\"', >])" + re.escape(bytes(path)) + rb"(?=[\"', <])"
-            content = bytes(_mirror(path, root)).join(re.split(pattern, content))
-    return content
+@contextmanager
+def _with(variables: Mapping[str, str | None]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in variables}
+    _set(variables)
+    try:
+        yield
+    finally:
+        _set(before)
+
+
+def _set(variables: Mapping[str, str | None]) -> None:
+    for name, value in variables.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value

@@ -1,12 +1,11 @@
 """Runs what is missing of one or more campaigns, and writes their tables."""
 
 import re
-from collections.abc import Mapping
+import sys
+from collections.abc import Generator, Mapping
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from cosim.campaign.cluster import run_on_cluster
 from cosim.campaign.local import default_jobs, run_locally
@@ -15,6 +14,7 @@ from cosim.campaign.task import Executor, Task
 from cosim.errors import InputError, RunError, warn
 from cosim.results import campaign as store
 from cosim.results.campaign import CampaignResults
+from cosim.views.progress import State, shown
 from cosim.views.report import write_campaign_report
 
 _FAILURES_SHOWN = 5
@@ -37,28 +37,36 @@ def sweep(plans: Mapping[Path, Plan], executor: Executor) -> list[CampaignResult
     tasks: dict[str, Task] = {}
     homes: dict[str, list[Path]] = {}
     for folder, plan in plans.items():
-        store.begin(folder, plan.index())
         for run in plan.runs:
             tasks[run.task.key] = run.task
             homes.setdefault(run.task.key, []).append(folder)
-    missing = [task for key, task in tasks.items() if not _restore(key, homes[key])]
+    stored = {key for key in tasks if any(store.read_run(home, key) for home in homes[key])}
+    missing = [task for key, task in tasks.items() if key not in stored]
+    outcomes = executor(missing) if missing else iter(())  # a refusal leaves the folders untouched
 
     causes: dict[str, str] = {}
-    console = Console(stderr=True)
-    console.print(
-        f"{len(tasks) - len(missing)} runs are stored, {len(missing)} to do.", highlight=False
-    )
-    if missing:
-        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        with Progress(*columns, console=console, refresh_per_second=2) as bar:
-            for done in bar.track(executor(missing), len(missing), description="Running"):
-                if done.record is None:
-                    causes[done.key] = done.cause
-                    continue
-                described = {"scenario": tasks[done.key].scenario.model_dump(mode="json")}
-                for folder in homes[done.key]:
-                    store.store_run(folder, done.key, described | done.record)
-    finished = [_finish(folder, plan, causes) for folder, plan in plans.items()]
+    with ExitStack() as stack:
+        for folder in plans:
+            stack.enter_context(store.claimed(folder))
+        for folder, plan in plans.items():
+            store.begin(folder, plan.index())
+        for key in stored:
+            _share(key, homes[key])
+        print(f"{len(stored)} runs are stored, {len(missing)} to do.", file=sys.stderr)
+        state = State("Running", 0, len(missing), "runs")
+        stack.enter_context(shown(lambda: state))
+        if isinstance(outcomes, Generator):
+            stack.callback(outcomes.close)  # stops the workers, whatever ends the loop
+        for done in outcomes:
+            state = state._replace(done=state.done + 1)
+            if done.record is None:
+                causes[done.key] = done.cause
+                continue
+            described = {"scenario": tasks[done.key].scenario.model_dump(mode="json")}
+            for folder in homes[done.key]:
+                store.store_run(folder, done.key, described | done.record)
+        state = State("Writing the tables and the report")
+        finished = [_finish(folder, plan, causes) for folder, plan in plans.items()]
     _warn_of_findings(finished)
     return finished
 
@@ -76,14 +84,15 @@ def raise_failures(campaigns: list[CampaignResults]) -> None:
         raise RunError("\n".join([head, *lines[:_FAILURES_SHOWN], *more]))
 
 
-def _restore(key: str, folders: list[Path]) -> bool:
-    """Whether any of the folders has the run; if so, all have it afterwards."""
+def _share(key: str, folders: list[Path]) -> None:
+    """Copy a run that one of the folders has to the others."""
+    if len(folders) == 1:
+        return
     records = {folder: store.read_run(folder, key) for folder in folders}
     found = next((record for record in records.values() if record is not None), None)
     for folder, record in records.items():
         if record is None and found is not None:
             store.store_run(folder, key, found)
-    return found is not None
 
 
 def _finish(folder: Path, plan: Plan, causes: Mapping[str, str]) -> CampaignResults:

@@ -2,7 +2,7 @@
 
 import math
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,7 +12,9 @@ import numpy as np
 
 from cosim.arrays import Records
 from cosim.assembly import Simulation
+from cosim.campaign.references import References
 from cosim.cdms.requests import BY_D2D
+from cosim.cost import Cost
 from cosim.engine import Interval
 from cosim.errors import CosimError, RunError
 from cosim.results.manifest import code_sha256, file_sha256, versions
@@ -29,6 +31,8 @@ class Task(NamedTuple):
     inputs: dict[Path, str]  # SHA-256 of every file that the run reads
     plugins: dict[str, str]  # SHA-256 of the code of each
     code: dict[str, str]
+    references: References
+    cost: Cost
 
 
 class Done(NamedTuple):
@@ -37,7 +41,8 @@ class Done(NamedTuple):
     cause: str = ""  # why there is no record
 
 
-Executor = Callable[[Sequence[Task]], Iterator[Done]]  # yields each task once, as it ends
+# The call may refuse the tasks, but starts none. Its iterator yields each once, as it ends.
+Executor = Callable[[Sequence[Task]], Iterator[Done]]
 
 
 def code_identity() -> dict[str, str]:
@@ -66,20 +71,22 @@ def run_in_place(task: Task) -> Done:
 
     def work() -> dict[str, Any]:
         _check_unchanged(task)
-        record = simulate(task.scenario, task.plugins)
+        record = simulate(task, task.scenario, {path: path for path in task.inputs})
         _check_unchanged(task)
         return record
 
     return attempt(task, work)
 
 
-def simulate(scenario: Scenario, plugins: dict[str, str]) -> dict[str, Any]:
+def simulate(task: Task, scenario: Scenario, originals: Mapping[Path, Path]) -> dict[str, Any]:
+    """``originals`` has the files here that are known to stand for those of ``task.inputs``."""
     distances = _DistanceHistograms(scenario)
     with TemporaryDirectory(prefix="cosim-") as folder:
         simulation = Simulation(scenario, Path(folder))
         for name, digest in simulation.plugin_sha256.items():
-            if digest != plugins[name]:
+            if digest != task.plugins[name]:
                 raise RunError(f"The code of '{name}' is not what the campaign started with.")
+        _check_reads(task, simulation.input_files, originals)
         measured = measure(simulation, None, [distances.add])
     return {
         "policies": measured.policies,
@@ -90,6 +97,20 @@ def simulate(scenario: Scenario, plugins: dict[str, str]) -> dict[str, Any]:
 
 def changed_input(path: Path) -> RunError:
     return RunError(f"{path} changed while the campaign was running.")
+
+
+def _check_reads(task: Task, files: Sequence[Path], originals: Mapping[Path, Path]) -> None:
+    """The run must read what its key was made of: nothing else, and nothing less."""
+    planned = {(path.name, digest): path for path, digest in task.inputs.items()}
+    unread = dict(planned)
+    for file in files:
+        original = originals.get(file)
+        identity = file.name, task.inputs[original] if original else file_sha256(file)
+        if identity not in planned:
+            raise RunError(f"The worker would read {file}, which the campaign did not start with.")
+        unread.pop(identity, None)
+    for path in unread.values():
+        raise RunError(f"The worker would not read {path}, which the campaign started with.")
 
 
 def _check_unchanged(task: Task) -> None:

@@ -19,12 +19,12 @@ def execute(arguments: argparse.Namespace) -> int:
     from cosim.campaign.spec import read_campaign
     from cosim.campaign.sweep import choose_executor, raise_failures, sweep
     from cosim.views.campaign_table import campaign_table
+    from cosim.views.progress import State, shown
 
     executor = choose_executor(arguments.jobs, arguments.scheduler)
-    (results,) = sweep(
-        {arguments.out: make_plan(read_campaign(arguments.campaign, overrides(arguments)))},
-        executor,
-    )
+    with shown(lambda: State("Checking every point")):
+        plan = make_plan(read_campaign(arguments.campaign, overrides(arguments)))
+    (results,) = sweep({arguments.out: plan}, executor)
     if results.runs:
         print(campaign_table(results))
         print(f"Results are in {arguments.out}", file=sys.stderr)

@@ -1,0 +1,72 @@
+"""What a Dask worker does with a task: it hands the run to a process of its own.
+
+So a run that crashes leaves the worker and its other runs alive, and each run can have the
+client's environment variables.
+"""
+
+import multiprocessing
+import threading
+from functools import partial
+from multiprocessing.connection import wait
+from typing import Any
+
+from cosim.campaign.shipping import run_shipped
+from cosim.campaign.task import Done, Task
+from cosim.campaign.worker import Worker
+
+_IDLE_S = 5.0  # starting a process takes as long as a short run, so one waits for the next
+_POLL_S = 0.5
+_LOCK = threading.Lock()
+_idle: dict[Worker, threading.Timer] = {}
+
+
+class Order:
+    """Keeps Dask from looking for task keys inside a tuple."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+
+
+def run_order(order: Order, *contents: bytes) -> Done:
+    """A run whose process dies gets one more try."""
+    import distributed
+
+    dask: Any = distributed
+    host = dask.get_worker()
+    dask_task = host.state.tasks[host.get_current_task()]
+    for _ in range(2):
+        worker = _hire(host.local_directory)
+        worker.give(partial(run_shipped, order.task, contents))
+        while not wait([worker.pipe], _POLL_S):
+            if dask_task.state == "cancelled":  # the client is gone, and Dask stops no thread
+                worker.stop()
+                raise dask.Reschedule
+        if (done := worker.answer()) is not None:
+            _rest(worker)
+            return done
+        cause = worker.stop()
+    return Done(order.task.key, None, f"Its worker {cause}, on both tries.")
+
+
+def _hire(scratch: str) -> Worker:
+    with _LOCK:
+        if _idle:
+            worker, timer = _idle.popitem()
+            timer.cancel()
+            return worker
+        # A nanny's worker is a daemon, which may have no children lest they outlive it. Ours won't.
+        multiprocessing.current_process().daemon = False
+        # If both processes are killed at once, the next worker to start there clears that folder.
+        return Worker(scratch, daemon=True)
+
+
+def _rest(worker: Worker) -> None:
+    def dismiss() -> None:
+        with _LOCK:
+            if _idle.pop(worker, None) is not None:
+                worker.stop()
+
+    with _LOCK:
+        timer = _idle[worker] = threading.Timer(_IDLE_S, dismiss)
+        timer.daemon = True
+        timer.start()

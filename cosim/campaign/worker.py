@@ -1,0 +1,128 @@
+"""A process that does one run after another, so that a run that crashes takes nothing else along.
+
+concurrent.futures would fail every run in progress when one worker dies, so each has its own pipe.
+"""
+
+import multiprocessing
+import os
+import shutil
+import signal
+import sys
+import tempfile
+import threading
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from cosim.campaign.task import Done
+from cosim.errors import CosimWarning
+
+if sys.platform == "win32":
+    from multiprocessing.connection import PipeConnection as Connection
+else:
+    from multiprocessing.connection import Connection
+
+_STOP_WAIT_S = 5.0
+
+
+class Worker:
+    """A run's temporary files go into a folder that is removed by whichever side survives."""
+
+    def __init__(self, scratch: str | None = None, *, daemon: bool = False) -> None:
+        self._folder = Path(scratch or tempfile.gettempdir(), f"cosim-{uuid.uuid4().hex}")
+        context = multiprocessing.get_context("spawn")  # polars' threads do not survive a fork
+        self.pipe, far_end = context.Pipe()
+        # Closed by `stop` or by our death. Unlike a signal, that lets it unwind on Windows too.
+        far_lifeline, self._lifeline = context.Pipe(duplex=False)
+        arguments = far_end, far_lifeline, self._folder
+        self._process = context.Process(target=_serve, args=arguments, daemon=daemon)
+        with _deaf_to_ctrl_c():
+            self._process.start()
+        far_end.close()
+        far_lifeline.close()
+
+    def give(self, job: Callable[[], Done]) -> None:
+        with suppress(OSError):  # a dead worker is noticed when its answer is read
+            self.pipe.send(job)
+
+    def answer(self) -> Done | None:
+        """None if it died."""
+        try:
+            done: Done = self.pipe.recv()
+        except (EOFError, OSError):
+            return None
+        return done
+
+    def stop(self) -> str:
+        """Returns how the process ended."""
+        self.pipe.close()
+        self._lifeline.close()
+        self._process.join(_STOP_WAIT_S)
+        self._process.kill()
+        self._process.join()
+        shutil.rmtree(self._folder, ignore_errors=True)
+        code = self._process.exitcode or 0
+        if code >= 0:
+            return f"exited with code {code}"
+        name = {number.value: number.name for number in signal.Signals}.get(-code, str(-code))
+        hint = ", as happens when memory runs out" if name == "SIGKILL" else ""
+        return f"was killed by {name}{hint}"
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """An ignored signal stays ignored in a child: Ctrl-C reaches only us, and we stop it."""
+    if threading.current_thread() is not threading.main_thread():  # no other may set a handler
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+def _serve(pipe: Connection, lifeline: Connection, folder: Path) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows does not hand that down
+    warnings.simplefilter("ignore", CosimWarning)  # the client gave them when it checked the input
+    stopping = threading.Event()
+
+    def unwind(number: int, frame: object) -> None:
+        stopping.set()
+        raise SystemExit(128 + number)
+
+    signal.signal(signal.SIGTERM, unwind)
+    threading.Thread(target=_end_with, args=(lifeline, folder), daemon=True).start()
+    tempfile.tempdir = str(folder)
+    try:
+        while not stopping.is_set():
+            job = pipe.recv()
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            done = job()
+            del job  # it may hold large inputs
+            shutil.rmtree(folder, ignore_errors=True)
+            if not stopping.is_set():  # numba can turn the exit into an ordinary error
+                pipe.send(done)
+    except (EOFError, OSError, SystemExit):
+        pass
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    _exit(folder, 128 + signal.SIGTERM if stopping.is_set() else 0)
+
+
+def _end_with(lifeline: Connection, folder: Path) -> None:
+    with suppress(EOFError, OSError):
+        lifeline.recv()
+    if sys.platform == "win32":  # where os.kill would end the process on the spot
+        signal.raise_signal(signal.SIGTERM)
+    else:
+        os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(_STOP_WAIT_S)  # a kernel does not stop for a signal
+    _exit(folder, 128 + signal.SIGTERM)
+
+
+def _exit(folder: Path, code: int) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(code)  # skips a slow teardown
