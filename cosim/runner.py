@@ -5,6 +5,7 @@ import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from cosim.errors import InputError, warn
 from cosim.mobility.sumo.source import LOG_NAME
 from cosim.results import folder as run_folder
 from cosim.results.geography import write_geography
+from cosim.results.lock import contents
 from cosim.results.manifest import manifest
 from cosim.results.metrics import Figures, savings
 from cosim.results.recorder import Recorder
@@ -66,7 +68,7 @@ def run_observed(
     run_folder.check_target(folder, overwrite)
     with TemporaryDirectory(prefix="cosim-") as work_folder:
         simulation = Simulation(scenario, Path(work_folder))
-        with run_folder.staged(folder, overwrite) as staging:
+        with run_folder.staged(folder, overwrite, partial(_report, folder)) as staging:
             (staging / run_folder.SCENARIO).write_text(to_toml(simulation.scenario), "utf-8")
             with ExitStack() as stack:
                 stack.callback(_keep_log, Path(work_folder), staging)
@@ -77,6 +79,9 @@ def run_observed(
             _store(simulation, measured, staging)
     for finding in measured.findings:
         warn(finding)
+
+
+def _report(folder: Path) -> None:
     # Only now that the results are in place: nothing that happens here can lose them.
     with _dispensable(f"{run_folder.REPORT} (try `cosim report {folder}`)"):
         write_run_report(folder)
@@ -134,7 +139,7 @@ def _store(simulation: Simulation, measured: Measured, folder: Path) -> None:
         "savings": savings(measured.policies),
     }
     run_folder.write_json(folder / run_folder.SUMMARY, summary)
-    files = [run_folder.MANIFEST, run_folder.REPORT, *(file.name for file in folder.iterdir())]
+    files = [run_folder.MANIFEST, run_folder.REPORT, *(file.name for file in contents(folder))]
     provenance = manifest(simulation.source.backend, simulation.input_files, measured.timing, files)
     run_folder.write_json(
         folder / run_folder.MANIFEST, provenance | {"findings": measured.findings}

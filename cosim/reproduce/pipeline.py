@@ -27,6 +27,7 @@ from cosim.reproduce.readings import (
 from cosim.reproduce.sweeps import DISTANCE_CAMPAIGN, SWEEPS, Results
 from cosim.reproduce.theory_figures import draw_closest_range, draw_distance
 from cosim.results.files import write_atomically
+from cosim.results.lock import contents, sole_writer
 from cosim.scenario.model import Scenario
 
 QUICK_REPLICATIONS = 3
@@ -55,20 +56,21 @@ def reproduce(
     literal_plans = planned(LITERAL, SWEEPS)
     mode = ["quick" if quick else "full", "SUMO" if sumo else "Poisson"]
     mode += [f"{key}={json.dumps(given[key], default=str)}" for key in sorted(given)]
-    _claim_folder(folder, ", ".join(mode))
 
-    results = {DEFAULTS: _run(plans, folder / "campaigns", executor)}
-    _draw(results[DEFAULTS], scenario, folder / "figures")
-    results[LITERAL] = _run(literal_plans, folder / LITERAL, executor)
-    settings[CALIBRATED] = calibrated_settings(settings[LITERAL], results[LITERAL])
-    results[CALIBRATED] = _run(planned(CALIBRATED, SWEEPS), folder / CALIBRATED, executor)
-    columns = {
-        reading: Column(
-            settings[reading], claims(found, reading == CALIBRATED), cellular_energy_mj(found)
-        )
-        for reading, found in results.items()
-    }
-    write_claims(folder / "claims.csv", columns)
+    with sole_writer(folder):
+        _claim_folder(folder, ", ".join(mode))
+        results = {DEFAULTS: _run(plans, folder / "campaigns", executor)}
+        _draw(results[DEFAULTS], scenario, folder / "figures")
+        results[LITERAL] = _run(literal_plans, folder / LITERAL, executor)
+        settings[CALIBRATED] = calibrated_settings(settings[LITERAL], results[LITERAL])
+        results[CALIBRATED] = _run(planned(CALIBRATED, SWEEPS), folder / CALIBRATED, executor)
+        columns = {
+            reading: Column(
+                settings[reading], claims(found, reading == CALIBRATED), cellular_energy_mj(found)
+            )
+            for reading, found in results.items()
+        }
+        write_claims(folder / "claims.csv", columns)
     return columns
 
 
@@ -125,10 +127,9 @@ def _claim_folder(folder: Path, mode: str) -> None:
         # Until it is written again, claims.csv would vouch for figures that may be outdated.
         (folder / "claims.csv").unlink(missing_ok=True)
         return
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+    if contents(folder):
         raise InputError(f"{folder} is not empty and holds no reproduction. Choose another folder.")
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         write_atomically(marker, mode + "\n")
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None

@@ -26,9 +26,7 @@ def check_target(folder: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def staged(
-    folder: Path, overwrite: bool, last: Callable[[], None] = lambda: None
-) -> Iterator[Path]:
+def staged(folder: Path, overwrite: bool, last: Callable[[], None]) -> Iterator[Path]:
     """A place to write the run. Only if the block succeeds does it replace an earlier one.
 
     ``last`` is called with the run in place, and before another writer is let in.

@@ -13,15 +13,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from cosim.results.campaign import INDEX
     from cosim.results.folder import STAGING, SUMMARY
+    from cosim.results.lock import sole_writer
     from cosim.views.report import write_campaign_report, write_run_report
 
     folder = arguments.folder
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name the folder of a run or a campaign.")
     if (folder / INDEX).exists():
-        print(write_campaign_report(folder))
+        write = write_campaign_report
     elif (folder / SUMMARY).exists() or (folder / STAGING).exists():
-        print(write_run_report(folder))
+        write = write_run_report
     else:
         raise InputError(f"{folder} holds neither a run ({SUMMARY}) nor a campaign ({INDEX}).")
+    with sole_writer(folder):
+        print(write(folder))
     return 0
