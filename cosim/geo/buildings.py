@@ -1,4 +1,4 @@
-"""`buildings.file`: outlines from SUMO polygons or a GIS file, repaired and turned into walls."""
+"""`buildings.file`: outlines from SUMO, OpenStreetMap or a GIS file, repaired and made walls."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,8 +10,10 @@ import shapely
 from cosim.arrays import Floats, Ints
 from cosim.errors import InputError, warn
 from cosim.geo.area import Area
+from cosim.geo.osm_file import NOT_A_BUILDING, buildings_in
 from cosim.geo.placing import FAR_M, Placer, Where
-from cosim.geo.sumo_shapes import is_sumo_xml, read_shapes
+from cosim.geo.projection import LON_LAT
+from cosim.geo.sumo_shapes import read_shapes, xml_kind
 from cosim.geo.walls import NO_BUILDING, Walls, index_walls
 from cosim.text import require_file
 
@@ -32,9 +34,11 @@ def read_buildings(file: Literal["auto"] | Path, area: Area) -> tuple[Polygons, 
         shapes, where = _from_sumo(files, placer, untyped_count=False)
     else:
         require_file(file, "buildings.file")
-        if is_sumo_xml(file):
-            files = (file,)
+        files, kind = (file,), xml_kind(file)
+        if kind == "sumo":
             shapes, where = _from_sumo(files, placer, untyped_count=True)
+        elif kind == "osm":
+            shapes, where = _from_osm(file, placer)
         else:
             shapes, where, files = _from_layer(file, placer)
     corners, shape = shapely.get_coordinates(shapes, return_index=True)
@@ -110,7 +114,7 @@ def _from_layer(path: Path, placer: Placer) -> tuple[Polygons, Where, tuple[Path
     features, crs, files = read_layer(path, "Polygon", "buildings", placer)
     if "building" in features.columns:  # OpenStreetMap's tag, in an export with other areas too
         tags = features["building"].astype("string").fillna("").str.lower()
-        features = features[~tags.isin(["", "no", "false"])]
+        features = features[~tags.isin(NOT_A_BUILDING)]
     shapes = features.geometry.to_numpy()
     dropped = (shapely.get_dimensions(shapes) != 2) | shapely.is_empty(shapes)
     if dropped.all():
@@ -119,10 +123,19 @@ def _from_layer(path: Path, placer: Placer) -> tuple[Polygons, Where, tuple[Path
         first = features.index[dropped.argmax()]
         _warn_of_dropped(f"{path}, feature {first}", dropped.sum(), len(dropped))
     features, shapes = features[~dropped], shapes[~dropped]
-    corners, shape = shapely.get_coordinates(shapes, return_index=True)
 
     def where(row: int) -> str:
         return f"{path}, feature {features.index[row]}"
 
+    return _placed(shapes, crs, where, placer), where, files
+
+
+def _from_osm(path: Path, placer: Placer) -> tuple[Polygons, Where]:
+    _, places, shapes = zip(*buildings_in(path), strict=True)
+    return _placed(np.array(shapes), LON_LAT, places.__getitem__, placer), places.__getitem__
+
+
+def _placed(shapes: Polygons, crs: str | None, where: Where, placer: Placer) -> Polygons:
+    corners, shape = shapely.get_coordinates(shapes, return_index=True)
     placer.require_near(corners, crs, lambda corner: where(shape[corner]), "buildings")
-    return shapely.transform(shapes, lambda xy: placer.on_map(xy, crs, where)), where, files
+    return shapely.transform(shapes, lambda xy: placer.on_map(xy, crs, where))

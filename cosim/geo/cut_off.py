@@ -6,7 +6,7 @@ from pathlib import Path
 from cosim.errors import InputError
 from cosim.xml_stream import elements
 
-_XML_ENDINGS = (".gml", ".kml", ".gpx", ".osm")
+_XML_ENDINGS = (".gml", ".kml", ".gpx")
 
 
 def require_whole(path: Path) -> None:

@@ -28,7 +28,7 @@ def lay_out(scenario: Scenario, area: Area) -> Layout:
     else:
         from cosim.geo.site_file import read_sites
 
-        sites, files = read_sites(scenario.sites.file, area)
+        sites, files = read_sites(scenario.sites.file, scenario.sites, area)
     if scenario.buildings.file is None:
         return Layout(area, sites, input_files=files)
     from cosim.geo.buildings import read_buildings, walls_and_hosts

@@ -12,6 +12,7 @@ from cosim.geo.area import Area
 from cosim.geo.projection import LON_LAT, in_degree_range
 
 FAR_M = 5000.0  # from every road: such a thing belongs to another map
+NEAR_M = 2000.0  # a site farther from the roads stays only if it is the nearest to some road
 _ROAD_SPACING_M = 50.0
 _SITES_APART_M = 10.0
 _CORNERS_APART_M = 0.01

@@ -1,7 +1,8 @@
-"""`sites.file`: real sites, from a table, a GIS file or SUMO's POIs."""
+"""`sites.file`: real sites, from a table, a GIS file, OpenStreetMap or SUMO's POIs."""
 
 import re
 from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,11 +14,13 @@ from cosim.arrays import Floats, Ints
 from cosim.decimal_mark import Numbers
 from cosim.errors import InputError, warn
 from cosim.geo.area import Area
+from cosim.geo.cells import CELL_KEYS, ENB_NAMES, Enbs, enbs_of
 from cosim.geo.colouring import reuse_distance_m, reuse_groups
-from cosim.geo.placing import Placer, Where
+from cosim.geo.placing import NEAR_M, Placer, Where
 from cosim.geo.projection import LON_LAT
 from cosim.geo.sites import MAX_SITES, Sites, nearest_triples
-from cosim.geo.sumo_shapes import is_sumo_xml, read_shapes
+from cosim.geo.sumo_shapes import read_shapes, xml_kind
+from cosim.scenario.places import SiteSettings
 from cosim.table import (
     POSITION_NAMES,
     ROW,
@@ -29,59 +32,76 @@ from cosim.table import (
 )
 from cosim.text import first_text, require_file
 
-_ID_NAMES = ("id", "siteid", "enb", "enbid", "site", "name", "sitename", "cellid")
-_CELL_KEYS = ("radio", "mcc", "net", "area", "cell")  # together, the id of a cell in OpenCelliD
+_LABEL_NAMES = {
+    "id": ("id", "siteid", "enb", "enbid", "site", "name", "sitename"),
+    "enb": ENB_NAMES,
+    **CELL_KEYS,
+}
 _COLUMNS = Columns(
-    {"id": _ID_NAMES, **POSITION_NAMES, **{key: (key,) for key in _CELL_KEYS}},
-    has_position,
-    "the columns x and y, or lon and lat",
+    _LABEL_NAMES | POSITION_NAMES, has_position, "the columns x and y, or lon and lat"
 )
 _OPENCELLID_HEADER = (
-    *(*_CELL_KEYS, "unit", "lon", "lat", "range", "samples"),
+    *(*CELL_KEYS, "unit", "lon", "lat", "range", "samples"),
     *("changeable", "created", "updated", "averageSignal"),
 )
-_NEAR_M = 2000.0  # a site farther from the roads stays only if it is the nearest to some road
 _SAME_MAST_M = 1.0
 
 
 class _Listed(NamedTuple):
-    ids: Sequence[str | None]
+    labels: pl.DataFrame  # as text, those columns of _LABEL_NAMES that the file has
     points: Floats
     crs: str | None
     where: Where
     files: tuple[Path, ...]
 
 
-def read_sites(path: Path, area: Area) -> tuple[Sites, tuple[Path, ...]]:
+def read_sites(path: Path, settings: SiteSettings, area: Area) -> tuple[Sites, tuple[Path, ...]]:
     """The sites, and the files that were read for them."""
     require_file(path, "sites.file")
     placer = Placer(area)
     if re.search(r"\.(csv|tsv|txt)(\.gz)?$", path.name.lower()):
         listed = _from_table(path, placer)
     else:
-        listed = _from_pois(path, placer) if is_sumo_xml(path) else _from_layer(path, placer)
+        read = {"sumo": _from_pois, "osm": _from_osm, None: _from_layer}[xml_kind(path)]
+        listed = read(path, placer)
     placer.require_near(listed.points, listed.crs, listed.where, "sites")
+    xy_m = placer.on_map(listed.points, listed.crs, listed.where)
+    enbs = enbs_of(listed.labels, xy_m, placer.gaps_m(xy_m), settings, str(path))
+
+    def where(enb: int) -> str:
+        return listed.where(enbs.rows[enb])
+
     # To the centimetre, as SUMO writes them, so that every format gives the same numbers.
-    xy_m = placer.on_map(listed.points, listed.crs, listed.where).round(2)
-    kept = _one_per_mast(xy_m, _of_use(xy_m, placer, listed.where), listed.where)
+    xy_m = enbs.xy_m.round(2)
+    kept = _one_per_mast(xy_m, _of_use(xy_m, placer, where), where)
     if len(kept) > MAX_SITES:
         raise InputError(f"{path} has {len(kept):,} sites on the map; the limit is {MAX_SITES:,}.")
-    row_of: dict[str, int] = {}
-    for row in kept.tolist():
-        name = listed.ids[row] or f"eNB{row + 1}"
-        if row_of.setdefault(name, row) != row:
-            raise InputError(f"{listed.where(row)}: the id '{name}' is taken by an earlier site.")
-    xy_m = xy_m[kept]
+    if enbs.note:
+        warn(f"{path}: {enbs.note}")
+    ids, xy_m = _unique_ids(enbs, kept.tolist(), where), xy_m[kept]
     group = reuse_groups(xy_m)
-    sites = Sites(tuple(row_of), xy_m, group, reuse_distance_m(xy_m, group), nearest_triples(xy_m))
+    sites = Sites(ids, xy_m, group, reuse_distance_m(xy_m, group), nearest_triples(xy_m))
     return sites, listed.files
+
+
+def _unique_ids(enbs: Enbs, kept: Sequence[int], where: Where) -> tuple[str, ...]:
+    """The file's own ids must differ. One that we compose gives way, with a number after it."""
+    owner: dict[str, int] = {}
+    for enb in kept:
+        if (name := enbs.ids[enb]) and owner.setdefault(name, enb) != enb:
+            raise InputError(f"{where(enb)}: the id '{name}' is taken by an earlier site.")
+    for enb in kept:
+        if not enbs.ids[enb]:
+            label = enbs.labels[enb] or f"eNB{enbs.rows[enb] + 1}"
+            names = (label if number == 1 else f"{label}#{number}" for number in count(1))
+            owner[next(name for name in names if name not in owner)] = enb
+    return tuple(sorted(owner, key=owner.__getitem__))
 
 
 def _of_use(xy_m: Floats, placer: Placer, where: Where) -> Ints:
     """Idle sites far off the map would dilute the spectrum occupancy."""
-    gaps_m = placer.gaps_m(xy_m)
-    useful, placed = gaps_m <= _NEAR_M, np.flatnonzero(np.isfinite(gaps_m))
-    useful[placed[KDTree(xy_m[placed]).query(placer.road_points)[1]]] = True
+    useful = placer.gaps_m(xy_m) <= NEAR_M
+    useful[KDTree(xy_m).query(placer.road_points)[1]] = True
     if not useful.all():
         warn(
             f"{where(int(useful.argmin()))}: this site is far from every road and is left out "
@@ -102,7 +122,8 @@ def _one_per_mast(xy_m: Floats, rows: Ints, where: Where) -> Ints:
 
 
 def _from_table(path: Path, placer: Placer) -> _Listed:
-    headless = re.match(r"(GSM|UMTS|LTE|NR|CDMA),\d+,", first_text(path))  # a country's download
+    # A country's download has no header.
+    headless = re.match(r'"?(GSM|UMTS|LTE|NR|CDMA|NBIOT)"?, *"?\d+"?,', first_text(path))
     batches = list(csv_batches(path, _COLUMNS, _OPENCELLID_HEADER if headless else None))
     if not batches:
         raise InputError(f"{path} lists no sites.")
@@ -114,20 +135,17 @@ def _from_table(path: Path, placer: Placer) -> _Listed:
         refuse(table, table[name].is_null(), where, name, "is missing")
     numbers = Numbers(lambda: [], where, not headless and points_may_group(path, _COLUMNS))
     points = numbers.read(table, names).select(names).to_numpy()
-    ids = [None] * len(table)
     if "id" in table.columns:
         is_sum = table["id"].str.contains(r"(?i)^(totals?|sum|mean|average):?$")
         refuse(table, is_sum, where, "id", "is a spreadsheet's summary, not a site. Delete the row")
-        ids = table["id"].str.replace_all("\u00a0", " ").to_list()
-    elif "cell" in table.columns:
-        keys = [key for key in _CELL_KEYS if key in table.columns]
-        ids = table.select(pl.concat_str(keys, separator="-")).to_series().to_list()
+    labels = table.select(name for name in _LABEL_NAMES if name in table.columns)
+    labels = labels.select(pl.all().str.replace_all("\u00a0", " "))
 
     def row_of(place: int) -> str:
         return f"{where} {table[ROW][int(place)]}"
 
     crs = LON_LAT if in_degrees else placer.unlabelled_crs(points, row_of, are_sites=True)
-    return _Listed(ids, points, crs, row_of, (path,))
+    return _Listed(labels, points, crs, row_of, (path,))
 
 
 def _from_pois(path: Path, placer: Placer) -> _Listed:
@@ -138,7 +156,20 @@ def _from_pois(path: Path, placer: Placer) -> _Listed:
     if any(poi.crs != crs for poi in pois):
         crs, pois = None, [poi._replace(points=poi.on_map(placer)) for poi in pois]
     points = np.concatenate([poi.points for poi in pois])
-    return _Listed([poi.id for poi in pois], points, crs, lambda row: pois[row].where, (path,))
+    labels = pl.DataFrame({"id": [poi.id for poi in pois]})
+    return _Listed(labels, points, crs, lambda row: pois[row].where, (path,))
+
+
+def _from_osm(path: Path, placer: Placer) -> _Listed:
+    from cosim.geo.osm_file import masts_in
+
+    ids, places, shapes = zip(*masts_in(path), strict=True)
+    warn(
+        f"{path}: the sites are its {len(ids):,} masts, whoever operates them. OpenStreetMap "
+        "lacks many, above all those on roofs."
+    )
+    points = np.array([shape.centroid.coords[0] for shape in shapes])
+    return _Listed(pl.DataFrame({"id": ids}), points, LON_LAT, places.__getitem__, (path,))
 
 
 def _from_layer(path: Path, placer: Placer) -> _Listed:
@@ -146,6 +177,8 @@ def _from_layer(path: Path, placer: Placer) -> _Listed:
 
     from cosim.geo.gis_file import read_layer
 
+    if path.suffix.lower() == ".pbf":
+        warn(f"{path}: every node with a tag counts as a site. Only in XML are masts told apart.")
     features, crs, files = read_layer(path, "Point", "sites", placer)
     shapes = features.geometry.to_numpy()
 
@@ -154,8 +187,12 @@ def _from_layer(path: Path, placer: Placer) -> _Listed:
 
     for row in np.flatnonzero(shapely.get_num_coordinates(shapes) != 1).tolist():
         raise InputError(f"{where(row)}: a site must be one point.")
-    ids: list[str | None] = [None] * len(features)
-    if (place := _COLUMNS.find(list(features.columns)).get("id")) is not None:
-        column = features.iloc[:, place].convert_dtypes()  # whole numbers stay whole beside gaps
-        ids = column.astype("string").fillna("").str.strip().tolist()
-    return _Listed(ids, shapely.get_coordinates(shapes), crs, where, files)
+    labels = {}
+    for name, place in _COLUMNS.find(list(features.columns)).items():
+        if name in _LABEL_NAMES:
+            column = features.iloc[
+                :, place
+            ].convert_dtypes()  # whole numbers stay whole beside gaps
+            texts = column.astype("string").fillna("").str.strip().tolist()
+            labels[name] = pl.Series(texts, dtype=pl.String).replace("", None)
+    return _Listed(pl.DataFrame(labels), shapely.get_coordinates(shapes), crs, where, files)

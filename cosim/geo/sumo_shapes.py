@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from cosim.xml_stream import elements
 if TYPE_CHECKING:
     from cosim.geo.placing import Placer
 
-_OTHER_FORMATS = (".gml", ".kml", ".gpx", ".osm")
+_OTHER_FORMATS = (".gml", ".kml", ".gpx")
 TRUE_WORDS = ("1", "true", "yes", "on", "x")
 
 
@@ -31,8 +31,12 @@ class Shape(NamedTuple):
         return placer.on_map(self.points, self.crs, lambda _: self.where)
 
 
-def is_sumo_xml(path: Path) -> bool:
-    return path.suffix.lower() not in _OTHER_FORMATS and root_tag(first_text(path)) is not None
+def xml_kind(path: Path) -> Literal["osm", "sumo"] | None:
+    """None for a file that is no XML, or is in a format of GDAL's."""
+    root = root_tag(first_text(path))
+    if root == "osm":
+        return "osm"
+    return None if root is None or path.suffix.lower() in _OTHER_FORMATS else "sumo"
 
 
 def read_shapes(path: Path, wanted: str, placer: "Placer") -> Iterator[Shape]:
