@@ -2,14 +2,32 @@
 
 import difflib
 import os
+import re
 import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+# Controls other than tab and line feed, then the marks that break lines or reorder text.
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]"
+)
 
-class CosimError(Exception):
+
+def printable(text: str) -> str:
+    """With the characters that a terminal would obey spelled out, as Python does."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+class _Printable(Exception):
+    """Messages quote users' files, and end on a terminal whoever prints them."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(printable(arg) if isinstance(arg, str) else arg for arg in args))
+
+
+class CosimError(_Printable):
     """Base of every error that cosim raises on purpose."""
 
 
@@ -21,7 +39,7 @@ class RunError(CosimError, RuntimeError):
     """The input was accepted but the run failed. The command exits with 1."""
 
 
-class CosimWarning(UserWarning):
+class CosimWarning(_Printable, UserWarning):
     """The run goes on, but its numbers may not mean what the user expects."""
 
 

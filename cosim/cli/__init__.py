@@ -5,13 +5,15 @@ import os
 import pkgutil
 import signal
 import sys
+import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
+from typing import NoReturn
 
 from cosim.cli import commands
-from cosim.errors import CosimError, CosimWarning, InputError
+from cosim.errors import CosimError, CosimWarning, InputError, printable
 from cosim.version import __version__
 
 EXIT_FAILED, EXIT_BAD_INPUT = 1, 2
@@ -28,20 +30,33 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BaseException as error:
         # An interrupt can surface as another error: numba wraps it, and SUMO gets Ctrl-C too.
         if received:
-            print("cosim: interrupted.", file=sys.stderr)
+            _say("cosim: interrupted.")
             return 128 + received[0]
         if isinstance(error, BrokenPipeError):  # the reader of our output has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return EXIT_FAILED
         if not isinstance(error, CosimError | OSError | MemoryError):
+            sys.excepthook = lambda *fault: _say(
+                "".join(traceback.format_exception(*fault)).rstrip()
+            )
             raise
-        print(f"cosim: error: {str(error) or 'out of memory.'}", file=sys.stderr)
+        _say(f"cosim: error: {str(error) or 'out of memory.'}")
         return EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED
+
+
+def _say(text: str) -> None:
+    """Other libraries' errors and warnings may quote users' files too."""
+    print(printable(text), file=sys.stderr)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))  # a shell's pattern can bring any file name here
 
 
 def _parser() -> argparse.ArgumentParser:
     # No abbreviations: a later flag would make a script's abbreviation ambiguous.
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="cosim",
         description="Co-simulation of D2D data offloading among vehicles.",
         allow_abbrev=False,
@@ -78,7 +93,7 @@ def _signals_unwind(received: list[int]) -> Iterator[None]:
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
     def show(message: Warning | str, *details: object, **more: object) -> None:
-        print(f"cosim: warning: {message}", file=sys.stderr)
+        _say(f"cosim: warning: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", CosimWarning)
