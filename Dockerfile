@@ -1,5 +1,7 @@
 ARG BASE=debian:bookworm-slim
-FROM ${BASE}
+
+# Nothing here may need BuildKit, which not every installation of Docker has.
+FROM ${BASE} AS system
 
 # The first row is for Python, the second for SUMO, the third for SUMO-GUI with or without a screen.
 RUN apt-get update \
@@ -7,26 +9,32 @@ RUN apt-get update \
         ca-certificates python3 python3-venv \
         libgl1 libx11-6 libxext6 libxrender1 libatomic1 libexpat1 \
         libgl1-mesa-dri fontconfig-config fonts-dejavu-core xvfb xauth \
-    && rm -rf /var/lib/apt/lists/* \
-    && python3 -m venv /opt/cosim
+    && rm -rf /var/lib/apt/lists/*
 ENV PATH=/opt/cosim/bin:$PATH
 
-# The dependencies come first, so that a change to the code does not fetch them again. The
-# optional secret is the CA bundle of a proxy; it is not stored in the image.
-COPY pyproject.toml constraints.txt /usr/src/cosim/
-RUN --mount=type=secret,id=pip_cert \
-    if [ -s /run/secrets/pip_cert ]; then export PIP_CERT=/run/secrets/pip_cert; fi \
+# The dependencies have a stage of their own: a change to the code does not fetch them again, and
+# the CA bundle of a proxy stays out of the image. The brackets make that file optional.
+FROM system AS dependencies
+COPY pyproject.toml constraints.txt proxy-ca.pe[m] /usr/src/cosim/
+RUN python3 -m venv /opt/cosim \
     && cd /usr/src/cosim \
+    && if [ -s proxy-ca.pem ]; then export PIP_CERT=/usr/src/cosim/proxy-ca.pem; fi \
     && python -c 'import tomllib; file = tomllib.load(open("pyproject.toml", "rb")); \
 print(*file["build-system"]["requires"], *file["project"]["dependencies"], \
 *file["project"]["optional-dependencies"]["cluster"], sep="\n")' > requirements.txt \
     && pip install --no-cache-dir --constraint constraints.txt --requirement requirements.txt
 
+FROM system
+COPY --from=dependencies /opt/cosim /opt/cosim
+
 # numba keys its cache by processor. Compiled for a generic one, the kernels serve on any host.
 ENV NUMBA_CPU_NAME=generic \
     NUMBA_CACHE_DIR=/var/cache/cosim/numba \
     MPLCONFIGDIR=/var/cache/cosim/matplotlib
-COPY . /usr/src/cosim/
+COPY README.md constraints.txt pyproject.toml /usr/src/cosim/
+COPY cosim /usr/src/cosim/cosim
+COPY runners /usr/src/cosim/runners
+COPY sumo_networks /usr/src/cosim/sumo_networks
 # The image is run under the caller's uid, and numba ignores a cache that it cannot write to.
 RUN pip install --no-cache-dir --no-index --no-build-isolation /usr/src/cosim \
     && python /usr/src/cosim/runners/compile_kernels.py \

@@ -31,15 +31,16 @@ fi
 
 step "Building"
 "${buildah[@]}" rmi "$image" > /dev/null 2>&1 || true # of an earlier check
-secret=()
-if [ -n "${PIP_CERT:-}" ]; then secret=(--secret "id=pip_cert,src=$PIP_CERT"); fi
-"${buildah[@]}" bud --isolation chroot --pull-never "${secret[@]}" --tag "$image" .
+runners/with_context.sh "${buildah[@]}" bud --isolation chroot --pull-never --tag "$image"
 container=$("${buildah[@]}" from --pull-never "$image")
 install -d -o "${stranger%:*}" -g "${stranger#*:}" "$work/data"
 
 step "The entry point is cosim, and the default user is not root"
 [ "$("${buildah[@]}" inspect --format '{{.OCIv1.Config.Entrypoint}}' "$container")" = "[cosim]" ]
 [ "$("${buildah[@]}" run --isolation chroot "$container" -- id -u)" = 1000 ]
+
+step "No CA bundle of a proxy is in the image"
+[ -z "$(inside find /usr/src /opt -name proxy-ca.pem)" ]
 
 step "The installed versions are the pinned ones"
 inside pip list --format=freeze > "$work/installed"

@@ -53,7 +53,7 @@ case $rootless in
     *rootless*) options+=(--user 0:0) ;;
     *) options+=(--user "$(id -u):$(id -g)") ;;
 esac
-if [ -t 1 ] && [ -t 2 ]; then options+=(--tty --interactive); fi
+if [ -t 0 ] && [ -t 1 ] && [ -t 2 ]; then options+=(--tty --interactive); fi
 
 if $gui; then
     [ -n "${DISPLAY:-}" ] || refuse "--gui needs a display, and DISPLAY is not set. See docs/docker.md."
@@ -68,7 +68,6 @@ fi
 
 build=(--tag "$image")
 if [ -n "${COSIM_BASE:-}" ]; then build+=(--build-arg "BASE=$COSIM_BASE"); fi
-if [ -n "${PIP_CERT:-}" ]; then build+=(--secret "id=pip_cert,src=$PIP_CERT"); fi
-"$engine" build "${build[@]}" "$project" >&2
+"$project/runners/with_context.sh" "$engine" build "${build[@]}" >&2
 
 exec "$engine" run "${options[@]}" "$image" "$@"
