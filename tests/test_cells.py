@@ -44,6 +44,7 @@ def write(path, cells, layout="download"):
         "download": ("", "{0},{1},{2},{3},{4},0,{5},{6},900,3,1,0,0,0"),
         "api": ("lat,lon,mcc,mnc,lac,cellid,radio,cid\n", "{6},{5},{1},{2:02},{3},{4},{0},0"),
         "numbered": ("id;Radio;MCC;MNC;TAC;ECI;lon;lat\n", "{7};{0};{1};{2};{3};{4}.0;{5};{6}"),
+        "spreadsheet": ("radio;mcc;net;area;cell;lon;lat\n", "{0};{1};{2};{3};{4:,};{5};{6}"),
         "no radio": ("mcc,net,area,cell,lon,lat\n", "{1},{2},{3},{4},{5},{6}"),
     }[layout]
     lines = (line.format(*cell[:5], *places[n], n) for n, cell in enumerate(cells))
@@ -63,7 +64,13 @@ def read(path, **settings):
 
 @pytest.mark.parametrize(
     ("name", "layout"),
-    [("262.csv.gz", "download"), ("a.csv", "api"), ("a.csv", "numbered"), ("a.gpkg", "layer")],
+    [
+        ("262.csv.gz", "download"),
+        ("a.csv", "api"),
+        ("a.csv", "numbered"),
+        ("a.csv", "spreadsheet"),
+        ("a.gpkg", "layer"),
+    ],
 )
 def test_one_operators_lte_cells_make_an_enb_at_their_mean(name, layout, tmp_path):
     sites, said = read(write(tmp_path / name, CITY, layout))

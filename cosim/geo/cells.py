@@ -57,7 +57,7 @@ def enbs_of(
         nameless = cells.filter(pl.col("enb").is_null(), pl.col("gap_m") <= NEAR_M)
         count, cells = len(cells), _grouped(cells)
         if len(cells) < count:
-            notes.insert(0, f"{count:,} cells are grouped into {len(cells):,} eNBs.")
+            notes.insert(0, f"{count:,} cells are grouped into {_many(len(cells), 'eNB')}.")
         if len(nameless) and {"radio", "mcc", "net"} & set(listed.columns):
             notes.append(_why_not_grouped(nameless, settings))
     return Enbs(
@@ -88,7 +88,10 @@ def _tidied(listed: pl.DataFrame, settings: SiteSettings) -> pl.DataFrame:
     return (
         table.with_row_index("row")
         .with_columns(
-            pl.col("mcc", "net", "area", "cell").str.replace(r"^0*(\d+)([.,]00?)?$", "$1"),
+            pl.col("mcc", "net", "area", "cell")
+            .str.replace(r"[.,]00?$", "")
+            .str.replace_all(r"[.,' ](\d{3})", "$1")  # no code has a fraction
+            .str.replace(r"^0+(\d+)$", "$1"),
             pl.col("radio").str.to_uppercase().replace(_RADIO_OF),
             label=label,
         )
@@ -141,11 +144,15 @@ def _counted(cells: pl.DataFrame) -> str:
     counts = cells.group_by("network").agg(near=(pl.col("gap_m") <= NEAR_M).sum(), all=pl.len())
     counts = counts.sort("near", "all", "network", descending=[True, True, False])
     shown = [
-        f"{network or 'unlabelled'} ({count:,} cell{'s' * (count != 1)})"
+        f"{network or 'unlabelled'} ({_many(count, 'cell')})"
         for network, _, count in counts.head(_NETWORKS_SHOWN).rows()
     ]
     more = counts["all"][_NETWORKS_SHOWN:].sum()
     return ", ".join(shown) + (f" and {more:,} cells of others" if more else "")
+
+
+def _many(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _cell_ids_per_enb(cells: pl.DataFrame, settings: SiteSettings) -> int | None:

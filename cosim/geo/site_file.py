@@ -123,7 +123,7 @@ def _one_per_mast(xy_m: Floats, rows: Ints, where: Where) -> Ints:
 
 def _from_table(path: Path, placer: Placer) -> _Listed:
     # A country's download has no header.
-    headless = re.match(r'"?(GSM|UMTS|LTE|NR|CDMA|NBIOT)"?, *"?\d+"?,', first_text(path))
+    headless = re.match(r'(?i)"?(GSM|UMTS|LTE|NR|CDMA|NBIOT)[" ]*,[" ]*\d', first_text(path))
     batches = list(csv_batches(path, _COLUMNS, _OPENCELLID_HEADER if headless else None))
     if not batches:
         raise InputError(f"{path} lists no sites.")

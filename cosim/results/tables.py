@@ -1,6 +1,5 @@
 """Parquet tables that are written in parts, so that memory does not grow with the run."""
 
-import glob
 from pathlib import Path
 
 import polars as pl
@@ -19,9 +18,6 @@ class PartedTable:
 
     def finish(self) -> None:
         parts = [part for _, part in sorted(self._parts, key=lambda ranked: ranked[0])]
-        # Escaped, because older versions of polars cannot be told that a name is no pattern.
-        pl.scan_ipc([glob.escape(str(part)) for part in parts]).sink_parquet(
-            self._path, row_group_size=65_536
-        )
+        pl.scan_ipc(parts, glob=False).sink_parquet(self._path, row_group_size=65_536)
         for part in parts:
             part.unlink()
