@@ -1,12 +1,15 @@
 """The package, installed away from the checkout as users install it."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 import cosim
 
@@ -14,8 +17,8 @@ ROOT = Path(__file__).parent.parent
 pytestmark = pytest.mark.install
 
 
-def call(*line, cwd):
-    done = subprocess.run(list(map(str, line)), cwd=cwd, capture_output=True, text=True)
+def call(*line, cwd, env=None):
+    done = subprocess.run(list(map(str, line)), cwd=cwd, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -51,4 +54,26 @@ def test_cosim_run_works_once_installed(package, tmp_path):
     assert "site-packages/cosim/sumo_networks/street" in call(
         tools / "cosim", "doctor", cwd=tmp_path
     )
+    shutil.rmtree(tmp_path / "venv")
+
+
+def lowest_versions():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    for text in project["dependencies"] + project["optional-dependencies"]["cluster"]:
+        needed = Requirement(text)
+        (lowest,) = (bound.version for bound in needed.specifier if bound.operator in (">=", "=="))
+        yield f"{needed.name}=={lowest}"
+
+
+def test_the_lowest_declared_versions_work(tmp_path):
+    call(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    python = tmp_path / "venv" / "bin" / "python"
+    packages = ("--no-compile", "--only-binary", ":all:", "pytest", "hypothesis")
+    call(python, "-m", "pip", "install", *packages, *lowest_versions(), cwd=tmp_path)
+    # The readers use most of polars, and their tests are quick.
+    names = ("dependencies", "cells", "osm", "doubtful_input")
+    files = [ROOT / "tests" / f"test_{name}.py" for name in names]
+    options = ("-p", "no:cacheprovider", "--basetemp", tmp_path / "tests", "--disable-warnings")
+    own = {"PYTHONPATH": str(ROOT), "NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    call(python, "-m", "pytest", *options, *files, cwd=tmp_path, env=os.environ | own)
     shutil.rmtree(tmp_path / "venv")
