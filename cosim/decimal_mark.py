@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import polars as pl
 
-from cosim.table import refuse
+from cosim.table import Where, refuse
 
 # In the order in which they are asked for the decimal mark.
 _NUMBER_COLUMNS = ("lon", "lat", "x", "y", "timestep", "time_ms", "time", "speed", "angle")
@@ -16,9 +16,9 @@ class Numbers:
     """The decimal mark is the one that some value can only be read with."""
 
     def __init__(
-        self, again: Callable[[], Iterable[pl.DataFrame]], where: str, points_may_group: bool
+        self, again: Callable[[], Iterable[pl.DataFrame]], where: Where, points_may_group: bool
     ) -> None:
-        """``again`` reads the file anew. ``where`` goes before a row's number in messages."""
+        """``again`` reads the file anew."""
         self._again, self._where, self._points_may_group = again, where, points_may_group
         self._mark: str | None = None
 

@@ -4,7 +4,7 @@ import csv
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from itertools import chain, islice
+from itertools import islice
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from cosim.errors import InputError, warn
-from cosim.text import first_text, open_text
+from cosim.text import open_text
 
 ROW = "row"  # the column that holds each row's line in its file
 ROWS_AT_ONCE = 100_000
@@ -24,8 +24,9 @@ POSITION_NAMES = {
 }
 # Other units must not match, or kilometres would be read as metres.
 _UNITS = ("", "m", "s", "sec", "seconds", "deg", "degrees", "dd", "utc", "wgs84")
-_DELIMITERS = ",;\t| "
+DELIMITERS = ",;\t| "
 _TITLE_LINES = 50
+Where = str | Callable[[int], str]  # the words before a row's number, or what names a row
 _NUMBER = re.compile(r"\s*[+\u2212-]?\d[\d.,' ]*")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#{2,})")
 
@@ -38,13 +39,22 @@ class Columns(NamedTuple):
     wanted: str  # for the message if they do not
 
     def find(self, header: Sequence[str]) -> dict[str, int]:
-        plain = [_plain(name) for name in header]
+        plain = [plain_name(name) for name in header]
         found = {}
         for column, spellings in self.names.items():
             known = (name + unit for name in spellings for unit in _UNITS)
             if name := next((name for name in known if name in plain), None):
                 found[column] = plain.index(name)
         return found
+
+
+class Layout(NamedTuple):
+    """Where the values of a text table are."""
+
+    skipped: int  # lines above the first row
+    delimiter: str
+    header: Sequence[str]
+    places: Mapping[str, int]  # of the columns to read
 
 
 def has_position(columns: Collection[str]) -> bool:
@@ -58,14 +68,19 @@ def csv_batches(
 
     ``quiet`` is for a second reading, whose warnings were given already.
     """
+    if header is None:
+        layout = _require_layout(path, columns)
+    else:
+        layout = Layout(0, ",", header, columns.find(header))
+    yield from layout_batches(path, layout, quiet=quiet)
+
+
+def layout_batches(path: Path, layout: Layout, *, quiet: bool = False) -> Iterator[pl.DataFrame]:
+    """As ``csv_batches``, for a layout that is known."""
+    skipped, delimiter, header, places = layout
     with open_text(path, quiet=quiet) as text:
-        top = list(islice(text, _TITLE_LINES))
-        skipped, delimiter = 0, ","
-        if header is None:
-            skipped, delimiter, header = _find_header(path, top, columns)
-        places, width = columns.find(header), len(header)
-        pick = itemgetter(*places.values())
-        reader = _reader(chain(top[skipped:], text), delimiter)
+        pick, width = itemgetter(*places.values()), len(header)
+        reader = _reader(islice(text, skipped, None), delimiter)
         rows: list[tuple[str, ...]] = []
         lines: list[int] = []
         short_line = None
@@ -104,16 +119,29 @@ def csv_batches(
 
 def points_may_group(path: Path, columns: Columns) -> bool:
     """Spreadsheets that write 1.000 for a thousand part their cells with semicolons or tabs."""
-    top = first_text(path).splitlines()[:_TITLE_LINES]
-    return _find_header(path, top, columns)[1] in ";\t"
+    return _require_layout(path, columns).delimiter in ";\t"
 
 
-def refuse(table: pl.DataFrame, bad: pl.Series, where: str, column: str, cause: str) -> None:
+def top_lines(path: Path) -> list[str]:
+    """Those among which the header must be."""
+    with open_text(path, quiet=True) as text:
+        return list(islice(text, _TITLE_LINES))
+
+
+def cells_of(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(_reader(iter([line]), delimiter), [])
+    except csv.Error:
+        return []
+
+
+def refuse(table: pl.DataFrame, bad: pl.Series, where: Where, column: str, cause: str) -> None:
     """Raise for the first of the ``bad`` rows, if there is one."""
     if bad.any():
         row, value = table.filter(bad).select(ROW, column).row(0)
         shown = column if value is None else f"{column} '{value}'"
-        raise InputError(f"{where} {row}: {shown} {cause}.")
+        at = where(row) if callable(where) else f"{where} {row}"
+        raise InputError(f"{at}: {shown} {cause}.")
 
 
 class _Comments:
@@ -148,39 +176,41 @@ class _Comments:
         return is_comment
 
 
-def _find_header(path: Path, top: list[str], columns: Columns) -> tuple[int, str, list[str]]:
+def _require_layout(path: Path, columns: Columns) -> Layout:
+    top = top_lines(path)
+    if layout := find_layout(path, top, columns):
+        return layout
+    first = next((line.strip() for line in top if line.strip()), None)
+    if first is None:
+        raise InputError(f"{path} is empty.")
+    raise InputError(f"{path}: found no header with {columns.wanted}. It begins {first[:80]!r}.")
+
+
+def find_layout(path: Path, top: list[str], columns: Columns) -> Layout | None:
     """A header may begin with #, but a comment that names the columns yields to a real one."""
     plain_top = ["" if line.startswith("#") else line for line in top]
     found = _first_header(path, plain_top, columns) or _first_header(path, top, columns)
     if found is None:
-        first = next((line.strip() for line in top if line.strip()), None)
-        if first is None:
-            raise InputError(f"{path} is empty.")
-        raise InputError(
-            f"{path}: found no header with {columns.wanted}. It begins {first[:80]!r}."
-        )
+        return None
     number, delimiter, header = found
     below = next(filter(None, map(str.split, plain_top[number:])), [])
     if delimiter == " " and header[0] == "#" and len(below) < len(list(filter(None, header))):
         del header[0]
-    return found
+    return Layout(number, delimiter, header, columns.find(header))
 
 
 def _first_header(
     path: Path, top: list[str], columns: Columns
 ) -> tuple[int, str, list[str]] | None:
     for number, line in enumerate(top, 1):
-        for delimiter in _DELIMITERS:
-            try:
-                header: list[str] = next(_reader(iter([line]), delimiter), [])
-            except csv.Error:
-                continue
+        for delimiter in DELIMITERS:
+            header = cells_of(line, delimiter)
             # Words of a title are not a header, even if they name the columns.
             if delimiter == " " and any(mark in "".join(top[number:]) for mark in ";\t|"):
                 continue
             places = columns.find(header)
             if columns.suffice(places):
-                plain = [_plain(name) for name in header]
+                plain = [plain_name(name) for name in header]
                 for place in places.values():
                     if plain.count(plain[place]) > 1:
                         raise InputError(
@@ -201,5 +231,5 @@ def _frame(rows: list[tuple[str, ...]], lines: list[int], names: Collection[str]
     return table.with_columns(pl.Series(ROW, lines)).filter(filled)
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())

@@ -1,6 +1,6 @@
 """XML files of any size, element by element."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from xml.parsers import expat
 
@@ -8,12 +8,15 @@ from cosim.errors import InputError
 from cosim.text import open_text
 
 Element = tuple[str, dict[str, str], int, int]  # tag, attributes, line, and depth from 0
+TEXT = "#text"
 _CHARACTERS_AT_ONCE = 1 << 16
 
 
-def elements(path: Path) -> Iterator[Element]:
+def elements(path: Path, with_text: Collection[str] = ()) -> Iterator[Element]:
+    """The tags of ``with_text`` come once more as they end, with their text under ``TEXT``."""
     parser = expat.ParserCreate("utf-8")  # the text is decoded already, whatever it declares
     found: list[Element] = []
+    pieces: list[str] = []
     depth = 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:
@@ -25,7 +28,15 @@ def elements(path: Path) -> Iterator[Element]:
         nonlocal depth
         depth -= 1
 
+    def end_with_text(tag: str) -> None:
+        end(tag)
+        if tag in with_text:
+            found.append((tag, {TEXT: "".join(pieces).strip()}, parser.CurrentLineNumber, depth))
+        pieces.clear()
+
     parser.StartElementHandler, parser.EndElementHandler = start, end
+    if with_text:
+        parser.CharacterDataHandler, parser.EndElementHandler = pieces.append, end_with_text
     with open_text(path) as text:
         try:
             while chunk := text.read(_CHARACTERS_AT_ONCE):

@@ -47,7 +47,8 @@ def busy(tmp_path_factory):
 @pytest.fixture
 def small_batches(monkeypatch):
     monkeypatch.setattr("cosim.mobility.trace.store.WINDOW_SAMPLES", 250)
-    monkeypatch.setattr("cosim.mobility.trace.formats.ROWS_AT_ONCE", 500)
+    monkeypatch.setattr("cosim.mobility.trace.part.ROWS_AT_ONCE", 500)
+    monkeypatch.setattr("cosim.mobility.trace.tables.ROWS_AT_ONCE", 500)
     monkeypatch.setattr("cosim.table.ROWS_AT_ONCE", 500)
 
 
@@ -297,10 +298,10 @@ def test_a_trace_must_fit_its_network_and_its_settings(grid_config, tmp_path):
             source_of(log, tmp_path, **settings)
 
 
-def test_rows_without_a_fix_and_leaps_are_warned_of(tmp_path):
+def test_without_repairs_rows_without_a_fix_and_leaps_are_warned_of(tmp_path):
     log = tmp_path / "log.csv.gz"
     log.write_bytes(gzip.compress(b"t,id,x,y\n0,a,0,0\n1,a,NaN,NaN\n2,a,8,0\n3,a,900,0\n"))
     with pytest.warns(CosimWarning) as caught:
-        assert frames_of(log, tmp_path)[1].xy_m[0].tolist() == [4, 0]
+        assert frames_of(log, tmp_path, mobility__repair=False)[1].xy_m[0].tolist() == [4, 0]
     assert re.search("row 3: rows without a position", str(caught[0].message))
     assert re.search("row 4: .* over 200 m/s", str(caught[1].message))

@@ -11,7 +11,7 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         type=Path,
         metavar="INPUT",
-        help="a scenario TOML, a .sumocfg or a trace; without it, the street",
+        help="a scenario TOML, a .sumocfg, a trace or a folder of traces; without it, the street",
     )
     add_set_argument(parser)
 

@@ -9,6 +9,7 @@ _UNSTATED = {
     "rrrm.floors_follow_rate": False,
     "rrrm.reuse_distance_m": "pattern",
 }
+_UNSTATED_FOR_TRACES = {"mobility.repair": False}
 # It wrote every setting that had a value. People name only those that they change.
 _ALWAYS_STATED = {
     "": "duration_s seed policies plugin_folders",
@@ -37,4 +38,5 @@ def unstated_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
         or settings["cdms.predictor"] == "auto"  # from `cosim init`: a run resolves it
     ):
         return {}
-    return {key: value for key, value in _UNSTATED.items() if key not in settings}
+    unstated = _UNSTATED | (_UNSTATED_FOR_TRACES if settings["mobility.source"] == "trace" else {})
+    return {key: value for key, value in unstated.items() if key not in settings}

@@ -137,7 +137,8 @@ def names_plugin(settings: Mapping[str, Any]) -> bool:
 
 
 def _stored_settings(path: Path) -> dict[str, Any]:
-    require_file(path, "Input")
+    if not path.is_dir():
+        require_file(path, "Input")
     if is_mobility_file(path):
         return {"mobility.file": str(path)}
     settings = flatten(read_toml(path, "Input"))

@@ -12,29 +12,57 @@ from cosim.text import first_text
 _CONFIG_NAME = re.compile(r"\.(sumo)?cfg$", re.IGNORECASE)
 _TRACE_NAME = re.compile(r"(?<!\.toml)\.(xml|csv|tsv|txt|parquet)(\.gz)?$", re.IGNORECASE)
 CONFIG_ROOTS = ("configuration", "sumoConfiguration")
+_TRACE_ROOTS = ("fcd-export", "gpx")
+_SETTING_LINE = re.compile(r"""^\s*(\[[\w. "'-]+\]\s*(#.*)?$|[\w."'-]+\s*=)""", re.MULTILINE)
+_DATA_LINE = re.compile(r"^[^#=\d\n]*\d+[^=\d\n]+\d[^=\n]*$", re.MULTILINE)  # two numbers
 
 
 def is_mobility_file(path: str | os.PathLike[str]) -> bool:
-    """As opposed to a scenario file."""
-    return any(kind.search(Path(path).name) for kind in (_CONFIG_NAME, _TRACE_NAME))
+    """As opposed to a scenario file. The name decides only where the content does not."""
+    path = Path(path)
+    head = _beginning(path)
+    if path.is_dir() or head.startswith("<") or (head and is_parquet(path)):
+        return True
+    settings, rows = len(_SETTING_LINE.findall(head)), len(_DATA_LINE.findall(head))
+    if path.suffix.lower() == ".toml":
+        return rows > 1 and not settings
+    if settings:
+        return rows > settings
+    has_content = re.search(r"^\s*[^#\s]", head, re.MULTILINE)
+    return bool(has_content or _CONFIG_NAME.search(path.name) or _TRACE_NAME.search(path.name))
 
 
 def implied_by(file: object) -> dict[str, Any]:
     """The mobility settings that follow from ``mobility.file``, which may not exist."""
-    if not isinstance(file, str | Path) or not _TRACE_NAME.search(str(file)):
+    if not isinstance(file, str | Path):
         return {"source": "sumo"}
     path = Path(os.path.abspath(os.path.expanduser(file)))  # noqa: PTH100, PTH111
     head = _beginning(path)
-    if root_tag(head) in CONFIG_ROOTS:
+    if not _is_trace(path, head):
         return {"source": "sumo"}
     origin = _origin(path, head)
     return {"source": "trace"} | ({} if origin is None else {"recorded_on": origin})
+
+
+def is_parquet(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) == b"PAR1"
 
 
 def root_tag(head: str) -> str | None:
     """Of the XML that begins with ``head``."""
     found = re.match(r"(?>\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE.*?>)*<([\w.-]+)", head, re.DOTALL)
     return found[1] if found else None
+
+
+def _is_trace(path: Path, head: str) -> bool:
+    if (root := root_tag(head)) in (*CONFIG_ROOTS, *_TRACE_ROOTS):
+        return root in _TRACE_ROOTS
+    if os.path.isdir(path) or _TRACE_NAME.search(path.name):  # noqa: PTH112
+        return True
+    if not head or head.startswith("<"):
+        return False
+    return bool(_DATA_LINE.search(head)) or not _CONFIG_NAME.search(path.name)
 
 
 def _origin(trace: Path, head: str) -> Path | None:
@@ -69,6 +97,7 @@ def _listed(text: str, option: str) -> list[Path]:
 
 def _beginning(path: Path) -> str:
     try:
-        return first_text(path)
+        # A pipe can be read only once.
+        return first_text(path).replace("\r", "\n") if path.is_file() else ""
     except (OSError, ValueError):  # whoever reads the file in earnest says why
         return ""

@@ -27,13 +27,21 @@ class MobilitySettings(Section):
     """SUMO, the paper's Poisson street with constant speeds, or a recorded trace. Unless given,
     it follows the kind of `mobility.file`."""
     file: File | None = None
-    """A SUMO configuration or a trace. Without it, the street."""
+    """A SUMO configuration, a trace, or a folder with a trace's files. Without it, the street."""
+    columns: tuple[str, ...] | None = None
+    """What the columns of a trace hold, in order, such as `["id", "time", "lon", "lat"]`; `""`
+    skips one. Default: told by the header or the format."""
     recorded_on: File | None = None
     """The SUMO configuration or network of a trace, for its roads, projection and vehicle classes.
     Default: the one that an XML trace names in its header, if it is found."""
     max_gap_s: Number | None = positive(None, at_most=86_400)
     """Longest gap between two samples of a trace that is interpolated. Default: 1.5 sampling
     periods in FCD; in other tables 3 of the vehicle's own periods, and at least 60 s."""
+    repair: Switch = True
+    """In a trace that SUMO did not write: skip bad fixes, check units and the id column against
+    the motion, and take classes from a type column. Off, the file is taken at its word."""
+    max_bad_fix_share: Number = between(0.2, 0, 1)
+    """A trace is refused if a larger share of its fixes is bad."""
     backend: Literal["auto", "libsumo", "traci"] = "auto"
     """How SUMO is driven. `auto` is libsumo, or traci where libsumo is not installed."""
     arrival_rate_per_s: Number = positive(1 / 3, at_most=20)
@@ -66,8 +74,8 @@ class MobilitySettings(Section):
             raise ValueError('mobility.file cannot be used with mobility.source = "poisson".')
         if self.source == "trace" and self.file is None:
             raise ValueError('mobility.source = "trace" needs mobility.file.')
-        for key, value in (("recorded_on", self.recorded_on), ("max_gap_s", self.max_gap_s)):
-            if value is not None and self.source != "trace":
+        for key in ("recorded_on", "max_gap_s", "columns"):
+            if getattr(self, key) is not None and self.source != "trace":
                 raise ValueError(f"mobility.{key} has no effect unless mobility.file is a trace.")
         if not self.vehicle_classes:
             raise ValueError("mobility.vehicle_classes: name at least one class.")

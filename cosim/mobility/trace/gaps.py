@@ -7,6 +7,7 @@ import polars as pl
 
 from cosim.arrays import Floats, Records
 from cosim.errors import InputError, warn
+from cosim.geo.placing import Where
 from cosim.mobility.trace.samples import SampleReader
 from cosim.mobility.trace.store import NEVER, Store
 
@@ -22,9 +23,14 @@ def max_gaps_ms(
     """By vehicle."""
     linked = surveyed[surveyed["next_ms"] != NEVER]
     if len(linked) == 0:
-        raise InputError(f"{path}: no vehicle has two samples. Does the id column number the rows?")
+        raise InputError(
+            f"{path}: no vehicle has two samples. Does the id column number the rows? In a table, "
+            "mobility.columns can name another."
+        )
     if max_gap_s is not None:
         return np.full(len(reader.ids), 1000.0 * max_gap_s)
+    if reader.is_exact:
+        return np.full(len(reader.ids), NEVER / 2)
     periods_ms: Floats = np.full(len(reader.ids), np.median(linked["next_ms"] - linked["time_ms"]))
     if reader.is_fcd:  # SUMO has one period for all
         return 1.5 * periods_ms
@@ -54,17 +60,17 @@ def _own_periods(store: Store) -> pl.DataFrame:
     return upper_half.group_by("vehicle").agg(pl.min("gap_ms"))
 
 
-def _warn_of_lost_time(store: Store, limits_ms: Floats, where: str) -> None:
-    total_ms, lost_ms, row = 0, 0, None
+def _warn_of_lost_time(store: Store, limits_ms: Floats, where: Where) -> None:
+    total_ms, lost_ms, row = 0, 0, 0
     for legs in store.windows():
         legs = legs[legs["next_ms"] != NEVER]
         gaps_ms = legs["next_ms"] - legs["time_ms"]
         lost = gaps_ms > limits_ms[legs["vehicle"]]
         total_ms, lost_ms = total_ms + gaps_ms.sum(), lost_ms + gaps_ms[lost].sum()
-        row = row or next(iter(legs["row"][lost]), None)
+        row = row or next(iter(legs["row"][lost]), 0)
     if lost_ms > _NOTABLE_SHARE * total_ms:
         warn(
-            f"{where} {row}: the vehicle leaves here, as its next sample is long in coming. Such "
+            f"{where(row)}: the vehicle leaves here, as its next sample is long in coming. Such "
             f"gaps take {lost_ms / total_ms:.0%} of the vehicles' time. Set mobility.max_gap_s to "
             "the longest gap that should be interpolated."
         )

@@ -42,15 +42,23 @@ def survey(store: Store) -> Records:
     )
 
 
+def is_in_degrees(reader: SampleReader, surveyed: Records) -> bool:
+    return reader.says_degrees or _moves_in_degrees(surveyed)
+
+
+def middle(surveyed: Records) -> Floats:
+    return np.asarray(np.quantile(surveyed["xy"], 0.5, axis=0, method="lower"))
+
+
 def find_ground(
     store: Store, reader: SampleReader, surveyed: Records, max_gaps_ms: Floats, network: Area | None
 ) -> Ground:
     """Checks every position on the way."""
-    in_degrees = reader.says_degrees or _moves_in_degrees(surveyed)
+    in_degrees = is_in_degrees(reader, surveyed)
     if in_degrees:
         for legs in store.windows():
             check_lon_lat(legs["xy"], _rows(reader, legs))
-    centre = np.quantile(surveyed["xy"], 0.5, axis=0, method="lower")
+    centre = middle(surveyed)
     offset_m = np.zeros(2)
     if network is not None:
         crs, where = LON_LAT if in_degrees else None, _rows(reader, surveyed)
@@ -84,7 +92,7 @@ def find_ground(
             end_m[too_fast] = start_m[too_fast]
         if network is None:
             roads.add(start_m, end_m)
-    if leap and not reader.is_fcd:  # in FCD, a leap is a teleport
+    if leap and not (reader.is_fcd or reader.is_exact):  # there, a leap is a teleport
         warn(
             f"{leap}: the vehicle moves on at over {_FASTEST_MPS:g} m/s. Check the units and fixes."
         )
@@ -104,7 +112,7 @@ def _lacking_offset_m(trace: Path, xy_m: Floats, placer: Placer, network_file: P
 
 
 def _rows(reader: SampleReader, legs: Records) -> Where:
-    return lambda place: f"{reader.where} {legs['row'][place]}"
+    return lambda place: reader.where(legs["row"][place])
 
 
 def _moves_in_degrees(legs: Records) -> bool:

@@ -4,6 +4,7 @@ import numpy as np
 
 from cosim.arrays import Ints, Records
 from cosim.errors import InputError, warn
+from cosim.geo.placing import Where
 from cosim.mobility.trace.times import DAY_MS
 
 _MINUTE_MS = 60_000
@@ -33,7 +34,7 @@ class MidnightWatch:
         self._in_order &= not ((before_ms - times_ms > _MINUTE_MS) & ~turns).any()
         self._turning_row = self._turning_row or next(iter(samples["row"][turns]), None)
 
-    def next_day_before_ms(self, where: str) -> int | None:
+    def next_day_before_ms(self, where: Where) -> int | None:
         """The time of day below which samples belong to the following day, if any do."""
         minutes = np.flatnonzero(self._row_in_minute)
         if not self._fits_a_day or len(minutes) < 2:
@@ -41,14 +42,14 @@ class MidnightWatch:
         pause = int(np.diff(minutes).argmax())
         end, start = minutes[pause : pause + 2]
         is_split = start - end > _DAY_MINUTES // 2
-        at = f"{where} {self._row_in_minute[end]}"
+        at = f"{where(self._row_in_minute[end])}"
         advice = "Add a date column, or count the hours on past 24."
         if is_split and minutes[0] + _DAY_MINUTES - minutes[-1] <= _SEAM_MINUTES:
             warn(f"{at}: the log passes midnight, so this time is taken as the next day. {advice}")
             return int(start) * _MINUTE_MS
         if self._turning_row and self._in_order:
             raise InputError(
-                f"{where} {self._turning_row}: the time goes back by over 12 hours, as if past "
+                f"{where(self._turning_row)}: the time goes back by over 12 hours, as if past "
                 f"midnight, and the days cannot be told. {advice}"
             )
         if is_split:

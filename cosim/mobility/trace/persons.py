@@ -3,6 +3,7 @@
 import polars as pl
 
 from cosim.errors import warn
+from cosim.geo.placing import Where
 from cosim.geo.sumo_shapes import TRUE_WORDS
 from cosim.mobility.sumo.config import SumoConfig
 from cosim.table import ROW, refuse
@@ -26,7 +27,7 @@ class Persons:
             self._shared_types = inputs.person_types - self._types
             self._ids = pl.Series(list(inputs.person_ids), dtype=pl.String)
 
-    def without(self, batch: pl.DataFrame, is_fcd: bool, where: str) -> pl.DataFrame:
+    def without(self, batch: pl.DataFrame, is_fcd: bool, where: Where) -> pl.DataFrame:
         """The rows of vehicles. Raises or warns if they cannot be told from those of persons."""
         columns = set(batch.columns)
         if "type" in columns:
@@ -53,7 +54,7 @@ class Persons:
         if self._must_warn and (is_fcd or {"speed", "angle"} <= columns):
             self._must_warn = False
             warn(
-                f"{where} {batch[ROW][0]}: the columns do not tell persons from vehicles, so any "
+                f"{where(batch[ROW][0])}: the columns do not tell persons from vehicles, so any "
                 f"person counts as a vehicle. {_ADVICE}, or set mobility.recorded_on to its "
                 "configuration."
             )

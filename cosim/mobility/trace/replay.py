@@ -18,6 +18,7 @@ class Replay:
     to_metres: Callable[[Floats], Floats]
     max_gaps_ms: Floats  # by vehicle
     stays_in_gaps: bool  # in a longer gap a vehicle is away, as when teleported; else it has left
+    takes_stated_velocity: bool
 
     def frames(self, times_ms: Iterable[int]) -> Iterator[Frame]:
         roster, windows = Roster(), self._windows()
@@ -66,6 +67,6 @@ class Replay:
             before_mps, first = np.roll(driven_mps, 1, axis=0), np.roll(last, 1)
             before_mps[first] = carried_mps[vehicle[first]]
             carried_mps[vehicle[last]] = driven_mps[last]
-            stated_mps = legs["velocity_mps"]
+            stated_mps = legs["velocity_mps"] if self.takes_stated_velocity else np.nan
             legs["velocity_mps"] = np.where(np.isnan(stated_mps), before_mps, stated_mps)
             yield legs[np.argsort(legs["time_ms"], kind="stable")]

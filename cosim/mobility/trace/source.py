@@ -14,8 +14,11 @@ from cosim.mobility.equipment import Equipment
 from cosim.mobility.source import Traffic, asked_span, run_steps, whole_duration_s
 from cosim.mobility.sumo.config import SumoConfig, read_config
 from cosim.mobility.sumo.net_file import read_area
+from cosim.mobility.trace.files import TraceFiles
 from cosim.mobility.trace.gaps import max_gaps_ms
-from cosim.mobility.trace.ground import find_ground, survey
+from cosim.mobility.trace.ground import find_ground, is_in_degrees, middle, survey
+from cosim.mobility.trace.jumps import skip_far_fixes, skip_jumps
+from cosim.mobility.trace.motion import stated_velocities_hold
 from cosim.mobility.trace.persons import Persons
 from cosim.mobility.trace.replay import Replay
 from cosim.mobility.trace.samples import SampleReader
@@ -38,25 +41,20 @@ class TraceSource:
     backend = "trace"
 
     def __init__(self, scenario: Scenario, work_folder: Path, path: Path) -> None:
-        require_file(path, "mobility.file")
+        settings = scenario.mobility
+        files = TraceFiles(path, settings)
         network, config, network_files = _recorded_on(scenario)
         class_of_type = config.inputs.class_of_type if config else {}
-        self.input_files = (path, *network_files)
+        self.input_files = (*files.paths, *network_files)
         prefer_degrees = network is None or network.projection is not None
-        reader = SampleReader(path, prefer_degrees, Persons(config), class_of_type)
+        reader = SampleReader(files, settings, prefer_degrees, Persons(config), class_of_type)
         work_folder.mkdir(parents=True, exist_ok=True)
-        store = Store(Path(mkdtemp(prefix="trace-", dir=work_folder)), reader.batches())
-        if not reader.ids:
-            hint = reader.is_fcd * (
-                " Rows without a lane are skipped as persons. For a mesoscopic trace, set "
-                "mobility.recorded_on to its configuration."
-            )
-            raise InputError(f"{path} holds no positions of vehicles.{hint}")
+        store = _stored(reader, Path(mkdtemp(prefix="trace-", dir=work_folder)), path)
 
-        first_ms, last_ms = int(reader.first_ms), int(reader.last_ms)
-        if reader.next_day_before_ms is not None:
-            store = store.delayed(reader.next_day_before_ms, DAY_MS)
-            first_ms, last_ms = store.span_ms()
+        first_ms, last_ms = store.span_ms
+        if reader.next_day_before_ms is None:
+            first_ms = int(min(first_ms, reader.first_ms))
+            last_ms = int(max(last_ms, reader.last_ms))
         interval_ms = round(1000 * scenario.cdms.control_interval_s)
         self._times_ms = range(first_ms, last_ms + 1, interval_ms)
         frames = len(self._times_ms)
@@ -69,17 +67,50 @@ class TraceSource:
                 f"{self.length_s:g} s."
             )
 
-        store.link(reader.ids, reader.where)
         surveyed = survey(store)
-        gaps_ms = max_gaps_ms(store, reader, surveyed, scenario.mobility.max_gap_s, path)
+        gaps_ms = max_gaps_ms(store, reader, surveyed, settings.max_gap_s, path)
         ground = find_ground(store, reader, surveyed, gaps_ms, network)
         self.area = ground.area
-        equipped = _equipped(scenario, reader, _CLASS_OF_DEFAULT_TYPE | class_of_type, path)
-        self._replay = Replay(store, reader.ids, equipped, ground.to_metres, gaps_ms, reader.is_fcd)
+        checks = settings.repair and reader.is_fcd
+        trusts_velocity = not checks or stated_velocities_hold(
+            surveyed, ground.to_metres, reader.by_sumo, reader.where
+        )
+        classes = _CLASS_OF_DEFAULT_TYPE | reader.classes.of_type
+        equipped = _equipped(scenario, reader, classes, path)
+        self._replay = Replay(
+            store, reader.ids, equipped, ground.to_metres, gaps_ms, reader.is_fcd, trusts_velocity
+        )
 
     def start(self, lookahead_steps: int) -> AbstractContextManager[Traffic]:
         times_ms = self._times_ms[: self._steps + lookahead_steps]
         return nullcontext(Traffic(self._replay.frames(times_ms)))
+
+
+def _stored(reader: SampleReader, folder: Path, path: Path) -> Store:
+    """Linked, and without the bad fixes."""
+    store, bad = Store(folder, reader.batches()), reader.bad_fixes
+    if reader.ids:
+        if reader.next_day_before_ms is not None:
+            store = store.delayed(reader.next_day_before_ms, DAY_MS)
+        store.link(reader.ids, bad)
+    bad.refuse_if_many()
+    if store.span_ms and bad.repairs:
+        surveyed = survey(store)
+        in_degrees = is_in_degrees(reader, surveyed)
+        skip_far_fixes(store, middle(surveyed), in_degrees, bad)
+        skip_jumps(store, reader.ids, in_degrees, bad)
+        bad.refuse_if_many()
+    if not store.span_ms:
+        hint = reader.is_fcd * (
+            " Rows without a lane are skipped as persons. For a mesoscopic trace, set "
+            "mobility.recorded_on to its configuration."
+        )
+        if left_out := reader.classes.left_out():
+            hint = f" It has only classes that mobility.vehicle_classes leaves out: {left_out}."
+        raise InputError(f"{path} holds no positions of vehicles.{hint}")
+    bad.warn()
+    reader.classes.warn_of_left_out(reader.where)
+    return store
 
 
 def _recorded_on(scenario: Scenario) -> tuple[Area | None, SumoConfig | None, tuple[Path, ...]]:
@@ -103,6 +134,8 @@ def _equipped(
     unknown = set(types).difference(class_of_type)
     equipment = Equipment.of(scenario)
     advice = "Set mobility.recorded_on to the SUMO configuration that defines the vehicle types."
+    if not reader.is_fcd and any(types):
+        advice = "Name the types as mobility.vehicle_classes does, such as bus or bicycle."
     if unknown and not equipment.classes.issuperset(ROAD_MOTOR_VEHICLES):
         raise InputError(
             f"mobility.vehicle_classes cannot be applied: {path} does not tell the classes. "
