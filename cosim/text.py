@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import os
 import re
 import zlib
 from collections.abc import Iterator
@@ -48,6 +49,11 @@ def detect_encoding(head: bytes) -> str:
     except UnicodeDecodeError:
         return LEGACY_ENCODING
     return "utf-8"
+
+
+def is_folder(path: Path) -> bool:
+    """Never raises, so that ``require_file`` can say what is wrong."""
+    return os.path.isdir(path)  # noqa: PTH112
 
 
 def require_file(path: Path, role: str) -> None:

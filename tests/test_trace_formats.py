@@ -189,6 +189,8 @@ def test_a_gzipped_set_runs_from_the_command_line(tmp_path):
 
 def test_a_scenario_is_told_by_its_content_too(tmp_path):
     assert load_scenario(write(tmp_path / "mine.txt", ["# 1, 2", "seed = 7"])).seed == 7
+    with pytest.raises(InputError, match=r"koln\.tr is empty"):
+        source_of(write(tmp_path / "koln.tr", []), tmp_path)
     with pytest.raises(InputError, match="not valid TOML"):
         load_scenario(write(tmp_path / "mine.toml", ["seed: 7"]))
 
@@ -283,6 +285,13 @@ def test_a_refusal_shows_the_setting_that_reads_the_table(header, words, tmp_pat
     columns = json.loads(str(refusal.value).partition("mobility.columns = ")[2])
     assert columns == ["id", "time", "lon", "lat"]
     assert_cars_drive_abreast(path, tmp_path, mobility__columns=columns)
+
+
+def test_a_point_of_unknown_order_is_not_guessed(tmp_path):
+    path = write(tmp_path / "log", table(lambda car, t, x, y: f"{car};{t:%F %T};POINT({x} {y})"))
+    with pytest.raises(InputError, match="point_lat_lon"):
+        source_of(path, tmp_path)
+    assert_cars_drive_abreast(path, tmp_path, mobility__columns=["id", "time", "point_lon_lat"])
 
 
 def test_named_columns_may_skip_some_and_state_units(tmp_path):

@@ -51,6 +51,15 @@ def test_bad_fixes_are_skipped_with_one_warning(bad, words, header, any_windows,
     assert len(caught) == 1
 
 
+@pytest.mark.parametrize("time_s", [16, 59])
+def test_a_spike_beside_a_pause_costs_no_good_fix(time_s, tmp_path):
+    rows = driving(seconds=[0, 5, 10, 15, *range(60, 90, 5)])
+    clean = plain_tracks(write_log(tmp_path / "clean.csv", rows), tmp_path)
+    log = write_log(tmp_path / "log.csv", [*rows, (time_s, "a", 0, 2000)])
+    with pytest.warns(CosimWarning, match="row 22: .* 1 of 21"):
+        assert plain_tracks(log, tmp_path) == clean
+
+
 def test_the_origin_is_a_place_in_metres_and_a_lasting_jump_is_not_driven(tmp_path):
     rows = [(t, "a", 10 * t + 9000 * (t > 100), 0) for t in range(0, 201, 5)]
     with pytest.warns(CosimWarning, match="row 22: .* 1 of 41"):
@@ -77,6 +86,7 @@ def test_many_bad_fixes_are_refused_unless_allowed(place, tmp_path):
         ("time;id;x;y", "{:.2f}".format),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*do not tell persons")
 def test_a_leap_in_sumos_own_table_is_kept(header, spell, tmp_path):
     rows = [(spell(t), "a", 10 * t + 150 * (t == 9), 0) for t in range(10)]
     assert (

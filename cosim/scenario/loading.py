@@ -12,7 +12,7 @@ from cosim.errors import InputError, warn
 from cosim.scenario.earlier import unstated_settings
 from cosim.scenario.mobility_file import implied_by, is_mobility_file
 from cosim.scenario.model import Scenario
-from cosim.text import read_text, require_file
+from cosim.text import is_folder, read_text, require_file
 
 FILE_KEYS = ("mobility.file", "mobility.recorded_on", "sites.file", "buildings.file")
 _PATH_KEYS = (*FILE_KEYS, "plugin_folders")
@@ -137,7 +137,7 @@ def names_plugin(settings: Mapping[str, Any]) -> bool:
 
 
 def _stored_settings(path: Path) -> dict[str, Any]:
-    if not path.is_dir():
+    if not is_folder(path):
         require_file(path, "Input")
     if is_mobility_file(path):
         return {"mobility.file": str(path)}

@@ -7,13 +7,15 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from cosim.text import first_text
+from cosim.text import first_text, is_folder
 
 _CONFIG_NAME = re.compile(r"\.(sumo)?cfg$", re.IGNORECASE)
-_TRACE_NAME = re.compile(r"(?<!\.toml)\.(xml|csv|tsv|txt|parquet)(\.gz)?$", re.IGNORECASE)
+_TRACE_NAME = re.compile(
+    r"(?<!\.toml)\.(xml|csv|tsv|txt|parquet|gpx|plt|tr|tcl)(\.gz)?$", re.IGNORECASE
+)
 CONFIG_ROOTS = ("configuration", "sumoConfiguration")
 _TRACE_ROOTS = ("fcd-export", "gpx")
-_SETTING_LINE = re.compile(r"""^\s*(\[[\w. "'-]+\]\s*(#.*)?$|[\w."'-]+\s*=)""", re.MULTILINE)
+_SETTING_LINE = re.compile(r"""^[ \t]*(\[[\w. "'-]+\]\s*(#.*)?$|[\w."'-]+\s*=)""", re.MULTILINE)
 _DATA_LINE = re.compile(r"^[^#=\d\n]*\d+[^=\d\n]+\d[^=\n]*$", re.MULTILINE)  # two numbers
 
 
@@ -21,14 +23,14 @@ def is_mobility_file(path: str | os.PathLike[str]) -> bool:
     """As opposed to a scenario file. The name decides only where the content does not."""
     path = Path(path)
     head = _beginning(path)
-    if path.is_dir() or head.startswith("<") or (head and is_parquet(path)):
+    if is_folder(path) or head.startswith("<") or (head and is_parquet(path)):
         return True
     settings, rows = len(_SETTING_LINE.findall(head)), len(_DATA_LINE.findall(head))
     if path.suffix.lower() == ".toml":
         return rows > 1 and not settings
     if settings:
         return rows > settings
-    has_content = re.search(r"^\s*[^#\s]", head, re.MULTILINE)
+    has_content = re.search(r"^[ \t]*[^#\s]", head, re.MULTILINE)
     return bool(has_content or _CONFIG_NAME.search(path.name) or _TRACE_NAME.search(path.name))
 
 
@@ -58,9 +60,9 @@ def root_tag(head: str) -> str | None:
 def _is_trace(path: Path, head: str) -> bool:
     if (root := root_tag(head)) in (*CONFIG_ROOTS, *_TRACE_ROOTS):
         return root in _TRACE_ROOTS
-    if os.path.isdir(path) or _TRACE_NAME.search(path.name):  # noqa: PTH112
+    if is_folder(path) or _TRACE_NAME.search(path.name):
         return True
-    if not head or head.startswith("<"):
+    if head.startswith("<"):
         return False
     return bool(_DATA_LINE.search(head)) or not _CONFIG_NAME.search(path.name)
 

@@ -125,8 +125,9 @@ def advice(header: Sequence[str], row: Sequence[str]) -> str:
     for name, place in _guesses(names, dict(enumerate(row))).items():
         names[place] = name
     names += [name for name in missing(names, False) if name.isalpha()]
+    other = ', and "point_lat_lon" if the latitude comes first' * ("point_lon_lat" in names)
     return (
-        'Name the columns in order, with "" for one to skip. This is a guess to check: '
+        f'Name the columns in order, with "" for one to skip{other}. This is a guess to check: '
         f"mobility.columns = {json.dumps(names)}"
     )
 

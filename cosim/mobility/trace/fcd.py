@@ -36,7 +36,7 @@ def is_plain_fcd(batch: pl.DataFrame, known_types: Collection[str]) -> bool:
 
 
 def is_by_sumo(batch: pl.DataFrame, known_types: Collection[str], delimiter: str | None) -> bool:
-    """Whether SUMO wrote the table, so that its leaps are teleports. Parquet has no delimiter."""
+    """Whether SUMO may have written it, with leaps that are teleports. Parquet has no delimiter."""
     columns = set(batch.columns)
     if not _has_plain_names(columns):
         return FCD_TIME in columns
@@ -49,7 +49,7 @@ def is_by_sumo(batch: pl.DataFrame, known_types: Collection[str], delimiter: str
         return False
     if delimiter is None:
         return "angle" in columns
-    return delimiter == ";" and times.str.contains(r"^\d+\.\d{2,}$").all()
+    return delimiter == ";" and times.str.contains(r"^\d+\.\d{2,3}0*$").all()
 
 
 def _has_plain_names(columns: set[str]) -> bool:

@@ -16,7 +16,7 @@ from cosim.mobility.trace.part import Part
 from cosim.mobility.trace.tables import table_layout
 from cosim.scenario.traffic import MobilitySettings
 from cosim.table import ROW, ROWS_AT_ONCE
-from cosim.text import require_file
+from cosim.text import is_folder, require_file
 
 _ROWS_PER_FILE = 1 << 40  # a row's number holds that of its file too
 # What data sets ship beside their traces, and is left out without a word.
@@ -32,7 +32,7 @@ class TraceFiles:
     def __init__(self, path: Path, settings: MobilitySettings) -> None:
         _check_names(settings.columns)
         self._path = path
-        if path.is_dir():
+        if is_folder(path):
             self.format, self._parts = _parts_in(path, settings)
         else:
             require_file(path, "mobility.file")

@@ -47,7 +47,9 @@ class BadFixes:
     def warn(self) -> None:
         if self._counts:
             row, cause = min(self._firsts.values())
-            warn(f"{self.where(row)}: {cause}. Skipped, with this the first: {self._tally()}.")
+            warn(
+                f"{self.where(row)}: {cause}. It is the first bad fix; {self._tally()} are skipped."
+            )
 
     def _tally(self) -> str:
         kinds = ", ".join(f"{count:,} {fault.value}" for fault, count in self._counts.items())

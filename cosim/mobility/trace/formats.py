@@ -9,15 +9,20 @@ import polars as pl
 
 from cosim.errors import InputError
 from cosim.mobility.trace import published
-from cosim.mobility.trace.columns import in_plain_columns, named_places
+from cosim.mobility.trace.columns import in_plain_columns
 from cosim.mobility.trace.fcd import xml_batches
 from cosim.mobility.trace.gpx import gpx_batches
 from cosim.mobility.trace.ns2 import MOVEMENT, ns2_batches
 from cosim.mobility.trace.part import Part
-from cosim.mobility.trace.published import NUMBER
-from cosim.mobility.trace.tables import parquet_batches, table_layout, text_batches, why_unread
+from cosim.mobility.trace.tables import (
+    named_layout,
+    parquet_batches,
+    table_layout,
+    text_batches,
+    why_unread,
+)
 from cosim.scenario.mobility_file import is_parquet, root_tag
-from cosim.table import Columns, Layout, find_layout, layout_batches, top_lines
+from cosim.table import Columns, find_layout, layout_batches, top_lines
 
 _Test = Callable[[Part], object]
 _Reader = Callable[[Part], Iterator[pl.DataFrame]]
@@ -40,17 +45,17 @@ def _header(columns: Columns) -> _Test:
     return lambda part: find_layout(part.path, top_lines(part.path), columns)
 
 
-def _rows_like(pattern: str) -> _Test:
-    return lambda part: any(re.fullmatch(pattern, row) for row in part.rows()[:3])
+def _begins(pattern: str) -> _Test:
+    return lambda part: re.fullmatch(pattern, "".join(part.rows()[:1]))
 
 
-def _headless(names: str, delimiters: str, skipped: int = 0) -> _Reader:
-    header = names.split()
-
+def _headless(names: str, skipped: int = 0) -> _Reader:
     def read(part: Part) -> Iterator[pl.DataFrame]:
-        delimiter = max(delimiters, key=part.head().count)
-        layout = Layout(skipped, delimiter, header, named_places(header))
-        return map(in_plain_columns, layout_batches(part.path, layout, quiet=part.quiet))
+        top = [""] * skipped + top_lines(part.path)[skipped:]
+        if layout := named_layout(names.split(), top):
+            yield from map(in_plain_columns, layout_batches(part.path, layout, quiet=part.quiet))
+        elif any(map(str.strip, top)):
+            raise InputError(f"{part.path}: found no row with the columns {names}.")
 
     return read
 
@@ -74,23 +79,11 @@ FORMATS = (
         stands_alone=True,
         companions=published.highd_companions,
     ),
-    Format(
-        "GeoLife",
-        _rows_like("(?i)geolife trajectory"),
-        _headless("lat lon - - - date time", ",", skipped=6),
-    ),
-    Format("T-Drive", published.is_t_drive, _headless("id time lon lat", ",")),
-    Format(
-        "Cabspotting",
-        _rows_like(r"(-?\d+\.\d+\s+){2}[01]\s+\d{9,10}"),
-        _headless("lat lon - time", " \t"),
-    ),
-    Format(
-        "Rome",
-        _rows_like(rf"\d+;[^;]+;POINT ?\({NUMBER} {NUMBER}\)"),
-        _headless("id time point_lat_lon", ";"),
-    ),
-    Format("TAPASCologne", published.is_cologne, _headless("time id x y -", " \t")),
+    Format("GeoLife", _begins("(?i)geolife trajectory,*"), _headless("lat lon - - - date time", 6)),
+    Format("T-Drive", published.is_t_drive, _headless("id time lon lat")),
+    Format("Cabspotting", _begins(r"(-?[\d.]+\s+){2}[01]\s+\d{9,10}"), _headless("lat lon - time")),
+    Format("Rome", published.is_rome, _headless("id time point_lat_lon")),
+    Format("TAPASCologne", published.is_cologne, _headless("time id x y -")),
 )
 
 

@@ -1,6 +1,7 @@
 """Takes the fixes out of a stored log at which its vehicles cannot have been."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +16,7 @@ from cosim.mobility.trace.store import LEG, NEVER, Store
 _SCATTER_M = 30.0  # between two fixes, however close in time
 _LONGEST_EXCURSION = 10  # fixes; a vehicle that stays longer is where they say
 _MOST_JUMPS = 500_000  # they are held in memory
+_Choice = Callable[[Records], Bools]
 
 
 def skip_far_fixes(store: Store, centre: Floats, in_degrees: bool, bad: BadFixes) -> None:
@@ -32,13 +34,40 @@ def skip_far_fixes(store: Store, centre: Floats, in_degrees: bool, bad: BadFixes
 
 
 def skip_jumps(store: Store, ids: Sequence[str], in_degrees: bool, bad: BadFixes) -> None:
-    """Jumps cut a vehicle's fixes into stretches. A short one that is out of reach is removed.
+    """First single fixes, then short stretches. A jump that remains is not interpolated."""
 
-    Where a vehicle goes on from the new place, it is not interpolated across the jump.
-    """
-    jumps = _jumps(store, in_degrees, bad)
-    if len(jumps) == 0:
-        return
+    def noted(choose: _Choice) -> _Choice:
+        def chosen(legs: Records) -> Bools:
+            found = choose(legs)
+            rows, vehicles = legs["row"][found], legs["vehicle"][found]
+            cause = f"would move at over {FASTEST_MPS:g} m/s"
+            bad.add(Fault.JUMP, rows, lambda at: f"vehicle '{ids[vehicles[at]]}' {cause}")
+            return found
+
+        return chosen
+
+    store.remove(noted(partial(_is_spike, in_degrees=in_degrees)))
+    if len(jumps := _jumps(store, in_degrees, bad)):
+        store.remove(noted(_stray_stretches(store, jumps, in_degrees)))
+        store.unlink(noted(partial(_is_jump, in_degrees=in_degrees)))
+
+
+def _is_spike(legs: Records, in_degrees: bool) -> Bools:
+    """That end of a jump without which the vehicle drives slower, if it can then drive at all."""
+    starts = 1 + np.flatnonzero(_is_jump(legs, in_degrees)[1:-1])
+    starts = starts[legs["vehicle"][starts - 1] == legs["vehicle"][starts + 1]]
+    starts = starts[legs["next_ms"][starts + 1] != NEVER]
+    without_start, without_end = (
+        _speeds_mps(_joined(legs, first, first + 1), in_degrees) for first in (starts - 1, starts)
+    )
+    ends = starts + (without_end < without_start)
+    spikes = np.zeros(len(legs), bool)
+    spikes[ends[np.minimum(without_start, without_end) <= FASTEST_MPS]] = True
+    return spikes
+
+
+def _stray_stretches(store: Store, jumps: Records, in_degrees: bool) -> _Choice:
+    """Jumps cut a vehicle's fixes into stretches. A short one that is out of reach is stray."""
     # A vehicle has one stretch more than jumps, so each vehicle before it adds one.
     vehicles, first_jumps = np.unique(jumps["vehicle"], return_index=True)
     keys = _keys(jumps)
@@ -56,23 +85,12 @@ def skip_jumps(store: Store, ids: Sequence[str], in_degrees: bool, bad: BadFixes
         own = slice(first + number, end + number + 1)
         stray[own] = _strays(jumps[first:end], sizes[own], in_degrees)
 
-    def note(legs: Records) -> None:
-        cause = f"would move at over {FASTEST_MPS:g} m/s"
-        bad.add(Fault.JUMP, legs["row"], lambda at: f"vehicle '{ids[legs['vehicle'][at]]}' {cause}")
-
     def is_stray(legs: Records) -> Bools:
         found, numbers = stretches(legs)
         found[found.copy()] = stray[numbers]
-        note(legs[found])
         return found
 
-    def is_lasting(legs: Records) -> Bools:
-        found = _is_jump(legs, in_degrees)
-        note(legs[found])
-        return found
-
-    store.remove(is_stray)
-    store.unlink(is_lasting)
+    return is_stray
 
 
 def _jumps(store: Store, in_degrees: bool, bad: BadFixes) -> Records:
@@ -95,8 +113,7 @@ def _strays(jumps: Records, sizes: Ints, in_degrees: bool) -> Bools:
     for step, stop in ((1, len(sizes)), (-1, -1)):
         kept = longest
         for stretch in range(longest + step, stop, step):
-            leg = jumps[[min(kept, stretch)]]
-            leg[["next_ms", "next_xy"]] = jumps[["next_ms", "next_xy"]][max(kept, stretch) - 1]
+            leg = _joined(jumps, [min(kept, stretch)], [max(kept, stretch) - 1])
             stray[stretch] = sizes[stretch] <= _LONGEST_EXCURSION and _is_jump(leg, in_degrees)[0]
             kept = kept if stray[stretch] else stretch
     return stray
@@ -107,10 +124,22 @@ def _keys(legs: Records) -> Records:
     return np.asarray(legs["vehicle"] + 1j * legs["time_ms"])
 
 
+def _joined(legs: Records, first: Ints | list[int], last: Ints | list[int]) -> Records:
+    """From where the first legs start to where the last end."""
+    joined: Records = legs[first]
+    joined["next_ms"], joined["next_xy"] = legs["next_ms"][last], legs["next_xy"][last]
+    return joined
+
+
 def _is_jump(legs: Records, in_degrees: bool) -> Bools:
-    gaps_s = np.where(legs["next_ms"] == NEVER, np.inf, legs["next_ms"] - legs["time_ms"]) / 1000
+    return _speeds_mps(legs, in_degrees) > FASTEST_MPS
+
+
+def _speeds_mps(legs: Records, in_degrees: bool) -> Floats:
+    """The least that explains each leg; NaN for one that leads nowhere."""
+    gaps_s = (legs["next_ms"].astype(float) - legs["time_ms"]) / 1000
     ways_m = _distances_m(legs["xy"], legs["next_xy"], in_degrees)
-    return np.asarray(ways_m > _SCATTER_M + FASTEST_MPS * gaps_s)
+    return np.asarray((ways_m - _SCATTER_M) / gaps_s)
 
 
 def _distances_m(one: Floats, other: Floats, in_degrees: bool) -> Floats:

@@ -23,7 +23,7 @@ from cosim.table import (
     top_lines,
 )
 
-NUMBER = r"-?\d+(?:\.\d+)?"
+_NUMBER = r"-?\d+(?:\.\d+)?"
 _PORTO_PERIOD_MS = 15_000
 _TRIPS_AT_ONCE = 2000
 _HIGHD_FRAMES_PER_S = 25.0
@@ -31,7 +31,7 @@ _NGSIM_PERIOD_MS = 100
 _NGSIM_CLASSES = {"1": "motorcycle", "2": "car", "3": "truck"}
 _NGSIM_PLACES = {"id": 0, "frame": 1, "frames": 2, "time_ms": 3, "x": 6, "y": 7, "class": 10}
 _NGSIM_ROW = re.compile(
-    rf"(\d+[\s,]+){{3}}\d{{10,13}}([\s,]+{NUMBER}){{14}}(([\s,]+{NUMBER}){{6}})?"
+    rf"(\d+[\s,]+){{3}}\d{{10,13}}([\s,]+{_NUMBER}){{14}}(([\s,]+{_NUMBER}){{6}})?"
 )
 
 
@@ -54,7 +54,7 @@ _NGSIM = _columns(
 
 def is_t_drive(part: Part) -> bool:
     """Many logs look like it, with latitude first too. It is in Beijing, or named by its taxi."""
-    row = re.compile(rf"(\d+),\d{{4}}-\d\d-\d\d [\d:]{{8}},({NUMBER}),({NUMBER})")
+    row = re.compile(rf"(\d+),\d{{4}}-\d\d-\d\d [\d:]{{8}},({_NUMBER}),({_NUMBER})")
     return any(
         part.path.name == f"{found[1]}.txt"
         or (115 < float(found[2]) < 118 and 39 < float(found[3]) < 42)
@@ -63,9 +63,20 @@ def is_t_drive(part: Part) -> bool:
     )
 
 
+def is_rome(part: Part) -> bool:
+    """Elsewhere a POINT has its longitude first. It is in Rome, or has Rome's zone in winter."""
+    row = re.compile(rf"\d+;([^;]+);POINT ?\(({_NUMBER}) ({_NUMBER})\)")
+    return any(
+        (number == 0 and found[1].endswith("+01"))
+        or (41 < float(found[2]) < 43 and 11 < float(found[3]) < 14)
+        for number, found in enumerate(map(row.fullmatch, part.rows()[:50]))
+        if found
+    )
+
+
 def is_cologne(part: Part) -> bool:
     """Five columns could be anything, unless the file is a .tr or its speeds bear them out."""
-    row = re.compile(rf"({NUMBER})\s+(\S+)" + rf"\s+({NUMBER})" * 3)
+    row = re.compile(rf"({_NUMBER})\s+(\S+)" + rf"\s+({_NUMBER})" * 3)
     rows = [row.fullmatch(line) for line in part.rows()]
     if not rows or rows[0] is None:
         return False

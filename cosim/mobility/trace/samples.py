@@ -91,7 +91,7 @@ class SampleReader:
         if files.format in (FCD_XML, TABLE, PARQUET):
             self.is_fcd = FCD_TIME in batch.columns or is_plain_fcd(batch, known)
             self.by_sumo = is_by_sumo(batch, known, files.delimiter)
-        self.bad_fixes.repairs &= not (self.by_sumo or self.is_exact)
+        self.bad_fixes.repairs &= not ((self.is_fcd and self.by_sumo) or self.is_exact)
 
     def _position_names(self) -> list[str]:
         return ["lon", "lat"] if self.says_degrees else ["x", "y"]

@@ -98,7 +98,8 @@ def _stored(reader: SampleReader, folder: Path, path: Path) -> Store:
         surveyed = survey(store)
         in_degrees = is_in_degrees(reader, surveyed)
         skip_far_fixes(store, middle(surveyed), in_degrees, bad)
-        skip_jumps(store, reader.ids, in_degrees, bad)
+        if not reader.by_sumo:
+            skip_jumps(store, reader.ids, in_degrees, bad)
         bad.refuse_if_many()
     if not store.span_ms:
         hint = reader.is_fcd * (

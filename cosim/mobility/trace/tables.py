@@ -57,7 +57,7 @@ _NAME_BY_UNIT = {
 def table_layout(part: Part) -> Layout | None:
     top = top_lines(part.path)
     if part.settings.columns is not None:
-        return _named_layout(part.settings.columns, top)
+        return named_layout(part.settings.columns, top)
     return find_layout(part.path, top, header_columns(needs_id=not part.in_folder))
 
 
@@ -162,7 +162,7 @@ def _filled(cells: list[str]) -> list[str]:
     return cells[:-1] if cells and not cells[-1].strip() else cells
 
 
-def _named_layout(names: Sequence[str], top: list[str]) -> Layout | None:
+def named_layout(names: Sequence[str], top: list[str]) -> Layout | None:
     """The rows begin with the first that has a time; the file may have a header too."""
     places = named_places(names)
     time = next(places[name] for name in TIME_COLUMNS if name in places)
