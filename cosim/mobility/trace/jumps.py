@@ -53,8 +53,9 @@ def skip_jumps(store: Store, ids: Sequence[str], in_degrees: bool, bad: BadFixes
 
 
 def _is_spike(legs: Records, in_degrees: bool) -> Bools:
-    """That end of a jump without which the vehicle drives slower, if it can then drive at all."""
-    starts = 1 + np.flatnonzero(_is_jump(legs, in_degrees)[1:-1])
+    """Beside a pause, a stray fix makes one jump only. It is the end that adds more speed."""
+    jumps = _is_jump(legs, in_degrees)
+    starts = 1 + np.flatnonzero(jumps[1:-1] & ~jumps[:-2] & ~jumps[2:])
     starts = starts[legs["vehicle"][starts - 1] == legs["vehicle"][starts + 1]]
     starts = starts[legs["next_ms"][starts + 1] != NEVER]
     without_start, without_end = (
