@@ -82,13 +82,12 @@ def test_many_bad_fixes_are_refused_unless_allowed(place, tmp_path):
 @pytest.mark.parametrize(
     ("header", "spell"),
     [
-        ("timestep_time;vehicle_id;vehicle_x;vehicle_y", str),
-        ("time;id;x;y", "{:.2f}".format),
+        ("timestep_time;vehicle_id;vehicle_x;vehicle_y;vehicle_lane", str),
+        ("time;id;x;y;pos", "{:.2f}".format),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*do not tell persons")
 def test_a_leap_in_sumos_own_table_is_kept(header, spell, tmp_path):
-    rows = [(spell(t), "a", 10 * t + 150 * (t == 9), 0) for t in range(10)]
+    rows = [(spell(t), "a", 10 * t + 150 * (t == 9), 0, 1) for t in range(10)]
     assert (
         frames_of(write_log(tmp_path / "f.csv", rows, header, ";"), tmp_path)[9].xy_m[0, 0] == 240
     )
@@ -156,7 +155,7 @@ def test_a_row_of_units_is_applied(units, per_s, per_m, columns, tmp_path):
 
 
 @pytest.mark.parametrize("header", [DEGREES, "time,id,x,y"])
-@pytest.mark.parametrize("seconds", [range(0, 100, 5), range(10)])
+@pytest.mark.parametrize("seconds", [range(0, 100, 5), range(10), [0, 0.5, 1, 1.5, 2]])
 def test_milliseconds_are_told_from_seconds(header, seconds, tmp_path):
     rows = driving(header == DEGREES, seconds)
     clean = plain_tracks(write_log(tmp_path / "clean.csv", rows, header), tmp_path)
@@ -189,16 +188,17 @@ def test_a_stated_velocity_is_checked_against_the_motion(speed, angle, words, tm
 @pytest.mark.parametrize("column", ["type", "class", "agent_type"])
 def test_pedestrians_and_bicycles_carry_no_device(column, tmp_path):
     kinds = {"a": "Car", "b": "Pedestrian", "c": "bicycle", "d": "TYPE_CYCLIST", "e": "truck"}
-    rows = [(t, name, 5 * t, 0, kind) for name, kind in kinds.items() for t in range(9)]
-    rows += [(t, "f", 5 * t, 0, "walk" if t < 4 else "car") for t in range(9)]
-    log = write_log(tmp_path / "log.csv", rows, f"time,id,x,y,{column}")
+    rows = [(t, name, 5 * t, 0, 5, 90, kind) for name, kind in kinds.items() for t in range(9)]
+    rows += [(t, "f", 5 * t, 0, 5, 90, "walk" if t < 4 else "car") for t in range(9)]
+    log = write_log(tmp_path / "log.csv", rows, f"time,id,x,y,speed,angle,{column}")
     with pytest.warns(CosimWarning, match=r"row 11: .*4 of the ids.*2 pedestrian, 2 bicycle"):
         seen = tracks(frames_of(log, tmp_path))
     assert {name: min(track) for name, track in seen.items()} == {"a": 0, "e": 0, "f": 4}
     with pytest.warns(CosimWarning, match="carry no device"):
         cyclists = frames_of(log, tmp_path, mobility__vehicle_classes=["bicycle"])
     assert set(tracks(cyclists)) == {"c", "d"}
-    assert len(tracks(frames_of(log, tmp_path, mobility__repair=False))) == 6
+    with pytest.warns(CosimWarning, match="do not tell persons"):
+        assert len(tracks(frames_of(log, tmp_path, mobility__repair=False))) == 6
 
 
 def test_a_scenario_stored_by_the_first_release_takes_its_trace_at_its_word(tmp_path):

@@ -126,6 +126,7 @@ def advice(header: Sequence[str], row: Sequence[str]) -> str:
         names[place] = name
     names += [name for name in missing(names, False) if name.isalpha()]
     other = ', and "point_lat_lon" if the latitude comes first' * ("point_lon_lat" in names)
+    other += "; with no id, the file is one vehicle" * ("id" not in names)
     return (
         f'Name the columns in order, with "" for one to skip{other}. This is a guess to check: '
         f"mobility.columns = {json.dumps(names)}"

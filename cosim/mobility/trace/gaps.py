@@ -25,7 +25,7 @@ def max_gaps_ms(
     if len(linked) == 0:
         raise InputError(
             f"{path}: no vehicle has two samples. Does the id column number the rows? In a table, "
-            "mobility.columns can name another."
+            'name the right one as in mobility.columns = ["", "id", "time", "x", "y"].'
         )
     if max_gap_s is not None:
         return np.full(len(reader.ids), 1000.0 * max_gap_s)

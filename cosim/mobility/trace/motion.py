@@ -19,6 +19,7 @@ _FASTEST_DEGREES_PER_S = 0.002
 _JITTER_M = 30.0  # of a GPS receiver that stands still
 _LONGEST_LEG_MS = 30_000  # over a longer one, a turn explains any disagreement
 _LEAST_LEGS_OF_SUMO = 10
+_HOUR_MS = 3_600_000
 
 
 class TimeUnit(Enum):
@@ -53,11 +54,17 @@ def time_unit(rows: pl.DataFrame, says_degrees: bool, is_beside_date: bool) -> T
     is_day = is_serial or (is_fraction and (too_fine or is_beside_date))
     if is_day and np.median(steps) < 0.05 and (too_fine or too_fast):
         return TimeUnit.DAY
-    extents = rows.group_by("id").agg(m=pl.max_horizontal(x.max() - x.min(), y.max() - y.min()))
-    travels = scale_m * extents["m"].to_numpy().max() > _JITTER_M
-    if travels and _WALKING_MPS / 1000 < fast_mps < FASTEST_MPS / 1000 and np.median(steps) >= 10:
-        return TimeUnit.MILLISECOND
-    return TimeUnit.SECOND
+    crawls = _WALKING_MPS < 1000 * fast_mps < FASTEST_MPS and 10 <= np.median(steps) < _HOUR_MS
+    return TimeUnit.MILLISECOND if crawls and _travels(rows, scale_m) else TimeUnit.SECOND
+
+
+def _travels(rows: pl.DataFrame, scale_m: float) -> bool:
+    """Whether most vehicles get somewhere, unlike a parked one whose fixes scatter."""
+    x, y = pl.col("x"), pl.col("y")
+    extent = ((x.max() - x.min()) ** 2 + (y.max() - y.min()) ** 2).sqrt()
+    is_straight = (extent > 0.9 * (x.diff() ** 2 + y.diff() ** 2).sqrt().sum()) & (pl.len() > 3)
+    each = rows.group_by("id").agg(travels=is_straight | (scale_m * extent > _JITTER_M))
+    return 2 * int(each["travels"].sum()) >= len(each)
 
 
 def stated_velocities_hold(

@@ -25,6 +25,7 @@ _SCHEMA = {
 }
 _SORTED_AT_ONCE = 200_000
 _UNTIMED = -1.0
+_NEVER_S = 9e7  # far beyond the longest run, and no overflow
 _Sample = tuple[int, int, str, float, float, float, float]
 
 
@@ -55,7 +56,8 @@ class _Node:
     def sample(self) -> _Sample:
         place_m, velocity_mps = self.place_m, self.velocity_mps
         course = abs(velocity_mps), math.degrees(math.atan2(velocity_mps.real, velocity_mps.imag))
-        return self.line, round(1000 * self.time_s), self.name, place_m.real, place_m.imag, *course
+        time_ms = round(1000 * min(self.time_s, _NEVER_S))
+        return self.line, time_ms, self.name, place_m.real, place_m.imag, *course
 
     def advance(self, time_s: float) -> Iterator[_Sample]:
         """The samples before that time. Of several in one millisecond, the last holds."""

@@ -27,6 +27,10 @@ class Persons:
             self._shared_types = inputs.person_types - self._types
             self._ids = pl.Series(list(inputs.person_ids), dtype=pl.String)
 
+    def are_named(self) -> None:
+        """The log's own types tell them, so there is nothing to warn of."""
+        self._must_warn = False
+
     def without(self, batch: pl.DataFrame, is_fcd: bool, where: Where) -> pl.DataFrame:
         """The rows of vehicles. Raises or warns if they cannot be told from those of persons."""
         columns = set(batch.columns)

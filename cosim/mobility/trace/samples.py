@@ -73,6 +73,8 @@ class SampleReader:
                 marks = pl.col("id").is_null() & pl.col(time_column(batch)).is_not_null()
                 self._spanned(batch.filter(marks), clock)  # of empty timesteps
                 batch = _timed(self.classes.wanted_rows(self._placed(batch)), clock)
+                if self.classes.left_out():
+                    self._persons.are_named()
             else:
                 batch = self._placed(self._spanned(batch, clock))
             if self._files.format is not FCD_XML and not self.is_exact:

@@ -26,6 +26,7 @@ _UNIX_UNITS = (
 )
 _MOST_MS = 1e14
 _LEAST_UNIX_S = 1e8
+_UNIX_S_OF_GPS_LOGS = 9e8  # from 1998
 _COMPACT_DATES = (19e12, 21e12)  # 20240131141700; as Unix milliseconds, beyond the year 2500
 _SEAM_MS = 60_000
 _SECONDS_TO_SUSPECT = 30
@@ -58,7 +59,7 @@ class TimeReader:
         if name == "time_ms" or batch.is_empty() or not (is_text or written.dtype.is_numeric()):
             return
         times = self._numbers(batch)
-        if times.abs()[0] >= _LEAST_UNIX_S:
+        if times.abs()[0] >= _UNIX_S_OF_GPS_LOGS:
             return
         rows = batch.select("id", time=times, x=position[0], y=position[1])
         self._unit = time_unit(rows, position[0] == "lon", "date" in batch.columns)
