@@ -85,6 +85,8 @@ def test_a_value_is_toml_or_else_a_bare_string(text, value):
         ({"mobility.source": "trace"}, "needs mobility.file"),
         ({"mobility.max_gap_s": 5}, "has no effect unless"),
         ({"cdms.content_timeout_s": 2.5}, "cdms.content_timeout_s (2.5) must be a whole number"),
+        ({"rrrm.reuse_distance_m": -1}, "rrrm.reuse_distance_m must be at least 0"),
+        ({"street.whole_cell_regions": True, "sites.file": "a.csv"}, "has no effect with"),
         ({"radio.i2d_margin_db": 0}, "rrrm.i2d_sinr_floor_db"),
         ({"demand.content_size_kb": 10_000}, "demand.content_size_kb"),
         ({"channel.d2d_model": "log-distance"}, "channel.d2d_log_distance.intercept_db"),

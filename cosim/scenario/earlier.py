@@ -10,6 +10,7 @@ _UNSTATED = {
     "rrrm.reuse_distance_m": "pattern",
 }
 _UNSTATED_FOR_TRACES = {"mobility.repair": False}
+_UNSTATED_FOR_SITE_FILES = {"sites.group_cells": False}
 # It wrote every setting that had a value. People name only those that they change.
 _ALWAYS_STATED = {
     "": "duration_s seed policies plugin_folders",
@@ -39,4 +40,5 @@ def unstated_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     ):
         return {}
     unstated = _UNSTATED | (_UNSTATED_FOR_TRACES if settings["mobility.source"] == "trace" else {})
+    unstated |= _UNSTATED_FOR_SITE_FILES if "sites.file" in settings else {}
     return {key: value for key, value in unstated.items() if key not in settings}

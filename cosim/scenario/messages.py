@@ -29,7 +29,7 @@ _BOUNDS = {
 def explain(error: ValidationError, model: type[BaseModel]) -> str:
     """One line per fault."""
     known = settings_of(model)
-    # A setting that is a file or a fixed word fails as both; the file's sentence is enough.
+    # A setting that is a value or a fixed word fails as both; the value's sentence is enough.
     faults = (fault for fault in error.errors() if "literal[" not in str(fault["loc"]))
     return "\n".join(dict.fromkeys(_sentence(fault, known) for fault in faults))
 
@@ -50,7 +50,9 @@ def unknown_key(key: str, known: Iterable[str]) -> str:
 
 
 def _sentence(fault: ErrorDetails, known: Iterable[str]) -> str:
-    key = ".".join(part for part in fault["loc"] if isinstance(part, str) and "[" not in part)
+    # The place also names the member of a union that failed, such as `constrained-float`.
+    names = (part for part in fault["loc"] if isinstance(part, str))
+    key = ".".join(name for name in names if "[" not in name and name != "constrained-float")
     kind, given, context = fault["type"], fault["input"], fault.get("ctx", {})
     if kind == "value_error":
         return str(context["error"])
