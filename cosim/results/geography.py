@@ -1,5 +1,6 @@
 """The ground of a run, so that its folder alone can be drawn and placed on Earth."""
 
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -27,11 +28,11 @@ def write_geography(layout: Layout, folder: Path) -> None:
     table.write_parquet(folder / MAP)
 
     if (projection := layout.area.projection) is not None:
-        write_json(folder / PROJECTION, {"crs": projection.crs, "offset_m": projection.offset_m})
+        write_json(folder / PROJECTION, {k: v for k, v in asdict(projection).items() if v})
 
 
 def read_projection(folder: Path) -> Projection | None:
     if not (folder / PROJECTION).exists():
         return None
     stored = read_json(folder / PROJECTION)
-    return Projection(stored["crs"], tuple(stored["offset_m"]))
+    return Projection(**stored | {"offset_m": tuple(stored["offset_m"])})

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -30,11 +31,11 @@ def export_geopackage(folder: Path, target: Path, overwrite: bool = False) -> No
         raise InputError(f"{target}: a GeoPackage must be a file whose name ends in .gpkg.")
     if target.exists() and not overwrite:
         raise InputError(f"{target} already exists. Choose another, or pass --overwrite.")
-    projection, crs, offset_m = read_projection(folder), None, np.zeros(2)
+    projection, crs = read_projection(folder), None
     if projection is None:
         warn("The run's map has no projection, so the layers are in its metres, nowhere on Earth.")
     else:
-        crs, offset_m = CRS(projection.crs), np.array(projection.offset_m)
+        crs = CRS(projection.crs)
         if code := crs.to_epsg():  # which GIS programs show by name
             crs = CRS.from_epsg(code)
     try:
@@ -46,7 +47,8 @@ def export_geopackage(folder: Path, target: Path, overwrite: bool = False) -> No
         draft, begun = Path(scratch.name, "draft.gpkg"), set()
         for name, kind, table, shapes in _layers(folder):
             columns = {column.name: column.to_numpy() for column in table}
-            shapes = shapely.transform(shapes, lambda xy_m: xy_m - offset_m)
+            if projection is not None:
+                shapes = shapely.transform(shapes, partial(projection.from_map, crs=projection.crs))
             layer = geopandas.GeoDataFrame(columns, geometry=shapes, crs=crs)
             try:
                 # Version 1.2, because the GDAL in older QGIS warns of later ones.
