@@ -57,11 +57,13 @@ def simulate(
     predictor: Predictor,
     networks: Sequence[Network],
 ) -> Iterator[Interval]:
-    """The steps before ``measured_steps`` are the warm-up."""
+    """The steps before ``measured_steps`` are the warm-up. It ends early if the frames do."""
     demand = Demand(environment.scenario)
     future = deque(islice(frames, lookahead_steps))
     for step in range(measured_steps.stop):
         future.extend(islice(frames, 1))
+        if not future:
+            return
         frame = future.popleft()
         trajectories_m = predictor.predict(frame, future)
         coverage = environment.coverage(frame.xy_m)

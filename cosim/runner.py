@@ -15,7 +15,7 @@ from polars.exceptions import PanicException
 from cosim.assembly import Simulation
 from cosim.engine import CutShort, Listener
 from cosim.errors import InputError, warn
-from cosim.mobility.sumo.source import LOG_NAME
+from cosim.mobility.sumo.source import LOG_NAME, source_findings
 from cosim.results import folder as run_folder
 from cosim.results.geography import write_geography
 from cosim.results.lock import contents
@@ -24,7 +24,8 @@ from cosim.results.metrics import Figures, savings
 from cosim.results.recorder import Recorder
 from cosim.results.replay import ReplayRecorder
 from cosim.results.stored import Results
-from cosim.scenario.model import Scenario, seconds_in
+from cosim.scenario.loading import with_settings
+from cosim.scenario.model import Scenario, seconds_in, steps_in
 from cosim.scenario.writing import to_toml
 from cosim.views.progress import progress_bar
 from cosim.views.report import write_run_report
@@ -103,7 +104,10 @@ def measure(
                 listener(interval)
     policies = recorder.finish()
     timing = {"start_s": started_s - began_s, "loop_s": time.perf_counter() - started_s}
-    findings = recorder.findings(policies, simulation.source.length_s)
+    source = simulation.source
+    findings = recorder.findings(policies, source.length_s)
+    if recorder.steps == steps_in(simulation.scenario, source.duration_s):  # not cut short
+        findings = source_findings(source) + findings
     return Measured(policies, findings, recorder.steps, timing)
 
 
@@ -131,10 +135,16 @@ def _keep_log(work_folder: Path, staging: Path) -> None:
 
 def _store(simulation: Simulation, measured: Measured, folder: Path) -> None:
     write_geography(simulation.layout, folder)
+    # Only now is the duration certain: SUMO may have stopped by itself.
+    steps = steps_in(simulation.scenario, simulation.source.duration_s)
+    scenario = with_settings(
+        simulation.scenario, {"duration_s": seconds_in(simulation.scenario, steps)}
+    )
+    (folder / run_folder.SCENARIO).write_text(to_toml(scenario), "utf-8")
     summary = {
         "format_version": run_folder.FORMAT_VERSION,
-        "duration_s": seconds_in(simulation.scenario, measured.steps),
-        "cut_short": measured.steps < len(simulation.measured_steps),
+        "duration_s": seconds_in(scenario, measured.steps),
+        "cut_short": measured.steps < steps,
         "policies": measured.policies,
         "savings": savings(measured.policies),
     }

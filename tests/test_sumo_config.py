@@ -17,22 +17,7 @@ from cosim.scenario.traffic import VEHICLE_CLASSES
 from tests.support.cities import checksums, frames_of, loaded, record, source_of, write_town
 from tests.support.networks import random_walks, write_config, write_grid_network
 from tests.support.runs import tracks
-
-
-def assert_as_in_sumo(frames, trace, skipped=()):
-    steps = {float(step.get("time")): step for step in ET.parse(trace).getroot()}
-    expected = {}
-    for number, frame in enumerate(frames):
-        for car in steps[frame.time_s].iter("vehicle"):
-            if car.get("id") not in skipped:
-                place = [float(car.get("x")), float(car.get("y"))]
-                expected.setdefault(car.get("id"), {})[number] = pytest.approx(place, abs=1e-9)
-    found = {
-        name: {step: xy.tolist() for step, xy in track.items()}
-        for name, track in tracks(frames).items()
-    }
-    assert expected
-    assert found == expected
+from tests.support.traffic import assert_as_in_sumo
 
 
 def write_talkative_town(folder):
@@ -92,14 +77,8 @@ def test_the_input_files_are_all_that_a_run_needs(tmp_path):
 
 def test_every_file_option_of_sumo_is_known_as_input_or_dropped(tmp_path):
     run_program("sumo", ["--save-template", "all.xml"], tmp_path)
-    kinds = {}
-    for option in ET.parse(tmp_path / "all.xml").iter():
-        if option.get("type") == "FILE":
-            for name in (option.tag, *option.get("synonymes", "").split()):
-                is_input = options.SYNONYMS.get(name, name) in options.INPUTS
-                assert is_input != options.is_dropped(name), name
-                assert kinds.setdefault(option.tag, is_input) == is_input, name
-    assert {name for name, is_input in kinds.items() if is_input} == set(options.INPUTS)
+    files = {o.tag for o in ET.parse(tmp_path / "all.xml").iter() if o.get("type") == "FILE"}
+    assert {name for name in files if not options.is_dropped(name)} == set(options.INPUTS)
 
 
 def test_the_vehicle_classes_are_sumos():

@@ -23,7 +23,7 @@ class Source(Protocol):
     """Constructing a source checks its input; nothing runs until ``start``."""
 
     area: Area
-    duration_s: float  # the measured time, resolved
+    duration_s: float  # the measured time; it shrinks if the frames show that the input ends first
     length_s: float  # all that the input has, warm-up included; infinite on the street
     backend: str
     input_files: tuple[Path, ...]

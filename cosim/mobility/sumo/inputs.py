@@ -1,14 +1,12 @@
 """Every file that SUMO reads for a configuration, and the outputs that those files ask for."""
 
-import os
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from pathlib import Path
-from urllib.parse import unquote
 
 from cosim.errors import InputError
+from cosim.mobility.sumo.names import locate
 from cosim.text import encoding_of, require_file
 from cosim.xml_stream import elements
 
@@ -34,6 +32,11 @@ _USES_BY_TAG = {
     ("decal", "file"): Use.IMAGE,
 }
 _OUTPUT_PARAMETERS = ("file", "device.ssm.file", "device.toc.file")  # the first, of a signal
+_CLASS_OF_BUILT_IN_TYPE = {
+    **{"DEFAULT_VEHTYPE": "passenger", "DEFAULT_BIKETYPE": "bicycle", "DEFAULT_TAXITYPE": "taxi"},
+    **{"DEFAULT_RAILTYPE": "rail", "DEFAULT_PEDTYPE": "pedestrian"},
+    "DEFAULT_CONTAINERTYPE": "container",
+}
 _RENAMED_CLASSES = {
     **{f"public_{name}": name for name in ("emergency", "authority", "army")},
     **{"public_transport": "bus", "transport": "truck", "lightrail": "tram"},
@@ -51,26 +54,30 @@ def references(tag: str, attributes: dict[str, str]) -> Iterator[tuple[str, Use]
                 yield name, _USES_BY_TAG.get((tag, name), _USES[name])
 
 
-def locate(name: str, folder: Path) -> Path:
-    """The file that SUMO means by a name. It may come from Windows, or have %20 for a space."""
-    name = re.sub(r"\$\{(\w+)\}", lambda found: os.environ.get(found[1], found[0]), name.strip())
-    name = os.path.expanduser(name)  # noqa: PTH111
-    places = [folder / text for text in (name, unquote(name), unquote(name).replace("\\", "/"))]
-    path = next(filter(os.path.exists, places), places[0])
-    tidy = Path(os.path.normpath(path))
-    return tidy if tidy.resolve() == path.resolve() else path.resolve()  # ".." after a link
-
-
 @dataclass
 class Inputs:
     folder: Path  # of the configuration
     # True for a file that SUMO must get as an edited copy.
     files: dict[Path, bool] = field(default_factory=dict)
     shape_files: tuple[Path, ...] = ()
-    class_of_type: dict[str, str] = field(default_factory=dict)
+    types: dict[str, dict[str, str]] = field(default_factory=dict)  # each vType's attributes
     vehicle_types: set[str] = field(default_factory=set)
     person_types: set[str] = field(default_factory=set)  # containers count as persons
     person_ids: set[str] = field(default_factory=set)  # those of flows too
+
+    @property
+    def class_of_type(self) -> dict[str, str]:
+        """Of the types that the files define, as far as they tell."""
+        return {name: found for name in self.types if (found := self._class_of(name))}
+
+    def _class_of(self, name: str, heirs: tuple[str, ...] = ()) -> str | None:
+        if name not in self.types or name in heirs:
+            return _CLASS_OF_BUILT_IN_TYPE.get(name)
+        given = self.types[name]
+        if "refId" in given and "vClass" not in given:
+            return self._class_of(given["refId"], (*heirs, name))
+        own = given.get("vClass", "passenger")
+        return _RENAMED_CLASSES.get(own, own)
 
     def named(self, name: str, use: Use, naming_file: Path) -> Path:
         # SUMO seeks data in its working folder, which for a user is that of the configuration.
@@ -93,9 +100,8 @@ class Inputs:
         for tag, attributes, line, _ in elements(path):
             if tag == "poly" and path not in self.shape_files:
                 self.shape_files += (path,)
-            elif tag == "vType":
-                name = attributes.get("vClass", "passenger")
-                self.class_of_type[attributes.get("id", "")] = _RENAMED_CLASSES.get(name, name)
+            elif tag == "vType" and "id" in attributes:
+                self.types[attributes["id"]] = attributes
             elif tag in ("vehicle", "trip", "flow"):
                 self.vehicle_types.add(attributes.get("type", "DEFAULT_VEHTYPE"))
             elif tag in ("person", "personFlow", "container", "containerFlow"):

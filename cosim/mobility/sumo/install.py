@@ -9,6 +9,8 @@ from pathlib import Path
 from cosim.errors import RunError
 
 SYSTEM_PACKAGES = "libgl1 libx11-6 libxext6 libxrender1 libatomic1 libexpat1"
+# With these set, `import traci` gives another library, and `import libsumo` a broken one.
+TRACI_SWAPS = ("LIBSUMO_AS_TRACI", "LIBTRACI_AS_TRACI")
 _MISSING_LIBRARY_SIGNS = ("error while loading shared libraries", "cannot open shared object")
 _SHOWN_LINES = 15
 
@@ -32,10 +34,12 @@ def environment() -> dict[str, str]:
     """For SUMO's processes: its schemas and projection data must match its version."""
     projections = str(sumo_home() / "data" / "proj")
     own = {"SUMO_HOME": str(sumo_home()), "PROJ_LIB": projections, "PROJ_DATA": projections}
-    return {**os.environ, **own}
+    return {name: value for name, value in os.environ.items() if name not in TRACI_SWAPS} | own
 
 
-def run_program(name: str, arguments: Sequence[str], folder: Path | None = None) -> str:
+def run_program(
+    name: str, arguments: Sequence[str], folder: Path | None = None, if_failed: str = ""
+) -> str:
     """Run one of SUMO's programs to its end; returns what it printed."""
     try:
         done = subprocess.run(
@@ -51,7 +55,7 @@ def run_program(name: str, arguments: Sequence[str], folder: Path | None = None)
     except OSError as error:
         raise RunError(f"Cannot start {program(name)}: {error.strerror}.") from None
     if done.returncode != 0:
-        raise failure(f"{name} failed", done.stdout, done.returncode)
+        raise failure(if_failed or f"{name} failed", done.stdout, done.returncode)
     return done.stdout
 
 

@@ -5,12 +5,35 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from cosim.errors import RunError
 from cosim.mobility.equipment import Equipment
+from cosim.mobility.frames import Frame
+from cosim.mobility.roads import RoadNetwork
 from cosim.mobility.sumo.install import failure
 
 _EXIT_WAIT_S = 5.0
+
+
+class Ending(NamedTuple):
+    """What stops SUMO by itself, besides its end time. Under a client it would run on."""
+
+    when_empty: bool  # nobody is on the way or still to depart
+    max_teleports: int | None
+    least_frames: int  # are read even so
+
+
+class Reading(NamedTuple):
+    frame: Frame
+    over: bool  # SUMO by itself would have stopped before the next frame
+
+
+class Running(NamedTuple):
+    """A started SUMO."""
+
+    readings: Iterator[Reading]
+    network: RoadNetwork
 
 
 @dataclass(frozen=True)
@@ -24,6 +47,7 @@ class Launch:
     frame_count: int
     equipment: Equipment
     reroutes: bool = True  # whether a vehicle's route can change on the way
+    ending: Ending | None = None  # with one, frame_count is only a limit
 
     def frame_time_s(self, step: int) -> float:
         return round(self.first_frame_s + step * self.interval_s - self.clock_shift_s, 3)

@@ -14,16 +14,14 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import CosimError
-from cosim.mobility.frames import Frame
-from cosim.mobility.source import Traffic
 from cosim.mobility.sumo.install import environment
-from cosim.mobility.sumo.launch import Launch, child_process, death
+from cosim.mobility.sumo.launch import Launch, Reading, Running, child_process, death
 
 _WORKER = "cosim.mobility.sumo.libsumo_worker"
 
 
 @contextmanager
-def libsumo_traffic(launch: Launch) -> Iterator[Traffic]:
+def run_libsumo(launch: Launch) -> Iterator[Running]:
     search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
     variables = environment() | {"PYTHONPATH": search_path, "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-P", "-m", _WORKER]
@@ -32,14 +30,13 @@ def libsumo_traffic(launch: Launch) -> Iterator[Traffic]:
         with suppress(BrokenPipeError), process.stdin:  # a dead worker is reported just below
             pickle.dump(launch, process.stdin)
         network = _receive(process, launch, "SUMO did not start")
-        yield Traffic(_frames(process, launch), network)
+        yield Running(_readings(process, launch), network)
 
 
-def _frames(process: subprocess.Popen[bytes], launch: Launch) -> Iterator[Frame]:
-    received = 0
-    while received < launch.frame_count:
-        batch: list[Frame] = _receive(process, launch, "SUMO stopped")
-        received += len(batch)
+def _readings(process: subprocess.Popen[bytes], launch: Launch) -> Iterator[Reading]:
+    is_last = False
+    while not is_last:
+        batch, is_last = _receive(process, launch, "SUMO stopped")
         yield from batch
 
 

@@ -10,8 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from cosim.errors import CosimError
-from cosim.mobility.frames import Frame
-from cosim.mobility.sumo.launch import Launch
+from cosim.mobility.sumo.launch import Launch, Reading
 from cosim.mobility.sumo.reader import FrameReader, VehicleColumns
 
 _VEHICLES_PER_BATCH = 800
@@ -49,16 +48,16 @@ def _stream(libsumo: Any, launch: Launch, pipe: BinaryIO) -> None:
     libsumo.start(["sumo", *launch.arguments])
     reader = FrameReader(LibsumoBackend(libsumo), launch)
     _send(pipe, reader.network)
-    batch: list[Frame] = []
+    batch: list[Reading] = []
     vehicles = 0
-    for frame in reader.frames():
+    for reading in reader.readings():
         if vehicles >= _VEHICLES_PER_BATCH:
-            _send(pipe, batch)
+            _send(pipe, (batch, False))
             batch, vehicles = [], 0
-        batch.append(frame)
-        vehicles += len(frame.present) + 1
+        batch.append(reading)
+        vehicles += len(reading.frame.present) + 1
     libsumo.close()  # before the last frame goes out, so that SUMO's output files are whole
-    _send(pipe, batch)
+    _send(pipe, (batch, True))
 
 
 def main() -> None:

@@ -1,38 +1,69 @@
-"""What the options of a SUMO configuration do with files. A test compares this with SUMO."""
+"""The options of a SUMO configuration, and what they do with files."""
 
-SYNONYMS = {
-    **dict.fromkeys(("n", "net"), "net-file"),
-    **dict.fromkeys(("r", "routes"), "route-files"),
-    **dict.fromkeys(("a", "additional"), "additional-files"),
-    **dict.fromkeys(("w", "weights"), "weight-files"),
-    **dict.fromkeys(("m", "data-files"), "edgedata-files"),
-    "device.fcd-replay.file": "device.fcd-replay.files",
-    "g": "gui-settings-file",
-    "N": "alternative-net-file",
-    "b": "begin",
-    "e": "end",
-}
+import re
+import xml.etree.ElementTree as ET
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from cosim.errors import InputError, RunError, warn
+from cosim.mobility.sumo.install import failure, run_program
+from cosim.text import open_text
+
+DISCARD = "NUL"  # SUMO's name for the null device, on every system
 # XML that can name further files, to read or to write.
-NAMING_INPUTS = ("net-file", "route-files", "additional-files", "load-state", "gui-settings-file")
-GUI_INPUTS = ("gui-settings-file", "edgedata-files", "alternative-net-file", "selection-file")
+NAMING_INPUTS = ("net-file", "route-files", "additional-files", "weight-files", "load-state")
+GUI_INPUTS = ("edgedata-files", "alternative-net-file", "selection-file")
 INPUTS = (
     *NAMING_INPUTS,
     *GUI_INPUTS,
-    *("weight-files", "astar.all-distances", "astar.landmark-distances", "phemlight-path"),
-    *("device.fcd-replay.files", "fcd-output.filter-edges.input-file"),
-    "device.ssm.filter-edges.input-file",
+    *("astar.all-distances", "astar.landmark-distances", "phemlight-path"),
+    *("device.fcd-replay.files", "device.ssm.filter-edges.input-file"),
 )
+# Left unset, the first would open a file for every vehicle.
+DISCARDED = ("device.ssm.file", "device.toc.file")
+_OUTPUT = re.compile(r"(.*[-.]output|netstate-dump|pedestrian\.jupedsim\.(wkt|py))(\..*)?|save-.*")
 _DROPPED = (
-    *("netstate-dump", "ndump", "netstate", "person-fcd", "summary", "tripinfo", "personinfo"),
-    *("vehroutes", "personroutes", "l", "log", "log-file", "message-log", "error-log"),
-    *("device.ssm.file", "device.toc.file", "pedestrian.jupedsim.wkt", "pedestrian.jupedsim.py"),
-    *("output-prefix", "output-suffix", "c", "C", "configuration", "configuration-file"),
+    *("log", "message-log", "error-log", "output-prefix", "output-suffix", "configuration-file"),
     *("remote-port", "num-clients"),  # cosim is the only client, and chooses the port
+    "gui-settings-file",  # the window has cosim's own
 )
 
 
 def is_dropped(option: str) -> bool:
-    """Whether the option makes SUMO write something, or wait for another program."""
-    return (
-        option in _DROPPED or option.endswith(("-output", ".output")) or option.startswith("save-")
-    )
+    """Whether the option is about what SUMO writes or shows, or makes it wait for a program."""
+    return option in _DROPPED or _OUTPUT.fullmatch(option) is not None
+
+
+def read_options(path: Path, *, to_run: bool) -> dict[str, str]:
+    """As SUMO reads them: under their full names, with their variables still in place.
+
+    A configuration that only describes a trace need not be one that this SUMO accepts.
+    """
+    with open_text(path) as file:
+        text = re.sub(r"^\s*<\?xml.*?\?>", "", file.read(), flags=re.DOTALL)
+    try:
+        root = ET.fromstring(text)
+    except ET.ParseError as error:
+        raise InputError(f"{path} is not a SUMO configuration in valid XML: {error}.") from None
+    if not len(root) or root.tag in ("net", "routes", "additional"):
+        return {}
+    try:
+        root = _saved_by_sumo(text, path)
+    except RunError:
+        if to_run:
+            raise
+    return {node.tag: value for node in root.iter() if (value := node.get("value"))}
+
+
+def _saved_by_sumo(text: str, path: Path) -> ET.Element:
+    # From a copy in the working folder, SUMO leaves the names of files as they are written.
+    with TemporaryDirectory(prefix="cosim-") as folder:
+        Path(folder, "copy.sumocfg").write_text(text, "utf-8")
+        arguments = ["-c", "copy.sumocfg", "--save-configuration", "stdout"]
+        output = run_program("sumo", arguments, Path(folder), f"SUMO cannot read {path}")
+    saved = re.search(r"<sumoConfiguration.*</sumoConfiguration>", output, re.DOTALL)
+    if saved is None:
+        raise failure(f"SUMO does not simulate with {path}", output, 0)
+    for error in re.findall(r"^Error: (.*(?:\n .*)*)", output, re.MULTILINE):
+        warn(f"{path}: SUMO runs without an option. {' '.join(error.split())}")
+    return ET.fromstring(saved[0])

@@ -10,11 +10,12 @@ import numpy as np
 from cosim.arrays import Ints, Records, grown
 from cosim.mobility.frames import NO_SLOTS, Frame, Roster
 from cosim.mobility.roads import NO_LANE, STOP, RoadState, Route
-from cosim.mobility.sumo.launch import Launch
+from cosim.mobility.sumo.launch import Ending, Launch, Reading
 from cosim.mobility.sumo.network import NetworkIndex
 from cosim.mobility.sumo.signals import SignalReader
 
 _STOPS_AHEAD = 3
+_TELEPORTS = "stats.teleports.total"
 _FRAMES_PER_QUEUE_COUNT = 50  # SUMO can only list the queue, which may be long
 
 
@@ -53,15 +54,27 @@ class FrameReader:
         self._with_stops: dict[str, None] = {}  # ordered, unlike a set
         self.network = self._index.network
 
-    def frames(self) -> Iterator[Frame]:
-        queued = 0
-        for step in range(self._launch.frame_count):
-            self._api.simulationStep(self._launch.step_target_s(step))
-            frame = self._frame(self._launch.frame_time_s(step))
+    def readings(self) -> Iterator[Reading]:
+        launch, ending, queued, over = self._launch, self._launch.ending, 0, False
+        for step in range(launch.frame_count):
+            self._api.simulationStep(launch.step_target_s(step))
+            frame = self._frame(launch.frame_time_s(step))
             if step % _FRAMES_PER_QUEUE_COUNT == 0:
                 queued = len(self._api.simulation.getPendingVehicles())
             frame.queued = queued
-            yield frame
+            over = over or (ending is not None and self._ends_before(step + 1, ending))
+            yield Reading(frame, over)
+            if over and ending is not None and step + 1 >= ending.least_frames:
+                return
+
+    def _ends_before(self, step: int, ending: Ending) -> bool:
+        launch, simulation = self._launch, self._api.simulation
+        if launch.step_s < launch.interval_s:
+            self._api.simulationStep(round(launch.step_target_s(step) - launch.step_s, 3))
+        if ending.when_empty and simulation.getMinExpectedNumber() == 0:
+            return True
+        limit = ending.max_teleports
+        return limit is not None and int(simulation.getParameter("", _TELEPORTS)) > limit
 
     def _frame(self, time_s: float) -> Frame:
         frame = self._roster.blank_frame(time_s, *self._turnover())

@@ -2,19 +2,21 @@
 
 import importlib.util
 import math
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from cosim.errors import InputError, warn
 from cosim.geo.area import Area
 from cosim.geo.sumo_shapes import TRUE_WORDS
 from cosim.mobility.equipment import Equipment
+from cosim.mobility.frames import Frame
 from cosim.mobility.poisson import check_street_population
-from cosim.mobility.source import Traffic, asked_span, run_steps, whole_duration_s
+from cosim.mobility.source import Source, Traffic, asked_span, run_steps, whole_duration_s
 from cosim.mobility.sumo import street
 from cosim.mobility.sumo.config import read_config
-from cosim.mobility.sumo.launch import Launch
-from cosim.mobility.sumo.libsumo_backend import libsumo_traffic
+from cosim.mobility.sumo.launch import Ending, Launch, Reading, Running
+from cosim.mobility.sumo.libsumo_backend import run_libsumo
 from cosim.mobility.sumo.net_file import read_area
 from cosim.mobility.sumo.staging import stage
 from cosim.scenario.fields import is_multiple
@@ -40,12 +42,20 @@ class SumoSource:
     def launch(self, lookahead_steps: int) -> Launch:
         raise NotImplementedError
 
-    def start(self, lookahead_steps: int) -> AbstractContextManager[Traffic]:
-        if self.backend == "libsumo":
-            return libsumo_traffic(self.launch(lookahead_steps))
-        from cosim.mobility.sumo.traci_backend import traci_traffic  # slow to import
+    @contextmanager
+    def start(self, lookahead_steps: int) -> Iterator[Traffic]:
+        with self._run(self.launch(lookahead_steps)) as (readings, network):
+            yield Traffic(self._frames(readings), network)
 
-        return traci_traffic(self.launch(lookahead_steps))
+    def _run(self, launch: Launch) -> AbstractContextManager[Running]:
+        if self.backend == "libsumo":
+            return run_libsumo(launch)
+        from cosim.mobility.sumo.traci_backend import run_traci  # slow to import
+
+        return run_traci(launch)
+
+    def _frames(self, readings: Iterator[Reading]) -> Iterator[Frame]:
+        return (reading.frame for reading in readings)
 
     def _arguments(self, config: Path) -> tuple[str, ...]:
         # SUMO's default seed is fixed, and `random` in a configuration would override ours.
@@ -100,6 +110,10 @@ class ConfigSource(SumoSource):
         self.area = read_area(config.network, scenario, config.inputs.shape_files)
         self.input_files = config.input_files
         self._frames_to_end: int | None = None
+        self._may_stop = config.end_s is None or config.max_teleports is not None
+        self._stopped = False
+        # If so, duration_s is a limit until the frames show where SUMO stops.
+        self.open_ended = self._may_stop and scenario.duration_s is None
         if config.end_s is None:
             self.duration_s = scenario.duration_s or DEFAULT_DURATION_S
             return
@@ -115,7 +129,9 @@ class ConfigSource(SumoSource):
             )
 
     def launch(self, lookahead_steps: int) -> Launch:
-        wanted = run_steps(self._scenario, self.duration_s) + lookahead_steps
+        config, steps = self._config, run_steps(self._scenario, self.duration_s)
+        wanted = steps + lookahead_steps
+        ending = Ending(config.end_s is None, config.max_teleports, 1 if self.open_ended else steps)
         return Launch(
             arguments=self._arguments(stage(self._config, self._work_folder / "inputs")),
             log=self._work_folder / LOG_NAME,
@@ -125,4 +141,41 @@ class ConfigSource(SumoSource):
             clock_shift_s=0.0,
             frame_count=min(wanted, self._frames_to_end or wanted),
             equipment=Equipment.of(self._scenario),
+            ending=ending if self._may_stop else None,
         )
+
+    def findings(self) -> Iterator[str]:
+        """Once the frames are read: where the run and SUMO by itself end differently."""
+        config, scenario = self._config, self._scenario
+        run_s = seconds_in(scenario, run_steps(scenario, self.duration_s))
+        if self.open_ended and config.end_s is None and self.length_s > run_s:
+            yield (
+                f"The run stopped at {config.begin_s + run_s:.10g} s with departures still to come "
+                f"or vehicles on their way: {config.path.name} has no end, and one hour is the "
+                "default limit. Set duration_s, or end in the configuration."
+            )
+        elif self._stopped and self.length_s < run_s:
+            yield (
+                f"{asked_span(scenario, self.duration_s)} runs past the end of "
+                f"{config.path.name}, where SUMO by itself stops after {self.length_s:g} s. "
+                "Figures per unit of time include the rest. Leave duration_s unset."
+            )
+
+    def _frames(self, readings: Iterator[Reading]) -> Iterator[Frame]:
+        scenario = self._scenario
+        for count, (frame, over) in enumerate(readings, 1):
+            if over and not self._stopped:
+                self._stopped, self.length_s = True, seconds_in(scenario, count)
+                if self.open_ended:
+                    whole_s = whole_duration_s(scenario, count, self._config.path)
+                    self.duration_s = min(self.duration_s, whole_s)
+            yield frame
+
+
+def is_open_ended(source: Source) -> bool:
+    """Whether the duration is found only by running, so that it may differ from seed to seed."""
+    return isinstance(source, ConfigSource) and source.open_ended
+
+
+def source_findings(source: Source) -> list[str]:
+    return list(source.findings()) if isinstance(source, ConfigSource) else []

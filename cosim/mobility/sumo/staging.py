@@ -12,9 +12,8 @@ from xml.sax.saxutils import quoteattr
 
 from cosim.mobility.sumo.config import SumoConfig
 from cosim.mobility.sumo.inputs import Inputs, Use, references
+from cosim.mobility.sumo.options import DISCARD, DISCARDED
 from cosim.xml_stream import elements
-
-_DISCARD = "NUL"  # SUMO's name for the null device, on every system
 
 
 def stage(config: SumoConfig, folder: Path) -> Path:
@@ -39,6 +38,7 @@ def stage(config: SumoConfig, folder: Path) -> Path:
         option: ",".join(names.get(path, f"{path}/") for path in paths)  # a folder has no name
         for option, paths in config.file_options.items()
     }
+    options |= {option: DISCARD for option in DISCARDED if option in options}
     lines = [f"    <{option} value={quoteattr(value)}/>" for option, value in options.items()]
     staged_config.write_text("\n".join(["<configuration>", *lines, "</configuration>\n"]), "utf-8")
     return staged_config
@@ -63,10 +63,9 @@ def _copy_edited(path: Path, copy: Path, inputs: Inputs, names: Mapping[Path, st
                 continue
             for name, use in list(references(tag, attributes)):
                 if use is Use.OUTPUT:
-                    attributes[name] = _DISCARD
-                else:
-                    staged = names.get(inputs.named(attributes[name], use, path))
-                    attributes[name] = str(copy.absolute().with_name(staged)) if staged else ""
+                    attributes[name] = DISCARD
+                elif staged := names.get(inputs.named(attributes[name], use, path)):
+                    attributes[name] = str(copy.absolute().with_name(staged))
             listed = "".join(f" {name}={quoteattr(value)}" for name, value in attributes.items())
             file.write("\n" * (line - last_line) + f"<{tag}{listed}>")
             open_tags.append(tag)

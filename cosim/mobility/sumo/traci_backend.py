@@ -1,20 +1,13 @@
-"""SUMO as a program of its own, driven over a loopback socket."""
+"""Frames from SUMO as a program of its own."""
 
-import subprocess
-import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from operator import itemgetter
 from typing import Any
 
-import traci.connection
-from sumolib.miscutils import getFreeSocketPort
-from traci import constants
-
-from cosim.mobility.source import Traffic
-from cosim.mobility.sumo.install import environment, program
-from cosim.mobility.sumo.launch import Launch, child_process, death
+from cosim.mobility.sumo.launch import Launch, Running
 from cosim.mobility.sumo.reader import FrameReader, VehicleColumns
+from cosim.mobility.sumo.traci_link import constants, served
 
 _VARIABLES = (  # in the order of VehicleColumns
     constants.VAR_POSITION,
@@ -24,10 +17,6 @@ _VARIABLES = (  # in the order of VehicleColumns
     constants.VAR_LANEPOSITION,
     constants.VAR_ROUTE_ID,
 )
-_CONNECT_RETRY_S = 0.02
-# Taken from the module that raises them: importing libsumo replaces those in traci.exceptions.
-REFUSED = traci.connection.TraCIException
-LOST = (traci.connection.FatalTraCIError, ConnectionError)
 
 
 class TraciBackend:
@@ -47,46 +36,8 @@ class TraciBackend:
 
 
 @contextmanager
-def traci_traffic(launch: Launch) -> Iterator[Traffic]:
-    with connected("sumo", launch) as connection:
+def run_traci(launch: Launch) -> Iterator[Running]:
+    with served("sumo", launch) as (connection, _):
         reader = FrameReader(TraciBackend(connection), launch)
-        yield Traffic(reader.frames(), reader.network)
-
-
-@contextmanager
-def connected(program_name: str, launch: Launch) -> Iterator[Any]:
-    """A connection to a new SUMO. If SUMO stops, the error carries its own message."""
-    with served(program_name, launch) as (connection, _):
-        yield connection
+        yield Running(reader.readings(), reader.network)
         connection.close()  # lets SUMO finish its output files
-
-
-@contextmanager
-def served(program_name: str, launch: Launch) -> Iterator[tuple[Any, subprocess.Popen[bytes]]]:
-    """A connection to a new SUMO, and its process, which is killed when the block ends."""
-    port = getFreeSocketPort()
-    command = [program(program_name), *launch.arguments, "--remote-port", str(port)]
-    with child_process(command, launch.log, environment()) as process:
-        connection = _connect(port, process, launch)
-        what = "SUMO did not start"
-        try:
-            connection.simulation.getTime()  # SUMO loads its input only now
-            what = "SUMO stopped"
-            yield connection, process
-        except REFUSED as error:
-            raise death(process, launch.log, what, str(error)) from None
-        except LOST:
-            raise death(process, launch.log, what) from None
-        finally:
-            process.kill()  # first, or a busy SUMO would keep close() waiting
-            with suppress(Exception):
-                connection.close(wait=False)
-
-
-def _connect(port: int, process: subprocess.Popen[bytes], launch: Launch) -> Any:
-    while process.poll() is None:
-        try:
-            return traci.connection.Connection("127.0.0.1", port, process, None, False)
-        except ConnectionRefusedError:
-            time.sleep(_CONNECT_RETRY_S)
-    raise death(process, launch.log, "SUMO did not start")

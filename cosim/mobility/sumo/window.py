@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.mobility.sumo.launch import Launch, death
-from cosim.mobility.sumo.traci_backend import LOST, REFUSED, served
+from cosim.mobility.sumo.traci_link import LOST, REFUSED, served
 
 VIEW = "View #0"
 _EXIT_WAIT_S = 2.0

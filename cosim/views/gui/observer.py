@@ -17,6 +17,7 @@ from cosim.errors import warn
 from cosim.mobility.choice import make_source
 from cosim.mobility.sumo.source import SumoSource
 from cosim.mobility.sumo.window import Window, WindowGone, opened
+from cosim.scenario.model import steps_in
 from cosim.views.gui.options import ANY_VEHICLE, Options
 from cosim.views.gui.overlay import Overlay
 from cosim.views.gui.style import WINDOW_PX, view_settings
@@ -86,7 +87,8 @@ class _Showing:
                 window.api, self._simulation, self._id_of, self._options, self._work_folder
             )
         self._overlay.draw(interval)
-        steps = self._simulation.measured_steps
-        every, number = self._options.screenshot_steps, steps.index(interval.step) + 1
-        if every is not None and (number % every == 0 or number == len(steps)):
+        simulation, every = self._simulation, self._options.screenshot_steps
+        number = simulation.measured_steps.index(interval.step) + 1
+        last = steps_in(simulation.scenario, simulation.source.duration_s)
+        if every is not None and (number % every == 0 or number == last):
             self._overlay.camera.screenshot(self._folder / f"gui-{number:06}.png")
