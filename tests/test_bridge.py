@@ -51,7 +51,7 @@ def test_street_frames_are_sumos_trace(backend, interval_s, tmp_path):
         cdms={"control_interval_s": interval_s, "content_timeout_s": 6},
     )
     frames = street_frames(chosen, tmp_path)
-    assert [frame.time_s for frame in frames] == np.arange(0, 90, interval_s).tolist()
+    assert [frame.time_s for frame in frames] == np.arange(-6, 90, interval_s).tolist()
     assert_frames_are_sumos_trace(frames, tmp_path / "street/street.sumocfg", tmp_path, 180)
 
 

@@ -12,8 +12,9 @@ import cosim
 from cosim import CosimWarning, InputError
 from cosim.mobility.sumo.install import run_program
 from cosim.results.geopackage import export_geopackage
-from tests.support.cities import loaded, source_of
+from tests.support.cities import frames_of, loaded, record, source_of
 from tests.support.networks import write_config
+from tests.support.runs import tracks
 
 NODES = {"a": (11.0, 49.6), "b": (11.01, 49.605), "c": (11.012, 49.598)}
 UTM = ["--proj.utm"]
@@ -76,6 +77,16 @@ def test_an_export_is_where_the_sites_are(kind, tmp_path):
     assert degrees == pytest.approx(np.array(list(NODES.values())), abs=3e-7)
     stored = json.loads((results.folder / "projection.json").read_text())
     assert (stored.keys() == {"crs", "offset_m"}) == (kind in ("utm", "northing first"))
+
+
+@pytest.mark.parametrize("kind", ["northing first", "mirrored", "rotated", "rotated later"])
+def test_sumos_trace_in_degrees_replays_on_its_roads(kind, tmp_path):
+    config = build(tmp_path, BUILDS[kind])
+    trace = record(config, tmp_path / "fcd.xml", "--fcd-output.geo", "--precision.geo", "10")
+    live, replayed = (tracks(frames_of(path, tmp_path / "work")) for path in (config, trace))
+    assert np.array([*replayed["f.0"].values()]) == pytest.approx(
+        np.array([*live["f.0"].values()]), abs=0.02
+    )
 
 
 def test_rotated_degrees_distort_the_map(tmp_path):

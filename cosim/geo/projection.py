@@ -32,7 +32,8 @@ class Projection:
     crs: str
     offset_m: tuple[float, float] = (0.0, 0.0)
     globe_turn_deg: float = 0.0  # of longitude and latitude about 0, 0, before projecting
-    map_turn_deg: float = 0.0  # of the map about its origin
+    map_turn_deg: float = 0.0  # of the map about the pivot
+    pivot_m: tuple[float, float] | None = None  # by default the map's origin
     mirrored: bool = False  # y changes its sign
 
     @classmethod
@@ -58,14 +59,14 @@ class Projection:
             points = _converted(points, crs, LON_LAT)
         turned = _turned(points, self.globe_turn_deg)
         projected = _converted(turned, _LON_FIRST, self.crs, easting_first=False)
-        return self._flipped(_turned(projected + self.offset_m, self.map_turn_deg))
+        return self._flipped(_turned(projected + self.offset_m, self.map_turn_deg, self.pivot_m))
 
     def from_map(self, xy_m: Floats, crs: str) -> Floats:
         """The inverse of ``to_map``."""
         return _converted(self.to_lon_lat(xy_m), LON_LAT, crs)
 
     def to_lon_lat(self, xy_m: Floats) -> Floats:
-        projected = _turned(self._flipped(xy_m), -self.map_turn_deg) - self.offset_m
+        projected = _turned(self._flipped(xy_m), -self.map_turn_deg, self.pivot_m) - self.offset_m
         turned = _converted(projected, self.crs, _LON_FIRST, easting_first=False)
         return _turned(turned, -self.globe_turn_deg)
 
@@ -104,7 +105,7 @@ class Projection:
         header = first_text(path).partition("<location")[0]
         options = dict(re.findall(r'<([\w.-]+) value="([^"]*)"', header))
         try:
-            turn_deg, *shift_m = (
+            turn_deg, x_m, y_m = (
                 float(options.get(name, 0)) for name in ("proj.rotate", "offset.x", "offset.y")
             )
         except ValueError:  # a variable
@@ -117,8 +118,7 @@ class Projection:
         if options.get("offset.disable-normalization", "").lower() not in _TRUE_WORDS:
             return _nowhere(path)
         # A finished map was turned and then shifted, and the shift was added to its offset.
-        x_m, y_m = _turned(np.array(shift_m), -turn_deg) - shift_m + self.offset_m
-        return replace(built, offset_m=(float(x_m), float(y_m)), map_turn_deg=turn_deg)
+        return replace(built, map_turn_deg=turn_deg, pivot_m=(x_m, y_m))
 
     def _was_turned(self, location: dict[str, str]) -> bool:
         """Whether the map lies outside its original degrees, yet as far from 0, 0 as they do."""
@@ -151,12 +151,15 @@ def _nowhere(path: Path) -> Projection | None:
     return None
 
 
-def _turned(points: Floats, clockwise_deg: float) -> Floats:
+def _turned(
+    points: Floats, clockwise_deg: float, pivot: tuple[float, float] | None = None
+) -> Floats:
     if not clockwise_deg:
         return points
     cos, sin = np.cos(np.radians(clockwise_deg)), np.sin(np.radians(clockwise_deg))
     with np.errstate(invalid="ignore"):  # a point that could not be projected
-        return np.asarray(points @ np.array([[cos, -sin], [sin, cos]]))
+        about = pivot or (0.0, 0.0)
+        return np.asarray((points - about) @ np.array([[cos, -sin], [sin, cos]]) + about)
 
 
 def _converted(points: Floats, source: str, target: str, *, easting_first: bool = True) -> Floats:

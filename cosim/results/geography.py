@@ -35,4 +35,5 @@ def read_projection(folder: Path) -> Projection | None:
     if not (folder / PROJECTION).exists():
         return None
     stored = read_json(folder / PROJECTION)
-    return Projection(**stored | {"offset_m": tuple(stored["offset_m"])})
+    pairs = {name: tuple(value) for name, value in stored.items() if isinstance(value, list)}
+    return Projection(**stored | pairs)
