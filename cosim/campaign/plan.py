@@ -13,6 +13,7 @@ from cosim.campaign.references import resolve
 from cosim.campaign.spec import Campaign
 from cosim.campaign.task import Task, code_identity
 from cosim.errors import InputError
+from cosim.mobility.sumo.source import is_open_ended
 from cosim.results.manifest import file_sha256, versions
 from cosim.scenario.loading import anchored, from_keys, names_plugin, with_settings
 from cosim.scenario.model import Scenario
@@ -53,6 +54,8 @@ def make_plan(campaign: Campaign) -> Plan:
         try:
             simulation = _checked(campaign, point)
             scenario = simulation.scenario
+            if is_open_ended(simulation.source):  # each seed has an end of its own
+                scenario = with_settings(scenario, {"duration_s": None})
             seeds = range(scenario.seed, scenario.seed + campaign.replications)
             scenarios = [with_settings(scenario, {"seed": seed}) for seed in seeds]
         except InputError as error:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -62,11 +62,13 @@ def find_ground(
     offset_m = np.zeros(2)
     if network is not None:
         crs, where = LON_LAT if in_degrees else None, _rows(reader, surveyed)
-        placer = Placer(network)
+        projection = network.projection
+        if reader.is_fcd and projection is not None:
+            projection = projection.as_sumo_sees_it()
+        placer = Placer(replace(network, projection=projection))
         if reader.is_fcd and not in_degrees and network.network_file:
             offset_m = _lacking_offset_m(reader.path, surveyed["xy"], placer, network.network_file)
         placer.require_near(surveyed["xy"] + offset_m, crs, where, "vehicles")
-        projection = network.projection
     else:
         projection = Projection.utm_at(*centre) if in_degrees else None
     to_metres: Callable[[Floats], Floats] = offset_m.__add__
