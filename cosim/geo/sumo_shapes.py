@@ -71,7 +71,7 @@ def read_shapes(path: Path, wanted: str, placer: "Placer") -> Iterator[Shape]:
         crs = LON_LAT if in_degrees else None
         # polyconvert without --net-file writes coordinates with an offset of their own.
         if own and projection and own != projection and not in_degrees:
-            points, crs = points - own.offset_m, own.crs
+            points, crs = own.to_lon_lat(points), LON_LAT
         yield Shape(given.get("id", ""), given.get("type", ""), points, crs, where)
 
 

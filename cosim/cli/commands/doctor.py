@@ -47,7 +47,8 @@ def _drive(backend: str) -> str:
     from cosim.mobility.sumo.source import StreetSource
     from cosim.scenario.model import Scenario
 
-    scenario = Scenario(duration_s=1, mobility={"backend": backend}, street={"warmup_s": 60})
+    one_frame = {"duration_s": 1, "warmup_s": 0}
+    scenario = Scenario(**one_frame, mobility={"backend": backend}, street={"warmup_s": 60})
     with TemporaryDirectory() as folder, StreetSource(scenario, Path(folder)).start(0) as traffic:
         (frame,) = traffic.frames
     return f"drove {len(frame.present)} vehicles on the street"
