@@ -19,7 +19,8 @@ def unaffected_requests(scenario: cosim.Scenario) -> pl.DataFrame:
     """Those that neither end of the street nor the end of the run can reach."""
     return cosim.run(scenario).requests.filter(
         pl.col("request_x_m").is_between(MARGIN_M, LENGTH_M - MARGIN_M),
-        pl.col("request_time_s") < MEASURED_S,
+        # Of the warm-up's requests, only those that stayed open are listed.
+        pl.col("request_time_s").is_between(0, MEASURED_S, closed="left"),
         pl.col("outcome") != "repeated",
     )
 

@@ -85,7 +85,8 @@ def test_the_screenshots_hold_the_overlay_and_the_results_are_the_headless_ones(
     gui = ["--gui", "--gui-speed", "1e6", "--gui-screenshots", "4"]
     assert main(["run", *settings(**values), *gui, "--out", str(out)]) == 0
     printed = capsys.readouterr()
-    assert "warning" not in printed.err
+    (warning,) = (line for line in printed.err.splitlines() if "warning" in line)
+    assert "leave unserved" in warning  # the street is short
     assert "Cut short" not in printed.out
     assert_same_results(out, cosim.run(scenario(**values)))
 

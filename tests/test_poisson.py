@@ -103,7 +103,7 @@ def middle_of_a_long_street(timeout_s):
     )
     rows = cosim.run(chosen).requests.filter(
         pl.col("request_x_m").is_between(6000, 44_000),
-        pl.col("request_time_s") < 600,
+        pl.col("request_time_s").is_between(0, 600, closed="left"),
         pl.col("outcome") != "repeated",
     )
     return rows, solve(chosen)

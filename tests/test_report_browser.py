@@ -214,7 +214,7 @@ def test_runs_with_little_to_show(settings, text, browser):
 
 
 def test_a_run_that_was_cut_short_says_so(browser, tmp_path):
-    run_cut_short(poisson(), tmp_path, last_step=6)
+    run_cut_short(poisson(warmup_s=0), tmp_path, last_step=6)
     with opened(browser, tmp_path) as page:
         cut, unfinished = page.locator(".warning").all_inner_texts()
         assert "cut short. Its figures cover the first 7 s" in cut
