@@ -34,10 +34,11 @@ ENV NUMBA_CPU_NAME=generic \
 COPY README.md constraints.txt pyproject.toml /usr/src/cosim/
 COPY cosim /usr/src/cosim/cosim
 COPY runners /usr/src/cosim/runners
+COPY tools /usr/src/cosim/tools
 COPY sumo_networks /usr/src/cosim/sumo_networks
 # The image is run under the caller's uid, and numba ignores a cache that it cannot write to.
 RUN pip install --no-cache-dir --no-index --no-build-isolation /usr/src/cosim \
-    && python /usr/src/cosim/runners/compile_kernels.py \
+    && python /usr/src/cosim/tools/compile_kernels.py \
     && useradd --create-home --uid 1000 cosim \
     && install -d -o cosim /data \
     && chmod -R a+rwX /var/cache/cosim /home/cosim

@@ -21,7 +21,7 @@ lint: $(INSTALLED)
 
 # Names the system packages to install if SUMO cannot start.
 sumo-ready: $(INSTALLED)
-	@$(BIN)/python -m cosim.mobility.sumo.install
+	@$(BIN)/python -m cosim.world.mobility.sumo.install
 
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \

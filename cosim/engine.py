@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from cosim.arrays import Floats, Records
-from cosim.cdms.demand import Demand
+from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.system import Cdms, Schedule
 from cosim.channel.coverage import Coverage
 from cosim.channel.environment import Environment
-from cosim.mobility.frames import Frame
-from cosim.prediction.base import Predictor
+from cosim.core.arrays import Floats, Records
 from cosim.rrrm.radio import Radio, Transmissions
+from cosim.world.demand import Demand
+from cosim.world.mobility.frames import Frame
 
 
 class Network(NamedTuple):

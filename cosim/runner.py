@@ -12,10 +12,9 @@ from typing import NamedTuple
 
 from polars.exceptions import PanicException
 
-from cosim.assembly import Simulation
+from cosim.assembly.parts import Simulation
 from cosim.engine import CutShort, Listener
 from cosim.errors import InputError, warn
-from cosim.mobility.sumo.source import LOG_NAME, source_findings
 from cosim.results import folder as run_folder
 from cosim.results.geography import write_geography
 from cosim.results.lock import contents
@@ -29,6 +28,7 @@ from cosim.scenario.model import Scenario, seconds_in, steps_in
 from cosim.scenario.writing import to_toml
 from cosim.views.progress import progress_bar
 from cosim.views.report import write_run_report
+from cosim.world.mobility.sumo.source import LOG_NAME, source_findings
 
 # Given the checked simulation and the folder being written, it listens until the run ends.
 Observer = Callable[[Simulation, Path], AbstractContextManager[Listener]]

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cosim.analytic.population import speed_limits_mps
-from cosim.arrays import Floats
+from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from cosim.analytic.closest_approach import mean_time_limit_s
 from cosim.analytic.energy import delivery_energy_mj, mean_i2d_energy_mj
 from cosim.analytic.population import Population, speed_limits_mps, speed_quadrature
-from cosim.arrays import Floats
+from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
 
 _STEPS = 120  # of the integral over distance, per lane

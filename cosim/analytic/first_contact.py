@@ -3,7 +3,7 @@
 import numpy as np
 
 from cosim.analytic.population import population, speed_quadrature
-from cosim.arrays import Floats
+from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
 
 

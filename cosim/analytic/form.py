@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from cosim.arrays import Floats
+from cosim.core.arrays import Floats
 
 
 class Form(Protocol):

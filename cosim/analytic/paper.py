@@ -12,7 +12,7 @@ from scipy.special import gammaln, xlogy
 from cosim.analytic.closest_approach import closing_probability
 from cosim.analytic.energy import delivery_energy_mj, mean_i2d_energy_mj
 from cosim.analytic.population import Population, speed_limits_mps, speed_quadrature
-from cosim.arrays import Floats
+from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
 
 _STEPS = 240

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
 
 _SPEED_NODES = 24

@@ -14,7 +14,7 @@ from cosim.analytic.exact import ExactForm
 from cosim.analytic.form import Form
 from cosim.analytic.paper import PaperForm
 from cosim.analytic.population import Population, population
-from cosim.arrays import Floats
+from cosim.core.arrays import Floats
 from cosim.errors import InputError, warn
 from cosim.scenario.loading import FILE_KEYS, flatten, with_settings
 from cosim.scenario.model import Scenario

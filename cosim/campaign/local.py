@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from multiprocessing.connection import wait
 
+from cosim.assembly.memory import PROCESS_BYTES, free_bytes, machine_bytes
 from cosim.campaign.task import Done, Task, run_in_place
 from cosim.campaign.worker import Worker
 from cosim.errors import warn
-from cosim.memory import PROCESS_BYTES, free_bytes, machine_bytes
 
 _MOST_JOBS_ON_WINDOWS = 61  # as in concurrent.futures: one wait takes only so many handles
 

@@ -8,15 +8,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-from cosim.assembly import Simulation
+from cosim.assembly.parts import Simulation
 from cosim.campaign.references import resolve
 from cosim.campaign.spec import Campaign
 from cosim.campaign.task import Task, code_identity
 from cosim.errors import InputError
-from cosim.mobility.sumo.source import is_open_ended
 from cosim.results.manifest import file_sha256, versions
 from cosim.scenario.loading import anchored, from_keys, names_plugin, with_settings
 from cosim.scenario.model import Scenario
+from cosim.world.mobility.sumo.source import is_open_ended
 
 
 class PlannedRun(NamedTuple):

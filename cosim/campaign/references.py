@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from cosim.text import first_text, open_text
+from cosim._io.text import first_text, open_text
 
 # A value in quotes or between tags, if it has one of / \ ~ $. A bare name needs no resolving.
 VALUE = re.compile(

@@ -10,11 +10,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from cosim._io.text import open_text
 from cosim.campaign.references import VALUE, mirror
 from cosim.campaign.task import Done, Task, attempt, changed_input, simulate
 from cosim.errors import RunError
 from cosim.scenario.loading import FILE_KEYS, flatten, with_settings
-from cosim.text import open_text
 
 
 def pack(path: Path, digest: str) -> bytes:

@@ -14,7 +14,7 @@ from cosim.campaign.task import Executor, Task
 from cosim.errors import InputError, RunError, warn
 from cosim.results import campaign as store
 from cosim.results.campaign import CampaignResults
-from cosim.views.progress import State, shown
+from cosim.views.progress import Activity, shown
 from cosim.views.report import write_campaign_report
 
 _FAILURES_SHOWN = 5
@@ -53,7 +53,7 @@ def sweep(plans: Mapping[Path, Plan], executor: Executor) -> list[CampaignResult
         for key in stored:
             _share(key, homes[key])
         print(f"{len(stored)} runs are stored, {len(missing)} to do.", file=sys.stderr)
-        state = State("Running", 0, len(missing), "runs")
+        state = Activity("Running", 0, len(missing), "runs")
         stack.enter_context(shown(lambda: state))
         if isinstance(outcomes, Generator):
             stack.callback(outcomes.close)  # stops the workers, whatever ends the loop
@@ -65,7 +65,7 @@ def sweep(plans: Mapping[Path, Plan], executor: Executor) -> list[CampaignResult
             described = {"scenario": tasks[done.key].scenario.model_dump(mode="json")}
             for folder in homes[done.key]:
                 store.store_run(folder, done.key, described | done.record)
-        state = State("Writing the tables and the report")
+        state = Activity("Writing the tables and the report")
         finished = [_finish(folder, plan, causes) for folder, plan in plans.items()]
     _warn_of_findings(finished)
     return finished

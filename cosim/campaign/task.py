@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Records
-from cosim.assembly import Simulation
+from cosim.assembly.cost import Cost
+from cosim.assembly.parts import Simulation
 from cosim.campaign.references import References
 from cosim.cdms.requests import BY_D2D
-from cosim.cost import Cost
+from cosim.core.arrays import Records
 from cosim.engine import Interval
 from cosim.errors import CosimError, RunError
 from cosim.results.manifest import code_sha256, file_sha256, versions

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.arrays import Ints, grown
-from cosim.kernels import kernel, leaf_kernel
-from cosim.pinned import Pinned
+from cosim._jit.kernels import kernel, leaf_kernel
+from cosim._jit.pinned import Pinned
+from cosim.core.arrays import Ints, grown
 
 AWAITED = 2**62  # as an entry's last step: requested but not yet received
 MISSING = -1

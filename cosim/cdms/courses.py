@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cosim.arrays import Floats, Records
-from cosim.kernels import leaf_kernel
+from cosim._jit.kernels import leaf_kernel
+from cosim.core.arrays import Floats, Records
 
 COURSE = np.dtype(
     [

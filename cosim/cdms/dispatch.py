@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Bools, Floats, Ints, Records
+from cosim._jit.kernels import kernel, leaf_kernel
+from cosim._jit.pinned import Pinned
 from cosim.cdms.caches import WORD_BITS, Caches
 from cosim.channel.budget import ENB, LINK, fill_budgets
 from cosim.channel.power import Rates
 from cosim.channel.propagation import D2D, Propagation, loss_db
-from cosim.geo.walls import NO_BUILDING, Walls, blocked
-from cosim.kernels import kernel, leaf_kernel
-from cosim.pinned import Pinned
+from cosim.core.arrays import Bools, Floats, Ints, Records
+from cosim.world.geo.walls import NO_BUILDING, Walls, blocked
 
 LEGAL, NOT_A_HOLDER, PAST_DEADLINE, OUT_OF_RANGE = range(4)
 

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints, Records
+from cosim._jit.kernels import kernel, leaf_kernel
+from cosim._jit.pinned import Pinned
 from cosim.cdms.caches import Caches, find
 from cosim.cdms.courses import COURSE, fit_courses, steps_within
 from cosim.cdms.regions import Regions, holders_near, regions_of_interest, rows_by_cell
-from cosim.channel.coverage import Ground
+from cosim.channel.coverage import RadioMap
 from cosim.channel.propagation import D2D, Propagation, loss_db
-from cosim.geo.walls import NO_BUILDING, Walls, blocked
-from cosim.kernels import kernel, leaf_kernel
-from cosim.pinned import Pinned
+from cosim.core.arrays import Floats, Ints, Records
+from cosim.world.geo.walls import NO_BUILDING, Walls, blocked
 
 NOBODY = -2  # as a provider; -1 is the eNB
 TIE = 1e-6  # costs nearer than this are equal, and the earlier interval wins
@@ -51,7 +51,7 @@ def best_encounters(
     held_since: Ints,
     trajectories_m: Floats,
     caches: Pinned[Caches],
-    ground: Pinned[Ground],
+    radio_map: Pinned[RadioMap],
     search: Search,
 ) -> tuple[Ints, Ints, Floats, Floats]:
     """For each request, only copies first shareable at ``held_since`` or later are considered."""
@@ -65,7 +65,7 @@ def best_encounters(
     courses: Any = np.empty(len(trajectories_m), COURSE)
     fit_courses(trajectories_m, search.horizon_steps, courses)
     regions = regions_of_interest(courses, search.range_m)
-    propagation, walls, _ = ground.value
+    propagation, walls, _ = radio_map.value
     scene = _Scene(trajectories_m, courses, regions, caches.value, propagation, walls)
     # Cell by cell, so that the same few vehicles stay in the processor's cache.
     rows, holders = rows_by_cell(requests, regions), np.empty(len(courses), np.int64)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cosim.arrays import Ints
 from cosim.cdms.dispatch import LEGAL, NOT_A_HOLDER, OUT_OF_RANGE, PAST_DEADLINE
 from cosim.cdms.encounters import NOBODY
 from cosim.cdms.view import Links, Policy, View
+from cosim.core.arrays import Ints
+from cosim.core.registry import Choice
 from cosim.errors import InputError, RunError, blaming
-from cosim.registry import Choice
 from cosim.scenario.model import Scenario
 
 _FAULTS = {

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cosim.arrays import Bools, Ints
 from cosim.cdms.encounters import NOBODY, TIE
 from cosim.cdms.view import Links, View
+from cosim.core.arrays import Bools, Ints
 
 _PLAN = np.dtype(
     [

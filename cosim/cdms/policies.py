@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cosim.arrays import Bools, Ints
 from cosim.cdms.encounters import NOBODY
 from cosim.cdms.plans import StandingI2dTimes, StandingPlans
 from cosim.cdms.view import Links, Policy, View
 from cosim.channel.budget import ENB
-from cosim.registry import Registry
+from cosim.core.arrays import Bools, Ints
+from cosim.core.registry import Registry
 from cosim.scenario.model import Scenario, steps_in
 
 

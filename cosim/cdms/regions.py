@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from cosim.arrays import Ints, Records
+from cosim._jit.kernels import kernel, leaf_kernel
 from cosim.cdms.caches import WORD_BITS
 from cosim.cdms.courses import farthest_m
-from cosim.kernels import kernel, leaf_kernel
+from cosim.core.arrays import Ints, Records
 
 NO_CELL = -1
 _CELLS_PER_SLOT = 4  # about the most; vehicles that are far apart get larger cells

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Bools, Floats, Ints, Records
+from cosim._jit.kernels import kernel, leaf_kernel
+from cosim._jit.pinned import Pinned
 from cosim.cdms.caches import AWAITED, MISSING, Caches, expect, find, hold
 from cosim.channel.budget import ENB
 from cosim.channel.coverage import NO_SITE
 from cosim.channel.transmission import PRUNED
-from cosim.kernels import kernel, leaf_kernel
-from cosim.pinned import Pinned
+from cosim.core.arrays import Bools, Floats, Ints, Records
 
 OUTCOMES = ("pending", "repeated", "d2d", "i2d", "left")
 PENDING, REPEATED, BY_D2D, BY_I2D, LEFT = range(len(OUTCOMES))

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Floats, Records
+from cosim._jit.pinned import Pinned
 from cosim.cdms.caches import empty_caches, expire, preload, with_room
-from cosim.cdms.demand import NewRequests
 from cosim.cdms.dispatch import Infrastructure, Limits, Withheld, dispatch
 from cosim.cdms.requests import REQUEST, Timeouts, admit, settle
 from cosim.cdms.view import Links, Policy, View
@@ -14,10 +13,11 @@ from cosim.channel.coverage import Coverage
 from cosim.channel.environment import Environment
 from cosim.channel.power import rates
 from cosim.channel.propagation import I2D
-from cosim.mobility.frames import Frame
-from cosim.pinned import Pinned
+from cosim.core.arrays import Floats, Records
 from cosim.rrrm.radio import Radio, Transmissions
 from cosim.scenario.model import grid_prbs, steps_in
+from cosim.world.demand import NewRequests
+from cosim.world.mobility.frames import Frame
 
 
 class Schedule(NamedTuple):

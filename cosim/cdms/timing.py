@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints, Records
+from cosim._jit.kernels import kernel
+from cosim._jit.pinned import Pinned
 from cosim.cdms.encounters import TIE
-from cosim.channel.coverage import Ground, best_site
-from cosim.kernels import kernel
-from cosim.pinned import Pinned
+from cosim.channel.coverage import RadioMap, best_site
+from cosim.core.arrays import Floats, Ints, Records
 
 
 @kernel
 def best_i2d_waits(
-    requests: Records, step: int, trajectories_m: Floats, ground: Pinned[Ground]
+    requests: Records, step: int, trajectories_m: Floats, radio_map: Pinned[RadioMap]
 ) -> Ints:
     """Up to each deadline, and while the vehicle is expected on the road; the earliest on ties."""
-    propagation, walls, sites = ground.value
+    propagation, walls, sites = radio_map.value
     wait_steps = np.zeros(len(requests), np.int64)
     # Deadlines ascend, so each vehicle's trajectory is searched once, a stretch per request.
     searched, best = np.zeros((2, len(trajectories_m)), np.int64)

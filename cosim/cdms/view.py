@@ -7,13 +7,13 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cosim.arrays import Bools, Floats, Ints, Records, read_only
+from cosim._jit.pinned import Pinned
 from cosim.cdms.caches import Caches
 from cosim.cdms.dispatch import LEGAL, d2d_faults
 from cosim.cdms.encounters import Encounters, Search, best_encounters
 from cosim.cdms.timing import best_i2d_waits
 from cosim.channel.environment import Environment
-from cosim.pinned import Pinned
+from cosim.core.arrays import Bools, Floats, Ints, Records, read_only
 from cosim.scenario.model import Scenario
 
 
@@ -72,8 +72,8 @@ class View:
 
     def best_i2d_waits(self) -> Ints:
         """For each request, the steps until its least predicted path loss to an eNB."""
-        ground = self._environment.ground
-        return best_i2d_waits(self._requests, self.step, self._trajectories_m, ground)
+        radio_map = self._environment.radio_map
+        return best_i2d_waits(self._requests, self.step, self._trajectories_m, radio_map)
 
     def can_send(self, provider: ArrayLike) -> Bools:
         """For each request, whether that slot holds its content, is in range and is in time."""
@@ -92,7 +92,7 @@ class View:
         since = np.zeros(count, np.int64)
         if held_since is not None:
             since[:] = held_since
-        known = self._trajectories_m, self._caches, world.ground, search
+        known = self._trajectories_m, self._caches, world.radio_map, search
         return Encounters(*best_encounters(self._requests, since, *known))
 
 

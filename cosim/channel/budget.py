@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints, Records
+from cosim._jit.kernels import leaf_kernel
 from cosim.channel.power import MJ_PER_PRB_AND_WATT, Rates, bits_per_symbol
 from cosim.channel.propagation import D2D, I2D, Propagation, from_db, loss_db
-from cosim.geo.walls import NO_BUILDING, Walls, blocked
-from cosim.kernels import leaf_kernel
+from cosim.core.arrays import Floats, Ints, Records
+from cosim.world.geo.walls import NO_BUILDING, Walls, blocked
 
 ENB = -1  # as a provider: the eNB that serves the receiver
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Floats, Records
+from cosim._jit.kernels import leaf_kernel, vector_kernel
 from cosim.channel.fading import largest_drift, power_response
-from cosim.kernels import leaf_kernel, vector_kernel
-from cosim.scenario.radio import SLOT_S, SUBCARRIER_HZ, SUBCARRIERS_PER_PRB
+from cosim.core.arrays import Floats, Records
+from cosim.scenario.radio import PRB_DURATION_S, SUBCARRIER_HZ, SUBCARRIERS_PER_PRB
 
 # A signal at the receiver. The first of a link's arrivals is the wanted one.
 ARRIVAL = np.dtype(
@@ -29,7 +29,7 @@ _LARGE = 1e250  # a running product is folded into a logarithm before it overflo
 class Buffers(NamedTuple):
     taps: Floats  # (fading arrivals, clusters, 3)
     received_w: Floats  # (fading arrivals, subcarriers)
-    disturbance_w: Floats  # (subcarriers,)
+    interference_w: Floats  # (subcarriers,)
     scratch: Floats  # (4, clusters)
 
 
@@ -38,7 +38,7 @@ def capacity_bits(
     arrivals: Records, buffers: Buffers, noise_w: float, bits_per_symbol: int, stride: int
 ) -> float:
     """Exact with a ``stride`` of 1 subcarrier. With a larger one, a cheap lower bound."""
-    samples = len(buffers.disturbance_w) // stride
+    samples = len(buffers.interference_w) // stride
     for number in range(len(arrivals)):
         arrival = arrivals[number]
         if arrival["clusters"] > 0:
@@ -47,14 +47,14 @@ def capacity_bits(
             power_response(taps, stride, buffers.scratch, received_w)
             drift = largest_drift(taps, stride)  # for the worse: less signal, more interference
             _shift(received_w, -drift if number == 0 else drift, arrival["mean_w"])
-    wanted, disturbance_w = arrivals[0], buffers.disturbance_w[:samples]
+    wanted, interference_w = arrivals[0], buffers.interference_w[:samples]
     signal_w = buffers.received_w[wanted["row"], :samples]
     if wanted["clusters"] == 0:
         _fill(signal_w, wanted["mean_w"])
     bits, start = 0.0, wanted["start"]
     while start < wanted["end"]:  # stretch by stretch, each with one set of interferers
         stop, steady_w = wanted["end"], noise_w
-        _fill(disturbance_w, 0.0)
+        _fill(interference_w, 0.0)
         for number in range(1, len(arrivals)):
             other = arrivals[number]
             if other["start"] > start:
@@ -64,11 +64,11 @@ def capacity_bits(
                 if other["clusters"] == 0:
                     steady_w += other["mean_w"]
                 else:
-                    _add(disturbance_w, buffers.received_w[other["row"]])
-        _capped_ratios(signal_w, steady_w, float(1 << bits_per_symbol), disturbance_w)
-        bits += stride * _log_sum(disturbance_w, SUBCARRIERS_PER_PRB // stride, start, stop)
+                    _add(interference_w, buffers.received_w[other["row"]])
+        _capped_ratios(signal_w, steady_w, float(1 << bits_per_symbol), interference_w)
+        bits += stride * _log_sum(interference_w, SUBCARRIERS_PER_PRB // stride, start, stop)
         start = stop
-    return bits * SLOT_S * SUBCARRIER_HZ
+    return bits * PRB_DURATION_S * SUBCARRIER_HZ
 
 
 @leaf_kernel
@@ -96,12 +96,12 @@ def _shift(power: Floats, drift: float, scale: float) -> None:
 
 @vector_kernel
 def _capped_ratios(
-    signal_w: Floats, steady_w: float, ceiling: float, disturbance_w: Floats
+    signal_w: Floats, steady_w: float, ceiling: float, interference_w: Floats
 ) -> None:
-    """Replace ``disturbance_w`` by min(2^e, 1 + SINR)."""
-    for sample in range(len(disturbance_w)):
-        sinr = signal_w[sample] / (steady_w + disturbance_w[sample])
-        disturbance_w[sample] = min(ceiling, 1 + sinr)
+    """Replace ``interference_w`` by min(2^e, 1 + SINR)."""
+    for sample in range(len(interference_w)):
+        sinr = signal_w[sample] / (steady_w + interference_w[sample])
+        interference_w[sample] = min(ceiling, 1 + sinr)
 
 
 @vector_kernel

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints
+from cosim._jit.kernels import kernel, leaf_kernel
+from cosim._jit.pinned import Pinned
 from cosim.channel.propagation import I2D, Propagation, loss_db
-from cosim.geo.walls import Walls, blocked
-from cosim.kernels import kernel, leaf_kernel
-from cosim.pinned import Pinned
+from cosim.core.arrays import Floats, Ints
+from cosim.world.geo.walls import Walls, blocked
 
 NO_SITE = -1
 
@@ -22,7 +22,7 @@ class SiteIndex(NamedTuple):
     host: Ints  # the building it stands on, which does not block it
 
 
-class Ground(NamedTuple):
+class RadioMap(NamedTuple):
     """All that the nominal loss between two places depends on."""
 
     propagation: Propagation
@@ -41,15 +41,15 @@ def index_sites(xy_m: Floats, host: Ints) -> SiteIndex:
 
 
 @kernel
-def serving_sites(xy_m: Floats, ground: Pinned[Ground]) -> tuple[Ints, Floats]:
+def serving_sites(xy_m: Floats, radio_map: Pinned[RadioMap]) -> tuple[Ints, Floats]:
     site, least_db = np.empty(len(xy_m), np.int64), np.empty(len(xy_m))
-    _serve(xy_m, ground.value, site, least_db)
+    _serve(xy_m, radio_map.value, site, least_db)
     return site, least_db
 
 
 @leaf_kernel
-def _serve(xy_m: Floats, ground: Ground, site: Ints, least_db: Floats) -> None:
-    propagation, walls, index = ground
+def _serve(xy_m: Floats, radio_map: RadioMap, site: Ints, least_db: Floats) -> None:
+    propagation, walls, index = radio_map
     for n in range(len(xy_m)):
         site[n], least_db[n] = best_site(xy_m[n, 0], xy_m[n, 1], index, propagation, walls)
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints
-from cosim.channel.coverage import Coverage, Ground, index_sites, serving_sites
+from cosim._jit.pinned import Pinned
+from cosim.channel.coverage import Coverage, RadioMap, index_sites, serving_sites
 from cosim.channel.path_loss import path_loss_model
 from cosim.channel.propagation import tabulate
-from cosim.geo.sites import Sites
-from cosim.geo.walls import NO_BUILDING, Walls, no_walls
-from cosim.pinned import Pinned
+from cosim.core.arrays import Floats, Ints
 from cosim.scenario.model import Scenario
+from cosim.world.geo.sites import Sites
+from cosim.world.geo.walls import NO_BUILDING, Walls, no_walls
 
 
 class Environment:
@@ -27,8 +27,8 @@ class Environment:
         self.models = path_loss_model(scenario, "i2d"), path_loss_model(scenario, "d2d")
         self.propagation = tabulate(*self.models)
         site_index = index_sites(sites.xy_m, self.site_hosts)
-        self.ground = Pinned(Ground(self.propagation, self.walls, site_index))
+        self.radio_map = Pinned(RadioMap(self.propagation, self.walls, site_index))
 
     def coverage(self, xy_m: Floats) -> Coverage:
         """The serving eNB of each point in ``xy_m`` (points, 2), and the loss to it."""
-        return Coverage(*serving_sites(xy_m, self.ground))
+        return Coverage(*serving_sites(xy_m, self.radio_map))

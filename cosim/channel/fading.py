@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.arrays import Floats, Records
+from cosim._jit.kernels import leaf_kernel, vector_kernel
 from cosim.channel.large_scale import (
     CORRELATION_SHADOWING_K,
     CORRELATION_SPREAD_K,
@@ -13,7 +13,7 @@ from cosim.channel.large_scale import (
     LargeScale,
 )
 from cosim.channel.propagation import NEPERS_PER_DB, from_db
-from cosim.kernels import leaf_kernel, vector_kernel
+from cosim.core.arrays import Floats, Records
 from cosim.scenario.radio import SUBCARRIER_HZ
 
 # Cholesky factor of the correlations between shadowing, Rice factor and delay spread.

@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 
-from cosim.arrays import Floats
 from cosim.channel.large_scale import (
     UMI_LOS,
     UMI_NLOS,
@@ -15,8 +14,9 @@ from cosim.channel.large_scale import (
     v2v_nlos,
     v2v_urban_los,
 )
+from cosim.core.arrays import Floats
+from cosim.core.registry import Choice, Registry
 from cosim.errors import InputError, blaming
-from cosim.registry import Choice, Registry
 from cosim.scenario.model import Scenario
 
 LinkKind = Literal["i2d", "d2d"]

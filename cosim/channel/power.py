@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints
-from cosim.kernels import leaf_kernel
+from cosim._jit.kernels import leaf_kernel
+from cosim.core.arrays import Floats, Ints
 from cosim.scenario.model import Scenario, content_prbs
 from cosim.scenario.radio import (
-    SLOT_S,
+    PRB_DURATION_S,
     SUBCARRIER_HZ,
     SUBCARRIERS_PER_PRB,
     THERMAL_NOISE_DBM_PER_HZ,
@@ -20,7 +20,7 @@ from cosim.scenario.radio import (
 )
 
 NO_RATE = 0
-MJ_PER_PRB_AND_WATT = SUBCARRIERS_PER_PRB * SLOT_S * 1000
+MJ_PER_PRB_AND_WATT = SUBCARRIERS_PER_PRB * PRB_DURATION_S * 1000
 
 
 class Rates(NamedTuple):

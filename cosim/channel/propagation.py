@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim._jit.kernels import leaf_kernel
 from cosim.channel.path_loss import MAX_DISTANCE_M, MIN_DISTANCE_M, PathLossModel
-from cosim.kernels import leaf_kernel
+from cosim.core.arrays import Floats
 
 I2D, D2D = 0, 1
 _KNOTS_PER_DECADE = 2048

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from cosim.arrays import Floats
-from cosim.kernels import leaf_kernel, vector_kernel
+from cosim._jit.kernels import leaf_kernel, vector_kernel
+from cosim.core.arrays import Floats
 
 SINUSOIDS = 128
 # Taylor series of cos(2 pi t) in t^2, highest power first; its error is below 1e-8 for |t| <= 1/2.

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Bools, Floats, Ints, Records
+from cosim._jit.kernels import kernel, leaf_kernel
+from cosim._jit.pinned import Pinned
 from cosim.channel.budget import kind_of, path
 from cosim.channel.capacity import ARRIVAL, Buffers, capacity_bits
 from cosim.channel.environment import Environment
@@ -13,12 +14,11 @@ from cosim.channel.fading import as_records, draw_spread_and_k, draw_taps, padde
 from cosim.channel.power import noise_w
 from cosim.channel.propagation import NEPERS_PER_DB, Propagation, from_db
 from cosim.channel.shadowing import shadowing, shadowing_waves
-from cosim.geo.walls import Walls
-from cosim.kernels import kernel, leaf_kernel
-from cosim.pinned import Pinned
-from cosim.randomness import Stream, generator
+from cosim.core.arrays import Bools, Floats, Ints, Records
+from cosim.core.randomness import Stream, generator
 from cosim.scenario.model import payload_bits
 from cosim.scenario.radio import SUBCARRIERS_PER_PRB
+from cosim.world.geo.walls import Walls
 
 PRUNED = -1  # in place of a link's first PRB
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cosim.bundled import bundled
+from cosim._io.bundled import bundled
 from cosim.campaign.plan import Plan, make_plan
 from cosim.campaign.spec import read_campaign
 from cosim.campaign.sweep import raise_failures, sweep

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from cosim.arrays import Floats, Ints, Records
+from cosim._jit.kernels import kernel
 from cosim.channel.budget import ENB
 from cosim.channel.coverage import NO_SITE
 from cosim.channel.transmission import PRUNED
-from cosim.kernels import kernel
+from cosim.core.arrays import Floats, Ints, Records
 from cosim.rrrm.radio import Transmissions
 
 _I2D_ATTEMPTS, _D2D_ATTEMPTS, _I2D_PRBS, _I2D_ENERGY, _BACKLOG = range(5)

@@ -14,7 +14,7 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 
-from cosim.arrays import Floats
+from cosim.core.arrays import Floats
 from cosim.errors import InputError, RunError, warn
 from cosim.results.geography import MAP, SITES, read_projection
 from cosim.results.recorder import CELLS, REQUESTS

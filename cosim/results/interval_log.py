@@ -3,12 +3,12 @@
 import numpy as np
 import polars as pl
 
-from cosim.arrays import Bools, Floats, Ints, Records
+from cosim._jit.kernels import kernel
 from cosim.channel.budget import ENB
 from cosim.channel.coverage import NO_SITE
 from cosim.channel.transmission import PRUNED
+from cosim.core.arrays import Bools, Floats, Ints, Records
 from cosim.engine import Interval, Outcome
-from cosim.kernels import kernel
 
 _COLUMNS = (
     *("time_s", "vehicles", "waiting", "backlog"),

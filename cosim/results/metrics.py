@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from cosim.arrays import Records
 from cosim.cdms.requests import BY_D2D, BY_I2D, LEFT, OUTCOMES
+from cosim.core.arrays import Records
 
 Figures = dict[str, Any]  # by metric; None where a figure is undefined
 

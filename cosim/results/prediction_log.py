@@ -6,9 +6,9 @@ from collections import deque
 import numpy as np
 import polars as pl
 
-from cosim.arrays import Floats, Ints
+from cosim._jit.kernels import kernel
+from cosim.core.arrays import Floats, Ints
 from cosim.engine import Interval
-from cosim.kernels import kernel
 
 _SAMPLED_PER_HORIZON = 3  # predictions that are followed at a time
 _SMALLEST_M, _BIN_RATIO, _BINS = 0.01, 1.02, 1000  # quantiles are good to 1%

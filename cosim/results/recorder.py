@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from cosim.arrays import Records
 from cosim.cdms.requests import LEFT
 from cosim.channel.coverage import NO_SITE
 from cosim.channel.environment import Environment
+from cosim.core.arrays import Records
 from cosim.engine import Interval, Network
 from cosim.results.cell_log import CellLog
 from cosim.results.health import Circumstances, Evidence, findings

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from cosim.arrays import Bools, Floats, Ints
 from cosim.cdms.encounters import NOBODY
 from cosim.channel.budget import ENB
 from cosim.channel.transmission import PRUNED
+from cosim.core.arrays import Bools, Floats, Ints
 from cosim.engine import Interval, Outcome
-from cosim.mobility.frames import FREE, Frame
 from cosim.scenario.model import Scenario, steps_in
+from cosim.world.mobility.frames import FREE, Frame
 
 REPLAY_VEHICLES = "replay_vehicles.parquet"
 REPLAY_REQUESTS = "replay_requests.parquet"

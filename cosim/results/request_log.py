@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import polars as pl
 
-from cosim.arrays import Records
 from cosim.cdms.requests import BY_D2D, BY_I2D, OUTCOMES, REQUEST
+from cosim.core.arrays import Records
 
 _ROWS_PER_PART = 32_768
 

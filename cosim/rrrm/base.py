@@ -4,15 +4,15 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints, Records
+from cosim._jit.kernels import kernel
 from cosim.channel.budget import path
 from cosim.channel.environment import Environment
 from cosim.channel.power import noise_w
 from cosim.channel.propagation import Propagation, from_db
+from cosim.core.arrays import Floats, Ints, Records
 from cosim.errors import InputError
-from cosim.geo.walls import Walls
-from cosim.kernels import kernel
 from cosim.scenario.model import content_prbs, grid_prbs
+from cosim.world.geo.walls import Walls
 
 
 class Rrrm(ABC):

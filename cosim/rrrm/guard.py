@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cosim.arrays import Ints, Records, read_only
+from cosim._jit.kernels import kernel
 from cosim.channel.environment import Environment
 from cosim.channel.transmission import PRUNED
+from cosim.core.arrays import Ints, Records, read_only
+from cosim.core.registry import Choice
 from cosim.errors import InputError, RunError, blaming
-from cosim.kernels import kernel
-from cosim.registry import Choice
 from cosim.rrrm.base import Rrrm
 from cosim.rrrm.reuse_sets import exclusive
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Bools, Ints, Records
+from cosim._jit.kernels import kernel
 from cosim.channel.transmission import PRUNED
-from cosim.geo.sites import Sites
-from cosim.kernels import kernel
+from cosim.core.arrays import Bools, Ints, Records
+from cosim.world.geo.sites import Sites
 
 
 class SpectrumUse(NamedTuple):

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Bools, Ints, Records
 from cosim.channel.environment import Environment
 from cosim.channel.power import rates
 from cosim.channel.transmission import Channel
-from cosim.registry import Choice, Registry
+from cosim.core.arrays import Bools, Ints, Records
+from cosim.core.registry import Choice, Registry
 from cosim.rrrm.base import Rrrm
 from cosim.rrrm.guard import GuardedRrrm
 from cosim.rrrm.occupancy import Occupancy, SpectrumUse

@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Floats, Ints, Records
+from cosim._jit.kernels import kernel, leaf_kernel
+from cosim._jit.pinned import Pinned
 from cosim.channel.budget import ENB, kind_of, path
 from cosim.channel.environment import Environment
 from cosim.channel.power import NO_RATE
 from cosim.channel.propagation import Propagation, from_db
 from cosim.channel.transmission import PRUNED
-from cosim.geo.walls import Walls
-from cosim.kernels import kernel, leaf_kernel
-from cosim.pinned import Pinned
+from cosim.core.arrays import Floats, Ints, Records
 from cosim.rrrm.base import Rrrm
+from cosim.world.geo.walls import Walls
 
 _END = -1
 _DISTANCE_SLACK_M = 1e-3  # sites exactly one reuse distance apart may share, despite rounding

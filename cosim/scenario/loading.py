@@ -8,11 +8,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from cosim._io.text import is_folder, read_text, require_file
 from cosim.errors import InputError, warn
 from cosim.scenario.earlier import unstated_settings
 from cosim.scenario.mobility_file import implied_by, is_mobility_file
 from cosim.scenario.model import Scenario
-from cosim.text import is_folder, read_text, require_file
 
 FILE_KEYS = ("mobility.file", "mobility.recorded_on", "sites.file", "buildings.file")
 _PATH_KEYS = (*FILE_KEYS, "plugin_folders")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from cosim.text import first_text, is_folder
+from cosim._io.text import first_text, is_folder
 
 _CONFIG_NAME = re.compile(r"\.(sumo)?cfg$", re.IGNORECASE)
 _TRACE_NAME = re.compile(

@@ -11,7 +11,7 @@ from cosim.scenario.fields import Count, File, Number, Section, between, is_mult
 from cosim.scenario.messages import explain
 from cosim.scenario.places import BuildingSettings, SiteSettings
 from cosim.scenario.radio import (
-    SLOT_S,
+    PRB_DURATION_S,
     SUBCARRIER_HZ,
     SUBCARRIERS_PER_PRB,
     ChannelSettings,
@@ -94,7 +94,7 @@ def seconds_in(scenario: Scenario, steps: int) -> float:
 
 def grid_prbs(scenario: Scenario) -> int:
     """PRBs in one control interval."""
-    return scenario.radio.bandwidth_prbs * round(scenario.cdms.control_interval_s / SLOT_S)
+    return scenario.radio.bandwidth_prbs * round(scenario.cdms.control_interval_s / PRB_DURATION_S)
 
 
 def payload_bits(scenario: Scenario) -> float:
@@ -103,7 +103,7 @@ def payload_bits(scenario: Scenario) -> float:
 
 def content_prbs(scenario: Scenario, bits_per_symbol: int) -> int:
     """PRBs that one coded content takes: L / (beta e tau w) in the paper's appendix."""
-    bits_per_prb = bits_per_symbol * SLOT_S * SUBCARRIERS_PER_PRB * SUBCARRIER_HZ
+    bits_per_prb = bits_per_symbol * PRB_DURATION_S * SUBCARRIERS_PER_PRB * SUBCARRIER_HZ
     return math.ceil(payload_bits(scenario) / scenario.radio.code_rate / bits_per_prb * (1 - 1e-12))
 
 
@@ -118,7 +118,7 @@ def _check_policies(scenario: Scenario) -> None:
 def _check_times(scenario: Scenario) -> None:
     cdms = scenario.cdms
     interval_s = cdms.control_interval_s
-    if not is_multiple(interval_s, 2 * SLOT_S):
+    if not is_multiple(interval_s, 2 * PRB_DURATION_S):
         raise ValueError("cdms.control_interval_s must be a whole number of milliseconds.")
     for key, time_s in (
         ("duration_s", scenario.duration_s),

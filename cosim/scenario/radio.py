@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from cosim.scenario.fields import Count, Number, Section, Switch, between, positive
 
-SLOT_S = 0.5e-3
+PRB_DURATION_S = 0.5e-3
 SUBCARRIERS_PER_PRB = 12
 SUBCARRIER_HZ = 15e3
 THERMAL_NOISE_DBM_PER_HZ = -174.0

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from cosim.assembly import Simulation
+from cosim.assembly.parts import Simulation
 from cosim.engine import Interval, Listener
 
 _REDRAW_S = 0.25
@@ -20,7 +20,7 @@ _FIRST_LINE_S = 3.0
 _LINE_GAP_S = (5.0, 300.0)  # a tenth of the time so far, within these bounds
 
 
-class State(NamedTuple):
+class Activity(NamedTuple):
     doing: str
     done: float = 0
     total: float | None = None
@@ -28,7 +28,7 @@ class State(NamedTuple):
 
 
 @contextmanager
-def shown(state: Callable[[], State]) -> Iterator[None]:
+def shown(state: Callable[[], Activity]) -> Iterator[None]:
     """Asks for ``state`` from a thread of its own, so that a long step never looks like a hang."""
     console, ended = Console(stderr=True), threading.Event()
     columns = BarColumn(bar_width=15), TextColumn("{task.description}", markup=False)
@@ -92,22 +92,22 @@ class _Run:
         self._ended = True
         _say(clock.describe(self._intervals(simulation.measured_steps)))
 
-    def state(self) -> State:
+    def state(self) -> Activity:
         simulation = self._simulation
         if simulation is None:
-            return State("Reading the input")
+            return Activity("Reading the input")
         if self._ended or self._steps == simulation.measured_steps.stop:
-            return State("Storing the results")
+            return Activity("Storing the results")
         if self._steps:
             return self._intervals(simulation.measured_steps)
         if filling := simulation.street_filling():
-            return State(*filling, "s")
-        return State("Starting the traffic and the caches (a first run also compiles)")
+            return Activity(*filling, "s")
+        return Activity("Starting the traffic and the caches (a first run also compiles)")
 
-    def _intervals(self, measured: range) -> State:
+    def _intervals(self, measured: range) -> Activity:
         if self._steps <= measured.start:
-            return State("Warming up", self._steps, measured.start, "intervals")
-        return State("Simulating", self._steps - measured.start, len(measured), "intervals")
+            return Activity("Warming up", self._steps, measured.start, "intervals")
+        return Activity("Simulating", self._steps - measured.start, len(measured), "intervals")
 
 
 class _Clock:
@@ -115,12 +115,12 @@ class _Clock:
 
     def __init__(self) -> None:
         self._began_s = time.monotonic()
-        self._first, self._first_s = State(""), 0.0
+        self._first, self._first_s = Activity(""), 0.0
 
     def elapsed_s(self) -> float:
         return time.monotonic() - self._began_s
 
-    def describe(self, now: State) -> str:
+    def describe(self, now: Activity) -> str:
         elapsed_s = self.elapsed_s()
         if now.doing != self._first.doing:
             self._first, self._first_s = now, elapsed_s

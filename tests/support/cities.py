@@ -6,8 +6,8 @@ import numpy as np
 from pyproj import Transformer
 
 from cosim import load_scenario
-from cosim.mobility.choice import make_source
-from cosim.mobility.sumo.install import run_program
+from cosim.world.mobility.choice import make_source
+from cosim.world.mobility.sumo.install import run_program
 from tests.support.networks import random_walks, write_config, write_grid_network
 
 UTM32 = "+proj=utm +zone=32 +ellps=WGS84 +datum=WGS84 +units=m +no_defs"

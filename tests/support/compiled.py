@@ -4,7 +4,7 @@ from numba import njit
 
 from cosim.channel import budget, fading, propagation
 from cosim.channel import shadowing as shadow
-from cosim.geo import walls
+from cosim.world.geo import walls
 
 blocked = njit(lambda *arguments: walls.blocked(*arguments))
 draw_spread_and_k = njit(lambda *arguments: fading.draw_spread_and_k(*arguments))

@@ -3,16 +3,16 @@
 import hashlib
 import math
 import warnings
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 import cosim
+from tests import ROOT
 from tests.support.cities import loaded, write_town
 from tests.support.networks import random_walks
 
-STORE = Path(__file__).parent.parent / "system" / "fingerprints.json"
+STORE = ROOT / "tests" / "system" / "fingerprints.json"
 TABLES = ("requests", "intervals", "cells", "prediction", "replay_requests", "replay_vehicles")
 PAPER = ["cellular", "immediate", "optimal"]
 EVERY = [*PAPER, "joint", "cellular-timed", "cellular-dynamic", "cellular-timed-dynamic"]

@@ -5,7 +5,7 @@ import numpy as np
 from cosim.channel.budget import ENB, LINK
 from cosim.channel.environment import Environment
 from cosim.channel.power import rates
-from cosim.geo.sites import street_sites
+from cosim.world.geo.sites import street_sites
 from tests.support.compiled import fill_budgets
 
 

@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from cosim import load_scenario
-from cosim.assembly import Simulation
-from cosim.cdms.demand import Demand
+from cosim.assembly.parts import Simulation
 from cosim.runner import measure
+from cosim.world.demand import Demand
 
 COSIM = [sys.executable, "-m", "cosim"]
 

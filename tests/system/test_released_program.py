@@ -3,11 +3,12 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-PROGRAM = Path(__file__).parent.parent / "stored" / "v1" / "program"
+from tests import ROOT
+
+PROGRAM = ROOT / "tests" / "stored" / "v1" / "program"
 OF_0_1_0 = {"warmup_s": 0, "rrrm.reuse_distance_m": "pattern", "channel.d2d_model": "tr37885-urban"}
 
 

@@ -19,10 +19,10 @@ def execute(arguments: argparse.Namespace) -> int:
     from cosim.campaign.spec import read_campaign
     from cosim.campaign.sweep import choose_executor, raise_failures, sweep
     from cosim.views.campaign_table import campaign_table
-    from cosim.views.progress import State, shown
+    from cosim.views.progress import Activity, shown
 
     executor = choose_executor(arguments.jobs, arguments.scheduler)
-    with shown(lambda: State("Checking every point")):
+    with shown(lambda: Activity("Checking every point")):
         plan = make_plan(read_campaign(arguments.campaign, overrides(arguments)))
     (results,) = sweep({arguments.out: plan}, executor)
     if results.runs:

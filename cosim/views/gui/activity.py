@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.arrays import Floats
 from cosim.cdms.encounters import NOBODY
 from cosim.channel.budget import ENB
 from cosim.channel.transmission import PRUNED
+from cosim.core.arrays import Floats
 from cosim.engine import Interval, Outcome
 from cosim.views.gui.style import State, Stroke
 
 FALLBACK_NOTICE_STEPS = 2  # every request has a fallback; drawing them all would hide the rest
 
 
-class Link(NamedTuple):
+class Arc(NamedTuple):
     stroke: Stroke
     provider: int  # a slot, or ENB
     receiver: int
@@ -22,7 +22,7 @@ class Link(NamedTuple):
     to_m: Floats
 
 
-def links_of(interval: Interval, outcome: Outcome, sites_xy_m: Floats) -> list[Link]:
+def arcs_of(interval: Interval, outcome: Outcome, sites_xy_m: Floats) -> list[Arc]:
     """The planned links, then those that were sent. A pruned link is still only planned."""
     requests, plans, sent = outcome.schedule.requests, outcome.schedule.plans, outcome.sent
     on_air = sent.first_prb != PRUNED
@@ -32,10 +32,10 @@ def links_of(interval: Interval, outcome: Outcome, sites_xy_m: Floats) -> list[L
     provider[due | (soon & (provider == NOBODY))] = ENB
     provider[sent.links["request"][on_air]] = NOBODY
 
-    def link(stroke: Stroke, provider: int, receiver: int, site: int) -> Link:
+    def link(stroke: Stroke, provider: int, receiver: int, site: int) -> Arc:
         xy_m = interval.frame.xy_m
         from_m = sites_xy_m[site] if provider == ENB else xy_m[provider]
-        return Link(stroke, int(provider), int(receiver), from_m, xy_m[receiver])
+        return Arc(stroke, int(provider), int(receiver), from_m, xy_m[receiver])
 
     links = []
     for row in np.flatnonzero(provider != NOBODY):
@@ -49,7 +49,7 @@ def links_of(interval: Interval, outcome: Outcome, sites_xy_m: Floats) -> list[L
     return [one for one in links if not np.isnan(one.from_m[0] + one.to_m[0])]
 
 
-def states_of(interval: Interval, outcome: Outcome, links: list[Link]) -> dict[int, State]:
+def states_of(interval: Interval, outcome: Outcome, links: list[Arc]) -> dict[int, State]:
     """By slot, for the vehicles on the road."""
     active = [link for link in links if not link.stroke.planned]
     slots = {

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cosim.arrays import Bools, Floats
+from cosim.core.arrays import Bools, Floats
 from cosim.views.gui.style import LABEL_PARAMETER, TEXT_PX, Pen
 
 _LINE_PITCH = 0.7  # SUMO raises a label by this share of the text's size for each of its lines

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim.core.arrays import Floats
 from cosim.engine import Interval
-from cosim.mobility.sumo.window import VIEW
 from cosim.views.gui.canvas import Picture, circle
 from cosim.views.gui.options import ANY_VEHICLE
 from cosim.views.gui.style import INK, Layer, Pen
+from cosim.world.mobility.sumo.window import VIEW
 
 _MOST_DOTS = 20
 

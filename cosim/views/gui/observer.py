@@ -11,16 +11,16 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from cosim.assembly import Simulation
+from cosim.assembly.parts import Simulation
 from cosim.engine import CutShort, Interval, Listener
 from cosim.errors import warn
-from cosim.mobility.choice import make_source
-from cosim.mobility.sumo.source import SumoSource
-from cosim.mobility.sumo.window import Window, WindowGone, opened
 from cosim.scenario.model import steps_in
 from cosim.views.gui.options import ANY_VEHICLE, Options
 from cosim.views.gui.overlay import Overlay
 from cosim.views.gui.style import WINDOW_PX, view_settings
+from cosim.world.mobility.choice import make_source
+from cosim.world.mobility.sumo.source import SumoSource
+from cosim.world.mobility.sumo.window import Window, WindowGone, opened
 
 
 @contextmanager

@@ -4,18 +4,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cosim.assembly import Simulation
+from cosim.assembly.parts import Simulation
 from cosim.engine import Interval
 from cosim.errors import warn
-from cosim.views.gui.activity import links_of, states_of
+from cosim.views.gui.activity import arcs_of, states_of
+from cosim.views.gui.arcs import draw_arcs
 from cosim.views.gui.camera import Camera
 from cosim.views.gui.canvas import Canvas, Picture
 from cosim.views.gui.follower import Follower, draw_followed
-from cosim.views.gui.ground import Ground, prepare_map
-from cosim.views.gui.links import draw_links
 from cosim.views.gui.options import Options
 from cosim.views.gui.overview import OVERVIEW_PX, draw_overview
 from cosim.views.gui.panel import draw_panel, draw_scale
+from cosim.views.gui.scenery import Scenery, prepare_map
 from cosim.views.gui.totals import RunningTotals
 from cosim.views.gui.vehicles import Vehicles
 
@@ -33,7 +33,7 @@ class Overlay:
         self._scenario, self._layout = simulation.scenario, simulation.layout
         self._policy = options.policy
         prepare_map(api, self._layout)
-        self._ground, self._canvas = Ground(self._layout), Canvas(api)
+        self._scenery, self._canvas = Scenery(self._layout), Canvas(api)
         self._totals = {name: RunningTotals() for name in self._scenario.policies}
         self._diverged = False
         self.camera = Camera(api, self._layout, work_folder)
@@ -46,7 +46,7 @@ class Overlay:
         for totals, each in zip(self._totals.values(), interval.outcomes, strict=True):
             totals.add(each)
         self._match(interval)
-        links = links_of(interval, outcome, layout.sites.xy_m)
+        links = arcs_of(interval, outcome, layout.sites.xy_m)
         states = states_of(interval, outcome, links)
         self.vehicles.describe(interval, outcome, states)
 
@@ -54,8 +54,8 @@ class Overlay:
         if followed is None:
             self.camera.seek(xy_m[interval.frame.present])
         picture = Picture(self.camera.viewport(None if followed is None else xy_m[followed]))
-        self._ground.draw(picture)
-        draw_links(picture, links, street)
+        self._scenery.draw(picture)
+        draw_arcs(picture, links, street)
         if followed is not None:
             name, range_m = self.vehicles.id_of(followed), self._scenario.cdms.d2d_range_m
             draw_followed(picture, name, xy_m[followed], interval.trajectories_m[followed], range_m)

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from cosim.views.gui.arcs import draw_stroke
 from cosim.views.gui.canvas import Picture, box
-from cosim.views.gui.links import draw_stroke
 from cosim.views.gui.style import HIGHLIGHT, INK, RULE, WHITE, Layer, Pen, State, Stroke
 from cosim.views.gui.totals import HEADINGS, RunningTotals
 

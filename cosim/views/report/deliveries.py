@@ -5,7 +5,7 @@ import math
 import numpy as np
 import polars as pl
 
-from cosim.arrays import Floats
+from cosim.core.arrays import Floats
 from cosim.results.recorder import REQUESTS
 from cosim.results.stored import Results, read_batches
 from cosim.views.report.ground import Box

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import polars as pl
 
+from cosim._io.text import read_text
 from cosim.results.folder import SCENARIO
 from cosim.results.geography import MAP
 from cosim.results.metrics import METRICS, Figures, fair_savings
 from cosim.results.stored import Results, load_results, read_table
-from cosim.text import read_text
 from cosim.views.report import page
 from cosim.views.report.deliveries import deliveries
 from cosim.views.report.ground import Box, outlines

@@ -1,0 +1,1 @@
+"""Builds a run's parts, and finds bad input before SUMO starts."""

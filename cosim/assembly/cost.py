@@ -1,0 +1,187 @@
+"""The memory that a run will take, estimated from its settings.
+
+Only the parts that can grow large are counted, and each at its least, so that no run is refused
+that would fit.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.cdms.prediction.paths import LEG
+from cosim.cdms.requests import REQUEST
+from cosim.errors import InputError
+from cosim.results.interval_log import ROW_BYTES
+from cosim.scenario.model import Scenario, seconds_in, steps_in, warmup_steps
+from cosim.world.demand import popularity
+from cosim.world.mobility.arrivals import density_per_m
+from cosim.world.mobility.sumo import street
+
+_CACHE_ENTRY_BYTES = 20  # content, first and last step
+_CACHE_ROOM = 9 / 8  # an eighth is spare
+_WARM_COPY_BYTES = 24  # slot, content and steps left
+_POINT_BYTES = 16
+_FUTURE_POINT_BYTES = 64  # in the frame that was read ahead, and in the predictor's ring
+_VEHICLE_ID_BYTES = 72  # a short string in a list
+_SUMO_VEHICLE_BYTES = 3500  # measured, for one that waits to enter
+_WORTH_NAMING = 0.2  # of the total
+
+
+class MemoryPart(NamedTuple):
+    size_bytes: float
+    what: str
+    keys: tuple[str, ...]  # the settings that it grows with
+
+
+class Load(NamedTuple):
+    """What a run has shown so far, which no setting foretells on a user's input."""
+
+    vehicles: float = 0  # with a device, at once
+    cache_entries: int = 0  # that each vehicle has room for, over all policies
+    open_requests: int = 0  # over all policies
+
+
+@dataclass(frozen=True)
+class Cost:
+    scenario: Scenario
+    parts: tuple[MemoryPart, ...]
+
+    @property
+    def size_bytes(self) -> float:
+        return sum(part.size_bytes for part in self.parts)
+
+    def check(self, free_bytes: float) -> None:
+        if self.size_bytes > free_bytes:
+            raise InputError(
+                f"These settings need at least {_gigabytes(self.size_bytes)} of memory, and there "
+                f"is room for {_gigabytes(free_bytes)}. {self.explanation()}"
+            )
+
+    def explanation(self) -> str:
+        largest, *others = sorted(self.parts, reverse=True)
+        large = [part for part in others if part.size_bytes > _WORTH_NAMING * self.size_bytes]
+        lines = [
+            f"  {_gigabytes(size)} for {what}: {', '.join(map(self._setting, dict.fromkeys(keys)))}"
+            for size, what, keys in (largest, *large)
+        ]
+        return "\n".join(["Change the settings behind the largest parts:", *lines])
+
+    def _setting(self, key: str) -> str:
+        value = attrgetter(key)(self.scenario)
+        return f"{key} ({len(value)})" if key == "policies" else f"{key} = {value:.10g}"
+
+
+def estimate(scenario: Scenario, sees_future: bool, load: Load) -> Cost:
+    """``scenario`` has its times resolved."""
+    measured = steps_in(scenario, scenario.duration_s or 0)
+    steps, vehicles = warmup_steps(scenario) + measured, load.vehicles
+    parts: list[MemoryPart] = []
+    crowd: tuple[str, ...] = ("mobility.device_share",)
+    if scenario.mobility.file is None:
+        crowd = ("street.length_m", "mobility.arrival_rate_per_s", "mobility.speed_min_mps")
+        on_street, parts = _street(scenario, seconds_in(scenario, steps))
+        vehicles = vehicles or on_street
+    for size_bytes, what, keys in _per_vehicle(scenario, steps, sees_future, load):
+        whose = f"{what} of {vehicles:,.0f} vehicles"
+        parts.append(MemoryPart(size_bytes * vehicles, whose, keys + crowd))
+    intervals = MemoryPart(
+        measured * ROW_BYTES * (len(scenario.policies) + 1),  # one is copied into its table
+        "the table of intervals",
+        ("duration_s", "cdms.control_interval_s", "policies"),
+    )
+    waiting = MemoryPart(
+        2 * load.open_requests * REQUEST.itemsize,  # before an interval and after it
+        f"{load.open_requests:,} open requests",
+        ("demand.request_rate_per_s", "cdms.content_timeout_s", "policies", *crowd),
+    )
+    return Cost(scenario, (*parts, intervals, waiting))
+
+
+def _street(scenario: Scenario, run_s: float) -> tuple[float, list[MemoryPart]]:
+    """The vehicles with a device at once, and what grows with all that ever arrive."""
+    mobility, parts = scenario.mobility, []
+    keys = ("mobility.arrival_rate_per_s", "duration_s", "warmup_s")
+    entering_per_s = mobility.arrival_rate_per_s
+    vehicles = density_per_m(mobility) * scenario.street.length_m
+    if mobility.source == "sumo":
+        sumo_s = street.warmup_s(scenario) + (scenario.duration_s or 0)
+        least_per_s, most_per_s = street.capacity_per_s(scenario)
+        waiting = max(entering_per_s - most_per_s, 0) * sumo_s
+        filling: tuple[str, ...] = ("street.warmup_s",)
+        if scenario.street.warmup_s is None:
+            filling = ("street.length_m", "mobility.speed_min_mps")
+        what = f"{waiting:,.0f} vehicles that wait in SUMO for room on the street"
+        parts.append(MemoryPart(waiting * _SUMO_VEHICLE_BYTES, what, keys + filling))
+        entering_per_s = min(entering_per_s, least_per_s)
+        vehicles *= entering_per_s / mobility.arrival_rate_per_s
+        vehicles = min(vehicles, entering_per_s * sumo_s)
+    named = entering_per_s * run_s * mobility.device_share
+    parts.append(MemoryPart(named * _VEHICLE_ID_BYTES, f"the ids of {named:,.0f} vehicles", keys))
+    return vehicles * mobility.device_share, parts
+
+
+def _per_vehicle(
+    scenario: Scenario, steps: int, sees_future: bool, load: Load
+) -> Iterator[MemoryPart]:
+    demand, cdms, policies = scenario.demand, scenario.cdms, len(scenario.policies)
+    yield MemoryPart(
+        policies * demand.library_size / 8,
+        "the index of contents",
+        ("demand.library_size", "policies"),
+    )
+    yield MemoryPart(
+        max(_cache_bytes(scenario, steps), load.cache_entries * _CACHE_ENTRY_BYTES),
+        "the caches",
+        ("demand.request_rate_per_s", "cdms.sharing_timeout_s", "policies"),
+    )
+    yield MemoryPart(
+        (policies + 1) * demand.request_rate_per_s * cdms.control_interval_s * REQUEST.itemsize,
+        "one interval's requests",
+        ("demand.request_rate_per_s", "cdms.control_interval_s", "policies"),
+    )
+    delay = ("cdms.report_delay_s",) if cdms.report_delay_s else ()
+    yield MemoryPart(
+        _prediction_bytes(scenario, steps, sees_future),
+        "the predicted paths",
+        ("cdms.content_timeout_s", *delay, "cdms.control_interval_s"),
+    )
+
+
+def _cache_bytes(scenario: Scenario, steps: int) -> float:
+    demand, cdms = scenario.demand, scenario.cdms
+    entry_bytes = len(scenario.policies) * _CACHE_ENTRY_BYTES * _CACHE_ROOM
+    requests = demand.request_rate_per_s * cdms.sharing_timeout_s
+    if not demand.warm_caches:  # filled while a vehicle stays, which may be only briefly
+        stay_s = cdms.control_interval_s
+        if scenario.mobility.file is None:
+            stay_s = scenario.street.length_m / scenario.mobility.speed_max_mps
+        requests = min(
+            requests, demand.request_rate_per_s * min(stay_s, seconds_in(scenario, steps))
+        )
+    elif cdms.refresh_on_repeat:  # room is made for every draw, repeated or not
+        return requests * entry_bytes
+    expected = requests * popularity(demand)
+    held_bytes = float(np.sum(expected / (1 + expected))) * entry_bytes
+    return max(held_bytes, requests * _WARM_COPY_BYTES * demand.warm_caches)
+
+
+def _prediction_bytes(scenario: Scenario, steps: int, sees_future: bool) -> float:
+    cdms = scenario.cdms
+    horizon = steps_in(scenario, cdms.content_timeout_s)
+    delay = steps_in(scenario, cdms.report_delay_s)
+    measured = steps - warmup_steps(scenario)
+    # The prediction log follows up to three paths, beside the newest.
+    kept = min(1 + math.ceil(3 * measured / (horizon + 1)), 4, steps)
+    points = kept * (horizon + 1) + (delay and min(delay + 1, steps) * (horizon + delay + 1))
+    size_bytes = points * _POINT_BYTES + sees_future * horizon * _FUTURE_POINT_BYTES
+    if cdms.predictor == "route" and scenario.mobility.source == "sumo":
+        return size_bytes + 2 * (cdms.content_timeout_s + cdms.report_delay_s) * LEG.itemsize
+    return size_bytes
+
+
+def _gigabytes(size_bytes: float) -> str:
+    return f"{size_bytes / 1e9:,.{1 if size_bytes >= 1e9 else 2}f} GB"

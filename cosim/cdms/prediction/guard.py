@@ -1,0 +1,55 @@
+"""Checks every answer of a predictor that is not built in."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cosim.cdms.prediction.base import Predictor
+from cosim.core.arrays import Floats, read_only
+from cosim.core.registry import Choice
+from cosim.core.roads import RoadNetwork
+from cosim.errors import RunError, blaming
+from cosim.scenario.model import Scenario
+from cosim.world.mobility.frames import Frame
+
+_FARTHEST_M = 1e12  # far larger ones would overflow the search for encounters
+
+
+class GuardedPredictor(Predictor):
+    def __init__(
+        self, scenario: Scenario, network: RoadNetwork | None, choice: Choice[Predictor]
+    ) -> None:
+        super().__init__(scenario, network)
+        self._title = f"The predictor '{choice.name}'"
+        with blaming(self._title):
+            self._predictor = choice.part(scenario, network)
+
+    def predict(self, frame: Frame, future: Sequence[Frame]) -> Floats:
+        with blaming(self._title):
+            answer = self._predictor.predict(_locked(frame), list(map(_locked, future)))
+            trajectories_m = np.array(answer, np.float64, order="C")  # it may reuse its array
+        shape = (len(frame.vehicle), self.horizon_steps + 1, 2)
+        if trajectories_m.shape != shape:
+            raise RunError(f"{self._title} returned shape {trajectories_m.shape}, not {shape}.")
+        trajectories_m[np.isnan(frame.xy_m[:, 0])] = np.nan
+        if (np.abs(trajectories_m) > _FARTHEST_M).any():
+            raise RunError(
+                f"{self._title} returned an infinite position, or one beyond {_FARTHEST_M:g} m; "
+                "use NaN for 'gone'."
+            )
+        trajectories_m[np.isnan(trajectories_m).any(axis=2)] = np.nan
+        return trajectories_m
+
+
+def _locked(frame: Frame) -> Frame:
+    """The engine goes on to use these arrays as the truth."""
+    return replace(
+        frame,
+        vehicle=read_only(frame.vehicle),
+        xy_m=read_only(frame.xy_m),
+        velocity_mps=read_only(frame.velocity_mps),
+        present=read_only(frame.present),
+        entered=read_only(frame.entered),
+        left=read_only(frame.left),
+    )

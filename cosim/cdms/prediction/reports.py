@@ -1,0 +1,56 @@
+"""Between the vehicles and the predictor: reports that are late, and positions that are noisy."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cosim.cdms.prediction.base import Predictor
+from cosim.core.arrays import Floats
+from cosim.core.randomness import Stream, generator
+from cosim.scenario.model import steps_in
+from cosim.world.mobility.frames import Frame
+
+
+class FromReports(Predictor):
+    """Feeds a predictor the reports, and shifts what it predicts to the present."""
+
+    def __init__(self, predictor: Predictor) -> None:
+        scenario = predictor.scenario
+        super().__init__(scenario, predictor.network)
+        self.horizon_steps = steps_in(scenario, scenario.cdms.content_timeout_s)
+        self._predictor = predictor
+        self._delay_steps = predictor.horizon_steps - self.horizon_steps
+        self._rng = generator(scenario.seed, Stream.POSITION_NOISE)
+        self._made: deque[tuple[Frame, Floats]] = deque(maxlen=self._delay_steps + 1)
+
+    def predict(self, frame: Frame, future: Sequence[Frame]) -> Floats:
+        self._made.append((frame, self._predictor.predict(self._noisy(frame), ())))
+        # At the start of a run the oldest report is younger than the delay.
+        age, (reported, predicted_m) = len(self._made) - 1, self._made[0]
+        known = reported.present[
+            frame.vehicle[reported.present] == reported.vehicle[reported.present]
+        ]
+        trajectories_m = np.full((len(frame.vehicle), self.horizon_steps + 1, 2), np.nan)
+        trajectories_m[known] = predicted_m[known, age : age + self.horizon_steps + 1]
+        return trajectories_m
+
+    def _noisy(self, frame: Frame) -> Frame:
+        noise_m = self.scenario.cdms.position_noise_m
+        if noise_m == 0:
+            return frame
+        error_m = np.zeros_like(frame.xy_m)
+        error_m[frame.present] = self._rng.normal(0, noise_m, (len(frame.present), 2))
+        roads = frame.roads
+        if roads is not None and self.network is not None:
+            # Map matching finds the right lane, and leaves the error along it.
+            speed_mps = np.hypot(*frame.velocity_mps.T)
+            forward_m = (error_m * frame.velocity_mps).sum(axis=1) / np.maximum(speed_mps, 1e-9)
+            position_m = roads.lane_position_m + np.where(
+                speed_mps > 1e-9, forward_m, error_m[:, 0]
+            )
+            roads = roads._replace(
+                lane_position_m=position_m.clip(0, self.network.length_m[roads.lane])
+            )
+        return replace(frame, xy_m=frame.xy_m + error_m, roads=roads)

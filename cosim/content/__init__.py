@@ -1,0 +1,1 @@
+"""Who holds which content, and who awaits it."""

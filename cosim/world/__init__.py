@@ -1,0 +1,1 @@
+"""What happens whatever the operator does: traffic, places and demand."""

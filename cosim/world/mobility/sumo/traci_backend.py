@@ -1,0 +1,43 @@
+"""Frames from SUMO as a program of its own."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from operator import itemgetter
+from typing import Any
+
+from cosim.world.mobility.sumo.launch import Launch, Running
+from cosim.world.mobility.sumo.reader import FrameReader, VehicleColumns
+from cosim.world.mobility.sumo.traci_socket import constants, served
+
+_VARIABLES = (  # in the order of VehicleColumns
+    constants.VAR_POSITION,
+    constants.VAR_SPEED,
+    constants.VAR_ANGLE,
+    constants.VAR_LANE_ID,
+    constants.VAR_LANEPOSITION,
+    constants.VAR_ROUTE_ID,
+)
+
+
+class TraciBackend:
+    """Reads through subscriptions, because every getter is a round trip."""
+
+    def __init__(self, connection: Any) -> None:
+        self.api = connection
+
+    def read(self, ids: Sequence[str]) -> VehicleColumns:
+        vehicle = self.api.vehicle
+        subscribed = vehicle.getAllSubscriptionResults()
+        for name in ids:
+            if name not in subscribed:
+                vehicle.subscribe(name, _VARIABLES)
+        rows = list(map(vehicle.getSubscriptionResults, ids))
+        return VehicleColumns(*(list(map(itemgetter(variable), rows)) for variable in _VARIABLES))
+
+
+@contextmanager
+def run_traci(launch: Launch) -> Iterator[Running]:
+    with served("sumo", launch) as (connection, _):
+        reader = FrameReader(TraciBackend(connection), launch)
+        yield Running(reader.readings(), reader.network)
+        connection.close()  # lets SUMO finish its output files

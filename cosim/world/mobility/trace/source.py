@@ -1,0 +1,149 @@
+"""A trace as a source. The file is read once, and checked in full before the run starts."""
+
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from tempfile import mkdtemp
+
+import numpy as np
+
+from cosim._io.text import first_text, require_file
+from cosim.core.arrays import Bools
+from cosim.errors import InputError, warn
+from cosim.scenario.mobility_file import root_tag
+from cosim.scenario.model import Scenario, seconds_in
+from cosim.scenario.traffic import ROAD_MOTOR_VEHICLES
+from cosim.world.geo.area import Area
+from cosim.world.mobility.equipment import Equipment
+from cosim.world.mobility.source import Traffic, asked_span, run_steps, whole_duration_s
+from cosim.world.mobility.sumo.config import SumoConfig, read_config
+from cosim.world.mobility.sumo.net_file import read_area
+from cosim.world.mobility.trace.files import TraceFiles
+from cosim.world.mobility.trace.gaps import max_gaps_ms
+from cosim.world.mobility.trace.ground import find_ground, is_in_degrees, middle, survey
+from cosim.world.mobility.trace.jumps import skip_far_fixes, skip_jumps
+from cosim.world.mobility.trace.motion import stated_velocities_hold
+from cosim.world.mobility.trace.persons import Persons
+from cosim.world.mobility.trace.replay import Replay
+from cosim.world.mobility.trace.samples import SampleReader
+from cosim.world.mobility.trace.store import Store
+from cosim.world.mobility.trace.times import DAY_MS
+
+_CLASS_OF_DEFAULT_TYPE = {
+    "DEFAULT_VEHTYPE": "passenger",
+    "DEFAULT_BIKETYPE": "bicycle",
+    "DEFAULT_TAXITYPE": "taxi",
+    "DEFAULT_RAILTYPE": "rail",
+}
+
+
+class TraceSource:
+    backend = "trace"
+
+    def __init__(self, scenario: Scenario, work_folder: Path, path: Path) -> None:
+        settings = scenario.mobility
+        files = TraceFiles(path, settings)
+        network, config, network_files = _recorded_on(scenario)
+        class_of_type = config.inputs.class_of_type if config else {}
+        self.input_files = (*files.paths, *network_files)
+        prefer_degrees = network is None or network.projection is not None
+        reader = SampleReader(files, settings, prefer_degrees, Persons(config), class_of_type)
+        work_folder.mkdir(parents=True, exist_ok=True)
+        store = _stored(reader, Path(mkdtemp(prefix="trace-", dir=work_folder)), path)
+
+        first_ms, last_ms = store.span_ms
+        if reader.next_day_before_ms is None:
+            first_ms = int(min(first_ms, reader.first_ms))
+            last_ms = int(max(last_ms, reader.last_ms))
+        interval_ms = round(1000 * scenario.cdms.control_interval_s)
+        self._times_ms = range(first_ms, last_ms + 1, interval_ms)
+        frames = len(self._times_ms)
+        self.duration_s = scenario.duration_s or whole_duration_s(scenario, frames, path)
+        self.length_s = seconds_in(scenario, frames)
+        self._steps = run_steps(scenario, self.duration_s)
+        if self._steps > frames:
+            raise InputError(
+                f"{asked_span(scenario, self.duration_s)} is longer than {path}, which lasts "
+                f"{self.length_s:g} s."
+            )
+
+        surveyed = survey(store)
+        gaps_ms = max_gaps_ms(store, reader, surveyed, settings.max_gap_s, path)
+        ground = find_ground(store, reader, surveyed, gaps_ms, network)
+        self.area = ground.area
+        checks = settings.repair and reader.is_fcd
+        trusts_velocity = not checks or stated_velocities_hold(
+            surveyed, ground.to_metres, reader.by_sumo, reader.where
+        )
+        classes = _CLASS_OF_DEFAULT_TYPE | reader.classes.of_type
+        equipped = _equipped(scenario, reader, classes, path)
+        self._replay = Replay(
+            store, reader.ids, equipped, ground.to_metres, gaps_ms, reader.is_fcd, trusts_velocity
+        )
+
+    def start(self, lookahead_steps: int) -> AbstractContextManager[Traffic]:
+        times_ms = self._times_ms[: self._steps + lookahead_steps]
+        return nullcontext(Traffic(self._replay.frames(times_ms)))
+
+
+def _stored(reader: SampleReader, folder: Path, path: Path) -> Store:
+    """Linked, and without the bad fixes."""
+    store, bad = Store(folder, reader.batches()), reader.bad_fixes
+    if reader.ids:
+        if reader.next_day_before_ms is not None:
+            store = store.delayed(reader.next_day_before_ms, DAY_MS)
+        store.link(reader.ids, bad)
+    bad.refuse_if_many()
+    if store.span_ms and bad.repairs:
+        surveyed = survey(store)
+        in_degrees = is_in_degrees(reader, surveyed)
+        skip_far_fixes(store, middle(surveyed), in_degrees, bad)
+        if not reader.by_sumo:
+            skip_jumps(store, reader.ids, in_degrees, bad)
+        bad.refuse_if_many()
+    if not store.span_ms:
+        hint = reader.is_fcd * (
+            " Rows without a lane are skipped as persons. For a mesoscopic trace, set "
+            "mobility.recorded_on to its configuration."
+        )
+        if left_out := reader.classes.left_out():
+            hint = f" It has only classes that mobility.vehicle_classes leaves out: {left_out}."
+        raise InputError(f"{path} holds no positions of vehicles.{hint}")
+    bad.warn()
+    reader.classes.warn_of_left_out(reader.where)
+    return store
+
+
+def _recorded_on(scenario: Scenario) -> tuple[Area | None, SumoConfig | None, tuple[Path, ...]]:
+    """The network's area, the configuration, and the files that were read."""
+    path = scenario.mobility.recorded_on
+    if path is None:
+        return None, None, ()
+    require_file(path, "mobility.recorded_on")
+    if root_tag(first_text(path)) == "net":
+        return read_area(path, scenario), None, (path,)
+    config = read_config(path, "mobility.recorded_on")
+    area = read_area(config.network, scenario, config.inputs.shape_files)
+    return area, config, config.input_files
+
+
+def _equipped(
+    scenario: Scenario, reader: SampleReader, class_of_type: Mapping[str, str], path: Path
+) -> Bools:
+    # SUMO calls a vehicle's own variant of a type "type@vehicle".
+    types = [name and name.partition("@")[0] for name in reader.types]
+    unknown = set(types).difference(class_of_type)
+    equipment = Equipment.of(scenario)
+    advice = "Set mobility.recorded_on to the SUMO configuration that defines the vehicle types."
+    if not reader.is_fcd and any(types):
+        advice = "Name the types as mobility.vehicle_classes does, such as bus or bicycle."
+    if unknown and not equipment.classes.issuperset(ROAD_MOTOR_VEHICLES):
+        raise InputError(
+            f"mobility.vehicle_classes cannot be applied: {path} does not tell the classes. "
+            + advice
+        )
+    if unknown - {None} and len(set(types)) > 1:
+        shown = ", ".join(sorted(filter(None, unknown))[:5])
+        warn(f"{path}: types of unknown class ({shown}) count as motor vehicles. {advice}")
+    classes = (class_of_type.get(name or "") for name in types)
+    return np.fromiter(map(equipment.carries, reader.ids, classes), bool)

@@ -1,0 +1,189 @@
+"""Oversized settings are refused at once, or run and say what they are doing."""
+
+import re
+import resource
+import tracemalloc
+from functools import partial
+
+import pytest
+
+import cosim
+from cosim.assembly import memory, parts
+from cosim.assembly.parts import Simulation
+from cosim.campaign import local
+from cosim.campaign.plan import make_plan
+from cosim.campaign.spec import read_campaign
+from cosim.cli import main
+from cosim.runner import measure
+from cosim.world.mobility.sumo import street
+from tests.support.campaigns import write_campaign
+from tests.support.processes import started
+from tests.support.runs import command, poisson, scenario
+
+MONTH_S = 31 * 86_400
+MILLION_CONTENTS = {"street__length_m": 1e6, "demand__library_size": 1_000_000}
+
+
+@pytest.fixture
+def cap(tmp_path_factory, monkeypatch):
+    """Sets the memory of a control group above ours."""
+    root = tmp_path_factory.mktemp("cgroup")
+    (root / "job/step").mkdir(parents=True)
+    (root / "job/step/memory.max").write_text("max\n")
+    (root / "own").write_text("0::/job/step\n")
+    monkeypatch.setattr(memory, "_CGROUPS", root)
+    monkeypatch.setattr(memory, "_MEMBERSHIP", root / "own")
+    monkeypatch.setattr(memory.os, "sysconf", lambda name: 2**20)  # a terabyte of RAM
+    return lambda size_bytes: (root / "job/memory.max").write_text(f"{size_bytes:.0f}\n")
+
+
+@pytest.mark.parametrize(
+    ("chosen", "words"),
+    [
+        # 3 policies x 1,000,000 contents x 21,796 vehicles, a bit each
+        (
+            poisson(**MILLION_CONTENTS),
+            "8.2 GB for the index of contents of 21,796 vehicles: demand.library_size = 1000000",
+        ),
+        # 3 x 60,000 entries x 22.5 bytes x 3,923
+        (
+            poisson(mobility__arrival_rate_per_s=20, demand__request_rate_per_s=100),
+            "15.9 GB for the caches of 3,923 vehicles: demand.request_rate_per_s = 100",
+        ),
+        (
+            scenario(mobility__arrival_rate_per_s=20, duration_s=MONTH_S),
+            "on the street: mobility.arrival_rate_per_s = 20, duration_s = 2678400",
+        ),
+        (scenario(mobility__arrival_rate_per_s=20, warmup_s=MONTH_S), "warmup_s = 2678400"),
+        (
+            poisson(duration_s=MONTH_S, cdms__control_interval_s=0.1),
+            "15.4 GB for the table of intervals: duration_s = 2678400, cdms.control_interval_s",
+        ),
+        (
+            poisson(street__length_m=3e5, cdms__content_timeout_s=3600, cdms__report_delay_s=600),
+            "cdms.content_timeout_s = 3600, cdms.report_delay_s = 600",
+        ),
+    ],
+    ids=["index", "caches", "month", "warm-up", "intervals", "paths"],
+)
+def test_what_cannot_fit_is_refused_and_its_settings_are_named(chosen, words, cap, tmp_path):
+    cap(8e9)
+    with pytest.raises(cosim.InputError, match=re.escape(words)):
+        Simulation(chosen, tmp_path)
+
+
+def test_what_fits_is_not_refused(cap, tmp_path):
+    cap(1e9)
+    Simulation(poisson(street__length_m=1e6), tmp_path)
+    Simulation(scenario(mobility__speed_min_mps=0.1), tmp_path)
+    cap(12e9)
+    Simulation(poisson(**MILLION_CONTENTS), tmp_path)
+
+
+def test_a_cap_of_the_first_version_of_control_groups_counts(cap):
+    memory._MEMBERSHIP.write_text("5:cpu:/other\n4:memory:/job\n")
+    (memory._CGROUPS / "memory/job").mkdir(parents=True)
+    (memory._CGROUPS / "memory/job/memory.limit_in_bytes").write_text("3000000000\n")
+    assert memory.machine_bytes() == 3e9
+
+
+def test_a_cap_on_the_address_space_counts(tmp_path):
+    settings = ["mobility.source=poisson", "street.length_m=1e6", "demand.library_size=1000000"]
+    limit = partial(resource.setrlimit, resource.RLIMIT_AS, (6 * 2**30,) * 2)
+    done = command("run", *(f"--set={each}" for each in settings), cwd=tmp_path, preexec_fn=limit)
+    assert (done.returncode, "demand.library_size = 1000000" in done.stderr) == (2, True)
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"street__length_m": 20_000, "demand__library_size": 1_000_000},
+        {"demand__request_rate_per_s": 20, "demand__library_size": 50},
+        {"street__length_m": 20_000, "cdms__content_timeout_s": 500, "cdms__report_delay_s": 20},
+    ],
+    ids=["index", "caches", "paths"],
+)
+def test_the_estimate_is_a_little_below_what_a_run_takes(settings, tmp_path):
+    brief = partial(poisson, duration_s=22, warmup_s=0, radio__link="ideal")
+    measure(Simulation(brief(), tmp_path))  # loads the kernels
+    simulation = Simulation(brief(**settings), tmp_path)
+    tracemalloc.start()
+    try:
+        measure(simulation)
+        peak_bytes = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert 0.6 * peak_bytes < simulation.cost.size_bytes < peak_bytes
+
+
+def test_a_users_input_is_refused_when_its_vehicles_appear(cap, tmp_path):
+    rows = [
+        f"v{car},{time_s},{20 * car + time_s},0"
+        for time_s in range(9)
+        for car in range(3000 if time_s > 4 else 2)
+    ]
+    (tmp_path / "cars.csv").write_text("\n".join(["id,time,x,y", *rows]))
+    cap(1e9)
+    chosen = scenario(mobility__file=tmp_path / "cars.csv", demand__library_size=1_000_000)
+    with pytest.raises(cosim.InputError, match=r"index of contents of 3,\d+ vehicles: demand.lib"):
+        cosim.run(chosen)
+
+
+def test_requests_that_pile_up_end_the_run_before_the_memory_does(cap):
+    cap(memory.PROCESS_BYTES + 20e6)
+    demand = {"request_rate_per_s": 20, "zipf_exponent": 0, "library_size": 100_000}
+    chosen = poisson(demand=demand, cdms={"sharing_timeout_s": 1, "content_timeout_s": 100})
+    with pytest.raises(cosim.InputError, match=r"open requests: demand\.request_rate_per_s = 20"):
+        cosim.run(chosen)
+
+
+def test_running_out_of_memory_names_the_settings(monkeypatch):
+    def exhausted(*parts):
+        raise MemoryError
+
+    monkeypatch.setattr(parts, "simulate", exhausted)
+    with pytest.raises(cosim.RunError, match=r"(?s)ran out of memory.*demand\.library_size"):
+        cosim.run(poisson(**MILLION_CONTENTS | {"street__length_m": 30_000}))
+
+
+def test_a_campaign_is_fitted_to_the_machine_that_runs_it(cap, tmp_path, capsys):
+    text = '[base]\nmobility.source = "poisson"\nstreet.length_m = 1e6\n'
+    path = write_campaign(tmp_path, text + "[grid]\ndemand.library_size = [10, 1000000]")
+    cap(8e9)
+    tasks = [run.task for run in make_plan(read_campaign(path)).runs]  # it may be for a cluster
+    assert main(["sweep", str(path), "--out", str(tmp_path / "out")]) == 2
+    assert "demand.library_size = 1000000" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+    cap(20e9)
+    with pytest.warns(cosim.CosimWarning, match="only 2 of these runs"):
+        local.run_locally(tasks, jobs=4)
+
+
+@pytest.mark.parametrize(
+    ("settings", "line"),
+    [
+        (["mobility.speed_min_mps=0.1"], r"SUMO fills the street: [1-9][\d,]* of 59,980 s"),
+        (
+            ["mobility.speed_min_mps=0.1", "street.length_m=1e6"],
+            r"Writing the street's vehicles: [1-9][\d,]* of 20,003,600 s",
+        ),
+        (
+            ["mobility.source=poisson", f"warmup_s={MONTH_S}"],
+            r"Warming up: [1-9][\d,]* of 2,678,400 intervals",
+        ),
+    ],
+    ids=["filling", "writing", "warm-up"],
+)
+def test_a_long_run_says_what_it_is_doing_into_a_pipe(settings, line, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    with started("run", *(f"--set={each}" for each in settings), cwd=tmp_path) as process:
+        said = next(text for text in process.stderr if re.search(r"[1-9][\d,]* of ", text))
+    assert re.match(line, said)
+
+
+def test_reporting_on_the_filling_changes_no_result(monkeypatch):
+    chosen = scenario(duration_s=20, street__warmup_s=100)
+    quiet = cosim.run(chosen).policies
+    monkeypatch.setattr(street, "_BRIEF_FILLING_S", 0)
+    assert cosim.run(chosen).policies == quiet

@@ -1,0 +1,148 @@
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import cosim
+from cosim.cli import main
+from cosim.world.mobility.sumo import install
+from tests.support.networks import write_config, write_grid_network
+from tests.support.processes import busy_sumo, is_gone, started, wait_for
+from tests.support.runs import command, poisson
+
+BACKENDS = ["libsumo", "traci"]
+
+
+def test_init_then_run_prints_the_table_and_stores_the_run(tmp_path):
+    assert command("init", cwd=tmp_path).returncode == 0
+    done = command("run", "scenario.toml", "--set", "duration_s=60", "--seed", 3, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    lines = done.stdout.splitlines()
+    assert lines[0].split() == ["Metric", "Unit", "cellular", "immediate", "optimal"]
+    assert {"Saved against cellular", "Saved against immediate"} < set(lines)
+    assert "Simulating" in done.stderr
+    (folder,) = (tmp_path / "runs").iterdir()
+    results = cosim.load_results(folder)
+    assert results.scenario.seed == 3
+    assert results.manifest["versions"]["sumo"] == "1.28.0"
+    printed = next(line for line in lines if line.startswith("Energy per D2D delivery")).split()
+    stored_mj = results.policies["optimal"]["energy_per_d2d_delivery_mj"]
+    assert (printed[-4], float(printed[-1])) == ("mJ", pytest.approx(stored_mj, rel=0.005))
+
+
+def test_init_keeps_an_existing_file(tmp_path):
+    (tmp_path / "mine.toml").write_text("mine")
+    assert main(["init", str(tmp_path / "mine.toml")]) == 2
+    assert (tmp_path / "mine.toml").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--set", "cdms.replann=true"], "cdms.replan'"),
+        (["--set", "duration_s=soon"], "duration_s"),
+        (["--set", "duration_s"], "KEY=VALUE"),
+        (["--seed", "-1"], "seed"),
+        (["--set", "policies=[optimall]"], "Did you mean 'optimal'"),
+        (["--set", "cdms.predictor=rout"], "Did you mean 'route'"),
+        (["--set", "channel.i2d_model=metis"], "channel.i2d_model"),
+        (["--set", "demand.content_size_kb=3000"], "demand.content_size_kb"),
+        (["--set", "mobility.file=gone.sumocfg"], "gone.sumocfg does not exist"),
+        (["gone.toml"], "gone.toml does not exist"),
+        (["."], "is a folder"),
+    ],
+)
+def test_bad_input_gets_one_message_before_sumo_starts(
+    arguments, words, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("subprocess.Popen", lambda *_, **__: pytest.fail("a process was started"))
+    assert main(["run", *arguments]) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n")) == ("", 1)
+    assert words in err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize(
+    ("routes", "options", "words"),
+    [
+        ('<vehicle id="a" depart="0"><route edges="nowhere"/></vehicle>', "", "'nowhere'"),
+        ("", '<no-such-option value="1"/>', "no-such-option"),
+        ('<vehicle id="a" depart="9"><route edges="A0B0 C1D1"/></vehicle>', "", "no valid route"),
+    ],
+)
+def test_sumos_own_message_is_shown_and_earlier_results_stay(
+    backend, routes, options, words, tmp_path, capsys
+):
+    write_grid_network(tmp_path)
+    config, out = write_config(tmp_path, routes, options), tmp_path / "out"
+    earlier = cosim.run(poisson(duration_s=5), out).policies
+    arguments = ["run", str(config), "--set", f"mobility.backend={backend}", "--out", str(out)]
+    assert main([*arguments, "--overwrite"]) == 1
+    assert words in capsys.readouterr().err
+    assert cosim.load_results(out).policies == earlier
+
+
+def long_run(backend, out):
+    settings = ["--set", f"mobility.backend={backend}", "--set", "duration_s=100000"]
+    return started("run", *settings, "--out", out)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_when_sumo_dies_the_run_fails_and_its_folder_is_incomplete(backend, tmp_path):
+    with long_run(backend, tmp_path) as process:
+        busy_sumo(process).kill()
+        _, err = process.communicate(timeout=300)
+    assert process.returncode == 1
+    assert "killed by signal 9" in err and "Traceback" not in err
+    with pytest.raises(cosim.InputError, match="incomplete"):
+        cosim.load_results(tmp_path)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize(
+    ("send", "number"),
+    [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM), (os.kill, signal.SIGKILL)],
+    ids=["ctrl-c", "term", "kill"],
+)
+def test_an_interrupt_leaves_no_sumo(backend, send, number, tmp_path):
+    with long_run(backend, tmp_path / "out") as process:
+        sumo = busy_sumo(process)
+        send(process.pid, number)
+        _, err = process.communicate(timeout=300)
+        wait_for(lambda: is_gone(sumo), timeout_s=30)
+    assert process.returncode == (-number if number == signal.SIGKILL else 128 + number)
+    assert "Traceback" not in err
+    assert [file.name for file in (tmp_path / "out").iterdir()] == ["INCOMPLETE"]
+
+
+def test_doctor_passes_here(capsys):
+    assert main(["doctor"]) == 0
+    assert "ok    libsumo" in capsys.readouterr().out
+
+
+def test_a_missing_system_library_names_the_packages(tmp_path, monkeypatch, capsys):
+    # The real program, with the name of one library changed so that the loader cannot find it.
+    home = install.sumo_home()
+    (tmp_path / "sumo/bin").mkdir(parents=True)
+    for libraries in home.parent.glob("eclipse_sumo.libs"):
+        (tmp_path / libraries.name).symlink_to(libraries)
+    broken = tmp_path / "sumo/bin/sumo"
+    broken.write_bytes((home / "bin/sumo").read_bytes().replace(b"libX11.so.6", b"libX00.so.6"))
+    broken.chmod(0o755)
+    monkeypatch.setattr(install, "sumo_home", lambda: tmp_path / "sumo")
+    assert main(["doctor"]) == 1
+    out = capsys.readouterr().out
+    assert "libX00.so.6" in out
+    assert "apt-get install libgl1 libx11-6 libxext6 libxrender1 libatomic1 libexpat1" in out
+
+
+def test_help_imports_no_heavy_library():
+    line = [sys.executable, "-X", "importtime", "-m", "cosim", "--help"]
+    done = subprocess.run(line, capture_output=True, text=True)
+    assert "doctor" in done.stdout
+    assert not any(name in done.stderr for name in ("numpy", "pydantic", "polars"))

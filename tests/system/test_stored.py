@@ -1,0 +1,53 @@
+"""Folders that earlier releases wrote must keep opening, whole."""
+
+import json
+import shutil
+
+import polars as pl
+import pytest
+
+import cosim
+from cosim.cli import main
+from cosim.results import campaign, folder
+from tests import ROOT
+
+STORED = ROOT / "tests/stored"
+pytestmark = pytest.mark.parametrize("version", sorted(path.name for path in STORED.iterdir()))
+
+
+def test_a_stored_run_opens_and_gives_its_report_and_export(version, tmp_path):
+    assert (STORED / f"v{folder.FORMAT_VERSION}" / "run").is_dir()
+    copy = shutil.copytree(STORED / version / "run", tmp_path / "run")
+    results = cosim.load_results(copy)
+    stored = json.loads((STORED / version / "run/summary.json").read_text())["policies"]
+    for row in results.summary.iter_rows(named=True):
+        assert stored[row["policy"]].items() <= row.items()
+    assert len(results.requests) == results.summary["requests"].sum() > 0
+    assert [len(table) for table in (results.intervals, results.cells, results.prediction)] == [
+        90,
+        6,
+        21,
+    ]
+    assert (len(results.savings), results.scenario.street.length_m) == (3, 600)
+    assert main(["report", str(copy)]) == main(["export", str(copy)]) == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*stored by cosim 0.1.0")
+def test_a_stored_scenario_repeats_its_run_wherever_it_lies(version, tmp_path):
+    stored = cosim.load_results(STORED / version / "run")
+    copied = cosim.load_scenario(shutil.copy(stored.folder / "scenario.toml", tmp_path / "my.toml"))
+    assert copied == stored.scenario
+    again = cosim.run(copied)
+    for name, figures in stored.policies.items():
+        assert {key: again.policies[name][key] for key in figures} == pytest.approx(figures)
+    assert cosim.load_scenario(again.folder / "scenario.toml") == copied
+
+
+def test_a_stored_campaign_opens_and_gives_its_report(version, tmp_path):
+    assert (STORED / f"v{campaign.FORMAT_VERSION}" / "campaign").is_dir()
+    copy = shutil.copytree(STORED / version / "campaign", tmp_path / "campaign")
+    stored = pl.read_csv(copy / "summary.csv")["mean"].drop_nulls().to_list()
+    assert campaign.load_campaign(copy).summary["mean"].drop_nulls().to_list() == pytest.approx(
+        stored
+    )
+    assert main(["report", str(copy)]) == 0

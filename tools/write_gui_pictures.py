@@ -1,0 +1,55 @@
+"""Rewrites the pictures of SUMO-GUI in docs/images. Run it under `xvfb-run -a` if need be."""
+
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import shapely
+from PIL import Image
+
+from cosim.scenario.model import Scenario
+from cosim.world.mobility.sumo.install import environment, run_program, sumo_home
+from cosim.world.mobility.sumo.net_file import read_area
+
+IMAGES = Path(__file__).parent.parent / "docs" / "images"
+
+
+def write_town(folder: Path) -> None:
+    """An irregular grid with a building on each block, and random trips."""
+    grid = "--grid --grid.x-number 9 --grid.y-number 5 --grid.length 140 --default.lanenumber 2"
+    irregular = "--perturb-x 22 --perturb-y 22 --seed 3 --no-turnarounds"
+    run_program("netgenerate", f"{grid} {irregular} -o town.net.xml".split(), folder)
+    trips = "-n town.net.xml -o town.rou.xml -e 400 -p 0.9 --min-distance 600 --no-validate"
+    tool = [sys.executable, sumo_home() / "tools" / "randomTrips.py", *trips.split()]
+    subprocess.run(tool, cwd=folder, env=environment(), check=True)
+
+    lanes = map(shapely.LineString, read_area(folder / "town.net.xml", Scenario(), ()).roads)
+    streets = shapely.union_all([lane.buffer(14, cap_style="square") for lane in lanes])
+    blocks = [shapely.Polygon(ring).simplify(4) for ring in streets.interiors]
+    shapes = (" ".join(f"{x:.1f},{y:.1f}" for x, y in block.exterior.coords) for block in blocks)
+    polygons = (f'<poly id="b{n}" type="building" shape="{s}"/>' for n, s in enumerate(shapes))
+    (folder / "town.poly.xml").write_text(f"<additional>{''.join(polygons)}</additional>")
+    (folder / "town.sumocfg").write_text(
+        '<configuration><net-file value="town.net.xml"/><route-files value="town.rou.xml"/>'
+        '<additional-files value="town.poly.xml"/></configuration>'
+    )
+
+
+def photograph(folder: Path, name: str, duration_s: int, *arguments: str) -> None:
+    gui = f"--gui --gui-speed 1000 --gui-screenshots {duration_s} --set duration_s={duration_s}"
+    command = [sys.executable, "-m", "cosim", "run", *arguments, *gui.split(), "--out", name]
+    subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    (shot,) = (folder / name).glob("*.png")
+    small = Image.open(shot).convert("RGB").quantize(128, dither=Image.Dither.NONE)
+    small.save(IMAGES / f"gui-{name}.png", optimize=True)
+
+
+if __name__ == "__main__":
+    IMAGES.mkdir(exist_ok=True)
+    with TemporaryDirectory() as temporary:
+        work = Path(temporary)
+        photograph(work, "street", 123)
+        write_town(work)
+        town = "town.sumocfg --set buildings.file=auto --set sites.spacing_m=400 --gui-follow auto"
+        photograph(work, "town", 168, *town.split())
