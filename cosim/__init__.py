@@ -11,9 +11,10 @@ from cosim.version import __version__
 
 if TYPE_CHECKING:
     from cosim.results.stored import Results, load_results
-    from cosim.runner import run
     from cosim.scenario.loading import load_scenario
     from cosim.scenario.model import Scenario
+    from cosim.simulation.running import run
+    from cosim.simulation.stepping import Simulation
 
 __all__ = [
     "CosimError",
@@ -22,6 +23,7 @@ __all__ = [
     "Results",
     "RunError",
     "Scenario",
+    "Simulation",
     "__version__",
     "load_results",
     "load_scenario",
@@ -32,9 +34,10 @@ __all__ = [
 _HOME = {
     "Results": "cosim.results.stored",
     "Scenario": "cosim.scenario.model",
+    "Simulation": "cosim.simulation.stepping",
     "load_results": "cosim.results.stored",
     "load_scenario": "cosim.scenario.loading",
-    "run": "cosim.runner",
+    "run": "cosim.simulation.running",
 }
 
 

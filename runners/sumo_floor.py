@@ -17,7 +17,7 @@ from cosim.world.mobility.sumo.source import SumoSource
 if __name__ == "__main__":
     with TemporaryDirectory() as folder:
         scenario = load_scenario(None, dict(map(parse_override, sys.argv[1:])))
-        source = make_source(scenario, Path(folder))
+        source = make_source(scenario.traffic, Path(folder))
         assert isinstance(source, SumoSource)
         launch = source.launch(0)
         libsumo.start(["sumo", *launch.arguments])

@@ -3,14 +3,12 @@
 Converting one takes microseconds, and a random generator ten: more than most kernels compute.
 """
 
-from collections.abc import Callable
-from functools import cache
 from typing import Any, Generic, TypeVar, cast
 
 from numba import types
 from numba.experimental import structref
 
-from cosim._jit.kernels import kernel
+from cosim._jit.kernels import INTERPRETED, kernel
 
 T = TypeVar("T", bound=tuple[Any, ...], covariant=True)
 
@@ -21,8 +19,7 @@ class Pinned(structref.StructRefProxy, Generic[T]):  # type: ignore[misc]
     value: T
 
     def __new__(cls, value: T) -> "Pinned[T]":
-        kind: type = type(value)
-        pinned = _constructor(kind)(value)
+        pinned = object.__new__(cls) if INTERPRETED else _pin(value)
         pinned.value = value
         return cast(Pinned[T], pinned)
 
@@ -39,12 +36,7 @@ class _PinnedType(types.StructRef):  # type: ignore[misc]
 structref.define_proxy(Pinned, _PinnedType, ["value"])
 
 
-@cache
-def _constructor(kind: type) -> Callable[[Any], Any]:
-    """Cached on disk, unlike numba's own, and compiled again when the tuple's module changes."""
-
-    def pin(value: Any) -> Any:
-        return Pinned(value)
-
-    pin.__qualname__, pin.__module__ = f"pin_{kind.__name__}", kind.__module__
-    return kernel(pin)
+@kernel
+def _pin(value: Any) -> Any:
+    """Cached on disk, unlike numba's own constructor."""
+    return Pinned(value)

@@ -4,13 +4,13 @@ import numpy as np
 
 from cosim.channel.path_loss import MIN_DISTANCE_M, LinkKind, path_loss_model
 from cosim.core.arrays import Floats
-from cosim.scenario.model import Scenario, content_prbs
-from cosim.scenario.radio import (
+from cosim.core.numerology import (
     PRB_DURATION_S,
     SUBCARRIER_HZ,
     SUBCARRIERS_PER_PRB,
     THERMAL_NOISE_DBM_PER_HZ,
 )
+from cosim.scenario.model import Scenario
 from cosim.world.geo.sites import street_sites
 
 _POINTS_PER_CELL = 4000
@@ -32,7 +32,7 @@ def delivery_energy_mj(scenario: Scenario, kind: LinkKind, ground_m: Floats) -> 
     circuit_w = radio.enb_circuit_power_w if kind == "i2d" else radio.device_circuit_power_w
     radiated_mw = 10 ** (prb_power_dbm(scenario, kind, ground_m) / 10)
     drawn_mw = radiated_mw + 1000 * circuit_w / radio.bandwidth_prbs
-    return drawn_mw * content_prbs(scenario, radio.bits_per_symbol) * PRB_DURATION_S
+    return drawn_mw * scenario.content_prbs * PRB_DURATION_S
 
 
 def exceeds_cap(scenario: Scenario, kind: LinkKind, ground_m: float) -> bool:

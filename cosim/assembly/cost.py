@@ -13,15 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.cdms.prediction.paths import LEG
-from cosim.cdms.requests import REQUEST
+from cosim.core.requests import REQUEST
 from cosim.errors import InputError
 from cosim.results.interval_log import ROW_BYTES
-from cosim.scenario.model import Scenario, seconds_in, steps_in, warmup_steps
-from cosim.world.demand import popularity
+from cosim.scenario.model import Scenario
+from cosim.world.demand import zipf_catalogue
 from cosim.world.mobility.arrivals import density_per_m
 from cosim.world.mobility.sumo import street
 
-_CACHE_ENTRY_BYTES = 20  # content, first and last step
+_CACHE_ENTRY_BYTES = 20  # content, bits, first and last step
 _CACHE_ROOM = 9 / 8  # an eighth is spare
 _WARM_COPY_BYTES = 24  # slot, content and steps left
 _POINT_BYTES = 16
@@ -77,13 +77,13 @@ class Cost:
 
 def estimate(scenario: Scenario, sees_future: bool, load: Load) -> Cost:
     """``scenario`` has its times resolved."""
-    measured = steps_in(scenario, scenario.duration_s or 0)
-    steps, vehicles = warmup_steps(scenario) + measured, load.vehicles
+    measured = scenario.clock.steps(scenario.duration_s or 0)
+    steps, vehicles = scenario.warmup_steps + measured, load.vehicles
     parts: list[MemoryPart] = []
     crowd: tuple[str, ...] = ("mobility.device_share",)
     if scenario.mobility.file is None:
         crowd = ("street.length_m", "mobility.arrival_rate_per_s", "mobility.speed_min_mps")
-        on_street, parts = _street(scenario, seconds_in(scenario, steps))
+        on_street, parts = _street(scenario, scenario.clock.seconds(steps))
         vehicles = vehicles or on_street
     for size_bytes, what, keys in _per_vehicle(scenario, steps, sees_future, load):
         whose = f"{what} of {vehicles:,.0f} vehicles"
@@ -108,8 +108,8 @@ def _street(scenario: Scenario, run_s: float) -> tuple[float, list[MemoryPart]]:
     entering_per_s = mobility.arrival_rate_per_s
     vehicles = density_per_m(mobility) * scenario.street.length_m
     if mobility.source == "sumo":
-        sumo_s = street.warmup_s(scenario) + (scenario.duration_s or 0)
-        least_per_s, most_per_s = street.capacity_per_s(scenario)
+        sumo_s = street.warmup_s(scenario.traffic) + (scenario.duration_s or 0)
+        least_per_s, most_per_s = street.capacity_per_s(scenario.traffic)
         waiting = max(entering_per_s - most_per_s, 0) * sumo_s
         filling: tuple[str, ...] = ("street.warmup_s",)
         if scenario.street.warmup_s is None:
@@ -160,20 +160,20 @@ def _cache_bytes(scenario: Scenario, steps: int) -> float:
         if scenario.mobility.file is None:
             stay_s = scenario.street.length_m / scenario.mobility.speed_max_mps
         requests = min(
-            requests, demand.request_rate_per_s * min(stay_s, seconds_in(scenario, steps))
+            requests, demand.request_rate_per_s * min(stay_s, scenario.clock.seconds(steps))
         )
     elif cdms.refresh_on_repeat:  # room is made for every draw, repeated or not
         return requests * entry_bytes
-    expected = requests * popularity(demand)
+    expected = requests * zipf_catalogue(demand).popularity
     held_bytes = float(np.sum(expected / (1 + expected))) * entry_bytes
     return max(held_bytes, requests * _WARM_COPY_BYTES * demand.warm_caches)
 
 
 def _prediction_bytes(scenario: Scenario, steps: int, sees_future: bool) -> float:
     cdms = scenario.cdms
-    horizon = steps_in(scenario, cdms.content_timeout_s)
-    delay = steps_in(scenario, cdms.report_delay_s)
-    measured = steps - warmup_steps(scenario)
+    horizon = scenario.clock.steps(cdms.content_timeout_s)
+    delay = scenario.clock.steps(cdms.report_delay_s)
+    measured = steps - scenario.warmup_steps
     # The prediction log follows up to three paths, beside the newest.
     kept = min(1 + math.ceil(3 * measured / (horizon + 1)), 4, steps)
     points = kept * (horizon + 1) + (delay and min(delay + 1, steps) * (horizon + delay + 1))

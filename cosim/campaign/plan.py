@@ -2,21 +2,24 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-from cosim.assembly.parts import Simulation
+from cosim.assembly.choices import choose
+from cosim.assembly.parts import Assembly
 from cosim.campaign.references import resolve
 from cosim.campaign.spec import Campaign
 from cosim.campaign.task import Task, code_identity
 from cosim.errors import InputError
 from cosim.results.manifest import file_sha256, versions
+from cosim.results.setup import Setup
 from cosim.scenario.loading import anchored, from_keys, names_plugin, with_settings
 from cosim.scenario.model import Scenario
-from cosim.world.mobility.sumo.source import is_open_ended
 
 
 class PlannedRun(NamedTuple):
@@ -50,23 +53,22 @@ class Plan:
 def make_plan(campaign: Campaign) -> Plan:
     """Every point is built once here, so that bad input stops the campaign before any run."""
     runs, hash_once, resolve_once = [], cache(file_sha256), cache(resolve)
-    for number, point in enumerate(campaign.points):
-        try:
-            simulation = _checked(campaign, point)
-            scenario = simulation.scenario
-            if is_open_ended(simulation.source):  # each seed has an end of its own
+    for number, (point, given) in enumerate(
+        zip(campaign.points, _scenarios(campaign), strict=True)
+    ):
+        with _blaming(campaign, point), TemporaryDirectory(prefix="cosim-") as folder:
+            assembly = Assembly(given, Path(folder), runs_here=False)
+            scenario, setup = assembly.scenario, assembly.setup
+            if setup.source.open_ended:  # each seed has an end of its own
                 scenario = with_settings(scenario, {"duration_s": None})
             seeds = range(scenario.seed, scenario.seed + campaign.replications)
             scenarios = [with_settings(scenario, {"seed": seed}) for seed in seeds]
-        except InputError as error:
-            where = f", at {describe(point)}" if point else ""
-            raise InputError(f"{campaign.path}{where}: {error}") from None
-        inputs = {file: hash_once(file) for file in simulation.input_files}
-        plugins = simulation.plugin_sha256
-        references = resolve_once(_sumo_files(simulation), simulation.input_files)
+        inputs = {file: hash_once(file) for file in setup.input_files}
+        plugins = assembly.plugin_sha256
+        references = resolve_once(_sumo_files(setup), setup.input_files)
         for replication, seeded in enumerate(scenarios):
             key = _key(seeded, inputs, plugins, references.variables)
-            task = Task(key, seeded, inputs, plugins, code_identity(), references, simulation.cost)
+            task = Task(key, seeded, inputs, plugins, code_identity(), references, assembly.cost)
             runs.append(PlannedRun(number, replication, task))
     return Plan(campaign, runs)
 
@@ -75,18 +77,35 @@ def describe(point: dict[str, Any]) -> str:
     return ", ".join(f"{key} = {json.dumps(value, default=str)}" for key, value in point.items())
 
 
-def _checked(campaign: Campaign, point: dict[str, Any]) -> Simulation:
-    settings = anchored(campaign.base | point, campaign.path.parent)
-    if not settings.get("plugin_folders") and names_plugin(settings):
-        settings["plugin_folders"] = [campaign.path.absolute().parent, Path.cwd()]
-    scenario = from_keys(settings)
-    with TemporaryDirectory(prefix="cosim-") as folder:
-        return Simulation(scenario, Path(folder), runs_here=False)
+@contextmanager
+def _blaming(campaign: Campaign, point: dict[str, Any]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        where = f", at {describe(point)}" if point else ""
+        raise InputError(f"{campaign.path}{where}: {error}") from None
 
 
-def _sumo_files(simulation: Simulation) -> tuple[Path, ...]:
+def _scenarios(campaign: Campaign) -> list[Scenario]:
+    """One for each point, less the parameters of plug-ins that only other points name."""
+    scenarios, classes = [], []
+    for point in campaign.points:
+        settings = anchored(campaign.base | point, campaign.path.parent)
+        if not settings.get("plugin_folders") and names_plugin(settings):
+            settings["plugin_folders"] = [campaign.path.absolute().parent, Path.cwd()]
+        with _blaming(campaign, point):
+            scenarios.append(scenario := from_keys(settings))
+            classes.append(choose(scenario).plugin_classes if scenario.parameters else set())
+    anywhere = set().union(*classes)
+    return [
+        scenario.model_copy(update={"parameters": scenario.parameters.without(anywhere - own)})
+        for scenario, own in zip(scenarios, classes, strict=True)
+    ]
+
+
+def _sumo_files(setup: Setup) -> tuple[Path, ...]:
     """The inputs of the traffic, apart from a trace."""
-    mobility, files = simulation.scenario.mobility, simulation.source.input_files
+    mobility, files = setup.scenario.mobility, setup.source.input_files
     if mobility.source == "trace" and mobility.file is not None:
         return tuple(file for file in files if not file.is_relative_to(mobility.file))
     return files

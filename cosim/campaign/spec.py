@@ -12,6 +12,7 @@ from cosim.scenario.fields import settings_of
 from cosim.scenario.loading import anchored, flatten, read_toml
 from cosim.scenario.messages import unknown_key
 from cosim.scenario.model import Scenario
+from cosim.scenario.parameters import TABLE
 
 DEFAULT_REPLICATIONS = 10
 MAX_POINTS = 10_000
@@ -75,7 +76,12 @@ def _axis(name: str, values: Any) -> list[dict[str, Any]]:
     for key in keys:
         if key == "seed":
             raise InputError("The grid cannot hold 'seed'. Set replications, and seed in [base].")
-        if key not in known:
+        if key.partition(".")[0] == TABLE:
+            if key.count(".") < 2:
+                raise InputError(
+                    f"In the grid, '{key}' must name one value: {TABLE}.MyPolicy.name."
+                )
+        elif key not in known:
             raise InputError(f"In the grid: {unknown_key(key, known)}")
         if keys.count(key) > 1:
             raise InputError(f"The grid names '{key}' twice.")

@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cosim.assembly.cost import Cost
-from cosim.assembly.parts import Simulation
+from cosim.assembly.parts import Assembly
 from cosim.campaign.references import References
-from cosim.cdms.requests import BY_D2D
 from cosim.core.arrays import Records
-from cosim.engine import Interval
+from cosim.core.record import StepRecord
+from cosim.core.requests import BY_D2D, REQUEST
 from cosim.errors import CosimError, RunError
+from cosim.results.batches import Batcher
 from cosim.results.manifest import code_sha256, file_sha256, versions
-from cosim.results.request_log import RequestBuffer
-from cosim.runner import measure
 from cosim.scenario.model import Scenario
+from cosim.simulation.running import measure
 
 _MAX_DISTANCE_BINS = 200
 
@@ -82,12 +82,12 @@ def simulate(task: Task, scenario: Scenario, originals: Mapping[Path, Path]) -> 
     """``originals`` has the files here that are known to stand for those of ``task.inputs``."""
     distances = _DistanceHistograms(scenario)
     with TemporaryDirectory(prefix="cosim-") as folder:
-        simulation = Simulation(scenario, Path(folder))
-        for name, digest in simulation.plugin_sha256.items():
+        assembly = Assembly(scenario, Path(folder))
+        for name, digest in assembly.plugin_sha256.items():
             if digest != task.plugins[name]:
                 raise RunError(f"The code of '{name}' is not what the campaign started with.")
-        _check_reads(task, simulation.input_files, originals)
-        measured = measure(simulation, None, [distances.add])
+        _check_reads(task, assembly.setup.input_files, originals)
+        measured = measure(assembly, [distances.add])
     return {
         "policies": measured.policies,
         "findings": measured.findings,
@@ -124,13 +124,15 @@ class _DistanceHistograms:
         self._policies, range_m = scenario.policies, scenario.cdms.d2d_range_m
         self._bin_m = math.ceil(range_m / _MAX_DISTANCE_BINS)
         self._counts = np.zeros((len(self._policies), math.ceil(range_m / self._bin_m)), np.int64)
-        self._buffers = [RequestBuffer(partial(self._count, n)) for n in range(len(self._policies))]
+        self._buffers = [
+            Batcher([REQUEST], partial(self._count, n)) for n in range(len(self._policies))
+        ]
 
-    def add(self, interval: Interval) -> None:
-        if not interval.measured:
+    def add(self, record: StepRecord) -> None:
+        if not record.measured:
             return
-        for buffer, outcome in zip(self._buffers, interval.outcomes, strict=True):
-            buffer.add(outcome.delivered)
+        for buffer, own in zip(self._buffers, record.by_policy, strict=True):
+            buffer.add(own.delivered)
 
     def finish(self) -> dict[str, Any]:
         for buffer in self._buffers:

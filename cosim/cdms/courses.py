@@ -24,6 +24,7 @@ _LEAST_STRIDE_M = 1e-6  # a pair that closes in more slowly counts as keeping it
 
 @leaf_kernel
 def fit_courses(trajectories_m: Floats, steps: int, courses: Records) -> None:
+    """Fill ``courses`` (slots,) of COURSE from the first ``steps`` of each trajectory."""
     for slot in range(len(courses)):
         course, path_m = courses[slot], trajectories_m[slot]
         x, y, last = path_m[0, 0], path_m[0, 1], steps

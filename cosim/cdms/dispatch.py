@@ -1,4 +1,4 @@
-"""From a policy's answer to the links of this interval: the rules, the truth, the fallback."""
+"""From a policy's plans to the transfers of this interval: the true positions, and the fallback."""
 
 import math
 from typing import Any, NamedTuple
@@ -7,145 +7,148 @@ import numpy as np
 
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
-from cosim.cdms.caches import WORD_BITS, Caches
-from cosim.channel.budget import ENB, LINK, fill_budgets
-from cosim.channel.power import Rates
-from cosim.channel.propagation import D2D, Propagation, loss_db
-from cosim.core.arrays import Bools, Floats, Ints, Records
-from cosim.world.geo.walls import NO_BUILDING, Walls, blocked
+from cosim.channel.link import connect, cross_path, propose
+from cosim.channel.power import NO_RATE, PowerControl, highest_rate, needed_prbs
+from cosim.channel.propagation import RadioMap
+from cosim.content.stores import Stores, missing_bits
+from cosim.core.arrays import Floats, Ints, Records
+from cosim.core.nodes import NO_SITE, Nodes
+from cosim.core.transfers import ENB, LINK, TRANSFER, Withheld
 
-LEGAL, NOT_A_HOLDER, PAST_DEADLINE, OUT_OF_RANGE = range(4)
+# What becomes of a plan. The first three are offered to the RRRM, in this order.
+_I2D, _D2D, _UNASKED, _NOT_DUE, _CROWDED_OUT, _OVER_POOL, _OVER_GRID, _OUT_OF_REACH = range(8)
+_VERDICTS = 8
 
 
 class Limits(NamedTuple):
+    """What stays the same for one policy's transfers throughout a run."""
+
     range_m: float
-    max_i2d_loss_db: float  # at the lowest rate that fits the eNB's pool of PRBs
-    grid_i2d_loss_db: float  # at the lowest that fits all PRBs of an interval
-    reach_i2d_loss_db: float  # at the lowest of all
-    max_d2d_loss_db: float
-    links_per_enb: int
+    pool_prbs: float  # the most that one eNB can use in an interval
+    grid_prbs: float
+    control: PowerControl
+    radio_map: RadioMap
 
 
-class Withheld(NamedTuple):
-    """Counts of the I2D links that were due but not offered to the RRRM, by cause."""
-
-    crowded_out: int  # beyond what their eNB could ever fit in one interval
-    wider_than_pool: int  # the rate that reaches them takes more PRBs than static reuse leaves
-    wider_than_grid: int  # or more than an interval has
-    out_of_reach: int  # no rate reaches them within the power cap
-
-
-class Infrastructure(NamedTuple):
-    """What stays the same for one policy's links throughout a run."""
-
+class _Scene(NamedTuple):
+    step: int
+    nodes: Nodes
+    coverage: Records
+    stores: Stores
     limits: Limits
-    rates: Rates
-    site_xy_m: Floats
-    site_hosts: Ints
-    propagation: Propagation
-    walls: Walls
-
-
-@kernel
-def d2d_faults(
-    requests: Records,
-    provider: Ints,
-    step: int,
-    xy_m: Floats,
-    caches: Pinned[Caches],
-    range_m: float,
-) -> Ints:
-    """For each request, what speaks against its provider sending now, or LEGAL."""
-    faults, holders = np.full(len(requests), LEGAL, np.int64), caches.value.holders
-    for row in range(len(requests)):
-        request, holder = requests[row], provider[row]
-        if not 0 <= holder < len(xy_m) or not (
-            holders[request["content"], holder // WORD_BITS] >> (holder % WORD_BITS) & 1
-        ):
-            faults[row] = NOT_A_HOLDER
-        elif request["deadline_step"] < step:
-            faults[row] = PAST_DEADLINE
-        elif not math.sqrt(_gap_m2(xy_m, holder, request["slot"])) <= range_m:
-            faults[row] = OUT_OF_RANGE
-    return faults
+    offered_prbs: Floats  # per site, at the full rate
 
 
 @kernel
 def dispatch(
+    plans: Records,
     requests: Records,
-    provider: Ints,
-    wait_steps: Ints,
     step: int,
-    xy_m: Floats,
-    serving_loss_db: Floats,
-    infrastructure: Pinned[Infrastructure],
-) -> tuple[Records, tuple[int, int, int, int]]:
-    """The links by urgency, I2D first, and the fields of ``Withheld``."""
-    limits, rates, site_xy_m, site_hosts, propagation, walls = infrastructure.value
-    direct = np.zeros(len(requests), np.bool_)
-    _mark_direct(requests, provider, wait_steps, xy_m, limits, propagation, walls, direct)
-    order = np.empty(len(requests), np.int64)
-    offered = np.zeros(len(site_xy_m), np.int64)
-    count = crowded_out = wider_than_pool = wider_than_grid = out_of_reach = 0
-    for row in range(len(requests)):
-        request, now = requests[row], wait_steps[row] == 0
-        if direct[row] or not (request["deadline_step"] <= step or (now and provider[row] == ENB)):
-            continue
-        serving_db = serving_loss_db[request["slot"]]
-        if serving_db > limits.reach_i2d_loss_db:
-            out_of_reach += not np.isnan(xy_m[request["slot"], 0])
-        elif serving_db > limits.max_i2d_loss_db:
-            wider_than_grid += serving_db > limits.grid_i2d_loss_db
-            wider_than_pool += serving_db <= limits.grid_i2d_loss_db
-        elif offered[request["site"]] == limits.links_per_enb:
-            crowded_out += 1
-        else:
-            offered[request["site"]] += 1
-            order[count] = row
-            count += 1
-    for row in range(len(requests)):
-        if direct[row]:
-            order[count] = row
-            count += 1
-    links: Any = np.zeros(count, LINK)
-    for place in range(count):
-        row, link = order[place], links[place]
-        link["request"], link["provider"] = row, provider[row] if direct[row] else ENB
-        link["receiver"], link["site"] = requests[row]["slot"], requests[row]["site"]
-    fill_budgets(links, xy_m, site_xy_m, site_hosts, rates, propagation, walls)
-    return links, (crowded_out, wider_than_pool, wider_than_grid, out_of_reach)
+    nodes: Nodes,
+    coverage: Records,
+    stores: Pinned[Stores],
+    limits: Pinned[Limits],
+) -> tuple[Records, Records, Withheld]:
+    """The transfers that are due, their links, and the I2D that could not be offered.
+
+    The first plans are those of ``requests``, so each kind of transfer comes by deadline.
+    """
+    offered_prbs = np.zeros(len(nodes.kind) - nodes.first_enb)
+    scene = _Scene(step, nodes, coverage, stores.value, limits.value, offered_prbs)
+    tried: Any = np.empty(len(plans), LINK)
+    verdicts, counts = np.empty(len(plans), np.int64), np.zeros(_VERDICTS, np.int64)
+    _judge(plans, requests, scene, tried, verdicts, counts)
+    due = counts[_I2D] + counts[_D2D] + counts[_UNASKED]
+    transfers: Any = np.empty(due, TRANSFER)
+    links: Any = np.empty(due, LINK)
+    _line_up(plans, tried, verdicts, nodes.first_enb, transfers, links)
+    too_wide = counts[_OVER_POOL], counts[_OVER_GRID]
+    return transfers, links, Withheld(counts[_CROWDED_OUT], *too_wide, counts[_OUT_OF_REACH])
 
 
 @leaf_kernel
-def _mark_direct(
-    requests: Records,
-    provider: Ints,
-    wait_steps: Ints,
-    xy_m: Floats,
-    limits: Limits,
-    propagation: Propagation,
-    walls: Walls,
-    direct: Bools,
+def _judge(
+    plans: Records, requests: Records, scene: _Scene, links: Records, verdicts: Ints, counts: Ints
 ) -> None:
-    for row in range(len(requests)):
-        if wait_steps[row] == 0 and provider[row] >= 0:
-            slot = requests[row]["slot"]
-            direct[row] = _reaches(xy_m, provider[row], slot, limits, propagation, walls)
+    """Fill in each plan's verdict, and the link of each that is offered.
+
+    A request with no D2D transfer at its deadline goes to I2D, with all that it lacks.
+    """
+    for row in range(len(plans)):
+        plan, link, verdict = plans[row], links[row], _NOT_DUE
+        now, asked = plan["wait_steps"] == 0, row < len(requests)
+        if now and plan["sender"] >= 0 and _try_d2d(plan, link, scene):
+            verdict = _D2D
+        elif asked and requests[row]["deadline_step"] <= scene.step:
+            verdict = _try_i2d(plan, math.inf, link, scene)
+        elif now and plan["sender"] == ENB:
+            verdict = _try_i2d(plan, plan["bits"], link, scene)
+        if not asked:
+            verdict = _UNASKED if verdict <= _D2D else _NOT_DUE
+        verdicts[row] = verdict
+        counts[verdict] += 1
 
 
 @leaf_kernel
-def _reaches(
-    xy_m: Floats, holder: int, slot: int, limits: Limits, propagation: Propagation, walls: Walls
-) -> bool:
+def _try_d2d(plan: Any, link: Any, scene: _Scene) -> bool:
     """By the true positions. A provider that turns out to be too far does not transmit."""
-    gap_m2 = _gap_m2(xy_m, holder, slot)
-    if not math.sqrt(gap_m2) <= limits.range_m:
+    limits, control = scene.limits, scene.limits.control
+    connect(link, scene.nodes, plan["sender"], plan["receiver"], control)
+    dx_m, dy_m = link["tx_x_m"] - link["rx_x_m"], link["tx_y_m"] - link["rx_y_m"]
+    if not math.sqrt(dx_m**2 + dy_m**2) <= limits.range_m:  # rounded as in the search
         return False
-    ends = xy_m[holder, 0], xy_m[holder, 1], xy_m[slot, 0], xy_m[slot, 1]
-    los = not blocked(walls, *ends, NO_BUILDING)
-    return loss_db(propagation, D2D, los, gap_m2) <= limits.max_d2d_loss_db
+    link["link_state"], link["loss_db"] = cross_path(link, link, limits.radio_map)
+    rate = highest_rate(control, link["kind"], link["loss_db"], link["max_power_w"])
+    if rate == NO_RATE:
+        return False
+    link["site"] = scene.coverage[plan["receiver"]]["site"]
+    link["bits"] = min(plan["bits"], missing_bits(scene.stores, plan["receiver"], plan["content"]))
+    propose(link, rate, control)
+    return bool(link["prbs"] <= limits.pool_prbs)
 
 
 @leaf_kernel
-def _gap_m2(xy_m: Floats, one: int, other: int) -> float:
-    return float((xy_m[one, 0] - xy_m[other, 0]) ** 2 + (xy_m[one, 1] - xy_m[other, 1]) ** 2)
+def _try_i2d(plan: Any, most_bits: float, link: Any, scene: _Scene) -> int:
+    """From the eNB that serves the receiver; returns the verdict."""
+    limits, control, serving = scene.limits, scene.limits.control, scene.coverage[plan["receiver"]]
+    site = link["site"] = serving["site"]
+    if site == NO_SITE:  # the vehicle is away
+        return _NOT_DUE
+    connect(link, scene.nodes, scene.nodes.first_enb + site, plan["receiver"], control)
+    link["link_state"], link["loss_db"] = serving["link_state"], serving["loss_db"]
+    rate = highest_rate(control, link["kind"], link["loss_db"], link["max_power_w"])
+    if rate == NO_RATE:
+        return _OUT_OF_REACH
+    link["bits"] = min(most_bits, missing_bits(scene.stores, plan["receiver"], plan["content"]))
+    propose(link, rate, control)
+    if link["prbs"] > limits.pool_prbs:
+        return _OVER_GRID if link["prbs"] > limits.grid_prbs else _OVER_POOL
+    # No more can fit, so the rest of a backlog never reaches the RRRM.
+    least_prbs = needed_prbs(link["bits"], control.code_rate, control.full_rate)
+    if scene.offered_prbs[site] + least_prbs > limits.pool_prbs:
+        return _CROWDED_OUT
+    scene.offered_prbs[site] += least_prbs
+    return _I2D
+
+
+@leaf_kernel
+def _line_up(
+    plans: Records,
+    tried: Records,
+    verdicts: Ints,
+    first_enb: int,
+    transfers: Records,
+    links: Records,
+) -> None:
+    """Fill in ``transfers`` and ``links`` with those that are offered, by urgency."""
+    place = 0
+    for verdict in (_I2D, _D2D, _UNASKED):
+        for row in range(len(plans)):
+            if verdicts[row] != verdict:
+                continue
+            transfers[place], links[place] = plans[row], tried[row]
+            transfer, link = transfers[place], links[place]
+            link["plan"], transfer["bits"], transfer["wait_steps"] = row, link["bits"], 0
+            if link["provider"] == ENB:
+                transfer["sender"] = first_enb + link["site"]
+            place += 1

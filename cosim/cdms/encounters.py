@@ -7,15 +7,15 @@ import numpy as np
 
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
-from cosim.cdms.caches import Caches, find
 from cosim.cdms.courses import COURSE, fit_courses, steps_within
 from cosim.cdms.regions import Regions, holders_near, regions_of_interest, rows_by_cell
-from cosim.channel.coverage import RadioMap
-from cosim.channel.propagation import D2D, Propagation, loss_db
+from cosim.channel.coverage import SiteIndex
+from cosim.channel.propagation import RadioMap, link_state, loss_db
+from cosim.content.stores import Stores, sharing_steps
 from cosim.core.arrays import Floats, Ints, Records
-from cosim.world.geo.walls import NO_BUILDING, Walls, blocked
+from cosim.core.nodes import NO_BUILDING
+from cosim.core.transfers import D2D, LOS, NOBODY
 
-NOBODY = -2  # as a provider; -1 is the eNB
 TIE = 1e-6  # costs nearer than this are equal, and the earlier interval wins
 
 
@@ -40,9 +40,8 @@ class _Scene(NamedTuple):
     trajectories_m: Floats
     courses: Records
     regions: Regions
-    caches: Caches
-    propagation: Propagation
-    walls: Walls
+    stores: Stores
+    radio_map: RadioMap
 
 
 @kernel
@@ -50,11 +49,18 @@ def best_encounters(
     requests: Records,
     held_since: Ints,
     trajectories_m: Floats,
-    caches: Pinned[Caches],
-    radio_map: Pinned[RadioMap],
+    stores: Pinned[Stores],
+    site_index: Pinned[SiteIndex],
     search: Search,
 ) -> tuple[Ints, Ints, Floats, Floats]:
-    """For each request, only copies first shareable at ``held_since`` or later are considered."""
+    """The fields of ``Encounters``: the paper's Algorithm 1, with a test against the range.
+
+        (holder, wait) = argmin |x_holder(wait) - x_requester(wait)|
+
+    over the waits up to the deadline and the copy's expiry at which the two are in range. x is
+    ``trajectories_m`` (slots, steps ahead, 2). For each request, only copies first shareable at
+    ``held_since`` or later count. Plain version: reference.encounters.search.
+    """
     count = len(requests)
     found = Encounters(
         np.full(count, NOBODY, np.int64),
@@ -65,8 +71,7 @@ def best_encounters(
     courses: Any = np.empty(len(trajectories_m), COURSE)
     fit_courses(trajectories_m, search.horizon_steps, courses)
     regions = regions_of_interest(courses, search.range_m)
-    propagation, walls, _ = radio_map.value
-    scene = _Scene(trajectories_m, courses, regions, caches.value, propagation, walls)
+    scene = _Scene(trajectories_m, courses, regions, stores.value, site_index.value.radio_map)
     # Cell by cell, so that the same few vehicles stay in the processor's cache.
     rows, holders = rows_by_cell(requests, regions), np.empty(len(courses), np.int64)
     _search(requests, rows, held_since, scene, search, holders, found)
@@ -83,13 +88,14 @@ def _search(
     holders: Ints,
     found: Encounters,
 ) -> None:
-    trajectories_m, courses, regions, caches, propagation, walls = scene
+    """Fill in ``found`` for those rows. ``holders`` is room for a number per slot."""
+    trajectories_m, courses, regions, stores, radio_map = scene
     for row in rows:
         slot, content = requests[row]["slot"], requests[row]["content"]
         steps = min(courses[slot]["last"], requests[row]["deadline_step"] - search.step)
         if steps < 0:
             continue
-        for number in range(holders_near(regions, slot, caches.holders[content], holders)):
+        for number in range(holders_near(regions, slot, stores.holders[content], holders)):
             holder = holders[number]
             pair, last = (slot, holder), min(steps, courses[holder]["last"])
             within_m = search.range_m
@@ -98,16 +104,16 @@ def _search(
             start, stop = steps_within(courses[slot], courses[holder], last, within_m)
             if start >= stop:
                 continue
-            entry = find(caches, holder, content)
-            if held_since[row] > 0 and caches.first_step[holder, entry] < held_since[row]:
+            first_step, last_step = sharing_steps(stores, holder, content)
+            if first_step < held_since[row]:
                 continue
-            last = min(last, caches.last_step[holder, entry] - search.step)
+            last = min(last, last_step - search.step)
             wait, gap_m = _closest(trajectories_m, pair, start, stop, within_m)
             if wait > last:  # the copy expires before that
                 wait, gap_m = _closest(trajectories_m, pair, start, last + 1, within_m)
             best = found.cost[row]
             wait, gap_m, cost = _usable(
-                trajectories_m, pair, wait, gap_m, last, best, search, propagation, walls
+                trajectories_m, pair, wait, gap_m, last, best, search, radio_map
             )
             if cost < best - TIE or (cost < best + TIE and wait < found.wait_steps[row]):
                 found.provider[row], found.wait_steps[row] = holder, wait
@@ -147,28 +153,27 @@ def _usable(
     last: int,
     to_beat: float,
     search: Search,
-    propagation: Propagation,
-    walls: Walls,
+    radio_map: RadioMap,
 ) -> tuple[int, float, float]:
     """Wait, gap and cost of a pair's best moment at which some rate can carry the link."""
     if closest_m > search.range_m:
         return 0, math.inf, math.inf
     one, other = pair
-    in_sight_db = loss_db(propagation, D2D, True, closest_m**2)
+    in_sight_db = loss_db(radio_map, D2D, LOS, closest_m**2)
     bound = in_sight_db if search.by_loss else closest_m
     if in_sight_db > search.max_loss_db or bound > to_beat + TIE:
         return 0, math.inf, math.inf
-    if not _hidden(trajectories_m, one, other, closest, walls):
+    if _state(trajectories_m, one, other, closest, radio_map) == LOS:
         return closest, closest_m, bound
     best, best_m, least = 0, math.inf, math.inf
     for wait in range(last + 1):
-        gap_m = _gap_m(trajectories_m, one, other, wait)
+        gap_m = distance_m(trajectories_m, one, other, wait)
         if not gap_m <= search.range_m:
             continue
-        if search.by_loss and loss_db(propagation, D2D, True, gap_m**2) > min(least, to_beat + TIE):
+        if search.by_loss and loss_db(radio_map, D2D, LOS, gap_m**2) > min(least, to_beat + TIE):
             continue  # saves the costly test for walls
-        los = not _hidden(trajectories_m, one, other, wait, walls)
-        nominal_db = loss_db(propagation, D2D, los, gap_m**2)
+        state = _state(trajectories_m, one, other, wait, radio_map)
+        nominal_db = loss_db(radio_map, D2D, state, gap_m**2)
         cost = nominal_db if search.by_loss else gap_m
         if nominal_db <= search.max_loss_db and cost < least - TIE:
             best, best_m, least = wait, gap_m, cost
@@ -176,14 +181,15 @@ def _usable(
 
 
 @leaf_kernel
-def _hidden(trajectories_m: Floats, one: int, other: int, wait: int, walls: Walls) -> bool:
+def _state(trajectories_m: Floats, one: int, other: int, wait: int, radio_map: RadioMap) -> int:
+    """The predicted state of a pair's link."""
     a, b = trajectories_m[one, wait], trajectories_m[other, wait]
-    return walls.columns > 0 and blocked(walls, a[0], a[1], b[0], b[1], NO_BUILDING)
+    return link_state(radio_map, a[0], a[1], b[0], b[1], NO_BUILDING)
 
 
 @leaf_kernel
-def _gap_m(trajectories_m: Floats, one: int, other: int, wait: int) -> float:
-    """NaN if either vehicle is off the road by then."""
+def distance_m(trajectories_m: Floats, one: int, other: int, wait: int) -> float:
+    """Between a pair, ``wait`` steps ahead. NaN if either vehicle is off the road by then."""
     dx: float = trajectories_m[one, wait, 0] - trajectories_m[other, wait, 0]
     dy: float = trajectories_m[one, wait, 1] - trajectories_m[other, wait, 1]
     return math.sqrt(dx * dx + dy * dy)

@@ -1,14 +1,16 @@
-"""Checks every answer of a policy that is not built in."""
+"""Checks every decision that does not come from a built-in policy, and turns it into plans."""
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cosim.cdms.dispatch import LEGAL, NOT_A_HOLDER, OUT_OF_RANGE, PAST_DEADLINE
-from cosim.cdms.encounters import NOBODY
-from cosim.cdms.view import Links, Policy, View
-from cosim.core.arrays import Ints
-from cosim.core.registry import Choice
-from cosim.errors import InputError, RunError, blaming
-from cosim.scenario.model import Scenario
+from cosim.cdms.decisions import Links, Transfers, plans_for
+from cosim.cdms.legality import LEGAL, NOT_A_HOLDER, OUT_OF_RANGE, PAST_DEADLINE
+from cosim.cdms.view import View
+from cosim.core.arrays import Bools, Ints, Records
+from cosim.core.frame import FREE
+from cosim.core.transfers import ENB, NO_REQUEST, NOBODY, TRANSFER
 
 _FAULTS = {
     NOT_A_HOLDER: "that vehicle holds no valid copy of the content",
@@ -17,41 +19,100 @@ _FAULTS = {
 }
 
 
-class GuardedPolicy(Policy):
-    def __init__(self, scenario: Scenario, choice: Choice[Policy]) -> None:
-        super().__init__(scenario)
-        self._title = f"The policy '{choice.name}'"
-        with blaming(self._title, InputError):
-            self._policy = choice.part(scenario)
+class IllegalDecision(Exception):
+    """Its text continues a sentence that begins with whoever decided."""
 
-    def select(self, view: View) -> Links:
-        with blaming(self._title):
-            answer = self._policy.select(view)
-        if not isinstance(answer, Links):
-            raise RunError(f"{self._title} returned {type(answer).__name__} instead of Links.")
-        count = len(view.requests)
-        provider = self._per_request(answer.provider, "provider", count)
-        wait_steps = self._per_request(answer.wait_steps, "wait_steps", count)
-        faults = np.where((provider >= 0) & (wait_steps == 0), view._faults(provider), LEGAL)
-        problems = {
-            "there is no such slot": (provider < NOBODY) | (provider >= len(view.vehicle)),
-            "wait_steps is negative": wait_steps < 0,
-            **{text: faults == fault for fault, text in _FAULTS.items()},
-        }
-        for text, wrong in problems.items():
-            for row in np.flatnonzero(wrong):
-                raise RunError(
-                    f"{self._title} named an illegal link at {view.time_s:g} s, from slot "
-                    f"{provider[row]} for request {view.requests['number'][row]}: {text}."
-                )
-        return Links(provider, wait_steps)
 
-    def _per_request(self, given: object, field: str, count: int) -> Ints:
-        with blaming(self._title):
-            values = np.asarray(given)
+def checked_plans(answer: object, view: View) -> Records:
+    """A row of TRANSFER for each open request, then those that answer none."""
+    single = isinstance(answer, Links | Transfers) or not isinstance(answer, list | tuple)
+    parts: Any = [answer] if single else answer
+    links = [part for part in parts if isinstance(part, Links)]
+    transfers = [_rows(part) for part in parts if isinstance(part, Transfers)]
+    if len(links) + len(transfers) < len(parts) or len(links) > 1:
+        raise IllegalDecision(
+            f"returned {type(answer).__name__} instead of Links, Transfers, or a list of those "
+            "with at most one Links."
+        )
+    provider, wait_steps = _per_request(links[0], len(view.requests)) if links else (NOBODY, 0)
+    plans = plans_for(view.requests, provider, wait_steps)
+    if transfers:
+        plans = _merged(plans, np.concatenate(transfers), view)
+    sender = plans["sender"]
+    faults = np.where((sender >= 0) & (plans["wait_steps"] == 0), view._faults(plans), LEGAL)
+    problems = {
+        "there is no such slot": (sender < NOBODY) | (sender >= len(view.vehicle)),
+        "wait_steps is negative": plans["wait_steps"] < 0,
+        **{text: faults == fault for fault, text in _FAULTS.items()},
+    }
+    _refuse(plans, problems, view)
+    return plans
+
+
+def _per_request(links: Links, count: int) -> tuple[Ints, Ints]:
+    provider, wait_steps = columns = _arrays(links)
+    for field, values in zip(Links._fields, columns, strict=True):
         if values.shape not in ((), (count,)) or (values.size and values.dtype.kind not in "iu"):
-            raise RunError(
-                f"{self._title} must give Links.{field} as one integer or one for each of the "
-                f"{count} open requests, not as {values.dtype} of shape {values.shape}."
+            raise IllegalDecision(
+                f"must give Links.{field} as one integer or one for each of the {count} open "
+                f"requests, not as {values.dtype} of shape {values.shape}."
             )
-        return np.full(count, values, np.int64)
+    return provider, wait_steps
+
+
+def _rows(transfers: Transfers) -> Records:
+    columns = dict(zip(Transfers._fields, _arrays(transfers), strict=True))
+    shape = next((values.shape[:1] for values in columns.values() if values.ndim), (1,))
+    rows = np.full(shape, NO_REQUEST, TRANSFER)
+    for field, values in columns.items():
+        what, kinds = ("number", "iuf") if field == "bits" else ("integer", "iu")
+        if values.shape not in ((), shape) or (values.size and values.dtype.kind not in kinds):
+            raise IllegalDecision(
+                f"must give Transfers.{field} as one {what} or one for each of its {len(rows)} "
+                f"transfers, not as {values.dtype} of shape {values.shape}."
+            )
+        rows[field] = values
+    return rows.compress(rows["sender"] != NOBODY)
+
+
+def _arrays(answer: Links | Transfers) -> list[NDArray[Any]]:
+    try:
+        return [np.asarray(values) for values in answer]
+    except Exception as error:  # ragged lists, or an array type of the user's that refuses
+        name = type(answer).__name__
+        raise IllegalDecision(f"gave {name} a field that is no array: {error}") from error
+
+
+def _merged(plans: Records, rows: Records, view: View) -> Records:
+    """Each row replaces the plan of the request that it answers, or else comes after the plans."""
+    receiver, content, contents = rows["receiver"], rows["content"], len(view.catalogue.size_bits)
+    unknown = {
+        "the receiver is no vehicle's slot": ~np.isin(receiver, np.nonzero(view.vehicle != FREE)),
+        "there is no such content": (content < 0) | (content >= contents),
+        "bits must be 1 or more": ~(rows["bits"] >= 1),
+    }
+    _refuse(rows, unknown, view)
+    keys, twice = receiver * contents + content, np.ones(len(rows), bool)
+    twice[np.unique(keys, return_index=True)[1]] = False
+    needless = {
+        "another transfer has the same receiver and content": twice,
+        "the receiver already holds the content": view.missing_bits(receiver, content) == 0,
+    }
+    _refuse(rows, needless, view)
+    awaited = plans["receiver"] * contents + plans["content"]
+    _, answering, answered = np.intersect1d(keys, awaited, assume_unique=True, return_indices=True)
+    rows["request"][answering] = plans["request"][answered]
+    plans[answered] = rows[answering]
+    return np.concatenate([plans, np.delete(rows, answering)])
+
+
+def _refuse(plans: Records, problems: dict[str, Bools], view: View) -> None:
+    for text, wrong in problems.items():
+        for plan in plans[wrong] if wrong.any() else ():
+            purpose = f"for request {plan['request']}"
+            if plan["request"] == NO_REQUEST:
+                purpose = f"to slot {plan['receiver']} with content {plan['content']}"
+            sender = "the eNB" if plan["sender"] == ENB else f"slot {plan['sender']}"
+            raise IllegalDecision(
+                f"named an illegal transfer at {view.time_s:g} s, from {sender} {purpose}: {text}."
+            )

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from cosim.cdms.encounters import NOBODY, TIE
-from cosim.cdms.view import Links, View
+from cosim.cdms.decisions import Links
+from cosim.cdms.encounters import TIE
+from cosim.cdms.view import View
 from cosim.core.arrays import Bools, Ints
+from cosim.core.transfers import NOBODY
 
 _PLAN = np.dtype(
     [
@@ -21,27 +23,28 @@ class StandingPlans:
     def __init__(self, report_delay_steps: int) -> None:
         self._delay_steps = report_delay_steps
         self._plans = np.empty(0, _PLAN)
+        self._next_step = 0  # the first that it has not seen; a caller may decide some itself
 
     def update(self, view: View) -> Links:
         """The plan of each open request. One that is due is repeated while it stays possible."""
         requests = view.requests
         # Requests are in order of number, and new ones come last.
-        kept = self._plans[
-            self._plans["number"].searchsorted(requests["number"][: self._known(view)])
-        ]
+        known = requests["number"][requests["step"] < self._next_step]
+        kept = self._plans[self._plans["number"].searchsorted(known)]
         plans = np.empty(len(requests), _PLAN)
         plans[: len(kept)] = kept
         plans[len(kept) :] = 0, NOBODY, 0, 0, np.inf
         plans["number"] = requests["number"]
 
         provider = plans["provider"]
-        gone = (provider != NOBODY) & (view.vehicle[provider] != plans["vehicle"])
-        failed = (provider != NOBODY) & (plans["step"] <= view.step) & ~view.can_send(provider)
+        planned, gone = provider != NOBODY, np.zeros(len(plans), bool)
+        gone[planned] = view.vehicle[provider[planned]] != plans["vehicle"][planned]
+        failed = planned & (plans["step"] <= view.step) & ~view.can_send(provider)
         plans["provider"][gone | failed], plans["cost"][gone | failed] = NOBODY, np.inf
 
         # A new request considers every holder, an older one only those that just got the content.
         # With late reports, "new" lasts until a vehicle that has just entered can be seen.
-        recent = view.step - self._delay_steps
+        recent = self._next_step - self._delay_steps
         new = (requests["step"] >= recent) & (plans["provider"] == NOBODY)
         found = view.best_encounters(np.where(new, 0, recent))
         better = found.cost < plans["cost"] - TIE
@@ -51,13 +54,9 @@ class StandingPlans:
         )
         plans["vehicle"][better] = view.vehicle[found.provider[better]]
         plans["step"][better] = view.step + found.wait_steps[better]
-        self._plans = plans
+        self._plans, self._next_step = plans, view.step + 1
         wait_steps = np.maximum(plans["step"] - view.step, 0)
         return Links(plans["provider"].copy(), wait_steps)
-
-    @staticmethod
-    def _known(view: View) -> int:
-        return int(np.count_nonzero(view.requests["step"] < view.step))
 
 
 class StandingI2dTimes:

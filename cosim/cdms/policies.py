@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cosim.cdms.encounters import NOBODY
+from cosim._io.registry import Registry
+from cosim.cdms.decisions import Links
 from cosim.cdms.plans import StandingI2dTimes, StandingPlans
-from cosim.cdms.view import Links, Policy, View
-from cosim.channel.budget import ENB
+from cosim.cdms.view import Policy, View
 from cosim.core.arrays import Bools, Ints
-from cosim.core.registry import Registry
-from cosim.scenario.model import Scenario, steps_in
+from cosim.core.transfers import ENB, NOBODY
+from cosim.scenario.model import Scenario
 
 
 class Cellular(Policy):
@@ -40,7 +40,7 @@ class Optimal(Policy):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        delay_steps = steps_in(scenario, scenario.cdms.report_delay_s)
+        delay_steps = scenario.clock.steps(scenario.cdms.report_delay_s)
         self._plans = None if scenario.cdms.replan else StandingPlans(delay_steps)
 
     def select(self, view: View) -> Links:

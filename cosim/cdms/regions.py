@@ -4,10 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
+from cosim._jit.bits import WORD_BITS, bit_of, lowest_bit
 from cosim._jit.kernels import kernel, leaf_kernel
-from cosim.cdms.caches import WORD_BITS
 from cosim.cdms.courses import farthest_m
 from cosim.core.arrays import Ints, Records
 
@@ -31,6 +30,7 @@ class Regions(NamedTuple):
 
 @kernel
 def regions_of_interest(courses: Records, range_m: float) -> Regions:
+    """With cells at least as wide as the range plus twice the farthest that anybody gets."""
     cell = np.empty(len(courses), np.int64)
     columns, rows = _place(courses, range_m, cell)
     start, stop = np.zeros(columns * rows, np.int64), np.zeros(columns * rows, np.int64)
@@ -50,7 +50,8 @@ def rows_by_cell(requests: Records, regions: Regions) -> Ints:
     place = np.zeros(len(regions.start) + 1, np.int64)
     for row in range(len(requests)):
         own = cell[requests[row]["slot"]]
-        place[own + 1] += own != NO_CELL
+        if own != NO_CELL:
+            place[own + 1] += 1
     place = place.cumsum()
     rows = np.empty(place[-1], np.int64)
     for row in range(len(requests)):
@@ -75,8 +76,8 @@ def holders_near(regions: Regions, slot: int, holder_bits: Ints, holders: Ints) 
     for number in range(kept):
         bits = held[number]
         while bits != 0:
-            holders[count] = words[number] * WORD_BITS + trailing_zeros(bits)
-            bits, count = bits & (bits - 1), count + 1
+            holders[count] = words[number] * WORD_BITS + lowest_bit(bits)
+            bits, count = bits ^ bit_of(holders[count]), count + 1
     return count
 
 
@@ -125,12 +126,13 @@ def _reserve_lists(regions: Regions, columns: int, rows: int) -> None:
 
 @leaf_kernel
 def _fill_lists(regions: Regions, columns: int, rows: int) -> None:
+    """Enter each slot in the lists of its cell and of those next to it."""
     cell, start, stop, words, bits, _ = regions
     for slot in range(len(cell)):
         if cell[slot] == NO_CELL:
             continue
         column, row = divmod(cell[slot], rows)
-        word, bit = slot // WORD_BITS, 1 << (slot % WORD_BITS)
+        word, bit = slot // WORD_BITS, bit_of(slot)
         for near_column in range(max(column - 1, 0), min(column + 2, columns)):
             for near_row in range(max(row - 1, 0), min(row + 2, rows)):
                 near = near_column * rows + near_row

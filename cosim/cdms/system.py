@@ -1,108 +1,86 @@
-"""The CDMS under one policy: its caches and its open requests."""
-
-from typing import NamedTuple
+"""The CDMS under one policy: its stores and its open requests."""
 
 import numpy as np
 
 from cosim._jit.pinned import Pinned
-from cosim.cdms.caches import empty_caches, expire, preload, with_room
-from cosim.cdms.dispatch import Infrastructure, Limits, Withheld, dispatch
-from cosim.cdms.requests import REQUEST, Timeouts, admit, settle
-from cosim.cdms.view import Links, Policy, View
-from cosim.channel.coverage import Coverage
+from cosim.cdms.dispatch import Limits, dispatch
+from cosim.cdms.settlement import Terms, settle
+from cosim.cdms.view import Reach, View
 from cosim.channel.environment import Environment
-from cosim.channel.power import rates
-from cosim.channel.propagation import I2D
-from cosim.core.arrays import Floats, Records
-from cosim.rrrm.radio import Radio, Transmissions
-from cosim.scenario.model import grid_prbs, steps_in
+from cosim.channel.power import max_loss_db
+from cosim.content.requests import Timeouts, admit
+from cosim.content.stores import empty_stores, expire, preload, room_needed, with_room
+from cosim.core.arrays import Ints, Records, lock
+from cosim.core.catalogue import Catalogue
+from cosim.core.record import PolicyRecord, StepRecord
+from cosim.core.requests import REQUEST
+from cosim.core.transfers import D2D
+from cosim.rrrm.radio import Radio
+from cosim.scenario.delivery import CdmsSettings
 from cosim.world.demand import NewRequests
-from cosim.world.mobility.frames import Frame
-
-
-class Schedule(NamedTuple):
-    requests: Records  # those that were open when the policy decided
-    plans: Links  # its answer
-    links: Records  # to be sent now, most urgent first
-    withheld: Withheld
 
 
 class Cdms:
-    def __init__(self, environment: Environment, policy: Policy, radio: Radio) -> None:
-        scenario = environment.scenario
-        self._environment, self._policy = environment, policy
-        timeouts = Timeouts(
-            steps_in(scenario, scenario.cdms.content_timeout_s),
-            steps_in(scenario, scenario.cdms.sharing_timeout_s),
-            scenario.cdms.refresh_on_repeat,
-        )
-        self._timeouts = Pinned(timeouts)
-        max_i2d_db, max_d2d_db = radio.rates.max_loss_db.max(axis=1).tolist()
-        grid_db, reach_db = (
-            float(rates(scenario, prbs).max_loss_db[I2D].max())
-            for prbs in (grid_prbs(scenario), np.inf)
-        )
-        range_m = scenario.cdms.d2d_range_m
-        limits = Limits(range_m, max_i2d_db, grid_db, reach_db, max_d2d_db, radio.links_per_enb)
-        sites = environment.sites.xy_m, environment.site_hosts
-        self._infrastructure = Pinned(
-            Infrastructure(limits, radio.rates, *sites, environment.propagation, environment.walls)
-        )
-        self._requests_made = 0
-        self.caches = empty_caches(scenario.demand.library_size)
-        self.open_requests: Records = np.empty(0, REQUEST)
+    """In each interval it is asked to ``admit``, and then to ``deliver``."""
 
-    def admit(self, step: int, frame: Frame, coverage: Coverage, new: NewRequests) -> Records:
-        """Update the caches and take in the new requests; returns the repeated and the left."""
-        slot_count = len(frame.vehicle)
-        expire(self.caches, frame.left, step)
+    def __init__(
+        self, settings: CdmsSettings, catalogue: Catalogue, environment: Environment, radio: Radio
+    ) -> None:
+        self._catalogue, self._radio, control = catalogue, radio, environment.power_control
+        sharing_steps = settings.clock.steps(settings.sharing_timeout_s)
+        content_steps, range_m = (
+            settings.clock.steps(settings.content_timeout_s),
+            settings.d2d_range_m,
+        )
+        self._timeouts = Pinned(Timeouts(content_steps, sharing_steps, settings.refresh_on_repeat))
+        self._terms = Pinned(Terms(sharing_steps, control))
+        prbs = radio.pool_prbs, radio.grid_prbs
+        self._limits = Pinned(Limits(range_m, *prbs, control, environment.radio_map))
+        sending = environment.device.max_power_w, catalogue.size_bits.max(), radio.pool_prbs
+        self._reach = Reach(range_m, max_loss_db(control, D2D, *sending), environment.site_index)
+        self._requests_made = 0
+        self.stores = empty_stores(catalogue)
+        self.waiting: Records = np.empty(0, REQUEST)
+        lock(self.waiting)
+
+    def admit(self, now: StepRecord, new: NewRequests) -> View:
+        """Update the stores and take in the new requests; returns what the policy may see."""
+        step, frame = now.step, now.frame
+        self.stores = with_room(self.stores, len(frame.vehicle))
+        self._dropped = expire(self.stores, frame.left, step)
         if new.warm is not None:
-            self.caches = with_room(self.caches, slot_count, new.warm.slot)
-            preload(self.caches, *new.warm, step)
-        self.caches = with_room(self.caches, slot_count, new.slot)
-        self.open_requests, closed = admit(
-            self.open_requests,
-            new.slot,
-            new.content,
-            self._requests_made,
-            step,
-            frame.vehicle,
-            frame.xy_m,
-            coverage.site,
-            self.caches,
-            self._timeouts,
+            self._make_room(new.warm.slot)
+            preload(self.stores, *new.warm, step)
+        asked = new.slot, new.content, self._requests_made
+        places = frame.vehicle, frame.xy_m, now.coverage
+        self.waiting, self._unserved = admit(
+            self.waiting, *asked, step, *places, self.stores, self._timeouts
         )
         self._requests_made += len(new.slot)
-        return closed
+        lock(self.waiting, self._unserved, self._dropped)
+        known = frame.vehicle, now.trajectories_m, self._catalogue, self.stores, self._reach
+        return View(step, frame.time_s, self.waiting, *known)
 
-    def schedule(
-        self, step: int, frame: Frame, coverage: Coverage, trajectories_m: Floats
-    ) -> Schedule:
-        world, requests = self._environment, self.open_requests
-        view = View(
-            step,
-            frame.time_s,
-            requests,
-            frame.vehicle,
-            trajectories_m,
-            self.caches,
-            world,
-            self._infrastructure.value.limits.max_d2d_loss_db,
+    def deliver(self, policy: str, now: StepRecord, plans: Records) -> PolicyRecord:
+        """Send what is due of the plans, and book it."""
+        requests, step = self.waiting, now.step
+        lock(plans)
+        transfers, links, withheld = dispatch(
+            plans, requests, step, now.nodes, now.coverage, self.stores, self._limits
         )
-        plans = self._policy.select(view)
-        links, withheld = dispatch(
-            requests, *plans, step, frame.xy_m, coverage.loss_db, self._infrastructure
+        lock(transfers, links)
+        grants, received = self._radio.send(links)
+        self._make_room(transfers["receiver"])
+        sent = transfers, links, grants
+        outcomes, self.waiting, delivered = settle(
+            requests, *sent, received, step, now.nodes.serial, self.stores, self._terms
         )
-        return Schedule(requests, plans, links, Withheld(*withheld))
+        lock(outcomes, self.waiting, delivered)
+        closed = delivered, self._unserved
+        return PolicyRecord(
+            policy, requests, plans, *sent, outcomes, withheld, *closed, self.waiting, self._dropped
+        )
 
-    def settle(self, step: int, frame: Frame, sent: Transmissions) -> Records:
-        """Book the attempts; returns the delivered requests."""
-        self.open_requests, closed = settle(
-            self.open_requests,
-            (sent.links, sent.first_prb, sent.delivered),
-            step,
-            frame.vehicle,
-            self.caches,
-            step + self._timeouts.value.sharing_steps,
-        )
-        return closed
+    def _make_room(self, adding_to: Ints) -> None:
+        nodes, adding_to = len(self.stores.value.entries), adding_to.copy()  # one type of array
+        self.stores = with_room(self.stores, nodes, room_needed(self.stores, adding_to))

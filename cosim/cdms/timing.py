@@ -7,17 +7,20 @@ import numpy as np
 from cosim._jit.kernels import kernel
 from cosim._jit.pinned import Pinned
 from cosim.cdms.encounters import TIE
-from cosim.channel.coverage import RadioMap, best_site
+from cosim.channel.coverage import SiteIndex, best_site
 from cosim.core.arrays import Floats, Ints, Records
 
 
 @kernel
 def best_i2d_waits(
-    requests: Records, step: int, trajectories_m: Floats, radio_map: Pinned[RadioMap]
+    requests: Records, step: int, trajectories_m: Floats, sites: Pinned[SiteIndex]
 ) -> Ints:
-    """Up to each deadline, and while the vehicle is expected on the road; the earliest on ties."""
-    propagation, walls, sites = radio_map.value
-    wait_steps = np.zeros(len(requests), np.int64)
+    """For each request, the wait of least nominal loss to any eNB, along the predicted trajectory.
+
+    It looks up to the deadline, and while the vehicle is expected on the road. The earliest wins
+    a tie.
+    """
+    index, wait_steps = sites.value, np.zeros(len(requests), np.int64)
     # Deadlines ascend, so each vehicle's trajectory is searched once, a stretch per request.
     searched, best = np.zeros((2, len(trajectories_m)), np.int64)
     least_db = np.full(len(trajectories_m), math.inf)
@@ -25,7 +28,7 @@ def best_i2d_waits(
         slot, last = requests[row]["slot"], requests[row]["deadline_step"] - step
         for wait in range(searched[slot], last + 1):
             x, y = trajectories_m[slot, wait, 0], trajectories_m[slot, wait, 1]
-            _, loss_db = best_site(x, y, sites, propagation, walls)
+            _, _, loss_db = best_site(x, y, index)
             if loss_db < least_db[slot] - TIE:
                 best[slot], least_db[slot] = wait, loss_db
             searched[slot] = wait + 1

@@ -1,4 +1,4 @@
-"""What a policy sees, and what it answers."""
+"""What a policy sees, and what a policy is."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -8,54 +8,74 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cosim._jit.pinned import Pinned
-from cosim.cdms.caches import Caches
-from cosim.cdms.dispatch import LEGAL, d2d_faults
+from cosim.cdms.decisions import Decisions, plans_for
 from cosim.cdms.encounters import Encounters, Search, best_encounters
+from cosim.cdms.legality import LEGAL, d2d_faults
 from cosim.cdms.timing import best_i2d_waits
-from cosim.channel.environment import Environment
-from cosim.core.arrays import Bools, Floats, Ints, Records, read_only
+from cosim.channel.coverage import SiteIndex
+from cosim.content.stores import Stores, all_missing_bits
+from cosim.core.arrays import Bools, Floats, Ints, Records
+from cosim.core.catalogue import Catalogue
 from cosim.scenario.model import Scenario
+from cosim.scenario.pluggable import Pluggable
 
 
-class Links(NamedTuple):
-    """A policy's answer, with one entry per row of ``View.requests``."""
-
-    provider: Ints  # a slot, ENB, or NOBODY to leave the request waiting
-    wait_steps: Ints  # 0 sends now; more only announces a plan
+class Reach(NamedTuple):
+    range_m: float
+    max_d2d_loss_db: float  # beyond it no rate can carry a content
+    site_index: Pinned[SiteIndex]
 
 
 @dataclass(slots=True)
 class View:
-    """The world as the CDMS knows it in one control interval."""
+    """The world as the CDMS knows it in one control interval. Ask it only during that interval."""
 
     step: int
     time_s: float
     _requests: Records
     _vehicle: Ints
     _trajectories_m: Floats
-    _caches: Pinned[Caches]
-    _environment: Environment
-    _max_d2d_loss_db: float
+    _catalogue: Catalogue
+    _stores: Pinned[Stores]
+    _reach: Reach
 
     @property
     def requests(self) -> Records:
         """The open ones, earliest deadline first."""
-        return read_only(self._requests)
+        return self._requests
 
     @property
     def vehicle(self) -> Ints:
         """The serial number of the vehicle in each slot, or -1."""
-        return read_only(self._vehicle)
+        return self._vehicle
 
     @property
     def trajectories_m(self) -> Floats:
         """(slots, steps ahead from 0, 2); NaN once a vehicle is expected to be gone."""
-        return read_only(self._trajectories_m)
+        return self._trajectories_m
+
+    @property
+    def catalogue(self) -> Catalogue:
+        """Each content's ``size_bits`` and ``popularity``."""
+        return self._catalogue
 
     def holders(self, content: int) -> Ints:
         """The slots that hold a valid copy."""
-        words = self._caches.value.holders[content].astype("<i8").view(np.uint8)
+        words = self._stores.value.holders[content].astype("<i8").view(np.uint8)
         return np.flatnonzero(np.unpackbits(words, bitorder="little"))
+
+    def missing_bits(self, slot: ArrayLike, content: ArrayLike) -> Floats:
+        """What each slot lacks of that content; 0 if it holds a whole copy."""
+        slots, contents = np.broadcast_arrays(slot, content)
+        for name, values, count in (
+            ("slot", slots, len(self._vehicle)),
+            ("content", contents, len(self._catalogue.size_bits)),
+        ):
+            whole = values.dtype.kind in "iu"
+            if values.size and not (whole and values.min() >= 0 and values.max() < count):
+                raise IndexError(f"A {name} is a whole number from 0 to {count - 1}.")
+        pairs = (np.array(values, np.int64).ravel() for values in (slots, contents))
+        return all_missing_bits(self._stores, *pairs).reshape(slots.shape)
 
     def closest_holders(self) -> Encounters:
         """For each request, the nearest holder that is in range now."""
@@ -67,37 +87,34 @@ class View:
         Among buildings, of least predicted path loss. ``held_since`` limits each request to the
         copies that became shareable in that step or later.
         """
-        horizon_steps = self._trajectories_m.shape[1] - 1
-        return self._search(horizon_steps, self._environment.walls.columns > 0, held_since)
+        among_buildings = self._reach.site_index.value.radio_map.walls.columns > 0
+        return self._search(self._trajectories_m.shape[1] - 1, among_buildings, held_since)
 
     def best_i2d_waits(self) -> Ints:
         """For each request, the steps until its least predicted path loss to an eNB."""
-        radio_map = self._environment.radio_map
-        return best_i2d_waits(self._requests, self.step, self._trajectories_m, radio_map)
+        sites = self._reach.site_index
+        return best_i2d_waits(self._requests, self.step, self._trajectories_m, sites)
 
     def can_send(self, provider: ArrayLike) -> Bools:
         """For each request, whether that slot holds its content, is in range and is in time."""
-        return np.equal(self._faults(provider), LEGAL)
+        return np.equal(self._faults(plans_for(self._requests, provider, 0)), LEGAL)
 
-    def _faults(self, provider: ArrayLike) -> Ints:
-        xy_m = np.ascontiguousarray(self._trajectories_m[:, 0])
-        range_m = self._environment.scenario.cdms.d2d_range_m
-        slots = np.full(len(self._requests), provider, np.int64)
-        return d2d_faults(self._requests, slots, self.step, xy_m, self._caches, range_m)
+    def _faults(self, plans: Records) -> Ints:
+        known = self._trajectories_m, self._stores, self._reach.range_m
+        return d2d_faults(plans, self._requests, self.step, *known)
 
     def _search(self, horizon_steps: int, by_loss: bool, held_since: Ints | None) -> Encounters:
-        world, count = self._environment, len(self._requests)
-        range_m = world.scenario.cdms.d2d_range_m
-        search = Search(self.step, horizon_steps, range_m, self._max_d2d_loss_db, by_loss)
-        since = np.zeros(count, np.int64)
+        range_m, max_loss_db, site_index = self._reach
+        search = Search(self.step, horizon_steps, range_m, max_loss_db, by_loss)
+        since = np.zeros(len(self._requests), np.int64)
         if held_since is not None:
             since[:] = held_since
-        known = self._trajectories_m, self._caches, world.radio_map, search
+        known = self._trajectories_m, self._stores, site_index, search
         return Encounters(*best_encounters(self._requests, since, *known))
 
 
-class Policy(ABC):
-    """Names the links to send. Any request still open at its deadline goes to I2D regardless."""
+class Policy(Pluggable, ABC):
+    """Names what to send. Any request still open at its deadline goes to I2D regardless."""
 
     static_reuse: ClassVar[bool] = False  # split the PRBs among the eNBs' reuse groups
 
@@ -105,4 +122,5 @@ class Policy(ABC):
         self.scenario = scenario
 
     @abstractmethod
-    def select(self, view: View) -> Links: ...
+    def select(self, view: View) -> Decisions:
+        """``Links``, ``Transfers``, or a list of them in which ``Transfers`` have the last word."""

@@ -1,4 +1,4 @@
-"""What a link's PRBs can carry: I = tau w_c sum over their subcarriers of min(e, log2(1 + SINR)).
+"""What a link's PRBs can carry.
 
 PRBs are numbered across the band and then along time, so a run of them spans the band.
 """
@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim._jit.kernels import leaf_kernel, vector_kernel
-from cosim.channel.fading import largest_drift, power_response
+from cosim.channel.fading import Phasors, largest_drift, power_response
 from cosim.core.arrays import Floats, Records
-from cosim.scenario.radio import PRB_DURATION_S, SUBCARRIER_HZ, SUBCARRIERS_PER_PRB
+from cosim.core.numerology import PRB_DURATION_S, SUBCARRIER_HZ, SUBCARRIERS_PER_PRB
 
 # A signal at the receiver. The first of a link's arrivals is the wanted one.
 ARRIVAL = np.dtype(
@@ -27,27 +27,38 @@ _LARGE = 1e250  # a running product is folded into a logarithm before it overflo
 
 
 class Buffers(NamedTuple):
-    taps: Floats  # (fading arrivals, clusters, 3)
+    taps: Records  # (fading arrivals, clusters) of TAP
     received_w: Floats  # (fading arrivals, subcarriers)
-    interference_w: Floats  # (subcarriers,)
-    scratch: Floats  # (4, clusters)
+    interference_w: Floats  # (subcarriers,) from the arrivals that fade
+    ratios: Floats  # (subcarriers,) min(2^e, 1 + SINR)
+    phasors: Phasors
 
 
 @leaf_kernel
 def capacity_bits(
     arrivals: Records, buffers: Buffers, noise_w: float, bits_per_symbol: int, stride: int
 ) -> float:
-    """Exact with a ``stride`` of 1 subcarrier. With a larger one, a cheap lower bound."""
+    """The information I in bits: the paper's appendix B, equation (38).
+
+        I = tau w_c sum over the link's PRBs and their subcarriers k of min(e, log2(1 + SINR_k))
+        SINR_k = P |H(f_k)|^2 / (sigma^2 + sum over the interferers i of P_i |H_i(f_k)|^2)
+
+    ``arrivals`` (1 + interferers,) of ARRIVAL hold the mean powers P, and ``buffers.taps`` their
+    H. ``noise_w`` is sigma^2 per subcarrier, and ``bits_per_symbol`` is e. With a ``stride`` of 1
+    the sum is exact. With a larger one only each stride-th subcarrier is evaluated, at its worst,
+    which gives a lower bound. Plain version: reference.channel.achievable_bits.
+    """
     samples = len(buffers.interference_w) // stride
     for number in range(len(arrivals)):
         arrival = arrivals[number]
         if arrival["clusters"] > 0:
             taps = buffers.taps[arrival["row"], : arrival["clusters"]]
             received_w = buffers.received_w[arrival["row"], :samples]
-            power_response(taps, stride, buffers.scratch, received_w)
+            power_response(taps, stride, buffers.phasors, received_w)
             drift = largest_drift(taps, stride)  # for the worse: less signal, more interference
             _shift(received_w, -drift if number == 0 else drift, arrival["mean_w"])
     wanted, interference_w = arrivals[0], buffers.interference_w[:samples]
+    ratios = buffers.ratios[:samples]
     signal_w = buffers.received_w[wanted["row"], :samples]
     if wanted["clusters"] == 0:
         _fill(signal_w, wanted["mean_w"])
@@ -65,8 +76,8 @@ def capacity_bits(
                     steady_w += other["mean_w"]
                 else:
                     _add(interference_w, buffers.received_w[other["row"]])
-        _capped_ratios(signal_w, steady_w, float(1 << bits_per_symbol), interference_w)
-        bits += stride * _log_sum(interference_w, SUBCARRIERS_PER_PRB // stride, start, stop)
+        _capped_ratios(signal_w, steady_w, interference_w, float(1 << bits_per_symbol), ratios)
+        bits += stride * _log_sum(ratios, SUBCARRIERS_PER_PRB // stride, start, stop)
         start = stop
     return bits * PRB_DURATION_S * SUBCARRIER_HZ
 
@@ -90,27 +101,30 @@ def _log_sum(ratios: Floats, per_prb: int, start: int, stop: int) -> float:
 
 @vector_kernel
 def _shift(power: Floats, drift: float, scale: float) -> None:
+    """Replace each |H|^2 by scale (|H| + drift)^2, with |H| + drift kept from going negative."""
     for sample in range(len(power)):
         power[sample] = scale * max(math.sqrt(power[sample]) + drift, 0.0) ** 2
 
 
 @vector_kernel
 def _capped_ratios(
-    signal_w: Floats, steady_w: float, ceiling: float, interference_w: Floats
+    signal_w: Floats, steady_w: float, interference_w: Floats, ceiling: float, ratios: Floats
 ) -> None:
-    """Replace ``interference_w`` by min(2^e, 1 + SINR)."""
+    """min(2^e, 1 + SINR) per sample. ``steady_w`` is the noise and what does not fade."""
     for sample in range(len(interference_w)):
         sinr = signal_w[sample] / (steady_w + interference_w[sample])
-        interference_w[sample] = min(ceiling, 1 + sinr)
+        ratios[sample] = min(ceiling, 1 + sinr)
 
 
 @vector_kernel
 def _fill(values: Floats, value: float) -> None:
+    """values[:] = value, which a leaf kernel cannot write."""
     for sample in range(len(values)):
         values[sample] = value
 
 
 @vector_kernel
 def _add(total: Floats, part: Floats) -> None:
+    """total += part, which a leaf kernel cannot write."""
     for sample in range(len(total)):
         total[sample] += part[sample]

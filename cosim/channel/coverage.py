@@ -1,17 +1,16 @@
 """Which eNB serves a point: the one with the least nominal path loss."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
-from cosim.channel.propagation import I2D, Propagation, loss_db
-from cosim.core.arrays import Floats, Ints
-from cosim.world.geo.walls import Walls, blocked
-
-NO_SITE = -1
+from cosim.channel.propagation import RadioMap, link_state, loss_db
+from cosim.core.arrays import Floats, Ints, Records
+from cosim.core.nodes import COVERAGE, NO_SITE
+from cosim.core.transfers import I2D, LOS, NLOS
 
 
 class SiteIndex(NamedTuple):
@@ -20,67 +19,62 @@ class SiteIndex(NamedTuple):
     xy_m: Floats
     site: Ints  # the number each has in Sites
     host: Ints  # the building it stands on, which does not block it
+    radio_map: RadioMap
 
 
-class RadioMap(NamedTuple):
-    """All that the nominal loss between two places depends on."""
-
-    propagation: Propagation
-    walls: Walls
-    sites: SiteIndex
-
-
-class Coverage(NamedTuple):
-    site: Ints  # NO_SITE for a point with no position
-    loss_db: Floats
-
-
-def index_sites(xy_m: Floats, host: Ints) -> SiteIndex:
+def index_sites(xy_m: Floats, host: Ints, radio_map: RadioMap) -> SiteIndex:
     order = np.argsort(xy_m[:, 0], kind="stable")
-    return SiteIndex(np.ascontiguousarray(xy_m[order], np.float64), order, host[order])
+    return SiteIndex(np.ascontiguousarray(xy_m[order], np.float64), order, host[order], radio_map)
 
 
 @kernel
-def serving_sites(xy_m: Floats, radio_map: Pinned[RadioMap]) -> tuple[Ints, Floats]:
-    site, least_db = np.empty(len(xy_m), np.int64), np.empty(len(xy_m))
-    _serve(xy_m, radio_map.value, site, least_db)
-    return site, least_db
+def serving_sites(xy_m: Floats, index: Pinned[SiteIndex]) -> Records:
+    """A row of COVERAGE for each point of ``xy_m`` (points, 2)."""
+    coverage: Any = np.empty(len(xy_m), COVERAGE)
+    _serve(xy_m, index.value, coverage)
+    return coverage  # type: ignore[no-any-return]
 
 
 @leaf_kernel
-def _serve(xy_m: Floats, radio_map: RadioMap, site: Ints, least_db: Floats) -> None:
-    propagation, walls, index = radio_map
-    for n in range(len(xy_m)):
-        site[n], least_db[n] = best_site(xy_m[n, 0], xy_m[n, 1], index, propagation, walls)
+def _serve(xy_m: Floats, index: SiteIndex, coverage: Records) -> None:
+    """The loop of ``serving_sites``."""
+    for point in range(len(xy_m)):
+        row = coverage[point]
+        row["site"], row["link_state"], row["loss_db"] = best_site(
+            xy_m[point, 0], xy_m[point, 1], index
+        )
 
 
 @leaf_kernel
-def best_site(
-    x: float, y: float, index: SiteIndex, propagation: Propagation, walls: Walls
-) -> tuple[int, float]:
+def best_site(x: float, y: float, index: SiteIndex) -> tuple[int, int, float]:
+    """The site of least nominal loss to a point (in m), the link's state, and that loss in dB.
+
+    Plain version: reference.channel.serving_site.
+    """
     if math.isnan(x):
-        return NO_SITE, math.inf
-    best, ground_m2 = _nearest(index.xy_m, x, y)
-    los = not blocked(walls, index.xy_m[best, 0], index.xy_m[best, 1], x, y, index.host[best])
-    best_db = loss_db(propagation, I2D, los, ground_m2)
-    if not los:  # then a farther site in plain sight may be better
+        return NO_SITE, NLOS, math.inf
+    xy_m, radio_map = index.xy_m, index.radio_map
+    best, ground_m2 = _nearest(xy_m, x, y)
+    state = link_state(radio_map, xy_m[best, 0], xy_m[best, 1], x, y, index.host[best])
+    best_db = loss_db(radio_map, I2D, state, ground_m2)
+    if state != LOS:  # then a farther site in plain sight may be better
         too_far_m2 = math.inf
         for other in range(len(index.site)):
-            site_x, site_y = index.xy_m[other, 0], index.xy_m[other, 1]
+            site_x, site_y = xy_m[other, 0], xy_m[other, 1]
             other_m2 = (site_x - x) ** 2 + (site_y - y) ** 2
             if other_m2 >= too_far_m2 or other == best:
                 continue
-            other_db = loss_db(propagation, I2D, True, other_m2)
+            other_db = loss_db(radio_map, I2D, LOS, other_m2)
             if other_db >= best_db:
                 too_far_m2 = other_m2
-            elif not blocked(walls, site_x, site_y, x, y, index.host[other]):
-                best, best_db = other, other_db
-    return index.site[best], best_db
+            elif link_state(radio_map, site_x, site_y, x, y, index.host[other]) == LOS:
+                best, state, best_db = other, LOS, other_db
+    return index.site[best], state, best_db
 
 
 @leaf_kernel
 def _nearest(xy_m: Floats, x: float, y: float) -> tuple[int, float]:
-    """The nearest row and its squared distance."""
+    """The nearest row and its squared distance in m^2, among rows that ascend in x."""
     low, high = 0, len(xy_m)
     while low < high:
         middle = (low + high) // 2

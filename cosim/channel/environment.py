@@ -3,32 +3,32 @@
 import numpy as np
 
 from cosim._jit.pinned import Pinned
-from cosim.channel.coverage import Coverage, RadioMap, index_sites, serving_sites
+from cosim.channel.coverage import index_sites, serving_sites
 from cosim.channel.path_loss import path_loss_model
-from cosim.channel.propagation import tabulate
-from cosim.core.arrays import Floats, Ints
+from cosim.channel.power import noise_w, power_control, watts
+from cosim.channel.propagation import make_radio_map
+from cosim.core.arrays import Floats, Records, lock
+from cosim.core.nodes import NO_BUILDING, Antenna, NodeIndex
 from cosim.scenario.model import Scenario
-from cosim.world.geo.sites import Sites
-from cosim.world.geo.walls import NO_BUILDING, Walls, no_walls
+from cosim.world.geo.layout import Layout
 
 
 class Environment:
-    def __init__(
-        self,
-        scenario: Scenario,
-        sites: Sites,
-        walls: Walls | None = None,
-        site_hosts: Ints | None = None,
-    ) -> None:
-        """``site_hosts`` is the building that each site stands on; it does not block that site."""
-        self.scenario, self.sites = scenario, sites
-        self.walls = no_walls() if walls is None else walls
-        self.site_hosts = np.full(len(sites.ids), NO_BUILDING) if site_hosts is None else site_hosts
-        self.models = path_loss_model(scenario, "i2d"), path_loss_model(scenario, "d2d")
-        self.propagation = tabulate(*self.models)
-        site_index = index_sites(sites.xy_m, self.site_hosts)
-        self.radio_map = Pinned(RadioMap(self.propagation, self.walls, site_index))
+    def __init__(self, scenario: Scenario, layout: Layout) -> None:
+        """It keeps the scenario for the path-loss models and the RRRM, which may be plug-ins."""
+        self.scenario, self.sites, radio = scenario, layout.sites, scenario.radio
+        xy_m, hosts = layout.sites.xy_m, layout.site_hosts
+        hosts = np.full(len(xy_m), NO_BUILDING) if hosts is None else hosts
+        self.models = i2d, d2d = path_loss_model(scenario, "i2d"), path_loss_model(scenario, "d2d")
+        self.radio_map = make_radio_map(i2d, d2d, layout.walls)
+        self.site_index = Pinned(index_sites(xy_m, hosts, self.radio_map))
+        self.power_control, self.noise_w = power_control(radio), noise_w(radio)
+        self.device = Antenna(i2d.rx_height_m, watts(radio.device_max_power_dbm))
+        enb = Antenna(i2d.tx_height_m, watts(radio.enb_max_power_dbm))
+        self.nodes = NodeIndex(xy_m, hosts, self.device, enb)
 
-    def coverage(self, xy_m: Floats) -> Coverage:
-        """The serving eNB of each point in ``xy_m`` (points, 2), and the loss to it."""
-        return Coverage(*serving_sites(xy_m, self.radio_map))
+    def coverage(self, xy_m: Floats) -> Records:
+        """A row of COVERAGE for each point of ``xy_m`` (points, 2)."""
+        coverage = serving_sites(xy_m, self.site_index)
+        lock(coverage)
+        return coverage

@@ -1,7 +1,7 @@
 """Frequency-selective fading: a fresh cluster delay line for each transmission and path."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from cosim.channel.large_scale import (
 )
 from cosim.channel.propagation import NEPERS_PER_DB, from_db
 from cosim.core.arrays import Floats, Records
-from cosim.scenario.radio import SUBCARRIER_HZ
+from cosim.core.numerology import SUBCARRIER_HZ
 
 # Cholesky factor of the correlations between shadowing, Rice factor and delay spread.
 _K_OWN = math.sqrt(1 - CORRELATION_SHADOWING_K**2)
@@ -23,6 +23,24 @@ _SPREAD_FROM_K = (
 ) / _K_OWN
 _SPREAD_OWN = math.sqrt(1 - CORRELATION_SPREAD_SHADOWING**2 - _SPREAD_FROM_K**2)
 _SIMD_BLOCK = 16
+
+TAP = np.dtype(
+    [
+        ("delay_s", np.float64),  # after the earliest
+        ("power", np.float64),  # the cluster's mean, before the sum is scaled to 1
+        ("real", np.float64),  # of the amplitude
+        ("imaginary", np.float64),
+    ]
+)
+
+
+class Phasors(NamedTuple):
+    """Room for ``power_response``, each (padded(clusters),) or longer."""
+
+    real: Floats  # of a tap at the present subcarrier
+    imaginary: Floats
+    turn_real: Floats  # what it is multiplied by from one sample to the next
+    turn_imaginary: Floats
 
 
 def as_records(sets: list[list[LargeScale]]) -> Records:
@@ -34,7 +52,12 @@ def as_records(sets: list[list[LargeScale]]) -> Records:
 def draw_spread_and_k(
     rng: np.random.Generator, statistics: Any, los: bool, shadow: float
 ) -> tuple[float, float]:
-    """Delay spread in s and Rice factor in dB, given the shadowing in standard deviations."""
+    """Delay spread in s and Rice factor in dB, given the shadowing in standard deviations.
+
+    log10 of the spread and K in dB are normal, with the means and deviations of ``statistics``
+    (a LargeScale). In LOS they are correlated with each other and with the shadowing, as in
+    ITU-R M.2135-1, table A1-7. Without it K is -inf.
+    """
     spread, k_db = rng.standard_normal(), -math.inf
     if los:
         own = rng.standard_normal()
@@ -47,28 +70,35 @@ def draw_spread_and_k(
 
 @leaf_kernel
 def draw_taps(
-    rng: np.random.Generator, statistics: Any, spread_s: float, k_db: float, taps: Floats
+    rng: np.random.Generator, statistics: Any, spread_s: float, k_db: float, taps: Records
 ) -> None:
-    """Fill ``taps`` (clusters, 3): delay in s, real and imaginary amplitude. Mean power is 1."""
-    clusters, scaling = len(taps), statistics["delay_scaling"]
-    earliest, total = 0, 0.0
-    for n in range(clusters):
-        delay = rng.standard_exponential()  # in units of r_tau times the delay spread
+    """Fill ``taps`` (clusters,) of TAP, with a mean power of 1: the cluster model of M.2135-1.
+
+        delay_n = r_tau DS X_n                                 X_n exponential with mean 1
+        power_n ~ exp(-delay_n (r_tau - 1) / (r_tau DS)) 10^(Z_n / 10)    Z_n normal, in dB
+
+    DS is ``spread_s``. Each amplitude is complex normal. In LOS the earliest tap also has the
+    direct ray, with K / (K + 1) of all power.
+    """
+    scaling, earliest, total = statistics["delay_scaling"], 0, 0.0
+    for n in range(len(taps)):
+        delay = rng.standard_exponential()
         cluster_db = statistics["cluster_shadowing_sd_db"] * rng.standard_normal()
-        taps[n, 0] = delay * scaling * spread_s
-        taps[n, 1] = math.exp(cluster_db * NEPERS_PER_DB - delay * (scaling - 1))  # its power
-        total += taps[n, 1]
-        if taps[n, 0] < taps[earliest, 0]:
+        taps[n]["delay_s"] = delay * scaling * spread_s
+        taps[n]["power"] = math.exp(cluster_db * NEPERS_PER_DB - delay * (scaling - 1))
+        total += taps[n]["power"]
+        if taps[n]["delay_s"] < taps[earliest]["delay_s"]:
             earliest = n
-    k, earliest_s = from_db(k_db), taps[earliest, 0]
-    # The direct ray shrinks the delay spread; this divisor restores it (M.2135-1).
+    k, earliest_s = from_db(k_db), taps[earliest]["delay_s"]
+    # The direct ray shrinks the delay spread; this divisor restores it.
     shrink = 0.7705 - 0.0433 * k_db + 0.0002 * k_db**2 + 0.000017 * k_db**3 if k > 0 else 1.0
-    for n in range(clusters):
-        amplitude = math.sqrt(taps[n, 1] / (2 * total * (k + 1)))
-        taps[n, 0] = (taps[n, 0] - earliest_s) / shrink
-        taps[n, 1] = amplitude * rng.standard_normal()
-        taps[n, 2] = amplitude * rng.standard_normal()
-    taps[earliest, 1] += math.sqrt(k / (k + 1))
+    for n in range(len(taps)):
+        tap = taps[n]
+        amplitude = math.sqrt(tap["power"] / (2 * total * (k + 1)))
+        tap["delay_s"] = (tap["delay_s"] - earliest_s) / shrink
+        tap["real"] = amplitude * rng.standard_normal()
+        tap["imaginary"] = amplitude * rng.standard_normal()
+    taps[earliest]["real"] += math.sqrt(k / (k + 1))
 
 
 @leaf_kernel
@@ -78,19 +108,21 @@ def padded(clusters: int) -> int:
 
 
 @vector_kernel
-def power_response(taps: Floats, stride: int, scratch: Floats, power: Floats) -> None:
-    """|H(f)|^2, with H(f) = sum a exp(-2 pi i f delay), at subcarriers ``stride`` apart.
+def power_response(taps: Records, stride: int, phasors: Phasors, power: Floats) -> None:
+    """Fill ``power`` (samples,) with |H(f)|^2, where H(f) = sum of a_n exp(-2 pi i f delay_n).
 
-    Sample n lies in the middle of subcarriers n * stride to (n + 1) * stride - 1. ``scratch`` is
-    (4, padded(clusters)) or wider.
+    Sample s lies in the middle of subcarriers s * stride to (s + 1) * stride - 1.
+    Plain version: reference.channel.fourier_power.
     """
     clusters = len(taps)
-    re, im, turn_re, turn_im = scratch[0], scratch[1], scratch[2], scratch[3]
+    re, im, turn_re, turn_im = phasors
     for n in range(clusters):
-        angle = -2 * math.pi * SUBCARRIER_HZ * taps[n, 0]
+        tap = taps[n]
+        angle = -2 * math.pi * SUBCARRIER_HZ * tap["delay_s"]
         turn_re[n], turn_im[n] = math.cos(angle * stride), math.sin(angle * stride)
         cos, sin = math.cos(angle * (stride - 1) / 2), math.sin(angle * (stride - 1) / 2)
-        re[n], im[n] = taps[n, 1] * cos - taps[n, 2] * sin, taps[n, 1] * sin + taps[n, 2] * cos
+        re[n] = tap["real"] * cos - tap["imaginary"] * sin
+        im[n] = tap["real"] * sin + tap["imaginary"] * cos
     for n in range(clusters, padded(clusters)):
         re[n] = im[n] = turn_re[n] = turn_im[n] = 0.0
     for sample in range(len(power)):
@@ -104,10 +136,14 @@ def power_response(taps: Floats, stride: int, scratch: Floats, power: Floats) ->
 
 
 @leaf_kernel
-def largest_drift(taps: Floats, stride: int) -> float:
-    """How far |H| can be, on any subcarrier, from its value at that subcarrier's sample."""
+def largest_drift(taps: Records, stride: int) -> float:
+    """How far |H| can be, on any subcarrier, from its value at that subcarrier's sample.
+
+    It is the sum of |a_n| min(pi w_c (stride - 1) delay_n, 2): no tap turns further than that.
+    """
     drift = 0.0
     for n in range(len(taps)):
-        angle = math.pi * SUBCARRIER_HZ * (stride - 1) * taps[n, 0]
-        drift += math.sqrt(taps[n, 1] ** 2 + taps[n, 2] ** 2) * min(angle, 2.0)
+        tap = taps[n]
+        angle = math.pi * SUBCARRIER_HZ * (stride - 1) * tap["delay_s"]
+        drift += math.sqrt(tap["real"] ** 2 + tap["imaginary"] ** 2) * min(angle, 2.0)
     return drift

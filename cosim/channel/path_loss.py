@@ -1,4 +1,9 @@
-"""Path-loss models. Distances are 3-D, in metres, and at least MIN_DISTANCE_M."""
+"""Path-loss models: the loss in dB for an array of distances, in an array of the same shape.
+
+In the equations d is the 3-D distance in m, at least MIN_DISTANCE_M; f is the carrier in GHz; h1
+and h2 are the antenna heights in m, h' = h - 1, and b = 4 h'1 h'2 f / 0.3; log is log10.
+tests/channel/test_path_loss.py holds the values that they are checked against.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -6,6 +11,7 @@ from typing import Literal
 
 import numpy as np
 
+from cosim._io.registry import Choice, Registry
 from cosim.channel.large_scale import (
     UMI_LOS,
     UMI_NLOS,
@@ -15,9 +21,9 @@ from cosim.channel.large_scale import (
     v2v_urban_los,
 )
 from cosim.core.arrays import Floats
-from cosim.core.registry import Choice, Registry
 from cosim.errors import InputError, blaming
 from cosim.scenario.model import Scenario
+from cosim.scenario.pluggable import Pluggable
 
 LinkKind = Literal["i2d", "d2d"]
 MIN_DISTANCE_M = 3.0
@@ -27,7 +33,7 @@ _LIGHT_M_PER_NS = 0.3
 _ENVIRONMENT_HEIGHT_M = 1.0
 
 
-class PathLossModel(ABC):
+class PathLossModel(Pluggable, ABC):
     """Loss against distance for one kind of link."""
 
     def __init__(self, scenario: Scenario, kind: LinkKind) -> None:
@@ -60,7 +66,11 @@ class _UrbanMicro(PathLossModel):
 
 
 class MetisUmi(_UrbanMicro):
-    """METIS D1.4 urban micro, second-hand; the 40 dB per decade beyond the break is assumed."""
+    """METIS D1.4 urban micro, second-hand; the 40 dB per decade beyond the break is assumed.
+
+    LOS:  22 log d + 28 + 20 log f + 3.34 - 1.38 log f, up to 0.87 exp(-log f / 0.65) b
+    NLOS: max(LOS, 36.7 log d + 23.15 + 26 log f - 0.3 h2)
+    """
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
         breakpoint_m = 0.87 * math.exp(-self.log_f / 0.65) * self.breakpoint_m
@@ -73,7 +83,11 @@ class MetisUmi(_UrbanMicro):
 
 
 class M2135Umi(_UrbanMicro):
-    """ITU-R M.2135-1, table A1-2, urban micro with a hexagonal layout."""
+    """ITU-R M.2135-1, table A1-2, urban micro with a hexagonal layout.
+
+    LOS:  22 log d + 28 + 20 log f up to b; then 40 log d + 7.8 - 18 log(h'1 h'2) + 2 log f
+    NLOS: 36.7 log d + 22.7 + 26 log f
+    """
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
         log_d: Floats = np.log10(distance_m)
@@ -85,7 +99,11 @@ class M2135Umi(_UrbanMicro):
 
 
 class Tr38901Umi(_UrbanMicro):
-    """3GPP TR 38.901 urban micro, street canyon."""
+    """3GPP TR 38.901 urban micro, street canyon, as ns-3 has it.
+
+    LOS:  32.4 + 21 log d + 20 log f, up to a ground distance of b; then 40 dB per decade
+    NLOS: max(LOS, 22.4 + 35.3 log d + 21.3 log f - 0.3 (h2 - 1.5))
+    """
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
         # Its breakpoint is a ground distance. The two slopes meet at the 3-D distance there.
@@ -103,7 +121,11 @@ class Tr38901Umi(_UrbanMicro):
 
 
 class Tr37885Urban(PathLossModel):
-    """3GPP TR 37.885 urban V2V."""
+    """3GPP TR 37.885 urban V2V, as ns-3 has it.
+
+    LOS:  38.77 + 16.7 log d + 18.2 log f
+    NLOS: 36.85 + 30 log d + 18.9 log f
+    """
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
         log_d: Floats = np.log10(distance_m)
@@ -130,7 +152,7 @@ class Tr37885UrbanGround(Tr37885Urban):
 
 
 class Tr37885Highway(Tr37885Urban):
-    """3GPP TR 37.885 highway V2V; without line of sight, as urban."""
+    """3GPP TR 37.885 highway V2V: 32.4 + 20 log d + 20 log f; without line of sight, as urban."""
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
         if not los:
@@ -143,7 +165,7 @@ class Tr37885Highway(Tr37885Urban):
 
 
 class LogDistance(PathLossModel):
-    """The user's own intercept, exponent and breakpoint."""
+    """The user's own: intercept + 10 n log d, with another n beyond an optional breakpoint."""
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
         channel = self.scenario.channel

@@ -1,7 +1,7 @@
-"""Power control and rate selection, from the paper's appendix.
+"""Power control, rate selection and energy, from the paper's appendix B.
 
-Per subcarrier, P = M sigma^2 (2^e - 1) / g: what the nominal gain g needs to carry e bits per
-symbol over the noise sigma^2, times the margin M. A link uses the whole band for its PRBs.
+A link uses the whole band for its PRBs, with the same power on every subcarrier.
+Plain version: reference.channel.budget.
 """
 
 from typing import NamedTuple
@@ -9,61 +9,85 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim._jit.kernels import leaf_kernel
-from cosim.core.arrays import Floats, Ints
-from cosim.scenario.model import Scenario, content_prbs
-from cosim.scenario.radio import (
+from cosim.channel.propagation import from_db
+from cosim.core import numerology
+from cosim.core.arrays import Floats
+from cosim.core.numerology import (
     PRB_DURATION_S,
     SUBCARRIER_HZ,
     SUBCARRIERS_PER_PRB,
     THERMAL_NOISE_DBM_PER_HZ,
-    RadioSettings,
 )
+from cosim.scenario.radio import RadioSettings
 
 NO_RATE = 0
-MJ_PER_PRB_AND_WATT = SUBCARRIERS_PER_PRB * PRB_DURATION_S * 1000
+needed_prbs = leaf_kernel(numerology.needed_prbs)
 
 
-class Rates(NamedTuple):
-    """Columns count bits per symbol; rows, where there are two, are I2D and D2D."""
-
-    received_w: Floats  # nominal power per subcarrier at the receiver
-    max_loss_db: Floats  # beyond it the power cap binds; -inf for a rate that cannot be used
-    prbs: Ints  # per content
+class PowerControl(NamedTuple):
+    received_w: Floats  # (I2D or D2D, 0 to the most bits per symbol) aimed at, per subcarrier
     circuit_w: Floats  # (I2D or D2D,) spread over the subcarriers, like the radiated power
+    full_rate: int  # the most bits per symbol
+    code_rate: float
+    subcarriers: int  # in the band
 
 
 def noise_w(radio: RadioSettings) -> float:
-    """Noise on one subcarrier."""
-    return _watts(THERMAL_NOISE_DBM_PER_HZ + radio.noise_figure_db) * SUBCARRIER_HZ
+    """sigma^2 = F N_0 w_c: the noise on one subcarrier, with the receiver's noise figure F."""
+    return watts(THERMAL_NOISE_DBM_PER_HZ + radio.noise_figure_db) * SUBCARRIER_HZ
 
 
-def rates(scenario: Scenario, pool_prbs: float = np.inf) -> Rates:
-    """A rate at which a content takes more than ``pool_prbs`` cannot be used."""
-    radio = scenario.radio
-    bits = np.arange(1, radio.bits_per_symbol + 1)
-    prbs = np.array([content_prbs(scenario, int(order)) for order in bits])
+def power_control(radio: RadioSettings) -> PowerControl:
+    """A link with e bits per symbol is to receive M sigma^2 (2^e - 1), with the margin M."""
+    bits_per_symbol = np.arange(radio.bits_per_symbol + 1)
     margins = 10 ** (np.array([[radio.i2d_margin_db], [radio.d2d_margin_db]]) / 10)
-    received_w = margins * noise_w(radio) * (2.0**bits - 1)
-    caps_w = np.array([[_watts(radio.enb_max_power_dbm)], [_watts(radio.device_max_power_dbm)]])
     subcarriers = radio.bandwidth_prbs * SUBCARRIERS_PER_PRB
-    max_loss_db = 10 * np.log10(caps_w / subcarriers / received_w)
-    max_loss_db[:, prbs > pool_prbs] = -np.inf
-    return Rates(
-        np.insert(received_w, NO_RATE, 0.0, axis=1),
-        np.insert(max_loss_db, NO_RATE, -np.inf, axis=1),
-        np.insert(prbs, NO_RATE, 0),
-        np.array([radio.enb_circuit_power_w, radio.device_circuit_power_w]) / subcarriers,
+    return PowerControl(
+        received_w=margins * noise_w(radio) * (2.0**bits_per_symbol - 1),
+        circuit_w=np.array([radio.enb_circuit_power_w, radio.device_circuit_power_w]) / subcarriers,
+        full_rate=radio.bits_per_symbol,
+        code_rate=radio.code_rate,
+        subcarriers=subcarriers,
     )
 
 
+def max_loss_db(
+    control: PowerControl, kind: int, max_power_w: float, bits: float, pool_prbs: float
+) -> float:
+    """The most that a sender can bridge, at the lowest rate at which ``bits`` fit ``pool_prbs``.
+
+    ``max_power_w`` is its cap over the whole band.
+    """
+    rates = np.arange(1, control.full_rate + 1)
+    fitting = rates[needed_prbs(bits, control.code_rate, rates) <= pool_prbs]
+    losses_db = 10 * np.log10(max_power_w / control.subcarriers / control.received_w[kind, fitting])
+    return float(losses_db.max(initial=-np.inf))
+
+
 @leaf_kernel
-def bits_per_symbol(table: Rates, kind: int, loss_db: float) -> int:
-    """The highest rate within the power cap, or NO_RATE."""
-    for bits in range(len(table.prbs) - 1, NO_RATE, -1):
-        if loss_db <= table.max_loss_db[kind, bits]:
-            return bits
+def nominal_power_w(
+    control: PowerControl, kind: int, bits_per_symbol: int, loss_db: float
+) -> float:
+    """P_c = M sigma^2 (2^e - 1) / g per subcarrier, for the nominal gain g = 10^(-loss / 10)."""
+    return float(control.received_w[kind, bits_per_symbol] * from_db(loss_db))
+
+
+@leaf_kernel
+def highest_rate(control: PowerControl, kind: int, loss_db: float, max_power_w: float) -> int:
+    """The most bits per symbol whose P_c is within a cap per subcarrier, or NO_RATE."""
+    for bits_per_symbol in range(control.full_rate, 0, -1):
+        if nominal_power_w(control, kind, bits_per_symbol, loss_db) <= max_power_w:
+            return bits_per_symbol
     return NO_RATE
 
 
-def _watts(power_dbm: float) -> float:
+@leaf_kernel
+def energy_mj(control: PowerControl, kind: int, power_w: float, prbs: int) -> float:
+    """E = (P_c + circuit power per subcarrier) N_PRB K_sc tau, with ``power_w`` as P_c."""
+    drawn_w = power_w + control.circuit_w[kind]
+    return float(drawn_w * prbs * (SUBCARRIERS_PER_PRB * PRB_DURATION_S * 1000))
+
+
+def watts(power_dbm: float) -> float:
+    """From decibels over a milliwatt."""
     return float(10 ** (power_dbm / 10 - 3))

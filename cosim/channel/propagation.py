@@ -1,7 +1,7 @@
-"""Nominal path loss in the form that kernels use: each model tabulated over log distance.
+"""The state and the nominal loss of a path, in the form that kernels use.
 
-The built-in models are straight lines in that scale, so interpolation is exact except within
-0.11% of a breakpoint.
+Each path-loss model is tabulated over log distance. The built-in ones are straight lines in that
+scale, so interpolation is exact except within 0.11% of a breakpoint.
 """
 
 import math
@@ -12,8 +12,9 @@ import numpy as np
 from cosim._jit.kernels import leaf_kernel
 from cosim.channel.path_loss import MAX_DISTANCE_M, MIN_DISTANCE_M, PathLossModel
 from cosim.core.arrays import Floats
+from cosim.core.transfers import I2D, LOS, NLOS
+from cosim.world.geo.walls import Walls, blocked
 
-I2D, D2D = 0, 1
 _KNOTS_PER_DECADE = 2048
 _DECADES = round(math.log10(MAX_DISTANCE_M / MIN_DISTANCE_M))  # beyond, the last slope continues
 _KNOTS_PER_LOG_M2 = _KNOTS_PER_DECADE / (2 * math.log(10))
@@ -21,30 +22,57 @@ _MIN_DISTANCE_M2 = MIN_DISTANCE_M**2
 NEPERS_PER_DB = math.log(10) / 10
 
 
-class Propagation(NamedTuple):
-    table_db: Floats  # (I2D or D2D, NLOS or LOS, knots)
+class RadioMap(NamedTuple):
+    """All that the state and the nominal loss between two places depend on."""
+
+    table_db: Floats  # (I2D or D2D, link states, knots)
     mast_m2: float  # square of the height between an eNB and a device
+    walls: Walls
 
 
-def tabulate(i2d: PathLossModel, d2d: PathLossModel) -> Propagation:
+def make_radio_map(i2d: PathLossModel, d2d: PathLossModel, walls: Walls) -> RadioMap:
     distance_m = MIN_DISTANCE_M * np.logspace(0, _DECADES, _DECADES * _KNOTS_PER_DECADE + 1)
     table_db = [[model.loss_db(distance_m, los) for los in (False, True)] for model in (i2d, d2d)]
-    return Propagation(
-        np.array(table_db, np.float64), float(i2d.tx_height_m - i2d.rx_height_m) ** 2
-    )
+    mast_m2 = float(i2d.tx_height_m - i2d.rx_height_m) ** 2
+    return RadioMap(np.array(table_db, np.float64), mast_m2, walls)
 
 
 @leaf_kernel
-def loss_db(propagation: Propagation, kind: int, los: bool, ground_m2: float) -> float:
-    """The loss over a ground distance, which is given squared."""
-    distance_m2 = ground_m2 + propagation.mast_m2 if kind == I2D else ground_m2
+def link_state(
+    radio_map: RadioMap, tx_x: float, tx_y: float, rx_x: float, rx_y: float, host: int
+) -> int:
+    """NLOS if a building other than ``host`` stands between two points (in m), and else LOS.
+
+    Every part asks here, so all agree on a pair's state in an interval.
+    """
+    walls = radio_map.walls
+    return NLOS if walls.columns > 0 and blocked(walls, tx_x, tx_y, rx_x, rx_y, host) else LOS
+
+
+@leaf_kernel
+def loss_db(radio_map: RadioMap, kind: int, state: int, ground_m2: float) -> float:
+    """The model's loss at sqrt(ground^2 + height difference^2), with the ground distance squared.
+
+    Plain version: reference.channel.nominal_gain.
+    """
+    distance_m2 = ground_m2 + radio_map.mast_m2 if kind == I2D else ground_m2
     place = _KNOTS_PER_LOG_M2 * math.log(max(distance_m2 / _MIN_DISTANCE_M2, 1.0))
     knot = min(int(place), _DECADES * _KNOTS_PER_DECADE - 1)
-    below: float = propagation.table_db[kind, int(los), knot]
-    above: float = propagation.table_db[kind, int(los), knot + 1]
+    below: float = radio_map.table_db[kind, state, knot]
+    above: float = radio_map.table_db[kind, state, knot + 1]
     return below + (place - knot) * (above - below)
 
 
 @leaf_kernel
+def path(
+    radio_map: RadioMap, kind: int, tx_x: float, tx_y: float, rx_x: float, rx_y: float, host: int
+) -> tuple[int, float]:
+    """``link_state`` and ``loss_db`` between two points."""
+    state = link_state(radio_map, tx_x, tx_y, rx_x, rx_y, host)
+    return state, loss_db(radio_map, kind, state, (tx_x - rx_x) ** 2 + (tx_y - rx_y) ** 2)
+
+
+@leaf_kernel
 def from_db(level_db: float) -> float:
+    """10^(level / 10)."""
     return math.exp(level_db * NEPERS_PER_DB)

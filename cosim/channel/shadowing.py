@@ -12,6 +12,7 @@ from cosim._jit.kernels import leaf_kernel, vector_kernel
 from cosim.core.arrays import Floats
 
 SINUSOIDS = 128
+_AX, _AY, _BX, _BY, _PHASE = range(5)
 # Taylor series of cos(2 pi t) in t^2, highest power first; its error is below 1e-8 for |t| <= 1/2.
 _COSINE_SERIES = tuple(
     (-1) ** n * (2 * math.pi) ** (2 * n) / math.factorial(2 * n) for n in range(9, -1, -1)
@@ -34,7 +35,13 @@ def shadowing_waves(rng: np.random.Generator) -> Floats:
 def shadowing(
     waves: Floats, decorrelation_m: float, ax: float, ay: float, bx: float, by: float
 ) -> float:
-    """The field between points a and b, with mean 0 and variance 1."""
+    """The field between points a and b (in m), with mean 0 and variance 1.
+
+        S = (f(a, b) + f(b, a)) / sqrt(N (1 + exp(-2 |a - b| / d_c)))
+
+    with N sinusoids and the decorrelation length d_c. The exponential autocorrelation is that of
+    ITU-R M.2135-1. Plain version: reference.channel.shadowing_sum.
+    """
     ax, ay = ax / decorrelation_m, ay / decorrelation_m
     bx, by = bx / decorrelation_m, by / decorrelation_m
     both_ways = _cosine_sum(waves, ax, ay, bx, by) + _cosine_sum(waves, bx, by, ax, ay)
@@ -45,10 +52,11 @@ def shadowing(
 
 @vector_kernel
 def _cosine_sum(waves: Floats, ax: float, ay: float, bx: float, by: float) -> float:
+    """f(a, b) = sum of cos(2 pi (k_n . a + l_n . b + phase_n)), with a and b in units of d_c."""
     total = 0.0
     for n in range(waves.shape[1]):
-        turns = waves[0, n] * ax + waves[1, n] * ay + waves[2, n] * bx + waves[3, n] * by
-        turns += waves[4, n]
+        turns = waves[_AX, n] * ax + waves[_AY, n] * ay + waves[_BX, n] * bx + waves[_BY, n] * by
+        turns += waves[_PHASE, n]
         square = (turns - np.rint(turns)) ** 2
         cosine = 0.0  # a polynomial, because libm's cosine has no SIMD form here
         for coefficient in _COSINE_SERIES:

@@ -1,30 +1,26 @@
-"""The paper's error model: a transmission fails if its PRBs could carry less than the payload."""
+"""The paper's error model: a transfer fails if its PRBs could carry less than its payload."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
-from cosim.channel.budget import kind_of, path
 from cosim.channel.capacity import ARRIVAL, Buffers, capacity_bits
 from cosim.channel.environment import Environment
-from cosim.channel.fading import as_records, draw_spread_and_k, draw_taps, padded
-from cosim.channel.power import noise_w
-from cosim.channel.propagation import NEPERS_PER_DB, Propagation, from_db
+from cosim.channel.fading import TAP, Phasors, as_records, draw_spread_and_k, draw_taps, padded
+from cosim.channel.link import cross_path
+from cosim.channel.propagation import NEPERS_PER_DB, RadioMap, from_db
 from cosim.channel.shadowing import shadowing, shadowing_waves
 from cosim.core.arrays import Bools, Floats, Ints, Records
+from cosim.core.numerology import ROUNDING, SUBCARRIERS_PER_PRB
 from cosim.core.randomness import Stream, generator
-from cosim.scenario.model import payload_bits
-from cosim.scenario.radio import SUBCARRIERS_PER_PRB
-from cosim.world.geo.walls import Walls
-
-PRUNED = -1  # in place of a link's first PRB
+from cosim.core.transfers import LOS, PRUNED
+from cosim.scenario.radio import ChannelSettings
 
 
 class Medium(NamedTuple):
-    statistics: Records  # (I2D or D2D, NLOS or LOS)
+    statistics: Records  # (I2D or D2D, link states) of LargeScale
     waves: Floats
     mean_shadowing: Floats  # its mean linear gain, indexed like the statistics
     noise_w: float
@@ -38,129 +34,142 @@ class Medium(NamedTuple):
 class _Air(NamedTuple):
     rng: np.random.Generator
     medium: Medium
-    propagation: Propagation
-    walls: Walls
+    radio_map: RadioMap
+
+
+class _Heard(NamedTuple):
+    """What reaches one receiver: its own link, then those that share its PRBs."""
+
+    source: Ints  # the row of that link
+    link_state: Ints
+    arrivals: Records
 
 
 class Channel:
     """Each policy has its own: the same shadowing, and fading that no other policy draws from."""
 
-    def __init__(self, environment: Environment) -> None:
-        scenario, channel = environment.scenario, environment.scenario.channel
-        self._needed_bits = payload_bits(scenario) * (1 - 1e-12)  # a code rate of 1 just passes
+    def __init__(self, environment: Environment, settings: ChannelSettings, seed: int) -> None:
         sets = [[model.large_scale(los) for los in (False, True)] for model in environment.models]
         statistics = as_records(sets)
-        spread = channel.shadowing * statistics["shadowing_sd_db"] * NEPERS_PER_DB
+        spread = settings.shadowing * statistics["shadowing_sd_db"] * NEPERS_PER_DB
         self.medium = Medium(
             statistics=statistics,
-            waves=shadowing_waves(generator(scenario.seed, Stream.SHADOWING)),
+            waves=shadowing_waves(generator(seed, Stream.SHADOWING)),
             mean_shadowing=np.exp(spread**2 / 2),
-            noise_w=noise_w(scenario.radio),
-            subcarriers=scenario.radio.bandwidth_prbs * SUBCARRIERS_PER_PRB,
+            noise_w=environment.noise_w,
+            subcarriers=environment.power_control.subcarriers,
             most_clusters=int(statistics["clusters"].max()),
-            weak_share=channel.weak_interferer_share,
-            with_shadowing=channel.shadowing,
-            with_fading=channel.fading,
+            weak_share=settings.weak_interferer_share,
+            with_shadowing=settings.shadowing,
+            with_fading=settings.fading,
         )
-        rng = generator(scenario.seed, Stream.FADING)
-        self._air = Pinned(_Air(rng, self.medium, environment.propagation, environment.walls))
+        self._air = Pinned(_Air(generator(seed, Stream.FADING), self.medium, environment.radio_map))
 
-    def transmit(self, links: Records, first_prb: Ints) -> Bools:
+    def transmit(self, links: Records, grants: Records) -> Bools:
         """Which links are received."""
-        return self.achievable_bits(links, first_prb, self._needed_bits) >= self._needed_bits
+        return _transmit(links, grants, False, self._air)[0]
 
-    def achievable_bits(self, links: Records, first_prb: Ints, enough: float = math.inf) -> Floats:
-        """Exact, except that a lower bound may stand for any value above ``enough``."""
-        return _achievable_bits(links, first_prb, enough, self._air)
+    def achievable_bits(self, links: Records, grants: Records) -> Floats:
+        """The information that each link's PRBs carry, in a fresh draw of the fading."""
+        return _transmit(links, grants, True, self._air)[1]
 
 
 @kernel
-def _achievable_bits(links: Records, first_prb: Ints, enough: float, air: Pinned[_Air]) -> Floats:
-    medium = air.value.medium
-    bits = np.zeros(len(links))
-    arrivals: Any = np.empty(len(links), ARRIVAL)
-    sources, in_sight = np.empty(len(links), np.int64), np.empty(len(links), np.bool_)
-    rows = len(links)
+def _transmit(
+    links: Records, grants: Records, exact: bool, air: Pinned[_Air]
+) -> tuple[Bools, Floats]:
+    """For each link, whether I >= L (the paper's appendix B), and I in bits.
+
+    Unless ``exact``, a lower bound that reaches the payload L stands for I.
+    Plain version: reference.channel.achievable_bits.
+    """
+    medium, count = air.value.medium, len(links)
+    arrivals: Any = np.empty(count, ARRIVAL)
+    heard = _Heard(np.empty(count, np.int64), np.empty(count, np.int64), arrivals)
+    rows = count
     if medium.weak_share * rows > 1:  # only so many interferers can each have that share
         rows = min(rows, int(1 / medium.weak_share) + 2)
-    buffers = Buffers(
-        np.empty((rows, medium.most_clusters, 3)),
-        np.empty((rows, medium.subcarriers)),
-        np.empty(medium.subcarriers),
-        np.empty((4, padded(medium.most_clusters))),
-    )
-    _receive(links, first_prb, enough, air.value, (sources, in_sight, arrivals), buffers, bits)
-    return bits
+    taps: Any = np.empty((rows, medium.most_clusters), TAP)
+    band, phasor = np.empty((2, medium.subcarriers)), np.empty((4, padded(medium.most_clusters)))
+    phasors = Phasors(phasor[0], phasor[1], phasor[2], phasor[3])
+    buffers = Buffers(taps, np.empty((rows, medium.subcarriers)), band[0], band[1], phasors)
+    received, bits = np.zeros(count, np.bool_), np.zeros(count)
+    _receive(links, grants, exact, air.value, heard, buffers, received, bits)
+    return received, bits
 
 
 @leaf_kernel
 def _receive(
     links: Records,
-    first_prb: Ints,
-    enough: float,
+    grants: Records,
+    exact: bool,
     air: _Air,
-    room: tuple[Ints, Bools, Records],
+    heard: _Heard,
     buffers: Buffers,
+    received: Bools,
     bits: Floats,
 ) -> None:
-    (rng, medium, propagation, walls), (sources, in_sight, arrivals) = air, room
+    """The loop of ``_transmit``."""
     for wanted in range(len(links)):
-        if first_prb[wanted] == PRUNED:
+        if grants[wanted]["first_prb"] == PRUNED:
             continue
-        count = _find_sources(links, first_prb, wanted, sources)
-        heard = sources[:count], in_sight, arrivals
-        _draw_arrivals(rng, links, first_prb, heard, medium, propagation, walls, buffers.taps)
+        count = _find_sources(grants, wanted, heard.source)
+        nominal_w = _nominal_arrivals(links, grants, count, air, heard)
+        _draw_arrivals(links, count, nominal_w, air, heard, buffers.taps)
+        arrivals, rate = heard.arrivals[:count], grants[wanted]["bits_per_symbol"]
         for stride in (SUBCARRIERS_PER_PRB, 3, 1):  # two ever tighter bounds, then the exact sum
-            bits[wanted] = capacity_bits(
-                arrivals[:count], buffers, medium.noise_w, links[wanted]["bits_per_symbol"], stride
-            )
-            if bits[wanted] >= enough:
+            bits[wanted] = capacity_bits(arrivals, buffers, air.medium.noise_w, rate, stride)
+            received[wanted] = bits[wanted] >= links[wanted]["bits"] * (1 - ROUNDING)
+            if received[wanted] and not exact:
                 break
 
 
 @leaf_kernel
-def _draw_arrivals(
-    rng: np.random.Generator,
-    links: Records,
-    first_prb: Ints,
-    heard: tuple[Ints, Bools, Records],
-    medium: Medium,
-    propagation: Propagation,
-    walls: Walls,
-    taps: Floats,
-) -> None:
-    """``heard`` lists the sources, the wanted one first; their LOS and arrivals are filled in."""
-    sources, in_sight, arrivals = heard
-    link, nominal_w = links[sources[0]], medium.noise_w
-    for number in range(len(sources)):
-        source, arrival = links[sources[number]], arrivals[number]
-        loss_db, in_sight[number] = path(source, link, propagation, walls)
-        arrival["mean_w"], arrival["clusters"] = source["power_w"] * from_db(-loss_db), 0
-        arrival["start"] = first_prb[sources[number]]
-        arrival["end"] = arrival["start"] + source["prbs"]
-        nominal_w += arrival["mean_w"] if number > 0 else 0.0
-    row = 0
-    for number in range(len(sources)):
-        source, arrival, los = links[sources[number]], arrivals[number], in_sight[number]
-        if number > 0 and arrival["mean_w"] < medium.weak_share * nominal_w:
-            arrival["mean_w"] *= medium.mean_shadowing[kind_of(source), int(los)]
-        else:
-            arrival["row"] = row
-            _draw(rng, source, link, los, medium, arrival, taps[row])
-            row += 1
-
-
-@leaf_kernel
-def _find_sources(links: Records, first_prb: Ints, wanted: int, sources: Ints) -> int:
+def _find_sources(grants: Records, wanted: int, sources: Ints) -> int:
     """List the wanted link, then those that share any of its PRBs; returns how many."""
-    start, end = first_prb[wanted], first_prb[wanted] + links[wanted]["prbs"]
-    sources[0], count = wanted, 1
-    for other in range(len(links)):
-        begins = first_prb[other]
-        if other != wanted and PRUNED < begins < end and begins + links[other]["prbs"] > start:
+    start = grants[wanted]["first_prb"]
+    end, sources[0], count = start + grants[wanted]["prbs"], wanted, 1
+    for other in range(len(grants)):
+        begins = grants[other]["first_prb"]
+        if other != wanted and PRUNED < begins < end and begins + grants[other]["prbs"] > start:
             sources[count] = other
             count += 1
     return count
+
+
+@leaf_kernel
+def _nominal_arrivals(
+    links: Records, grants: Records, count: int, air: _Air, heard: _Heard
+) -> float:
+    """Fill in each source's state, PRBs and P g. Returns noise plus interference, in W."""
+    link, nominal_w = links[heard.source[0]], air.medium.noise_w
+    for number in range(count):
+        row, arrival = heard.source[number], heard.arrivals[number]
+        state, loss_db = link["link_state"], link["loss_db"]
+        if number > 0:
+            state, loss_db = cross_path(links[row], link, air.radio_map)
+        grant, heard.link_state[number] = grants[row], state
+        arrival["mean_w"], arrival["clusters"] = grant["power_w"] * from_db(-loss_db), 0
+        arrival["start"], arrival["end"] = grant["first_prb"], grant["first_prb"] + grant["prbs"]
+        nominal_w += arrival["mean_w"] if number > 0 else 0.0
+    return nominal_w
+
+
+@leaf_kernel
+def _draw_arrivals(
+    links: Records, count: int, nominal_w: float, air: _Air, heard: _Heard, taps: Records
+) -> None:
+    """Shadow and fade each arrival. One below a share of ``nominal_w`` counts with its mean."""
+    link, medium, row = links[heard.source[0]], air.medium, 0
+    for number in range(count):
+        source, arrival = links[heard.source[number]], heard.arrivals[number]
+        state = heard.link_state[number]
+        if number > 0 and arrival["mean_w"] < medium.weak_share * nominal_w:
+            arrival["mean_w"] *= medium.mean_shadowing[source["kind"], state]
+        else:
+            arrival["row"] = row
+            _draw(air.rng, source, link, state, medium, arrival, taps[row])
+            row += 1
 
 
 @leaf_kernel
@@ -168,13 +177,13 @@ def _draw(
     rng: np.random.Generator,
     source: Any,
     victim: Any,
-    los: bool,
+    state: int,
     medium: Medium,
     arrival: Any,
-    taps: Floats,
+    taps: Records,
 ) -> None:
-    """Apply the shadowing of one path and draw its fading."""
-    statistics = medium.statistics[kind_of(source), int(los)]
+    """Multiply one path's mean power by 10^(sigma_SF S / 10), and draw its taps."""
+    statistics = medium.statistics[source["kind"], state]
     if medium.with_shadowing:
         ends = source["tx_x_m"], source["tx_y_m"], victim["rx_x_m"], victim["rx_y_m"]
         shadow = shadowing(medium.waves, statistics["decorrelation_m"], *ends)
@@ -183,5 +192,5 @@ def _draw(
         shadow = rng.standard_normal()  # keeps the spread of K and of the delay spread
     if medium.with_fading:
         arrival["clusters"] = int(statistics["clusters"])
-        spread_s, k_db = draw_spread_and_k(rng, statistics, los, shadow)
+        spread_s, k_db = draw_spread_and_k(rng, statistics, state == LOS, shadow)
         draw_taps(rng, statistics, spread_s, k_db, taps[: arrival["clusters"]])

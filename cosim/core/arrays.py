@@ -21,8 +21,7 @@ def grown(array: NDArray[Any], shape: tuple[int, ...], fill: float) -> NDArray[A
     return larger
 
 
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    """A view that refuses writes, for arrays that policies share."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
+def lock(*arrays: NDArray[Any]) -> None:
+    """Make arrays refuse writes, before they are shared with policies, records and views."""
+    for array in arrays:
+        array.setflags(write=False)

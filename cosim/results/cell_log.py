@@ -6,54 +6,56 @@ import numpy as np
 import polars as pl
 
 from cosim._jit.kernels import kernel
-from cosim.channel.budget import ENB
-from cosim.channel.coverage import NO_SITE
-from cosim.channel.transmission import PRUNED
-from cosim.core.arrays import Floats, Ints, Records
-from cosim.rrrm.radio import Transmissions
-
-_I2D_ATTEMPTS, _D2D_ATTEMPTS, _I2D_PRBS, _I2D_ENERGY, _BACKLOG = range(5)
+from cosim.core.arrays import Ints, Records
+from cosim.core.nodes import NO_SITE
+from cosim.core.record import PolicyRecord, StepRecord
+from cosim.core.transfers import I2D, LINK_KINDS
+from cosim.results.transfer_log import TransferBatch
 
 
 class CellLog:
     def __init__(self, policy: str, site_ids: Sequence[str]) -> None:
         self._policy, self._site_ids = policy, site_ids
-        self._sums: Floats = np.zeros((5, len(site_ids)))
+        by_kind = len(LINK_KINDS), len(site_ids)
+        self._attempts, self._prbs = np.zeros(by_kind, np.int64), np.zeros(by_kind, np.int64)
+        self._energy_mj, self._backlog = np.zeros(by_kind), np.zeros(len(site_ids), np.int64)
         self._steps = 0
 
-    def add(self, step: int, serving: Ints, waiting: Records, sent: Transmissions) -> None:
-        _tally(self._sums, step, serving, waiting, sent.links, sent.first_prb)
+    def add_step(self, now: StepRecord, own: PolicyRecord) -> tuple[int, int]:
+        """Returns how many requests wait in all cells, and how many of those are overdue."""
         self._steps += 1
+        return _count_waiting(own.waiting, now.coverage, now.step, self._backlog)
+
+    def add_transfers(self, batch: TransferBatch) -> None:
+        where, outcomes = (batch.links["kind"], batch.links["site"]), batch.outcomes
+        np.add.at(self._attempts, where, outcomes["sent"].astype(np.int64))
+        np.add.at(self._prbs, where, outcomes["prbs"])
+        np.add.at(self._energy_mj, where, outcomes["energy_mj"])
 
     def table(self, grid_prbs: int) -> pl.DataFrame:
+        steps = max(self._steps, 1)
         return pl.DataFrame(
             {
                 "policy": [self._policy] * len(self._site_ids),
                 "enb": self._site_ids,
-                "i2d_attempts": self._sums[_I2D_ATTEMPTS].astype(np.int64),
-                "d2d_attempts": self._sums[_D2D_ATTEMPTS].astype(np.int64),
-                "i2d_load": self._sums[_I2D_PRBS] / (grid_prbs * self._steps),
-                "i2d_energy_mj": self._sums[_I2D_ENERGY],
-                "mean_backlog": self._sums[_BACKLOG] / self._steps,
+                **{f"{name}_attempts": self._attempts[n] for n, name in enumerate(LINK_KINDS)},
+                "i2d_load": self._prbs[I2D] / (grid_prbs * steps),
+                "i2d_energy_mj": self._energy_mj[I2D],
+                "mean_backlog": self._backlog / steps,
             }
         )
 
 
 @kernel
-def _tally(
-    sums: Floats, step: int, serving: Ints, waiting: Records, links: Records, first_prb: Ints
-) -> None:
-    for row in range(len(waiting)):
-        if waiting[row]["deadline_step"] > step:
-            break
-        sums[_BACKLOG, waiting[row]["site"]] += serving[waiting[row]["slot"]] != NO_SITE
-    for row in range(len(links)):
-        link = links[row]
-        if first_prb[row] == PRUNED:
-            continue
-        if link["provider"] == ENB:
-            sums[_I2D_ATTEMPTS, link["site"]] += 1
-            sums[_I2D_PRBS, link["site"]] += link["prbs"]
-            sums[_I2D_ENERGY, link["site"]] += link["energy_mj"]
-        else:
-            sums[_D2D_ATTEMPTS, link["site"]] += 1
+def _count_waiting(
+    requests: Records, coverage: Records, step: int, backlog_by_site: Ints
+) -> tuple[int, int]:
+    """The open requests, and those at or past their deadline, which are also added by site."""
+    waiting = backlog = 0
+    for row in range(len(requests)):
+        request = requests[row]
+        if coverage[request["slot"]]["site"] != NO_SITE:  # a vehicle that is away is no load
+            overdue = int(request["deadline_step"] <= step)
+            waiting, backlog = waiting + 1, backlog + overdue
+            backlog_by_site[request["site"]] += overdue
+    return waiting, backlog

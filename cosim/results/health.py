@@ -24,6 +24,7 @@ class Evidence(NamedTuple):
     figures: Figures
     intervals: pl.DataFrame
     left_overdue: int  # requests whose vehicle left after their deadline
+    unasked: int  # transmissions that answered no request
 
     def total(self, column: str) -> int:
         return int(self.intervals[column].sum())
@@ -38,7 +39,10 @@ class Circumstances(NamedTuple):
 
 
 def findings(policies: Sequence[Evidence], run: Circumstances) -> list[str]:
-    checks = (_no_requests, _overload, _coverage, _unserved, _errors, _lower_rates, _cold_start)
+    checks = (
+        *(_no_requests, _overload, _coverage, _unserved, _errors, _lower_rates, _cold_start),
+        *(_unasked, _unread_parameters),
+    )
     return [*(finding for check in checks for finding in check(policies, run)), *_full_roads(run)]
 
 
@@ -139,11 +143,13 @@ def _lower_rates(policies: Sequence[Evidence], run: Circumstances) -> Iterator[s
         "i2d": f"{_more_sites(run)}, or raise radio.enb_max_power_dbm",
         "d2d": "lower cdms.d2d_range_m, or raise radio.device_max_power_dbm",
     }
+    algorithm = run.scenario.rrrm.algorithm
+    or_by_choice = "" if algorithm == "reuse-sets" else f" or because '{algorithm}' chose so"
     for kind, troubled in _by_kind(policies, "stepped_down_share", "stepped_down"):
         yield (
             f"{kind.upper()} links step down to a lower rate under {troubled}, because the full "
-            "rate needs more than the sender's power cap. They then take more PRBs and less "
-            f"energy than at the full rate. To avoid that, {advice[kind]}."
+            f"rate needs more than the sender's power cap{or_by_choice}. They then take more PRBs "
+            f"and less energy than at the full rate. To avoid that, {advice[kind]}."
         )
 
 
@@ -176,6 +182,25 @@ def _cold_start(policies: Sequence[Evidence], run: Circumstances) -> Iterator[st
         "and the run began with too few open ones to make up for them. That flatters a policy "
         f"that waits. To correct it, {_joined(advice, 'or')}."
     )
+
+
+def _unasked(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
+    quoted = _quoted(
+        [one for one in policies if one.unasked],
+        lambda one: f"{one.unasked:,} of {one.figures['attempts']:,}",
+    )
+    if quoted:
+        yield (
+            f"Transmissions answered no request under {quoted}. Their energy and PRBs count, but "
+            "they are no deliveries, and a request that such a copy serves counts as repeated. So "
+            "figures per delivery and the offloading efficiency have another denominator than "
+            "other policies': compare the sums of transfers.parquet."
+        )
+
+
+def _unread_parameters(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
+    if keys := _listed(run.scenario.parameters.unread()):
+        yield f"No plug-in ever read {keys}, which therefore had no effect. Check the spelling."
 
 
 def _full_roads(run: Circumstances) -> Iterator[str]:

@@ -3,12 +3,12 @@
 import numpy as np
 import polars as pl
 
-from cosim._jit.kernels import kernel
-from cosim.channel.budget import ENB
-from cosim.channel.coverage import NO_SITE
-from cosim.channel.transmission import PRUNED
-from cosim.core.arrays import Bools, Floats, Ints, Records
-from cosim.engine import Interval, Outcome
+from cosim.core.arrays import Floats
+from cosim.core.record import PolicyRecord, StepRecord
+from cosim.core.transfers import LINK_KINDS, NO_REQUEST
+from cosim.results.setup import Setup
+from cosim.results.spectrum import RegionCounter
+from cosim.results.transfer_log import TransferBatch
 
 _COLUMNS = (
     *("time_s", "vehicles", "waiting", "backlog"),
@@ -18,78 +18,62 @@ _COLUMNS = (
     *("d2d_stepped_down", "i2d_stepped_down", "wider_than_pool", "wider_than_grid"),
 )
 _COUNTS = set(_COLUMNS) - {"time_s", "energy_mj", "spectrum_occupancy"}
+_SPECTRUM = ("spectrum_occupancy", "region_prbs", "region_deliveries")
+_OF_A_STEP = np.array(
+    [
+        _COLUMNS.index(name)
+        for name in (*_COLUMNS[:4], "pruned", "uncovered", "wider_than_pool", "wider_than_grid")
+    ]
+)
 ROW_BYTES = 8 * len(_COLUMNS)
 
 
 class IntervalLog:
-    def __init__(self, policy: str, steps: int, full_bits_per_symbol: int) -> None:
-        self._policy, self._full_bits = policy, full_bits_per_symbol
-        self._rows: Floats = np.empty((steps, len(_COLUMNS)))
+    def __init__(self, policy: str, setup: Setup) -> None:
+        self._policy, self._first_step = policy, setup.measured_steps.start
+        self._radio, self._regions = setup.scenario.radio, RegionCounter(setup.layout.sites)
+        self._all_prbs = setup.scenario.grid_prbs * self._regions.count
+        self._rows: Floats = np.zeros((len(setup.measured_steps), len(_COLUMNS)))
         self._count = 0
         self._table: pl.DataFrame | None = None
 
-    def add(self, interval: Interval, outcome: Outcome) -> None:
-        sent, withheld = outcome.sent, outcome.schedule.withheld
-        *counts, pruned, energy_mj, d2d_slowed, i2d_slowed = _tally(
-            outcome.network.cdms.open_requests,
-            interval.coverage.site,
-            interval.step,
-            sent.links,
-            sent.first_prb,
-            sent.delivered,
-            self._full_bits,
-        )
-        too_wide = withheld.wider_than_pool, withheld.wider_than_grid
-        self._rows[self._count] = (
-            interval.frame.time_s,
-            len(interval.frame.present),
-            *counts,
-            pruned + withheld.crowded_out,
-            withheld.out_of_reach + sum(too_wide),
-            energy_mj,
-            *sent.spectrum,
-            d2d_slowed,
-            i2d_slowed,
-            *too_wide,
-        )
+    def add_step(self, now: StepRecord, own: PolicyRecord, waiting: int, backlog: int) -> None:
+        """All that does not come from transfers. It precedes ``add_transfers`` for that step."""
+        crowded_out, *too_wide, out_of_reach = own.withheld
+        load = now.frame.time_s, len(now.frame.present), waiting, backlog
+        row = self._rows[self._count]
+        row[_OF_A_STEP] = *load, crowded_out, out_of_reach + sum(too_wide), *too_wide
         self._count += 1
+
+    def add_transfers(self, batch: TransferBatch) -> None:
+        outcomes, asked = batch.outcomes, batch.transfers["request"] != NO_REQUEST
+        sent, (prbs, regions) = outcomes["sent"], self._regions.shares(batch)
+        added = {
+            "pruned": asked & ~sent,
+            "energy_mj": outcomes["energy_mj"],
+            "region_prbs": prbs,
+            "region_deliveries": regions * (asked & outcomes["completed"]),
+        }
+        stepped_down = batch.grants["bits_per_symbol"] < self._radio.bits_per_symbol
+        for kind, name in enumerate(LINK_KINDS):
+            attempts = added[f"{name}_attempts"] = sent & (batch.links["kind"] == kind)
+            added[f"{name}_errors"] = attempts & ~outcomes["received"]
+            added[f"{name}_stepped_down"] = attempts & stepped_down
+        for name, values in added.items():
+            np.add.at(self._column(name), batch.step - self._first_step, values.astype(float))
 
     def table(self) -> pl.DataFrame:
         """Ends the log. The rows give way to the table, because a long run has no room for both."""
         if self._table is None:
+            self._column("spectrum_occupancy")[:] = self._column("region_prbs") / self._all_prbs
+            for name in _SPECTRUM if self._radio.link == "ideal" else ():  # it allocates nothing
+                self._column(name)[:] = np.nan
             columns = [pl.repeat(self._policy, self._count, eager=True).alias("policy")]
-            for name, values in zip(_COLUMNS, self._rows[: self._count].T, strict=True):
-                column = pl.Series(name, values.copy(), nan_to_null=True)
+            for name in _COLUMNS:
+                column = pl.Series(name, self._column(name).copy(), nan_to_null=True)
                 columns.append(column.cast(pl.Int64) if name in _COUNTS else column)
             self._table, self._rows = pl.DataFrame(columns), np.empty((0, len(_COLUMNS)))
         return self._table
 
-
-@kernel
-def _tally(
-    requests: Records,
-    serving: Ints,
-    step: int,
-    links: Records,
-    first_prb: Ints,
-    delivered: Bools,
-    full_bits: int,
-) -> tuple[int, int, int, int, int, int, int, float, int, int]:
-    waiting = backlog = 0
-    for row in range(len(requests)):
-        if serving[requests[row]["slot"]] != NO_SITE:  # a vehicle that is away is no load
-            waiting, backlog = waiting + 1, backlog + (requests[row]["deadline_step"] <= step)
-    d2d = d2d_errors = d2d_slowed = i2d = i2d_errors = i2d_slowed = pruned = 0
-    energy_mj = 0.0
-    for row in range(len(links)):
-        if first_prb[row] == PRUNED:
-            pruned += 1
-            continue
-        energy_mj += links[row]["energy_mj"]
-        failed, slowed = not delivered[row], links[row]["bits_per_symbol"] < full_bits
-        if links[row]["provider"] == ENB:
-            i2d, i2d_errors, i2d_slowed = i2d + 1, i2d_errors + failed, i2d_slowed + slowed
-        else:
-            d2d, d2d_errors, d2d_slowed = d2d + 1, d2d_errors + failed, d2d_slowed + slowed
-    tallies = waiting, backlog, d2d, d2d_errors, i2d, i2d_errors, pruned
-    return (*tallies, energy_mj, d2d_slowed, i2d_slowed)
+    def _column(self, name: str) -> Floats:
+        return self._rows[: self._count, _COLUMNS.index(name)]

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from cosim.cdms.requests import BY_D2D, BY_I2D, LEFT, OUTCOMES
 from cosim.core.arrays import Records
+from cosim.core.requests import BY_D2D, BY_I2D, LEFT, OUTCOMES
+from cosim.core.transfers import D2D, NO_REQUEST
+from cosim.results.transfer_log import TransferBatch
 
 Figures = dict[str, Any]  # by metric; None where a figure is undefined
 
@@ -62,13 +64,13 @@ TOLERATED_WAITS = 0.5  # intervals that a request may spend, on average, without
 
 
 class Totals:
-    """Running sums over the closed requests of one policy."""
+    """Running sums over the closed requests and the transfers of one policy."""
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
         self._energy_mj = self._d2d_energy_mj = self._d2d_distance_m = 0.0
 
-    def add(self, closed: Records) -> None:
+    def add_requests(self, closed: Records) -> None:
         outcome = closed["outcome"]
         delivered = (outcome == BY_D2D) | (outcome == BY_I2D)
         counts = np.bincount(outcome, minlength=len(OUTCOMES)).tolist()
@@ -84,6 +86,14 @@ class Totals:
         self._energy_mj += float(closed["energy_mj"].sum())
         self._d2d_energy_mj += float(closed["d2d_energy_mj"].sum())
         self._d2d_distance_m += float(closed["distance_m"][outcome == BY_D2D].sum())
+
+    def add_transfers(self, batch: TransferBatch) -> None:
+        """Those that answer a request are already summed up in it."""
+        unasked = batch.transfers["request"] == NO_REQUEST
+        outcomes, direct = batch.outcomes[unasked], batch.links["kind"][unasked] == D2D
+        self.counts["unasked"] += int(outcomes["sent"].sum())
+        self._energy_mj += float(outcomes["energy_mj"].sum())
+        self._d2d_energy_mj += float(outcomes["energy_mj"][direct].sum())
 
     def figures(
         self, intervals: pl.DataFrame, interval_s: float, prediction_error_m: float | None

@@ -8,7 +8,7 @@ import polars as pl
 
 from cosim._jit.kernels import kernel
 from cosim.core.arrays import Floats, Ints
-from cosim.engine import Interval
+from cosim.core.record import StepRecord
 
 _SAMPLED_PER_HORIZON = 3  # predictions that are followed at a time
 _SMALLEST_M, _BIN_RATIO, _BINS = 0.01, 1.02, 1000  # quantiles are good to 1%
@@ -19,13 +19,13 @@ class PredictionLog:
     def __init__(self, horizon_steps: int, interval_s: float) -> None:
         self._horizon_steps, self._interval_s = horizon_steps, interval_s
         self._stride = max(1, math.ceil(horizon_steps / _SAMPLED_PER_HORIZON))
-        self._followed: deque[Interval] = deque()
+        self._followed: deque[StepRecord] = deque()
         self._histogram = np.zeros((horizon_steps + 1, _BINS), np.int64)
         self._sums: Floats = np.zeros((horizon_steps + 1, 4))
 
-    def add(self, now: Interval) -> None:
+    def add(self, now: StepRecord) -> None:
         if not self._followed or now.step - self._followed[-1].step == self._stride:
-            self._followed.append(now)
+            self._followed.append(now._replace(by_policy=()))
         if now.step - self._followed[0].step > self._horizon_steps:
             self._followed.popleft()
         for then in self._followed:
@@ -75,6 +75,7 @@ def _score(
     histogram: Ints,
     sums: Floats,
 ) -> None:
+    """Add the errors, in m, of what was predicted ``ahead`` steps ago for the vehicles of then."""
     for slot in slots:
         # A vehicle wrongly expected to be gone is scored at its last predicted position, so that
         # every predictor is scored on the same vehicles.

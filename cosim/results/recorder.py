@@ -1,116 +1,168 @@
-"""Listens to the engine and keeps what a run measured."""
+"""Listens to the step records and keeps what a run measured."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from cosim.cdms.requests import LEFT
-from cosim.channel.coverage import NO_SITE
-from cosim.channel.environment import Environment
-from cosim.core.arrays import Records
-from cosim.engine import Interval, Network
+from cosim.core.arrays import Floats, Ints, Records
+from cosim.core.nodes import NO_SITE
+from cosim.core.record import PolicyRecord, StepRecord
+from cosim.core.requests import LEFT, REQUEST
+from cosim.results.batches import Batcher
 from cosim.results.cell_log import CellLog
 from cosim.results.health import Circumstances, Evidence, findings
 from cosim.results.interval_log import IntervalLog
 from cosim.results.metrics import Figures, Totals
 from cosim.results.prediction_log import PredictionLog
-from cosim.results.request_log import RequestBuffer, request_rows
+from cosim.results.request_log import request_rows
+from cosim.results.setup import Setup
 from cosim.results.tables import PartedTable
-from cosim.scenario.model import grid_prbs, steps_in
+from cosim.results.transfer_log import TransferBatch, TransferBatcher, transfer_rows
 
 REQUESTS = "requests.parquet"
+TRANSFERS = "transfers.parquet"
 INTERVALS = "intervals.parquet"
 CELLS = "cells.parquet"
 PREDICTION = "prediction.parquet"
 
 
+class Measured(NamedTuple):
+    policies: dict[str, Figures]
+    findings: list[str]
+    steps: int
+
+
 class Recorder:
-    def __init__(
-        self,
-        environment: Environment,
-        networks: Sequence[Network],
-        measured_steps: range,
-        folder: Path | None,
-    ) -> None:
+    def __init__(self, setup: Setup, folder: Path | None) -> None:
         """Writes its tables into ``folder``; with None, it only sums up."""
-        scenario = self._scenario = environment.scenario
-        self._sites, self._networks, self._folder = environment.sites, networks, folder
-        self._interval_s = scenario.cdms.control_interval_s
-        self._begin_s = 0.0
-        self._vehicle_ids: list[str] = []  # by serial number
-        self._table = None if folder is None else PartedTable(folder / REQUESTS)
-        self._totals = [Totals() for _ in networks]
-        self._buffers = [RequestBuffer(partial(self._store, n)) for n in range(len(networks))]
-        self._open_at_start = [network.cdms.open_requests for network in networks]
-        self._loads = [
-            IntervalLog(network.policy, len(measured_steps), scenario.radio.bits_per_symbol)
-            for network in networks
-        ]
-        self._cells = [CellLog(network.policy, self._sites.ids) for network in networks]
-        horizon_steps = steps_in(scenario, scenario.cdms.content_timeout_s)
-        self._prediction = PredictionLog(horizon_steps, self._interval_s)
-        self._serving = np.empty(0, np.int64)  # by slot, in the latest interval
-        self.steps = self._queued = 0
+        self._setup, self._folder, scenario = setup, folder, setup.scenario
+        self._rows = None if folder is None else _Rows(setup, folder)
+        self._books = [_Books(name, setup, self._rows) for name in scenario.policies]
+        horizon_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
+        self._prediction = PredictionLog(horizon_steps, scenario.clock.interval_s)
+        self._latest: StepRecord | None = None
+        self._steps = self._entered = 0
 
-    def on_interval(self, interval: Interval) -> None:
-        if interval.step == 0:
-            self._begin_s = interval.frame.time_s
-        self._vehicle_ids += interval.frame.entered_ids
-        if not interval.measured:
-            self._open_at_start = [network.cdms.open_requests for network in self._networks]
-            return
-        self.steps, self._serving = self.steps + 1, interval.coverage.site
-        self._queued = interval.frame.queued
-        self._prediction.add(interval)
-        for number, outcome in enumerate(interval.outcomes):
-            self._buffers[number].add(outcome.unserved)
-            self._buffers[number].add(outcome.delivered)
-            self._loads[number].add(interval, outcome)
-            waiting = outcome.network.cdms.open_requests
-            self._cells[number].add(interval.step, self._serving, waiting, outcome.sent)
+    def add(self, record: StepRecord) -> None:
+        self._latest = record
+        self._entered += len(record.frame.entered)
+        if self._rows is not None:
+            self._rows.follow(record)
+        if record.measured:
+            self._steps += 1
+            self._prediction.add(record)
+        for books, own in zip(self._books, record.by_policy, strict=True):
+            books.add(record, own)
 
-    def finish(self) -> dict[str, Figures]:
-        """Close the requests that are still pending; returns each policy's figures."""
-        for number, network in enumerate(self._networks):
-            unfinished = network.cdms.open_requests.copy()
-            unfinished["outcome"][self._serving[unfinished["slot"]] == NO_SITE] = LEFT  # away
-            self._buffers[number].add(unfinished)
-            self._buffers[number].flush()
-            self._totals[number].counts["open_at_start"] = len(self._open_at_start[number])
-        loads, prediction = [load.table() for load in self._loads], self._prediction.table()
-        if self._folder is not None and self._table is not None:
-            self._table.finish()
-            cells = [cell.table(grid_prbs(self._scenario)) for cell in self._cells]
+    def finish(self) -> Measured:
+        """Close the requests that are still pending, and write the tables."""
+        scenario = self._setup.scenario
+        for books in self._books:
+            books.close(self._latest)
+        prediction = self._prediction.table()
+        if self._folder is not None and self._rows is not None:
+            self._rows.finish()
+            cells = [books.cells.table(scenario.grid_prbs) for books in self._books]
             pl.concat(cells).write_parquet(self._folder / CELLS)
+            loads = [books.load.table() for books in self._books]
             pl.concat(loads).write_parquet(self._folder / INTERVALS)
             prediction.write_parquet(self._folder / PREDICTION)
-        return {
-            network.policy: totals.figures(load, self._interval_s, prediction["mean_error_m"][-1])
-            for network, totals, load in zip(self._networks, self._totals, loads, strict=True)
-        }
+        error_m = prediction["mean_error_m"][-1]
+        evidence = [books.evidence(scenario.clock.interval_s, error_m) for books in self._books]
+        policies = {one.policy: one.figures for one in evidence}
+        return Measured(policies, self._findings(evidence), self._steps)
 
-    def findings(self, policies: dict[str, Figures], input_length_s: float) -> list[str]:
-        evidence = [
-            Evidence(name, figures, load.table(), totals.counts["left_overdue"])
-            for (name, figures), load, totals in zip(
-                policies.items(), self._loads, self._totals, strict=True
-            )
-        ]
-        entered = len(self._vehicle_ids) / self._scenario.mobility.device_share
-        setting = Circumstances(
-            self._scenario, self._sites.group_count, input_length_s, self._queued, entered
-        )
-        return findings(evidence, setting)
+    def _findings(self, evidence: Sequence[Evidence]) -> list[str]:
+        if self._latest is None or not self._steps:
+            return ["The run ended before anything was measured."]
+        scenario, source, layout = self._setup[:3]
+        vehicles = self._latest.frame.queued, self._entered / scenario.mobility.device_share
+        run = Circumstances(scenario, layout.sites.group_count, source.length_s, *vehicles)
+        of_traffic = source.findings() if self._steps == self._setup.whole_steps else ()
+        return [*of_traffic, *findings(evidence, run)]
 
-    def _store(self, number: int, closed: Records) -> None:
-        _deduct_warmup(closed, self._open_at_start[number])
-        self._totals[number].add(closed)
-        if self._table is not None:
-            names = self._networks[number].policy, self._vehicle_ids, self._sites.ids
-            self._table.add(request_rows(closed, *names, self._begin_s, self._interval_s), number)
+
+class _Rows:
+    """The two tables that are written while the run goes on."""
+
+    def __init__(self, setup: Setup, folder: Path) -> None:
+        self._policies, self._site_ids = setup.scenario.policies, setup.layout.sites.ids
+        self._interval_s, self._begin_s = setup.scenario.clock.interval_s, 0.0
+        self._vehicle_ids: list[str] = []  # by serial number
+        self._requests = PartedTable(folder / REQUESTS)
+        self._transfers = PartedTable(folder / TRANSFERS)
+
+    def follow(self, record: StepRecord) -> None:
+        self._vehicle_ids += record.frame.entered_ids
+        if record.step == 0:
+            self._begin_s = record.time_s
+
+    def add_requests(self, policy: str, closed: Records) -> None:
+        rows = request_rows(closed, policy, self._vehicle_ids, self._site_ids, self._time_s)
+        self._requests.add(rows, self._policies.index(policy))
+
+    def add_transfers(self, policy: str, batch: TransferBatch) -> None:
+        names = policy, self._vehicle_ids, self._site_ids
+        rows = transfer_rows(batch, *names, self._time_s(batch.step))
+        self._transfers.add(rows, self._policies.index(policy))
+
+    def finish(self) -> None:
+        self._requests.finish()
+        self._transfers.finish()
+
+    def _time_s(self, step: Ints | Floats) -> Floats:
+        return (self._begin_s + step * self._interval_s).round(3)
+
+
+class _Books:
+    """Of one policy."""
+
+    def __init__(self, policy: str, setup: Setup, rows: _Rows | None) -> None:
+        self._policy, self._rows, self._totals = policy, rows, Totals()
+        self.load, self.cells = IntervalLog(policy, setup), CellLog(policy, setup.layout.sites.ids)
+        self._requests = Batcher([REQUEST], self._add_requests)
+        self._transfers = TransferBatcher(self._add_transfers)
+        self._open_at_start: Records = np.empty(0, REQUEST)
+
+    def add(self, now: StepRecord, own: PolicyRecord) -> None:
+        if not now.measured:
+            self._open_at_start = own.waiting
+            return
+        self._requests.add(own.unserved)
+        self._requests.add(own.delivered)
+        self.load.add_step(now, own, *self.cells.add_step(now, own))
+        self._transfers.add(now, own)
+
+    def close(self, latest: StepRecord | None) -> None:
+        if latest is not None:
+            unfinished = latest.policies[self._policy].waiting.copy()
+            away = latest.coverage["site"][unfinished["slot"]] == NO_SITE
+            unfinished["outcome"][away] = LEFT
+            self._requests.add(unfinished)
+        self._requests.flush()
+        self._transfers.flush()
+        self._totals.counts["open_at_start"] = len(self._open_at_start)
+
+    def evidence(self, interval_s: float, prediction_error_m: float | None) -> Evidence:
+        load, counts = self.load.table(), self._totals.counts
+        figures = self._totals.figures(load, interval_s, prediction_error_m)
+        return Evidence(self._policy, figures, load, counts["left_overdue"], counts["unasked"])
+
+    def _add_requests(self, closed: Records) -> None:
+        closed = closed.take(closed["number"].argsort())
+        _deduct_warmup(closed, self._open_at_start)
+        self._totals.add_requests(closed)
+        if self._rows is not None:
+            self._rows.add_requests(self._policy, closed)
+
+    def _add_transfers(self, batch: TransferBatch) -> None:
+        for log in (self._totals, self.load, self.cells):
+            log.add_transfers(batch)
+        if self._rows is not None:
+            self._rows.add_transfers(self._policy, batch)
 
 
 def _deduct_warmup(closed: Records, open_at_start: Records) -> None:

@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from cosim.cdms.encounters import NOBODY
-from cosim.channel.budget import ENB
-from cosim.channel.transmission import PRUNED
 from cosim.core.arrays import Bools, Floats, Ints
-from cosim.engine import Interval, Outcome
-from cosim.scenario.model import Scenario, steps_in
-from cosim.world.mobility.frames import FREE, Frame
+from cosim.core.frame import FREE, Frame
+from cosim.core.record import PolicyRecord, StepRecord
+from cosim.core.transfers import ENB, NO_REQUEST, NOBODY
+from cosim.results.tables import named
+from cosim.scenario.model import Scenario
 
 REPLAY_VEHICLES = "replay_vehicles.parquet"
 REPLAY_REQUESTS = "replay_requests.parquet"
@@ -42,26 +41,26 @@ class ReplayRecorder:
 
     def __init__(self, scenario: Scenario, site_ids: Sequence[str], steps: int) -> None:
         self._scenario, self._site_ids, self._steps = scenario, site_ids, steps
-        timeout_steps = steps_in(scenario, scenario.cdms.content_timeout_s)
+        timeout_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
         self._length = min(max(_TIMEOUTS * timeout_steps, _MIN_STEPS), _MAX_STEPS)
         self._vehicle_ids: list[str] = []  # by serial number
         self._begin_s = self._best_promise = 0.0
         self._kept = _Stretch(0)
         self._open: _Stretch | None = None
 
-    def on_interval(self, interval: Interval) -> None:
-        self._vehicle_ids += interval.frame.entered_ids
-        if interval.step == 0:
-            self._begin_s = interval.frame.time_s
-        if not interval.measured:
+    def add(self, record: StepRecord) -> None:
+        self._vehicle_ids += record.frame.entered_ids
+        if record.step == 0:
+            self._begin_s = record.frame.time_s
+        if not record.measured:
             return
         if self._open is None:
-            steps = min(self._length, self._steps - interval.step)
-            promise = _worth(interval.step, min(len(interval.frame.present), MAX_VEHICLES) * steps)
+            steps = min(self._length, self._steps - record.step)
+            promise = _worth(record.step, min(len(record.frame.present), MAX_VEHICLES) * steps)
             if promise <= _WORTH_A_TRY * max(self._best_promise, self._kept.worth):
                 return
-            self._best_promise, self._open = promise, _Stretch(interval.step)
-        if not self._open.add(interval) or self._open.steps == self._length:
+            self._best_promise, self._open = promise, _Stretch(record.step)
+        if not self._open.add(record) or self._open.steps == self._length:
             self._close()
 
     def write(self, folder: Path) -> None:
@@ -72,7 +71,7 @@ class ReplayRecorder:
         step, serial, x_m, y_m = positions.T
         vehicles = {
             "time_s": self._time_s(step),
-            "vehicle": _named(self._vehicle_ids, serial),
+            "vehicle": named(self._vehicle_ids, serial),
             "x_m": x_m.round(2),
             "y_m": y_m.round(2),
         }
@@ -90,16 +89,16 @@ class ReplayRecorder:
     def _request_table(self, changes: Floats) -> pl.DataFrame:
         column = np.ascontiguousarray(changes.T)
         provider, wait_end = column[_PROVIDER], column[_WAIT_END]
-        holder, site = _named(self._vehicle_ids, provider), _named(self._site_ids, column[_SITE])
+        holder, site = named(self._vehicle_ids, provider), named(self._site_ids, column[_SITE])
         table = {
-            "policy": _named(self._scenario.policies, column[_POLICY]),
+            "policy": named(self._scenario.policies, column[_POLICY]),
             "time_s": self._time_s(column[_TIME]),
             "request": column[_REQUEST].astype(np.int64),
-            "vehicle": _named(self._vehicle_ids, column[_VEHICLE]),
+            "vehicle": named(self._vehicle_ids, column[_VEHICLE]),
             "content": column[_CONTENT].astype(np.int64),
             "request_time_s": self._time_s(column[_TIME] - column[_AGE]),
-            "state": _named(STATES, column[_STATE]),
-            "link": _named(("d2d", "i2d"), np.where(provider == NOBODY, -1, provider == ENB)),
+            "state": named(STATES, column[_STATE]),
+            "link": named(("d2d", "i2d"), np.where(provider == NOBODY, -1, provider == ENB)),
             "provider": holder.fill_null(site),
             "planned_time_s": self._time_s(np.where(wait_end < 0, np.nan, wait_end)),
             "distance_m": column[_DISTANCE],
@@ -114,7 +113,7 @@ class _Stretch:
         self.changes: list[Floats] = []
         self._first_step = first_step
         self._position_count = self._change_count = self._raw_rows = 0
-        self._raw: list[tuple[int, Frame, Ints, list[Outcome]]] = []
+        self._raw: list[tuple[int, Frame, Ints, Sequence[PolicyRecord]]] = []
         self._previous: list[Floats] = []  # per policy
         self._centre_m: Floats | None = None
 
@@ -126,15 +125,15 @@ class _Stretch:
     def worth(self) -> float:
         return _worth(self._first_step, self._position_count)
 
-    def add(self, interval: Interval) -> bool:
+    def add(self, record: StepRecord) -> bool:
         """False if there is no room for the interval."""
-        frame = interval.frame
+        frame = record.frame
         slots = self._shown_slots(frame.present, frame.xy_m)
         if self._position_count + len(slots) > MAX_POSITIONS:
             return False
         # Most stretches are discarded, so they are worked out only if they might not fit.
-        self._raw.append((interval.step, frame, slots, interval.outcomes))
-        self._raw_rows += sum(len(outcome.schedule.requests) for outcome in interval.outcomes)
+        self._raw.append((record.step, frame, slots, record.by_policy))
+        self._raw_rows += sum(len(own.requests) for own in record.by_policy)
         if self._change_count + self._raw_rows > MAX_CHANGES:
             self.work_out()
             if self._change_count > MAX_CHANGES:
@@ -146,16 +145,13 @@ class _Stretch:
 
     def work_out(self) -> None:
         """Bring ``positions`` and ``changes`` up to date."""
-        for step, frame, slots, outcomes in self._raw:
+        for step, frame, slots, by_policy in self._raw:
             shown = np.zeros(len(frame.vehicle), np.bool_)
             shown[slots] = True
-            # Indexed by provider, so the two negative ones stand for themselves.
-            serial = np.append(
-                np.where(frame.vehicle == FREE, NOBODY, frame.vehicle), (NOBODY, ENB)
-            )
+            serial = np.where(frame.vehicle == FREE, NOBODY, frame.vehicle)
             states = [
-                _request_states(step, policy, outcome, serial, shown)
-                for policy, outcome in enumerate(outcomes)
+                _request_states(step, policy, own, serial, shown)
+                for policy, own in enumerate(by_policy)
             ]
             changes = list(map(_changed, states, self._previous)) if self._previous else states
             columns = np.full(len(slots), step), frame.vehicle[slots], frame.xy_m[slots]
@@ -184,11 +180,12 @@ def _worth(first_step: int, positions: int) -> float:
     return positions / 2 if first_step == 0 else positions
 
 
-def _request_states(step: int, policy: int, outcome: Outcome, serial: Ints, shown: Bools) -> Floats:
+def _request_states(
+    step: int, policy: int, own: PolicyRecord, serial: Ints, shown: Bools
+) -> Floats:
     """A row per open request of a shown vehicle, in order of number."""
-    requests, sent = outcome.schedule.requests, outcome.sent
-    planned, wait_steps = outcome.schedule.plans
-    provider = serial.take(planned, mode="wrap")
+    requests, plans = own.requests, own.plans[: len(own.requests)]
+    provider, wait_steps = _providers(plans["sender"], serial), plans["wait_steps"]
     has_plan = provider != NOBODY
     rows = np.empty((_COLUMNS, len(requests)))
     rows[_REQUEST], rows[_VEHICLE] = requests["number"], requests["vehicle"]
@@ -197,13 +194,23 @@ def _request_states(step: int, policy: int, outcome: Outcome, serial: Ints, show
     rows[_STATE], rows[_PROVIDER] = np.where(has_plan, _PLANNED, _WAITING), provider
     rows[_WAIT_END] = np.where(has_plan & (wait_steps > 0), step + wait_steps, -1)
 
-    row, pruned = sent.links["request"], sent.first_prb == PRUNED
-    rows[_STATE][row] = np.where(pruned, _PRUNED, np.where(sent.delivered, _DELIVERED, _FAILED))
-    rows[_PROVIDER][row], rows[_WAIT_END][row] = serial[sent.links["provider"]], -1
-    rows[_DISTANCE][row] = np.where(pruned, np.nan, sent.links["distance_m"])
-    rows[_ENERGY][row] = np.where(pruned, np.nan, sent.links["energy_mj"])
+    asked = own.transfers["request"] != NO_REQUEST
+    links, outcomes = own.links[asked], own.outcomes[asked]
+    row, sent = links["plan"], outcomes["sent"]
+    arrived = np.where(outcomes["completed"], _DELIVERED, _PLANNED)  # a part leaves it planned
+    rows[_STATE][row] = np.where(outcomes["received"], arrived, np.where(sent, _FAILED, _PRUNED))
+    rows[_PROVIDER][row], rows[_WAIT_END][row] = _providers(links["provider"], serial), -1
+    rows[_DISTANCE][row] = np.where(sent, links["distance_m"], np.nan)
+    rows[_ENERGY][row] = np.where(sent, outcomes["energy_mj"], np.nan)
     rows[_SITE] = np.where(rows[_PROVIDER] == ENB, requests["site"], -1)
     return rows.T.compress(shown[requests["slot"]], axis=0)
+
+
+def _providers(slots: Ints, serial: Ints) -> Ints:
+    """With the serial number in place of each slot; ENB and NOBODY stay."""
+    providers = slots.copy()
+    providers[slots >= 0] = serial[slots[slots >= 0]]
+    return providers
 
 
 def _changed(now: Floats, before: Floats) -> Floats:
@@ -212,10 +219,3 @@ def _changed(now: Floats, before: Floats) -> Floats:
     match = before.take(before[:, _REQUEST].searchsorted(now[:, _REQUEST]), axis=0, mode="clip")
     differs = (match[:, :_TIME] != now[:, :_TIME]).any(axis=1)
     return now.compress(differs | (now[:, _STATE] >= _FAILED), axis=0)
-
-
-def _named(names: Sequence[str], numbers: Floats) -> pl.Series:
-    """Null for a negative number."""
-    used, place = np.unique(numbers.astype(np.int64), return_inverse=True)
-    chosen = [names[number] if number >= 0 else None for number in used.tolist()]
-    return pl.Series(chosen, dtype=pl.String).gather(place)

@@ -5,30 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import polars as pl
 
-from cosim.cdms.requests import BY_D2D, BY_I2D, OUTCOMES, REQUEST
-from cosim.core.arrays import Records
-
-_ROWS_PER_PART = 32_768
-
-
-class RequestBuffer:
-    """Gathers closed requests and passes them on in large batches, each in order of number."""
-
-    def __init__(self, consume: Callable[[Records], None]) -> None:
-        self._consume = consume
-        self._batches: list[bytes] = []
-        self._rows = 0
-
-    def add(self, closed: Records) -> None:
-        self._batches.append(closed.tobytes())  # far cheaper to join than structured arrays
-        self._rows += len(closed)
-        if self._rows >= _ROWS_PER_PART:
-            self.flush()
-
-    def flush(self) -> None:
-        rows = np.frombuffer(b"".join(self._batches), REQUEST)
-        self._batches, self._rows = [], 0
-        self._consume(rows.take(rows["number"].argsort()))
+from cosim.core.arrays import Floats, Records
+from cosim.core.requests import BY_D2D, BY_I2D, OUTCOMES, REQUEST
+from cosim.results.tables import named
 
 
 def request_rows(
@@ -36,33 +15,31 @@ def request_rows(
     policy: str,
     vehicle_ids: Sequence[str],
     site_ids: Sequence[str],
-    begin_s: float,
-    interval_s: float,
+    time_s: Callable[[Floats], Floats],
 ) -> pl.DataFrame:
-    vehicles, sites = pl.Series(vehicle_ids, dtype=pl.String), pl.Series(site_ids)
     column = {name: np.ascontiguousarray(closed[name]) for name in REQUEST.names or ()}
     direct = column["outcome"] == BY_D2D
     delivered = direct | (column["outcome"] == BY_I2D)
     delivery_step = np.where(delivered, column["closing_step"], np.nan)
-    site = sites.gather(column["site"])
-    holder = vehicles.gather(np.where(direct, column["provider"], 0))
+    site = named(site_ids, column["site"])
+    holder = named(vehicle_ids, column["provider"])
     provider = pl.when(pl.Series(direct)).then(holder).when(pl.Series(delivered)).then(site)
     return pl.DataFrame(
         {
             "policy": pl.repeat(policy, len(closed), eager=True),
             "request": column["number"],
-            "vehicle": vehicles.gather(column["vehicle"]),
+            "vehicle": named(vehicle_ids, column["vehicle"]),
             "content": column["content"],
-            "request_time_s": (begin_s + column["step"] * interval_s).round(3),
+            "request_time_s": time_s(column["step"]),
             "request_x_m": column["x_m"],
             "request_y_m": column["y_m"],
-            "outcome": pl.Series(OUTCOMES).gather(column["outcome"]),
-            "delivery_time_s": (begin_s + delivery_step * interval_s).round(3),
+            "outcome": named(OUTCOMES, column["outcome"]),
+            "delivery_time_s": time_s(delivery_step),
             "delivery_x_m": column["delivery_x_m"],
             "delivery_y_m": column["delivery_y_m"],
             "provider": pl.select(provider).to_series(),
             "enb": site,
-            "distance_m": column["distance_m"],
+            "distance_m": np.where(delivered, column["distance_m"], np.nan),
             "energy_mj": column["energy_mj"],
             "d2d_energy_mj": column["d2d_energy_mj"],
             "attempts": column["attempts"],

@@ -20,7 +20,7 @@ from cosim.results.folder import (
 )
 from cosim.results.geography import SITES
 from cosim.results.metrics import METRICS, SAVED_METRICS, Figures, fair_savings
-from cosim.results.recorder import CELLS, INTERVALS, PREDICTION, REQUESTS
+from cosim.results.recorder import CELLS, INTERVALS, PREDICTION, REQUESTS, TRANSFERS
 from cosim.scenario.earlier import unstated_settings
 from cosim.scenario.loading import flatten, from_keys, read_toml
 
@@ -46,8 +46,7 @@ class Results:
     @cached_property
     def summary(self) -> pl.DataFrame:
         """A row per policy, a column per metric."""
-        rows = [{"policy": name, **figures} for name, figures in self.policies.items()]
-        return pl.DataFrame(rows, schema={"policy": pl.String, **metric_schema()})
+        return summary_frame(self.policies)
 
     @cached_property
     def savings(self) -> pl.DataFrame:
@@ -76,6 +75,16 @@ class Results:
         return read_table(self.folder / REQUESTS)
 
     @cached_property
+    def transfers(self) -> pl.DataFrame:
+        """A row for each transfer that reached the RRRM, with its PRBs and energy."""
+        if TRANSFERS not in self.manifest.get("files", ()):
+            raise InputError(
+                f"{self.folder} was stored by a release that kept no {TRANSFERS}. Run its "
+                f"{SCENARIO} again to get one."
+            )
+        return read_table(self.folder / TRANSFERS)
+
+    @cached_property
     def intervals(self) -> pl.DataFrame:
         """A row per control interval and policy."""
         return read_table(self.folder / INTERVALS)
@@ -95,6 +104,11 @@ class Results:
 def load_results(folder: str | os.PathLike[str]) -> Results:
     """Open a complete run folder."""
     return Results(Path(folder).absolute())
+
+
+def summary_frame(policies: dict[str, Figures]) -> pl.DataFrame:
+    rows = [{"policy": name, **figures} for name, figures in policies.items()]
+    return pl.DataFrame(rows, schema={"policy": pl.String, **metric_schema()})
 
 
 def metric_schema() -> dict[str, type[pl.DataType]]:

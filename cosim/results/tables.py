@@ -1,8 +1,12 @@
 """Parquet tables that are written in parts, so that memory does not grow with the run."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import polars as pl
+
+from cosim.core.arrays import Floats, Ints
 
 
 class PartedTable:
@@ -21,3 +25,9 @@ class PartedTable:
         pl.scan_ipc(parts, glob=False).sink_parquet(self._path, row_group_size=65_536)
         for part in parts:
             part.unlink()
+
+
+def named(names: Sequence[str], numbers: Ints | Floats) -> pl.Series:
+    """The name for each number, and null for a negative one."""
+    index = pl.Series(np.where(numbers < 0, np.nan, numbers), nan_to_null=True).cast(pl.UInt32)
+    return pl.Series(names, dtype=pl.String).gather(index)

@@ -1,37 +1,47 @@
-"""What an RRRM is: links in order of urgency go in, a run of PRBs for each comes out."""
+"""What an RRRM is: links go in by urgency, and PRBs, a rate and a power for each come out."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cosim._jit.kernels import kernel
-from cosim.channel.budget import path
 from cosim.channel.environment import Environment
-from cosim.channel.power import noise_w
-from cosim.channel.propagation import Propagation, from_db
+from cosim.channel.link import cross_gain
+from cosim.channel.power import PowerControl
+from cosim.channel.propagation import RadioMap
 from cosim.core.arrays import Floats, Ints, Records
+from cosim.core.numerology import needed_prbs
+from cosim.core.transfers import GRANT
 from cosim.errors import InputError
-from cosim.scenario.model import content_prbs, grid_prbs
-from cosim.world.geo.walls import Walls
+from cosim.scenario.pluggable import Pluggable
 
 
-class Rrrm(ABC):
+class Grants(NamedTuple):
+    """The answer of an RRRM that also sets rate or power. Each is one value, or one per link."""
+
+    first_prb: ArrayLike  # or PRUNED
+    bits_per_symbol: ArrayLike | None = None  # default: the link's own
+    power_w: ArrayLike | None = None  # per subcarrier; default: the nominal power at that rate
+
+
+class Rrrm(Pluggable, ABC):
     def __init__(self, environment: Environment, static_reuse: bool) -> None:
         """Under ``static_reuse`` each reuse group of eNBs owns an equal pool of the PRBs."""
         self.environment, self.scenario = environment, environment.scenario
         self.static_reuse = static_reuse
-        self.grid_prbs = grid_prbs(self.scenario)
+        self.grid_prbs = self.scenario.grid_prbs
         self.pool_count = environment.sites.group_count if static_reuse else 1
         self.pool_prbs = self.grid_prbs // self.pool_count
         self.site_pool: Ints = environment.sites.reuse_group % self.pool_count
-        self.noise_w = noise_w(self.scenario.radio)  # per subcarrier
+        self.noise_w = environment.noise_w  # per subcarrier
         given_m = self.scenario.rrrm.reuse_distance_m
         by_pattern = given_m == "pattern" or (given_m is None and static_reuse)
         self.reuse_distance_m = (
             environment.sites.reuse_distance_m if by_pattern else float(given_m or 0)
         )
-        needed = content_prbs(self.scenario, self.scenario.radio.bits_per_symbol)
-        if needed > self.pool_prbs:
+        if (needed := self.scenario.content_prbs) > self.pool_prbs:
             raise InputError(
                 f"demand.content_size_kb: one content takes {needed:,} PRBs, but under static "
                 f"reuse {self.pool_count} an eNB has {self.pool_prbs:,} per control interval. "
@@ -40,18 +50,54 @@ class Rrrm(ABC):
 
     def nominal_gains(self, links: Records) -> Floats:
         """[i, j]: the linear gain from the transmitter of link i to the receiver of link j."""
-        return _gains(links, self.environment.propagation, self.environment.walls)
+        return _gains(links, self.environment.radio_map)
+
+    def prbs_at(self, links: Records, bits_per_symbol: ArrayLike) -> Ints:
+        """The PRBs that each link takes at that rate."""
+        return _prbs_at(links, bits_per_symbol, self.environment.power_control)
+
+    def power_at(self, links: Records, bits_per_symbol: ArrayLike) -> Floats:
+        """The power per subcarrier that the paper's power control gives each link at that rate."""
+        return _power_at(links, bits_per_symbol)
 
     @abstractmethod
-    def allocate(self, links: Records) -> Ints:
-        """The first PRB of each link, which takes ``link["prbs"]`` in a row; or PRUNED (-1)."""
+    def allocate(self, links: Records) -> Ints | Grants:
+        """The first PRB of each link, which takes ``link["prbs"]`` in a row; or PRUNED (-1).
+
+        Return ``Grants`` to send at another rate or power than the links propose.
+        """
+
+
+def grant_rows(links: Records, answer: Ints | Grants, control: PowerControl) -> Records:
+    """A row of GRANT for each link."""
+    first_prb, rate, power_w = answer if isinstance(answer, Grants) else (answer, None, None)
+    grants = np.empty(len(links), GRANT)
+    grants["first_prb"] = first_prb
+    if rate is None:
+        grants["bits_per_symbol"], grants["prbs"] = links["bits_per_symbol"], links["prbs"]
+        grants["power_w"] = links["power_w"] if power_w is None else power_w
+    else:
+        grants["bits_per_symbol"], grants["prbs"] = rate, _prbs_at(links, rate, control)
+        grants["power_w"] = _power_at(links, rate) if power_w is None else power_w
+    return grants
+
+
+def _prbs_at(links: Records, bits_per_symbol: ArrayLike, control: PowerControl) -> Ints:
+    prbs = needed_prbs(links["bits"], control.code_rate, np.asarray(bits_per_symbol))
+    return np.asarray(prbs, np.int64)
+
+
+def _power_at(links: Records, bits_per_symbol: ArrayLike) -> Floats:
+    """P_c is proportional to 2^e - 1."""
+    ratio = (2.0 ** np.asarray(bits_per_symbol) - 1) / (2.0 ** links["bits_per_symbol"] - 1)
+    return np.asarray(links["power_w"] * ratio)
 
 
 @kernel
-def _gains(links: Records, propagation: Propagation, walls: Walls) -> Floats:
+def _gains(links: Records, radio_map: RadioMap) -> Floats:
+    """(transmitters, receivers). Plain version: reference.channel.nominal_gain."""
     gains = np.empty((len(links), len(links)))
     for source in range(len(links)):
         for victim in range(len(links)):
-            loss_db, _ = path(links[source], links[victim], propagation, walls)
-            gains[source, victim] = from_db(-loss_db)
+            gains[source, victim] = cross_gain(links[source], links[victim], radio_map)
     return gains

@@ -1,15 +1,20 @@
-"""Checks every allocation of an RRRM that is not built in. SINR floors are its own affair."""
+"""Checks every answer of an RRRM that is not built in. SINR floors are its own affair."""
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from cosim._io.registry import Choice
 from cosim._jit.kernels import kernel
 from cosim.channel.environment import Environment
-from cosim.channel.transmission import PRUNED
-from cosim.core.arrays import Ints, Records, read_only
-from cosim.core.registry import Choice
+from cosim.core.arrays import Records
+from cosim.core.transfers import PRUNED
 from cosim.errors import InputError, RunError, blaming
-from cosim.rrrm.base import Rrrm
+from cosim.rrrm.base import Grants, Rrrm, grant_rows
 from cosim.rrrm.reuse_sets import exclusive
+
+_POWER_SLACK = 1e-9  # of the cap, for an RRRM's own rounding
 
 
 class GuardedRrrm(Rrrm):
@@ -19,37 +24,82 @@ class GuardedRrrm(Rrrm):
         with blaming(self._title, InputError):
             self._rrrm = choice.part(environment, static_reuse)
 
-    def allocate(self, links: Records) -> Ints:
+    def allocate(self, links: Records) -> Grants:
         with blaming(self._title):
-            answer = np.asarray(self._rrrm.allocate(read_only(links)))
-        if answer.shape != links.shape or (answer.size and answer.dtype.kind not in "iu"):
+            answer = self._rrrm.allocate(links)
+        checked = self._well_formed(links, answer)
+        grants = grant_rows(links, checked, self.environment.power_control)
+        self._check_powers(links, grants)
+        self._check_places(links, grants)
+        return checked
+
+    def _well_formed(self, links: Records, answer: Any) -> Grants:
+        """What is said of a pruned link's rate and power is ignored."""
+        if not isinstance(answer, Grants):
+            return Grants(self._column(answer, "an integer", links, or_one=False))
+        first_prb = self._column(answer.first_prb, "first_prb as an integer", links)
+        sent, rate, power_w = first_prb != PRUNED, answer.bits_per_symbol, answer.power_w
+        if rate is not None:
+            rate = self._column(rate, "bits_per_symbol as an integer", links)
+            rate = np.where(sent, rate, links["bits_per_symbol"])
+            full_rate = self.scenario.radio.bits_per_symbol
+            for row in np.flatnonzero((rate < 1) | (rate > full_rate)):
+                raise RunError(
+                    f"{self._title} gave link {row} {rate[row]} bits per symbol, and not 1 to "
+                    f"radio.bits_per_symbol ({full_rate})."
+                )
+        if power_w is not None:
+            power_w = self._column(power_w, "power_w as a number", links, kinds="iuf")
+            power_w = np.where(sent, power_w, links["power_w"])
+        return Grants(first_prb, rate, power_w)
+
+    def _column(
+        self, given: Any, what: str, links: Records, kinds: str = "iu", or_one: bool = True
+    ) -> NDArray[Any]:
+        with blaming(self._title):
+            values = np.asarray(given)
+        fits = values.shape == links.shape or (or_one and values.ndim == 0)
+        if not fits or (values.size and values.dtype.kind not in kinds):
             raise RunError(
-                f"{self._title} must return an integer for each of the {len(links)} links, not "
-                f"{answer.dtype} of shape {answer.shape}."
+                f"{self._title} must return {what} for each of the {len(links)} links, not "
+                f"{values.dtype} of shape {values.shape}."
             )
-        first_prb = np.array(answer, np.int64)
+        return np.full(len(links), values, np.float64 if "f" in kinds else np.int64)
+
+    def _check_powers(self, links: Records, grants: Records) -> None:
+        power_w, cap_w = grants["power_w"], links["max_power_w"]
+        allowed = (power_w > 0) & (power_w <= cap_w * (1 + _POWER_SLACK))
+        for row in np.flatnonzero(~allowed):
+            raise RunError(
+                f"{self._title} gave link {row} {power_w[row]:.4g} W per subcarrier at "
+                f"{grants['bits_per_symbol'][row]} bits per symbol. It must be above 0, and at "
+                f"most the sender's max_power_w of {cap_w[row]:.4g}."
+            )
+
+    def _check_places(self, links: Records, grants: Records) -> None:
+        first_prb, prbs = grants["first_prb"], grants["prbs"]
         lowest = self.site_pool[links["site"]] * self.pool_prbs
-        outside = (first_prb < lowest) | (first_prb > lowest + self.pool_prbs - links["prbs"])
+        outside = (first_prb < lowest) | (first_prb > lowest + self.pool_prbs - prbs)
         for row in np.flatnonzero(outside & (first_prb != PRUNED)):
             raise RunError(
-                f"{self._title} put a link of {links['prbs'][row]} PRBs at {first_prb[row]}, "
+                f"{self._title} put a link of {prbs[row]} PRBs at {first_prb[row]}, "
                 f"outside its pool of PRBs {lowest[row]} to {lowest[row] + self.pool_prbs - 1}."
             )
-        one, other = _first_clash(links, first_prb)
+        one, other = _first_clash(links, grants)
         if one != other:
             raise RunError(
                 f"{self._title} gave links {one} and {other} the same PRBs, but they use the same "
                 "eNB or device."
             )
-        return first_prb
 
 
 @kernel
-def _first_clash(links: Records, first_prb: Ints) -> tuple[int, int]:
+def _first_clash(links: Records, grants: Records) -> tuple[int, int]:
+    """Two links that overlap but may not; (0, 0) if there are none."""
     for one in range(len(links)):
         for other in range(one):
-            start, other_start = first_prb[one], first_prb[other]
-            overlap = -links[other]["prbs"] < other_start - start < links[one]["prbs"]
+            start, other_start = grants[one]["first_prb"], grants[other]["first_prb"]
+            overlap = -grants[other]["prbs"] < other_start - start < grants[one]["prbs"]
             if (
                 overlap
                 and min(start, other_start) > PRUNED

@@ -11,28 +11,25 @@ import numpy as np
 
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
-from cosim.channel.budget import ENB, kind_of, path
 from cosim.channel.environment import Environment
-from cosim.channel.power import NO_RATE
-from cosim.channel.propagation import Propagation, from_db
-from cosim.channel.transmission import PRUNED
+from cosim.channel.link import cross_gain
+from cosim.channel.propagation import RadioMap
 from cosim.core.arrays import Floats, Ints, Records
+from cosim.core.transfers import I2D, PRUNED
 from cosim.rrrm.base import Rrrm
-from cosim.world.geo.walls import Walls
 
 _END = -1
 _DISTANCE_SLACK_M = 1e-3  # sites exactly one reuse distance apart may share, despite rounding
 
 
 class Rules(NamedTuple):
-    floor: Floats  # least nominal SINR, linear; (I2D or D2D, bits per symbol)
+    floor: Floats  # least nominal SINR, linear; (I2D or D2D, 0 to the most bits per symbol)
     noise_w: float
     exclusive_m2: float  # square of the distance within which eNBs exclude each other
     site_pool: Ints
     pool_count: int
     pool_prbs: int
-    propagation: Propagation
-    walls: Walls
+    radio_map: RadioMap
 
 
 class ReuseSets(Rrrm):
@@ -42,14 +39,13 @@ class ReuseSets(Rrrm):
         given_db = np.array([[rrrm.i2d_sinr_floor_db], [rrrm.d2d_sinr_floor_db]])
         shifts_db = [rrrm.floor_shift_db(radio, n + 1) for n in range(radio.bits_per_symbol)]
         rules = Rules(
-            floor=np.insert(10 ** ((given_db + shifts_db) / 10), NO_RATE, 0.0, axis=1),
+            floor=np.insert(10 ** ((given_db + shifts_db) / 10), 0, 0.0, axis=1),
             noise_w=self.noise_w,
             exclusive_m2=max(self.reuse_distance_m - _DISTANCE_SLACK_M, 0.0) ** 2,
             site_pool=self.site_pool,
             pool_count=self.pool_count,
             pool_prbs=self.pool_prbs,
-            propagation=environment.propagation,
-            walls=environment.walls,
+            radio_map=environment.radio_map,
         )
         self._rules = Pinned(rules)
 
@@ -71,6 +67,15 @@ class _Sets(NamedTuple):
 
 @kernel
 def _first_fit(links: Records, pinned: Pinned[Rules]) -> Ints:
+    """The first PRB of each link, or PRUNED. The rules are those of the paper's section 6.
+
+    Each link in turn joins the first set in which every member j still has
+
+        P_j g_jj / (sigma^2 + sum over the other members i of P_i g_ij) >= floor_j
+
+    with the powers P in W per subcarrier and the nominal gains g.
+    Plain version: reference.rrrm.first_fit.
+    """
     rules, count = pinned.value, len(links)
     zeros, ends = np.zeros((2, count), np.int64), np.full((2, count), _END, np.int64)
     powers_w, used = np.empty((2, count)), np.zeros(rules.pool_count, np.int64)
@@ -87,7 +92,7 @@ def _partition(links: Records, rules: Rules, sets: _Sets) -> int:
     for new in range(len(links)):
         link = links[new]
         pool = rules.site_pool[link["site"]]
-        floor = rules.floor[kind_of(link), link["bits_per_symbol"]]
+        floor = rules.floor[link["kind"], link["bits_per_symbol"]]
         sets.headroom_w[new] = link["received_w"] / floor - rules.noise_w
         sets.pool[set_count] = pool  # the next, empty set is the last resort
         for chosen in range(set_count + 1):
@@ -145,14 +150,14 @@ def _join(links: Records, new: int, chosen: int, rules: Rules, sets: _Sets) -> b
 
 @leaf_kernel
 def _received_w(source: Any, victim: Any, rules: Rules) -> float:
-    loss_db, _ = path(source, victim, rules.propagation, rules.walls)
-    return float(source["power_w"] * from_db(-loss_db))
+    """P g: what one link's transmitter puts on a subcarrier at another's receiver, nominally."""
+    return float(source["power_w"] * cross_gain(source, victim, rules.radio_map))
 
 
 @leaf_kernel
 def exclusive(one: Any, other: Any, exclusive_m2: float) -> bool:
     """Whether two links may not share PRBs, whatever their SINR."""
-    if one["provider"] == ENB and other["provider"] == ENB:
+    if one["kind"] == I2D and other["kind"] == I2D:
         apart_m2 = (one["tx_x_m"] - other["tx_x_m"]) ** 2 + (one["tx_y_m"] - other["tx_y_m"]) ** 2
         return bool(one["site"] == other["site"] or apart_m2 < exclusive_m2)
     # A device has one half-duplex radio.

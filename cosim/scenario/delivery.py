@@ -1,5 +1,6 @@
 """Settings of the demand and of the CDMS."""
 
+from cosim.core.clock import Clock
 from cosim.scenario.fields import Count, Number, Section, Switch, between, positive
 
 
@@ -16,6 +17,10 @@ class DemandSettings(Section):
     """Payload of one content; 1 kB is 1000 bytes."""
     warm_caches: Switch = True
     """Each vehicle arrives holding what it requested during its last sharing timeout."""
+
+    @property
+    def content_bits(self) -> float:
+        return self.content_size_kb * 8000
 
 
 class CdmsSettings(Section):
@@ -40,3 +45,7 @@ class CdmsSettings(Section):
     """Age of the reports from which the CDMS predicts."""
     replan: Switch = True
     """Plan anew in every interval; otherwise only when a better holder appears."""
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.control_interval_s)

@@ -1,27 +1,20 @@
 """The scenario: every setting of one run."""
 
-import math
 from typing import Any, Self
 
 from pydantic import Field, ValidationError, model_validator
 
+from cosim.core.clock import Clock
+from cosim.core.numerology import PRB_DURATION_S, needed_prbs
 from cosim.errors import InputError
 from cosim.scenario.delivery import CdmsSettings, DemandSettings
 from cosim.scenario.fields import Count, File, Number, Section, between, is_multiple, positive
 from cosim.scenario.messages import explain
+from cosim.scenario.parameters import ByClass
 from cosim.scenario.places import BuildingSettings, SiteSettings
-from cosim.scenario.radio import (
-    PRB_DURATION_S,
-    SUBCARRIER_HZ,
-    SUBCARRIERS_PER_PRB,
-    ChannelSettings,
-    RadioSettings,
-    RrrmSettings,
-)
-from cosim.scenario.traffic import MobilitySettings, StreetSettings
+from cosim.scenario.radio import ChannelSettings, RadioSettings, RrrmSettings
+from cosim.scenario.traffic import MAX_DURATION_S, MobilitySettings, StreetSettings, TrafficSettings
 
-DEFAULT_DURATION_S = 3600.0
-MAX_DURATION_S = 31 * 86_400.0
 MAX_HORIZON_STEPS = 3600
 MAX_WARM_REQUESTS = 100_000
 MAX_SEED = 2**31 - 1  # SUMO takes the same seed, as a 32-bit integer
@@ -51,6 +44,8 @@ class Scenario(Section):
     radio: RadioSettings = Field(default_factory=RadioSettings)
     channel: ChannelSettings = Field(default_factory=ChannelSettings)
     rrrm: RrrmSettings = Field(default_factory=RrrmSettings)
+    parameters: ByClass = Field({}, validate_default=True)
+    """Settings of your plug-ins: `[parameters.NAME]` is `self.parameters` in the class NAME."""
 
     def __init__(self, /, **settings: Any) -> None:
         try:
@@ -70,41 +65,37 @@ class Scenario(Section):
             _check_radio(self)
         return self
 
+    @property
+    def clock(self) -> Clock:
+        return self.cdms.clock
 
-def steps_in(scenario: Scenario, time_s: float) -> int:
-    """Whole control intervals in a span of time."""
-    return math.floor(time_s / scenario.cdms.control_interval_s + 1e-6)
+    @property
+    def warmup_steps(self) -> int:
+        """Control intervals before the measured ones, with the default of ``warmup_s`` resolved."""
+        if self.warmup_s is not None:
+            return self.clock.steps(self.warmup_s)
+        if self.mobility.file is not None:
+            return 0
+        warmup_s = self.cdms.content_timeout_s
+        if self.mobility.source == "sumo" and self.street.warmup_s is not None:
+            warmup_s = min(warmup_s, self.street.warmup_s)  # before that, the street is empty
+        return self.clock.steps(warmup_s)
 
+    @property
+    def traffic(self) -> TrafficSettings:
+        times = self.clock, self.duration_s, self.warmup_steps
+        return TrafficSettings(self.mobility, self.street, self.seed, *times)
 
-def warmup_steps(scenario: Scenario) -> int:
-    """Control intervals before the measured ones, with the default of ``warmup_s`` resolved."""
-    if scenario.warmup_s is not None:
-        return steps_in(scenario, scenario.warmup_s)
-    if scenario.mobility.file is not None:
-        return 0
-    warmup_s = scenario.cdms.content_timeout_s
-    if scenario.mobility.source == "sumo" and scenario.street.warmup_s is not None:
-        warmup_s = min(warmup_s, scenario.street.warmup_s)  # before that, the street is empty
-    return steps_in(scenario, warmup_s)
+    @property
+    def grid_prbs(self) -> int:
+        """PRBs in one control interval."""
+        return self.radio.bandwidth_prbs * round(self.cdms.control_interval_s / PRB_DURATION_S)
 
-
-def seconds_in(scenario: Scenario, steps: int) -> float:
-    return round(steps * scenario.cdms.control_interval_s, 3)
-
-
-def grid_prbs(scenario: Scenario) -> int:
-    """PRBs in one control interval."""
-    return scenario.radio.bandwidth_prbs * round(scenario.cdms.control_interval_s / PRB_DURATION_S)
-
-
-def payload_bits(scenario: Scenario) -> float:
-    return scenario.demand.content_size_kb * 8000
-
-
-def content_prbs(scenario: Scenario, bits_per_symbol: int) -> int:
-    """PRBs that one coded content takes: L / (beta e tau w) in the paper's appendix."""
-    bits_per_prb = bits_per_symbol * PRB_DURATION_S * SUBCARRIERS_PER_PRB * SUBCARRIER_HZ
-    return math.ceil(payload_bits(scenario) / scenario.radio.code_rate / bits_per_prb * (1 - 1e-12))
+    @property
+    def content_prbs(self) -> int:
+        """PRBs that one content takes at the full rate."""
+        radio = self.radio
+        return int(needed_prbs(self.demand.content_bits, radio.code_rate, radio.bits_per_symbol))
 
 
 def _check_policies(scenario: Scenario) -> None:
@@ -128,12 +119,12 @@ def _check_times(scenario: Scenario) -> None:
         ("cdms.report_delay_s", cdms.report_delay_s),
         ("street.warmup_s", scenario.street.warmup_s),
     ):
-        if time_s and (not is_multiple(time_s, interval_s) or steps_in(scenario, time_s) == 0):
+        if time_s and (not is_multiple(time_s, interval_s) or scenario.clock.steps(time_s) == 0):
             raise ValueError(
                 f"{key} ({time_s:g}) must be a whole number of control intervals "
                 f"(cdms.control_interval_s = {interval_s:g})."
             )
-    if steps_in(scenario, cdms.content_timeout_s) > MAX_HORIZON_STEPS:
+    if scenario.clock.steps(cdms.content_timeout_s) > MAX_HORIZON_STEPS:
         raise ValueError(
             f"cdms.content_timeout_s spans more than {MAX_HORIZON_STEPS} control intervals."
         )
@@ -159,9 +150,9 @@ def _check_radio(scenario: Scenario) -> None:
                 f"rate, but radio.{kind}_margin_db and radio.bits_per_symbol give a link with no "
                 f"interference only {snr_db:.2f} dB. Lower the floor, or raise the margin."
             )
-    needed = content_prbs(scenario, radio.bits_per_symbol)
-    if needed > grid_prbs(scenario):
+    needed = scenario.content_prbs
+    if needed > scenario.grid_prbs:
         raise ValueError(
             f"demand.content_size_kb: one content takes {needed:,} PRBs but a control interval "
-            f"has {grid_prbs(scenario):,}. Raise radio.bandwidth_prbs or cdms.control_interval_s."
+            f"has {scenario.grid_prbs:,}. Raise radio.bandwidth_prbs or cdms.control_interval_s."
         )

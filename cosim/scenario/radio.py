@@ -7,10 +7,6 @@ from pydantic import Field, model_validator
 
 from cosim.scenario.fields import Count, Number, Section, Switch, between, positive
 
-PRB_DURATION_S = 0.5e-3
-SUBCARRIERS_PER_PRB = 12
-SUBCARRIER_HZ = 15e3
-THERMAL_NOISE_DBM_PER_HZ = -174.0
 DEFAULT_BITS_PER_SYMBOL, DEFAULT_CODE_RATE = 6, 0.8
 
 
@@ -45,6 +41,7 @@ class RadioSettings(Section):
     """Antenna height of a vehicle."""
 
     def nominal_snr_db(self, margin_db: float) -> float:
+        """M (2^e - 1) in dB: the SNR at which power control aims (the paper's appendix B)."""
         return margin_db + 10 * math.log10(2**self.bits_per_symbol - 1)
 
 

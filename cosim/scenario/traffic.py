@@ -1,13 +1,16 @@
 """Settings of the vehicles and the street."""
 
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import model_validator
 
+from cosim.core.clock import Clock
 from cosim.errors import suggestion
 from cosim.scenario.fields import File, Number, Section, Switch, between, positive
 from cosim.scenario.mobility_file import implied_by
 
+DEFAULT_DURATION_S = 3600.0
+MAX_DURATION_S = 31 * 86_400.0
 ROAD_MOTOR_VEHICLES = (
     *("passenger", "private", "hov", "evehicle", "taxi", "bus", "coach", "delivery", "truck"),
     *("trailer", "motorcycle", "moped", "emergency", "authority", "army", "vip"),
@@ -101,3 +104,14 @@ class StreetSettings(Section):
     whole_cell_regions: Switch = False
     """Count spectrum over every three adjacent cells that lie wholly on the street. Otherwise
     over eNBs 1-3, 4-6 and so on, of which the first and the last cover half a cell."""
+
+
+class TrafficSettings(NamedTuple):
+    """All that decides how the vehicles move. Nothing that the operator does is among it."""
+
+    mobility: MobilitySettings
+    street: StreetSettings
+    seed: int
+    clock: Clock
+    duration_s: float | None
+    warmup_steps: int

@@ -12,8 +12,9 @@ from typing import NamedTuple
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from cosim.assembly.parts import Simulation
-from cosim.engine import Interval, Listener
+from cosim.core.record import Listener, StepRecord
+from cosim.results.setup import Setup
+from cosim.world.mobility.sumo.street import filling
 
 _REDRAW_S = 0.25
 _FIRST_LINE_S = 3.0
@@ -63,7 +64,7 @@ def shown(state: Callable[[], Activity]) -> Iterator[None]:
 
 
 @contextmanager
-def run_progress() -> Iterator[Callable[[Simulation, Path], AbstractContextManager[Listener]]]:
+def run_progress() -> Iterator[Callable[[Setup, Path], AbstractContextManager[Listener]]]:
     """From the reading of the input to the report. It gives the observer that the run needs."""
     run = _Run()
     with shown(run.state):
@@ -71,37 +72,37 @@ def run_progress() -> Iterator[Callable[[Simulation, Path], AbstractContextManag
 
 
 @contextmanager
-def progress_bar(simulation: Simulation, folder: Path) -> Iterator[Listener]:
-    with run_progress() as observe, observe(simulation, folder) as listener:
+def progress_bar(setup: Setup, folder: Path) -> Iterator[Listener]:
+    with run_progress() as observe, observe(setup, folder) as listener:
         yield listener
 
 
 class _Run:
     def __init__(self) -> None:
-        self._simulation: Simulation | None = None
+        self._setup: Setup | None = None
         self._steps = 0
         self._ended = False
 
     @contextmanager
-    def observe(self, simulation: Simulation, folder: Path) -> Iterator[Listener]:
-        def advance(interval: Interval) -> None:
-            self._steps = interval.step + 1
+    def observe(self, setup: Setup, folder: Path) -> Iterator[Listener]:
+        def advance(record: StepRecord) -> None:
+            self._steps = record.step + 1
 
-        self._simulation, clock = simulation, _Clock()
+        self._setup, clock = setup, _Clock()
         yield advance
         self._ended = True
-        _say(clock.describe(self._intervals(simulation.measured_steps)))
+        _say(clock.describe(self._intervals(setup.measured_steps)))
 
     def state(self) -> Activity:
-        simulation = self._simulation
-        if simulation is None:
+        setup = self._setup
+        if setup is None:
             return Activity("Reading the input")
-        if self._ended or self._steps == simulation.measured_steps.stop:
+        if self._ended or self._steps == setup.measured_steps.stop:
             return Activity("Storing the results")
         if self._steps:
-            return self._intervals(simulation.measured_steps)
-        if filling := simulation.street_filling():
-            return Activity(*filling, "s")
+            return self._intervals(setup.measured_steps)
+        if filled := filling(setup.scenario.traffic, setup.work_folder / "street"):
+            return Activity(*filled, "s")
         return Activity("Starting the traffic and the caches (a first run also compiles)")
 
     def _intervals(self, measured: range) -> Activity:

@@ -4,42 +4,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.core.arrays import Floats, Ints
+from cosim.core.arrays import Ints, lock
+from cosim.core.catalogue import Catalogue, WarmCopies
+from cosim.core.frame import Frame
 from cosim.core.randomness import Stream, generator
-from cosim.scenario.delivery import DemandSettings
-from cosim.scenario.model import Scenario, steps_in
-from cosim.world.mobility.frames import Frame
-
-
-class WarmCopies(NamedTuple):
-    """What entering vehicles bring along. A content may be listed twice; the later expiry holds."""
-
-    slot: Ints
-    content: Ints
-    steps_left: Ints  # after the current one
+from cosim.scenario.delivery import CdmsSettings, DemandSettings
 
 
 class NewRequests(NamedTuple):
     slot: Ints
-    content: Ints  # rank by popularity, from 0
+    content: Ints
     warm: WarmCopies | None
 
 
-def popularity(demand: DemandSettings) -> Floats:
-    """Zipf probabilities, most popular first."""
-    weights: Floats = np.arange(1.0, demand.library_size + 1) ** -demand.zipf_exponent
-    return weights / float(weights.sum())
+def zipf_catalogue(demand: DemandSettings) -> Catalogue:
+    """Contents of one size, with P(z) proportional to z^-alpha for the ranks z = 1, 2, ..."""
+    weights = np.arange(1.0, demand.library_size + 1) ** -demand.zipf_exponent
+    catalogue = Catalogue(np.full(len(weights), demand.content_bits), weights / weights.sum())
+    lock(*catalogue)
+    return catalogue
 
 
 class Demand:
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
-        self._popularity = popularity(scenario.demand)
+    """Each vehicle asks for content z at the Poisson rate P(z) lambda: the paper's equation (4)."""
+
+    def __init__(
+        self, catalogue: Catalogue, demand: DemandSettings, cdms: CdmsSettings, seed: int
+    ) -> None:
+        self._popularity = catalogue.popularity
         self._bounds = np.cumsum(self._popularity)[:-1]
-        self._per_step = scenario.demand.request_rate_per_s * scenario.cdms.control_interval_s
-        self._sharing_steps = steps_in(scenario, scenario.cdms.sharing_timeout_s)
-        self._request_rng = generator(scenario.seed, Stream.REQUESTS)
-        self._warm_rng = generator(scenario.seed, Stream.WARM_CACHES)
+        self._per_step = demand.request_rate_per_s * cdms.control_interval_s
+        self._warm, self._refresh = demand.warm_caches, cdms.refresh_on_repeat
+        self._sharing_steps = cdms.clock.steps(cdms.sharing_timeout_s)
+        self._request_rng = generator(seed, Stream.REQUESTS)
+        self._warm_rng = generator(seed, Stream.WARM_CACHES)
 
     def draw(self, frame: Frame) -> NewRequests:
         # One Poisson process for all vehicles, split at random, is one for each.
@@ -49,15 +47,14 @@ class Demand:
         # vehicle's last teleport never ends, and must still get the same requests.
         by_entry = frame.vehicle[frame.present].argsort()
         slots = frame.present[by_entry[(draws[0] * vehicles).astype(np.int64)]]
-        warm = self._scenario.demand.warm_caches and len(frame.entered) > 0
-        copies = self._warm_copies(frame.entered) if warm else None
+        copies = self._warm_copies(frame.entered) if self._warm and len(frame.entered) else None
         return NewRequests(slots, self._bounds.searchsorted(draws[1]), copies)
 
     def _warm_copies(self, entered: Ints) -> WarmCopies:
         rng, mean_requests = self._warm_rng, self._per_step * self._sharing_steps
         slots = entered.repeat(rng.poisson(mean_requests, len(entered)))
         contents: Ints = self._bounds.searchsorted(rng.random(len(slots)))
-        if not self._scenario.cdms.refresh_on_repeat:
+        if not self._refresh:
             # Then a content with x requests per timeout is held x / (1 + x) of the time, which is
             # less than the 1 - exp(-x) that it was requested within one.
             slots, contents = np.unique([slots, contents], axis=1)
@@ -65,4 +62,5 @@ class Demand:
             held = rng.random(len(x)) * -np.expm1(-x) < x / (1 + x)
             slots, contents = slots[held], contents[held]
         steps_left = (rng.random(len(slots)) * self._sharing_steps).astype(np.int64)
+        lock(slots, contents, steps_left)
         return WarmCopies(slots, contents, steps_left)

@@ -6,29 +6,29 @@ import weakref
 import numpy as np
 import pytest
 
-from cosim.cdms.caches import empty_caches, preload, with_room
-from cosim.channel.budget import ENB
-from cosim.channel.transmission import Channel
-from tests.support.links import make_links, street_environment
+from cosim.content.stores import preload, with_room
+from cosim.core.transfers import ENB
+from tests.support.links import channel_of, granted, make_links, street_environment
 from tests.support.runs import scenario
+from tests.support.stores import stores_of
 
 
 def test_pinned_arrays_are_freed_with_their_owner():
-    caches = with_room(empty_caches(10), 64, np.array([0]))
-    before = weakref.ref(caches.value.holders)
-    caches = with_room(caches, 128, np.array([0]))
+    stores = stores_of(10, 64)
+    before = weakref.ref(stores.value.holders)
+    stores = with_room(stores, 128)
     gc.collect()
     assert before() is None
-    assert caches.value.holders.shape == (10, 2)
+    assert stores.value.holders.shape == (10, 2)
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value))])
 def test_a_copy_is_pinned_to_arrays_of_its_own(clone):
     three = np.array([3])
-    caches = with_room(empty_caches(10), 64, three)
-    other = clone(caches)
+    stores = with_room(stores_of(10, 64), 64, 1)
+    other = clone(stores)
     preload(other, three, three, three, 0)
-    assert (caches.value.size[3], other.value.size[3]) == (0, 1)
+    assert (stores.value.entries[3], other.value.entries[3]) == (0, 1)
 
 
 def test_a_pinned_generator_goes_on_from_one_call_to_the_next():
@@ -36,10 +36,11 @@ def test_a_pinned_generator_goes_on_from_one_call_to_the_next():
     links = make_links(environment, [(300, 5)], [(ENB, 0)] * 6)
     first_prb = 8000 * np.arange(6)
     links["power_w"] /= 100  # so that no link reaches the cap of its rate
-    together = Channel(environment).achievable_bits(links, first_prb)
-    channel, apart = Channel(environment), []
+    together = channel_of(environment).achievable_bits(*granted(environment, links, first_prb))
+    channel, apart = channel_of(environment), []
     for row in range(6):
         gc.collect()
-        apart += channel.achievable_bits(links[row : row + 1], first_prb[row : row + 1]).tolist()
+        alone = granted(environment, links[row : row + 1], first_prb[row : row + 1])
+        apart += channel.achievable_bits(*alone).tolist()
     assert apart == together.tolist()
     assert len(set(apart)) == 6

@@ -9,12 +9,12 @@ import pytest
 
 import cosim
 from cosim.assembly import memory, parts
-from cosim.assembly.parts import Simulation
+from cosim.assembly.parts import Assembly
 from cosim.campaign import local
 from cosim.campaign.plan import make_plan
 from cosim.campaign.spec import read_campaign
 from cosim.cli import main
-from cosim.runner import measure
+from cosim.simulation.running import measure
 from cosim.world.mobility.sumo import street
 from tests.support.campaigns import write_campaign
 from tests.support.processes import started
@@ -69,15 +69,15 @@ def cap(tmp_path_factory, monkeypatch):
 def test_what_cannot_fit_is_refused_and_its_settings_are_named(chosen, words, cap, tmp_path):
     cap(8e9)
     with pytest.raises(cosim.InputError, match=re.escape(words)):
-        Simulation(chosen, tmp_path)
+        Assembly(chosen, tmp_path)
 
 
 def test_what_fits_is_not_refused(cap, tmp_path):
     cap(1e9)
-    Simulation(poisson(street__length_m=1e6), tmp_path)
-    Simulation(scenario(mobility__speed_min_mps=0.1), tmp_path)
+    Assembly(poisson(street__length_m=1e6), tmp_path)
+    Assembly(scenario(mobility__speed_min_mps=0.1), tmp_path)
     cap(12e9)
-    Simulation(poisson(**MILLION_CONTENTS), tmp_path)
+    Assembly(poisson(**MILLION_CONTENTS), tmp_path)
 
 
 def test_a_cap_of_the_first_version_of_control_groups_counts(cap):
@@ -106,15 +106,15 @@ def test_a_cap_on_the_address_space_counts(tmp_path):
 )
 def test_the_estimate_is_a_little_below_what_a_run_takes(settings, tmp_path):
     brief = partial(poisson, duration_s=22, warmup_s=0, radio__link="ideal")
-    measure(Simulation(brief(), tmp_path))  # loads the kernels
-    simulation = Simulation(brief(**settings), tmp_path)
+    measure(Assembly(brief(), tmp_path))  # loads the kernels
+    assembly = Assembly(brief(**settings), tmp_path)
     tracemalloc.start()
     try:
-        measure(simulation)
+        measure(assembly)
         peak_bytes = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert 0.6 * peak_bytes < simulation.cost.size_bytes < peak_bytes
+    assert 0.6 * peak_bytes < assembly.cost.size_bytes < peak_bytes
 
 
 def test_a_users_input_is_refused_when_its_vehicles_appear(cap, tmp_path):
@@ -142,7 +142,7 @@ def test_running_out_of_memory_names_the_settings(monkeypatch):
     def exhausted(*parts):
         raise MemoryError
 
-    monkeypatch.setattr(parts, "simulate", exhausted)
+    monkeypatch.setattr(parts, "turns", exhausted)
     with pytest.raises(cosim.RunError, match=r"(?s)ran out of memory.*demand\.library_size"):
         cosim.run(poisson(**MILLION_CONTENTS | {"street__length_m": 30_000}))
 

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
-from cosim.cdms.caches import empty_caches, expire, preload, with_room
-from cosim.cdms.encounters import NOBODY
-from cosim.cdms.requests import REQUEST
-from cosim.cdms.view import View
-from tests.support.links import street_environment
+from cosim.cdms.view import Reach, View
+from cosim.content.stores import expire
+from cosim.core.requests import REQUEST
+from tests.reference.encounters import search
+from tests.support.links import locked, street_environment
 from tests.support.runs import scenario
+from tests.support.stores import catalogue_of, stores_of, with_copies
 
 SLOTS, STEPS, CONTENTS, NOW, RANGE_M = 300, 20, 12, 50, 100.0
 
@@ -46,23 +47,15 @@ def trajectories(rng, motion, extent_m):
     return paths_m
 
 
-def filled_caches(last_step):
+def view_of(step, requests, paths_m, last_step):
+    """`last_step[slot, content]` is that of a copy, or negative."""
     slots, contents = np.nonzero(last_step >= 0)
-    slots, contents = slots.copy(), contents.copy()
-    caches = with_room(empty_caches(last_step.shape[1]), len(last_step), slots)
-    preload(caches, slots, contents, last_step[slots, contents], 0)
-    return caches
-
-
-def plain_search(paths_m, last_step, request, horizon):
-    gap_m = np.linalg.norm(paths_m - paths_m[request["slot"]], axis=2)
-    last = np.minimum(last_step[:, request["content"]], request["deadline_step"]) - NOW
-    usable = (np.arange(STEPS + 1) <= np.minimum(last, horizon)[:, None]) & (gap_m <= RANGE_M)
-    usable &= ~np.isnan(gap_m[:, :1])  # both must be on the road now
-    if not usable.any():
-        return NOBODY, 0, np.inf
-    wait, holder = np.argwhere((usable & (gap_m <= gap_m[usable].min() + 1e-6)).T)[0]
-    return holder, wait, gap_m[holder, wait]
+    stores = stores_of(last_step.shape[1], len(last_step))
+    stores = with_copies(stores, slots, contents, last_step[slots, contents])
+    expire(stores, locked(np.empty(0, np.int64)), step)
+    reach = Reach(RANGE_M, np.inf, street_environment(scenario()).site_index)
+    known = np.arange(len(paths_m)), locked(paths_m), catalogue_of(last_step.shape[1])
+    return View(step, 0.0, locked(requests), *known, stores, reach)
 
 
 @pytest.mark.parametrize("motion", [straight, turning, there_and_back, platoon, standing, jumping])
@@ -71,17 +64,14 @@ def test_the_search_finds_what_trying_everything_finds(motion, extent_m):
     rng = np.random.default_rng(1)
     paths_m = trajectories(rng, motion, extent_m)
     last_step = rng.integers(NOW - 40, NOW + 30, (SLOTS, CONTENTS))
-    caches = filled_caches(last_step)
-    expire(caches, np.empty(0, np.int64), NOW)
     requests = np.zeros(400, REQUEST)
     wanted = rng.permutation(np.argwhere(last_step < NOW))[:400]
     requests["slot"], requests["content"] = wanted.T
     requests["deadline_step"] = np.sort(rng.integers(NOW - 1, NOW + STEPS + 1, 400))
-    environment = street_environment(scenario(cdms__d2d_range_m=RANGE_M))
-    view = View(NOW, 0.0, requests, np.arange(SLOTS), paths_m, caches, environment, np.inf)
+    view = view_of(NOW, requests, paths_m, last_step)
     for found, horizon in ((view.best_encounters(), STEPS), (view.closest_holders(), 0)):
         holder, wait, gap_m = zip(
-            *(plain_search(paths_m, last_step, request, horizon) for request in requests),
+            *(search(paths_m, last_step, request, horizon, NOW, RANGE_M) for request in requests),
             strict=True,
         )
         assert np.isfinite(gap_m).sum() > 40
@@ -95,9 +85,7 @@ def meet(first_m, second_m, last_step=99, held_since=None):
     paths_m[0, :, 0], paths_m[1, :, 0] = first_m, second_m
     requests = np.zeros(1, REQUEST)
     requests["deadline_step"] = STEPS
-    caches = filled_caches(np.array([[-1], [last_step]]))
-    environment = street_environment(scenario(cdms__d2d_range_m=RANGE_M))
-    view = View(0, 0.0, requests, np.arange(2), paths_m, caches, environment, np.inf)
+    view = view_of(0, requests, paths_m, np.array([[-1], [last_step]]))
     found = view.best_encounters(held_since)
     return found.wait_steps[0], found.distance_m[0]
 
@@ -124,24 +112,3 @@ def test_the_tie_is_with_the_closest_pass_even_if_the_copy_expires_before_it():
 def test_older_copies_can_be_left_out():
     assert meet(0, 50, held_since=0) == (0, 50)
     assert meet(0, 50, held_since=1) == (0, np.inf)
-
-
-def test_caches_keep_their_copies_as_they_grow_and_expire():
-    rng, caches, plain = np.random.default_rng(0), empty_caches(150), {}
-    for step in range(60):
-        slot_count = 64 * (1 + step // 25)
-        left = rng.choice(len(caches.value.size), min(step, 2), replace=False)
-        expire(caches, left, step)
-        plain = {key: last for key, last in plain.items() if last >= step and key[0] not in left}
-        slots, contents, steps_left = rng.integers(0, [[slot_count], [150], [50]], (3, 500))
-        caches = with_room(caches, slot_count, slots)
-        preload(caches, slots, contents, steps_left, step)
-        for *key, ahead in zip(slots, contents, steps_left, strict=True):
-            plain[*key] = max(plain.get(tuple(key), 0), step + ahead)
-        size, content, _, last_step, _, holders = caches.value
-        entries = [(slot, entry) for slot in range(slot_count) for entry in range(size[slot])]
-        assert len(entries) == len(plain)
-        assert {(at[0], content[at]): last_step[at] for at in entries} == plain
-        bits = np.unpackbits(holders.view(np.uint8), axis=1, bitorder="little")
-        assert set(zip(*np.nonzero(bits.T), strict=True)) == set(plain)
-    assert content.shape[1] > 64

@@ -4,8 +4,7 @@ import pytest
 
 import cosim
 from cosim.analytic import solve
-from cosim.cdms.encounters import NOBODY
-from cosim.channel.budget import ENB
+from cosim.core.transfers import ENB, NOBODY
 from tests.support.runs import poisson, scenario, simulate
 
 TIMED = ["optimal", "joint", "cellular-timed"]
@@ -16,12 +15,12 @@ def test_i2d_is_timed_as_a_brute_force_search_times_it():
     _, intervals = simulate(chosen)
     checked = 0
     for interval in intervals[:40]:
-        _, joint, timed = interval.outcomes
-        assert NOBODY not in joint.schedule.plans.provider
-        assert set(timed.schedule.plans.provider) == {ENB}
+        _, joint, timed = interval.by_policy
+        assert NOBODY not in joint.plans["sender"]
+        assert set(timed.plans["sender"]) == {ENB}
         for outcome in (joint, timed):
             for request, provider, wait in zip(
-                outcome.schedule.requests, *outcome.schedule.plans, strict=True
+                outcome.requests, outcome.plans["sender"], outcome.plans["wait_steps"], strict=True
             ):
                 frames = [
                     later.frame for later in intervals[interval.step : request["deadline_step"] + 1]
@@ -59,8 +58,8 @@ def test_an_i2d_time_planned_once_is_kept():
     )
     planned = {}
     for interval in simulate(chosen)[1]:
-        requests, plans = interval.outcomes[0].schedule[:2]
-        for number, wait in zip(requests["number"], plans.wait_steps, strict=True):
+        requests, plans = interval.by_policy[0].requests, interval.by_policy[0].plans
+        for number, wait in zip(requests["number"], plans["wait_steps"], strict=True):
             assert planned.setdefault(number, interval.step + wait) == interval.step + wait
     assert len(planned) > 300
 

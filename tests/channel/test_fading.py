@@ -4,8 +4,9 @@ from scipy import stats
 
 from cosim.channel.fading import as_records
 from cosim.channel.large_scale import UMI_LOS, UMI_NLOS, V2V_HIGHWAY_LOS, v2v_nlos, v2v_urban_los
+from tests.reference.channel import fourier_power
 from tests.support.compiled import draw_spread_and_k, largest_drift
-from tests.support.fading import fourier_power, new_taps, response
+from tests.support.fading import new_taps, response
 
 SUBCARRIERS = 720
 
@@ -63,7 +64,7 @@ def test_frequency_correlation_is_that_of_an_exponential_delay_profile(lag):
 
 def test_los_delays_are_stretched_by_the_rice_factor():
     delays_s = [
-        new_taps(np.random.default_rng(0), record(UMI_LOS), 1e-7, k_db)[:, 0]
+        new_taps(np.random.default_rng(0), record(UMI_LOS), 1e-7, k_db)["delay_s"]
         for k_db in (-np.inf, 10.0)
     ]
     assert delays_s[0] == pytest.approx(delays_s[1] * 0.3745, rel=1e-9, abs=0)

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 
-from cosim.channel.budget import ENB
 from cosim.channel.path_loss import PATH_LOSS_MODELS, path_loss_model
-from cosim.channel.propagation import D2D, I2D
+from cosim.core.transfers import D2D, I2D
 from tests.support.compiled import loss_db
-from tests.support.links import make_links, street_environment
+from tests.support.links import street_environment
 from tests.support.runs import scenario
 
 GROUND_M = np.array([10.0, 100.0, 1000.0])
@@ -26,9 +25,9 @@ STANDARD_MODELS = sorted(set(PATH_LOSS_MODELS.built_in) - {"log-distance"})
 def test_matches_ns3(name, kind, los, height_m, expected_db):
     settings = {f"channel__{kind}_model": name}
     chosen = scenario(radio__carrier_ghz=5, radio__device_height_m=height_m, **settings)
-    propagation = street_environment(chosen).propagation
+    radio_map = street_environment(chosen).radio_map
     row = I2D if kind == "i2d" else D2D
-    found_db = [loss_db(propagation, row, los, ground_m**2) for ground_m in GROUND_M]
+    found_db = [loss_db(radio_map, row, int(los), ground_m**2) for ground_m in GROUND_M]
     assert found_db == pytest.approx(expected_db, abs=0.05)
 
 
@@ -54,12 +53,6 @@ def test_the_default_d2d_loss_is_urban_up_to_178_m_and_plane_earth_beyond():
     assert model.loss_db(np.array([1000.0]), False) == pytest.approx(133.687, abs=0.002)
 
 
-def test_the_i2d_offset_scales_the_i2d_energy_alone():
-    xy_m, pairs = [(100, 0), (110, 0)], [(ENB, 0), (0, 1)]
-    links = make_links(street_environment(scenario(channel__i2d_offset_db=-10)), xy_m, pairs)
-    assert links["energy_mj"] == pytest.approx([0.579, 0.0578], rel=2e-3)
-
-
 def test_log_distance_with_and_without_breakpoint():
     given = {"intercept_db": 40, "exponent": 2}
     for extra, expected_db in (({}, [60, 80, 100]), ({"breakpoint_m": 100}, [60, 80, 120])):
@@ -77,25 +70,6 @@ def test_the_table_follows_the_model(name, los):
     environment = street_environment(scenario(channel__i2d_model=name))
     ground_m = np.geomspace(0.1, 3e6, 20_000)
     exact_db = environment.models[0].loss_db(np.hypot(ground_m, 8.5), los)
-    table_db = [loss_db(environment.propagation, I2D, los, metres**2) for metres in ground_m]
+    table_db = [loss_db(environment.radio_map, I2D, int(los), metres**2) for metres in ground_m]
     assert table_db == pytest.approx(exact_db, abs=0.03)
     assert np.quantile(np.abs(table_db - exact_db), 0.999) < 1e-6
-
-
-def test_reference_energies():
-    xy_m = [(100, 0), (300, 0), (110, 0), (200, 0), (101, 0), (103, 0)]
-    pairs = [(ENB, 0), (ENB, 1), (0, 2), (0, 3), (0, 4), (0, 5)]
-    links = make_links(street_environment(scenario()), xy_m, pairs)
-    assert links["energy_mj"][:4] == pytest.approx([5.79, 463, 0.0578, 2.70], rel=2e-3)
-    assert links["energy_mj"][4] == pytest.approx(links["energy_mj"][5])  # 1 m counts as 3 m
-    assert set(links["prbs"]) == {8000}
-
-
-def test_a_link_at_its_power_cap_steps_down():
-    environment = street_environment(scenario(radio__device_max_power_dbm=0))
-    distances_m = [5, 12, 18, 28, 45, 90, 200]
-    xy_m = [(0, 0), *((x, 0) for x in distances_m)]
-    links = make_links(environment, xy_m, [(0, n + 1) for n in range(len(distances_m))])
-    assert links["bits_per_symbol"].tolist() == [6, 5, 4, 3, 2, 1, 0]
-    assert links["prbs"].tolist() == [8000, 9600, 12_000, 16_000, 24_000, 48_000, 0]
-    assert (links["power_w"] * 720 <= 1e-3).all()

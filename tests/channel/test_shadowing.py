@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cosim.channel.shadowing import SINUSOIDS, shadowing_waves
+from cosim.channel.shadowing import shadowing_waves
+from tests.reference.channel import shadowing_sum
 from tests.support.compiled import shadowing
 
 DECORRELATION_M = 10.0
@@ -57,7 +58,5 @@ def test_is_reciprocal_and_repeatable():
 def test_the_kernel_is_the_plain_sum_of_cosines():
     waves = shadowing_waves(np.random.default_rng(0))
     for link in random_links(7, count=50):
-        ends = link / DECORRELATION_M
-        phases = np.array([ends, ends[[2, 3, 0, 1]]]) @ waves[:4] + waves[4]
-        plain = np.cos(2 * np.pi * phases).sum() / np.sqrt(SINUSOIDS * (1 + np.exp(-1.4)))
+        plain = shadowing_sum(waves, DECORRELATION_M, link)
         assert shadowing(waves, DECORRELATION_M, *link) == pytest.approx(plain, abs=1e-6)

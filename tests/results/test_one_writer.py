@@ -9,11 +9,11 @@ from contextlib import suppress
 import pytest
 
 import cosim
-from cosim import runner
 from cosim.campaign import sweep as sweeping
 from cosim.cli import main
 from cosim.cli.commands import run as run_command
 from cosim.results.lock import FolderTaken, check_no_writer, sole_writer
+from cosim.simulation import storing
 from tests.support.campaigns import write_campaign
 from tests.support.processes import busy_sumo, is_gone, started
 from tests.support.runs import poisson
@@ -51,14 +51,14 @@ def test_a_live_run_keeps_its_folder_and_a_dead_one_does_not(tmp_path, capsys):
 
 def test_a_run_holds_its_folder_until_the_report(tmp_path, monkeypatch):
     arguments, exit_codes = ["run", *BRIEF, "--overwrite", "--out", str(tmp_path)], []
-    write_report = runner.write_run_report
+    write_report = storing.write_run_report
 
     def intrude(folder):
         monkeypatch.undo()
         exit_codes.append(main([*arguments, "--seed", "2"]))
         write_report(folder)
 
-    monkeypatch.setattr(runner, "write_run_report", intrude)
+    monkeypatch.setattr(storing, "write_run_report", intrude)
     assert (main(arguments), exit_codes) == (0, [2])
     assert cosim.load_results(tmp_path).scenario.seed == 1
     assert names(tmp_path) == cosim.load_results(tmp_path).manifest["files"]

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import cosim
-from cosim.results import request_log
+from cosim.results import batches
 from tests.support.runs import poisson, scenario
 
 
@@ -46,6 +46,28 @@ def test_the_summary_follows_from_the_tables(policy, default_run):
     assert saved["energy_per_delivery_mj"] == 1 - figures["energy_per_delivery_mj"] / cellular_mj
 
 
+def test_the_transfers_add_up_to_the_requests_and_the_summary(default_run):
+    transfers = default_run.transfers
+    sent = transfers.filter(pl.col("outcome") != "pruned")
+    for policy, figures in default_run.policies.items():
+        own, deliveries = sent.filter(policy=policy), figures["d2d"] + figures["i2d"]
+        assert (len(own), own["completed"].sum()) == (figures["attempts"], deliveries)
+        assert own["energy_mj"].sum() / deliveries == pytest.approx(
+            figures["energy_per_delivery_mj"]
+        )
+    assert (sent["energy_mj"] / sent["power_w"]).to_numpy() == pytest.approx(8000 * 12 * 0.5)
+    assert sent.select("prbs", "bits", "link_state").unique().rows() == [(8000, 3_456_000, "los")]
+    delivered = default_run.requests.drop_nulls("provider").select(
+        *("policy", "request", "delivery_time_s", "outcome", "provider", "vehicle"),
+        *("enb", "content", "distance_m"),
+    )
+    last = transfers.filter("completed").select(
+        *("policy", "request", "time_s", "kind", "sender", "receiver"),
+        *("enb", "content", "distance_m"),
+    )
+    assert sorted(last.rows()) == sorted(delivered.rows())
+
+
 def test_cellular_occupancy_is_its_load(default_run):
     figures = default_run.policies["cellular"]
     assert figures["spectrum_occupancy"] == pytest.approx(
@@ -67,17 +89,25 @@ def test_only_deliveries_have_a_provider(default_run):
 def test_the_stored_scenario_repeats_the_run_byte_for_byte(tmp_path):
     cosim.run(scenario(duration_s=60, seed=5), tmp_path / "first")
     cosim.run(cosim.load_scenario(tmp_path / "first/scenario.toml"), tmp_path / "second")
-    for name in ("summary.json", "requests.parquet", "intervals.parquet", "scenario.toml"):
+    for name in (
+        "summary.json",
+        "requests.parquet",
+        "transfers.parquet",
+        "intervals.parquet",
+        "scenario.toml",
+    ):
         assert (tmp_path / "first" / name).read_bytes() == (tmp_path / "second" / name).read_bytes()
 
 
 def test_writing_in_parts_loses_no_row(monkeypatch):
     whole = cosim.run(poisson(duration_s=100))
-    monkeypatch.setattr(request_log, "_ROWS_PER_PART", 100)
+    monkeypatch.setattr(batches, "_ROWS_PER_BATCH", 100)
     parted = cosim.run(poisson(duration_s=100))
     assert parted.requests.sort("policy", "request").equals(
         whole.requests.sort("policy", "request")
     )
+    for table in ("transfers", "intervals", "cells"):
+        assert getattr(parted, table).equals(getattr(whole, table))
     assert not list(parted.folder.glob("*.part*"))
 
 

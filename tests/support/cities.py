@@ -6,6 +6,7 @@ import numpy as np
 from pyproj import Transformer
 
 from cosim import load_scenario
+from cosim.world.geo.layout import lay_out
 from cosim.world.mobility.choice import make_source
 from cosim.world.mobility.sumo.install import run_program
 from tests.support.networks import random_walks, write_config, write_grid_network
@@ -43,7 +44,11 @@ def loaded(path, **settings):
 
 
 def source_of(path, work_folder, **settings):
-    return make_source(loaded(path, **settings), work_folder)
+    return make_source(loaded(path, **settings).traffic, work_folder)
+
+
+def laid_out(chosen, area):
+    return lay_out(area, chosen.sites, chosen.buildings, chosen.street.whole_cell_regions)
 
 
 def frames_of(path, work_folder, lookahead_steps=0, **settings):

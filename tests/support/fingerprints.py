@@ -97,3 +97,13 @@ def fingerprint(case, folder):
         for column in pl.read_parquet(results.folder / f"{table}.parquet"):
             found[f"{table}: {column.name}"] = _checksum(column)
     return found
+
+
+def differences(found, stored):
+    """{key: (found, stored)}. Keys that were added since do not count."""
+
+    def same(now, then):
+        fractions = isinstance(now, float) and isinstance(then, float)
+        return math.isclose(now, then, rel_tol=1e-9) if fractions else now == then
+
+    return {key: (found[key], then) for key, then in stored.items() if not same(found[key], then)}

@@ -1,43 +1,61 @@
-"""Hand-placed links on the default street."""
+"""Links placed by the tests, on the default street."""
 
 import numpy as np
 
-from cosim.channel.budget import ENB, LINK
 from cosim.channel.environment import Environment
-from cosim.channel.power import rates
+from cosim.channel.power import energy_mj
+from cosim.channel.transmission import Channel
+from cosim.core.arrays import lock
+from cosim.core.transfers import ENB, LINK
+from cosim.rrrm.base import grant_rows
+from cosim.world.geo.area import Area
+from cosim.world.geo.layout import Layout
 from cosim.world.geo.sites import street_sites
-from tests.support.compiled import fill_budgets
+from cosim.world.geo.walls import no_walls
+from cosim.world.mobility.roster import Roster
+from tests.support.compiled import fill_links
 
 
 def street_environment(chosen, walls=None):
-    return Environment(chosen, street_sites(chosen.street.length_m, chosen.sites.spacing_m), walls)
+    length_m = chosen.street.length_m
+    sites = street_sites(length_m, chosen.sites.spacing_m)
+    return Environment(chosen, Layout(Area.street(length_m, 10), sites, (), walls or no_walls()))
 
 
-def make_links(environment, xy_m, pairs, table=None):
+def make_links(environment, xy_m, pairs):
     """`pairs` holds (provider, receiver) as rows of `xy_m`, or ENB for the provider."""
     xy_m = np.array(xy_m, float)
-    links = np.zeros(len(pairs), LINK)
-    links["provider"], links["receiver"] = np.array(pairs).T
-    links["site"] = environment.coverage(xy_m).site[links["receiver"]]
-    fill_budgets(
-        links,
-        xy_m,
-        environment.sites.xy_m,
-        environment.site_hosts,
-        table or rates(environment.scenario),
-        environment.propagation,
-        environment.walls,
-    )
+    frame = Roster().frame(0.0, [f"{row:06}" for row in range(len(xy_m))], xy_m, 0 * xy_m)
+    nodes, links = environment.nodes.at(frame), np.zeros(len(pairs), LINK)
+    provider, links["receiver"] = np.array(pairs).T
+    links["site"] = environment.coverage(frame.xy_m)["site"][links["receiver"]]
+    links["bits"] = environment.scenario.demand.content_bits
+    senders = np.where(provider == ENB, nodes.first_enb + links["site"], provider)
+    fill_links(links, senders, nodes, environment.power_control, environment.radio_map)
     return links
 
 
-def nominal_gain(environment, source, victim, los=True):
-    """Straight from the path-loss model, with none of the kernels."""
-    model = environment.models[0 if source["provider"] == ENB else 1]
-    offset_m = (
-        source["tx_x_m"] - victim["rx_x_m"],
-        source["tx_y_m"] - victim["rx_y_m"],
-        model.tx_height_m - model.rx_height_m,
-    )
-    distance_m = np.array([max(3.0, np.linalg.norm(offset_m))])
-    return 10 ** (-model.loss_db(distance_m, los)[0] / 10)
+def locked(array):
+    """A read-only copy, as the engine passes them; it spares compiling each kernel again."""
+    copy = array.copy()
+    lock(copy)
+    return copy
+
+
+def granted(environment, links, answer):
+    """The links, and their grants for an RRRM's answer."""
+    return locked(links), locked(grant_rows(links, answer, environment.power_control))
+
+
+def channel_of(environment):
+    return Channel(environment, environment.scenario.channel, environment.scenario.seed)
+
+
+def energies_mj(environment, links):
+    control = environment.power_control
+    return [energy_mj(control, *link[["kind", "power_w", "prbs"]].item()) for link in links]
+
+
+def random_walls(rng, low, high, count):
+    starts = rng.uniform(low, high, (count, 2))
+    return np.column_stack([starts, starts + rng.uniform(-60, 60, (count, 2)), np.arange(count)])

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import sync_playwright
 
-from cosim.engine import CutShort
-from cosim.runner import run_observed
+from cosim.core.record import CutShort
+from cosim.simulation.running import run_observed
 
 
 def page_data(folder):
@@ -19,7 +19,7 @@ def page_data(folder):
 
 def run_cut_short(chosen, folder, last_step):
     @contextmanager
-    def impatient(simulation, staging):
+    def impatient(assembly, staging):
         def listen(interval):
             if interval.step == last_step:
                 raise CutShort

@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from cosim import load_scenario
-from cosim.assembly.parts import Simulation
-from cosim.runner import measure
-from cosim.world.demand import Demand
+from cosim.assembly.parts import Assembly
+from cosim.simulation.running import measure
+from cosim.world.demand import Demand, zipf_catalogue
 
 COSIM = [sys.executable, "-m", "cosim"]
 
@@ -25,22 +25,26 @@ def poisson(**settings):
 
 
 def simulate(chosen):
-    """The simulation and all its intervals, those of the warm-up too."""
+    """The assembly and all its step records, those of the warm-up too."""
     with TemporaryDirectory() as folder:
-        simulation = Simulation(chosen, Path(folder))
-        with simulation.start() as intervals:
-            return simulation, list(intervals)
+        assembly = Assembly(chosen, Path(folder))
+        with assembly.start() as turns:
+            return assembly, [turn.complete({}) for turn in turns]
 
 
 def figures_of(chosen):
     """By policy. Quicker than `cosim.run`, as nothing is stored."""
     with TemporaryDirectory() as folder:
-        return measure(Simulation(chosen, Path(folder))).policies
+        return measure(Assembly(chosen, Path(folder))).policies
 
 
-def drawn_demand(simulation, intervals):
-    """The requests and warm caches of a finished simulation, drawn again from its seed."""
-    demand = Demand(simulation.scenario)
+def demand_of(chosen):
+    return Demand(zipf_catalogue(chosen.demand), chosen.demand, chosen.cdms, chosen.seed)
+
+
+def drawn_demand(assembly, intervals):
+    """The requests and warm caches of a finished assembly, drawn again from its seed."""
+    demand = demand_of(assembly.scenario)
     return [demand.draw(interval.frame) for interval in intervals]
 
 

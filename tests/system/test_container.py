@@ -124,7 +124,7 @@ def test_the_image_needs_no_buildkit_and_gets_no_ca_bundle():
     assert re.findall(r"^(?:COPY|ADD) (.*) \S+$", system + image, re.MULTILINE) == [
         "--from=dependencies /opt/cosim",
         "README.md constraints.txt pyproject.toml",
-        *("cosim", "runners", "sumo_networks"),
+        *("cosim", "runners", "tools", "sumo_networks"),
     ]
 
 

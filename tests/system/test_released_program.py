@@ -4,9 +4,8 @@ import json
 import subprocess
 import sys
 
-import pytest
-
 from tests import ROOT
+from tests.support.fingerprints import differences
 
 PROGRAM = ROOT / "tests" / "stored" / "v1" / "program"
 OF_0_1_0 = {"warmup_s": 0, "rrrm.reuse_distance_m": "pattern", "channel.d2d_model": "tr37885-urban"}
@@ -16,4 +15,4 @@ def test_a_study_with_plug_ins_of_all_four_kinds_prints_what_it_printed(tmp_path
     line = [sys.executable, PROGRAM / "study.py", tmp_path / "out", json.dumps(OF_0_1_0)]
     printed = json.loads(subprocess.check_output(line, cwd=tmp_path))
     then = json.loads((PROGRAM / "figures.json").read_text())
-    assert {key: printed[key] for key in then} == pytest.approx(then, rel=1e-9)
+    assert differences(printed, then) == {}

@@ -1,6 +1,5 @@
 """Whole runs, checked against a second CDMS written with dicts and loops."""
 
-import math
 from collections import Counter
 
 import numpy as np
@@ -10,93 +9,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cosim
-from cosim.channel.budget import ENB
-from cosim.channel.transmission import PRUNED
+from cosim.core.transfers import PRUNED
+from tests.reference.cdms import PlainCdms
 from tests.support.runs import drawn_demand, poisson, simulate
 
 POLICIES = ["cellular", "immediate", "optimal", "joint", "cellular-timed"]
 
 
-class PlainCdms:
-    """Follows one policy's transmissions and keeps its own books."""
-
-    def __init__(self, chosen):
-        self.cdms = chosen.cdms
-        self.sharing_steps = round(chosen.cdms.sharing_timeout_s / chosen.cdms.control_interval_s)
-        self.timeout_steps = round(chosen.cdms.content_timeout_s / chosen.cdms.control_interval_s)
-        self.copies = {}  # {content: {vehicle: last step}}
-        self.waiting = {}  # {number: (vehicle, content, deadline)}
-        self.ended = {}
-        self.made = 0
-
-    def admit(self, step, frame, new):
-        self.slot_of = {int(frame.vehicle[slot]): slot for slot in frame.present}
-        for slot, content, steps_left in zip(*new.warm or ((), (), ()), strict=True):
-            copies, vehicle = self.copies.setdefault(content, {}), frame.vehicle[slot]
-            copies[vehicle] = max(copies.get(vehicle, 0), step + steps_left)
-        for number, (vehicle, _, _) in list(self.waiting.items()):
-            if vehicle not in self.slot_of:
-                self.end(number, "left")
-        for vehicle, content in zip(frame.vehicle[new.slot], new.content, strict=True):
-            held = vehicle in self.holders(content, step)
-            if held and self.cdms.refresh_on_repeat:
-                self.copies[content][vehicle] = step + self.sharing_steps
-            if held or (vehicle, content) in [request[:2] for request in self.waiting.values()]:
-                self.ended[self.made] = "repeated"
-            else:
-                self.waiting[self.made] = vehicle, content, step + self.timeout_steps
-            self.made += 1
-
-    def holders(self, content, step):
-        copies = self.copies.get(content, {})
-        return {car: last for car, last in copies.items() if last >= step and car in self.slot_of}
-
-    def end(self, number, outcome):
-        del self.waiting[number]
-        self.ended[number] = outcome
-
-    def search(self, number, step, futures):
-        """Every (distance, wait, slot) in range and in time; `futures` holds the frames ahead."""
-        vehicle, content, deadline = self.waiting[number]
-        for holder, last in self.holders(content, step).items():
-            a, b = self.slot_of[vehicle], self.slot_of[holder]
-            for wait, frame in enumerate(futures[: max(0, min(deadline, last) - step + 1)]):
-                if (frame.vehicle[a], frame.vehicle[b]) == (vehicle, holder):
-                    distance_m = math.dist(frame.xy_m[a], frame.xy_m[b])
-                    if distance_m <= self.cdms.d2d_range_m:
-                        yield distance_m, wait, b
-
-    def settle(self, step, frame, outcome):
-        requests, received = outcome.schedule.requests, []
-        assert len(set(outcome.sent.links["request"])) == len(outcome.sent.links)
-        for link, first_prb, delivered in zip(*outcome.sent[:3], strict=True):
-            number = requests[link["request"]]["number"]
-            vehicle, content, deadline = self.waiting[number]
-            assert frame.vehicle[link["receiver"]] == vehicle
-            if link["provider"] != ENB:
-                assert step <= deadline
-                assert frame.vehicle[link["provider"]] in self.holders(content, step)
-                distance_m = math.dist(*frame.xy_m[[link["provider"], link["receiver"]]])
-                assert distance_m <= self.cdms.d2d_range_m
-            elif outcome.network.policy in ("immediate", "optimal"):
-                assert step >= deadline
-            if delivered:
-                assert first_prb != PRUNED
-                self.end(number, "i2d" if link["provider"] == ENB else "d2d")
-                received.append((content, vehicle))
-        for content, vehicle in received:
-            self.copies.setdefault(content, {})[vehicle] = step + self.sharing_steps
-
-
 def follow(chosen, policy, check=lambda *_: None):
-    simulation, intervals = simulate(chosen)
+    assembly, intervals = simulate(chosen)
     plain = PlainCdms(chosen)
-    for interval, new in zip(intervals, drawn_demand(simulation, intervals), strict=True):
-        outcome = interval.outcomes[chosen.policies.index(policy)]
-        if interval.step == simulation.measured_steps.start:
+    for interval, new in zip(intervals, drawn_demand(assembly, intervals), strict=True):
+        outcome = interval.by_policy[chosen.policies.index(policy)]
+        if interval.step == assembly.setup.measured_steps.start:
             plain.ended_in_warmup, plain.ended = len(plain.ended), {}
         plain.admit(interval.step, interval.frame, new)
-        assert outcome.schedule.requests["number"].tolist() == list(plain.waiting)
+        assert outcome.requests["number"].tolist() == list(plain.waiting)
         check(plain, interval, outcome, [later.frame for later in intervals[interval.step :]])
         plain.settle(interval.step, interval.frame, outcome)
     return plain
@@ -157,7 +85,8 @@ def test_the_policy_picks_what_a_brute_force_search_picks(seed, policy, predicto
         if len(futures) <= 15:
             return
         seen = futures if policy == "optimal" else futures[:1]
-        for number, provider, wait in zip(plain.waiting, *outcome.schedule.plans, strict=True):
+        plans = outcome.plans["sender"], outcome.plans["wait_steps"]
+        for number, provider, wait in zip(plain.waiting, *plans, strict=True):
             best = min(plain.search(number, interval.step, seen), default=None)
             assert (provider < 0) if best is None else (wait, provider) == best[1:]
             compared.append(best)
@@ -199,9 +128,12 @@ def test_a_failed_attempt_costs_its_energy_and_is_tried_again():
     chosen = poisson(duration_s=100, warmup_s=0, policies=["cellular"], **noisy)
     spent = Counter()
     for interval in simulate(chosen)[1]:
-        (outcome,) = interval.outcomes
-        for link in outcome.sent.links[outcome.sent.first_prb != PRUNED]:
-            spent[outcome.schedule.requests[link["request"]]["number"]] += link["energy_mj"]
+        (outcome,) = interval.by_policy
+        sent = outcome.grants["first_prb"] != PRUNED
+        for number, link in zip(
+            outcome.transfers["request"][sent], outcome.links[sent], strict=True
+        ):
+            spent[number] += link["power_w"] * 12 * 8000 * 0.5
     results = cosim.run(chosen)
     tried = results.requests.filter(pl.col("attempts") > 0)
     assert dict(tried.select("request", "energy_mj").rows()) == pytest.approx(dict(spent))

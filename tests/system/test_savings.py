@@ -12,6 +12,7 @@ from cosim.cli import main
 from cosim.plugins import NOBODY, Links, Policy
 from cosim.views.table import comparison_table
 from tests import ROOT
+from tests.reference.rrrm import region_prbs
 from tests.support.campaigns import write_campaign
 from tests.support.cities import loaded
 from tests.support.reports import chromium, opened, page_data
@@ -94,11 +95,10 @@ def test_prbs_per_delivery_is_what_a_plain_count_gives(settings, regions):
     chosen = poisson(duration_s=30, policies=["optimal"], **settings)
     prbs = deliveries = 0
     for interval in simulate(chosen)[1][20:]:
-        links, first_prb, delivered, _ = interval.outcomes[0].sent
-        for region in regions:
-            here = np.isin(links["site"], region) & (first_prb >= 0)
-            spans = map(range, first_prb[here], (first_prb + links["prbs"])[here])
-            prbs, deliveries = prbs + len(set().union(*spans)), deliveries + delivered[here].sum()
+        (own,) = interval.by_policy
+        site, received = own.links["site"], own.outcomes["received"]
+        prbs += region_prbs(site, own.grants["first_prb"], own.grants["prbs"], regions)
+        deliveries += sum(received[np.isin(site, region)].sum() for region in regions)
     figures = cosim.run(chosen).policies["optimal"]
     assert figures["prbs_per_delivery"] == pytest.approx(prbs / deliveries)
     assert figures["spectrum_occupancy"] == pytest.approx(prbs / (30 * 120_000 * len(regions)))

@@ -29,6 +29,8 @@ def test_a_stored_run_opens_and_gives_its_report_and_export(version, tmp_path):
         21,
     ]
     assert (len(results.savings), results.scenario.street.length_m) == (3, 600)
+    with pytest.raises(cosim.InputError, match="kept no transfers"):
+        len(results.transfers)
     assert main(["report", str(copy)]) == main(["export", str(copy)]) == 0
 
 

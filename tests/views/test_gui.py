@@ -15,7 +15,7 @@ import pytest
 import cosim
 from cosim.cdms.prediction.choice import PREDICTORS
 from cosim.cli import main
-from cosim.runner import run_observed
+from cosim.simulation.running import run_observed
 from cosim.views.gui.activity import Arc, arcs_of, states_of
 from cosim.views.gui.arcs import draw_arcs
 from cosim.views.gui.canvas import Picture, Viewport
@@ -23,6 +23,7 @@ from cosim.views.gui.observer import watch
 from cosim.views.gui.options import checked_options
 from cosim.views.gui.overview import OVERVIEW_PX
 from cosim.views.gui.panel import PANEL_PX
+from cosim.views.gui.roll import Roll
 from cosim.views.gui.style import INK, ROAD, RULE, State, Stroke
 from cosim.world.mobility.sumo.window import VIEW, Window
 from tests.support.networks import random_walks, write_config, write_grid_network
@@ -58,7 +59,7 @@ def watched(display, monkeypatch, tmp_path):
 
     def run(chosen, look=lambda api, interval: None, **options):
         @contextmanager
-        def looking(simulation, folder):
+        def looking(assembly, folder):
             yield lambda interval: interval.measured and look(apis[-1], interval)
 
         window = partial(watch, checked_options(chosen, speed=1e6, **options))
@@ -318,12 +319,12 @@ def test_a_display_that_is_no_use_is_refused(monkeypatch, tmp_path, capsys):
 
 @pytest.mark.filterwarnings("ignore:The cells are overloaded")
 def test_links_and_states_account_for_every_transmission():
-    simulation, intervals = simulate(poisson(duration_s=60, demand__request_rate_per_s=2))
-    figures = cosim.run(simulation.scenario).policies["optimal"]
+    assembly, intervals = simulate(poisson(duration_s=60, demand__request_rate_per_s=2))
+    figures = cosim.run(assembly.scenario).policies["optimal"]
     strokes = Counter()
-    for interval in intervals[simulation.measured_steps.start :]:
-        outcome = interval.outcomes[-1]
-        links = arcs_of(interval, outcome, simulation.layout.sites.xy_m)
+    for interval in intervals[assembly.setup.measured_steps.start :]:
+        outcome = interval.by_policy[-1]
+        links = arcs_of(interval, outcome)
         strokes.update(link.stroke for link in links)
         arrived = [link for link in links if link.stroke in (Stroke.D2D, Stroke.I2D)]
         lengths_m = sorted(np.hypot(*(link.to_m - link.from_m)) for link in arrived)
@@ -334,6 +335,23 @@ def test_links_and_states_account_for_every_transmission():
     assert figures["pruned"] > 0
     assert strokes[Stroke.FAILED] == failures > 0
     assert (strokes[Stroke.D2D], strokes[Stroke.I2D]) == (figures["d2d"], figures["i2d"])
+
+
+def test_the_contents_shown_for_a_vehicle_are_those_that_the_cdms_knows():
+    chosen = poisson(duration_s=30, demand__library_size=20, cdms__sharing_timeout_s=10)
+    roll, dropped = Roll(2), 0
+    with cosim.Simulation(chosen) as simulation:
+        while not simulation.done:
+            view = simulation.observe()["optimal"]
+            known = {(slot, content) for content in range(20) for slot in view.holders(content)}
+            roll.add(record := simulation.apply())
+            own = record.policies["optimal"]
+            known |= set(own.delivered[["slot", "content"]].tolist())
+            assert {
+                (slot, content) for slot, held in roll.held.items() for content in held
+            } == known
+            dropped += len(own.dropped)
+    assert dropped > 100
 
 
 @pytest.mark.parametrize("length_m", [0, 3, 10, 60, 400])

@@ -10,11 +10,11 @@ import polars as pl
 import pytest
 
 import cosim
-from cosim import runner
 from cosim.analytic import solve
 from cosim.analytic.first_contact import first_contact_cdf
 from cosim.cli import main
 from cosim.results import replay, stored
+from cosim.simulation import storing
 from cosim.views.report import page, write_run_report
 from tests.support.reports import page_data
 from tests.support.runs import poisson
@@ -112,7 +112,7 @@ def test_a_street_run_imports_no_theory_and_no_plotting_library():
 
 
 @pytest.mark.parametrize("error", [ZeroDivisionError, MemoryError, pl.exceptions.PanicException])
-@pytest.mark.parametrize("part", [(runner, "write_run_report"), (replay.ReplayRecorder, "write")])
+@pytest.mark.parametrize("part", [(storing, "write_run_report"), (replay.ReplayRecorder, "write")])
 def test_a_failure_to_draw_loses_no_results(part, error, tmp_path, monkeypatch):
     def fail(*arguments):
         raise error("the cause")

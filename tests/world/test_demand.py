@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cosim.world.demand import Demand
-from cosim.world.mobility.frames import Roster
-from tests.support.runs import scenario
+from cosim.world.mobility.roster import Roster
+from tests.support.runs import demand_of, scenario
 
 VEHICLES = 3000
 ZIPF = np.arange(1, 10_001) ** -1.1 / (np.arange(1, 10_001) ** -1.1).sum()
@@ -15,9 +14,11 @@ def crowd():
     return Roster().frame(0.0, [f"v{n}" for n in range(VEHICLES)], places, places)
 
 
-def test_requests_are_poisson_per_vehicle_and_zipf_over_contents():
-    demand, frame = Demand(scenario(demand__warm_caches=False)), crowd()
-    draws = [demand.draw(frame) for _ in range(120)]
+@pytest.mark.parametrize("interval_s", [0.5, 1, 2])
+def test_requests_are_poisson_per_vehicle_and_zipf_over_contents(interval_s):
+    chosen = scenario(demand__warm_caches=False, cdms__control_interval_s=interval_s)
+    demand, frame = demand_of(chosen), crowd()
+    draws = [demand.draw(frame) for _ in range(round(120 / interval_s))]
     assert draws[0].warm is None
     per_vehicle = np.bincount(np.concatenate([draw.slot for draw in draws]))
     assert (per_vehicle.mean(), per_vehicle.var()) == pytest.approx((20, 20), rel=0.08)
@@ -28,10 +29,12 @@ def test_requests_are_poisson_per_vehicle_and_zipf_over_contents():
 
 
 @pytest.mark.parametrize("refresh", [True, False])
-def test_warm_caches_are_in_steady_state(refresh):
-    warm = Demand(scenario(cdms__refresh_on_repeat=refresh)).draw(crowd()).warm
+@pytest.mark.parametrize("interval_s", [0.5, 1])
+def test_warm_caches_are_in_steady_state(refresh, interval_s):
+    chosen = scenario(cdms__refresh_on_repeat=refresh, cdms__control_interval_s=interval_s)
+    warm = demand_of(chosen).draw(crowd()).warm
     for content in (0, 5, 20, 100):
         x = 100 * ZIPF[content]  # requests for it per sharing timeout
         share = len(set(warm.slot[warm.content == content])) / VEHICLES
         assert share == pytest.approx(1 - np.exp(-x) if refresh else x / (1 + x), abs=0.03)
-    assert (warm.steps_left.min(), warm.steps_left.max()) == (0, 599)
+    assert (warm.steps_left.min(), warm.steps_left.max()) == (0, 600 / interval_s - 1)

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from cosim.core.arrays import Floats
+from cosim.core.frame import Frame
 from cosim.core.roads import RoadNetwork
-from cosim.scenario.model import Scenario, steps_in
-from cosim.world.mobility.frames import Frame
+from cosim.scenario.model import Scenario
+from cosim.scenario.pluggable import Pluggable
 
 
-class Predictor(ABC):
+class Predictor(Pluggable, ABC):
     """Sees every frame in turn and predicts each vehicle over `horizon_steps`."""
 
     sees_future: ClassVar[bool] = False
@@ -19,8 +20,8 @@ class Predictor(ABC):
         """``network`` is None unless SUMO moves the vehicles."""
         self.scenario, self.network = scenario, network
         self.interval_s = scenario.cdms.control_interval_s
-        self.horizon_steps = steps_in(
-            scenario, scenario.cdms.content_timeout_s + scenario.cdms.report_delay_s
+        self.horizon_steps = scenario.clock.steps(
+            scenario.cdms.content_timeout_s + scenario.cdms.report_delay_s
         )
 
     @abstractmethod

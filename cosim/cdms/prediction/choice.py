@@ -1,12 +1,12 @@
 """The predictors by name."""
 
+from cosim._io.registry import Choice, Registry
 from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.prediction.constant_velocity import ConstantVelocity, PoissonRoute
 from cosim.cdms.prediction.guard import GuardedPredictor
 from cosim.cdms.prediction.perfect import Perfect
 from cosim.cdms.prediction.reports import FromReports
 from cosim.cdms.prediction.route import RoutePredictor
-from cosim.core.registry import Choice, Registry
 from cosim.core.roads import RoadNetwork
 from cosim.errors import InputError
 from cosim.scenario.model import Scenario

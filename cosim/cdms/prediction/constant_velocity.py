@@ -8,7 +8,7 @@ import numpy as np
 from cosim._jit.kernels import kernel
 from cosim.cdms.prediction.base import Predictor
 from cosim.core.arrays import Floats
-from cosim.world.mobility.frames import Frame
+from cosim.core.frame import Frame
 
 
 class ConstantVelocity(Predictor):
@@ -31,6 +31,7 @@ class PoissonRoute(Predictor):
 def _extrapolate(
     xy_m: Floats, velocity_mps: Floats, steps: int, interval_s: float, west_m: float, east_m: float
 ) -> Floats:
+    """x(n) = x + v n T, as (slots, steps + 1, 2) in m; NaN beyond ``west_m`` or ``east_m``."""
     trajectories_m = np.full((len(xy_m), steps + 1, 2), np.nan)
     for slot in range(len(xy_m)):
         for ahead in range(steps + 1):

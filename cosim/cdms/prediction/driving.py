@@ -63,6 +63,7 @@ class Forecast(NamedTuple):
 
 @leaf_kernel
 def join_queue(cars: Records, rearmost: Ints, number: int) -> None:
+    """Put a car into its lane's queue, at its position."""
     car = cars[number]
     behind, ahead = NO_CAR, rearmost[car["lane"]]
     while ahead != NO_CAR and cars[ahead]["position_m"] < car["position_m"]:
@@ -78,6 +79,7 @@ def join_queue(cars: Records, rearmost: Ints, number: int) -> None:
 
 @leaf_kernel
 def leave_queue(cars: Records, rearmost: Ints, number: int) -> None:
+    """Take a car out of its lane's queue, if it is in one."""
     car = cars[number]
     if not car["queued"]:
         return
@@ -115,6 +117,7 @@ def aim_at_stop(network: RoadNetwork, forecast: Forecast, number: int, stop: int
 
 @leaf_kernel
 def switch_signals(network: RoadNetwork, forecast: Forecast, time_s: float) -> None:
+    """Move each traffic light on to its phase at ``time_s`` from now."""
     plans = network.signals
     for light in range(len(forecast.phase)):
         while forecast.phase[light] >= 0 and forecast.phase_end_s[light] <= time_s + 1e-6:
@@ -187,6 +190,7 @@ def choose_speeds(
 
 @leaf_kernel
 def move(network: RoadNetwork, forecast: Forecast, time_s: float, step_s: float) -> None:
+    """Drive each car over one step, x += v dt, onto later lanes, and into its planned stops."""
     cars = forecast.cars
     for number in range(len(cars)):
         car = cars[number]
@@ -222,6 +226,7 @@ def move(network: RoadNetwork, forecast: Forecast, time_s: float, step_s: float)
 
 @leaf_kernel
 def _aspect(network: RoadNetwork, phase: Ints, connection: int) -> int:
+    """GO, YIELD, AMBER or RED."""
     light = network.connection_signal[connection]
     if light == NO_SIGNAL:
         return int(network.connection_rule[connection])
@@ -239,6 +244,10 @@ def _overtakes(leg: Any, leader: Any) -> bool:
 
 @leaf_kernel
 def _following_speed_mps(gap_m: float, leader_mps: float) -> float:
+    """Krauss's safe speed, v = sqrt((b T)^2 + v_leader^2 + 2 b gap) - b T.
+
+    With it a car that brakes at b after the headway T stops behind a leader that brakes at once.
+    """
     reaction_mps = BRAKING_MPS2 * HEADWAY_S
     room = reaction_mps**2 + leader_mps**2 + 2 * BRAKING_MPS2 * gap_m
     return max(math.sqrt(max(room, 0.0)) - reaction_mps, 0.0)
@@ -246,13 +255,17 @@ def _following_speed_mps(gap_m: float, leader_mps: float) -> float:
 
 @leaf_kernel
 def _halting_speed_mps(gap_m: float, step_s: float) -> float:
+    """The most from which a car stops within the gap, and does not pass its end in this step."""
     gap_m = max(gap_m, 0.0)
     return min(_slowing_speed_mps(gap_m, 0.0, step_s), gap_m / step_s)
 
 
 @leaf_kernel
 def _slowing_speed_mps(gap_m: float, target_mps: float, step_s: float) -> float:
-    """The most from which braking after this step reaches ``target_mps`` within the gap."""
+    """The most from which braking at b after this step reaches ``target_mps`` within the gap.
+
+    v = sqrt((b dt / 2)^2 + v_target^2 + 2 b gap) - b dt / 2
+    """
     lag_mps = BRAKING_MPS2 * step_s / 2
     room = lag_mps**2 + target_mps**2 + 2 * BRAKING_MPS2 * max(gap_m, 0.0)
     return max(math.sqrt(room) - lag_mps, target_mps)

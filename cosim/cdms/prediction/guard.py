@@ -1,17 +1,16 @@
 """Checks every answer of a predictor that is not built in."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from cosim._io.registry import Choice
 from cosim.cdms.prediction.base import Predictor
-from cosim.core.arrays import Floats, read_only
-from cosim.core.registry import Choice
+from cosim.core.arrays import Floats
+from cosim.core.frame import Frame
 from cosim.core.roads import RoadNetwork
 from cosim.errors import RunError, blaming
 from cosim.scenario.model import Scenario
-from cosim.world.mobility.frames import Frame
 
 _FARTHEST_M = 1e12  # far larger ones would overflow the search for encounters
 
@@ -27,7 +26,7 @@ class GuardedPredictor(Predictor):
 
     def predict(self, frame: Frame, future: Sequence[Frame]) -> Floats:
         with blaming(self._title):
-            answer = self._predictor.predict(_locked(frame), list(map(_locked, future)))
+            answer = self._predictor.predict(frame, list(future))
             trajectories_m = np.array(answer, np.float64, order="C")  # it may reuse its array
         shape = (len(frame.vehicle), self.horizon_steps + 1, 2)
         if trajectories_m.shape != shape:
@@ -40,16 +39,3 @@ class GuardedPredictor(Predictor):
             )
         trajectories_m[np.isnan(trajectories_m).any(axis=2)] = np.nan
         return trajectories_m
-
-
-def _locked(frame: Frame) -> Frame:
-    """The engine goes on to use these arrays as the truth."""
-    return replace(
-        frame,
-        vehicle=read_only(frame.vehicle),
-        xy_m=read_only(frame.xy_m),
-        velocity_mps=read_only(frame.velocity_mps),
-        present=read_only(frame.present),
-        entered=read_only(frame.entered),
-        left=read_only(frame.left),
-    )

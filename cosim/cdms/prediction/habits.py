@@ -37,6 +37,7 @@ def first_impression(speed_mps: float) -> tuple[float, ...]:
 
 @leaf_kernel
 def desired_speed_mps(habit: Any, limit_mps: float) -> float:
+    """min(the driver's share of the limit, its top speed)."""
     lawful_mps = _share(habit) * limit_mps
     return min(lawful_mps, float(habit["top_mps"])) if habit["top_samples"] else lawful_mps
 
@@ -45,6 +46,7 @@ def desired_speed_mps(habit: Any, limit_mps: float) -> float:
 def observe(
     habit: Any, speed_mps: float, limit_mps: float, in_junction: bool, interval_s: float
 ) -> None:
+    """Update a HABIT with one report. Its means forget over _MEMORY_S."""
     unhindered = habit["last_safe_mps"] > speed_mps + _SCATTER_MPS
     standing = speed_mps < STANDING_MPS
     habit["stuck_s"] = habit["stuck_s"] + interval_s if standing and unhindered else 0.0
@@ -69,4 +71,5 @@ def observe(
 
 @leaf_kernel
 def _share(habit: Any) -> float:
+    """Of the speed limit: as seen, or as usual."""
     return float(habit["limit_share"]) if habit["share_samples"] else _USUAL_SHARE_OF_LIMIT

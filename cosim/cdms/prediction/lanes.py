@@ -8,16 +8,18 @@ from cosim.core.roads import NO_LANE, RoadNetwork
 
 NO_CONNECTION = -1
 NO_EDGE = -1  # ends a route in the table of routes
+_POSITION = 2  # the column of RoadNetwork.points that follows x and y
 
 
 @leaf_kernel
 def point_on_lane(network: RoadNetwork, lane: int, position_m: float) -> tuple[float, float]:
+    """x and y in m, interpolated along the lane's shape."""
     points = network.points
     end, last = network.first_point[lane] + 1, network.first_point[lane + 1] - 1
-    while end < last and points[end, 2] < position_m:
+    while end < last and points[end, _POSITION] < position_m:
         end += 1
-    span_m = points[end, 2] - points[end - 1, 2]
-    share = (position_m - points[end - 1, 2]) / span_m if span_m > 0 else 0.0
+    span_m = points[end, _POSITION] - points[end - 1, _POSITION]
+    share = (position_m - points[end - 1, _POSITION]) / span_m if span_m > 0 else 0.0
     x = points[end - 1, 0] + share * (points[end, 0] - points[end - 1, 0])
     y = points[end - 1, 1] + share * (points[end, 1] - points[end - 1, 1])
     return x, y
@@ -39,14 +41,15 @@ def nearest_on_edge(network: RoadNetwork, edge: int, x: float, y: float) -> tupl
             gap_m2 = (px - share * dx) ** 2 + (py - share * dy) ** 2
             if gap_m2 < least_m2:
                 best_lane, least_m2 = lane, gap_m2
-                best_position_m = points[start, 2] + share * (
-                    points[start + 1, 2] - points[start, 2]
+                best_position_m = points[start, _POSITION] + share * (
+                    points[start + 1, _POSITION] - points[start, _POSITION]
                 )
     return best_lane, best_position_m
 
 
 @leaf_kernel
 def leads_to(network: RoadNetwork, lane: int, edge: int) -> bool:
+    """Whether the lane has a connection to that edge."""
     for connection in range(network.first_connection[lane], network.first_connection[lane + 1]):
         if network.edge[network.connection_target[connection]] == edge:
             return True

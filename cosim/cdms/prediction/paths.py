@@ -82,6 +82,7 @@ def lay_path(
 
 @leaf_kernel
 def _has_second_lane(network: RoadNetwork, lane: int, next_edge: int, vehicle_class: int) -> bool:
+    """Whether another lane of the edge serves the vehicle's route too."""
     edge = network.edge[lane]
     for other in range(network.edge_first_lane[edge], network.edge_first_lane[edge + 1]):
         usable = other != lane and network.allowed[other] & vehicle_class

@@ -7,9 +7,9 @@ import numpy as np
 from cosim._jit.kernels import kernel
 from cosim.cdms.prediction.base import Predictor
 from cosim.core.arrays import Floats, Ints, grown
+from cosim.core.frame import FREE, Frame
 from cosim.core.roads import RoadNetwork
 from cosim.scenario.model import Scenario
-from cosim.world.mobility.frames import FREE, Frame
 
 
 class Perfect(Predictor):
@@ -40,6 +40,7 @@ class Perfect(Predictor):
 
 @kernel
 def _unroll(ring_m: Floats, ring_vehicle: Ints, vehicle: Ints, step: int, known: int) -> Floats:
+    """Each vehicle's next ``known`` steps, from the rings whose present column is ``step``."""
     columns = ring_m.shape[1]
     trajectories_m = np.full((len(vehicle), columns, 2), np.nan)
     for slot in range(len(vehicle)):

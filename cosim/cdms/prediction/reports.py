@@ -8,9 +8,9 @@ import numpy as np
 
 from cosim.cdms.prediction.base import Predictor
 from cosim.core.arrays import Floats
+from cosim.core.frame import Frame
 from cosim.core.randomness import Stream, generator
-from cosim.scenario.model import steps_in
-from cosim.world.mobility.frames import Frame
+from cosim.core.roads import NO_LANE
 
 
 class FromReports(Predictor):
@@ -19,7 +19,7 @@ class FromReports(Predictor):
     def __init__(self, predictor: Predictor) -> None:
         scenario = predictor.scenario
         super().__init__(scenario, predictor.network)
-        self.horizon_steps = steps_in(scenario, scenario.cdms.content_timeout_s)
+        self.horizon_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
         self._predictor = predictor
         self._delay_steps = predictor.horizon_steps - self.horizon_steps
         self._rng = generator(scenario.seed, Stream.POSITION_NOISE)
@@ -50,7 +50,7 @@ class FromReports(Predictor):
             position_m = roads.lane_position_m + np.where(
                 speed_mps > 1e-9, forward_m, error_m[:, 0]
             )
-            roads = roads._replace(
-                lane_position_m=position_m.clip(0, self.network.length_m[roads.lane])
-            )
+            on_lane, length_m = roads.lane != NO_LANE, np.zeros(len(position_m))
+            length_m[on_lane] = self.network.length_m[roads.lane[on_lane]]
+            roads = roads._replace(lane_position_m=position_m.clip(0, length_m))
         return replace(frame, xy_m=frame.xy_m + error_m, roads=roads)

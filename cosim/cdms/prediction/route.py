@@ -25,14 +25,15 @@ from cosim.cdms.prediction.driving import (
 from cosim.cdms.prediction.habits import HABIT, desired_speed_mps, first_impression, observe
 from cosim.cdms.prediction.lanes import NO_EDGE, point_on_lane
 from cosim.cdms.prediction.paths import LEG, Routes, lay_path, locate
-from cosim.core.arrays import Floats, Ints, Records, grown
+from cosim.core.arrays import Floats, Ints, Records, grown, lock
+from cosim.core.frame import Frame
 from cosim.core.roads import NO_LANE, STOP, RoadNetwork, RoadState
 from cosim.scenario.model import Scenario
-from cosim.world.mobility.frames import Frame
 
 _LONGEST_STEP_S = 1.0  # the safe speeds hold only for steps up to the headway
 _OVERTAKING_S = 4.0  # what is left, on average, of a manoeuvre on the oncoming lane
 _NO_STOPS = np.empty(0, STOP)
+lock(_NO_STOPS)  # like those of a frame, so that one compiled kernel serves both
 
 
 class _Memory(NamedTuple):
@@ -123,6 +124,7 @@ def _predict(
     interval_s: float,
     top_limit_mps: float,
 ) -> Floats:
+    """Drive all present vehicles ahead together; returns (slots, steps + 1, 2) in m."""
     network, routes, habits, rearmost = memory.value
     horizon_s = steps * interval_s
     cars: Any = np.zeros(len(present), CAR)
@@ -190,6 +192,7 @@ def _line_up(
 def _drive(
     network: RoadNetwork, forecast: Forecast, steps: int, interval_s: float, trajectories_m: Floats
 ) -> None:
+    """Step the forecast, in steps of at most _LONGEST_STEP_S, and record each control interval."""
     cars, rearmost = forecast.cars, forecast.rearmost
     substeps = math.ceil(interval_s / _LONGEST_STEP_S)
     step_s = interval_s / substeps
@@ -207,6 +210,7 @@ def _drive(
 def _set_waits(
     network: RoadNetwork, forecast: Forecast, number: int, stop: int, parked: bool, beside: bool
 ) -> None:
+    """How long a car stays where it stands or beside its lane, and where it stops next."""
     car = forecast.cars[number]
     habit = forecast.habits[car["slot"]]
     if stop != NO_STOP and forecast.stops[stop]["reached"]:
@@ -230,14 +234,13 @@ def _record(
     ahead: int,
     trajectories_m: Floats,
 ) -> None:
+    """Write each car's position into the trajectories, ``ahead`` intervals from now."""
     for number in range(len(cars)):
         car = cars[number]
         if car["gone"]:
             continue
         slot = car["slot"]
-        if (
-            car["along_m"] == car["recorded_m"]
-        ):  # exactly where it was, which may be beside the lane
+        if car["along_m"] == car["recorded_m"]:  # where it was, which may be beside the lane
             x, y = trajectories_m[slot, ahead - 1, 0], trajectories_m[slot, ahead - 1, 1]
         else:
             x, y = point_on_lane(network, car["lane"], car["position_m"])

@@ -49,7 +49,10 @@ def _drive(backend: str) -> str:
 
     one_frame = {"duration_s": 1, "warmup_s": 0}
     scenario = Scenario(**one_frame, mobility={"backend": backend}, street={"warmup_s": 60})
-    with TemporaryDirectory() as folder, StreetSource(scenario, Path(folder)).start(0) as traffic:
+    with (
+        TemporaryDirectory() as folder,
+        StreetSource(scenario.traffic, Path(folder)).start(0) as traffic,
+    ):
         (frame,) = traffic.frames
     return f"drove {len(frame.present)} vehicles on the street"
 

@@ -12,8 +12,8 @@ from cosim.cli.options import add_scenario_arguments, overrides
 from cosim.errors import InputError
 
 if TYPE_CHECKING:
-    from cosim.runner import Observer
     from cosim.scenario.model import Scenario
+    from cosim.simulation.course import Observer
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +50,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
     from cosim.results.lock import FolderTaken
     from cosim.results.stored import load_results
-    from cosim.runner import run_observed
+    from cosim.simulation.running import run_observed
     from cosim.views.progress import run_progress
     from cosim.views.table import comparison_table
 

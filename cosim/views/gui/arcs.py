@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cosim.channel.budget import ENB
 from cosim.core.arrays import Floats
+from cosim.core.transfers import ENB
 from cosim.views.gui.activity import Arc
 from cosim.views.gui.canvas import Picture
 from cosim.views.gui.style import Layer, Pen, Stroke
@@ -16,16 +16,16 @@ _HEAD_PX, _CROSS_PX = 15, 8
 _MOST_LABELS = 12
 
 
-def draw_arcs(picture: Picture, links: list[Arc], street: bool) -> None:
+def draw_arcs(picture: Picture, arcs: list[Arc], street: bool) -> None:
     view = picture.view
-    near = [link for link in links if view.near(link.to_m) or view.near(link.from_m)]
-    labelled = sum(link.stroke is Stroke.D2D for link in near) <= _MOST_LABELS
-    for link in near:
-        arc_m, outward = _arc(link, view.m_per_px, street)
-        draw_stroke(picture, link.stroke, arc_m, Layer.PLAN if link.stroke.planned else Layer.LINK)
-        if labelled and link.stroke is Stroke.D2D:
+    near = [arc for arc in arcs if view.near(arc.to_m) or view.near(arc.from_m)]
+    labelled = sum(arc.stroke is Stroke.D2D for arc in near) <= _MOST_LABELS
+    for arc in near:
+        arc_m, outward = _arc(arc, view.m_per_px, street)
+        draw_stroke(picture, arc.stroke, arc_m, Layer.PLAN if arc.stroke.planned else Layer.LINK)
+        if labelled and arc.stroke is Stroke.D2D:
             at_m = arc_m[len(arc_m) // 2] + outward * [28, 14] * view.m_per_px
-            picture.write(f"{math.dist(link.from_m, link.to_m):.0f} m", at_m)
+            picture.write(f"{math.dist(arc.from_m, arc.to_m):.0f} m", at_m)
 
 
 def draw_stroke(picture: Picture, stroke: Stroke, path_m: Floats, layer: int) -> None:
@@ -48,28 +48,28 @@ def draw_stroke(picture: Picture, stroke: Stroke, path_m: Floats, layer: int) ->
             picture.add(pen, shaft_m[len(shaft_m) // 2] + [reach_m, -reach_m])
 
 
-def _arc(link: Arc, m_per_px: float, street: bool) -> tuple[Floats, Floats]:
+def _arc(arc: Arc, m_per_px: float, street: bool) -> tuple[Floats, Floats]:
     """Points of a cubic Bezier curve, and the way it bends: up for D2D, down for I2D."""
-    span_m = link.to_m - link.from_m
+    span_m = arc.to_m - arc.from_m
     length_m = math.hypot(*span_m)
     # On the street, even a link straight across it bends away from the road.
     along = (
         np.array([math.copysign(1, span_m[0]), 0]) if street or not length_m else span_m / length_m
     )
     outward = np.array([-along[1], along[0]])
-    if outward[1] * (-1 if link.provider == ENB else 1) < 0:
+    if outward[1] * (-1 if arc.provider == ENB else 1) < 0:
         outward = -outward
     rise_px = min(length_m / m_per_px * (0.25 if street else 0.1), _MOST_RISE_PX)
     spread_m = span_m / 4
-    if not link.stroke.planned:  # a short one opens into a loop, to show beside its vehicles
+    if not arc.stroke.planned:  # a short one opens into a loop, to show beside its vehicles
         rise_px = max(rise_px, _LEAST_RISE_PX * (1.5 if street else 1))
         spread_m = along * min(length_m / 4, (length_m - 3 * _LEAST_RISE_PX * m_per_px) / 3)
     lift_m = outward * rise_px * m_per_px * 4 / 3
     t, rest = _ALONG, 1 - _ALONG
     arc_m = (
-        rest**3 * link.from_m
-        + 3 * rest**2 * t * (link.from_m + lift_m + spread_m)
-        + 3 * rest * t**2 * (link.to_m + lift_m - spread_m)
-        + t**3 * link.to_m
+        rest**3 * arc.from_m
+        + 3 * rest**2 * t * (arc.from_m + lift_m + spread_m)
+        + 3 * rest * t**2 * (arc.to_m + lift_m - spread_m)
+        + t**3 * arc.to_m
     )
     return arc_m, outward

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cosim.core.arrays import Floats
-from cosim.engine import Interval
+from cosim.core.record import StepRecord
 from cosim.views.gui.canvas import Picture, circle
 from cosim.views.gui.options import ANY_VEHICLE
 from cosim.views.gui.style import INK, Layer, Pen
@@ -24,10 +24,10 @@ class Follower:
         self.awaited = wanted  # until it has appeared
         self._last = ""
 
-    def slot(self, interval: Interval, slot_of: Mapping[str, int]) -> int | None:
+    def slot(self, record: StepRecord, slot_of: Mapping[str, int]) -> int | None:
         """Of the vehicle to follow now. ``slot_of`` holds the vehicles on the road."""
         if self._automatic and slot_of and self._last not in slot_of:
-            name = self._last = self._most_central(interval, slot_of)
+            name = self._last = self._most_central(record, slot_of)
         elif self.awaited is not None and self.awaited in slot_of:
             name = self.awaited
         else:
@@ -37,8 +37,8 @@ class Follower:
         return slot_of[name]
 
     @staticmethod
-    def _most_central(interval: Interval, slot_of: Mapping[str, int]) -> str:
-        xy_m = interval.frame.xy_m[list(slot_of.values())]
+    def _most_central(record: StepRecord, slot_of: Mapping[str, int]) -> str:
+        xy_m = record.frame.xy_m[list(slot_of.values())]
         return list(slot_of)[int(np.hypot(*(xy_m - xy_m.mean(axis=0)).T).argmin())]
 
 

@@ -11,12 +11,12 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from cosim.assembly.parts import Simulation
-from cosim.engine import CutShort, Interval, Listener
+from cosim.core.record import CutShort, Listener, StepRecord
 from cosim.errors import warn
-from cosim.scenario.model import steps_in
+from cosim.results.setup import Setup
 from cosim.views.gui.options import ANY_VEHICLE, Options
 from cosim.views.gui.overlay import Overlay
+from cosim.views.gui.roll import Roll
 from cosim.views.gui.style import WINDOW_PX, view_settings
 from cosim.world.mobility.choice import make_source
 from cosim.world.mobility.sumo.source import SumoSource
@@ -24,10 +24,10 @@ from cosim.world.mobility.sumo.window import Window, WindowGone, opened
 
 
 @contextmanager
-def watch(options: Options, simulation: Simulation, folder: Path) -> Iterator[Listener]:
+def watch(options: Options, setup: Setup, folder: Path) -> Iterator[Listener]:
     with TemporaryDirectory(prefix="cosim-gui-") as work_folder, ExitStack() as stack:
-        showing = _Showing(options, simulation, folder, Path(work_folder), stack)
-        yield showing.on_interval
+        showing = _Showing(options, setup, folder, Path(work_folder), stack)
+        yield showing.add
         showing.report_unfollowed()
 
 
@@ -35,22 +35,21 @@ class _Showing:
     def __init__(
         self,
         options: Options,
-        simulation: Simulation,
+        setup: Setup,
         folder: Path,
         work_folder: Path,
         stack: ExitStack,
     ) -> None:
-        self._options, self._simulation, self._stack = options, simulation, stack
+        self._options, self._setup, self._stack = options, setup, stack
         self._folder, self._work_folder = folder, work_folder
         self._window: Window | None = None
         self._overlay: Overlay | None = None
         self._shown_s = 0.0
-        self._id_of: dict[int, str] = {}  # by slot
+        self._roll = Roll(options.policy)
 
-    def on_interval(self, interval: Interval) -> None:
-        frame = interval.frame
-        self._id_of.update(zip(frame.entered.tolist(), frame.entered_ids, strict=True))
-        if not interval.measured:
+    def add(self, record: StepRecord) -> None:
+        self._roll.add(record)
+        if not record.measured:
             return
         # Opened this late so that bad input is reported by the run's own SUMO, which has no
         # window to hide its message in.
@@ -58,7 +57,7 @@ class _Showing:
         time.sleep(max(0, self._shown_s + self._options.seconds_per_interval - time.monotonic()))
         self._shown_s = time.monotonic()
         try:
-            window.show(interval.step, partial(self._draw, window, interval))
+            window.show(record.step, partial(self._draw, window, record))
         except WindowGone as gone:
             if str(gone):
                 warn(str(gone))
@@ -75,20 +74,20 @@ class _Showing:
 
     def _open(self) -> Window:
         # A source of its own keeps the generated files, the log and SUMO's outputs apart.
-        source = make_source(self._simulation.scenario, self._work_folder)
+        source = make_source(self._setup.scenario.traffic, self._work_folder)
         assert isinstance(source, SumoSource)
         settings = self._work_folder / "view.xml"
         settings.write_text(view_settings(), encoding="utf-8")
         return self._stack.enter_context(opened(source.launch(0), settings, WINDOW_PX))
 
-    def _draw(self, window: Window, interval: Interval) -> None:
+    def _draw(self, window: Window, record: StepRecord) -> None:
         if self._overlay is None:
             self._overlay = Overlay(
-                window.api, self._simulation, self._id_of, self._options, self._work_folder
+                window.api, self._setup, self._roll, self._options, self._work_folder
             )
-        self._overlay.draw(interval)
-        simulation, every = self._simulation, self._options.screenshot_steps
-        number = simulation.measured_steps.index(interval.step) + 1
-        last = steps_in(simulation.scenario, simulation.source.duration_s)
+        self._overlay.draw(record)
+        setup, every = self._setup, self._options.screenshot_steps
+        number = setup.measured_steps.index(record.step) + 1
+        last = setup.whole_steps
         if every is not None and (number % every == 0 or number == last):
             self._overlay.camera.screenshot(self._folder / f"gui-{number:06}.png")

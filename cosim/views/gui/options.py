@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cosim.errors import InputError, suggestion
 from cosim.scenario.fields import is_multiple
-from cosim.scenario.model import Scenario, steps_in
+from cosim.scenario.model import Scenario
 from cosim.world.mobility.sumo.display import display_fault
 
 ANY_VEHICLE = "auto"
@@ -58,5 +58,5 @@ def checked_options(
         len(policies) - 1 if policy is None else policies.index(policy),
         follow,
         interval_s / speed,
-        None if screenshots is None else steps_in(scenario, screenshots),
+        None if screenshots is None else scenario.clock.steps(screenshots),
     )

@@ -1,12 +1,11 @@
 """Puts one interval on the screen."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cosim.assembly.parts import Simulation
-from cosim.engine import Interval
+from cosim.core.record import StepRecord
 from cosim.errors import warn
+from cosim.results.setup import Setup
 from cosim.views.gui.activity import arcs_of, states_of
 from cosim.views.gui.arcs import draw_arcs
 from cosim.views.gui.camera import Camera
@@ -15,6 +14,7 @@ from cosim.views.gui.follower import Follower, draw_followed
 from cosim.views.gui.options import Options
 from cosim.views.gui.overview import OVERVIEW_PX, draw_overview
 from cosim.views.gui.panel import draw_panel, draw_scale
+from cosim.views.gui.roll import Roll
 from cosim.views.gui.scenery import Scenery, prepare_map
 from cosim.views.gui.totals import RunningTotals
 from cosim.views.gui.vehicles import Vehicles
@@ -24,13 +24,13 @@ class Overlay:
     def __init__(
         self,
         api: Any,
-        simulation: Simulation,
-        id_of: Mapping[int, str],
+        setup: Setup,
+        roll: Roll,
         options: Options,
         work_folder: Path,
     ) -> None:
-        """The caller keeps ``id_of``, the vehicle in each slot, up to date."""
-        self._scenario, self._layout = simulation.scenario, simulation.layout
+        """The caller keeps ``roll`` up to date."""
+        self._scenario, self._layout = setup.scenario, setup.layout
         self._policy = options.policy
         prepare_map(api, self._layout)
         self._scenery, self._canvas = Scenery(self._layout), Canvas(api)
@@ -38,48 +38,48 @@ class Overlay:
         self._diverged = False
         self.camera = Camera(api, self._layout, work_folder)
         self.follower = Follower(api, options.follow)
-        self.vehicles = Vehicles(api, id_of, self._scenario.cdms.control_interval_s)
+        self.vehicles = Vehicles(api, roll, self._scenario.cdms.control_interval_s)
 
-    def draw(self, interval: Interval) -> None:
-        layout, xy_m, outcome = self._layout, interval.frame.xy_m, interval.outcomes[self._policy]
+    def draw(self, record: StepRecord) -> None:
+        layout, xy_m, own = self._layout, record.frame.xy_m, record.by_policy[self._policy]
         street = layout.area.street_length_m is not None
-        for totals, each in zip(self._totals.values(), interval.outcomes, strict=True):
+        for totals, each in zip(self._totals.values(), record.by_policy, strict=True):
             totals.add(each)
-        self._match(interval)
-        links = arcs_of(interval, outcome, layout.sites.xy_m)
-        states = states_of(interval, outcome, links)
-        self.vehicles.describe(interval, outcome, states)
+        self._match(record)
+        arcs = arcs_of(record, own)
+        states = states_of(record, own, arcs)
+        self.vehicles.describe(record, own, states)
 
-        followed = self.follower.slot(interval, self.vehicles.slot_of)
+        followed = self.follower.slot(record, self.vehicles.slot_of)
         if followed is None:
-            self.camera.seek(xy_m[interval.frame.present])
+            self.camera.seek(xy_m[record.frame.present])
         picture = Picture(self.camera.viewport(None if followed is None else xy_m[followed]))
         self._scenery.draw(picture)
-        draw_arcs(picture, links, street)
+        draw_arcs(picture, arcs, street)
         if followed is not None:
             name, range_m = self.vehicles.id_of(followed), self._scenario.cdms.d2d_range_m
-            draw_followed(picture, name, xy_m[followed], interval.trajectories_m[followed], range_m)
+            draw_followed(picture, name, xy_m[followed], record.trajectories_m[followed], range_m)
         if street:
             draw_overview(picture, layout, xy_m, states)
         draw_scale(picture, picture.view.size_px[1] - 16 - (OVERVIEW_PX if street else 0))
-        draw_panel(picture, self._title(interval), self._totals, outcome.network.policy)
+        draw_panel(picture, self._title(record), self._totals, own.policy)
         self._canvas.show(picture)
 
-    def _match(self, interval: Interval) -> None:
-        stray = self.vehicles.match(interval)
+    def _match(self, record: StepRecord) -> None:
+        stray = self.vehicles.match(record)
         if stray is not None and not self._diverged:
             self._diverged = True
             warn(
-                f"From {interval.frame.time_s:.10g} s, the traffic in SUMO-GUI differs from the "
+                f"From {record.frame.time_s:.10g} s, the traffic in SUMO-GUI differs from the "
                 f"run's (first at vehicle '{stray}'). The results and the links drawn are right; "
                 "the vehicles drawn are not."
             )
 
-    def _title(self, interval: Interval) -> str:
+    def _title(self, record: StepRecord) -> str:
         parts = [
             f"Policy {self._scenario.policies[self._policy]}",
-            f"time {interval.frame.time_s:.10g} s",
-            f"{len(interval.frame.present):,} devices",
+            f"time {record.frame.time_s:.10g} s",
+            f"{len(record.frame.present):,} devices",
         ]
         if self._diverged:
             parts.append("THE VEHICLES DRAWN DIFFER FROM THE RUN'S")

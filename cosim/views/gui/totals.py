@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.cdms.requests import LEFT
-from cosim.channel.budget import ENB
-from cosim.channel.transmission import PRUNED
-from cosim.engine import Outcome
+from cosim.core.record import PolicyRecord
+from cosim.core.requests import BY_D2D, BY_I2D, LEFT
+from cosim.core.transfers import D2D
 from cosim.views.text import shown
 
 HEADINGS = ("D2D", "I2D", "waiting", "left", "failed", "efficiency", "mJ/delivery", "mJ/D2D")
@@ -23,16 +22,15 @@ class RunningTotals:
     energy_mj: float = 0.0
     d2d_energy_mj: float = 0.0
 
-    def add(self, outcome: Outcome) -> None:
-        links, delivered = outcome.sent.links, outcome.sent.delivered
-        on_air, direct = outcome.sent.first_prb != PRUNED, links["provider"] != ENB
-        self.d2d += int(np.sum(on_air & delivered & direct))
-        self.i2d += int(np.sum(on_air & delivered & ~direct))
-        self.waiting = len(outcome.network.cdms.open_requests)
-        self.failed += int(np.sum(on_air & ~delivered))
-        self.left += int(np.sum(outcome.unserved["outcome"] == LEFT))
-        self.energy_mj += float(links["energy_mj"][on_air].sum())
-        self.d2d_energy_mj += float(links["energy_mj"][on_air & direct].sum())
+    def add(self, own: PolicyRecord) -> None:
+        outcomes, direct = own.outcomes, own.links["kind"] == D2D
+        self.d2d += int(np.sum(own.delivered["outcome"] == BY_D2D))
+        self.i2d += int(np.sum(own.delivered["outcome"] == BY_I2D))
+        self.waiting = len(own.waiting)
+        self.failed += int(np.sum(outcomes["sent"] & ~outcomes["received"]))
+        self.left += int(np.sum(own.unserved["outcome"] == LEFT))
+        self.energy_mj += float(outcomes["energy_mj"].sum())
+        self.d2d_energy_mj += float(outcomes["energy_mj"][direct].sum())
 
     def cells(self) -> list[str]:
         """In the order of HEADINGS."""

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cosim.cdms.caches import AWAITED
-from cosim.cdms.encounters import NOBODY
-from cosim.channel.budget import ENB
-from cosim.engine import Interval, Outcome
+from cosim.core.record import PolicyRecord, StepRecord
+from cosim.core.transfers import ENB, NOBODY
+from cosim.views.gui.roll import Roll
 from cosim.views.gui.style import State
 
 CACHE, PENDING, STATE = "cosim.cache", "cosim.pending", "cosim.state"
@@ -21,21 +20,22 @@ _CHECKED_PER_INTERVAL = 100
 
 
 class Vehicles:
-    def __init__(self, api: Any, id_of: Mapping[int, str], interval_s: float) -> None:
-        self._vehicle, self._id_of, self._interval_s = api.vehicle, id_of, interval_s
+    def __init__(self, api: Any, roll: Roll, interval_s: float) -> None:
+        self._vehicle, self._id_of, self._interval_s = api.vehicle, roll.id_of, interval_s
+        self._held = roll.held
         self._told: dict[str, dict[str, str]] = {}  # by id: what SUMO already has
         self.slot_of: dict[str, int] = {}  # the vehicles of the frame that the window has too
 
-    def match(self, interval: Interval) -> str | None:
+    def match(self, record: StepRecord) -> str | None:
         """Take in a frame; returns a vehicle that the window does not show where the run has it."""
-        frame = interval.frame
+        frame = record.frame
         self._told = {name: self._told.get(name, {}) for name in self._vehicle.getIDList()}
         present = {self._id_of[slot]: slot for slot in frame.present.tolist()}
         self.slot_of = {name: slot for name, slot in present.items() if name in self._told}
         if missing := present.keys() - self.slot_of.keys():
             return min(missing)
         stride = 1 + len(present) // _CHECKED_PER_INTERVAL
-        for name in list(present)[interval.step % stride :: stride]:
+        for name in list(present)[record.step % stride :: stride]:
             if (
                 math.dist(self._vehicle.getPosition(name), frame.xy_m[present[name]])
                 > _SAME_PLACE_M
@@ -46,8 +46,8 @@ class Vehicles:
     def id_of(self, slot: int) -> str:
         return self._id_of[slot]
 
-    def describe(self, interval: Interval, outcome: Outcome, states: Mapping[int, State]) -> None:
-        pending = self._pending(interval, outcome)
+    def describe(self, record: StepRecord, own: PolicyRecord, states: Mapping[int, State]) -> None:
+        pending = self._pending(record, own)
         for name, told in self._told.items():
             slot = self.slot_of.get(name)
             state = State.NO_DEVICE if slot is None else states[slot]
@@ -55,38 +55,35 @@ class Vehicles:
                 self._vehicle.setColor(name, state.colour)
             texts = {STATE: state.label}
             if slot is not None:
-                texts[CACHE] = _cache(outcome, slot)
+                texts[CACHE] = _cache(self._held[slot])
                 texts[PENDING] = _listed(pending[slot], _LISTED_REQUESTS, "\n")
             for key, text in texts.items():
                 if told.get(key) != text:
                     told[key] = text
                     self._vehicle.setParameter(name, key, text)
 
-    def _pending(self, interval: Interval, outcome: Outcome) -> dict[int, list[str]]:
+    def _pending(self, record: StepRecord, own: PolicyRecord) -> dict[int, list[str]]:
         """By slot, a line for each request that is still open."""
 
         def time(step: int) -> str:
-            return f"{interval.frame.time_s + (step - interval.step) * self._interval_s:.10g} s"
+            return f"{record.frame.time_s + (step - record.step) * self._interval_s:.10g} s"
 
-        requests, plans = outcome.schedule.requests, outcome.schedule.plans
-        still_open = np.isin(requests["number"], outcome.network.cdms.open_requests["number"])
+        requests, plans = own.requests, own.plans[: len(own.requests)]
+        still_open = np.isin(requests["number"], own.waiting["number"])
         lines = defaultdict(list)
-        for request, provider, wait_steps in zip(
-            requests[still_open], *(column[still_open].tolist() for column in plans), strict=True
+        for request, (provider, wait_steps) in zip(
+            requests[still_open], plans[still_open][["sender", "wait_steps"]].tolist(), strict=True
         ):
             line = f"content {request['content']}, deadline {time(request['deadline_step'])}"
             if provider != NOBODY:
                 source = "the eNB" if provider == ENB else self._id_of[provider]
-                line += f", from {source} at {time(interval.step + wait_steps)}"
+                line += f", from {source} at {time(record.step + wait_steps)}"
             lines[int(request["slot"])].append(line)
         return lines
 
 
-def _cache(outcome: Outcome, slot: int) -> str:
-    caches = outcome.network.cdms.caches.value
-    entries = slice(caches.size[slot])
-    held = np.sort(caches.content[slot, entries][caches.last_step[slot, entries] != AWAITED])
-    listing = _listed(list(map(str, held.tolist())), _LISTED_CONTENTS, " ")
+def _cache(held: set[int]) -> str:
+    listing = _listed(list(map(str, sorted(held))), _LISTED_CONTENTS, " ")
     return "\n".join([f"{len(held)} held:", *textwrap.wrap(listing, _LINE_CHARACTERS)])
 
 

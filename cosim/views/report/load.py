@@ -6,7 +6,6 @@ import numpy as np
 
 from cosim.results.recorder import INTERVALS
 from cosim.results.stored import Results, read_batches
-from cosim.scenario.model import steps_in
 from cosim.views.report.page import Data, compact
 
 _POINTS = 120
@@ -16,7 +15,7 @@ _FLOWS = ("d2d_attempts", "i2d_attempts", "energy_mj")  # shown per second
 
 def load_over_time(results: Results) -> Data:
     interval_s = results.scenario.cdms.control_interval_s
-    steps = steps_in(results.scenario, results.duration_s)
+    steps = results.scenario.clock.steps(results.duration_s)
     steps_per_point = max(1, math.ceil(steps / _POINTS))
     points = math.ceil(steps / steps_per_point)
     columns = ("time_s", *_LEVELS, *_FLOWS)

@@ -9,13 +9,14 @@ import shapely
 
 from cosim._io.text import require_file
 from cosim.core.arrays import Floats, Ints
+from cosim.core.nodes import NO_BUILDING
 from cosim.errors import InputError, warn
 from cosim.world.geo.area import Area
 from cosim.world.geo.osm_file import NOT_A_BUILDING, buildings_in
 from cosim.world.geo.placing import FAR_M, Placer, Where
 from cosim.world.geo.projection import LON_LAT
 from cosim.world.geo.sumo_shapes import read_shapes, xml_kind
-from cosim.world.geo.walls import NO_BUILDING, Walls, index_walls
+from cosim.world.geo.walls import Walls, index_walls
 
 MAX_BUILDINGS = 2_000_000
 Polygons = Any  # an array of shapely geometries

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cosim.core.arrays import Floats, Ints
-from cosim.scenario.model import Scenario
+from cosim.scenario.places import BuildingSettings, SiteSettings
 from cosim.world.geo.area import Area
 from cosim.world.geo.sites import Sites, regular_sites
 from cosim.world.geo.walls import Walls, no_walls
@@ -20,19 +20,21 @@ class Layout:
     input_files: tuple[Path, ...] = ()
 
 
-def lay_out(scenario: Scenario, area: Area) -> Layout:
+def lay_out(
+    area: Area, given: SiteSettings, buildings: BuildingSettings, whole_cell_regions: bool
+) -> Layout:
     # The readers are imported only when needed: they bring scipy, shapely and geopandas.
     files: tuple[Path, ...] = ()
-    if scenario.sites.file is None:
-        sites = regular_sites(area, scenario.sites.spacing_m, scenario.street.whole_cell_regions)
+    if given.file is None:
+        sites = regular_sites(area, given.spacing_m, whole_cell_regions)
     else:
         from cosim.world.geo.site_file import read_sites
 
-        sites, files = read_sites(scenario.sites.file, scenario.sites, area)
-    if scenario.buildings.file is None:
+        sites, files = read_sites(given.file, given, area)
+    if buildings.file is None:
         return Layout(area, sites, input_files=files)
     from cosim.world.geo.buildings import read_buildings, walls_and_hosts
 
-    polygons, building_files = read_buildings(scenario.buildings.file, area)
+    polygons, building_files = read_buildings(buildings.file, area)
     outlines, walls, hosts = walls_and_hosts(polygons, sites.xy_m)
     return Layout(area, sites, outlines, walls, hosts, files + building_files)

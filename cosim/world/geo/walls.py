@@ -8,7 +8,7 @@ import numpy as np
 from cosim._jit.kernels import leaf_kernel
 from cosim.core.arrays import Floats, Ints
 
-NO_BUILDING = -1
+_X0, _Y0, _X1, _Y1, _BUILDING = range(5)
 _CELL_M = 25.0
 _MAX_CELLS_PER_SIDE = 2000
 
@@ -54,7 +54,11 @@ def index_walls(segments: Floats) -> Walls:
 
 @leaf_kernel
 def blocked(walls: Walls, ax: float, ay: float, bx: float, by: float, ignored: int) -> bool:
-    """Whether the segment from a to b crosses a wall of any building but ``ignored``."""
+    """Whether the segment from a to b crosses a wall of any building but ``ignored``.
+
+    Two segments cross if the ends of each lie on different sides of the other, by the signs of
+    the cross products. Coordinates are in m. Plain version: reference.geometry.crosses.
+    """
     if walls.columns == 0:
         return False
     if ax > bx or (ax == bx and ay > by):  # one order, so that both directions round alike
@@ -73,12 +77,12 @@ def blocked(walls: Walls, ax: float, ay: float, bx: float, by: float, ignored: i
             continue
         base = column * walls.rows
         for wall in range(walls.first[base + low_row], walls.first[base + high_row + 1]):
-            px, py = segments[wall, 0] - ax, segments[wall, 1] - ay
-            qx, qy = segments[wall, 2] - ax, segments[wall, 3] - ay
+            px, py = segments[wall, _X0] - ax, segments[wall, _Y0] - ay
+            qx, qy = segments[wall, _X1] - ax, segments[wall, _Y1] - ay
             if (dx * py - dy * px > 0) == (dx * qy - dy * qx > 0):
                 continue
             side_of_a = px * qy - py * qx
             side_of_b = (px - dx) * (qy - dy) - (py - dy) * (qx - dx)
-            if side_of_a * side_of_b < 0 and segments[wall, 4] != ignored:
+            if side_of_a * side_of_b < 0 and segments[wall, _BUILDING] != ignored:
                 return True
     return False

@@ -27,7 +27,10 @@ def arrivals(mobility: MobilitySettings, seed: int) -> Iterator[Arrival]:
 
 
 def density_per_m(mobility: MobilitySettings) -> float:
-    """Vehicles per metre, both lanes together, if each keeps its speed: rate times E[1/v]."""
+    """Vehicles per metre, both lanes together, if each keeps its speed: rate times E[1/v].
+
+    rho = lambda (ln v_max - ln v_min) / (v_max - v_min), the paper's equation (3).
+    """
     low, high = mobility.speed_min_mps, mobility.speed_max_mps
     mean_slowness = 1 / low if high == low else math.log1p((high - low) / low) / (high - low)
     return mobility.arrival_rate_per_s * mean_slowness

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # SUMO's worker starts once per run, and is spared importing the settings
-    from cosim.scenario.model import Scenario
+    from cosim.scenario.traffic import TrafficSettings
 
 
 @dataclass(frozen=True)
@@ -15,9 +15,9 @@ class Equipment:
     classes: frozenset[str]
 
     @classmethod
-    def of(cls, scenario: "Scenario") -> "Equipment":
-        mobility = scenario.mobility
-        return cls(scenario.seed, mobility.device_share, frozenset(mobility.vehicle_classes))
+    def of(cls, settings: "TrafficSettings") -> "Equipment":
+        mobility = settings.mobility
+        return cls(settings.seed, mobility.device_share, frozenset(mobility.vehicle_classes))
 
     def carries(self, vehicle_id: str, vehicle_class: str | None = None) -> bool:
         """Decided by the id, so that a replay agrees and a larger share includes a smaller one."""

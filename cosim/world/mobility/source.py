@@ -1,15 +1,19 @@
 """What the engine needs of any source of mobility."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
+from cosim.core.frame import Frame
 from cosim.core.roads import RoadNetwork
 from cosim.errors import InputError
-from cosim.scenario.model import MAX_DURATION_S, Scenario, seconds_in, steps_in, warmup_steps
+from cosim.scenario.traffic import (
+    MAX_DURATION_S,
+    TrafficSettings,
+)
 from cosim.world.geo.area import Area
-from cosim.world.mobility.frames import Frame
 
 
 class Traffic(NamedTuple):
@@ -19,7 +23,7 @@ class Traffic(NamedTuple):
     network: RoadNetwork | None = None
 
 
-class Source(Protocol):
+class Source(ABC):
     """Constructing a source checks its input; nothing runs until ``start``."""
 
     area: Area
@@ -27,29 +31,37 @@ class Source(Protocol):
     length_s: float  # all that the input has, warm-up included; infinite on the street
     backend: str
     input_files: tuple[Path, ...]
+    open_ended: bool = False  # the duration is found only by running, and differs by seed
 
+    @abstractmethod
     def start(self, lookahead_steps: int) -> AbstractContextManager[Traffic]:
         """Frames for the warm-up, the measured time and, if it has them, ``lookahead_steps``."""
 
+    def findings(self) -> Iterator[str]:
+        """Once the frames are read: what makes the traffic easy to misread."""
+        return iter(())
 
-def run_steps(scenario: Scenario, duration_s: float) -> int:
+
+def run_steps(settings: TrafficSettings, duration_s: float) -> int:
     """Control intervals of the warm-up and the measured time together."""
-    return warmup_steps(scenario) + steps_in(scenario, duration_s)
+    return settings.warmup_steps + settings.clock.steps(duration_s)
 
 
-def asked_span(scenario: Scenario, duration_s: float) -> str:
+def asked_span(settings: TrafficSettings, duration_s: float) -> str:
     """Names the settings behind ``run_steps``, for a message."""
-    warmup = f" after warmup_s ({scenario.warmup_s:g})" if scenario.warmup_s else ""
+    warmup_s = settings.clock.seconds(settings.warmup_steps)
+    warmup = f" after warmup_s ({warmup_s:g})" if warmup_s else ""
     return f"duration_s ({duration_s:g}){warmup}"
 
 
-def whole_duration_s(scenario: Scenario, frames: int, path: Path) -> float:
+def whole_duration_s(settings: TrafficSettings, frames: int, path: Path) -> float:
     """The measured time of a run that follows an input of that many frames to the end."""
-    duration_s = seconds_in(scenario, frames - warmup_steps(scenario))
+    duration_s = settings.clock.seconds(frames - settings.warmup_steps)
     if duration_s <= 0:
+        warmup_s = settings.clock.seconds(settings.warmup_steps)
         raise InputError(
-            f"warmup_s ({scenario.warmup_s:g}) leaves nothing to measure of {path}, which lasts "
-            f"{seconds_in(scenario, frames):g} s."
+            f"warmup_s ({warmup_s:g}) leaves nothing to measure of {path}, which lasts "
+            f"{settings.clock.seconds(frames):g} s."
         )
     if duration_s > MAX_DURATION_S:
         raise InputError(

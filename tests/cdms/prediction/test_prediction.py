@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.assembly.parts import Simulation
-from cosim.cdms.prediction.route import RoutePredictor
 from tests.support.networks import STEADY, random_walks, write_config, write_grid_network
 from tests.support.runs import poisson, prediction_errors_m, scenario, simulate
 
@@ -76,14 +74,25 @@ def test_route_on_the_street_keeps_its_direction_while_overtaking():
     assert overtaking > 20
 
 
-def test_route_uses_nothing_from_the_future(grid_config, tmp_path):
-    chosen = scenario(mobility__file=grid_config, duration_s=60)
-    with Simulation(chosen, tmp_path).source.start(0) as traffic:
-        predictor = RoutePredictor(chosen, traffic.network)
-        blind = [predictor.predict(frame, ()) for frame in traffic.frames]
-    longer = intervals_of("route", mobility__file=grid_config)
-    for alone, interval in zip(blind, longer, strict=False):
-        assert np.array_equal(alone, interval.trajectories_m, equal_nan=True)
+@pytest.mark.parametrize("predictor", ["route", "constant-velocity", "perfect"])
+def test_only_perfect_knows_of_tractors_that_are_yet_to_come(predictor, tmp_path):
+    """Two runs have one past, up to 30 s, and different futures."""
+    write_grid_network(tmp_path)
+    cars = STEADY.format(speed=12) + random_walks(30, period_s=1)
+    tractors = '<vType id="slow" sigma="0" speedDev="0" maxSpeed="1"/>' + "".join(
+        f'<vehicle id="tractor{edge}" type="slow" depart="30" departPos="90">'
+        f'<route edges="{edge}"/></vehicle>'
+        for edge in ("A1B1", "B1C1", "C1C2", "C2B2", "B2B1", "B1B2", "C2C1", "B2C2")
+    )
+    clear, hindered = (
+        intervals_of(predictor, duration_s=50, mobility__file=write_config(tmp_path, routes))[:30]
+        for routes in (cars, cars + tractors)
+    )
+    same = []
+    for one, other in zip(clear, hindered, strict=True):
+        assert np.array_equal(one.frame.xy_m, other.frame.xy_m, equal_nan=True)
+        same.append(np.array_equal(one.trajectories_m, other.trajectories_m, equal_nan=True))
+    assert all(same) == (predictor != "perfect")
 
 
 def test_perfect_is_what_then_happens(grid_config):

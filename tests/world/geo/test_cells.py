@@ -10,9 +10,8 @@ import shapely
 
 from cosim import CosimWarning, InputError
 from cosim.world.geo.area import Area
-from cosim.world.geo.layout import lay_out
 from cosim.world.geo.projection import Projection
-from tests.support.cities import ORIGIN_M, UTM32, loaded, lon_lat
+from tests.support.cities import ORIGIN_M, UTM32, laid_out, loaded, lon_lat
 
 AREA = Area((np.array([[0.0, 0], [3000, 0]]),), projection=Projection(UTM32, tuple(-ORIGIN_M)))
 KEYS = ("radio", "mcc", "net", "area", "cell")
@@ -57,7 +56,7 @@ def read(path, **settings):
     """The sites' places by id, and all that was said."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CosimWarning)
-        sites = lay_out(loaded(None, sites={"file": path, **settings}), AREA).sites
+        sites = laid_out(loaded(None, sites={"file": path, **settings}), AREA).sites
     said = " ".join(str(warning.message) for warning in caught)
     return dict(zip(sites.ids, sites.xy_m.tolist(), strict=True)), said
 

@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
+from cosim.core.nodes import NO_BUILDING
 from cosim.world.geo.area import Area
 from cosim.world.geo.sites import hexagonal_sites, street_sites
-from cosim.world.geo.walls import NO_BUILDING, index_walls
+from cosim.world.geo.walls import index_walls
+from tests.reference.geometry import crosses
 from tests.support.compiled import blocked
-from tests.support.links import street_environment
-from tests.support.runs import scenario
+from tests.support.links import random_walls
 
 
 @pytest.mark.parametrize(("length_m", "count"), [(3000, 6), (3300, 6), (3301, 7), (100, 1)])
@@ -25,20 +26,6 @@ def test_hexagonal_sites_cover_the_roads_with_reuse_three():
     assert apart_m[same_group].min() == pytest.approx(sites.reuse_distance_m)
 
 
-def crosses(a, b, segments):
-    """By solving for the crossing point of each pair of lines."""
-    for x0, y0, x1, y1, _ in segments:
-        along = np.linalg.solve(np.column_stack([b - a, (x0 - x1, y0 - y1)]), (x0, y0) - a)
-        if ((along > 0) & (along < 1)).all():
-            return True
-    return False
-
-
-def random_walls(rng, low, high, count):
-    starts = rng.uniform(low, high, (count, 2))
-    return np.column_stack([starts, starts + rng.uniform(-60, 60, (count, 2)), np.arange(count)])
-
-
 def test_the_wall_index_finds_what_a_search_of_all_walls_finds():
     rng = np.random.default_rng(0)
     segments = random_walls(rng, -200, 200, 30)
@@ -49,19 +36,3 @@ def test_the_wall_index_finds_what_a_search_of_all_walls_finds():
         hits += (expected := crosses(a, b, segments))
         assert blocked(walls, *a, *b, NO_BUILDING) == expected
     assert 100 < hits < 500
-
-
-@pytest.mark.parametrize("wall_count", [0, 150])
-def test_the_serving_enb_has_the_least_path_loss(wall_count):
-    rng = np.random.default_rng(0)
-    segments = random_walls(rng, (0, -400), (3000, 400), wall_count)
-    environment = street_environment(scenario(), index_walls(segments))
-    points = rng.uniform((-100, -400), (3100, 400), (40, 2))
-    for point, site, loss_db in zip(points, *environment.coverage(points), strict=True):
-        losses_db = [
-            environment.models[0].loss_db(
-                np.hypot(np.linalg.norm(xy - point), [8.5]), not crosses(xy, point, segments)
-            )[0]
-            for xy in environment.sites.xy_m
-        ]
-        assert (site, loss_db) == (np.argmin(losses_db), pytest.approx(min(losses_db), abs=0.01))

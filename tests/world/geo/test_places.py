@@ -19,15 +19,15 @@ from scipy.spatial.distance import cdist
 
 import cosim
 from cosim import CosimWarning, InputError
-from cosim.channel.budget import ENB
 from cosim.cli import main
+from cosim.core.nodes import NO_BUILDING
+from cosim.core.transfers import ENB
 from cosim.world.geo.area import Area
 from cosim.world.geo.colouring import reuse_distance_m, reuse_groups
-from cosim.world.geo.layout import lay_out
 from cosim.world.geo.sites import hexagonal_sites
-from cosim.world.geo.walls import NO_BUILDING, blocked
+from cosim.world.geo.walls import blocked
 from tests import ROOT
-from tests.support.cities import ORIGIN_M, loaded, lon_lat, source_of, write_town
+from tests.support.cities import ORIGIN_M, laid_out, loaded, lon_lat, source_of, write_town
 from tests.support.networks import random_walks
 from tests.support.runs import poisson, simulate
 
@@ -54,7 +54,7 @@ def town(tmp_path_factory):
 
 
 def layout_of(config, **settings):
-    return lay_out(loaded(config, **settings), source_of(config, config.parent).area)
+    return laid_out(loaded(config, **settings), source_of(config, config.parent).area)
 
 
 def rows(header, points, line="{0},{1},{2}"):
@@ -256,17 +256,17 @@ def test_bad_buildings_are_named(town, grid_config, tmp_path):
 def test_power_follows_the_line_of_sight_and_optimal_avoids_walls(town):
     radio = {"link": "ideal", "device_max_power_dbm": 100}  # so that no link steps down
     chosen = loaded(town, buildings__file="auto", radio=radio, cdms__predictor="perfect")
-    simulation, intervals = simulate(chosen)
-    walls, model = shapely.union_all(BLOCKS), simulation.environment.models[1]
+    assembly, intervals = simulate(chosen)
+    walls, model = shapely.union_all(BLOCKS), assembly.environment.models[1]
     hidden_share = {}
     for number, policy in enumerate(chosen.policies[1:], 1):
-        links = np.concatenate([interval.outcomes[number].sent.links for interval in intervals])
+        links = np.concatenate([interval.by_policy[number].links for interval in intervals])
         links = links[links["provider"] != ENB]
         ends = np.array([[links[f"{end}_{axis}_m"] for axis in "xy"] for end in ("tx", "rx")])
         lines = shapely.linestrings(ends.transpose(2, 0, 1))
         hidden, length_m = shapely.intersects(lines, walls), np.maximum(shapely.length(lines), 3)
         loss_db = np.where(hidden, model.loss_db(length_m, False), model.loss_db(length_m, True))
-        assert np.ptp(10 * np.log10(links["energy_mj"]) - loss_db) < 0.05
+        assert np.ptp(10 * np.log10(links["power_w"]) - loss_db) < 0.05
         hidden_share[policy] = hidden.mean()
     assert hidden_share["immediate"] > 3 * hidden_share["optimal"]
 
@@ -279,7 +279,7 @@ def test_overload_is_reported_and_its_backlog_stays_out_of_the_rrrm():
     assert figures["max_backlog"] > 300 and figures["late"] > 100
     outcomes = ("repeated", "d2d", "i2d", "left", "pending")
     assert sum(figures[outcome] for outcome in outcomes) == figures["requests"]
-    offered = [len(interval.outcomes[0].schedule.links) for interval in simulate(chosen)[1]]
+    offered = [len(interval.by_policy[0].links) for interval in simulate(chosen)[1]]
     assert max(offered) == 3 * 120_000 // 3 // 8000  # three eNBs, each with a third of the grid
 
 

@@ -1,4 +1,4 @@
-"""The Poisson street against the theory, and against an independent brute-force simulation."""
+"""The Poisson street against the theory, and against an independent brute-force assembly."""
 
 from functools import cache
 
@@ -9,7 +9,7 @@ from scipy import stats
 
 import cosim
 from cosim.analytic import solve
-from cosim.assembly.parts import Simulation
+from cosim.assembly.parts import Assembly
 from cosim.world.mobility.poisson import PoissonSource
 from tests.support.runs import poisson
 
@@ -17,7 +17,7 @@ DENSITY_PER_M = np.log(24 / 9) / 15 / 3
 
 
 def frames_of(chosen):
-    with PoissonSource(chosen).start(0) as traffic:
+    with PoissonSource(chosen.traffic).start(0) as traffic:
         return list(traffic.frames)
 
 
@@ -52,12 +52,12 @@ def test_the_holder_density_is_the_papers(tmp_path):
     chosen = poisson(
         duration_s=900, street__length_m=60_000, radio__link="ideal", policies=["optimal"]
     )
-    simulation = Simulation(chosen, tmp_path)
-    with simulation.start() as intervals:
-        *_, vehicles = (len(interval.frame.present) for interval in intervals)
-    holders = np.bitwise_count(
-        simulation.networks[0].cdms.caches.value.holders.view(np.uint64)
-    ).sum(axis=1)
+    assembly = Assembly(chosen, tmp_path)
+    with assembly.start() as turns:
+        *_, vehicles = (len(turn.complete({}).frame.present) for turn in turns)
+    holders = np.bitwise_count(assembly.operators[0].cdms.stores.value.holders.view(np.uint64)).sum(
+        axis=1
+    )
     theory = solve(chosen)
     expected = theory.holder_density_per_m / theory.vehicle_density_per_m * vehicles
     ranks = [0, 3, 10, 100, 1000]
@@ -68,7 +68,7 @@ def test_the_holder_density_is_the_papers(tmp_path):
 
 @pytest.mark.parametrize(
     ("timeout_s", "efficiency", "left", "d2d_mj", "delivery_mj"),
-    [  # an independent simulation, three runs of an hour; pairs are `immediate` and `optimal`
+    [  # an independent assembly, three runs of an hour; pairs are `immediate` and `optimal`
         (20, 0.455, 0.065, (1.18, 0.210), (51.6, 51.2)),
         (60, 0.624, 0.17, (1.34, 0.122), (36.3, 35.7)),
         (120, 0.795, 0.30, (1.40, 0.103), (20.0, 19.1)),

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from cosim.core.frame import Frame
 from cosim.core.roads import RoadNetwork
 from cosim.errors import RunError
 from cosim.world.mobility.equipment import Equipment
-from cosim.world.mobility.frames import Frame
 from cosim.world.mobility.sumo.install import failure
 
 _EXIT_WAIT_S = 5.0

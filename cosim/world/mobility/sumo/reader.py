@@ -8,8 +8,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from cosim.core.arrays import Ints, Records, grown
+from cosim.core.frame import Frame
 from cosim.core.roads import NO_LANE, STOP, RoadState, Route
-from cosim.world.mobility.frames import NO_SLOTS, Frame, Roster
+from cosim.world.mobility.roster import NO_SLOTS, Roster, Turnover
 from cosim.world.mobility.sumo.launch import Ending, Launch, Reading
 from cosim.world.mobility.sumo.network import NetworkIndex
 from cosim.world.mobility.sumo.signals import SignalReader
@@ -58,10 +59,9 @@ class FrameReader:
         launch, ending, queued, over = self._launch, self._launch.ending, 0, False
         for step in range(launch.frame_count):
             self._api.simulationStep(launch.step_target_s(step))
-            frame = self._frame(launch.frame_time_s(step))
             if step % _FRAMES_PER_QUEUE_COUNT == 0:
                 queued = len(self._api.simulation.getPendingVehicles())
-            frame.queued = queued
+            frame = self._frame(launch.frame_time_s(step), queued)
             over = over or (ending is not None and self._ends_before(step + 1, ending))
             yield Reading(frame, over)
             if over and ending is not None and step + 1 >= ending.least_frames:
@@ -76,20 +76,21 @@ class FrameReader:
         limit = ending.max_teleports
         return limit is not None and int(simulation.getParameter("", _TELEPORTS)) > limit
 
-    def _frame(self, time_s: float) -> Frame:
-        frame = self._roster.blank_frame(time_s, *self._turnover())
+    def _frame(self, time_s: float, queued: int) -> Frame:
+        turnover = self._turnover()
+        serial, xy_m, velocity_mps = self._roster.blank()
         slots, count = self._slots, len(self._ids)
         columns = self._backend.read(self._ids)
-        xy_m = np.fromiter(chain.from_iterable(columns.position), float, 2 * count)
-        frame.xy_m[slots], frame.present = xy_m.reshape(count, 2), self._present
-        speed_mps, angle_deg, position_m = scalars = np.zeros((3, len(frame.vehicle)))
+        coordinates_m = np.fromiter(chain.from_iterable(columns.position), float, 2 * count)
+        xy_m[slots] = coordinates_m.reshape(count, 2)
+        speed_mps, angle_deg, position_m = scalars = np.zeros((3, len(serial)))
         values = chain(columns.speed, columns.angle, columns.lane_position)
         scalars[:, slots] = np.fromiter(values, float, 3 * count).reshape(3, count)
         heading = np.radians(angle_deg)  # clockwise from north
-        np.multiply(speed_mps, np.sin(heading), frame.velocity_mps[:, 0])
-        np.multiply(speed_mps, np.cos(heading), frame.velocity_mps[:, 1])
+        np.multiply(speed_mps, np.sin(heading), velocity_mps[:, 0])
+        np.multiply(speed_mps, np.cos(heading), velocity_mps[:, 1])
 
-        lane = np.full(len(frame.vehicle), NO_LANE, np.int64)
+        lane = np.full(len(serial), NO_LANE, np.int64)
         lane[slots] = np.fromiter(map(self._index.lane_number.get, columns.lane), np.int64, count)
         # A route that cannot change may as well go by its vehicle's id, which saves asking SUMO.
         new_routes = self._new_routes(list(columns.route if self._launch.reroutes else self._ids))
@@ -97,17 +98,15 @@ class FrameReader:
         sumo_time_s = time_s + self._launch.clock_shift_s
         stops = self._stops(sumo_time_s) if self._with_stops else None
         signals = self._signals.read(sumo_time_s)
-        frame.roads = RoadState(
-            lane, position_m, speed_mps, route_index, new_routes, stops, *signals
-        )
-        return frame
+        roads = RoadState(lane, position_m, speed_mps, route_index, new_routes, stops, *signals)
+        return Frame(time_s, serial, xy_m, velocity_mps, self._present, *turnover, roads, queued)
 
-    def _turnover(self) -> tuple[Ints, list[str], Ints]:
+    def _turnover(self) -> Turnover:
         # The list of ids, not the departures and arrivals: over several steps an id can be in both.
         vehicle, known = self._api.vehicle, self._roster.slot_of
         listed = vehicle.getIDList()
         if listed == self._listed and len(known) == len(self._ids):
-            return NO_SLOTS, [], NO_SLOTS
+            return Turnover()
         carries, unequipped = self._launch.equipment.carries, self._unequipped
         self._unequipped = unequipped = {
             name

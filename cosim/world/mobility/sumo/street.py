@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cosim.scenario.fields import is_multiple
-from cosim.scenario.model import Scenario, seconds_in, warmup_steps
+from cosim.scenario.traffic import TrafficSettings
 from cosim.world.mobility.arrivals import arrivals
 from cosim.world.mobility.sumo.install import run_program
 
@@ -26,72 +26,72 @@ class Filling(NamedTuple):
     total_s: float
 
 
-def warmup_s(scenario: Scenario) -> float:
+def warmup_s(settings: TrafficSettings) -> float:
     """SUMO's clock at time 0. One crossing fills the street; a second lets the platoons settle."""
-    filling_s = scenario.street.warmup_s
+    filling_s = settings.street.warmup_s
     if filling_s is None:
-        crossings_s = 2 * scenario.street.length_m / scenario.mobility.speed_min_mps
-        filling_s = seconds_in(scenario, math.ceil(crossings_s / scenario.cdms.control_interval_s))
-    return max(filling_s, seconds_in(scenario, warmup_steps(scenario)))
+        crossings_s = 2 * settings.street.length_m / settings.mobility.speed_min_mps
+        filling_s = settings.clock.seconds(math.ceil(crossings_s / settings.clock.interval_s))
+    return max(filling_s, settings.clock.seconds(settings.warmup_steps))
 
 
-def step_s(scenario: Scenario) -> float:
+def step_s(settings: TrafficSettings) -> float:
     """The longest safe step, in whole milliseconds, that divides the control interval."""
-    interval_s = scenario.cdms.control_interval_s
+    interval_s = settings.clock.interval_s
     steps = math.ceil(interval_s / _LONGEST_STEP_S)
     while not is_multiple(interval_s / steps, 0.001):
         steps += 1
     return round(interval_s / steps, 3)
 
 
-def capacity_per_s(scenario: Scenario) -> tuple[float, float]:
+def capacity_per_s(settings: TrafficSettings) -> tuple[float, float]:
     """Bounds on the vehicles that the two lanes take in. Dawdling costs less than half."""
     slowest, fastest = (
         2 / (_HEADWAY_S + _SPACING_M / speed_mps)
-        for speed_mps in (scenario.mobility.speed_min_mps, scenario.mobility.speed_max_mps)
+        for speed_mps in (settings.mobility.speed_min_mps, settings.mobility.speed_max_mps)
     )
     return slowest / 2, fastest
 
 
-def filling(scenario: Scenario, folder: Path) -> Filling | None:
+def filling(settings: TrafficSettings, folder: Path) -> Filling | None:
     """Told by the files in ``folder``, because SUMO fills the street in a single step."""
-    filled_s = warmup_s(scenario) - seconds_in(scenario, warmup_steps(scenario))
+    filled_s = warmup_s(settings) - settings.clock.seconds(settings.warmup_steps)
     if (reached_s := _last_number(folder / _SUMMARY, "step time")) is not None:
         if reached_s < 0.99 * filled_s:  # the last block may be long in coming
             return Filling("SUMO fills the street", reached_s, filled_s)
     elif reached_s := _last_number(folder / _VEHICLES, "depart", unless="</routes>"):
-        end_s = warmup_s(scenario) + (scenario.duration_s or 0)
+        end_s = warmup_s(settings) + (settings.duration_s or 0)
         return Filling("Writing the street's vehicles", min(reached_s, end_s), end_s)
     return None
 
 
-def write_street(scenario: Scenario, folder: Path, end_s: float) -> Path:
+def write_street(settings: TrafficSettings, folder: Path, end_s: float) -> Path:
     """Network, vehicles up to ``end_s`` and configuration; returns the configuration."""
     folder.mkdir(parents=True, exist_ok=True)
-    _write_network(scenario, folder)
-    _write_vehicles(scenario, folder / _VEHICLES, end_s)
+    _write_network(settings, folder)
+    _write_vehicles(settings, folder / _VEHICLES, end_s)
     config = folder / "street.sumocfg"
     config.write_text(
         f"""<configuration>
     <net-file value="street.net.xml"/>
     <route-files value="{_VEHICLES}"/>
-    <step-length value="{step_s(scenario)}"/>
+    <step-length value="{step_s(settings)}"/>
     <end value="{end_s}"/>
-    <seed value="{scenario.seed}"/>
+    <seed value="{settings.seed}"/>
     <time-to-teleport value="-1"/>
-    <collision.action value="warn"/>{_reporting(scenario, end_s)}
+    <collision.action value="warn"/>{_reporting(settings, end_s)}
 </configuration>
 """
     )
     return config
 
 
-def _reporting(scenario: Scenario, end_s: float) -> str:
+def _reporting(settings: TrafficSettings, end_s: float) -> str:
     # Vehicles that wait to enter slow SUMO down, so a second with many arrivals counts for more.
-    if warmup_s(scenario) * max(scenario.mobility.arrival_rate_per_s, 1) <= _BRIEF_FILLING_S:
+    if warmup_s(settings) * max(settings.mobility.arrival_rate_per_s, 1) <= _BRIEF_FILLING_S:
         return ""
-    gap_s = max(warmup_s(scenario) / _REPORTS, end_s / _MOST_REPORTS)
-    period_s = round(math.ceil(gap_s / step_s(scenario)) * step_s(scenario), 3)
+    gap_s = max(warmup_s(settings) / _REPORTS, end_s / _MOST_REPORTS)
+    period_s = round(math.ceil(gap_s / step_s(settings)) * step_s(settings), 3)
     return f"""
     <summary-output value="{_SUMMARY}"/>
     <summary-output.period value="{period_s}"/>"""
@@ -110,8 +110,8 @@ def _last_number(path: Path, name: str, unless: str | None = None) -> float | No
     return float([0, *re.findall(rf'{name}="([\d.]+)"', tail)][-1])
 
 
-def _write_network(scenario: Scenario, folder: Path) -> None:
-    street = scenario.street
+def _write_network(settings: TrafficSettings, folder: Path) -> None:
+    street = settings.street
     (folder / "street.nod.xml").write_text(
         f"""<nodes>
     <node id="west" x="0" y="0"/>
@@ -120,7 +120,7 @@ def _write_network(scenario: Scenario, folder: Path) -> None:
 """
     )
     # Lanes as wide as the gap put their centres that far apart.
-    lane = f'numLanes="1" width="{street.lane_gap_m}" speed="{scenario.mobility.speed_max_mps}"'
+    lane = f'numLanes="1" width="{street.lane_gap_m}" speed="{settings.mobility.speed_max_mps}"'
     (folder / "street.edg.xml").write_text(
         f"""<edges>
     <edge id="eastbound" from="west" to="east" {lane}/>
@@ -139,10 +139,10 @@ def _write_network(scenario: Scenario, folder: Path) -> None:
     network.write_text(re.sub(r"<!--.*?-->\s*", "", network.read_text(), count=1, flags=re.DOTALL))
 
 
-def _write_vehicles(scenario: Scenario, path: Path, end_s: float) -> None:
+def _write_vehicles(settings: TrafficSettings, path: Path, end_s: float) -> None:
     # One line per vehicle, because SUMO has no uniform distribution of speed factors.
-    limit_mps = scenario.mobility.speed_max_mps
-    wanted = takewhile(lambda car: car.time_s < end_s, arrivals(scenario.mobility, scenario.seed))
+    limit_mps = settings.mobility.speed_max_mps
+    wanted = takewhile(lambda car: car.time_s < end_s, arrivals(settings.mobility, settings.seed))
     with path.open("w") as file:
         file.write(
             f"""<routes>

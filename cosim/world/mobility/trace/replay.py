@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.core.arrays import Bools, Floats, Records
-from cosim.world.mobility.frames import Frame, Roster
+from cosim.core.frame import Frame
+from cosim.world.mobility.roster import Roster
 from cosim.world.mobility.trace.store import LEG, NEVER, Store
 
 

@@ -11,11 +11,10 @@ from cosim._io.text import first_text, require_file
 from cosim.core.arrays import Bools
 from cosim.errors import InputError, warn
 from cosim.scenario.mobility_file import root_tag
-from cosim.scenario.model import Scenario, seconds_in
-from cosim.scenario.traffic import ROAD_MOTOR_VEHICLES
+from cosim.scenario.traffic import ROAD_MOTOR_VEHICLES, TrafficSettings
 from cosim.world.geo.area import Area
 from cosim.world.mobility.equipment import Equipment
-from cosim.world.mobility.source import Traffic, asked_span, run_steps, whole_duration_s
+from cosim.world.mobility.source import Source, Traffic, asked_span, run_steps, whole_duration_s
 from cosim.world.mobility.sumo.config import SumoConfig, read_config
 from cosim.world.mobility.sumo.net_file import read_area
 from cosim.world.mobility.trace.files import TraceFiles
@@ -37,17 +36,17 @@ _CLASS_OF_DEFAULT_TYPE = {
 }
 
 
-class TraceSource:
+class TraceSource(Source):
     backend = "trace"
 
-    def __init__(self, scenario: Scenario, work_folder: Path, path: Path) -> None:
-        settings = scenario.mobility
-        files = TraceFiles(path, settings)
-        network, config, network_files = _recorded_on(scenario)
+    def __init__(self, settings: TrafficSettings, work_folder: Path, path: Path) -> None:
+        mobility = settings.mobility
+        files = TraceFiles(path, mobility)
+        network, config, network_files = _recorded_on(settings)
         class_of_type = config.inputs.class_of_type if config else {}
         self.input_files = (*files.paths, *network_files)
         prefer_degrees = network is None or network.projection is not None
-        reader = SampleReader(files, settings, prefer_degrees, Persons(config), class_of_type)
+        reader = SampleReader(files, mobility, prefer_degrees, Persons(config), class_of_type)
         work_folder.mkdir(parents=True, exist_ok=True)
         store = _stored(reader, Path(mkdtemp(prefix="trace-", dir=work_folder)), path)
 
@@ -55,28 +54,28 @@ class TraceSource:
         if reader.next_day_before_ms is None:
             first_ms = int(min(first_ms, reader.first_ms))
             last_ms = int(max(last_ms, reader.last_ms))
-        interval_ms = round(1000 * scenario.cdms.control_interval_s)
+        interval_ms = round(1000 * settings.clock.interval_s)
         self._times_ms = range(first_ms, last_ms + 1, interval_ms)
         frames = len(self._times_ms)
-        self.duration_s = scenario.duration_s or whole_duration_s(scenario, frames, path)
-        self.length_s = seconds_in(scenario, frames)
-        self._steps = run_steps(scenario, self.duration_s)
+        self.duration_s = settings.duration_s or whole_duration_s(settings, frames, path)
+        self.length_s = settings.clock.seconds(frames)
+        self._steps = run_steps(settings, self.duration_s)
         if self._steps > frames:
             raise InputError(
-                f"{asked_span(scenario, self.duration_s)} is longer than {path}, which lasts "
+                f"{asked_span(settings, self.duration_s)} is longer than {path}, which lasts "
                 f"{self.length_s:g} s."
             )
 
         surveyed = survey(store)
-        gaps_ms = max_gaps_ms(store, reader, surveyed, settings.max_gap_s, path)
+        gaps_ms = max_gaps_ms(store, reader, surveyed, mobility.max_gap_s, path)
         ground = find_ground(store, reader, surveyed, gaps_ms, network)
         self.area = ground.area
-        checks = settings.repair and reader.is_fcd
+        checks = mobility.repair and reader.is_fcd
         trusts_velocity = not checks or stated_velocities_hold(
             surveyed, ground.to_metres, reader.by_sumo, reader.where
         )
         classes = _CLASS_OF_DEFAULT_TYPE | reader.classes.of_type
-        equipped = _equipped(scenario, reader, classes, path)
+        equipped = _equipped(settings, reader, classes, path)
         self._replay = Replay(
             store, reader.ids, equipped, ground.to_metres, gaps_ms, reader.is_fcd, trusts_velocity
         )
@@ -114,26 +113,28 @@ def _stored(reader: SampleReader, folder: Path, path: Path) -> Store:
     return store
 
 
-def _recorded_on(scenario: Scenario) -> tuple[Area | None, SumoConfig | None, tuple[Path, ...]]:
+def _recorded_on(
+    settings: TrafficSettings,
+) -> tuple[Area | None, SumoConfig | None, tuple[Path, ...]]:
     """The network's area, the configuration, and the files that were read."""
-    path = scenario.mobility.recorded_on
+    path = settings.mobility.recorded_on
     if path is None:
         return None, None, ()
     require_file(path, "mobility.recorded_on")
     if root_tag(first_text(path)) == "net":
-        return read_area(path, scenario), None, (path,)
+        return read_area(path, settings), None, (path,)
     config = read_config(path, "mobility.recorded_on")
-    area = read_area(config.network, scenario, config.inputs.shape_files)
+    area = read_area(config.network, settings, config.inputs.shape_files)
     return area, config, config.input_files
 
 
 def _equipped(
-    scenario: Scenario, reader: SampleReader, class_of_type: Mapping[str, str], path: Path
+    settings: TrafficSettings, reader: SampleReader, class_of_type: Mapping[str, str], path: Path
 ) -> Bools:
     # SUMO calls a vehicle's own variant of a type "type@vehicle".
     types = [name and name.partition("@")[0] for name in reader.types]
     unknown = set(types).difference(class_of_type)
-    equipment = Equipment.of(scenario)
+    equipment = Equipment.of(settings)
     advice = "Set mobility.recorded_on to the SUMO configuration that defines the vehicle types."
     if not reader.is_fcd and any(types):
         advice = "Name the types as mobility.vehicle_classes does, such as bus or bicycle."

@@ -17,7 +17,7 @@ BACKENDS = ["libsumo", "traci"]
 
 
 def street_frames(chosen, folder):
-    with StreetSource(chosen, folder).start(0) as traffic:
+    with StreetSource(chosen.traffic, folder).start(0) as traffic:
         return list(traffic.frames)
 
 
@@ -95,7 +95,7 @@ def test_overtaking_uses_the_oncoming_lane_unless_switched_off(overtaking, tmp_p
 
 
 def test_the_street_has_poisson_arrivals_and_uniform_desired_speeds(tmp_path):
-    write_street(scenario(), tmp_path, end_s=30_000)
+    write_street(scenario().traffic, tmp_path, end_s=30_000)
     cars = ET.parse(tmp_path / "street.rou.xml").findall("vehicle")
     for route in ("east", "west"):
         gaps_s = np.diff([float(car.get("depart")) for car in cars if car.get("route") == route])
@@ -118,7 +118,7 @@ def test_a_lone_vehicle_drives_at_its_desired_speed(tmp_path):
 
 
 def test_the_shipped_street_is_what_the_generator_writes(tmp_path):
-    write_street(scenario(), tmp_path, warmup_s(scenario()) + 3600)
+    write_street(scenario().traffic, tmp_path, warmup_s(scenario().traffic) + 3600)
     shipped = ROOT / "sumo_networks" / "street"
     assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {
         file.name: file.read_text() for file in shipped.iterdir()

@@ -10,7 +10,7 @@ from cosim import CosimWarning, InputError
 from cosim.campaign.plan import make_plan
 from cosim.campaign.spec import read_campaign
 from cosim.campaign.task import run_in_place
-from cosim.runner import run_observed
+from cosim.simulation.running import run_observed
 from cosim.views.gui.observer import watch
 from cosim.views.gui.options import checked_options
 from tests.support.campaigns import write_campaign

@@ -36,7 +36,7 @@ def test_a_script_may_have_imported_libsumo_as_traci(grid_config, tmp_path):
         import os, pathlib, traci, cosim
         from cosim.world.mobility.choice import make_source
         chosen = cosim.load_scenario({str(grid_config)!r}, {{"mobility.backend": "traci"}})
-        with make_source(chosen, pathlib.Path({str(tmp_path)!r})).start(0) as traffic:
+        with make_source(chosen.traffic, pathlib.Path({str(tmp_path)!r})).start(0) as traffic:
             assert len(list(traffic.frames)) == 200
         assert traci.isLibsumo() and os.environ["LIBSUMO_AS_TRACI"]"""
     variables = os.environ | {"LIBSUMO_AS_TRACI": "quiet"}

@@ -1,0 +1,46 @@
+"""The link of a transfer: its ends, its state and loss, and the rate and power it asks for."""
+
+import math
+from typing import Any
+
+from cosim._jit.kernels import leaf_kernel
+from cosim.channel.power import PowerControl, needed_prbs, nominal_power_w
+from cosim.channel.propagation import RadioMap, from_db, path
+from cosim.core.nodes import Nodes
+from cosim.core.transfers import D2D, ENB, I2D
+
+
+@leaf_kernel
+def connect(link: Any, nodes: Nodes, sender: int, receiver: int, control: PowerControl) -> None:
+    """Fill in what follows from the two nodes."""
+    direct = sender < nodes.first_enb
+    link["kind"], link["provider"] = (D2D, sender) if direct else (I2D, ENB)
+    link["receiver"], link["host"] = receiver, nodes.host[sender]
+    link["tx_x_m"], link["tx_y_m"] = nodes.xy_m[sender, 0], nodes.xy_m[sender, 1]
+    link["rx_x_m"], link["rx_y_m"] = nodes.xy_m[receiver, 0], nodes.xy_m[receiver, 1]
+    link["distance_m"] = math.hypot(
+        link["tx_x_m"] - link["rx_x_m"], link["tx_y_m"] - link["rx_y_m"]
+    )
+    link["max_power_w"] = nodes.max_power_w[sender] / control.subcarriers
+
+
+@leaf_kernel
+def propose(link: Any, bits_per_symbol: int, control: PowerControl) -> None:
+    """Fill in the PRBs and the power for that rate. Plain version: reference.channel.budget."""
+    link["bits_per_symbol"] = bits_per_symbol
+    link["prbs"] = int(needed_prbs(link["bits"], control.code_rate, bits_per_symbol))
+    link["received_w"] = control.received_w[link["kind"], bits_per_symbol]
+    link["power_w"] = nominal_power_w(control, link["kind"], bits_per_symbol, link["loss_db"])
+
+
+@leaf_kernel
+def cross_path(source: Any, victim: Any, radio_map: RadioMap) -> tuple[int, float]:
+    """State and nominal loss in dB from one link's transmitter to a link's receiver."""
+    ends = source["tx_x_m"], source["tx_y_m"], victim["rx_x_m"], victim["rx_y_m"]
+    return path(radio_map, source["kind"], *ends, source["host"])
+
+
+@leaf_kernel
+def cross_gain(source: Any, victim: Any, radio_map: RadioMap) -> float:
+    """g = 10^(-loss / 10) of that path. Plain version: reference.channel.nominal_gain."""
+    return from_db(-cross_path(source, victim, radio_map)[1])

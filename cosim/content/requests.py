@@ -1,0 +1,136 @@
+"""The table of open requests, in order of number and so of deadline. Each is closed exactly once.
+
+Plain version: reference.cdms.PlainCdms.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim._jit.kernels import kernel, leaf_kernel
+from cosim._jit.pinned import Pinned
+from cosim.content.stores import Stores, holds, put
+from cosim.core.arrays import Floats, Ints, Records
+from cosim.core.nodes import NO_SITE
+from cosim.core.requests import LEFT, PENDING, REPEATED
+from cosim.core.transfers import NOBODY
+
+_NO_ROW = -1
+
+
+class Timeouts(NamedTuple):
+    content_steps: int
+    sharing_steps: int
+    refresh_on_repeat: bool
+
+
+class _Slots(NamedTuple):
+    vehicle: Ints
+    xy_m: Floats
+    coverage: Records
+
+
+class _Awaited(NamedTuple):
+    """The open requests of a slot are a chain of rows: latest[slot], then earlier[row]."""
+
+    latest: Ints
+    earlier: Ints
+
+
+@kernel
+def admit(
+    waiting: Records,
+    slots: Ints,
+    contents: Ints,
+    first_number: int,
+    step: int,
+    vehicle: Ints,
+    xy_m: Floats,
+    coverage: Records,
+    stores: Pinned[Stores],
+    timeouts: Pinned[Timeouts],
+) -> tuple[Records, Records]:
+    """Follow the waiting requests' vehicles and add the new requests: (open, closed)."""
+    requests = np.zeros(len(waiting) + len(slots), waiting.dtype)
+    new, now = requests[len(waiting) :], _Slots(vehicle, xy_m, coverage)
+    for row in range(len(new)):
+        new[row]["number"] = first_number + row
+        new[row]["slot"], new[row]["content"] = slots[row], contents[row]
+    awaited = _Awaited(np.full(len(vehicle), _NO_ROW), np.empty(len(requests), np.int64))
+    _follow(waiting, step, now, requests, awaited)
+    _open(requests, len(waiting), step, now, awaited, stores.value, timeouts.value)
+    return split(requests)
+
+
+@leaf_kernel
+def _follow(waiting: Records, step: int, now: _Slots, requests: Records, awaited: _Awaited) -> None:
+    """Copy the waiting requests. Each is handed over with its vehicle, or leaves with it."""
+    for row in range(len(waiting)):
+        requests[row] = waiting[row]
+        request = requests[row]
+        slot = request["slot"]
+        if now.vehicle[slot] != request["vehicle"]:
+            request["outcome"], request["closing_step"] = LEFT, step
+            continue
+        awaited.earlier[row], awaited.latest[slot] = awaited.latest[slot], row
+        site = now.coverage[slot]["site"]
+        if site != NO_SITE and site != request["site"]:
+            request["site"] = site
+            request["handovers"] += 1
+
+
+@leaf_kernel
+def _open(
+    requests: Records,
+    first_row: int,
+    step: int,
+    now: _Slots,
+    awaited: _Awaited,
+    stores: Stores,
+    timeouts: Timeouts,
+) -> None:
+    """Complete the new requests. One for a content that is held or awaited ends as repeated."""
+    for row in range(first_row, len(requests)):
+        request = requests[row]
+        slot, content = request["slot"], request["content"]
+        request["vehicle"], request["site"] = now.vehicle[slot], now.coverage[slot]["site"]
+        request["step"], request["deadline_step"] = step, step + timeouts.content_steps
+        request["x_m"], request["y_m"] = now.xy_m[slot, 0], now.xy_m[slot, 1]
+        request["distance_m"] = request["delivery_x_m"] = request["delivery_y_m"] = math.nan
+        request["provider"] = NOBODY
+        if holds(stores, slot, content):
+            request["outcome"] = REPEATED
+            if timeouts.refresh_on_repeat:
+                put(stores, slot, content, 0.0, step, step + timeouts.sharing_steps)
+        elif _awaits(requests, awaited, slot, content):
+            request["outcome"] = REPEATED
+        else:
+            awaited.earlier[row], awaited.latest[slot] = awaited.latest[slot], row
+
+
+@leaf_kernel
+def _awaits(requests: Records, awaited: _Awaited, slot: int, content: int) -> bool:
+    """Whether the slot has an open request for the content."""
+    row = awaited.latest[slot]
+    while row != _NO_ROW and requests[row]["content"] != content:
+        row = awaited.earlier[row]
+    return bool(row != _NO_ROW)
+
+
+@kernel
+def split(requests: Records) -> tuple[Records, Records]:
+    """(open, closed). The open ones are moved to the front of ``requests``, in order."""
+    closing = 0
+    for row in range(len(requests)):
+        closing += requests[row]["outcome"] != PENDING
+    closed = np.empty(closing, requests.dtype)
+    kept = 0
+    for row in range(len(requests)):
+        if requests[row]["outcome"] != PENDING:
+            closed[row - kept] = requests[row]
+            continue
+        if kept < row:
+            requests[kept] = requests[row]
+        kept += 1
+    return requests[:kept], closed

@@ -1,0 +1,64 @@
+"""Everything that sends or receives, under one index."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.core.arrays import Floats, Ints, lock
+from cosim.core.frame import Frame
+
+NODE_KINDS = ("vehicle", "enb")
+VEHICLE_NODE, ENB_NODE = range(len(NODE_KINDS))
+NO_BUILDING = -1
+NO_SITE = -1
+
+# For each slot, the eNB with the least nominal path loss to it.
+COVERAGE = np.dtype(
+    [
+        ("site", np.int64),  # NO_SITE for a slot with no position
+        ("link_state", np.int64),
+        ("loss_db", np.float64),
+    ]
+)
+
+
+class Nodes(NamedTuple):
+    """Of one interval. A vehicle's node is its slot, and the eNB of a site follows the slots."""
+
+    kind: Ints  # (nodes,) VEHICLE_NODE or ENB_NODE
+    serial: Ints  # (nodes,) the vehicle's serial number or FREE, or the eNB's site
+    xy_m: Floats  # (nodes, 2)
+    height_m: Floats  # (nodes,) of the antenna
+    max_power_w: Floats  # (nodes,) over the whole band
+    host: Ints  # (nodes,) the building that it stands on, which does not block it; or NO_BUILDING
+    first_enb: int  # the node of site 0; it rises as the slots grow in number
+
+
+class Antenna(NamedTuple):
+    height_m: float
+    max_power_w: float
+
+
+class NodeIndex:
+    """Joins the vehicles of each frame and the sites into ``Nodes``."""
+
+    def __init__(self, site_xy_m: Floats, site_hosts: Ints, device: Antenna, enb: Antenna) -> None:
+        self._site_xy_m, self._site_hosts = site_xy_m, site_hosts
+        self._sites, self._antennas = np.arange(len(site_xy_m)), np.array([device, enb], float)
+        self._make_room(0)
+
+    def at(self, frame: Frame) -> Nodes:
+        if len(frame.vehicle) != self._slots:
+            self._make_room(len(frame.vehicle))
+        serial = np.concatenate((frame.vehicle, self._sites))
+        xy_m = np.concatenate((frame.xy_m, self._site_xy_m))
+        lock(serial, xy_m)
+        return Nodes(self._kind, serial, xy_m, *self._fixed, self._slots)
+
+    def _make_room(self, slots: int) -> None:
+        self._slots = slots
+        self._kind = np.repeat([VEHICLE_NODE, ENB_NODE], [slots, len(self._sites)])
+        height_m, max_power_w = (column[self._kind] for column in self._antennas.T)
+        host = np.concatenate([np.full(slots, NO_BUILDING), self._site_hosts])
+        self._fixed = height_m, max_power_w, host
+        lock(self._kind, *self._fixed)

@@ -1,0 +1,81 @@
+"""The unit of the simulation. A policy plans a transfer; once due, it gets a link, a grant from the
+RRRM and an outcome, each a row at the same place in an array of its own.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+ENB, NOBODY = -1, -2  # as a provider: the eNB that serves the receiver; and no plan at all
+NO_REQUEST = -1
+PRUNED = -1  # in place of a first PRB
+LINK_KINDS = ("i2d", "d2d")
+I2D, D2D = range(len(LINK_KINDS))
+LINK_STATES = ("nlos", "los")
+NLOS, LOS = range(len(LINK_STATES))
+
+TRANSFER = np.dtype(
+    [
+        ("request", np.int64),  # the number of the one that it answers, or NO_REQUEST
+        ("sender", np.int64),  # a node; in a plan also ENB or NOBODY
+        ("receiver", np.int64),  # a node
+        ("content", np.int64),
+        ("bits", np.float64),  # of payload; in a plan, infinite for all that the receiver lacks
+        ("wait_steps", np.int64),  # 0 is now
+    ]
+)
+
+# The radio path of a transfer that is due. This is what an RRRM is given.
+LINK = np.dtype(
+    [
+        ("plan", np.int64),  # its row in the plans
+        ("kind", np.int64),  # I2D or D2D
+        ("provider", np.int64),  # a slot, or ENB
+        ("receiver", np.int64),  # a slot
+        ("site", np.int64),  # serves the receiver
+        ("host", np.int64),  # the building under the transmitter
+        ("tx_x_m", np.float64),
+        ("tx_y_m", np.float64),
+        ("rx_x_m", np.float64),
+        ("rx_y_m", np.float64),
+        ("distance_m", np.float64),  # on the ground
+        ("link_state", np.int64),  # LOS or NLOS
+        ("loss_db", np.float64),  # nominal: without shadowing and fading
+        ("bits", np.float64),  # of payload
+        ("max_power_w", np.float64),  # the sender's cap, per subcarrier
+        # What the paper's power control proposes. The grant has the last word.
+        ("bits_per_symbol", np.int64),
+        ("prbs", np.int64),
+        ("power_w", np.float64),  # per subcarrier
+        ("received_w", np.float64),  # nominal, per subcarrier
+    ]
+)
+
+GRANT = np.dtype(
+    [
+        ("first_prb", np.int64),  # or PRUNED, and then the rest means nothing
+        ("prbs", np.int64),  # in a row, across the band and then along time
+        ("bits_per_symbol", np.int64),
+        ("power_w", np.float64),  # per subcarrier
+    ]
+)
+
+OUTCOME = np.dtype(
+    [
+        ("prbs", np.int64),  # 0 unless sent, like the energy
+        ("energy_mj", np.float64),
+        ("sent", np.bool_),
+        ("received", np.bool_),
+        ("completed", np.bool_),  # it made the receiver's copy whole
+    ],
+    align=True,
+)
+
+
+class Withheld(NamedTuple):
+    """Counts of the requests whose I2D transfer was due but not offered to the RRRM, by cause."""
+
+    crowded_out: int  # beyond what their eNB could ever fit in one interval
+    wider_than_pool: int  # the rate that reaches them takes more PRBs than static reuse leaves
+    wider_than_grid: int  # or more than an interval has
+    out_of_reach: int  # no rate reaches them within the power cap

@@ -1,0 +1,22 @@
+"""What results and views know of a run beside its step records."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from cosim.scenario.model import Scenario
+from cosim.world.geo.layout import Layout
+from cosim.world.mobility.source import Source
+
+
+class Setup(NamedTuple):
+    scenario: Scenario  # resolved
+    source: Source
+    layout: Layout
+    measured_steps: range  # the steps before these are the warm-up
+    input_files: tuple[Path, ...]
+    work_folder: Path  # holds generated SUMO files and SUMO's log
+
+    @property
+    def whole_steps(self) -> int:
+        """Measured, if the run is not cut short. Only its end makes that certain under SUMO."""
+        return self.scenario.clock.steps(self.source.duration_s)

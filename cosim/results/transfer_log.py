@@ -1,0 +1,94 @@
+"""transfers.parquet, and the batches of transfers from which all energy and PRBs are summed."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from cosim.core.arrays import Floats, Ints, Records
+from cosim.core.record import PolicyRecord, StepRecord
+from cosim.core.transfers import (
+    D2D,
+    GRANT,
+    LINK,
+    LINK_KINDS,
+    LINK_STATES,
+    NO_REQUEST,
+    OUTCOME,
+    TRANSFER,
+)
+from cosim.results.batches import Batcher
+from cosim.results.tables import named
+
+TRANSFER_OUTCOMES = ("pruned", "failed", "received")
+
+
+class TransferBatch(NamedTuple):
+    """The transfers of some intervals under one policy, with a row for each in every array."""
+
+    transfers: Records
+    links: Records
+    grants: Records
+    outcomes: Records
+    sender: Ints  # serial numbers, which outlast the nodes
+    receiver: Ints
+    step: Ints  # ascending
+
+
+class TransferBatcher:
+    def __init__(self, consume: Callable[[TransferBatch], None]) -> None:
+        self._consume = consume
+        self._batcher = Batcher((TRANSFER, LINK, GRANT, OUTCOME, np.int64, np.int64), self._pass_on)
+        self._steps: list[int] = []
+        self._counts: list[int] = []
+        self.flush = self._batcher.flush
+
+    def add(self, now: StepRecord, own: PolicyRecord) -> None:
+        transfers, serial = own.transfers, now.nodes.serial
+        if len(transfers):
+            self._steps.append(now.step)
+            self._counts.append(len(transfers))
+            ends = serial[transfers["sender"]], serial[transfers["receiver"]]
+            self._batcher.add(transfers, own.links, own.grants, own.outcomes, *ends)
+
+    def _pass_on(self, *arrays: Records) -> None:
+        step = np.repeat(np.array(self._steps, np.int64), np.array(self._counts, np.int64))
+        self._steps, self._counts = [], []
+        self._consume(TransferBatch._make((*arrays, step)))
+
+
+def transfer_rows(
+    batch: TransferBatch,
+    policy: str,
+    vehicle_ids: Sequence[str],
+    site_ids: Sequence[str],
+    time_s: Floats,
+) -> pl.DataFrame:
+    transfers, links, grants, outcomes = batch[:4]
+    site, direct = named(site_ids, links["site"]), links["kind"] == D2D
+    table = {
+        "policy": pl.repeat(policy, len(transfers), eager=True),
+        "time_s": time_s,
+        "request": transfers["request"],
+        "kind": named(LINK_KINDS, links["kind"]),
+        "sender": named(vehicle_ids, np.where(direct, batch.sender, -1)).fill_null(site),
+        "receiver": named(vehicle_ids, batch.receiver),
+        "enb": site,
+        "content": transfers["content"],
+        "bits": transfers["bits"],
+        "distance_m": links["distance_m"],
+        "link_state": named(LINK_STATES, links["link_state"]),
+        "loss_db": links["loss_db"],
+        "outcome": named(TRANSFER_OUTCOMES, outcomes["sent"] * (1 + outcomes["received"])),
+        "completed": outcomes["completed"],
+        "first_prb": grants["first_prb"],
+        "bits_per_symbol": grants["bits_per_symbol"],
+        "power_w": grants["power_w"],
+        "prbs": outcomes["prbs"],
+        "energy_mj": outcomes["energy_mj"],
+    }
+    return pl.DataFrame(table).with_columns(
+        pl.when(pl.col("request") != NO_REQUEST).then("request"),
+        pl.when(pl.col("prbs") > 0).then(pl.col("first_prb", "bits_per_symbol", "power_w")),
+    )

@@ -1,0 +1,1 @@
+"""One run: stepped by the caller or to its end, and stored."""

@@ -1,0 +1,79 @@
+"""Writes a run folder while the run goes on."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from polars.exceptions import PanicException
+
+from cosim.core.record import Listener
+from cosim.errors import warn
+from cosim.results import folder as run_folder
+from cosim.results.geography import write_geography
+from cosim.results.lock import contents
+from cosim.results.manifest import manifest
+from cosim.results.metrics import savings
+from cosim.results.recorder import Measured
+from cosim.results.replay import ReplayRecorder
+from cosim.results.setup import Setup
+from cosim.scenario.loading import with_settings
+from cosim.scenario.writing import to_toml
+from cosim.views.report import write_run_report
+from cosim.world.mobility.sumo.source import LOG_NAME
+
+
+@contextmanager
+def staged(setup: Setup, folder: Path, overwrite: bool) -> Iterator[Path]:
+    """The place to write to. If the block succeeds, that becomes the folder and gets its report."""
+    with run_folder.staged(folder, overwrite, partial(_report, folder)) as staging:
+        # Already now, so that a run that fails leaves its settings beside its log.
+        (staging / run_folder.SCENARIO).write_text(to_toml(setup.scenario), "utf-8")
+        yield staging
+
+
+@contextmanager
+def replay_and_log(setup: Setup, folder: Path) -> Iterator[Listener]:
+    recorder = ReplayRecorder(setup.scenario, setup.layout.sites.ids, setup.measured_steps.stop)
+    try:
+        yield recorder.add
+    finally:
+        if (setup.work_folder / LOG_NAME).exists():
+            shutil.copyfile(setup.work_folder / LOG_NAME, folder / LOG_NAME)
+    with _dispensable("the replay"):
+        recorder.write(folder)
+
+
+def store(setup: Setup, measured: Measured, timing: dict[str, float], folder: Path) -> None:
+    write_geography(setup.layout, folder)
+    clock = setup.scenario.clock
+    scenario = with_settings(setup.scenario, {"duration_s": clock.seconds(setup.whole_steps)})
+    (folder / run_folder.SCENARIO).write_text(to_toml(scenario), "utf-8")
+    summary = {
+        "format_version": run_folder.FORMAT_VERSION,
+        "duration_s": clock.seconds(measured.steps),
+        "cut_short": measured.steps < setup.whole_steps,
+        "policies": measured.policies,
+        "savings": savings(measured.policies),
+    }
+    run_folder.write_json(folder / run_folder.SUMMARY, summary)
+    files = [run_folder.MANIFEST, run_folder.REPORT, *(file.name for file in contents(folder))]
+    provenance = manifest(setup.source.backend, setup.input_files, timing, files)
+    run_folder.write_json(
+        folder / run_folder.MANIFEST, provenance | {"findings": measured.findings}
+    )
+
+
+def _report(folder: Path) -> None:
+    # Only now that the results are in place: nothing that happens here can lose them.
+    with _dispensable(f"{run_folder.REPORT} (try `cosim report {folder}`)"):
+        write_run_report(folder)
+
+
+@contextmanager
+def _dispensable(what: str) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, PanicException) as error:
+        warn(f"The results are kept, but writing {what} failed: {type(error).__name__}: {error}")

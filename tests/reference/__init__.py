@@ -1,0 +1,1 @@
+"""Plain, slow versions of what the kernels compute. Their docstrings name these."""
