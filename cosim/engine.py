@@ -29,7 +29,7 @@ class Turn(NamedTuple):
             name = operator.name
             plans = given[name] if name in given else operator.plan(self.views[name])
             records.append(operator.cdms.deliver(name, self.now, plans))
-        return self.now._replace(by_policy=tuple(records))
+        return StepRecord(*self.now[:-1], by_policy=tuple(records))
 
 
 def turns(

@@ -13,7 +13,7 @@ from cosim.channel.propagation import RadioMap
 from cosim.content.stores import Stores, missing_bits
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.nodes import NO_SITE, Nodes
-from cosim.core.transfers import ENB, LINK, TRANSFER, Withheld
+from cosim.core.transfers import ENB, LINK, TRANSFER
 
 # What becomes of a plan. The first three are offered to the RRRM, in this order.
 _I2D, _D2D, _UNASKED, _NOT_DUE, _CROWDED_OUT, _OVER_POOL, _OVER_GRID, _OUT_OF_REACH = range(8)
@@ -48,8 +48,8 @@ def dispatch(
     coverage: Records,
     stores: Pinned[Stores],
     limits: Pinned[Limits],
-) -> tuple[Records, Records, Withheld]:
-    """The transfers that are due, their links, and the I2D that could not be offered.
+) -> tuple[Records, Records, tuple[int, int, int, int]]:
+    """The transfers that are due, their links, and the fields of ``Withheld``.
 
     The first plans are those of ``requests``, so each kind of transfer comes by deadline.
     """
@@ -63,7 +63,7 @@ def dispatch(
     links: Any = np.empty(due, LINK)
     _line_up(plans, tried, verdicts, nodes.first_enb, transfers, links)
     too_wide = counts[_OVER_POOL], counts[_OVER_GRID]
-    return transfers, links, Withheld(counts[_CROWDED_OUT], *too_wide, counts[_OUT_OF_REACH])
+    return transfers, links, (counts[_CROWDED_OUT], *too_wide, counts[_OUT_OF_REACH])
 
 
 @leaf_kernel

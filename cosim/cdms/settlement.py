@@ -9,7 +9,7 @@ from cosim._jit.pinned import Pinned
 from cosim.channel.power import PowerControl, energy_mj
 from cosim.content.requests import split
 from cosim.content.stores import Stores, put
-from cosim.core.arrays import Bools, Ints, Records
+from cosim.core.arrays import Bools, Records
 from cosim.core.requests import BY_D2D, BY_I2D
 from cosim.core.transfers import D2D, ENB, NO_REQUEST, OUTCOME, PRUNED
 
@@ -27,18 +27,17 @@ def settle(
     grants: Records,
     received: Bools,
     step: int,
-    serial: Ints,
     stores: Pinned[Stores],
     terms: Pinned[Terms],
 ) -> tuple[Records, Records, Records]:
     """Each transfer's OUTCOME, the requests still open, and those delivered.
 
-    ``serial`` is that of the nodes. Plain version: reference.cdms.PlainCdms.
+    Plain version: reference.cdms.PlainCdms.
     """
     outcomes: Any = np.zeros(len(transfers), OUTCOME)
     requests = waiting.copy()
     _book(transfers, links, grants, received, step, stores.value, terms.value, outcomes)
-    _charge(requests, transfers, links, outcomes, step, serial)
+    _charge(requests, transfers, links, outcomes, step)
     still_open, delivered = split(requests)
     return outcomes, still_open, delivered
 
@@ -74,7 +73,6 @@ def _charge(
     links: Records,
     outcomes: Records,
     step: int,
-    serial: Ints,
 ) -> None:
     """Add each transfer to its request, which counts as D2D only if no eNB sent a part of it."""
     for row in range(len(transfers)):
@@ -87,7 +85,7 @@ def _charge(
         if direct:
             request["d2d_energy_mj"] += outcome["energy_mj"]
         if outcome["received"] and not (direct and request["provider"] == ENB):
-            request["provider"] = serial[transfers[row]["sender"]] if direct else ENB
+            request["provider"] = link["provider_vehicle"]
             request["distance_m"] = link["distance_m"]
         if outcome["completed"]:
             request["outcome"] = BY_I2D if request["provider"] == ENB else BY_D2D

@@ -14,7 +14,7 @@ from cosim.core.arrays import Ints, Records, lock
 from cosim.core.catalogue import Catalogue
 from cosim.core.record import PolicyRecord, StepRecord
 from cosim.core.requests import REQUEST
-from cosim.core.transfers import D2D
+from cosim.core.transfers import D2D, Withheld
 from cosim.rrrm.radio import Radio
 from cosim.scenario.delivery import CdmsSettings
 from cosim.world.demand import NewRequests
@@ -38,7 +38,7 @@ class Cdms:
         self._limits = Pinned(Limits(range_m, *prbs, control, environment.radio_map))
         sending = environment.device.max_power_w, catalogue.size_bits.max(), radio.pool_prbs
         self._reach = Reach(range_m, max_loss_db(control, D2D, *sending), environment.site_index)
-        self._requests_made = 0
+        self._requests_made = self._most_entries = 0
         self.stores = empty_stores(catalogue)
         self.waiting: Records = np.empty(0, REQUEST)
         lock(self.waiting)
@@ -73,14 +73,26 @@ class Cdms:
         self._make_room(transfers["receiver"])
         sent = transfers, links, grants
         outcomes, self.waiting, delivered = settle(
-            requests, *sent, received, step, now.nodes.serial, self.stores, self._terms
+            requests, *sent, received, step, self.stores, self._terms
         )
         lock(outcomes, self.waiting, delivered)
         closed = delivered, self._unserved
         return PolicyRecord(
-            policy, requests, plans, *sent, outcomes, withheld, *closed, self.waiting, self._dropped
+            policy,
+            requests,
+            plans,
+            *sent,
+            outcomes,
+            Withheld(*withheld),
+            *closed,
+            self.waiting,
+            self._dropped,
         )
 
     def _make_room(self, adding_to: Ints) -> None:
-        nodes, adding_to = len(self.stores.value.entries), adding_to.copy()  # one type of array
-        self.stores = with_room(self.stores, nodes, room_needed(self.stores, adding_to))
+        """The entries are counted only when a bound on them outgrows the room."""
+        nodes, room = self.stores.value.content.shape
+        self._most_entries += len(adding_to)
+        if self._most_entries > room:
+            self._most_entries = room_needed(self.stores, adding_to.copy())
+            self.stores = with_room(self.stores, nodes, self._most_entries)

@@ -15,7 +15,9 @@ def connect(link: Any, nodes: Nodes, sender: int, receiver: int, control: PowerC
     """Fill in what follows from the two nodes."""
     direct = sender < nodes.first_enb
     link["kind"], link["provider"] = (D2D, sender) if direct else (I2D, ENB)
-    link["receiver"], link["host"] = receiver, nodes.host[sender]
+    link["provider_vehicle"] = nodes.vehicle[sender] if direct else ENB
+    link["receiver"], link["receiver_vehicle"] = receiver, nodes.vehicle[receiver]
+    link["host"] = nodes.host[sender]
     link["tx_x_m"], link["tx_y_m"] = nodes.xy_m[sender, 0], nodes.xy_m[sender, 1]
     link["rx_x_m"], link["rx_y_m"] = nodes.xy_m[receiver, 0], nodes.xy_m[receiver, 1]
     link["distance_m"] = math.hypot(

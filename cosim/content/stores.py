@@ -61,7 +61,8 @@ def room_needed(stores: Pinned[Stores], adding_to: Ints) -> int:
     entries, room = stores.value.entries.copy(), 0
     for node in adding_to:
         entries[node] += 1
-        room = max(room, entries[node])
+    for count in entries:
+        room = max(room, count)
     return room
 
 

@@ -34,7 +34,7 @@ class Frame:
     def __post_init__(self) -> None:
         lock(self.vehicle, self.xy_m, self.velocity_mps, self.present, self.entered, self.left)
         if self.roads is not None:
-            lock(*[part for part in self.roads if isinstance(part, np.ndarray)])
+            lock(*[part for part in self.roads if type(part) is np.ndarray])
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         """So that a frame from SUMO's process is locked too."""

@@ -26,7 +26,7 @@ class Nodes(NamedTuple):
     """Of one interval. A vehicle's node is its slot, and the eNB of a site follows the slots."""
 
     kind: Ints  # (nodes,) VEHICLE_NODE or ENB_NODE
-    serial: Ints  # (nodes,) the vehicle's serial number or FREE, or the eNB's site
+    vehicle: Ints  # (slots,) its serial number, or FREE
     xy_m: Floats  # (nodes, 2)
     height_m: Floats  # (nodes,) of the antenna
     max_power_w: Floats  # (nodes,) over the whole band
@@ -44,20 +44,19 @@ class NodeIndex:
 
     def __init__(self, site_xy_m: Floats, site_hosts: Ints, device: Antenna, enb: Antenna) -> None:
         self._site_xy_m, self._site_hosts = site_xy_m, site_hosts
-        self._sites, self._antennas = np.arange(len(site_xy_m)), np.array([device, enb], float)
+        self._antennas = np.array([device, enb], float)
         self._make_room(0)
 
     def at(self, frame: Frame) -> Nodes:
         if len(frame.vehicle) != self._slots:
             self._make_room(len(frame.vehicle))
-        serial = np.concatenate((frame.vehicle, self._sites))
         xy_m = np.concatenate((frame.xy_m, self._site_xy_m))
-        lock(serial, xy_m)
-        return Nodes(self._kind, serial, xy_m, *self._fixed, self._slots)
+        lock(xy_m)
+        return Nodes(self._kind, frame.vehicle, xy_m, *self._fixed, self._slots)
 
     def _make_room(self, slots: int) -> None:
         self._slots = slots
-        self._kind = np.repeat([VEHICLE_NODE, ENB_NODE], [slots, len(self._sites)])
+        self._kind = np.repeat([VEHICLE_NODE, ENB_NODE], [slots, len(self._site_xy_m)])
         height_m, max_power_w = (column[self._kind] for column in self._antennas.T)
         host = np.concatenate([np.full(slots, NO_BUILDING), self._site_hosts])
         self._fixed = height_m, max_power_w, host

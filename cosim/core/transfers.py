@@ -32,6 +32,8 @@ LINK = np.dtype(
         ("kind", np.int64),  # I2D or D2D
         ("provider", np.int64),  # a slot, or ENB
         ("receiver", np.int64),  # a slot
+        ("provider_vehicle", np.int64),  # a serial number, which outlasts the slot; or ENB
+        ("receiver_vehicle", np.int64),
         ("site", np.int64),  # serves the receiver
         ("host", np.int64),  # the building under the transmitter
         ("tx_x_m", np.float64),

@@ -13,17 +13,18 @@ class Batcher:
     def __init__(self, dtypes: Sequence[DTypeLike], consume: Callable[..., None]) -> None:
         """``consume`` is called with an array of each of those types."""
         self._dtypes, self._consume = dtypes, consume
-        self._pieces: list[list[bytes]] = []
+        self._pieces: list[bytes] = []  # of each array in turn; far cheaper to join than arrays
         self._rows = 0
 
     def add(self, *arrays: NDArray[Any]) -> None:
         """The first array counts as the rows."""
-        self._pieces.append([array.tobytes() for array in arrays])  # bytes are far cheaper to join
+        self._pieces += map(np.ndarray.tobytes, arrays)
         self._rows += len(arrays[0])
         if self._rows >= _ROWS_PER_BATCH:
             self.flush()
 
     def flush(self) -> None:
         pieces, self._pieces, self._rows = self._pieces, [], 0
-        joined = (b"".join(piece[n] for piece in pieces) for n in range(len(self._dtypes)))
+        width = len(self._dtypes)
+        joined = (b"".join(pieces[first::width]) for first in range(width))
         self._consume(*map(np.frombuffer, joined, self._dtypes))

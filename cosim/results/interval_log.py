@@ -19,12 +19,9 @@ _COLUMNS = (
 )
 _COUNTS = set(_COLUMNS) - {"time_s", "energy_mj", "spectrum_occupancy"}
 _SPECTRUM = ("spectrum_occupancy", "region_prbs", "region_deliveries")
-_OF_A_STEP = np.array(
-    [
-        _COLUMNS.index(name)
-        for name in (*_COLUMNS[:4], "pruned", "uncovered", "wider_than_pool", "wider_than_grid")
-    ]
-)
+# While they are gathered, those that ``add_step`` writes stand first.
+_OF_A_STEP = (*_COLUMNS[:4], "pruned", "uncovered", "wider_than_pool", "wider_than_grid")
+_PLACES = {name: place for place, name in enumerate(dict.fromkeys(_OF_A_STEP + _COLUMNS))}
 ROW_BYTES = 8 * len(_COLUMNS)
 
 
@@ -41,8 +38,8 @@ class IntervalLog:
         """All that does not come from transfers. It precedes ``add_transfers`` for that step."""
         crowded_out, *too_wide, out_of_reach = own.withheld
         load = now.frame.time_s, len(now.frame.present), waiting, backlog
-        row = self._rows[self._count]
-        row[_OF_A_STEP] = *load, crowded_out, out_of_reach + sum(too_wide), *too_wide
+        withheld = crowded_out, out_of_reach + sum(too_wide), *too_wide
+        self._rows[self._count, : len(_OF_A_STEP)] = load + withheld
         self._count += 1
 
     def add_transfers(self, batch: TransferBatch) -> None:
@@ -76,4 +73,4 @@ class IntervalLog:
         return self._table
 
     def _column(self, name: str) -> Floats:
-        return self._rows[: self._count, _COLUMNS.index(name)]
+        return self._rows[: self._count, _PLACES[name]]

@@ -29,5 +29,8 @@ class PartedTable:
 
 def named(names: Sequence[str], numbers: Ints | Floats) -> pl.Series:
     """The name for each number, and null for a negative one."""
-    index = pl.Series(np.where(numbers < 0, np.nan, numbers), nan_to_null=True).cast(pl.UInt32)
-    return pl.Series(names, dtype=pl.String).gather(index)
+    known = numbers >= 0
+    # A batch names only the vehicles of its own stretch of the run.
+    first, last = (int(numbers[known].min()), int(numbers.max())) if known.any() else (0, 0)
+    index = pl.Series(np.where(known, numbers - first, np.nan), nan_to_null=True).cast(pl.UInt32)
+    return pl.Series(names[first : last + 1], dtype=pl.String).gather(index)

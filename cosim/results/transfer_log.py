@@ -9,7 +9,6 @@ import polars as pl
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.record import PolicyRecord, StepRecord
 from cosim.core.transfers import (
-    D2D,
     GRANT,
     LINK,
     LINK_KINDS,
@@ -31,26 +30,23 @@ class TransferBatch(NamedTuple):
     links: Records
     grants: Records
     outcomes: Records
-    sender: Ints  # serial numbers, which outlast the nodes
-    receiver: Ints
     step: Ints  # ascending
 
 
 class TransferBatcher:
     def __init__(self, consume: Callable[[TransferBatch], None]) -> None:
         self._consume = consume
-        self._batcher = Batcher((TRANSFER, LINK, GRANT, OUTCOME, np.int64, np.int64), self._pass_on)
+        self._batcher = Batcher((TRANSFER, LINK, GRANT, OUTCOME), self._pass_on)
         self._steps: list[int] = []
         self._counts: list[int] = []
         self.flush = self._batcher.flush
 
     def add(self, now: StepRecord, own: PolicyRecord) -> None:
-        transfers, serial = own.transfers, now.nodes.serial
+        transfers = own.transfers
         if len(transfers):
             self._steps.append(now.step)
             self._counts.append(len(transfers))
-            ends = serial[transfers["sender"]], serial[transfers["receiver"]]
-            self._batcher.add(transfers, own.links, own.grants, own.outcomes, *ends)
+            self._batcher.add(transfers, own.links, own.grants, own.outcomes)
 
     def _pass_on(self, *arrays: Records) -> None:
         step = np.repeat(np.array(self._steps, np.int64), np.array(self._counts, np.int64))
@@ -66,14 +62,14 @@ def transfer_rows(
     time_s: Floats,
 ) -> pl.DataFrame:
     transfers, links, grants, outcomes = batch[:4]
-    site, direct = named(site_ids, links["site"]), links["kind"] == D2D
+    site = named(site_ids, links["site"])
     table = {
         "policy": pl.repeat(policy, len(transfers), eager=True),
         "time_s": time_s,
         "request": transfers["request"],
         "kind": named(LINK_KINDS, links["kind"]),
-        "sender": named(vehicle_ids, np.where(direct, batch.sender, -1)).fill_null(site),
-        "receiver": named(vehicle_ids, batch.receiver),
+        "sender": named(vehicle_ids, links["provider_vehicle"]).fill_null(site),
+        "receiver": named(vehicle_ids, links["receiver_vehicle"]),
         "enb": site,
         "content": transfers["content"],
         "bits": transfers["bits"],

@@ -43,7 +43,7 @@ def demand_of(chosen):
 
 
 def drawn_demand(assembly, intervals):
-    """The requests and warm caches of a finished assembly, drawn again from its seed."""
+    """The requests and warm caches of a finished run, drawn again from its seed."""
     demand = demand_of(assembly.scenario)
     return [demand.draw(interval.frame) for interval in intervals]
 

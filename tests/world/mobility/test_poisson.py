@@ -1,4 +1,4 @@
-"""The Poisson street against the theory, and against an independent brute-force assembly."""
+"""The Poisson street against the theory, and against an independent brute-force simulation."""
 
 from functools import cache
 
@@ -68,7 +68,7 @@ def test_the_holder_density_is_the_papers(tmp_path):
 
 @pytest.mark.parametrize(
     ("timeout_s", "efficiency", "left", "d2d_mj", "delivery_mj"),
-    [  # an independent assembly, three runs of an hour; pairs are `immediate` and `optimal`
+    [  # an independent simulation, three runs of an hour; pairs are `immediate` and `optimal`
         (20, 0.455, 0.065, (1.18, 0.210), (51.6, 51.2)),
         (60, 0.624, 0.17, (1.34, 0.122), (36.3, 35.7)),
         (120, 0.795, 0.30, (1.40, 0.103), (20.0, 19.1)),
