@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: run test lint sumo-ready
+.PHONY: run test quick lint sumo-ready
 
 # Pass options with ARGS, as in: make run ARGS="--seed 2"
 run: sumo-ready
@@ -10,6 +10,13 @@ run: sumo-ready
 
 test: sumo-ready
 	$(BIN)/python -m pytest $(ARGS)
+
+# The core, from demand to metrics. It takes under a minute once the kernels are compiled.
+QUICK := tests/world/test_demand.py tests/content tests/rrrm tests/channel \
+	tests/cdms/test_encounters.py tests/cdms/test_transfers.py \
+	tests/results/test_metrics.py tests/simulation tests/system/test_fingerprints.py
+quick: sumo-ready
+	$(BIN)/python -m pytest -q -n 2 $(QUICK) $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -11,12 +11,14 @@ from importlib import import_module
 from pathlib import Path
 
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 
 import cosim
-from cosim.cdms.policies import POLICIES
+from cosim.cdms.policies import POLICIES, Joint
 from cosim.cdms.prediction.choice import PREDICTORS
 from cosim.core.arrays import Ints, Records
+from cosim.plugins import ENB, Links, Transfers, View
 from cosim.rrrm.reuse_sets import ReuseSets
 
 
@@ -25,16 +27,19 @@ class PluginRrrm(ReuseSets):
 
     def allocate(self, links: Records) -> Ints:
         self.nominal_gains(links)
-        return super().allocate(links.copy())
+        return super().allocate(links)
+
+
+class PluginPolicy(Joint):
+    def select(self, view: View) -> list[Links | Transfers]:
+        return [super().select(view), Transfers(ENB, [], 0)]
 
 
 def run_scenarios() -> None:
     variants = [{"cdms.predictor": name} for name in PREDICTORS.built_in]
     variants += [{"cdms.replan": False}, {"radio.link": "ideal", "demand.warm_caches": False}]
     variants += [{"cdms.position_noise_m": 3, "cdms.report_delay_s": 1}]
-    variants += [
-        {"rrrm.algorithm": "__main__:PluginRrrm", "policies": ["cosim.cdms.policies:Joint"]}
-    ]
+    variants += [{"rrrm.algorithm": "__main__:PluginRrrm", "policies": ["__main__:PluginPolicy"]}]
     short = {"duration_s": 30, "street.warmup_s": 120, "policies": list(POLICIES.built_in)}
     for source in ("sumo", "poisson"):
         for variant in variants:
@@ -59,7 +64,7 @@ def main() -> None:
     parser.add_argument("--check", action="store_true")
     check = parser.parse_args().check
     warnings.simplefilter("ignore", cosim.CosimWarning)
-    with event.install_recorder("numba:compile") as recorder:  # also sees kernels made on demand
+    with event.install_recorder("numba:compile") as recorder:
         run_scenarios()
     every = kernels()
     compiled = sorted({happened.data["dispatcher"].__qualname__ for _, happened in recorder.buffer})
@@ -74,7 +79,8 @@ def main() -> None:
 
 
 def _is_stored(kernel: Dispatcher) -> bool:
-    return any(Path(kernel.stats.cache_path).glob(f"*.{kernel.__qualname__}-*.nbi"))
+    folder, module = FunctionCache(kernel.py_func).cache_path, kernel.__module__.rpartition(".")[2]
+    return any(Path(folder).glob(f"{module}.{kernel.__qualname__}_*.nbi"))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba import types
+from numba import config, types
 
 OPTIONS = "_compile_options"  # the attribute by which a kernel's function is known
 _as_first_seen: dict[Any, str] = {}
@@ -27,6 +27,7 @@ def code_fingerprint(function: Any) -> str | None:
     keeps its old values, so nobody knows what the result would hold.
     """
     reached, digest = [function], hashlib.sha256(_own_source())
+    digest.update(f"{config.BOUNDSCHECK} {config.OPT} {config.DEBUGINFO_DEFAULT}".encode())
     for one in reached:  # the list grows
         text = "\n".join(_function_lines(one, reached))
         if _as_first_seen.setdefault(one, text) != text:

@@ -8,7 +8,7 @@ import numpy as np
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.cdms.courses import COURSE, fit_courses, steps_within
-from cosim.cdms.regions import Regions, holders_near, regions_of_interest, rows_by_cell
+from cosim.cdms.regions import Regions, holders_near, regions_of_interest
 from cosim.channel.coverage import SiteIndex
 from cosim.channel.propagation import RadioMap, link_state, loss_db
 from cosim.content.stores import Stores, sharing_steps
@@ -72,25 +72,22 @@ def best_encounters(
     fit_courses(trajectories_m, search.horizon_steps, courses)
     regions = regions_of_interest(courses, search.range_m)
     scene = _Scene(trajectories_m, courses, regions, stores.value, site_index.value.radio_map)
-    # Cell by cell, so that the same few vehicles stay in the processor's cache.
-    rows, holders = rows_by_cell(requests, regions), np.empty(len(courses), np.int64)
-    _search(requests, rows, held_since, scene, search, holders, found)
+    _search(requests, held_since, scene, search, np.empty(len(courses), np.int64), found)
     return found.provider, found.wait_steps, found.distance_m, found.cost
 
 
 @leaf_kernel
 def _search(
     requests: Records,
-    rows: Ints,
     held_since: Ints,
     scene: _Scene,
     search: Search,
     holders: Ints,
     found: Encounters,
 ) -> None:
-    """Fill in ``found`` for those rows. ``holders`` is room for a number per slot."""
+    """Fill in ``found``. ``holders`` is room for a number per slot."""
     trajectories_m, courses, regions, stores, radio_map = scene
-    for row in rows:
+    for row in range(len(requests)):
         slot, content = requests[row]["slot"], requests[row]["content"]
         steps = min(courses[slot]["last"], requests[row]["deadline_step"] - search.step)
         if steps < 0:
@@ -129,12 +126,12 @@ def _closest(
     if start >= stop:
         return 0, math.inf
     ones, others = trajectories_m[one, start:stop], trajectories_m[other, start:stop]
-    # Non-negative floats order as their bits do, with NaN last, and integers reduce with SIMD.
-    least = np.float64(math.inf).view(np.uint64)
+    least_m2 = math.inf
     for wait in range(len(ones)):
         dx, dy = ones[wait, 0] - others[wait, 0], ones[wait, 1] - others[wait, 1]
-        least = min(least, np.float64(dx * dx + dy * dy).view(np.uint64))
-    least_m = math.sqrt(np.uint64(least).view(np.float64))
+        gap_m2 = dx * dx + dy * dy
+        least_m2 = gap_m2 if gap_m2 < least_m2 else least_m2  # passes over NaN
+    least_m = math.sqrt(least_m2)
     if least_m <= within_m:
         tied_m2 = (least_m + TIE) ** 2
         for wait in range(len(ones)):

@@ -25,7 +25,6 @@ class Regions(NamedTuple):
     stop: Ints
     word: Ints  # ascending within a cell
     bits: Ints
-    scratch: Ints  # (2, words of a whole bit set)
 
 
 @kernel
@@ -36,47 +35,21 @@ def regions_of_interest(courses: Records, range_m: float) -> Regions:
     start, stop = np.zeros(columns * rows, np.int64), np.zeros(columns * rows, np.int64)
     room = len(courses) * min(columns, 3) * min(rows, 3)
     word, bits = np.empty(room, np.int64), np.empty(room, np.int64)
-    scratch = np.empty((2, -(-len(courses) // WORD_BITS)), np.int64)
-    regions = Regions(cell, start, stop, word, bits, scratch)
+    regions = Regions(cell, start, stop, word, bits)
     _reserve_lists(regions, columns, rows)
     _fill_lists(regions, columns, rows)
     return regions
 
 
-@kernel
-def rows_by_cell(requests: Records, regions: Regions) -> Ints:
-    """The rows of the requests whose vehicles are on the road, by a counting sort."""
-    cell = regions.cell
-    place = np.zeros(len(regions.start) + 1, np.int64)
-    for row in range(len(requests)):
-        own = cell[requests[row]["slot"]]
-        if own != NO_CELL:
-            place[own + 1] += 1
-    place = place.cumsum()
-    rows = np.empty(place[-1], np.int64)
-    for row in range(len(requests)):
-        own = cell[requests[row]["slot"]]
-        if own != NO_CELL:
-            rows[place[own]] = row
-            place[own] += 1
-    return rows
-
-
 @leaf_kernel
 def holders_near(regions: Regions, slot: int, holder_bits: Ints, holders: Ints) -> int:
     """List, in ascending order, the holders that ``slot`` could meet; returns how many."""
-    words, held, cell = regions.scratch[0], regions.scratch[1], regions.cell[slot]
-    kept = count = 0
+    cell, count = regions.cell[slot], 0
     for near in range(regions.start[cell], regions.stop[cell]):
-        # With no branch, the processor waits for all of these scattered reads at once.
         word = regions.word[near]
         bits = regions.bits[near] & holder_bits[word]
-        words[kept], held[kept] = word, bits
-        kept += bits != 0
-    for number in range(kept):
-        bits = held[number]
         while bits != 0:
-            holders[count] = words[number] * WORD_BITS + lowest_bit(bits)
+            holders[count] = word * WORD_BITS + lowest_bit(bits)
             bits, count = bits ^ bit_of(holders[count]), count + 1
     return count
 
@@ -127,7 +100,7 @@ def _reserve_lists(regions: Regions, columns: int, rows: int) -> None:
 @leaf_kernel
 def _fill_lists(regions: Regions, columns: int, rows: int) -> None:
     """Enter each slot in the lists of its cell and of those next to it."""
-    cell, start, stop, words, bits, _ = regions
+    cell, start, stop, words, bits = regions
     for slot in range(len(cell)):
         if cell[slot] == NO_CELL:
             continue

@@ -22,7 +22,6 @@ _SPREAD_FROM_K = (
     CORRELATION_SPREAD_K - CORRELATION_SPREAD_SHADOWING * CORRELATION_SHADOWING_K
 ) / _K_OWN
 _SPREAD_OWN = math.sqrt(1 - CORRELATION_SPREAD_SHADOWING**2 - _SPREAD_FROM_K**2)
-_SIMD_BLOCK = 16
 
 TAP = np.dtype(
     [
@@ -35,7 +34,7 @@ TAP = np.dtype(
 
 
 class Phasors(NamedTuple):
-    """Room for ``power_response``, each (padded(clusters),) or longer."""
+    """Room for ``power_response``, each (clusters,) or longer."""
 
     real: Floats  # of a tap at the present subcarrier
     imaginary: Floats
@@ -101,12 +100,6 @@ def draw_taps(
     taps[earliest]["real"] += math.sqrt(k / (k + 1))
 
 
-@leaf_kernel
-def padded(clusters: int) -> int:
-    """Rounded up to whole SIMD blocks; a loop over fewer would run one by one."""
-    return -(-clusters // _SIMD_BLOCK) * _SIMD_BLOCK
-
-
 @vector_kernel
 def power_response(taps: Records, stride: int, phasors: Phasors, power: Floats) -> None:
     """Fill ``power`` (samples,) with |H(f)|^2, where H(f) = sum of a_n exp(-2 pi i f delay_n).
@@ -123,11 +116,9 @@ def power_response(taps: Records, stride: int, phasors: Phasors, power: Floats) 
         cos, sin = math.cos(angle * (stride - 1) / 2), math.sin(angle * (stride - 1) / 2)
         re[n] = tap["real"] * cos - tap["imaginary"] * sin
         im[n] = tap["real"] * sin + tap["imaginary"] * cos
-    for n in range(clusters, padded(clusters)):
-        re[n] = im[n] = turn_re[n] = turn_im[n] = 0.0
     for sample in range(len(power)):
         sum_re = sum_im = 0.0
-        for n in range(padded(clusters)):
+        for n in range(clusters):
             now_re, now_im = re[n], im[n]
             sum_re, sum_im = sum_re + now_re, sum_im + now_im
             re[n] = now_re * turn_re[n] - now_im * turn_im[n]

@@ -8,7 +8,7 @@ from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.channel.capacity import ARRIVAL, Buffers, capacity_bits
 from cosim.channel.environment import Environment
-from cosim.channel.fading import TAP, Phasors, as_records, draw_spread_and_k, draw_taps, padded
+from cosim.channel.fading import TAP, Phasors, as_records, draw_spread_and_k, draw_taps
 from cosim.channel.link import cross_path
 from cosim.channel.propagation import NEPERS_PER_DB, RadioMap, from_db
 from cosim.channel.shadowing import shadowing, shadowing_waves
@@ -90,7 +90,7 @@ def _transmit(
     if medium.weak_share * rows > 1:  # only so many interferers can each have that share
         rows = min(rows, int(1 / medium.weak_share) + 2)
     taps: Any = np.empty((rows, medium.most_clusters), TAP)
-    band, phasor = np.empty((2, medium.subcarriers)), np.empty((4, padded(medium.most_clusters)))
+    band, phasor = np.empty((2, medium.subcarriers)), np.empty((4, medium.most_clusters))
     phasors = Phasors(phasor[0], phasor[1], phasor[2], phasor[3])
     buffers = Buffers(taps, np.empty((rows, medium.subcarriers)), band[0], band[1], phasors)
     received, bits = np.zeros(count, np.bool_), np.zeros(count)

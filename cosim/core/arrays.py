@@ -24,4 +24,4 @@ def grown(array: NDArray[Any], shape: tuple[int, ...], fill: float) -> NDArray[A
 def lock(*arrays: NDArray[Any]) -> None:
     """Make arrays refuse writes, before they are shared with policies, records and views."""
     for array in arrays:
-        array.setflags(False)  # `write`; by keyword it takes twice as long
+        array.setflags(write=False)

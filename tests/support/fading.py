@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cosim.channel.fading import TAP, Phasors, padded
+from cosim.channel.fading import TAP, Phasors
 from tests.support.compiled import draw_taps, power_response
 
 
@@ -14,5 +14,5 @@ def new_taps(rng, statistics, spread_s, k_db):
 
 def response(taps, stride=1):
     power = np.empty(720 // stride)
-    power_response(taps, stride, Phasors(*np.empty((4, padded(len(taps))))), power)
+    power_response(taps, stride, Phasors(*np.empty((4, len(taps)))), power)
     return power

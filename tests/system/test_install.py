@@ -70,8 +70,8 @@ def test_the_lowest_declared_versions_work(tmp_path):
     packages = ("--no-compile", "--only-binary", ":all:", "pytest", "hypothesis")
     call(python, "-m", "pip", "install", *packages, *lowest_versions(), cwd=tmp_path)
     # The readers use most of polars, and their tests are quick.
-    names = ("dependencies", "cells", "osm", "doubtful_input")
-    files = [ROOT / "tests" / f"test_{name}.py" for name in names]
+    names = ("dependencies", "cells", "osm", "doubtful_input", "metrics", "parameters")
+    files = [next(ROOT.glob(f"tests/**/test_{name}.py")) for name in names]
     options = ("-p", "no:cacheprovider", "--basetemp", tmp_path / "tests", "--disable-warnings")
     own = {"PYTHONPATH": str(ROOT), "NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
     call(python, "-m", "pytest", *options, *files, cwd=tmp_path, env=os.environ | own)
