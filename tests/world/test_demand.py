@@ -23,6 +23,8 @@ def test_requests_are_poisson_per_vehicle_and_zipf_over_contents(interval_s):
     per_vehicle = np.bincount(np.concatenate([draw.slot for draw in draws]))
     assert (per_vehicle.mean(), per_vehicle.var()) == pytest.approx((20, 20), rel=0.08)
     contents = np.concatenate([draw.content for draw in draws])
+    askers = np.concatenate([draw.slot for draw in draws])
+    assert abs(stats.spearmanr(askers, contents).statistic) < 0.02  # all have one taste
     edges = [0, 1, 2, 5, 10, 100, 1000, 10_000]
     expected = np.add.reduceat(ZIPF, edges[:-1]) * len(contents)
     assert stats.chisquare(np.histogram(contents, edges)[0], expected).pvalue > 0.001

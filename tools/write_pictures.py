@@ -1,5 +1,6 @@
-"""Rewrites the pictures of SUMO-GUI in docs/images. Run it under `xvfb-run -a` if need be."""
+"""Rewrites the pictures of SUMO-GUI and of the reports. Run it under `xvfb-run -a` if need be."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -7,12 +8,17 @@ from tempfile import TemporaryDirectory
 
 import shapely
 from PIL import Image
+from playwright.sync_api import sync_playwright
 
 from cosim.scenario.model import Scenario
 from cosim.world.mobility.sumo.install import environment, run_program, sumo_home
 from cosim.world.mobility.sumo.net_file import read_area
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
+CAMPAIGN = """replications = 5
+base = { duration_s = 900, mobility.source = "poisson" }
+grid.cdms.content_timeout_s = [10, 20, 40, 60, 120]
+"""
 
 
 def write_town(folder: Path) -> None:
@@ -24,7 +30,7 @@ def write_town(folder: Path) -> None:
     tool = [sys.executable, sumo_home() / "tools" / "randomTrips.py", *trips.split()]
     subprocess.run(tool, cwd=folder, env=environment(), check=True)
 
-    lanes = map(shapely.LineString, read_area(folder / "town.net.xml", Scenario(), ()).roads)
+    lanes = map(shapely.LineString, read_area(folder / "town.net.xml", Scenario().traffic).roads)
     streets = shapely.union_all([lane.buffer(14, cap_style="square") for lane in lanes])
     blocks = [shapely.Polygon(ring).simplify(4) for ring in streets.interiors]
     shapes = (" ".join(f"{x:.1f},{y:.1f}" for x, y in block.exterior.coords) for block in blocks)
@@ -36,20 +42,44 @@ def write_town(folder: Path) -> None:
     )
 
 
-def photograph(folder: Path, name: str, duration_s: int, *arguments: str) -> None:
-    gui = f"--gui --gui-speed 1000 --gui-screenshots {duration_s} --set duration_s={duration_s}"
-    command = [sys.executable, "-m", "cosim", "run", *arguments, *gui.split(), "--out", name]
+def cosim(folder: Path, line: str) -> None:
+    command = [sys.executable, "-m", "cosim", *line.split()]
     subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
-    (shot,) = (folder / name).glob("*.png")
+
+
+def keep(shot: Path, name: str) -> None:
     small = Image.open(shot).convert("RGB").quantize(128, dither=Image.Dither.NONE)
-    small.save(IMAGES / f"gui-{name}.png", optimize=True)
+    small.save(IMAGES / f"{name}.png", optimize=True)
+
+
+def photograph_gui(folder: Path, name: str, duration_s: int, arguments: str = "") -> None:
+    gui = f"--gui --gui-speed 1000 --gui-screenshots {duration_s} --set duration_s={duration_s}"
+    cosim(folder, f"run {arguments} {gui} --out {name}")
+    (shot,) = (folder / name).glob("*.png")
+    keep(shot, f"gui-{name}")
+
+
+def photograph_report(folder: Path, name: str, part: str, *buttons: str) -> None:
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1280, "height": 900})
+        page.goto((folder / "report.html").as_uri())
+        for button in buttons:
+            page.click(button)
+        page.locator(part).screenshot(path=folder / "shot.png")
+    keep(folder / "shot.png", f"report-{name}")
 
 
 if __name__ == "__main__":
-    IMAGES.mkdir(exist_ok=True)
     with TemporaryDirectory() as temporary:
         work = Path(temporary)
-        photograph(work, "street", 123)
+        photograph_gui(work, "street", 170)
         write_town(work)
         town = "town.sumocfg --set buildings.file=auto --set sites.spacing_m=400 --gui-follow auto"
-        photograph(work, "town", 168, *town.split())
+        photograph_gui(work, "town", 168, town)
+        photograph_report(work / "town", "city", "#replay", "#zoom-all")
+        cosim(work, "run --out default")
+        photograph_report(work / "default", "replay", "#replay")
+        (work / "timeout.toml").write_text(CAMPAIGN)
+        cosim(work, "sweep timeout.toml --out campaign")
+        photograph_report(work / "campaign", "campaign", "#sweeps")
