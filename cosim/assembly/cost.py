@@ -21,7 +21,7 @@ from cosim.world.demand import zipf_catalogue
 from cosim.world.mobility.arrivals import density_per_m
 from cosim.world.mobility.sumo import street
 
-_CACHE_ENTRY_BYTES = 20  # content, bits, first and last step
+_CACHE_ENTRY_BYTES = 21  # content, bits, their source, first and last step
 _CACHE_ROOM = 9 / 8  # an eighth is spare
 _WARM_COPY_BYTES = 24  # slot, content and steps left
 _POINT_BYTES = 16

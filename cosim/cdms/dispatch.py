@@ -17,7 +17,7 @@ from cosim.core.transfers import ENB, LINK, TRANSFER
 
 # What becomes of a plan. The first three are offered to the RRRM, in this order.
 _I2D, _D2D, _UNASKED, _NOT_DUE, _CROWDED_OUT, _OVER_POOL, _OVER_GRID, _OUT_OF_REACH = range(8)
-_VERDICTS = 8
+_UNASKED_WITHHELD, _VERDICTS = 8, 9
 
 
 class Limits(NamedTuple):
@@ -48,7 +48,7 @@ def dispatch(
     coverage: Records,
     stores: Pinned[Stores],
     limits: Pinned[Limits],
-) -> tuple[Records, Records, tuple[int, int, int, int]]:
+) -> tuple[Records, Records, tuple[int, int, int, int, int]]:
     """The transfers that are due, their links, and the fields of ``Withheld``.
 
     The first plans are those of ``requests``, so each kind of transfer comes by deadline.
@@ -62,8 +62,8 @@ def dispatch(
     transfers: Any = np.empty(due, TRANSFER)
     links: Any = np.empty(due, LINK)
     _line_up(plans, tried, verdicts, nodes.first_enb, transfers, links)
-    too_wide = counts[_OVER_POOL], counts[_OVER_GRID]
-    return transfers, links, (counts[_CROWDED_OUT], *too_wide, counts[_OUT_OF_REACH])
+    no_room = counts[_CROWDED_OUT], counts[_OVER_POOL], counts[_OVER_GRID]
+    return transfers, links, (*no_room, counts[_OUT_OF_REACH], counts[_UNASKED_WITHHELD])
 
 
 @leaf_kernel
@@ -83,8 +83,8 @@ def _judge(
             verdict = _try_i2d(plan, math.inf, link, scene)
         elif now and plan["sender"] == ENB:
             verdict = _try_i2d(plan, plan["bits"], link, scene)
-        if not asked:
-            verdict = _UNASKED if verdict <= _D2D else _NOT_DUE
+        if not asked and verdict != _NOT_DUE:
+            verdict = _UNASKED if verdict <= _D2D else _UNASKED_WITHHELD
         verdicts[row] = verdict
         counts[verdict] += 1
 

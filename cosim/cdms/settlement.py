@@ -8,10 +8,10 @@ from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.channel.power import PowerControl, energy_mj
 from cosim.content.requests import split
-from cosim.content.stores import Stores, put
+from cosim.content.stores import Stores, note_source, put
 from cosim.core.arrays import Bools, Records
 from cosim.core.requests import BY_D2D, BY_I2D
-from cosim.core.transfers import D2D, ENB, NO_REQUEST, OUTCOME, PRUNED
+from cosim.core.transfers import D2D, ENB, I2D, NO_REQUEST, NOBODY, OUTCOME, PRUNED
 
 
 class Terms(NamedTuple):
@@ -22,6 +22,7 @@ class Terms(NamedTuple):
 @kernel
 def settle(
     waiting: Records,
+    plans: Records,
     transfers: Records,
     links: Records,
     grants: Records,
@@ -36,6 +37,7 @@ def settle(
     """
     outcomes: Any = np.zeros(len(transfers), OUTCOME)
     requests = waiting.copy()
+    _note_due(requests, plans, step)
     _book(transfers, links, grants, received, step, stores.value, terms.value, outcomes)
     _charge(requests, transfers, links, outcomes, step)
     still_open, delivered = split(requests)
@@ -62,8 +64,12 @@ def _book(
         kind = links[row]["kind"]
         outcome["energy_mj"] = energy_mj(terms.control, kind, grant["power_w"], grant["prbs"])
         if received[row]:
-            copy = transfer["receiver"], transfer["content"], transfer["bits"]
-            outcome["completed"] = put(stores, *copy, step + 1, step + terms.sharing_steps)
+            copy, last_step = (
+                (transfer["receiver"], transfer["content"]),
+                step + terms.sharing_steps,
+            )
+            outcome["completed"] = put(stores, *copy, transfer["bits"], step + 1, last_step)
+            outcome["offloaded"] = not note_source(stores, *copy, kind == I2D)
 
 
 @leaf_kernel
@@ -74,7 +80,7 @@ def _charge(
     outcomes: Records,
     step: int,
 ) -> None:
-    """Add each transfer to its request, which counts as D2D only if no eNB sent a part of it."""
+    """Add each transfer to its request, and close the request if its copy is whole."""
     for row in range(len(transfers)):
         link, outcome = links[row], outcomes[row]
         if transfers[row]["request"] == NO_REQUEST or not outcome["sent"]:
@@ -84,10 +90,17 @@ def _charge(
         request["energy_mj"] += outcome["energy_mj"]
         if direct:
             request["d2d_energy_mj"] += outcome["energy_mj"]
-        if outcome["received"] and not (direct and request["provider"] == ENB):
-            request["provider"] = link["provider_vehicle"]
-            request["distance_m"] = link["distance_m"]
         if outcome["completed"]:
-            request["outcome"] = BY_I2D if request["provider"] == ENB else BY_D2D
-            request["closing_step"] = step
+            offloaded = outcome["offloaded"]
+            request["outcome"] = BY_D2D if offloaded else BY_I2D
+            request["provider"] = link["provider_vehicle"] if offloaded else ENB
+            request["closing_step"], request["distance_m"] = step, link["distance_m"]
             request["delivery_x_m"], request["delivery_y_m"] = link["rx_x_m"], link["rx_y_m"]
+
+
+@leaf_kernel
+def _note_due(requests: Records, plans: Records, step: int) -> None:
+    """So that a request that leaves can be blamed on the waiting, or on the radio."""
+    for row in range(len(requests)):
+        wanted = plans[row]["sender"] != NOBODY and plans[row]["wait_steps"] == 0
+        requests[row]["due"] = wanted or requests[row]["deadline_step"] <= step

@@ -73,7 +73,7 @@ class Cdms:
         self._make_room(transfers["receiver"])
         sent = transfers, links, grants
         outcomes, self.waiting, delivered = settle(
-            requests, *sent, received, step, self.stores, self._terms
+            requests, plans, *sent, received, step, self.stores, self._terms
         )
         lock(outcomes, self.waiting, delivered)
         closed = delivered, self._unserved

@@ -61,6 +61,8 @@ class View:
 
     def holders(self, content: int) -> Ints:
         """The slots that hold a valid copy."""
+        if content < 0:
+            raise IndexError(f"There is no content {content}.")
         words = self._stores.value.holders[content].astype("<i8").view(np.uint8)
         return np.flatnonzero(np.unpackbits(words, bitorder="little"))
 

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from cosim._jit.bits import WORD_BITS, bit_of
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
-from cosim.core.arrays import Floats, Ints, Records, grown
+from cosim.core.arrays import Bools, Floats, Ints, Records, grown
 from cosim.core.catalogue import COPY, Catalogue
 
 _NEVER = 2**31 - 1  # later than any step
 _ABSENT = -1
+_WHOLE = 1 - 1e-9  # parts that add up to a content must not miss it by their rounding
 _BLOCK = 32  # entries that are compared at a time
 
 
@@ -22,6 +23,7 @@ class Stores(NamedTuple):
     entries: Ints  # (nodes,)
     content: NDArray[np.int32]  # (nodes, room) _ABSENT beyond its entries
     bits: Floats  # (nodes, room) how much of it is there
+    from_enb: Bools  # (nodes, room) an eNB sent some of that
     first_step: NDArray[np.int32]  # (nodes, room) a whole copy can be shared from this step
     last_step: NDArray[np.int32]  # (nodes, room) it is kept up to and including this one
     safe_until: Ints  # (nodes,) no entry expires before this step has passed
@@ -32,7 +34,7 @@ class Stores(NamedTuple):
 def empty_stores(catalogue: Catalogue) -> Pinned[Stores]:
     per_node, entries = np.zeros(0, np.int64), np.zeros((0, 0), np.int32)
     holders = np.zeros((len(catalogue.size_bits), 0), np.int64)
-    copies = entries, np.zeros((0, 0)), entries, entries
+    copies = entries, np.zeros((0, 0)), np.zeros((0, 0), bool), entries, entries
     return Pinned(Stores(per_node, *copies, per_node, holders, catalogue.size_bits))
 
 
@@ -46,6 +48,7 @@ def with_room(pinned: Pinned[Stores], node_count: int, room: int = 0) -> Pinned[
         grown(stores.entries, (node_count,), 0),
         grown(stores.content, shape, _ABSENT),
         grown(stores.bits, shape, 0),
+        grown(stores.from_enb, shape, False),
         grown(stores.first_step, shape, 0),
         grown(stores.last_step, shape, 0),
         grown(stores.safe_until, (node_count,), 0),
@@ -111,16 +114,27 @@ def put(
         entry = stores.entries[node]
         stores.entries[node] += 1
         stores.content[node, entry], stores.bits[node, entry] = content, 0.0
+        stores.from_enb[node, entry] = False
         stores.first_step[node, entry], stores.last_step[node, entry] = _NEVER, last_step
         stores.safe_until[node] = min(stores.safe_until[node], last_step)
     stores.last_step[node, entry] = max(stores.last_step[node, entry], last_step)
-    held_bits = stores.bits[node, entry]
-    whole = bool(bits >= size_bits - held_bits or held_bits + bits >= size_bits)
-    stores.bits[node, entry] = size_bits if whole else held_bits + bits
+    held_bits = stores.bits[node, entry] + bits
+    whole = bool(held_bits >= _WHOLE * size_bits)
+    stores.bits[node, entry] = size_bits if whole else held_bits
     if whole:
         stores.first_step[node, entry] = min(stores.first_step[node, entry], first_step)
         stores.holders[content, node // WORD_BITS] |= bit_of(node)
     return whole
+
+
+@leaf_kernel
+def note_source(stores: Stores, node: int, content: int, is_enb: bool) -> bool:
+    """Note who sent the bits just ``put``; returns whether an eNB has sent any of this copy."""
+    entry = _find(stores, node, content)
+    if entry == _ABSENT:
+        return False
+    stores.from_enb[node, entry] |= is_enb
+    return bool(stores.from_enb[node, entry])
 
 
 @kernel
@@ -185,6 +199,7 @@ def _remove(stores: Stores, node: int, entry: int) -> None:
     stores.holders[stores.content[node, entry], node // WORD_BITS] &= ~bit_of(node)
     stores.entries[node] = last = stores.entries[node] - 1
     stores.bits[node, entry] = stores.bits[node, last]
+    stores.from_enb[node, entry] = stores.from_enb[node, last]
     stores.first_step[node, entry] = stores.first_step[node, last]
     stores.last_step[node, entry] = stores.last_step[node, last]
     stores.content[node, entry] = stores.content[node, last]

@@ -20,10 +20,11 @@ REQUEST = np.dtype(
         ("attempts", np.int64),
         ("energy_mj", np.float64),  # of all transfers for it
         ("d2d_energy_mj", np.float64),
+        ("due", np.int64),  # 1 if it was to be sent in its latest interval
         ("outcome", np.int64),
         ("closing_step", np.int64),  # of the delivery, or the first without its vehicle
-        ("provider", np.int64),  # serial number or ENB; NOBODY until something is received
-        ("distance_m", np.float64),
+        ("provider", np.int64),  # serial number or ENB
+        ("distance_m", np.float64),  # of the transfer that completed it
         ("delivery_x_m", np.float64),
         ("delivery_y_m", np.float64),
     ]

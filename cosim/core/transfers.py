@@ -69,15 +69,17 @@ OUTCOME = np.dtype(
         ("sent", np.bool_),
         ("received", np.bool_),
         ("completed", np.bool_),  # it made the receiver's copy whole
+        ("offloaded", np.bool_),  # it was received, and no eNB has sent any part of that copy
     ],
     align=True,
 )
 
 
 class Withheld(NamedTuple):
-    """Counts of the requests whose I2D transfer was due but not offered to the RRRM, by cause."""
+    """Counts of the I2D transfers that were due but not offered to the RRRM, by cause."""
 
     crowded_out: int  # beyond what their eNB could ever fit in one interval
     wider_than_pool: int  # the rate that reaches them takes more PRBs than static reuse leaves
     wider_than_grid: int  # or more than an interval has
     out_of_reach: int  # no rate reaches them within the power cap
+    unasked: int  # those that answer no request, which count here alone, whatever the cause

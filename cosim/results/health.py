@@ -4,6 +4,7 @@ Each quotes the figures of the policies that it names, gives the cause, and advi
 run's input allows.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -23,8 +24,7 @@ class Evidence(NamedTuple):
     policy: str
     figures: Figures
     intervals: pl.DataFrame
-    left_overdue: int  # requests whose vehicle left after their deadline
-    unasked: int  # transmissions that answered no request
+    counts: Counter[str]  # those of Totals, some of which are no metrics
 
     def total(self, column: str) -> int:
         return int(self.intervals[column].sum())
@@ -109,12 +109,12 @@ def _coverage(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]
 
 def _unserved(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
     troubled = [one for one in policies if _unserved_share(one) > _TOLERATED_SHARE]
-    overdue = [one for one in troubled if 2 * one.left_overdue > one.figures["left"]]
-    waiting = [one for one in troubled if 2 * one.left_overdue <= one.figures["left"]]
+    held_up = [one for one in troubled if 2 * one.counts["left_while_due"] > one.figures["left"]]
+    waiting = [one for one in troubled if 2 * one.counts["left_while_due"] <= one.figures["left"]]
     longer = " or raise street.length_m" if run.scenario.mobility.file is None else ""
     for group, cause in (
         (waiting, f"before their deadline. Lower cdms.content_timeout_s{longer}"),
-        (overdue, "after their deadline, because I2D had not got through by then"),
+        (held_up, "because their transfer was due and had not got through by then"),
     ):
         if quoted := _quoted(group, lambda one: f"{_unserved_share(one):.0%}"):
             yield (
@@ -130,6 +130,8 @@ def _errors(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
         advice = [f"raise radio.{kind}_margin_db", "lower radio.code_rate"]
         if scenario.rrrm.algorithm == "reuse-sets":
             advice.insert(1, f"raise rrrm.{kind}_sinr_floor_db")
+        else:
+            advice.insert(0, f"check the powers and the sharing of '{scenario.rrrm.algorithm}'")
         causes = ["fading"] * scenario.channel.fading + ["shadowing"] * scenario.channel.shadowing
         yield (
             f"{kind.upper()} transmissions fail often under {troubled}: their SINR leaves too "
@@ -149,7 +151,7 @@ def _lower_rates(policies: Sequence[Evidence], run: Circumstances) -> Iterator[s
         yield (
             f"{kind.upper()} links step down to a lower rate under {troubled}, because the full "
             f"rate needs more than the sender's power cap{or_by_choice}. They then take more PRBs "
-            f"and less energy than at the full rate. To avoid that, {advice[kind]}."
+            f"and radiate less than at the full rate. To avoid that, {advice[kind]}."
         )
 
 
@@ -186,8 +188,11 @@ def _cold_start(policies: Sequence[Evidence], run: Circumstances) -> Iterator[st
 
 def _unasked(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
     quoted = _quoted(
-        [one for one in policies if one.unasked],
-        lambda one: f"{one.unasked:,} of {one.figures['attempts']:,}",
+        [one for one in policies if one.counts["unasked"] or one.counts["unasked_unsent"]],
+        lambda one: (
+            f"{one.counts['unasked']:,} of {one.figures['attempts']:,}; another "
+            f"{one.counts['unasked_unsent']:,} found no PRBs or no coverage"
+        ),
     )
     if quoted:
         yield (
@@ -195,6 +200,13 @@ def _unasked(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
             "they are no deliveries, and a request that such a copy serves counts as repeated. So "
             "figures per delivery and the offloading efficiency have another denominator than "
             "other policies': compare the sums of transfers.parquet."
+        )
+    early = [one for one in policies if one.counts["unasked_in_warmup"]]
+    if quoted := _quoted(early, lambda one: f"{one.counts['unasked_in_warmup']:,}"):
+        yield (
+            f"During the warm-up, transmissions answered no request under {quoted}. What they "
+            "cost is in no figure, while their copies serve the measured time. Unless the policy "
+            "goes on pushing at that pace, this flatters it: set warmup_s to 0 to count them."
         )
 
 

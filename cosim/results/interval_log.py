@@ -36,7 +36,7 @@ class IntervalLog:
 
     def add_step(self, now: StepRecord, own: PolicyRecord, waiting: int, backlog: int) -> None:
         """All that does not come from transfers. It precedes ``add_transfers`` for that step."""
-        crowded_out, *too_wide, out_of_reach = own.withheld
+        crowded_out, *too_wide, out_of_reach, _ = own.withheld
         load = now.frame.time_s, len(now.frame.present), waiting, backlog
         withheld = crowded_out, out_of_reach + sum(too_wide), *too_wide
         self._rows[self._count, : len(_OF_A_STEP)] = load + withheld

@@ -81,7 +81,7 @@ class Totals:
             handovers=int(closed["handovers"].sum()),
             delay_steps=int((closed["closing_step"] - closed["step"])[delivered].sum()),
             late=int(overdue[delivered].sum()),
-            left_overdue=int(overdue[outcome == LEFT].sum()),
+            left_while_due=int(closed["due"][outcome == LEFT].sum()),
         )
         self._energy_mj += float(closed["energy_mj"].sum())
         self._d2d_energy_mj += float(closed["d2d_energy_mj"].sum())
@@ -92,6 +92,7 @@ class Totals:
         unasked = batch.transfers["request"] == NO_REQUEST
         outcomes, direct = batch.outcomes[unasked], batch.links["kind"][unasked] == D2D
         self.counts["unasked"] += int(outcomes["sent"].sum())
+        self.counts["unasked_unsent"] += int((~outcomes["sent"]).sum())
         self._energy_mj += float(outcomes["energy_mj"].sum())
         self._d2d_energy_mj += float(outcomes["energy_mj"][direct].sum())
 

@@ -11,6 +11,7 @@ from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.nodes import NO_SITE
 from cosim.core.record import PolicyRecord, StepRecord
 from cosim.core.requests import LEFT, REQUEST
+from cosim.core.transfers import NO_REQUEST
 from cosim.results.batches import Batcher
 from cosim.results.cell_log import CellLog
 from cosim.results.health import Circumstances, Evidence, findings
@@ -130,7 +131,10 @@ class _Books:
     def add(self, now: StepRecord, own: PolicyRecord) -> None:
         if not now.measured:
             self._open_at_start = own.waiting
+            sent = own.transfers["request"][own.outcomes["sent"]]
+            self._totals.counts["unasked_in_warmup"] += int(np.sum(sent == NO_REQUEST))
             return
+        self._totals.counts["unasked_unsent"] += own.withheld.unasked
         self._requests.add(own.unserved)
         self._requests.add(own.delivered)
         self.load.add_step(now, own, *self.cells.add_step(now, own))
@@ -149,7 +153,7 @@ class _Books:
     def evidence(self, interval_s: float, prediction_error_m: float | None) -> Evidence:
         load, counts = self.load.table(), self._totals.counts
         figures = self._totals.figures(load, interval_s, prediction_error_m)
-        return Evidence(self._policy, figures, load, counts["left_overdue"], counts["unasked"])
+        return Evidence(self._policy, figures, load, counts)
 
     def _add_requests(self, closed: Records) -> None:
         closed = closed.take(closed["number"].argsort())

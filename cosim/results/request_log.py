@@ -39,7 +39,7 @@ def request_rows(
             "delivery_y_m": column["delivery_y_m"],
             "provider": pl.select(provider).to_series(),
             "enb": site,
-            "distance_m": np.where(delivered, column["distance_m"], np.nan),
+            "distance_m": column["distance_m"],
             "energy_mj": column["energy_mj"],
             "d2d_energy_mj": column["d2d_energy_mj"],
             "attempts": column["attempts"],

@@ -45,10 +45,10 @@ def cap(tmp_path_factory, monkeypatch):
             poisson(**MILLION_CONTENTS),
             "8.2 GB for the index of contents of 21,796 vehicles: demand.library_size = 1000000",
         ),
-        # 3 x 60,000 entries x 22.5 bytes x 3,923
+        # 3 x 60,000 entries x 23.6 bytes x 3,923
         (
             poisson(mobility__arrival_rate_per_s=20, demand__request_rate_per_s=100),
-            "15.9 GB for the caches of 3,923 vehicles: demand.request_rate_per_s = 100",
+            "16.7 GB for the caches of 3,923 vehicles: demand.request_rate_per_s = 100",
         ),
         (
             scenario(mobility__arrival_rate_per_s=20, duration_s=MONTH_S),

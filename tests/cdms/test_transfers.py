@@ -131,6 +131,50 @@ def test_a_request_closes_when_its_copy_is_whole(senders, outcome):
     assert (closed["outcome"], closed["attempts"], closed["energy_mj"]) == (outcome, 3, spent_mj)
 
 
+@pytest.mark.parametrize("count", [6, 7, 13, 14])
+def test_equal_parts_add_up_to_a_whole_copy(count):
+    simulation, view = started(demand__request_rate_per_s=0)
+    part = Transfers(ENB, neighbours(view)[0], RARE, BITS / count)
+    completed = [applied(simulation, part).outcomes["completed"].item() for _ in range(count)]
+    assert completed == [False] * (count - 1) + [True]
+
+
+def test_a_part_that_an_enb_pushed_before_the_request_is_not_forgotten():
+    def outcome(pushed_share):
+        simulation, view = started()
+        while view.step < request["step"]:
+            push = Transfers(ENB, request["slot"], request["content"], pushed_share * BITS)
+            simulation.apply(push if pushed_share and view.step == request["step"] - 1 else [])
+            view = seen(simulation)
+        own = applied(simulation, Transfers(holder, request["slot"], request["content"]))
+        return own.delivered["outcome"][own.delivered["number"] == request["number"]].item()
+
+    scout, _ = started()
+    scout.apply([])
+    request, holder = served_request(scout)
+    assert (outcome(0), outcome(0.99)) == (2, 3)
+
+
+def test_pushes_of_the_warm_up_and_pushes_that_never_went_out_are_reported():
+    simulation, _ = started(
+        warmup_s=3, duration_s=2, demand__request_rate_per_s=0, radio__link="full"
+    )
+    planned, sent = [0, 0], [0, 0]  # in the warm-up, and after it
+    with pytest.warns(cosim.CosimWarning) as caught:
+        while not simulation.done:
+            view = seen(simulation)
+            slots = np.flatnonzero(view.vehicle >= 0).repeat(3)
+            contents = RARE - 3 * view.step - np.arange(len(slots)) % 3
+            record = simulation.apply(Transfers(ENB, slots, contents))
+            planned[record.measured] += len(slots)
+            sent[record.measured] += record.by_policy[0].outcomes["sent"].sum()
+    text = " ".join(str(warning.message) for warning in caught)
+    assert f"({sent[1]} of {sent[1]}; another {planned[1] - sent[1]} found no PRBs" in text
+    assert (
+        f"During the warm-up, transmissions answered no request under immediate ({sent[0]})" in text
+    )
+
+
 def test_the_fallback_sends_all_that_is_still_missing():
     simulation, _ = started(cdms__content_timeout_s=1)
     request, holder = served_request(simulation)

@@ -115,7 +115,7 @@ def test_requests_that_leave_while_waiting_are_warned_of():
 def test_requests_that_leave_overdue_are_not_blamed_on_the_timeout():
     weak = {"radio__enb_max_power_dbm": -20, "cdms__content_timeout_s": 2}
     text = finding(cosim.run(poisson(duration_s=100, **weak)), "leave unserved")
-    assert "after their deadline" in text and "timeout" not in text
+    assert "was due and had not got through" in text and "timeout" not in text
 
 
 def test_errors_are_warned_of_by_the_kind_of_link_that_fails():
@@ -154,3 +154,11 @@ def test_no_requests_have_their_cause():
     assert finding(silent, "No request").endswith("Raise demand.request_rate_per_s.")
     empty = cosim.run(poisson(duration_s=5, mobility__arrival_rate_per_s=1e-9))
     assert finding(empty, "No request").endswith("Check mobility.arrival_rate_per_s.")
+
+
+@pytest.mark.filterwarnings("ignore::cosim.CosimWarning")
+def test_requests_that_leave_in_a_queue_are_not_blamed_on_the_timeout():
+    crowded = {"demand__request_rate_per_s": 4, "cdms__content_timeout_s": 120}
+    results = cosim.run(poisson(duration_s=30, policies=["cellular"], **crowded))
+    text = finding(results, "leave unserved")
+    assert "was due and had not got through" in text and "timeout" not in text
