@@ -8,6 +8,7 @@ import json
 import os
 import platform
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -85,7 +86,7 @@ class Bench:
         flags = [part for setting in settings for part in ("--set", setting)]
         cost = self.whole(*COSIM, "run", *flags, "--out", out)
         timing = json.loads((out / "manifest.json").read_text())["timing"]
-        (out / "requests.parquet").unlink()
+        shutil.rmtree(out)
         return cost._replace(time_s=timing["loop_s"])
 
     def floor(self, *settings: str) -> Cost:

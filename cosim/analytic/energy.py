@@ -1,4 +1,4 @@
-"""The energy of one delivery at nominal power, from the paper's appendix. It has no power caps."""
+"""The energy of one delivery at nominal power, without power caps: the paper's appendix B."""
 
 import numpy as np
 
@@ -17,7 +17,11 @@ _POINTS_PER_CELL = 4000
 
 
 def prb_power_dbm(scenario: Scenario, kind: LinkKind, ground_m: Floats) -> Floats:
-    """Transmit power on the width of one PRB."""
+    """P = M sigma^2 (2^e - 1) / g on the width of one PRB, in LOS: the paper's appendix B.
+
+    The result has the shape of ``ground_m``. This shares no code with ``channel.power``, which it
+    is tested against.
+    """
     radio, model = scenario.radio, path_loss_model(scenario, kind)
     distance_m = np.hypot(ground_m, model.tx_height_m - model.rx_height_m)
     loss_db = model.loss_db(np.maximum(distance_m, MIN_DISTANCE_M), True)
@@ -28,6 +32,7 @@ def prb_power_dbm(scenario: Scenario, kind: LinkKind, ground_m: Floats) -> Float
 
 
 def delivery_energy_mj(scenario: Scenario, kind: LinkKind, ground_m: Floats) -> Floats:
+    """E = (P + circuit power per PRB) N_PRB tau, for each of ``ground_m``."""
     radio = scenario.radio
     circuit_w = radio.enb_circuit_power_w if kind == "i2d" else radio.device_circuit_power_w
     radiated_mw = 10 ** (prb_power_dbm(scenario, kind, ground_m) / 10)
@@ -36,6 +41,7 @@ def delivery_energy_mj(scenario: Scenario, kind: LinkKind, ground_m: Floats) -> 
 
 
 def exceeds_cap(scenario: Scenario, kind: LinkKind, ground_m: float) -> bool:
+    """Whether P over the whole band is more than the sender may radiate."""
     radio = scenario.radio
     cap_dbm = radio.enb_max_power_dbm if kind == "i2d" else radio.device_max_power_dbm
     band_db = 10 * np.log10(radio.bandwidth_prbs)

@@ -28,6 +28,11 @@ class Population(NamedTuple):
 
 
 def population(scenario: Scenario) -> Population:
+    """The paper's equations (3) to (5), with P(z) the Zipf popularity.
+
+    rho = lambda_t ln(v_max / v_min) / (v_max - v_min)           devices per m
+    rho_z = rho (1 - exp(-P(z) lambda_Z (tau_s - tau_c)))        holders of z per m
+    """
     mobility, demand, cdms = scenario.mobility, scenario.demand, scenario.cdms
     low, high = speed_limits_mps(scenario)
     rate_per_s = mobility.arrival_rate_per_s * mobility.device_share

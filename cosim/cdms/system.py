@@ -27,11 +27,9 @@ class Cdms:
         self, settings: CdmsSettings, catalogue: Catalogue, environment: Environment, radio: Radio
     ) -> None:
         self._catalogue, self._radio, control = catalogue, radio, environment.power_control
+        content_steps = settings.clock.steps(settings.content_timeout_s)
         sharing_steps = settings.clock.steps(settings.sharing_timeout_s)
-        content_steps, range_m = (
-            settings.clock.steps(settings.content_timeout_s),
-            settings.d2d_range_m,
-        )
+        range_m = settings.d2d_range_m
         self._timeouts = Pinned(Timeouts(content_steps, sharing_steps, settings.refresh_on_repeat))
         self._terms = Pinned(Terms(sharing_steps, control))
         prbs = radio.pool_prbs, radio.grid_prbs

@@ -30,10 +30,12 @@ V2V_HIGHWAY_LOS = LargeScale(-8.3, 0.2, 9.0, 3.5, 3.0, 10.0, 12, 3.0, 4.0)
 
 
 def v2v_urban_los(carrier_ghz: float) -> LargeScale:
+    """The mean of log10(delay spread / 1 s) is -7.5 - 0.2 log10(1 + f / 1 GHz)."""
     mean = -7.5 - 0.2 * math.log10(1 + carrier_ghz)
     return LargeScale(mean, 0.1, 3.48, 2.0, 3.0, 10.0, 12, 3.0, 4.0)
 
 
 def v2v_nlos(carrier_ghz: float) -> LargeScale:
+    """The mean of log10(delay spread / 1 s) is -7 - 0.3 log10(1 + f / 1 GHz)."""
     mean = -7.0 - 0.3 * math.log10(1 + carrier_ghz)
     return LargeScale(mean, 0.28, 0.0, 0.0, 4.0, 13.0, 19, 2.1, 4.0)
