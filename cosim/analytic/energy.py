@@ -19,8 +19,8 @@ _POINTS_PER_CELL = 4000
 def prb_power_dbm(scenario: Scenario, kind: LinkKind, ground_m: Floats) -> Floats:
     """P = M sigma^2 (2^e - 1) / g on the width of one PRB, in LOS: the paper's appendix B.
 
-    The result has the shape of ``ground_m``. This shares no code with ``channel.power``, which it
-    is tested against.
+    The result has the shape of ``ground_m``. It does not use ``channel.power``, so that theory
+    stays an independent check of the simulation.
     """
     radio, model = scenario.radio, path_loss_model(scenario, kind)
     distance_m = np.hypot(ground_m, model.tx_height_m - model.rx_height_m)
