@@ -12,7 +12,7 @@ test: sumo-ready
 	$(BIN)/python -m pytest $(ARGS)
 
 # The core, from demand to metrics. It takes under a minute once the kernels are compiled.
-QUICK := tests/world/test_demand.py tests/content tests/rrrm tests/channel \
+QUICK := tests/world/demand/test_independent.py tests/content tests/rrrm tests/channel \
 	tests/cdms/test_encounters.py tests/cdms/test_transfers.py \
 	tests/results/test_metrics.py tests/simulation tests/system/test_fingerprints.py
 quick: sumo-ready

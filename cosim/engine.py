@@ -9,10 +9,10 @@ from cosim.cdms.operator import Operator
 from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.view import View
 from cosim.channel.environment import Environment
+from cosim.content.supply import Supply
 from cosim.core.arrays import Records, lock
 from cosim.core.frame import Frame
 from cosim.core.record import StepRecord
-from cosim.world.demand import Demand
 
 
 class Turn(NamedTuple):
@@ -38,7 +38,7 @@ def turns(
     lookahead_steps: int,
     environment: Environment,
     predictor: Predictor,
-    demand: Demand,
+    supply: Supply,
     operators: Sequence[Operator],
 ) -> Iterator[Turn]:
     """The steps before ``measured_steps`` are the warm-up. It ends early if the frames do."""
@@ -51,6 +51,6 @@ def turns(
         trajectories_m = predictor.predict(frame, future)
         lock(trajectories_m)
         places = environment.nodes.at(frame), environment.coverage(frame.xy_m), trajectories_m
-        new = demand.draw(frame)
+        new = supply.draw(frame)
         now = StepRecord(step, step in measured_steps, frame, *places, new.warm)
         yield Turn(now, operators, {one.name: one.cdms.admit(now, new) for one in operators})

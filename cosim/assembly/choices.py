@@ -13,6 +13,8 @@ from cosim.rrrm.base import Rrrm
 from cosim.rrrm.radio import RRRMS
 from cosim.scenario.model import Scenario
 from cosim.scenario.parameters import TABLE
+from cosim.world.demand.base import Demand
+from cosim.world.demand.choice import demand_choice
 
 
 class Choices(NamedTuple):
@@ -20,10 +22,12 @@ class Choices(NamedTuple):
     predictor: Choice[Predictor]
     rrrm: Choice[Rrrm]
     path_loss: list[Choice[PathLossModel]]
+    demand: Choice[Demand]
 
     @property
     def plugins(self) -> list[Choice[Any]]:
         every: list[Choice[Any]] = [*self.policies, self.predictor, self.rrrm, *self.path_loss]
+        every += [self.demand]
         return [choice for choice in every if not choice.built_in]
 
     @property
@@ -38,6 +42,7 @@ def choose(scenario: Scenario) -> Choices:
         predictor,
         RRRMS.find(scenario.rrrm.algorithm, "rrrm.algorithm", folders),
         [path_loss_choice(scenario, "i2d"), path_loss_choice(scenario, "d2d")],
+        demand_choice(scenario),
     )
 
 

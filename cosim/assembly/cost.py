@@ -17,7 +17,7 @@ from cosim.core.requests import REQUEST
 from cosim.errors import InputError
 from cosim.results.interval_log import ROW_BYTES
 from cosim.scenario.model import Scenario
-from cosim.world.demand import zipf_catalogue
+from cosim.world.demand.independent import zipf_catalogue
 from cosim.world.mobility.arrivals import density_per_m
 from cosim.world.mobility.sumo import street
 

@@ -13,15 +13,17 @@ from cosim.cdms.prediction.choice import make_predictor
 from cosim.cdms.system import Cdms
 from cosim.channel.environment import Environment
 from cosim.channel.transmission import Channel
+from cosim.content.supply import Supply
 from cosim.core.frame import Frame
 from cosim.engine import Turn, turns
 from cosim.errors import RunError
-from cosim.results.setup import Setup
+from cosim.results.setup import Contents, Setup
 from cosim.rrrm.guard import GuardedRrrm
 from cosim.rrrm.radio import FullRadio, IdealRadio, Radio
 from cosim.scenario.loading import with_settings
 from cosim.scenario.model import Scenario
-from cosim.world.demand import Demand, zipf_catalogue
+from cosim.world.demand.base import Demand
+from cosim.world.demand.choice import prepare_demand
 from cosim.world.geo.layout import lay_out
 from cosim.world.mobility.choice import make_source
 from cosim.world.mobility.source import run_steps
@@ -53,18 +55,22 @@ class Assembly:
         self._free_bytes = free_bytes() if runs_here else math.inf
         self._estimate(Load())
         places = scenario.sites, scenario.buildings, scenario.street.whole_cell_regions
-        layout = lay_out(source.area, *places)
+        layout = lay_out(source.area, *places, scenario.rsus)
+        self.demand = prepare_demand(scenario, choices.demand, source)
+        self.catalogue = self.demand.catalogue
         code = [file for choice in choices.plugins for file in choice.own_files]
-        files = tuple(dict.fromkeys([*source.input_files, *layout.input_files, *code]))
-        self.setup = Setup(scenario, source, layout, steps, files, work_folder)
+        read = *source.input_files, *layout.input_files, *self.demand.input_files
+        files = tuple(dict.fromkeys([*read, *code]))
+        contents = Contents(self.catalogue, self.demand.content_ids, self._findings)
+        self.setup = Setup(scenario, source, layout, steps, files, work_folder, contents)
 
         self.environment = Environment(scenario, layout)
-        self.catalogue = zipf_catalogue(scenario.demand)
         self.operators = [
             Operator(choice, scenario, self._cdms(choice.part.static_reuse))
             for choice in choices.policies
         ]
         self._started = False
+        self._demand: Demand | None = None
 
     @contextmanager
     def start(self) -> Iterator[Iterator[Turn]]:
@@ -74,10 +80,10 @@ class Assembly:
         self._started, scenario, lookahead_steps = True, self.scenario, 0
         if self._choices.predictor.part.sees_future:
             lookahead_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
-        demand = Demand(self.catalogue, scenario.demand, scenario.cdms, scenario.seed)
+        demand = self._demand = self.demand.start()
         with self.setup.source.start(lookahead_steps) as (frames, roads):
             predictor = make_predictor(scenario, roads, self._choices.predictor)
-            parts = self.environment, predictor, demand, self.operators
+            parts = self.environment, predictor, Supply(demand), self.operators
             try:
                 yield turns(
                     self._fitting(frames), self.setup.measured_steps, lookahead_steps, *parts
@@ -86,6 +92,9 @@ class Assembly:
                 self._free_bytes = math.inf
                 self._estimate(self._held(self._load.vehicles))
                 raise RunError(f"The run ran out of memory. {self.cost.explanation()}") from None
+
+    def _findings(self) -> Iterator[str]:
+        return iter(()) if self._demand is None else self._demand.findings()
 
     def _cdms(self, static_reuse: bool) -> Cdms:
         return Cdms(self.scenario.cdms, self.catalogue, self.environment, self._radio(static_reuse))

@@ -10,6 +10,7 @@ from cosim.channel.environment import Environment
 from cosim.channel.power import max_loss_db
 from cosim.content.requests import Timeouts, admit
 from cosim.content.stores import empty_stores, expire, preload, room_needed, with_room
+from cosim.content.supply import NewRequests
 from cosim.core.arrays import Ints, Records, lock
 from cosim.core.catalogue import Catalogue
 from cosim.core.record import PolicyRecord, StepRecord
@@ -17,7 +18,6 @@ from cosim.core.requests import REQUEST
 from cosim.core.transfers import D2D, Withheld
 from cosim.rrrm.radio import Radio
 from cosim.scenario.delivery import CdmsSettings
-from cosim.world.demand import NewRequests
 
 
 class Cdms:

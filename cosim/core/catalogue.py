@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim.core.arrays import Floats, Ints
 
+BITS_PER_MB = 8e6
 COPY = np.dtype([("node", np.int64), ("content", np.int64)])
 
 

@@ -82,8 +82,10 @@ class Recorder:
         scenario, source, layout = self._setup[:3]
         vehicles = self._latest.frame.queued, self._entered / scenario.mobility.device_share
         run = Circumstances(scenario, layout.sites.group_count, source.length_s, *vehicles)
-        of_traffic = source.findings() if self._steps == self._setup.whole_steps else ()
-        return [*of_traffic, *findings(evidence, run)]
+        of_inputs: list[str] = []
+        if self._steps == self._setup.whole_steps:
+            of_inputs = [*source.findings(), *self._setup.contents.findings()]
+        return [*of_inputs, *findings(evidence, run)]
 
 
 class _Rows:

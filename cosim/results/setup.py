@@ -1,11 +1,21 @@
 """What results and views know of a run beside its step records."""
 
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+import polars as pl
+
+from cosim.core.catalogue import Catalogue
 from cosim.scenario.model import Scenario
 from cosim.world.geo.layout import Layout
 from cosim.world.mobility.source import Source
+
+
+class Contents(NamedTuple):
+    catalogue: Catalogue
+    ids: pl.Series | None  # as text, by number; None unless a file names the contents
+    findings: Callable[[], Iterable[str]]  # about the demand, once the run has ended
 
 
 class Setup(NamedTuple):
@@ -15,6 +25,7 @@ class Setup(NamedTuple):
     measured_steps: range  # the steps before these are the warm-up
     input_files: tuple[Path, ...]
     work_folder: Path  # holds generated SUMO files and SUMO's log
+    contents: Contents
 
     @property
     def whole_steps(self) -> int:

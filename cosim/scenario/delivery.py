@@ -1,26 +1,7 @@
-"""Settings of the demand and of the CDMS."""
+"""Settings of the CDMS."""
 
 from cosim.core.clock import Clock
-from cosim.scenario.fields import Count, Number, Section, Switch, between, positive
-
-
-class DemandSettings(Section):
-    """What vehicles ask for."""
-
-    request_rate_per_s: Number = between(1 / 6, 0, 100)
-    """Poisson requests per vehicle."""
-    library_size: Count = between(10_000, 1, 1_000_000)
-    """Number of contents."""
-    zipf_exponent: Number = between(1.1, 0, 10)
-    """Popularity falls with rank to this power."""
-    content_size_kb: Number = positive(432.0, at_most=1e6)
-    """Payload of one content; 1 kB is 1000 bytes."""
-    warm_caches: Switch = True
-    """Each vehicle arrives holding what it requested during its last sharing timeout."""
-
-    @property
-    def content_bits(self) -> float:
-        return self.content_size_kb * 8000
+from cosim.scenario.fields import Number, Section, Switch, between, positive
 
 
 class CdmsSettings(Section):
@@ -45,6 +26,9 @@ class CdmsSettings(Section):
     """Age of the reports from which the CDMS predicts."""
     replan: Switch = True
     """Plan anew in every interval; otherwise only when a better holder appears."""
+    split_contents: Switch | None = None
+    """Send as much of a content as an interval has room for, and the rest later. Default: with
+    `demand.catalogue_file`, or if a content is too large for one interval at the full rate."""
 
     @property
     def clock(self) -> Clock:

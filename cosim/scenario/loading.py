@@ -14,10 +14,15 @@ from cosim.scenario.earlier import unstated_settings
 from cosim.scenario.mobility_file import implied_by, is_mobility_file
 from cosim.scenario.model import Scenario
 
-FILE_KEYS = ("mobility.file", "mobility.recorded_on", "sites.file", "buildings.file")
+FILE_KEYS = (
+    *("mobility.file", "mobility.recorded_on", "sites.file", "buildings.file", "rsus.file"),
+    *("demand.file", "demand.catalogue_file"),
+)
 _PATH_KEYS = (*FILE_KEYS, "plugin_folders")
 _PLUGIN_KEYS = (
     *("policies", "cdms.predictor", "channel.i2d_model", "channel.d2d_model", "rrrm.algorithm"),
+    *("caches.replacement", "caches.placement", "rsus.replacement", "rsus.placement"),
+    "demand.popularity",
 )
 
 

@@ -1,5 +1,6 @@
 """The scenario: every setting of one run."""
 
+import math
 from typing import Any, Self
 
 from pydantic import Field, ValidationError, model_validator
@@ -7,12 +8,14 @@ from pydantic import Field, ValidationError, model_validator
 from cosim.core.clock import Clock
 from cosim.core.numerology import PRB_DURATION_S, needed_prbs
 from cosim.errors import InputError
-from cosim.scenario.delivery import CdmsSettings, DemandSettings
+from cosim.scenario.delivery import CdmsSettings
+from cosim.scenario.demand import DemandSettings
 from cosim.scenario.fields import Count, File, Number, Section, between, is_multiple, positive
 from cosim.scenario.messages import explain
 from cosim.scenario.parameters import ByClass
 from cosim.scenario.places import BuildingSettings, SiteSettings
 from cosim.scenario.radio import ChannelSettings, RadioSettings, RrrmSettings
+from cosim.scenario.stores import CacheSettings, RsuSettings, StoreRules, store_rules
 from cosim.scenario.traffic import MAX_DURATION_S, MobilitySettings, StreetSettings, TrafficSettings
 
 MAX_HORIZON_STEPS = 3600
@@ -40,6 +43,8 @@ class Scenario(Section):
     sites: SiteSettings = Field(default_factory=SiteSettings)
     buildings: BuildingSettings = Field(default_factory=BuildingSettings)
     demand: DemandSettings = Field(default_factory=DemandSettings)
+    caches: CacheSettings = Field(default_factory=CacheSettings)
+    rsus: RsuSettings = Field(default_factory=RsuSettings)
     cdms: CdmsSettings = Field(default_factory=CdmsSettings)
     radio: RadioSettings = Field(default_factory=RadioSettings)
     channel: ChannelSettings = Field(default_factory=ChannelSettings)
@@ -57,6 +62,7 @@ class Scenario(Section):
     def _consistent(self) -> Self:
         _check_policies(self)
         _check_times(self)
+        _check_stores(self)
         if self.street.whole_cell_regions and (self.mobility.file or self.sites.file):
             raise ValueError(
                 "street.whole_cell_regions has no effect with mobility.file or sites.file."
@@ -85,6 +91,30 @@ class Scenario(Section):
     def traffic(self) -> TrafficSettings:
         times = self.clock, self.duration_s, self.warmup_steps
         return TrafficSettings(self.mobility, self.street, self.seed, *times)
+
+    @property
+    def vehicle_stores(self) -> StoreRules:
+        caches = self.caches
+        placement = "none" if caches.capacity_mb is None else caches.placement
+        return store_rules("caches", caches, placement)
+
+    @property
+    def rsu_stores(self) -> StoreRules:
+        placement = self.rsus.placement
+        if placement == "auto":
+            would_be_empty = self.caches.placement == "none" and not self.rsus.backhaul
+            placement = "popular" if would_be_empty else self.caches.placement
+        return store_rules("rsus", self.rsus, placement if self.rsus.exist else "none")
+
+    @property
+    def rsu_range_m(self) -> float:
+        return self.rsus.range_m or self.cdms.d2d_range_m
+
+    @property
+    def largest_store_bits(self) -> float:
+        """A larger content could be kept nowhere. Infinite if no store is meant to keep any."""
+        rsu_bits = self.rsu_stores.capacity_bits if self.rsus.exist else 0.0
+        return max(self.vehicle_stores.capacity_bits, rsu_bits) or math.inf
 
     @property
     def grid_prbs(self) -> int:
@@ -132,6 +162,21 @@ def _check_times(scenario: Scenario) -> None:
         raise ValueError(
             "demand.request_rate_per_s times cdms.sharing_timeout_s is above the limit of "
             f"{MAX_WARM_REQUESTS:,} requests per cache."
+        )
+
+
+def _check_stores(scenario: Scenario) -> None:
+    caches, rsus, demand = scenario.caches, scenario.rsus, scenario.demand
+    for_rsus = rsus.exist and rsus.placement == "auto"
+    if caches.placement != "none" and caches.capacity_mb is None and not for_rsus:
+        raise ValueError(f"caches.placement '{caches.placement}' needs caches.capacity_mb.")
+    if rsus.capacity_mb is None and 0 < rsus.placed_share < 1:
+        raise ValueError("rsus.placed_share needs rsus.capacity_mb.")
+    if demand.catalogue_file is None and demand.content_bits > scenario.largest_store_bits:
+        keys = "caches.capacity_mb" + " or rsus.capacity_mb" * rsus.exist
+        raise ValueError(
+            f"demand.content_size_kb ({demand.content_size_kb:g}) is larger than every store. "
+            f"Raise {keys}, or use 0 for no store."
         )
 
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from cosim import load_scenario
 from cosim.assembly.parts import Assembly
+from cosim.content.supply import Supply
 from cosim.simulation.running import measure
-from cosim.world.demand import Demand, zipf_catalogue
+from cosim.world.demand.independent import Independent, zipf_catalogue
 
 COSIM = [sys.executable, "-m", "cosim"]
 
@@ -39,7 +40,7 @@ def figures_of(chosen):
 
 
 def demand_of(chosen):
-    return Demand(zipf_catalogue(chosen.demand), chosen.demand, chosen.cdms, chosen.seed)
+    return Supply(Independent(chosen, zipf_catalogue(chosen.demand)))
 
 
 def drawn_demand(assembly, intervals):

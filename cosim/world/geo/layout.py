@@ -5,7 +5,9 @@ from pathlib import Path
 
 from cosim.core.arrays import Floats, Ints
 from cosim.scenario.places import BuildingSettings, SiteSettings
+from cosim.scenario.stores import RsuSettings
 from cosim.world.geo.area import Area
+from cosim.world.geo.rsus import Rsus, no_rsus
 from cosim.world.geo.sites import Sites, regular_sites
 from cosim.world.geo.walls import Walls, no_walls
 
@@ -18,10 +20,15 @@ class Layout:
     walls: Walls = field(default_factory=no_walls)
     site_hosts: Ints | None = None  # the building that each site stands on
     input_files: tuple[Path, ...] = ()
+    rsus: Rsus = field(default_factory=no_rsus)
 
 
 def lay_out(
-    area: Area, given: SiteSettings, buildings: BuildingSettings, whole_cell_regions: bool
+    area: Area,
+    given: SiteSettings,
+    buildings: BuildingSettings,
+    whole_cell_regions: bool,
+    rsus: RsuSettings | None = None,
 ) -> Layout:
     # The readers are imported only when needed: they bring scipy, shapely and geopandas.
     files: tuple[Path, ...] = ()

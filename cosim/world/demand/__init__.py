@@ -1,0 +1,1 @@
+"""What vehicles ask for. One draw per interval serves every policy."""

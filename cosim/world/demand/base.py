@@ -1,0 +1,60 @@
+"""What a source of requests is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.core.arrays import Floats, Ints
+from cosim.core.catalogue import Catalogue
+from cosim.core.frame import Frame
+from cosim.core.randomness import Stream, generator
+from cosim.scenario.model import Scenario
+from cosim.scenario.pluggable import Pluggable
+
+
+class Requests(NamedTuple):
+    """The new ones of an interval, in order."""
+
+    slot: Ints  # of a vehicle that is present
+    content: Ints
+
+
+class PastRequests(NamedTuple):
+    """Those of one vehicle before it entered, oldest first."""
+
+    content: Ints
+    age_steps: Ints  # 1 is the interval before the present one
+
+
+class Demand(Pluggable, ABC):
+    """Sees every frame in turn and says who asks for what."""
+
+    def __init__(self, scenario: Scenario, catalogue: Catalogue) -> None:
+        self.scenario, self.catalogue = scenario, catalogue
+        self.rng = generator(scenario.seed, Stream.REQUESTS)
+        # Its own stream, so that the requests are the same whatever the stores are.
+        self.past_rng = generator(scenario.seed, Stream.WARM_CACHES)
+        self._per_step = scenario.demand.request_rate_per_s * scenario.cdms.control_interval_s
+        self._bounds = np.cumsum(catalogue.popularity)[:-1]
+
+    @abstractmethod
+    def requests(self, frame: Frame) -> Requests:
+        """The requests of this interval."""
+
+    def past(self, frame: Frame, slot: int, steps: int) -> PastRequests:
+        """What an entering vehicle asked for in the last ``steps``; called after ``requests``.
+
+        By default a Poisson process at `demand.request_rate_per_s`, by the catalogue's popularity.
+        """
+        draws = self.past_rng.random((2, self.past_rng.poisson(self._per_step * steps)))
+        draws[0].sort()
+        return PastRequests(self._by_popularity(draws[1]), steps - (draws[0] * steps).astype(int))
+
+    def findings(self) -> Iterator[str]:
+        """Once the run has ended: what makes its demand easy to misread."""
+        return iter(())
+
+    def _by_popularity(self, uniform: Floats) -> Ints:
+        return self._bounds.searchsorted(uniform)
