@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cosim.analytic.population import speed_limits_mps
 from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
+from cosim.world.meetings import speed_limits_mps
 
 
 def time_limit_cdf(scenario: Scenario, time_s: ArrayLike) -> Floats:
@@ -45,7 +45,7 @@ def closing_probability(scenario: Scenario, gap_m: Floats, ahead: bool, speed_mp
     holder needs gap / c, which must be within the content timeout, and its copy lasts that long
     with probability 1 - gap / (c ts).
     """
-    low, high = speed_limits_mps(scenario)
+    low, high = speed_limits_mps(scenario.mobility)
     sharing_s = scenario.cdms.sharing_timeout_s
     limit_s = min(scenario.cdms.content_timeout_s, sharing_s)
     needed_mps = np.maximum(gap_m / limit_s if limit_s else np.full_like(gap_m, 10 * high), 1e-300)

@@ -11,9 +11,10 @@ import numpy as np
 
 from cosim.analytic.closest_approach import mean_time_limit_s
 from cosim.analytic.energy import delivery_energy_mj, mean_i2d_energy_mj
-from cosim.analytic.population import Population, speed_limits_mps, speed_quadrature
+from cosim.analytic.population import Population
 from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
+from cosim.world.meetings import speed_quadrature, swept_m
 
 _STEPS = 120  # of the integral over distance, per lane
 
@@ -23,13 +24,8 @@ class ExactForm:
         self._range_m, gap_m = scenario.cdms.d2d_range_m, scenario.street.lane_gap_m
         self._gap_m = gap_m
         self._shares, self._densities_per_m = population.classes()
-        speeds_mps, self._speed_weights = speed_quadrature(scenario, on_the_road=True)
-        low, high = speed_limits_mps(scenario)
-        # Integrals of |v - va| / v and (v + va) / v over the speeds, over that of 1 / v.
-        log_ratio, limit_s = np.log(high / low), mean_time_limit_s(scenario)
-        apart = speeds_mps * np.log(speeds_mps**2 / (low * high)) + low + high - 2 * speeds_mps
-        self._same_lane_m = np.maximum(apart, 0) / log_ratio * limit_s
-        self._oncoming_m = (speeds_mps + (high - low) / log_ratio) * limit_s
+        self._mobility, self._limit_s = scenario.mobility, mean_time_limit_s(scenario)
+        self._speed_weights = speed_quadrature(scenario.mobility, on_the_road=True)[1]
 
         self.offloading_probability = float(self._within(np.array([self._range_m]))[0])
         self.i2d_energy_mj = mean_i2d_energy_mj(scenario, scenario.street.length_m, gap_m / 2)
@@ -49,13 +45,9 @@ class ExactForm:
 
     def _within(self, distance_m: Floats) -> Floats:
         """1 - E[exp(-L)], over the requester's speed and the content."""
-        across_m = np.sqrt(np.maximum(distance_m**2 - self._gap_m**2, 0))
+        by_speed_m = swept_m(self._mobility, self._gap_m, distance_m, self._limit_s)
         within = np.zeros(len(distance_m))
-        for weight, same_m, oncoming_m in zip(
-            self._speed_weights, self._same_lane_m, self._oncoming_m, strict=True
-        ):
-            swept_m = 2 * distance_m + same_m
-            swept_m += (distance_m >= self._gap_m) * (2 * across_m + oncoming_m)
-            none = np.expm1(-np.outer(swept_m, self._densities_per_m) / 2)
+        for weight, lanes_m in zip(self._speed_weights, by_speed_m, strict=True):
+            none = np.expm1(-np.outer(lanes_m, self._densities_per_m) / 2)
             within -= weight * np.einsum("dc,c->d", none, self._shares)
         return within

@@ -11,9 +11,10 @@ from scipy.special import gammaln, xlogy
 
 from cosim.analytic.closest_approach import closing_probability
 from cosim.analytic.energy import delivery_energy_mj, mean_i2d_energy_mj
-from cosim.analytic.population import Population, speed_limits_mps, speed_quadrature
+from cosim.analytic.population import Population
 from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
+from cosim.world.meetings import speed_limits_mps, speed_quadrature
 
 _STEPS = 240
 
@@ -25,8 +26,9 @@ class PaperForm:
         shares, densities_per_m = population.classes()
         # Per lane and step of distance: as the paper's PDF weights them, and as its energy does.
         masses, offloaded = np.zeros((2, _STEPS)), np.zeros(_STEPS)
-        for speed_mps, weight in zip(*speed_quadrature(scenario, on_the_road=False), strict=True):
-            reach_mps = speed_limits_mps(scenario)[1] - speed_mps
+        speeds_mps, weights = speed_quadrature(scenario.mobility, on_the_road=False)
+        for speed_mps, weight in zip(speeds_mps, weights, strict=True):
+            reach_mps = speed_limits_mps(scenario.mobility)[1] - speed_mps
             region_m = scenario.cdms.d2d_range_m + reach_mps * scenario.cdms.content_timeout_s
             one = _one_holder_cdf(scenario, self._along_m, region_m, speed_mps)
             lane_steps = np.maximum(np.diff(one, prepend=0), 1e-300)

@@ -6,10 +6,9 @@ import numpy as np
 
 from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
+from cosim.world.meetings import device_density_per_m
 
-_SPEED_NODES = 24
 _CLASS_GROWTH = 1.01  # contents within 1% in rank form a class; results move by less than 1e-5
-_LEAST_SPEED_SPAN = 1e-7  # stands in for a single speed, where the formulas divide by the span
 
 
 class Population(NamedTuple):
@@ -33,10 +32,8 @@ def population(scenario: Scenario) -> Population:
     rho = lambda_t ln(v_max / v_min) / (v_max - v_min)           devices per m
     rho_z = rho (1 - exp(-P(z) lambda_Z (tau_s - tau_c)))        holders of z per m
     """
-    mobility, demand, cdms = scenario.mobility, scenario.demand, scenario.cdms
-    low, high = speed_limits_mps(scenario)
-    rate_per_s = mobility.arrival_rate_per_s * mobility.device_share
-    density_per_m = rate_per_s * float(np.log(high / low)) / (high - low)
+    demand, cdms = scenario.demand, scenario.cdms
+    density_per_m = device_density_per_m(scenario.mobility)
     popularity = np.arange(1.0, demand.library_size + 1) ** -demand.zipf_exponent
     popularity /= popularity.sum()
     window_s = cdms.sharing_timeout_s - cdms.content_timeout_s
@@ -49,16 +46,3 @@ def population(scenario: Scenario) -> Population:
         float(uncached.sum() * np.exp(-recent_requests.min())),
         uncached / uncached.sum(),
     )
-
-
-def speed_limits_mps(scenario: Scenario) -> tuple[float, float]:
-    low, high = scenario.mobility.speed_min_mps, scenario.mobility.speed_max_mps
-    return low, max(high, low * (1 + _LEAST_SPEED_SPAN))
-
-
-def speed_quadrature(scenario: Scenario, on_the_road: bool) -> tuple[Floats, Floats]:
-    """Speeds and their probabilities: uniform as at arrival, or weighted by 1/v as on the road."""
-    low, high = speed_limits_mps(scenario)
-    nodes, weights = np.polynomial.legendre.leggauss(_SPEED_NODES)
-    share = (nodes + 1) / 2
-    return low * (high / low) ** share if on_the_road else low + (high - low) * share, weights / 2
