@@ -28,6 +28,7 @@ _SAME_ENB_M = 1000.0  # the error of a position that was estimated from phones' 
 _STRAY_FACTOR = 3.0
 _OFF_EARTH_M = 1e9
 _NETWORKS_SHOWN = 6
+_EDIT_THE_FILE = "To choose, keep only the rows that you want."
 _XY = ("x_m", "y_m")
 
 
@@ -40,11 +41,12 @@ class Enbs(NamedTuple):
 
 
 def enbs_of(
-    listed: pl.DataFrame, xy_m: Floats, gaps_m: Floats, settings: SiteSettings, file: str
+    listed: pl.DataFrame, xy_m: Floats, gaps_m: Floats, settings: SiteSettings, file: str, node: str
 ) -> Enbs:
     """``listed`` has, as text, those of "id", "enb" and CELL_KEYS that the file has.
 
     ``gaps_m`` is each row's distance from the roads. Without cells, every row is an eNB.
+    ``node`` is "eNB", or the name of another kind, for which no setting chooses among the cells.
     """
     grouping = settings.group_cells and "cell" in listed.columns
     _check_applicable(listed.columns, settings, file)
@@ -52,14 +54,20 @@ def enbs_of(
     places = pl.DataFrame({"x_m": x_m, "y_m": y_m, "gap_m": gaps_m})
     cells = _tidied(places.hstack(listed.get_columns()), settings)
     cells, notes = _chosen(cells, settings, file, only_one=grouping)
+    advice = "Choose with sites.operator and sites.radio." if node == "eNB" else _EDIT_THE_FILE
+    notes = [f"{note} {advice}" for note in notes]
     if grouping:
         cells = _with_enb(cells, settings)
         nameless = cells.filter(pl.col("enb").is_null(), pl.col("gap_m") <= NEAR_M)
         count, cells = len(cells), _grouped(cells)
         if len(cells) < count:
-            notes.insert(0, f"{count:,} cells are grouped into {_many(len(cells), 'eNB')}.")
+            notes.insert(0, f"{count:,} cells are grouped into {_many(len(cells), node)}.")
         if len(nameless) and {"radio", "mcc", "net"} & set(listed.columns):
-            notes.append(_why_not_grouped(nameless, settings))
+            advice = _why_not_grouped(nameless, settings) if node == "eNB" else _EDIT_THE_FILE
+            notes.append(
+                f"{len(nameless):,} cells near the roads cannot be grouped and count as an {node} "
+                f"each, which may be too many. {advice}"
+            )
     return Enbs(
         cells["row"].to_numpy().astype(np.int64),
         cells.select(_XY).to_numpy(),
@@ -126,10 +134,8 @@ def _chosen(
         asked = asked.filter(pl.col("network").eq_missing(pl.lit(best["network"][0], pl.String)))
     if len(asked) == len(cells):
         return asked, []
-    return asked, [
-        f"Kept: {_counted(asked)}. Left out: {_counted(cells.join(asked, 'row', 'anti'))}. "
-        "Choose with sites.operator and sites.radio."
-    ]
+    left_out = cells.join(asked, "row", "anti")
+    return asked, [f"Kept: {_counted(asked)}. Left out: {_counted(left_out)}."]
 
 
 def _networks(cells: pl.DataFrame) -> pl.DataFrame:
@@ -174,10 +180,7 @@ def _why_not_grouped(cells: pl.DataFrame, settings: SiteSettings) -> str:
         advice = "The file names no radio: if it is LTE, set sites.radio."
     elif _cell_ids_per_enb(cells, settings) is None:
         advice = "Only LTE has a standard numbering: set sites.cell_ids_per_enb."
-    return (
-        f"{len(cells):,} cells near the roads cannot be grouped and count as an eNB each, which "
-        f"may be too many. {advice}"
-    )
+    return advice
 
 
 def _grouped(cells: pl.DataFrame) -> pl.DataFrame:

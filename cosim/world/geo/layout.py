@@ -1,13 +1,15 @@
-"""What stands on the area: its sites and its buildings."""
+"""What stands on the area: its sites, its roadside units and its buildings."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
+
+import numpy as np
 
 from cosim.core.arrays import Floats, Ints
 from cosim.scenario.places import BuildingSettings, SiteSettings
 from cosim.scenario.stores import RsuSettings
 from cosim.world.geo.area import Area
-from cosim.world.geo.rsus import Rsus, no_rsus
+from cosim.world.geo.rsus import Rsus, no_rsus, place_rsus
 from cosim.world.geo.sites import Sites, regular_sites
 from cosim.world.geo.walls import Walls, no_walls
 
@@ -38,10 +40,14 @@ def lay_out(
         from cosim.world.geo.site_file import read_sites
 
         sites, files = read_sites(given.file, given, area)
+    units, rsu_files = place_rsus(area, rsus, sites.ids)
+    files += rsu_files
     if buildings.file is None:
-        return Layout(area, sites, input_files=files)
+        return Layout(area, sites, input_files=files, rsus=units)
     from cosim.world.geo.buildings import read_buildings, walls_and_hosts
 
     polygons, building_files = read_buildings(buildings.file, area)
-    outlines, walls, hosts = walls_and_hosts(polygons, sites.xy_m)
-    return Layout(area, sites, outlines, walls, hosts, files + building_files)
+    outlines, walls, hosts = walls_and_hosts(polygons, np.concatenate([sites.xy_m, units.xy_m]))
+    site_hosts, rsu_hosts = np.split(hosts, [len(sites.ids)])
+    units = units._replace(hosts=rsu_hosts)
+    return Layout(area, sites, outlines, walls, site_hosts, files + building_files, units)
