@@ -51,6 +51,7 @@ def turns(
         trajectories_m = predictor.predict(frame, future)
         lock(trajectories_m)
         places = environment.nodes.at(frame), environment.coverage(frame.xy_m), trajectories_m
-        new = supply.draw(frame)
-        now = StepRecord(step, step in measured_steps, frame, *places, new.warm)
+        new = supply.draw(step, frame, trajectories_m)
+        loaded = new.warm, new.placed_by_node(len(frame.vehicle))
+        now = StepRecord(step, step in measured_steps, frame, *places, *loaded)
         yield Turn(now, operators, {one.name: one.cdms.admit(now, new) for one in operators})

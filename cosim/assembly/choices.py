@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from cosim._io.registry import Choice
+from cosim.assembly.stores import StoreChoice, store_choice
 from cosim.cdms.policies import POLICIES
 from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.prediction.choice import predictor_choice
@@ -23,11 +24,13 @@ class Choices(NamedTuple):
     rrrm: Choice[Rrrm]
     path_loss: list[Choice[PathLossModel]]
     demand: Choice[Demand]
+    vehicle_stores: StoreChoice
+    rsu_stores: StoreChoice
 
     @property
     def plugins(self) -> list[Choice[Any]]:
         every: list[Choice[Any]] = [*self.policies, self.predictor, self.rrrm, *self.path_loss]
-        every += [self.demand]
+        every += [self.demand, *self.vehicle_stores[1:], *self.rsu_stores[1:]]
         return [choice for choice in every if not choice.built_in]
 
     @property
@@ -43,6 +46,8 @@ def choose(scenario: Scenario) -> Choices:
         RRRMS.find(scenario.rrrm.algorithm, "rrrm.algorithm", folders),
         [path_loss_choice(scenario, "i2d"), path_loss_choice(scenario, "d2d")],
         demand_choice(scenario),
+        store_choice(scenario, scenario.vehicle_stores),
+        store_choice(scenario, scenario.rsu_stores),
     )
 
 

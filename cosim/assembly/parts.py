@@ -8,15 +8,18 @@ from pathlib import Path
 from cosim.assembly.choices import check_parameters, choose
 from cosim.assembly.cost import Load, estimate
 from cosim.assembly.memory import free_bytes
+from cosim.assembly.stores import make_supply
 from cosim.cdms.operator import Operator
 from cosim.cdms.prediction.choice import make_predictor
 from cosim.cdms.system import Cdms
 from cosim.channel.environment import Environment
 from cosim.channel.transmission import Channel
-from cosim.content.supply import Supply
+from cosim.core.catalogue import Catalogue
 from cosim.core.frame import Frame
+from cosim.core.numerology import needed_prbs
+from cosim.core.randomness import Stream
 from cosim.engine import Turn, turns
-from cosim.errors import RunError
+from cosim.errors import InputError, RunError
 from cosim.results.setup import Contents, Setup
 from cosim.rrrm.guard import GuardedRrrm
 from cosim.rrrm.radio import FullRadio, IdealRadio, Radio
@@ -81,9 +84,11 @@ class Assembly:
         if self._choices.predictor.part.sees_future:
             lookahead_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
         demand = self._demand = self.demand.start()
+        stores = self._choices.vehicle_stores, self._choices.rsu_stores
+        supply = make_supply(demand, scenario, *stores, self.setup.layout.rsus.xy_m)
         with self.setup.source.start(lookahead_steps) as (frames, roads):
             predictor = make_predictor(scenario, roads, self._choices.predictor)
-            parts = self.environment, predictor, Supply(demand), self.operators
+            parts = self.environment, predictor, supply, self.operators
             try:
                 yield turns(
                     self._fitting(frames), self.setup.measured_steps, lookahead_steps, *parts
@@ -97,7 +102,13 @@ class Assembly:
         return iter(()) if self._demand is None else self._demand.findings()
 
     def _cdms(self, static_reuse: bool) -> Cdms:
-        return Cdms(self.scenario.cdms, self.catalogue, self.environment, self._radio(static_reuse))
+        scenario, catalogue, radio = self.scenario, self.catalogue, self._radio(static_reuse)
+        _check_fit(scenario, catalogue, radio)
+        keepers = (
+            self._choices.vehicle_stores.keeper(scenario, catalogue, Stream.VEHICLE_EVICTION),
+            self._choices.rsu_stores.keeper(scenario, catalogue, Stream.RSU_EVICTION),
+        )
+        return Cdms(scenario.cdms, scenario.rsus, catalogue, self.environment, radio, *keepers)
 
     def _radio(self, static_reuse: bool) -> Radio:
         scenario, environment, choice = self.scenario, self.environment, self._choices.rrrm
@@ -126,10 +137,21 @@ class Assembly:
 
     def _held(self, vehicles: float) -> Load:
         systems = [operator.cdms for operator in self.operators]
-        entries = sum(cdms.stores.value.content.shape[1] for cdms in systems)
+        entries = sum(cdms.vehicles.stores.value.content.shape[1] for cdms in systems)
         return Load(vehicles, entries, sum(len(cdms.waiting) for cdms in systems))
 
     def _estimate(self, load: Load) -> None:
         self._load = load
         self.cost = estimate(self.scenario, self._choices.predictor.part.sees_future, load)
         self.cost.check(self._free_bytes)
+
+
+def _check_fit(scenario: Scenario, catalogue: Catalogue, radio: Radio) -> None:
+    code_rate, full_rate = scenario.radio.code_rate, scenario.radio.bits_per_symbol
+    needed = needed_prbs(catalogue.size_bits.max(), code_rate, full_rate)
+    if needed > radio.pool_prbs and not radio.splits_contents:
+        raise InputError(
+            f"cdms.split_contents is false, but a content takes {needed:,.0f} PRBs and an eNB has "
+            f"{radio.pool_prbs:,.0f} per control interval. Set it to true, or raise "
+            "radio.bandwidth_prbs or cdms.control_interval_s."
+        )

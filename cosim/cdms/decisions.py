@@ -13,7 +13,7 @@ from cosim.core.transfers import TRANSFER
 class Links(NamedTuple):
     """An answer with one entry per row of ``View.requests``."""
 
-    provider: Ints  # a slot, ENB, or NOBODY to leave the request waiting
+    provider: Ints  # a slot, an RSU's node, ENB, or NOBODY to leave the request waiting
     wait_steps: Ints  # 0 sends now; more only announces a plan
 
 
@@ -23,7 +23,7 @@ class Transfers(NamedTuple):
     A transfer answers the receiver's open request for that content, if there is one.
     """
 
-    sender: ArrayLike  # a slot, ENB, or NOBODY for no transfer
+    sender: ArrayLike  # a slot, an RSU's node, ENB, or NOBODY for no transfer
     receiver: ArrayLike  # a slot
     content: ArrayLike
     bits: ArrayLike = np.inf  # at most; never more is sent than the receiver lacks

@@ -8,7 +8,7 @@ import numpy as np
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.channel.link import connect, cross_path, propose
-from cosim.channel.power import NO_RATE, PowerControl, highest_rate, needed_prbs
+from cosim.channel.power import NO_RATE, PowerControl, carried_bits, highest_rate, needed_prbs
 from cosim.channel.propagation import RadioMap
 from cosim.content.stores import Stores, missing_bits
 from cosim.core.arrays import Floats, Ints, Records
@@ -23,9 +23,10 @@ _UNASKED_WITHHELD, _VERDICTS = 8, 9
 class Limits(NamedTuple):
     """What stays the same for one policy's transfers throughout a run."""
 
-    range_m: float
+    range_m: tuple[float, ...]  # by link kind
     pool_prbs: float  # the most that one eNB can use in an interval
     grid_prbs: float
+    splits_contents: bool
     control: PowerControl
     radio_map: RadioMap
 
@@ -91,19 +92,18 @@ def _judge(
 
 @leaf_kernel
 def _try_d2d(plan: Any, link: Any, scene: _Scene) -> bool:
-    """By the true positions. A provider that turns out to be too far does not transmit."""
+    """From a vehicle or an RSU, by the true positions. One that is too far does not transmit."""
     limits, control = scene.limits, scene.limits.control
     connect(link, scene.nodes, plan["sender"], plan["receiver"], control)
     dx_m, dy_m = link["tx_x_m"] - link["rx_x_m"], link["tx_y_m"] - link["rx_y_m"]
-    if not math.sqrt(dx_m**2 + dy_m**2) <= limits.range_m:  # rounded as in the search
+    if not math.sqrt(dx_m**2 + dy_m**2) <= limits.range_m[link["kind"]]:  # as the search rounds
         return False
     link["link_state"], link["loss_db"] = cross_path(link, link, limits.radio_map)
     rate = highest_rate(control, link["kind"], link["loss_db"], link["max_power_w"])
     if rate == NO_RATE:
         return False
     link["site"] = scene.coverage[plan["receiver"]]["site"]
-    link["bits"] = min(plan["bits"], missing_bits(scene.stores, plan["receiver"], plan["content"]))
-    propose(link, rate, control)
+    _load(plan, plan["bits"], rate, link, scene)
     return bool(link["prbs"] <= limits.pool_prbs)
 
 
@@ -119,16 +119,25 @@ def _try_i2d(plan: Any, most_bits: float, link: Any, scene: _Scene) -> int:
     rate = highest_rate(control, link["kind"], link["loss_db"], link["max_power_w"])
     if rate == NO_RATE:
         return _OUT_OF_REACH
-    link["bits"] = min(most_bits, missing_bits(scene.stores, plan["receiver"], plan["content"]))
-    propose(link, rate, control)
+    _load(plan, most_bits, rate, link, scene)
     if link["prbs"] > limits.pool_prbs:
         return _OVER_GRID if link["prbs"] > limits.grid_prbs else _OVER_POOL
     # No more can fit, so the rest of a backlog never reaches the RRRM.
     least_prbs = needed_prbs(link["bits"], control.code_rate, control.full_rate)
-    if scene.offered_prbs[site] + least_prbs > limits.pool_prbs:
+    if scene.offered_prbs[site] + (1 if limits.splits_contents else least_prbs) > limits.pool_prbs:
         return _CROWDED_OUT
     scene.offered_prbs[site] += least_prbs
     return _I2D
+
+
+@leaf_kernel
+def _load(plan: Any, most_bits: float, rate: int, link: Any, scene: _Scene) -> None:
+    """Give the link what the receiver lacks, or as much of it as one interval can carry."""
+    limits = scene.limits
+    if limits.splits_contents:
+        most_bits = min(most_bits, carried_bits(limits.pool_prbs, limits.control.code_rate, rate))
+    link["bits"] = min(most_bits, missing_bits(scene.stores, plan["receiver"], plan["content"]))
+    propose(link, rate, limits.control)
 
 
 @leaf_kernel

@@ -8,40 +8,56 @@ import numpy as np
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.cdms.courses import COURSE, fit_courses, steps_within
-from cosim.cdms.regions import Regions, holders_near, regions_of_interest
-from cosim.channel.coverage import SiteIndex
+from cosim.cdms.regions import ANY, Regions, holders_near, regions_of_interest
 from cosim.channel.propagation import RadioMap, link_state, loss_db
-from cosim.content.stores import Stores, sharing_steps
+from cosim.content.stores import NEVER, Stores, sharing_steps
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.nodes import NO_BUILDING
-from cosim.core.transfers import D2D, LOS, NOBODY
+from cosim.core.transfers import D2D, LOS, NOBODY, RSU
 
 TIE = 1e-6  # costs nearer than this are equal, and the earlier interval wins
+
+
+class Providers(NamedTuple):
+    """What is fixed about those that can send to a vehicle."""
+
+    range_m: tuple[float, ...]  # by link kind
+    max_loss_db: tuple[float, ...]  # beyond it no rate can carry a link
+    rsu_hosts: Ints
+    backhaul: bool
+    radio_map: RadioMap
 
 
 class Search(NamedTuple):
     step: int
     horizon_steps: int  # 0 looks at the present only
-    range_m: float
-    max_loss_db: float  # beyond it no rate can carry a D2D link
-    by_loss: bool  # minimise path loss rather than distance
+    by_loss: bool  # among vehicles, minimise path loss rather than distance
 
 
 class Encounters(NamedTuple):
     """One entry per open request."""
 
-    provider: Ints  # slot, or NOBODY
+    provider: Ints  # a slot, an RSU's node, or NOBODY
     wait_steps: Ints
     distance_m: Floats  # infinite for NOBODY
-    cost: Floats  # what was minimised: the distance, or among buildings the loss in dB
+    cost: Floats  # what was minimised: the distance, or with buildings or RSUs the loss in dB
 
 
 class _Scene(NamedTuple):
+    step: int
     trajectories_m: Floats
     courses: Records
     regions: Regions
-    stores: Stores
-    radio_map: RadioMap
+    providers: Providers
+
+
+class _Round(NamedTuple):
+    """A search among the providers of one kind."""
+
+    kind: int
+    first_node: int
+    by_loss: bool
+    fetching: bool  # for what is still without a provider, among all RSUs
 
 
 @kernel
@@ -50,7 +66,8 @@ def best_encounters(
     held_since: Ints,
     trajectories_m: Floats,
     stores: Pinned[Stores],
-    site_index: Pinned[SiteIndex],
+    rsu_stores: Pinned[Stores],
+    pinned: Pinned[Providers],
     search: Search,
 ) -> tuple[Ints, Ints, Floats, Floats]:
     """The fields of ``Encounters``: the paper's Algorithm 1, with a test against the range.
@@ -58,21 +75,37 @@ def best_encounters(
         (holder, wait) = argmin |x_holder(wait) - x_requester(wait)|
 
     over the waits up to the deadline and the copy's expiry at which the two are in range. x is
-    ``trajectories_m`` (slots, steps ahead, 2). For each request, only copies first shareable at
+    ``trajectories_m`` (slots and then RSUs, steps ahead, 2). An RSU takes the place of the best
+    vehicle if its nominal path loss is less. For each request, only copies first shareable at
     ``held_since`` or later count. Plain version: reference.encounters.search.
     """
-    count = len(requests)
+    count, providers = len(requests), pinned.value
     found = Encounters(
         np.full(count, NOBODY, np.int64),
         np.zeros(count, np.int64),
         np.full(count, math.inf),
         np.full(count, math.inf),
     )
+    rsus = len(providers.rsu_hosts)
     courses: Any = np.empty(len(trajectories_m), COURSE)
     fit_courses(trajectories_m, search.horizon_steps, courses)
-    regions = regions_of_interest(courses, search.range_m)
-    scene = _Scene(trajectories_m, courses, regions, stores.value, site_index.value.radio_map)
-    _search(requests, held_since, scene, search, np.empty(len(courses), np.int64), found)
+    regions = regions_of_interest(courses, max(providers.range_m[D2D], providers.range_m[RSU]))
+    scene = _Scene(search.step, trajectories_m, courses, regions, providers)
+    holders, first_rsu = np.empty(len(courses), np.int64), len(courses) - rsus
+    _search(
+        requests,
+        held_since,
+        scene,
+        stores.value,
+        _Round(D2D, 0, search.by_loss, False),
+        holders,
+        found,
+    )
+    if rsus:
+        _cost_as_loss(requests, scene, found)
+        for fetching in range(1 + providers.backhaul):
+            among = _Round(RSU, first_rsu, True, fetching == 1)
+            _search(requests, held_since, scene, rsu_stores.value, among, holders, found)
     return found.provider, found.wait_steps, found.distance_m, found.cost
 
 
@@ -81,40 +114,56 @@ def _search(
     requests: Records,
     held_since: Ints,
     scene: _Scene,
-    search: Search,
+    stores: Stores,
+    among: _Round,
     holders: Ints,
     found: Encounters,
 ) -> None:
-    """Fill in ``found``. ``holders`` is room for a number per slot."""
-    trajectories_m, courses, regions, stores, radio_map = scene
+    """Improve on ``found``. ``holders`` is room for a number per node."""
+    step, trajectories_m, courses, regions, providers = scene
     for row in range(len(requests)):
-        slot, content = requests[row]["slot"], requests[row]["content"]
-        steps = min(courses[slot]["last"], requests[row]["deadline_step"] - search.step)
-        if steps < 0:
+        slot = requests[row]["slot"]
+        content = ANY if among.fetching else requests[row]["content"]
+        steps = min(courses[slot]["last"], requests[row]["deadline_step"] - step)
+        if steps < 0 or (among.fetching and found.provider[row] != NOBODY):
             continue
-        for number in range(holders_near(regions, slot, stores.holders[content], holders)):
+        near = holders_near(regions, slot, stores.holders, content, among.first_node, holders)
+        for number in range(near):
             holder = holders[number]
             pair, last = (slot, holder), min(steps, courses[holder]["last"])
-            within_m = search.range_m
-            if not search.by_loss:
+            within_m = providers.range_m[among.kind]
+            if not among.by_loss:
                 within_m = min(within_m, found.distance_m[row] + TIE)
             start, stop = steps_within(courses[slot], courses[holder], last, within_m)
             if start >= stop:
                 continue
-            first_step, last_step = sharing_steps(stores, holder, content)
+            first_step, last_step = 0, NEVER
+            if not among.fetching:
+                first_step, last_step = sharing_steps(stores, holder - among.first_node, content)
             if first_step < held_since[row]:
                 continue
-            last = min(last, last_step - search.step)
+            last = min(last, last_step - step)
             wait, gap_m = _closest(trajectories_m, pair, start, stop, within_m)
             if wait > last:  # the copy expires before that
                 wait, gap_m = _closest(trajectories_m, pair, start, last + 1, within_m)
             best = found.cost[row]
             wait, gap_m, cost = _usable(
-                trajectories_m, pair, wait, gap_m, last, best, search, radio_map
+                trajectories_m, pair, wait, gap_m, last, best, among, providers
             )
             if cost < best - TIE or (cost < best + TIE and wait < found.wait_steps[row]):
                 found.provider[row], found.wait_steps[row] = holder, wait
                 found.distance_m[row], found.cost[row] = gap_m, cost
+
+
+@leaf_kernel
+def _cost_as_loss(requests: Records, scene: _Scene, found: Encounters) -> None:
+    """So that the vehicles found can be weighed against RSUs."""
+    radio_map = scene.providers.radio_map
+    for row in range(len(requests)):
+        if found.provider[row] != NOBODY:
+            pair, wait = (requests[row]["slot"], found.provider[row]), found.wait_steps[row]
+            state = _state(scene.trajectories_m, pair, wait, NO_BUILDING, radio_map)
+            found.cost[row] = loss_db(radio_map, D2D, state, found.distance_m[row] ** 2)
 
 
 @leaf_kernel
@@ -149,39 +198,44 @@ def _usable(
     closest_m: float,
     last: int,
     to_beat: float,
-    search: Search,
-    radio_map: RadioMap,
+    among: _Round,
+    providers: Providers,
 ) -> tuple[int, float, float]:
     """Wait, gap and cost of a pair's best moment at which some rate can carry the link."""
-    if closest_m > search.range_m:
+    kind, by_loss, radio_map = among.kind, among.by_loss, providers.radio_map
+    range_m, max_loss_db = providers.range_m[kind], providers.max_loss_db[kind]
+    if closest_m > range_m:
         return 0, math.inf, math.inf
     one, other = pair
-    in_sight_db = loss_db(radio_map, D2D, LOS, closest_m**2)
-    bound = in_sight_db if search.by_loss else closest_m
-    if in_sight_db > search.max_loss_db or bound > to_beat + TIE:
+    host = providers.rsu_hosts[other - among.first_node] if kind == RSU else NO_BUILDING
+    in_sight_db = loss_db(radio_map, kind, LOS, closest_m**2)
+    bound = in_sight_db if by_loss else closest_m
+    if in_sight_db > max_loss_db or bound > to_beat + TIE:
         return 0, math.inf, math.inf
-    if _state(trajectories_m, one, other, closest, radio_map) == LOS:
+    if _state(trajectories_m, pair, closest, host, radio_map) == LOS:
         return closest, closest_m, bound
     best, best_m, least = 0, math.inf, math.inf
     for wait in range(last + 1):
         gap_m = distance_m(trajectories_m, one, other, wait)
-        if not gap_m <= search.range_m:
+        if not gap_m <= range_m:
             continue
-        if search.by_loss and loss_db(radio_map, D2D, LOS, gap_m**2) > min(least, to_beat + TIE):
+        if by_loss and loss_db(radio_map, kind, LOS, gap_m**2) > min(least, to_beat + TIE):
             continue  # saves the costly test for walls
-        state = _state(trajectories_m, one, other, wait, radio_map)
-        nominal_db = loss_db(radio_map, D2D, state, gap_m**2)
-        cost = nominal_db if search.by_loss else gap_m
-        if nominal_db <= search.max_loss_db and cost < least - TIE:
+        state = _state(trajectories_m, pair, wait, host, radio_map)
+        nominal_db = loss_db(radio_map, kind, state, gap_m**2)
+        cost = nominal_db if by_loss else gap_m
+        if nominal_db <= max_loss_db and cost < least - TIE:
             best, best_m, least = wait, gap_m, cost
     return best, best_m, least
 
 
 @leaf_kernel
-def _state(trajectories_m: Floats, one: int, other: int, wait: int, radio_map: RadioMap) -> int:
+def _state(
+    trajectories_m: Floats, pair: tuple[int, int], wait: int, host: int, radio_map: RadioMap
+) -> int:
     """The predicted state of a pair's link."""
-    a, b = trajectories_m[one, wait], trajectories_m[other, wait]
-    return link_state(radio_map, a[0], a[1], b[0], b[1], NO_BUILDING)
+    a, b = trajectories_m[pair[0], wait], trajectories_m[pair[1], wait]
+    return link_state(radio_map, a[0], a[1], b[0], b[1], host)
 
 
 @leaf_kernel

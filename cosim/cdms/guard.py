@@ -9,13 +9,12 @@ from cosim.cdms.decisions import Links, Transfers, plans_for
 from cosim.cdms.legality import LEGAL, NOT_A_HOLDER, OUT_OF_RANGE, PAST_DEADLINE
 from cosim.cdms.view import View
 from cosim.core.arrays import Bools, Ints, Records
-from cosim.core.frame import FREE
 from cosim.core.transfers import ENB, NO_REQUEST, NOBODY, TRANSFER
 
 _FAULTS = {
-    NOT_A_HOLDER: "that vehicle holds no valid copy of the content",
+    NOT_A_HOLDER: "the sender holds no valid copy of the content",
     PAST_DEADLINE: "the request is past its deadline",
-    OUT_OF_RANGE: "that vehicle is beyond cdms.d2d_range_m",
+    OUT_OF_RANGE: "the sender is beyond cdms.d2d_range_m, or an RSU beyond its range",
 }
 
 
@@ -87,7 +86,7 @@ def _merged(plans: Records, rows: Records, view: View) -> Records:
     """Each row replaces the plan of the request that it answers, or else comes after the plans."""
     receiver, content, contents = rows["receiver"], rows["content"], len(view.catalogue.size_bits)
     unknown = {
-        "the receiver is no vehicle's slot": ~np.isin(receiver, np.nonzero(view.vehicle != FREE)),
+        "the receiver is no vehicle's slot": ~np.isin(receiver, np.nonzero(view.vehicle >= 0)),
         "there is no such content": (content < 0) | (content >= contents),
         "bits must be 1 or more": ~(rows["bits"] >= 1),
     }
@@ -113,6 +112,8 @@ def _refuse(plans: Records, problems: dict[str, Bools], view: View) -> None:
             if plan["request"] == NO_REQUEST:
                 purpose = f"to slot {plan['receiver']} with content {plan['content']}"
             sender = "the eNB" if plan["sender"] == ENB else f"slot {plan['sender']}"
+            if view.first_rsu <= plan["sender"] < len(view.vehicle):
+                sender = f"the RSU at node {plan['sender']}"
             raise IllegalDecision(
                 f"named an illegal transfer at {view.time_s:g} s, from {sender} {purpose}: {text}."
             )

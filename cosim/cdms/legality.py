@@ -1,12 +1,13 @@
-"""What speaks against a D2D transfer, as far as the CDMS knows."""
+"""What speaks against a transfer from a vehicle or an RSU, as far as the CDMS knows."""
 
 import numpy as np
 
 from cosim._jit.kernels import kernel
 from cosim._jit.pinned import Pinned
-from cosim.cdms.encounters import distance_m
+from cosim.cdms.encounters import Providers, distance_m
 from cosim.content.stores import Stores, holds
 from cosim.core.arrays import Floats, Ints, Records
+from cosim.core.transfers import D2D, RSU
 
 LEGAL, NOT_A_HOLDER, PAST_DEADLINE, OUT_OF_RANGE = range(4)
 
@@ -18,20 +19,32 @@ def d2d_faults(
     step: int,
     trajectories_m: Floats,
     stores: Pinned[Stores],
-    range_m: float,
+    rsu_stores: Pinned[Stores],
+    pinned: Pinned[Providers],
 ) -> Ints:
     """For each plan, what speaks against its sender sending now, or LEGAL.
 
     The first plans are those of ``requests``. Positions are the predicted ones.
     """
-    faults = np.full(len(plans), LEGAL, np.int64)
+    faults, providers = np.full(len(plans), LEGAL, np.int64), pinned.value
+    first_rsu = len(trajectories_m) - len(providers.rsu_hosts)
     for row in range(len(plans)):
-        sender, receiver = plans[row]["sender"], plans[row]["receiver"]
-        known = 0 <= sender < len(trajectories_m)
-        if not (known and holds(stores.value, sender, plans[row]["content"])):
+        sender, receiver, content = (
+            plans[row]["sender"],
+            plans[row]["receiver"],
+            plans[row]["content"],
+        )
+        if first_rsu <= sender < len(trajectories_m):
+            kind, has_it = (
+                RSU,
+                providers.backhaul or holds(rsu_stores.value, sender - first_rsu, content),
+            )
+        else:
+            kind, has_it = D2D, 0 <= sender < first_rsu and holds(stores.value, sender, content)
+        if not has_it:
             faults[row] = NOT_A_HOLDER
         elif row < len(requests) and requests[row]["deadline_step"] < step:
             faults[row] = PAST_DEADLINE
-        elif not distance_m(trajectories_m, sender, receiver, 0) <= range_m:
+        elif not distance_m(trajectories_m, sender, receiver, 0) <= providers.range_m[kind]:
             faults[row] = OUT_OF_RANGE
     return faults

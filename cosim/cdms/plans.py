@@ -1,12 +1,16 @@
-"""Plans that are made once, as in the paper, and changed only for a better new holder."""
+"""Plans that are made once, as in the paper, and changed only for a better new holder.
+
+A request whose provider loses its copy, or sends only a part, is planned again among all holders.
+"""
 
 import numpy as np
 
-from cosim.cdms.decisions import Links
+from cosim.cdms.decisions import Links, plans_for
 from cosim.cdms.encounters import TIE
+from cosim.cdms.legality import LEGAL, NOT_A_HOLDER
 from cosim.cdms.view import View
 from cosim.core.arrays import Bools, Ints
-from cosim.core.transfers import NOBODY
+from cosim.core.transfers import FIRST_RSU, NOBODY
 
 _PLAN = np.dtype(
     [
@@ -36,17 +40,24 @@ class StandingPlans:
         plans[len(kept) :] = 0, NOBODY, 0, 0, np.inf
         plans["number"] = requests["number"]
 
-        provider = plans["provider"]
+        provider, is_rsu = plans["provider"], plans["vehicle"] <= FIRST_RSU
+        renumbered = is_rsu & (provider != NOBODY)  # RSUs move up as the slots grow in number
+        provider[renumbered] = view.first_rsu + FIRST_RSU - plans["vehicle"][renumbered]
         planned, gone = provider != NOBODY, np.zeros(len(plans), bool)
         gone[planned] = view.vehicle[provider[planned]] != plans["vehicle"][planned]
-        failed = planned & (plans["step"] <= view.step) & ~view.can_send(provider)
-        plans["provider"][gone | failed], plans["cost"][gone | failed] = NOBODY, np.inf
+        faults = view._faults(plans_for(requests, provider, 0))
+        failed = planned & (plans["step"] <= view.step) & (faults != LEGAL)
+        # A plan allows for expiry, so a copy that is gone before its time was evicted.
+        evicted = planned & ~gone & (plans["step"] >= view.step) & (faults == NOT_A_HOLDER)
+        unfinished = (gone | failed) & (requests["d2d_bits"] + requests["rsu_bits"] > 0)
+        void = gone | failed | evicted
+        plans["provider"][void], plans["cost"][void] = NOBODY, np.inf
 
         # A new request considers every holder, an older one only those that just got the content.
         # With late reports, "new" lasts until a vehicle that has just entered can be seen.
         recent = self._next_step - self._delay_steps
         new = (requests["step"] >= recent) & (plans["provider"] == NOBODY)
-        found = view.best_encounters(np.where(new, 0, recent))
+        found = view.best_encounters(np.where(new | evicted | unfinished, 0, recent))
         better = found.cost < plans["cost"] - TIE
         plans["provider"][better], plans["cost"][better] = (
             found.provider[better],

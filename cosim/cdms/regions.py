@@ -8,9 +8,11 @@ import numpy as np
 from cosim._jit.bits import WORD_BITS, bit_of, lowest_bit
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim.cdms.courses import farthest_m
+from cosim.content.holders import END, Holders, first_cell
 from cosim.core.arrays import Ints, Records
 
 NO_CELL = -1
+ANY = -1  # in place of a content
 _CELLS_PER_SLOT = 4  # about the most; vehicles that are far apart get larger cells
 
 
@@ -42,15 +44,39 @@ def regions_of_interest(courses: Records, range_m: float) -> Regions:
 
 
 @leaf_kernel
-def holders_near(regions: Regions, slot: int, holder_bits: Ints, holders: Ints) -> int:
-    """List, in ascending order, the holders that ``slot`` could meet; returns how many."""
-    cell, count = regions.cell[slot], 0
+def holders_near(
+    regions: Regions, slot: int, index: Holders, content: int, first_node: int, holders: Ints
+) -> int:
+    """List, in ascending order, holders that ``slot`` could meet; returns how many.
+
+    The nodes of ``index`` count from ``first_node``, a multiple of WORD_BITS. With ANY as the
+    content, all its nodes that are near are listed.
+    """
+    if content >= len(index.bits):
+        return _rare_holders(regions, index, content, first_node, holders)
+    cell, count, first_word = regions.cell[slot], 0, first_node // WORD_BITS
     for near in range(regions.start[cell], regions.stop[cell]):
-        word = regions.word[near]
-        bits = regions.bits[near] & holder_bits[word]
+        word, bits = regions.word[near], regions.bits[near]
+        if not 0 <= word - first_word < index.bits.shape[1]:
+            continue
+        if content != ANY:
+            bits &= index.bits[content, word - first_word]
         while bits != 0:
             holders[count] = word * WORD_BITS + lowest_bit(bits)
             bits, count = bits ^ bit_of(holders[count]), count + 1
+    return count
+
+
+@leaf_kernel
+def _rare_holders(
+    regions: Regions, index: Holders, content: int, first_node: int, holders: Ints
+) -> int:
+    """They are so few that all who are on the road are listed."""
+    count, link = 0, first_cell(index, content)
+    while link != END:
+        holders[count] = first_node + index.cells[link]["node"]
+        count += regions.cell[holders[count]] != NO_CELL
+        link = index.cells[link]["next"]
     return count
 
 

@@ -7,16 +7,22 @@ import numpy as np
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.channel.power import PowerControl, energy_mj
-from cosim.content.requests import split
-from cosim.content.stores import Stores, note_source, put
+from cosim.content.requests import Timeouts, split
+from cosim.content.stores import NEVER, Stores, find, holds, holds_placed, put, use
 from cosim.core.arrays import Bools, Records
-from cosim.core.requests import BY_D2D, BY_I2D
-from cosim.core.transfers import D2D, ENB, I2D, NO_REQUEST, NOBODY, OUTCOME, PRUNED
+from cosim.core.catalogue import SLACK_BITS
+from cosim.core.requests import BY_D2D, BY_I2D, BY_RSU
+from cosim.core.transfers import D2D, ENB, FIRST_RSU, I2D, NO_REQUEST, NOBODY, OUTCOME, PRUNED, RSU
 
 
 class Terms(NamedTuple):
-    sharing_steps: int
+    timeouts: Timeouts
     control: PowerControl
+
+
+class _Shelves(NamedTuple):
+    vehicles: Stores
+    rsus: Stores
 
 
 @kernel
@@ -29,17 +35,19 @@ def settle(
     received: Bools,
     step: int,
     stores: Pinned[Stores],
+    rsu_stores: Pinned[Stores],
     terms: Pinned[Terms],
 ) -> tuple[Records, Records, Records]:
     """Each transfer's OUTCOME, the requests still open, and those delivered.
 
-    Plain version: reference.cdms.PlainCdms.
+    Each transfer's bits become those that its grant carries. Plain version:
+    reference.cdms.PlainCdms.
     """
     outcomes: Any = np.zeros(len(transfers), OUTCOME)
-    requests = waiting.copy()
+    requests, shelves = waiting.copy(), _Shelves(stores.value, rsu_stores.value)
     _note_due(requests, plans, step)
-    _book(transfers, links, grants, received, step, stores.value, terms.value, outcomes)
-    _charge(requests, transfers, links, outcomes, step)
+    _book(transfers, links, grants, received, step, shelves, terms.value, outcomes)
+    _charge(requests, transfers, links, outcomes, step, stores.value)
     still_open, delivered = split(requests)
     return outcomes, still_open, delivered
 
@@ -51,25 +59,51 @@ def _book(
     grants: Records,
     received: Bools,
     step: int,
-    stores: Stores,
+    shelves: _Shelves,
     terms: Terms,
     outcomes: Records,
 ) -> None:
     """A failure costs its PRBs and energy too. What arrives can be shared from the next step."""
+    stores, last_step = shelves.vehicles, step + terms.timeouts.sharing_steps
     for row in range(len(transfers)):
         transfer, grant, outcome = transfers[row], grants[row], outcomes[row]
         if grant["first_prb"] == PRUNED:
             continue
         outcome["sent"], outcome["received"], outcome["prbs"] = True, received[row], grant["prbs"]
-        kind = links[row]["kind"]
+        kind, receiver, content = links[row]["kind"], transfer["receiver"], transfer["content"]
         outcome["energy_mj"] = energy_mj(terms.control, kind, grant["power_w"], grant["prbs"])
+        transfer["bits"] = grant["bits"]
         if received[row]:
-            copy, last_step = (
-                (transfer["receiver"], transfer["content"]),
-                step + terms.sharing_steps,
-            )
-            outcome["completed"] = put(stores, *copy, transfer["bits"], step + 1, last_step)
-            outcome["offloaded"] = not note_source(stores, *copy, kind == I2D)
+            place = put(stores, receiver, content, transfer["bits"], step + 1, last_step)
+            entry = stores.entry[receiver, place]
+            entry["sources"] |= 1 << kind
+            outcome["completed"] = entry["first_step"] != NEVER
+            outcome["offloaded"] = not entry["sources"] & 1 << I2D
+            if kind == D2D:
+                outcome["from_placed"] = holds_placed(stores, transfer["sender"], content)
+        if kind == RSU:
+            rsu = FIRST_RSU - links[row]["provider_vehicle"]
+            _book_rsu(shelves.rsus, rsu, transfer, step, terms.timeouts, outcome)
+
+
+@leaf_kernel
+def _book_rsu(
+    stores: Stores, rsu: int, transfer: Any, step: int, timeouts: Timeouts, outcome: Any
+) -> None:
+    """An RSU has no requests of its own, so each that it completes is a use.
+
+    It fetches a content that it lacks whole if it may keep it, and else only the bits it sends.
+    """
+    content, last_step = transfer["content"], step + timeouts.sharing_steps
+    if holds(stores, rsu, content):
+        outcome["from_placed"] = outcome["received"] and holds_placed(stores, rsu, content)
+        if outcome["completed"]:
+            use(stores, rsu, content, step, last_step if timeouts.refresh_on_repeat else step)
+    elif stores.size_bits[content] - SLACK_BITS <= stores.store[rsu]["room_bits"]:
+        outcome["backhaul_bits"] = stores.size_bits[content]
+        put(stores, rsu, content, np.inf, step + 1, last_step)
+    else:
+        outcome["backhaul_bits"] = transfer["bits"]
 
 
 @leaf_kernel
@@ -79,20 +113,32 @@ def _charge(
     links: Records,
     outcomes: Records,
     step: int,
+    stores: Stores,
 ) -> None:
-    """Add each transfer to its request, and close the request if its copy is whole."""
+    """Add each transfer to its request, and close the request if its copy is whole.
+
+    It then counts as I2D if an eNB sent any part, and else as RSU if an RSU did.
+    """
     for row in range(len(transfers)):
-        link, outcome = links[row], outcomes[row]
-        if transfers[row]["request"] == NO_REQUEST or not outcome["sent"]:
+        transfer, link, outcome = transfers[row], links[row], outcomes[row]
+        if transfer["request"] == NO_REQUEST or not outcome["sent"]:
             continue
-        request, direct = requests[link["plan"]], link["kind"] == D2D
+        request, bits = requests[link["plan"]], transfer["bits"] * outcome["received"]
         request["attempts"] += 1
         request["energy_mj"] += outcome["energy_mj"]
-        if direct:
+        if link["kind"] == D2D:
             request["d2d_energy_mj"] += outcome["energy_mj"]
+            request["d2d_bits"] += bits
+        elif link["kind"] == RSU:
+            request["rsu_energy_mj"] += outcome["energy_mj"]
+            request["rsu_bits"] += bits
+        else:
+            request["i2d_bits"] += bits
         if outcome["completed"]:
+            place = find(stores, transfer["receiver"], transfer["content"])
+            by_rsu = stores.entry[transfer["receiver"], place]["sources"] & 1 << RSU
             offloaded = outcome["offloaded"]
-            request["outcome"] = BY_D2D if offloaded else BY_I2D
+            request["outcome"] = (BY_RSU if by_rsu else BY_D2D) if offloaded else BY_I2D
             request["provider"] = link["provider_vehicle"] if offloaded else ENB
             request["closing_step"], request["distance_m"] = step, link["distance_m"]
             request["delivery_x_m"], request["delivery_y_m"] = link["rx_x_m"], link["rx_y_m"]

@@ -1,96 +1,137 @@
 """The CDMS under one policy: its stores and its open requests."""
 
+import math
+
 import numpy as np
 
 from cosim._jit.pinned import Pinned
 from cosim.cdms.dispatch import Limits, dispatch
+from cosim.cdms.encounters import Providers
+from cosim.cdms.keeping import keep_fetched, keep_received
 from cosim.cdms.settlement import Terms, settle
 from cosim.cdms.view import Reach, View
 from cosim.channel.environment import Environment
 from cosim.channel.power import max_loss_db
-from cosim.content.requests import Timeouts, admit
-from cosim.content.stores import empty_stores, expire, preload, room_needed, with_room
-from cosim.content.supply import NewRequests
-from cosim.core.arrays import Ints, Records, lock
+from cosim.content.keeper import NO_EVICTIONS, Keeper
+from cosim.content.requests import admit, timeouts_of
+from cosim.content.supply import Arrivals
+from cosim.core.arrays import Floats, Ints, Records, lock
 from cosim.core.catalogue import Catalogue
+from cosim.core.numerology import carried_bits
 from cosim.core.record import PolicyRecord, StepRecord
 from cosim.core.requests import REQUEST
-from cosim.core.transfers import D2D, Withheld
+from cosim.core.transfers import D2D, FIRST_RSU, RSU, Withheld
 from cosim.rrrm.radio import Radio
 from cosim.scenario.delivery import CdmsSettings
+from cosim.scenario.stores import RsuSettings
 
 
 class Cdms:
     """In each interval it is asked to ``admit``, and then to ``deliver``."""
 
     def __init__(
-        self, settings: CdmsSettings, catalogue: Catalogue, environment: Environment, radio: Radio
+        self,
+        settings: CdmsSettings,
+        rsus: RsuSettings,
+        catalogue: Catalogue,
+        environment: Environment,
+        radio: Radio,
+        vehicle_stores: Keeper,
+        rsu_stores: Keeper,
     ) -> None:
         self._catalogue, self._radio, control = catalogue, radio, environment.power_control
-        content_steps = settings.clock.steps(settings.content_timeout_s)
-        sharing_steps = settings.clock.steps(settings.sharing_timeout_s)
-        range_m = settings.d2d_range_m
-        self._timeouts = Pinned(Timeouts(content_steps, sharing_steps, settings.refresh_on_repeat))
-        self._terms = Pinned(Terms(sharing_steps, control))
-        prbs = radio.pool_prbs, radio.grid_prbs
-        self._limits = Pinned(Limits(range_m, *prbs, control, environment.radio_map))
-        sending = environment.device.max_power_w, catalogue.size_bits.max(), radio.pool_prbs
-        self._reach = Reach(range_m, max_loss_db(control, D2D, *sending), environment.site_index)
-        self._requests_made = self._most_entries = 0
-        self.stores = empty_stores(catalogue)
+        self.vehicles, self.rsus = vehicle_stores, rsu_stores
+        self._rsu_xy_m, self._fetches = environment.rsus.xy_m, rsus.backhaul
+        self._timeouts = Pinned(timeouts_of(settings))
+        self._terms = Pinned(Terms(self._timeouts.value, control))
+        self._reach = _reach(settings, rsus, catalogue, environment, radio)
+        room = radio.pool_prbs, radio.grid_prbs, radio.splits_contents
+        range_m = self._reach.providers.value.range_m
+        self._limits = Pinned(Limits(range_m, *room, control, environment.radio_map))
+        self._requests_made = 0
         self.waiting: Records = np.empty(0, REQUEST)
         lock(self.waiting)
 
-    def admit(self, now: StepRecord, new: NewRequests) -> View:
+    def admit(self, now: StepRecord, new: Arrivals) -> View:
         """Update the stores and take in the new requests; returns what the policy may see."""
         step, frame = now.step, now.frame
-        self.stores = with_room(self.stores, len(frame.vehicle))
-        self._dropped = expire(self.stores, frame.left, step)
+        self._dropped = self.vehicles.turn_over(step, len(frame.vehicle), frame.left, new.placed)
         if new.warm is not None:
-            self._make_room(new.warm.slot)
-            preload(self.stores, *new.warm, step)
+            self.vehicles.preload(step, new.warm)
+        identities, trajectories_m = frame.vehicle, now.trajectories_m
+        if len(self._rsu_xy_m):
+            identities, trajectories_m = self._with_rsus(now, new)
         asked = new.slot, new.content, self._requests_made
         places = frame.vehicle, frame.xy_m, now.coverage
         self.waiting, self._unserved = admit(
-            self.waiting, *asked, step, *places, self.stores, self._timeouts
+            self.waiting, *asked, step, *places, self.vehicles.stores, self._timeouts
         )
         self._requests_made += len(new.slot)
         lock(self.waiting, self._unserved, self._dropped)
-        known = frame.vehicle, now.trajectories_m, self._catalogue, self.stores, self._reach
-        return View(step, frame.time_s, self.waiting, *known)
+        known = self._catalogue, self.vehicles.stores, self.rsus.stores, self._reach
+        return View(step, frame.time_s, self.waiting, identities, trajectories_m, *known)
 
     def deliver(self, policy: str, now: StepRecord, plans: Records) -> PolicyRecord:
         """Send what is due of the plans, and book it."""
         requests, step = self.waiting, now.step
         lock(plans)
         transfers, links, withheld = dispatch(
-            plans, requests, step, now.nodes, now.coverage, self.stores, self._limits
+            plans, requests, step, now.nodes, now.coverage, self.vehicles.stores, self._limits
         )
-        lock(transfers, links)
+        lock(links)
         grants, received = self._radio.send(links)
-        self._make_room(transfers["receiver"])
-        sent = transfers, links, grants
+        self.vehicles.reserve(transfers["receiver"])
+        if self._fetches:
+            self.rsus.reserve(FIRST_RSU - links["provider_vehicle"][links["kind"] == RSU])
+        sent, stores = (transfers, links, grants), (self.vehicles.stores, self.rsus.stores)
         outcomes, self.waiting, delivered = settle(
-            requests, plans, *sent, received, step, self.stores, self._terms
+            requests, plans, *sent, received, step, *stores, self._terms
         )
-        lock(outcomes, self.waiting, delivered)
-        closed = delivered, self._unserved
-        return PolicyRecord(
-            policy,
-            requests,
-            plans,
-            *sent,
-            outcomes,
-            Withheld(*withheld),
-            *closed,
-            self.waiting,
-            self._dropped,
-        )
+        lock(transfers, outcomes, self.waiting, delivered)
+        evicted = self._keep(now, transfers, outcomes) if len(transfers) else NO_EVICTIONS
+        closed = delivered, self._unserved, self.waiting
+        booked = *sent, outcomes, Withheld(*withheld)
+        return PolicyRecord(policy, requests, plans, *booked, *closed, self._dropped, evicted)
 
-    def _make_room(self, adding_to: Ints) -> None:
-        """The entries are counted only when a bound on them outgrows the room."""
-        nodes, room = self.stores.value.content.shape
-        self._most_entries += len(adding_to)
-        if self._most_entries > room:
-            self._most_entries = room_needed(self.stores, adding_to.copy())
-            self.stores = with_room(self.stores, nodes, self._most_entries)
+    def _with_rsus(self, now: StepRecord, new: Arrivals) -> tuple[Ints, Floats]:
+        """Update the RSUs' stores; returns who is at each node that can hold a copy, and where."""
+        count, nobody = len(self._rsu_xy_m), now.frame.left[:0]
+        expired = self.rsus.turn_over(now.step, count, nobody, new.placed_in_rsus)
+        if len(expired):
+            expired["node"] += now.nodes.first_rsu
+            self._dropped = np.concatenate([self._dropped, expired])
+        identities = np.append(now.frame.vehicle, FIRST_RSU - np.arange(count))
+        standing_m = self._rsu_xy_m[:, None].repeat(now.trajectories_m.shape[1], axis=1)
+        trajectories_m = np.concatenate([now.trajectories_m, standing_m])
+        lock(identities, trajectories_m)
+        return identities, trajectories_m
+
+    def _keep(self, now: StepRecord, transfers: Records, outcomes: Records) -> Records:
+        evicted = NO_EVICTIONS
+        if self.vehicles.limited:
+            evicted = keep_received(self.vehicles, now, transfers, outcomes)
+        if self._fetches and self.rsus.limited:
+            evicted = np.concatenate([evicted, keep_fetched(self.rsus, now, transfers, outcomes)])
+        lock(evicted)
+        return evicted
+
+
+def _reach(
+    settings: CdmsSettings,
+    rsus: RsuSettings,
+    catalogue: Catalogue,
+    environment: Environment,
+    radio: Radio,
+) -> Reach:
+    control, splits = environment.power_control, radio.splits_contents
+    payload = 1 if splits else catalogue.size_bits.max(), radio.pool_prbs
+    range_m = math.inf, settings.d2d_range_m, rsus.range_m or settings.d2d_range_m
+    losses_db = (
+        math.inf,
+        max_loss_db(control, D2D, environment.device.max_power_w, *payload),
+        max_loss_db(control, RSU, environment.rsus.antenna.max_power_w, *payload),
+    )
+    hosts = np.array(environment.rsus.hosts, np.int64)
+    providers = Providers(range_m, losses_db, hosts, rsus.backhaul, environment.radio_map)
+    per_step = carried_bits(radio.pool_prbs, control.code_rate, control.full_rate)
+    return Reach(Pinned(providers), environment.site_index, per_step if splits else math.inf)

@@ -1,5 +1,6 @@
 """What a policy sees, and what a policy is."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -9,21 +10,24 @@ from numpy.typing import ArrayLike
 
 from cosim._jit.pinned import Pinned
 from cosim.cdms.decisions import Decisions, plans_for
-from cosim.cdms.encounters import Encounters, Search, best_encounters
+from cosim.cdms.encounters import Encounters, Providers, Search, best_encounters
 from cosim.cdms.legality import LEGAL, d2d_faults
+from cosim.cdms.spreading import spread
 from cosim.cdms.timing import best_i2d_waits
 from cosim.channel.coverage import SiteIndex
+from cosim.content.holders import holders_of
 from cosim.content.stores import Stores, all_missing_bits
 from cosim.core.arrays import Bools, Floats, Ints, Records
 from cosim.core.catalogue import Catalogue
+from cosim.core.transfers import D2D, RSU
 from cosim.scenario.model import Scenario
 from cosim.scenario.pluggable import Pluggable
 
 
 class Reach(NamedTuple):
-    range_m: float
-    max_d2d_loss_db: float  # beyond it no rate can carry a content
+    providers: Pinned[Providers]
     site_index: Pinned[SiteIndex]
+    bits_per_step: float  # the most that a link carries, if contents are split; else infinite
 
 
 @dataclass(slots=True)
@@ -37,6 +41,7 @@ class View:
     _trajectories_m: Floats
     _catalogue: Catalogue
     _stores: Pinned[Stores]
+    _rsu_stores: Pinned[Stores]
     _reach: Reach
 
     @property
@@ -46,12 +51,12 @@ class View:
 
     @property
     def vehicle(self) -> Ints:
-        """The serial number of the vehicle in each slot, or -1."""
+        """The serial number of the vehicle in each slot, or -1; then -3, -4, ... for the RSUs."""
         return self._vehicle
 
     @property
     def trajectories_m(self) -> Floats:
-        """(slots, steps ahead from 0, 2); NaN once a vehicle is expected to be gone."""
+        """(slots and RSUs, steps ahead from 0, 2); NaN once a vehicle is expected to be gone."""
         return self._trajectories_m
 
     @property
@@ -59,15 +64,22 @@ class View:
         """Each content's ``size_bits`` and ``popularity``."""
         return self._catalogue
 
+    @property
+    def first_rsu(self) -> int:
+        """The number of slots. The roadside units follow them, as holders that stand still."""
+        return len(self._vehicle) - len(self._reach.providers.value.rsu_hosts)
+
     def holders(self, content: int) -> Ints:
-        """The slots that hold a valid copy."""
-        if content < 0:
+        """The slots and RSUs that hold a valid copy."""
+        if not 0 <= content < len(self._catalogue.size_bits):
             raise IndexError(f"There is no content {content}.")
-        words = self._stores.value.holders[content].astype("<i8").view(np.uint8)
-        return np.flatnonzero(np.unpackbits(words, bitorder="little"))
+        slots = holders_of(self._stores.value.holders, content)
+        return np.append(
+            slots, self.first_rsu + holders_of(self._rsu_stores.value.holders, content)
+        )
 
     def missing_bits(self, slot: ArrayLike, content: ArrayLike) -> Floats:
-        """What each slot lacks of that content; 0 if it holds a whole copy."""
+        """What each slot or RSU lacks of that content; 0 if it holds a whole copy."""
         slots, contents = np.broadcast_arrays(slot, content)
         for name, values, count in (
             ("slot", slots, len(self._vehicle)),
@@ -76,8 +88,13 @@ class View:
             whole = values.dtype.kind in "iu"
             if values.size and not (whole and values.min() >= 0 and values.max() < count):
                 raise IndexError(f"A {name} is a whole number from 0 to {count - 1}.")
-        pairs = (np.array(values, np.int64).ravel() for values in (slots, contents))
-        return all_missing_bits(self._stores, *pairs).reshape(slots.shape)
+        nodes, contents = (np.array(values, np.int64).ravel() for values in (slots, contents))
+        bits, fixed = np.empty(len(nodes)), nodes >= self.first_rsu
+        bits[~fixed] = all_missing_bits(self._stores, nodes[~fixed], contents[~fixed])
+        if fixed.any():
+            rsus = nodes[fixed] - self.first_rsu
+            bits[fixed] = all_missing_bits(self._rsu_stores, rsus, contents[fixed])
+        return bits.reshape(slots.shape)
 
     def closest_holders(self) -> Encounters:
         """For each request, the nearest holder that is in range now."""
@@ -86,11 +103,22 @@ class View:
     def best_encounters(self, held_since: Ints | None = None) -> Encounters:
         """For each request, the holder and interval of least predicted distance.
 
-        Among buildings, of least predicted path loss. ``held_since`` limits each request to the
-        copies that became shareable in that step or later.
+        Among buildings, and between a vehicle and an RSU, of least predicted path loss. A content
+        that takes several intervals begins early. ``held_since`` limits each request to the copies
+        that became shareable in that step or later.
         """
-        among_buildings = self._reach.site_index.value.radio_map.walls.columns > 0
-        return self._search(self._trajectories_m.shape[1] - 1, among_buildings, held_since)
+        providers, requests = self._reach.providers.value, self._requests
+        among_buildings = providers.radio_map.walls.columns > 0
+        best = self._search(self._trajectories_m.shape[1] - 1, among_buildings, held_since)
+        if math.isinf(self._reach.bits_per_step):
+            return best
+        lacking_bits = self.missing_bits(requests["slot"], requests["content"])
+        needed_steps = np.ceil(lacking_bits / self._reach.bits_per_step).astype(np.int64)
+        if needed_steps.max(initial=0) < 2:
+            return best
+        range_m = np.take(providers.range_m, np.where(best.provider < self.first_rsu, D2D, RSU))
+        now = self._search(0, among_buildings, None)
+        return spread(best, now, requests, self.step, needed_steps, self._trajectories_m, range_m)
 
     def best_i2d_waits(self) -> Ints:
         """For each request, the steps until its least predicted path loss to an eNB."""
@@ -102,17 +130,16 @@ class View:
         return np.equal(self._faults(plans_for(self._requests, provider, 0)), LEGAL)
 
     def _faults(self, plans: Records) -> Ints:
-        known = self._trajectories_m, self._stores, self._reach.range_m
+        known = self._trajectories_m, self._stores, self._rsu_stores, self._reach.providers
         return d2d_faults(plans, self._requests, self.step, *known)
 
     def _search(self, horizon_steps: int, by_loss: bool, held_since: Ints | None) -> Encounters:
-        range_m, max_loss_db, site_index = self._reach
-        search = Search(self.step, horizon_steps, range_m, max_loss_db, by_loss)
+        search = Search(self.step, horizon_steps, by_loss)
         since = np.zeros(len(self._requests), np.int64)
         if held_since is not None:
             since[:] = held_since
-        known = self._trajectories_m, self._stores, site_index, search
-        return Encounters(*best_encounters(self._requests, since, *known))
+        known = self._trajectories_m, self._stores, self._rsu_stores, self._reach.providers
+        return Encounters(*best_encounters(self._requests, since, *known, search))
 
 
 class Policy(Pluggable, ABC):

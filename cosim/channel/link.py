@@ -7,15 +7,19 @@ from cosim._jit.kernels import leaf_kernel
 from cosim.channel.power import PowerControl, needed_prbs, nominal_power_w
 from cosim.channel.propagation import RadioMap, from_db, path
 from cosim.core.nodes import Nodes
-from cosim.core.transfers import D2D, ENB, I2D
+from cosim.core.transfers import D2D, ENB, FIRST_RSU, I2D, RSU
 
 
 @leaf_kernel
 def connect(link: Any, nodes: Nodes, sender: int, receiver: int, control: PowerControl) -> None:
     """Fill in what follows from the two nodes."""
-    direct = sender < nodes.first_enb
-    link["kind"], link["provider"] = (D2D, sender) if direct else (I2D, ENB)
-    link["provider_vehicle"] = nodes.vehicle[sender] if direct else ENB
+    if sender < nodes.first_rsu:
+        kind, provider, identity = D2D, sender, nodes.vehicle[sender]
+    elif sender < nodes.first_enb:
+        kind, provider, identity = RSU, sender, FIRST_RSU - (sender - nodes.first_rsu)
+    else:
+        kind, provider, identity = I2D, ENB, ENB
+    link["kind"], link["provider"], link["provider_vehicle"] = kind, provider, identity
     link["receiver"], link["receiver_vehicle"] = receiver, nodes.vehicle[receiver]
     link["host"] = nodes.host[sender]
     link["tx_x_m"], link["tx_y_m"] = nodes.xy_m[sender, 0], nodes.xy_m[sender, 1]

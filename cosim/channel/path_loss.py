@@ -25,7 +25,7 @@ from cosim.errors import InputError, blaming
 from cosim.scenario.model import Scenario
 from cosim.scenario.pluggable import Pluggable
 
-LinkKind = Literal["i2d", "d2d"]
+LinkKind = Literal["i2d", "d2d", "rsu"]
 MIN_DISTANCE_M = 3.0
 MAX_DISTANCE_M = 3e6
 _SLACK_DB = 0.1  # published models do not quite meet at their breakpoints
@@ -40,14 +40,15 @@ class PathLossModel(Pluggable, ABC):
         self.scenario, self.kind = scenario, kind
         self.carrier_ghz = scenario.radio.carrier_ghz
         self.rx_height_m = scenario.radio.device_height_m
-        self.tx_height_m = scenario.sites.height_m if kind == "i2d" else self.rx_height_m
+        masts_m = {"i2d": scenario.sites.height_m, "rsu": scenario.rsus.height_m}
+        self.tx_height_m = masts_m.get(kind, self.rx_height_m)
 
     @abstractmethod
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
         """The loss at each distance, with line of sight (LOS) or without."""
 
     def large_scale(self, los: bool) -> LargeScale:
-        """The statistics of shadowing and fading: UMi from an eNB, urban V2V between vehicles."""
+        """The statistics of shadowing and fading: UMi from an eNB, and else urban V2V."""
         return _umi(los) if self.kind == "i2d" else _v2v_urban(los, self.carrier_ghz)
 
 
@@ -212,8 +213,10 @@ PATH_LOSS_MODELS: Registry[PathLossModel] = Registry(
 
 
 def path_loss_choice(scenario: Scenario, kind: LinkKind) -> Choice[PathLossModel]:
-    name = scenario.channel.i2d_model if kind == "i2d" else scenario.channel.d2d_model
-    return PATH_LOSS_MODELS.find(name, f"channel.{kind}_model", scenario.plugin_folders)
+    """A roadside unit takes the model of the vehicles, with its own height."""
+    key = "i2d_model" if kind == "i2d" else "d2d_model"
+    name = getattr(scenario.channel, key)
+    return PATH_LOSS_MODELS.find(name, f"channel.{key}", scenario.plugin_folders)
 
 
 def path_loss_model(scenario: Scenario, kind: LinkKind) -> PathLossModel:

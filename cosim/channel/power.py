@@ -22,11 +22,12 @@ from cosim.scenario.radio import RadioSettings
 
 NO_RATE = 0
 needed_prbs = leaf_kernel(numerology.needed_prbs)
+carried_bits = leaf_kernel(numerology.carried_bits)
 
 
 class PowerControl(NamedTuple):
-    received_w: Floats  # (I2D or D2D, 0 to the most bits per symbol) aimed at, per subcarrier
-    circuit_w: Floats  # (I2D or D2D,) spread over the subcarriers, like the radiated power
+    received_w: Floats  # (link kinds, 0 to the most bits per symbol) aimed at, per subcarrier
+    circuit_w: Floats  # (link kinds,) spread over the subcarriers, like the radiated power
     full_rate: int  # the most bits per symbol
     code_rate: float
     subcarriers: int  # in the band
@@ -38,13 +39,17 @@ def noise_w(radio: RadioSettings) -> float:
 
 
 def power_control(radio: RadioSettings) -> PowerControl:
-    """A link with e bits per symbol is to receive M sigma^2 (2^e - 1), with the margin M."""
+    """A link with e bits per symbol is to receive M sigma^2 (2^e - 1), with the margin M.
+
+    A roadside unit has the margin and the circuit power of a device.
+    """
     bits_per_symbol = np.arange(radio.bits_per_symbol + 1)
-    margins = 10 ** (np.array([[radio.i2d_margin_db], [radio.d2d_margin_db]]) / 10)
+    margins = 10 ** (np.array([[radio.i2d_margin_db], *[[radio.d2d_margin_db]] * 2]) / 10)
+    circuit_w = [radio.enb_circuit_power_w, *[radio.device_circuit_power_w] * 2]
     subcarriers = radio.bandwidth_prbs * SUBCARRIERS_PER_PRB
     return PowerControl(
         received_w=margins * noise_w(radio) * (2.0**bits_per_symbol - 1),
-        circuit_w=np.array([radio.enb_circuit_power_w, radio.device_circuit_power_w]) / subcarriers,
+        circuit_w=np.array(circuit_w) / subcarriers,
         full_rate=radio.bits_per_symbol,
         code_rate=radio.code_rate,
         subcarriers=subcarriers,

@@ -5,6 +5,7 @@ scale, so interpolation is exact except within 0.11% of a breakpoint.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from cosim._jit.kernels import leaf_kernel
 from cosim.channel.path_loss import MAX_DISTANCE_M, MIN_DISTANCE_M, PathLossModel
 from cosim.core.arrays import Floats
-from cosim.core.transfers import I2D, LOS, NLOS
+from cosim.core.transfers import D2D, LOS, NLOS
 from cosim.world.geo.walls import Walls, blocked
 
 _KNOTS_PER_DECADE = 2048
@@ -25,16 +26,20 @@ NEPERS_PER_DB = math.log(10) / 10
 class RadioMap(NamedTuple):
     """All that the state and the nominal loss between two places depend on."""
 
-    table_db: Floats  # (I2D or D2D, link states, knots)
-    mast_m2: float  # square of the height between an eNB and a device
+    table_db: Floats  # (link kinds, link states, knots)
+    rise_m2: tuple[float, ...]  # by link kind: square of the sender's height over the receiver
     walls: Walls
 
 
-def make_radio_map(i2d: PathLossModel, d2d: PathLossModel, walls: Walls) -> RadioMap:
+def make_radio_map(models: Sequence[PathLossModel], walls: Walls) -> RadioMap:
+    """``models`` has one for each link kind."""
     distance_m = MIN_DISTANCE_M * np.logspace(0, _DECADES, _DECADES * _KNOTS_PER_DECADE + 1)
-    table_db = [[model.loss_db(distance_m, los) for los in (False, True)] for model in (i2d, d2d)]
-    mast_m2 = float(i2d.tx_height_m - i2d.rx_height_m) ** 2
-    return RadioMap(np.array(table_db, np.float64), mast_m2, walls)
+    table_db = [[model.loss_db(distance_m, los) for los in (False, True)] for model in models]
+    rise_m2 = tuple(
+        0.0 if kind == D2D else float(model.tx_height_m - model.rx_height_m) ** 2
+        for kind, model in enumerate(models)
+    )
+    return RadioMap(np.array(table_db, np.float64), rise_m2, walls)
 
 
 @leaf_kernel
@@ -55,7 +60,7 @@ def loss_db(radio_map: RadioMap, kind: int, state: int, ground_m2: float) -> flo
 
     Plain version: reference.channel.nominal_gain.
     """
-    distance_m2 = ground_m2 + radio_map.mast_m2 if kind == I2D else ground_m2
+    distance_m2 = ground_m2 + radio_map.rise_m2[kind]
     place = _KNOTS_PER_LOG_M2 * math.log(max(distance_m2 / _MIN_DISTANCE_M2, 1.0))
     knot = min(int(place), _DECADES * _KNOTS_PER_DECADE - 1)
     below: float = radio_map.table_db[kind, state, knot]

@@ -20,7 +20,7 @@ from cosim.scenario.radio import ChannelSettings
 
 
 class Medium(NamedTuple):
-    statistics: Records  # (I2D or D2D, link states) of LargeScale
+    statistics: Records  # (link kinds, link states) of LargeScale
     waves: Floats
     mean_shadowing: Floats  # its mean linear gain, indexed like the statistics
     noise_w: float
@@ -119,7 +119,7 @@ def _receive(
         arrivals, rate = heard.arrivals[:count], grants[wanted]["bits_per_symbol"]
         for stride in (SUBCARRIERS_PER_PRB, 3, 1):  # two ever tighter bounds, then the exact sum
             bits[wanted] = capacity_bits(arrivals, buffers, air.medium.noise_w, rate, stride)
-            received[wanted] = bits[wanted] >= links[wanted]["bits"] * (1 - ROUNDING)
+            received[wanted] = bits[wanted] >= grants[wanted]["bits"] * (1 - ROUNDING)
             if received[wanted] and not exact:
                 break
 

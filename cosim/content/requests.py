@@ -10,11 +10,12 @@ import numpy as np
 
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
-from cosim.content.stores import Stores, holds, put
+from cosim.content.stores import Stores, holds, use
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.nodes import NO_SITE
-from cosim.core.requests import LEFT, PENDING, REPEATED
+from cosim.core.requests import IN_PLACED_COPY, IN_RECEIVED_COPY, LEFT, PENDING, REPEATED
 from cosim.core.transfers import NOBODY
+from cosim.scenario.delivery import CdmsSettings
 
 _NO_ROW = -1
 
@@ -23,6 +24,11 @@ class Timeouts(NamedTuple):
     content_steps: int
     sharing_steps: int
     refresh_on_repeat: bool
+
+
+def timeouts_of(cdms: CdmsSettings) -> Timeouts:
+    content_steps = cdms.clock.steps(cdms.content_timeout_s)
+    return Timeouts(content_steps, cdms.clock.steps(cdms.sharing_timeout_s), cdms.refresh_on_repeat)
 
 
 class _Slots(NamedTuple):
@@ -100,9 +106,10 @@ def _open(
         request["distance_m"] = request["delivery_x_m"] = request["delivery_y_m"] = math.nan
         request["provider"] = NOBODY
         if holds(stores, slot, content):
+            last_step = step + timeouts.sharing_steps if timeouts.refresh_on_repeat else step
+            placed = use(stores, slot, content, step, last_step)
             request["outcome"] = REPEATED
-            if timeouts.refresh_on_repeat:
-                put(stores, slot, content, 0.0, step, step + timeouts.sharing_steps)
+            request["found"] = IN_PLACED_COPY if placed else IN_RECEIVED_COPY
         elif _awaits(requests, awaited, slot, content):
             request["outcome"] = REPEATED
         else:

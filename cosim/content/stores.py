@@ -1,85 +1,114 @@
-"""Who holds how much of what. Only a whole copy can be shared, or answers a request."""
+"""Who holds how much of what. Only a whole copy can be shared, or answers a request.
+
+A received copy, whole or not, is an entry. A placed copy never changes, so it has no entry and is
+only listed among the holders.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim._jit.bits import WORD_BITS, bit_of
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
-from cosim.core.arrays import Bools, Floats, Ints, Records, grown
-from cosim.core.catalogue import COPY, Catalogue
+from cosim.content.holders import Holders, enlarged, is_holder, no_holders, set_holder
+from cosim.core.arrays import Floats, Ints, Records, grown
+from cosim.core.catalogue import COPY
 
-_NEVER = 2**31 - 1  # later than any step
-_ABSENT = -1
+NEVER = 2**31 - 1  # later than any step
+ABSENT = -1
 _WHOLE = 1 - 1e-9  # parts that add up to a content must not miss it by their rounding
 _BLOCK = 32  # entries that are compared at a time
+_MOMENT_STEPS = 2.0**-20  # between two events of one node in one step
+
+ENTRY = np.dtype(
+    [
+        ("bits", np.float64),  # how much of it is there
+        ("stored", np.float64),  # the step in which it became whole; a fraction orders them
+        ("used", np.float64),  # the same for its latest use
+        ("uses", np.int32),  # its reception, and each request for it since
+        ("first_step", np.int32),  # a whole copy can be shared from this step
+        ("last_step", np.int32),  # it is kept up to and including this one
+        ("sources", np.uint8),  # a bit for each kind of link that brought some of it
+        ("takes_room", np.bool_),  # not while it is only being received for a request
+        ("sending", np.bool_),  # set only while room is being made
+    ],
+    align=True,
+)
+STORE = np.dtype(
+    [
+        ("entries", np.int64),
+        ("safe_until", np.int64),  # no entry expires before this step has passed
+        ("placed_step", np.int64),
+        ("room_bits", np.float64),  # the capacity, less the placed copies
+        ("free_bits", np.float64),  # less the entries that take room, too
+        ("latest", np.float64),  # the moment of its last event
+    ]
+)
 
 
 class Stores(NamedTuple):
     """Each node has some entries, in no order. Plain version: reference.cdms.PlainCdms."""
 
-    entries: Ints  # (nodes,)
-    content: NDArray[np.int32]  # (nodes, room) _ABSENT beyond its entries
-    bits: Floats  # (nodes, room) how much of it is there
-    from_enb: Bools  # (nodes, room) an eNB sent some of that
-    first_step: NDArray[np.int32]  # (nodes, room) a whole copy can be shared from this step
-    last_step: NDArray[np.int32]  # (nodes, room) it is kept up to and including this one
-    safe_until: Ints  # (nodes,) no entry expires before this step has passed
-    holders: Ints  # (contents, nodes / 64) a bit for each node with a whole copy
+    store: Records  # (nodes,) of STORE
+    content: NDArray[np.int32]  # (nodes, most entries) ABSENT beyond its entries
+    entry: Records  # (nodes, most entries) of ENTRY
+    holders: Holders
     size_bits: Floats  # (contents,)
 
 
-def empty_stores(catalogue: Catalogue) -> Pinned[Stores]:
-    per_node, entries = np.zeros(0, np.int64), np.zeros((0, 0), np.int32)
-    holders = np.zeros((len(catalogue.size_bits), 0), np.int64)
-    copies = entries, np.zeros((0, 0)), np.zeros((0, 0), bool), entries, entries
-    return Pinned(Stores(per_node, *copies, per_node, holders, catalogue.size_bits))
+def empty_stores(size_bits: Floats, popular_contents: int) -> Pinned[Stores]:
+    entries = np.zeros((0, 0), np.int32), np.zeros((0, 0), ENTRY)
+    holders = no_holders(len(size_bits), popular_contents)
+    return Pinned(Stores(np.zeros(0, STORE), *entries, holders, size_bits))
 
 
-def with_room(pinned: Pinned[Stores], node_count: int, room: int = 0) -> Pinned[Stores]:
-    """The stores, enlarged if needed for that many nodes with ``room`` entries each."""
-    stores = pinned.value
-    if node_count <= len(stores.entries) and room <= stores.content.shape[1]:
+def enlarged_stores(
+    pinned: Pinned[Stores], node_count: int, entries: int, placed_copies: int
+) -> Pinned[Stores]:
+    """For that many nodes with that many entries each. It takes the place of ``pinned``."""
+    stores, width = pinned.value, pinned.value.content.shape[1]
+    shape = node_count, width if entries <= width else _whole_blocks(entries + entries // 8)
+    content = grown(stores.content, shape, ABSENT)
+    holders = enlarged(stores.holders, node_count, content.size + placed_copies)
+    if content is stores.content and holders.cells is stores.holders.cells:
         return pinned
-    shape = (node_count, _whole_blocks(room + room // 8))
-    larger = Stores(
-        grown(stores.entries, (node_count,), 0),
-        grown(stores.content, shape, _ABSENT),
-        grown(stores.bits, shape, 0),
-        grown(stores.from_enb, shape, False),
-        grown(stores.first_step, shape, 0),
-        grown(stores.last_step, shape, 0),
-        grown(stores.safe_until, (node_count,), 0),
-        grown(stores.holders, (len(stores.holders), -(-node_count // WORD_BITS)), 0),
-        stores.size_bits,
-    )
-    return Pinned(larger)
+    store, entry = grown(stores.store, (node_count,), 0), grown(stores.entry, shape, 0)
+    return Pinned(Stores(store, content, entry, holders, stores.size_bits))
 
 
 @kernel
-def room_needed(stores: Pinned[Stores], adding_to: Ints) -> int:
+def entries_needed(stores: Pinned[Stores], adding_to: Ints) -> int:
     """The most entries that a node may have, after one more for each item of ``adding_to``."""
-    entries, room = stores.value.entries.copy(), 0
+    store = stores.value.store
+    added, most = np.zeros(len(store), np.int64), 0
     for node in adding_to:
-        entries[node] += 1
-    for count in entries:
-        room = max(room, count)
-    return room
+        added[node] += 1
+    for node in range(len(store)):
+        most = max(most, store[node]["entries"] + added[node])
+    return most
 
 
 @leaf_kernel
 def holds(stores: Stores, node: int, content: int) -> bool:
     """Whether the node has a whole copy."""
-    return bool(stores.holders[content, node // WORD_BITS] & bit_of(node))
+    return is_holder(stores.holders, node, content)
+
+
+@leaf_kernel
+def holds_placed(stores: Stores, node: int, content: int) -> bool:
+    """Whether the node has a copy that was placed."""
+    return holds(stores, node, content) and find(stores, node, content) == ABSENT
 
 
 @leaf_kernel
 def missing_bits(stores: Stores, node: int, content: int) -> float:
     """What the node lacks of a whole copy."""
-    entry = _find(stores, node, content)
-    return float(stores.size_bits[content] - (0 if entry == _ABSENT else stores.bits[node, entry]))
+    if holds(stores, node, content):
+        return 0.0
+    place = find(stores, node, content)
+    held_bits = 0.0 if place == ABSENT else stores.entry[node, place]["bits"]
+    return float(stores.size_bits[content] - held_bits)
 
 
 @kernel
@@ -93,126 +122,181 @@ def all_missing_bits(stores: Pinned[Stores], nodes: Ints, contents: Ints) -> Flo
 
 @leaf_kernel
 def sharing_steps(stores: Stores, node: int, content: int) -> tuple[int, int]:
-    """The first and the last step in which the node can share it; none if it has no whole copy."""
-    entry = _find(stores, node, content)
-    if entry == _ABSENT:
-        return _NEVER, 0
-    return int(stores.first_step[node, entry]), int(stores.last_step[node, entry])
+    """The first and the last step in which a holder can share its copy."""
+    place = find(stores, node, content)
+    if place == ABSENT:
+        return int(stores.store[node]["placed_step"]), NEVER
+    return int(stores.entry[node, place]["first_step"]), int(stores.entry[node, place]["last_step"])
 
 
 @leaf_kernel
 def put(
     stores: Stores, node: int, content: int, bits: float, first_step: int, last_step: int
-) -> bool:
-    """Add bits to a copy, and keep it until ``last_step`` or longer. Returns whether it is whole.
+) -> int:
+    """Add bits to a copy, and keep it until ``last_step`` or longer. Returns its entry's place.
 
-    The node must have room for an entry. If this makes the copy whole, it is shared from
-    ``first_step`` on.
+    The node must have space for an entry. If this makes the copy whole, it is shared from
+    ``first_step`` on. It takes no room until it is kept (see ``eviction``).
     """
-    entry, size_bits = _find(stores, node, content), stores.size_bits[content]
-    if entry == _ABSENT:
-        entry = stores.entries[node]
-        stores.entries[node] += 1
-        stores.content[node, entry], stores.bits[node, entry] = content, 0.0
-        stores.from_enb[node, entry] = False
-        stores.first_step[node, entry], stores.last_step[node, entry] = _NEVER, last_step
-        stores.safe_until[node] = min(stores.safe_until[node], last_step)
-    stores.last_step[node, entry] = max(stores.last_step[node, entry], last_step)
-    held_bits = stores.bits[node, entry] + bits
-    whole = bool(held_bits >= _WHOLE * size_bits)
-    stores.bits[node, entry] = size_bits if whole else held_bits
-    if whole:
-        stores.first_step[node, entry] = min(stores.first_step[node, entry], first_step)
-        stores.holders[content, node // WORD_BITS] |= bit_of(node)
-    return whole
+    place, size_bits = find(stores, node, content), stores.size_bits[content]
+    if place == ABSENT:
+        place = _append(stores, node, content, last_step)
+    entry = stores.entry[node, place]
+    entry["last_step"] = max(entry["last_step"], last_step)
+    entry["bits"] += bits
+    if entry["bits"] >= _WHOLE * size_bits:
+        entry["bits"] = size_bits
+        if entry["first_step"] == NEVER:
+            entry["first_step"], entry["uses"] = first_step, 1
+            entry["stored"] = entry["used"] = _moment(stores, node, first_step - 1)
+            set_holder(stores.holders, node, content, True)
+    return place
 
 
 @leaf_kernel
-def note_source(stores: Stores, node: int, content: int, is_enb: bool) -> bool:
-    """Note who sent the bits just ``put``; returns whether an eNB has sent any of this copy."""
-    entry = _find(stores, node, content)
-    if entry == _ABSENT:
-        return False
-    stores.from_enb[node, entry] |= is_enb
-    return bool(stores.from_enb[node, entry])
+def use(stores: Stores, node: int, content: int, step: int, last_step: int) -> bool:
+    """Note a request for a held copy, and keep it until ``last_step`` or longer.
+
+    Returns whether the copy is a placed one.
+    """
+    place = find(stores, node, content)
+    if place == ABSENT:
+        return True
+    entry = stores.entry[node, place]
+    entry["used"], entry["uses"] = _moment(stores, node, step), entry["uses"] + 1
+    entry["last_step"] = max(entry["last_step"], last_step)
+    return False
+
+
+@kernel
+def set_placed(stores: Pinned[Stores], node: int, contents: Ints, held: bool) -> None:
+    """List the node as a holder of its placed contents, or strike it out."""
+    _set_placed(stores.value.holders, node, contents, held)
+
+
+@leaf_kernel
+def _set_placed(holders: Holders, node: int, contents: Ints, held: bool) -> None:
+    """The loop of ``set_placed``."""
+    for content in contents:
+        set_holder(holders, node, content, held)
 
 
 @kernel
 def preload(
-    pinned: Pinned[Stores], nodes: Ints, contents: Ints, steps_left: Ints, step: int
+    pinned: Pinned[Stores], nodes: Ints, contents: Ints, steps_left: Ints, use: Records, step: int
 ) -> None:
-    """Put in whole copies, which can be shared at once."""
-    _preload(pinned.value, nodes, contents, steps_left, step)
+    """Put in whole copies, which can be shared at once.
+
+    ``use`` is empty, or holds the ENTRY of each as an earlier store kept it.
+    """
+    _preload(pinned.value, nodes, contents, steps_left, use, step)
 
 
 @leaf_kernel
-def _preload(stores: Stores, nodes: Ints, contents: Ints, steps_left: Ints, step: int) -> None:
+def _preload(
+    stores: Stores, nodes: Ints, contents: Ints, steps_left: Ints, use: Records, step: int
+) -> None:
     """The loop of ``preload``."""
     for copy in range(len(nodes)):
-        put(stores, nodes[copy], contents[copy], np.inf, step, step + steps_left[copy])
+        node = nodes[copy]
+        place = put(stores, node, contents[copy], np.inf, step, step + steps_left[copy])
+        if len(use):
+            entry, earlier = stores.entry[node, place], use[copy]
+            entry["stored"], entry["used"] = earlier["stored"], earlier["used"]
+            entry["uses"], entry["takes_room"] = earlier["uses"], True
+            stores.store[node]["free_bits"] -= entry["bits"]
 
 
 @kernel
 def expire(pinned: Pinned[Stores], left: Ints, step: int) -> Records:
-    """Drop the copies whose time is up, and all of the nodes that left. Returns the whole ones."""
+    """Drop the entries whose time is up, and all of the nodes that left. Returns the whole ones."""
     stores = pinned.value
     dropped: Any = np.empty(_mark_due(stores, left, step), COPY)
-    return dropped[: _drop_due(stores, step, dropped)].copy()  # type: ignore[no-any-return]
+    return dropped[: _drop_all_due(stores, step, dropped)].copy()  # type: ignore[no-any-return]
 
 
 @leaf_kernel
 def _mark_due(stores: Stores, left: Ints, step: int) -> int:
     """End the copies of the nodes that left; returns a bound on how many copies are due."""
+    store = stores.store
     for node in left:
-        stores.safe_until[node] = step - 1
-        for entry in range(stores.entries[node]):
-            stores.last_step[node, entry] = step - 1
+        store[node]["safe_until"] = step - 1
+        for place in range(store[node]["entries"]):
+            stores.entry[node, place]["last_step"] = step - 1
     most = 0
-    for node in range(len(stores.entries)):
-        most += stores.entries[node] if stores.safe_until[node] < step else 0
+    for node in range(len(store)):
+        most += store[node]["entries"] if store[node]["safe_until"] < step else 0
     return most
 
 
 @leaf_kernel
-def _drop_due(stores: Stores, step: int, dropped: Records) -> int:
-    """Remove the entries that have ended, and list the whole copies; returns how many those are."""
+def _drop_all_due(stores: Stores, step: int, dropped: Records) -> int:
+    """``drop_due`` for every node; returns how many copies it listed."""
     count = 0
-    for node in range(len(stores.entries)):
-        if stores.safe_until[node] >= step:
-            continue
-        stores.safe_until[node] = _NEVER
-        for entry in range(stores.entries[node] - 1, -1, -1):
-            content, last_step = stores.content[node, entry], stores.last_step[node, entry]
-            if last_step >= step:
-                stores.safe_until[node] = min(stores.safe_until[node], last_step)
-                continue
-            if holds(stores, node, content):
-                dropped[count]["node"], dropped[count]["content"] = node, content
-                count += 1
-            _remove(stores, node, entry)
+    for node in range(len(stores.store)):
+        if stores.store[node]["safe_until"] < step:
+            count = drop_due(stores, node, step, dropped, count)
     return count
 
 
 @leaf_kernel
-def _remove(stores: Stores, node: int, entry: int) -> None:
-    """The node's last entry takes its place."""
-    stores.holders[stores.content[node, entry], node // WORD_BITS] &= ~bit_of(node)
-    stores.entries[node] = last = stores.entries[node] - 1
-    stores.bits[node, entry] = stores.bits[node, last]
-    stores.from_enb[node, entry] = stores.from_enb[node, last]
-    stores.first_step[node, entry] = stores.first_step[node, last]
-    stores.last_step[node, entry] = stores.last_step[node, last]
-    stores.content[node, entry] = stores.content[node, last]
-    stores.content[node, last] = _ABSENT
+def drop_due(stores: Stores, node: int, step: int, dropped: Records, count: int) -> int:
+    """Remove a node's entries that have ended. The whole ones are listed from ``count`` on."""
+    safe_until = NEVER
+    for place in range(stores.store[node]["entries"] - 1, -1, -1):
+        entry = stores.entry[node, place]
+        if entry["last_step"] >= step:
+            safe_until = min(safe_until, entry["last_step"])
+            continue
+        if entry["first_step"] != NEVER:
+            dropped[count]["node"], dropped[count]["content"] = node, stores.content[node, place]
+            count += 1
+        remove(stores, node, place)
+    stores.store[node]["safe_until"] = safe_until
+    return count
 
 
 @leaf_kernel
-def _find(stores: Stores, node: int, content: int) -> int:
-    """The place of a content among a node's entries, or _ABSENT."""
-    contents, found = stores.content[node], _ABSENT
-    for entry in range(_whole_blocks(stores.entries[node])):  # never leaving early allows SIMD
-        found = max(found, entry if contents[entry] == content else _ABSENT)
+def remove(stores: Stores, node: int, place: int) -> None:
+    """The node's last entry takes its place."""
+    store, content = stores.store[node], stores.content[node, place]
+    set_holder(stores.holders, node, content, False)
+    if stores.entry[node, place]["takes_room"]:
+        store["free_bits"] += stores.size_bits[content]
+    store["entries"] = last = store["entries"] - 1
+    stores.entry[node, place] = stores.entry[node, last]
+    stores.content[node, place] = stores.content[node, last]
+    stores.content[node, last] = ABSENT
+
+
+@leaf_kernel
+def find(stores: Stores, node: int, content: int) -> int:
+    """The place of a content among a node's entries, or ABSENT."""
+    contents, found = stores.content[node], ABSENT
+    for place in range(_whole_blocks(stores.store[node]["entries"])):  # SIMD: it never leaves early
+        found = max(found, place if contents[place] == content else ABSENT)
     return found
+
+
+@leaf_kernel
+def _append(stores: Stores, node: int, content: int, last_step: int) -> int:
+    """An empty entry; returns its place."""
+    store = stores.store[node]
+    place, entry = int(store["entries"]), stores.entry[node, store["entries"]]
+    store["entries"], store["safe_until"] = place + 1, min(store["safe_until"], last_step)
+    stores.content[node, place] = content
+    entry["bits"], entry["sources"], entry["uses"] = 0.0, 0, 0
+    entry["first_step"], entry["last_step"] = NEVER, last_step
+    entry["takes_room"] = entry["sending"] = False
+    return place
+
+
+@leaf_kernel
+def _moment(stores: Stores, node: int, step: int) -> float:
+    """The step, raised by as little as puts it after the node's earlier events."""
+    store = stores.store[node]
+    store["latest"] = max(float(step), store["latest"] + _MOMENT_STEPS)
+    return float(store["latest"])
 
 
 @leaf_kernel

@@ -1,28 +1,44 @@
-"""What comes to the stores in an interval, whatever the policy."""
+"""What an interval brings, whatever the policy: requests, placed and warm copies."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from cosim.core.arrays import Ints
-from cosim.core.catalogue import WarmCopies
+from cosim.content.meetings import VehicleMeetings
+from cosim.content.placement import Placer
+from cosim.core.arrays import Floats, Ints
+from cosim.core.catalogue import Placed, WarmCopies
 from cosim.core.frame import Frame
 from cosim.world.demand.base import Demand
-from cosim.world.demand.independent import Independent
+
+# Given the step, its frame and what the entering vehicles were loaded with.
+WarmStart = Callable[[int, Frame, Sequence[Placed]], WarmCopies | None]
 
 
-class NewRequests(NamedTuple):
-    slot: Ints
+class Arrivals(NamedTuple):
+    slot: Ints  # of each new request
     content: Ints
     warm: WarmCopies | None
+    placed: Sequence[Placed]  # in the vehicles that enter
+    placed_in_rsus: Sequence[Placed]  # only in the first step; the nodes count the RSUs from 0
+
+    def placed_by_node(self, first_rsu: int) -> tuple[Placed, ...]:
+        fixed = [one._replace(node=first_rsu + one.node) for one in self.placed_in_rsus]
+        return (*self.placed, *fixed)
 
 
-class Supply:
-    def __init__(self, demand: Demand) -> None:
-        self._demand = demand
+class Supply(NamedTuple):
+    demand: Demand
+    warm_start: WarmStart | None
+    placer: Placer | None  # for vehicles
+    meetings: VehicleMeetings | None
+    placed_in_rsus: Sequence[Placed]
 
-    def draw(self, frame: Frame) -> NewRequests:
-        demand, warm = self._demand, None
-        requests = demand.requests(frame)
-        wanted = demand.scenario.demand.warm_caches and len(frame.entered)
-        if wanted and isinstance(demand, Independent):
-            warm = demand.unlimited_stores(frame.entered)
-        return NewRequests(*requests, warm)
+    def draw(self, step: int, frame: Frame, trajectories_m: Floats) -> Arrivals:
+        requests, placed, warm = self.demand.requests(frame), [], None
+        if len(frame.entered):
+            if self.placer and self.meetings:
+                met, entered = self.meetings.at(step, frame, trajectories_m), frame.entered.tolist()
+                placed = [self.placer.place(slot, frame.xy_m[slot], met) for slot in entered]
+            if self.warm_start:
+                warm = self.warm_start(step, frame, placed)
+        return Arrivals(*requests, warm, placed, () if step else self.placed_in_rsus)

@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.core.arrays import Floats, Ints
+from cosim.core.arrays import Floats, Ints, Records
 
 BITS_PER_MB = 8e6
+SLACK_BITS = 1e-3  # contents that fill a store exactly must fit it despite their rounding
 COPY = np.dtype([("node", np.int64), ("content", np.int64)])
+# A whole copy that a full store gave up, or turned away on its arrival: then it was never kept.
+EVICTION = np.dtype([*COPY.descr, ("was_kept", np.bool_)], align=True)
 
 
 class Catalogue(NamedTuple):
@@ -21,3 +24,12 @@ class WarmCopies(NamedTuple):
     slot: Ints
     content: Ints
     steps_left: Ints  # after the current one
+    use: Records | None = None  # how each was used, where a replacement rule may ask
+
+
+class Placed(NamedTuple):
+    """What one store is loaded with. It keeps these copies for as long as it is there."""
+
+    node: int
+    contents: Ints
+    bits: float

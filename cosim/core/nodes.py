@@ -7,8 +7,8 @@ import numpy as np
 from cosim.core.arrays import Floats, Ints, lock
 from cosim.core.frame import Frame
 
-NODE_KINDS = ("vehicle", "enb")
-VEHICLE_NODE, ENB_NODE = range(len(NODE_KINDS))
+NODE_KINDS = ("vehicle", "enb", "rsu")
+VEHICLE_NODE, ENB_NODE, RSU_NODE = range(len(NODE_KINDS))
 NO_BUILDING = -1
 NO_SITE = -1
 
@@ -23,15 +23,16 @@ COVERAGE = np.dtype(
 
 
 class Nodes(NamedTuple):
-    """Of one interval. A vehicle's node is its slot, and the eNB of a site follows the slots."""
+    """Of one interval. A vehicle's node is its slot. The RSUs follow, and then the sites' eNBs."""
 
-    kind: Ints  # (nodes,) VEHICLE_NODE or ENB_NODE
+    kind: Ints  # (nodes,) VEHICLE_NODE, RSU_NODE or ENB_NODE
     vehicle: Ints  # (slots,) its serial number, or FREE
     xy_m: Floats  # (nodes, 2)
     height_m: Floats  # (nodes,) of the antenna
     max_power_w: Floats  # (nodes,) over the whole band
     host: Ints  # (nodes,) the building that it stands on, which does not block it; or NO_BUILDING
     first_enb: int  # the node of site 0; it rises as the slots grow in number
+    first_rsu: int  # likewise
 
 
 class Antenna(NamedTuple):
@@ -39,25 +40,35 @@ class Antenna(NamedTuple):
     max_power_w: float
 
 
-class NodeIndex:
-    """Joins the vehicles of each frame and the sites into ``Nodes``."""
+class Masts(NamedTuple):
+    """The fixed nodes of one kind."""
 
-    def __init__(self, site_xy_m: Floats, site_hosts: Ints, device: Antenna, enb: Antenna) -> None:
-        self._site_xy_m, self._site_hosts = site_xy_m, site_hosts
-        self._antennas = np.array([device, enb], float)
+    xy_m: Floats
+    hosts: Ints
+    antenna: Antenna
+
+
+class NodeIndex:
+    """Joins the vehicles of each frame, the RSUs and the sites into ``Nodes``."""
+
+    def __init__(self, device: Antenna, enbs: Masts, rsus: Masts) -> None:
+        self._fixed_xy_m = np.concatenate([rsus.xy_m, enbs.xy_m])
+        self._rsu_hosts, self._enb_hosts = rsus.hosts, enbs.hosts
+        self._antennas = np.array([device, enbs.antenna, rsus.antenna], float)
         self._make_room(0)
 
     def at(self, frame: Frame) -> Nodes:
         if len(frame.vehicle) != self._slots:
             self._make_room(len(frame.vehicle))
-        xy_m = np.concatenate((frame.xy_m, self._site_xy_m))
+        xy_m = np.concatenate((frame.xy_m, self._fixed_xy_m))
         lock(xy_m)
-        return Nodes(self._kind, frame.vehicle, xy_m, *self._fixed, self._slots)
+        firsts = self._slots + len(self._rsu_hosts), self._slots
+        return Nodes(self._kind, frame.vehicle, xy_m, *self._fixed, *firsts)
 
     def _make_room(self, slots: int) -> None:
         self._slots = slots
-        self._kind = np.repeat([VEHICLE_NODE, ENB_NODE], [slots, len(self._site_xy_m)])
+        hosts = np.full(slots, NO_BUILDING), self._rsu_hosts, self._enb_hosts
+        self._kind = np.repeat([VEHICLE_NODE, RSU_NODE, ENB_NODE], list(map(len, hosts)))
         height_m, max_power_w = (column[self._kind] for column in self._antennas.T)
-        host = np.concatenate([np.full(slots, NO_BUILDING), self._site_hosts])
-        self._fixed = height_m, max_power_w, host
+        self._fixed = height_m, max_power_w, np.concatenate(hosts)
         lock(self._kind, *self._fixed)

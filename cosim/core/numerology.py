@@ -19,3 +19,9 @@ def needed_prbs(bits: Any, code_rate: float, bits_per_symbol: Any) -> Any:
     """
     bits_per_prb = bits_per_symbol * PRB_DURATION_S * SUBCARRIERS_PER_PRB * SUBCARRIER_HZ
     return np.ceil(bits / code_rate / bits_per_prb * (1 - ROUNDING))
+
+
+def carried_bits(prbs: Any, code_rate: float, bits_per_symbol: Any) -> Any:
+    """L = N_PRB beta e tau K_sc w_c, rounded down: the most payload that ``needed_prbs`` allows."""
+    bits_per_prb = bits_per_symbol * PRB_DURATION_S * SUBCARRIERS_PER_PRB * SUBCARRIER_HZ
+    return np.floor(prbs * code_rate * bits_per_prb * (1 + ROUNDING / 2))

@@ -15,6 +15,11 @@ class Stream(IntEnum):
     SHADOWING = 4
     FADING = 5
     POSITION_NOISE = 6
+    VEHICLE_PLACEMENT = 7
+    RSU_PLACEMENT = 8
+    VEHICLE_EVICTION = 9
+    RSU_EVICTION = 10
+    WARM_EVICTION = 11
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

@@ -1,10 +1,10 @@
 """What happened in one control interval. Results and views read nothing else of a run's state."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from cosim.core.arrays import Floats, Records
-from cosim.core.catalogue import WarmCopies
+from cosim.core.catalogue import Placed, WarmCopies
 from cosim.core.frame import Frame
 from cosim.core.nodes import Nodes
 from cosim.core.transfers import Withheld
@@ -24,7 +24,8 @@ class PolicyRecord(NamedTuple):
     delivered: Records  # REQUEST: closed by a transfer
     unserved: Records  # REQUEST: closed as repeated or left
     waiting: Records  # REQUEST: still open
-    dropped: Records  # COPY: those that expired, or left with their vehicle
+    dropped: Records  # COPY: received ones that expired, or left with their vehicle
+    evicted: Records  # EVICTION
 
 
 class StepRecord(NamedTuple):
@@ -37,6 +38,7 @@ class StepRecord(NamedTuple):
     coverage: Records  # COVERAGE, for each slot
     trajectories_m: Floats  # as predicted, (slots, steps ahead, 2)
     warm_copies: WarmCopies | None
+    placed: Sequence[Placed]  # in the vehicles that entered, and at step 0 in the RSUs
     by_policy: tuple[PolicyRecord, ...] = ()  # in the order of the scenario's policies
 
     @property

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-OUTCOMES = ("pending", "repeated", "d2d", "i2d", "left")
-PENDING, REPEATED, BY_D2D, BY_I2D, LEFT = range(len(OUTCOMES))
+OUTCOMES = ("pending", "repeated", "d2d", "i2d", "left", "rsu")
+PENDING, REPEATED, BY_D2D, BY_I2D, LEFT, BY_RSU = range(len(OUTCOMES))
+DELIVERED = (BY_D2D, BY_I2D, BY_RSU)
+AWAITED, IN_RECEIVED_COPY, IN_PLACED_COPY = range(3)  # where a repeated request finds its content
 
 REQUEST = np.dtype(
     [
@@ -20,10 +22,15 @@ REQUEST = np.dtype(
         ("attempts", np.int64),
         ("energy_mj", np.float64),  # of all transfers for it
         ("d2d_energy_mj", np.float64),
-        ("due", np.int64),  # 1 if it was to be sent in its latest interval
+        ("rsu_energy_mj", np.float64),
+        ("i2d_bits", np.float64),  # received for it
+        ("d2d_bits", np.float64),
+        ("rsu_bits", np.float64),
+        ("due", np.int32),  # 1 if it was to be sent in its latest interval
+        ("found", np.int32),  # if it is repeated
         ("outcome", np.int64),
         ("closing_step", np.int64),  # of the delivery, or the first without its vehicle
-        ("provider", np.int64),  # serial number or ENB
+        ("provider", np.int64),  # as a link's provider_vehicle
         ("distance_m", np.float64),  # of the transfer that completed it
         ("delivery_x_m", np.float64),
         ("delivery_y_m", np.float64),

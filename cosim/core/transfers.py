@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 ENB, NOBODY = -1, -2  # as a provider: the eNB that serves the receiver; and no plan at all
+FIRST_RSU = -3  # in place of a vehicle's serial number, roadside unit n is FIRST_RSU - n
 NO_REQUEST = -1
 PRUNED = -1  # in place of a first PRB
-LINK_KINDS = ("i2d", "d2d")
-I2D, D2D = range(len(LINK_KINDS))
+LINK_KINDS = ("i2d", "d2d", "rsu")
+I2D, D2D, RSU = range(len(LINK_KINDS))
 LINK_STATES = ("nlos", "los")
 NLOS, LOS = range(len(LINK_STATES))
 
@@ -29,10 +30,10 @@ TRANSFER = np.dtype(
 LINK = np.dtype(
     [
         ("plan", np.int64),  # its row in the plans
-        ("kind", np.int64),  # I2D or D2D
-        ("provider", np.int64),  # a slot, or ENB
+        ("kind", np.int64),  # I2D, D2D or RSU
+        ("provider", np.int64),  # a slot, an RSU's node, or ENB
         ("receiver", np.int64),  # a slot
-        ("provider_vehicle", np.int64),  # a serial number, which outlasts the slot; or ENB
+        ("provider_vehicle", np.int64),  # what outlasts the node: a serial number, ENB or an RSU's
         ("receiver_vehicle", np.int64),
         ("site", np.int64),  # serves the receiver
         ("host", np.int64),  # the building under the transmitter
@@ -59,6 +60,10 @@ GRANT = np.dtype(
         ("prbs", np.int64),  # in a row, across the band and then along time
         ("bits_per_symbol", np.int64),
         ("power_w", np.float64),  # per subcarrier
+        (
+            "bits",
+            np.float64,
+        ),  # of payload: the link's, or a part if it got too few PRBs
     ]
 )
 
@@ -66,10 +71,12 @@ OUTCOME = np.dtype(
     [
         ("prbs", np.int64),  # 0 unless sent, like the energy
         ("energy_mj", np.float64),
+        ("backhaul_bits", np.float64),  # what an RSU fetched for it
         ("sent", np.bool_),
         ("received", np.bool_),
         ("completed", np.bool_),  # it made the receiver's copy whole
         ("offloaded", np.bool_),  # it was received, and no eNB has sent any part of that copy
+        ("from_placed", np.bool_),  # it was received from a placed copy
     ],
     align=True,
 )

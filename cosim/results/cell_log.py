@@ -9,7 +9,7 @@ from cosim._jit.kernels import kernel
 from cosim.core.arrays import Ints, Records
 from cosim.core.nodes import NO_SITE
 from cosim.core.record import PolicyRecord, StepRecord
-from cosim.core.transfers import I2D, LINK_KINDS
+from cosim.core.transfers import D2D, I2D, LINK_KINDS, RSU
 from cosim.results.transfer_log import TransferBatch
 
 
@@ -38,10 +38,12 @@ class CellLog:
             {
                 "policy": [self._policy] * len(self._site_ids),
                 "enb": self._site_ids,
-                **{f"{name}_attempts": self._attempts[n] for n, name in enumerate(LINK_KINDS)},
+                "i2d_attempts": self._attempts[I2D],
+                "d2d_attempts": self._attempts[D2D],
                 "i2d_load": self._prbs[I2D] / (grid_prbs * steps),
                 "i2d_energy_mj": self._energy_mj[I2D],
                 "mean_backlog": self._backlog / steps,
+                "rsu_attempts": self._attempts[RSU],
             }
         )
 

@@ -4,12 +4,14 @@ Each quotes the figures of the policies that it names, gives the cause, and advi
 run's input allows.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import polars as pl
 
+from cosim.core.transfers import LINK_KINDS
 from cosim.results.metrics import TOLERATED_WAITS, Figures, needed
 from cosim.scenario.model import Scenario
 
@@ -41,7 +43,7 @@ class Circumstances(NamedTuple):
 def findings(policies: Sequence[Evidence], run: Circumstances) -> list[str]:
     checks = (
         *(_no_requests, _overload, _coverage, _unserved, _errors, _lower_rates, _cold_start),
-        *(_unasked, _unread_parameters),
+        *(_unasked, _idle_rules, _cold_rsus, _unread_parameters),
     )
     return [*(finding for check in checks for finding in check(policies, run)), *_full_roads(run)]
 
@@ -90,9 +92,10 @@ def _coverage(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]
         "reach": f"where no eNB can reach them at any rate. To cover them, {stronger}",
         "pool": "for a low rate that static reuse denies them: at that rate a content takes more "
         f"than an eNB's {_part(run.reuse_groups)} of the PRBs. Compare with cellular-dynamic, "
-        f"which has them all, raise cdms.control_interval_s, {stronger}",
+        "which has them all, set cdms.split_contents = true, raise cdms.control_interval_s, "
+        f"{stronger}",
         "grid": "for a low rate at which a content takes more PRBs than a control interval has. "
-        f"Raise cdms.control_interval_s, {stronger}",
+        f"Set cdms.split_contents = true, raise cdms.control_interval_s, {stronger}",
     }
     troubled = [
         one for one in policies if one.figures["uncovered"] > TOLERATED_WAITS * needed(one.figures)
@@ -127,9 +130,10 @@ def _unserved(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]
 def _errors(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
     scenario = run.scenario
     for kind, troubled in _by_kind(policies, "packet_error_rate", "errors"):
-        advice = [f"raise radio.{kind}_margin_db", "lower radio.code_rate"]
+        key = "i2d" if kind == "i2d" else "d2d"
+        advice = [f"raise radio.{key}_margin_db", "lower radio.code_rate"]
         if scenario.rrrm.algorithm == "reuse-sets":
-            advice.insert(1, f"raise rrrm.{kind}_sinr_floor_db")
+            advice.insert(1, f"raise rrrm.{key}_sinr_floor_db")
         else:
             advice.insert(0, f"check the powers and the sharing of '{scenario.rrrm.algorithm}'")
         causes = ["fading"] * scenario.channel.fading + ["shadowing"] * scenario.channel.shadowing
@@ -144,6 +148,7 @@ def _lower_rates(policies: Sequence[Evidence], run: Circumstances) -> Iterator[s
     advice = {
         "i2d": f"{_more_sites(run)}, or raise radio.enb_max_power_dbm",
         "d2d": "lower cdms.d2d_range_m, or raise radio.device_max_power_dbm",
+        "rsu": "lower rsus.range_m, or raise rsus.max_power_dbm",
     }
     algorithm = run.scenario.rrrm.algorithm
     or_by_choice = "" if algorithm == "reuse-sets" else f" or because '{algorithm}' chose so"
@@ -210,6 +215,36 @@ def _unasked(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
         )
 
 
+def _idle_rules(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
+    scenario = run.scenario
+    for rules in (scenario.vehicle_stores, scenario.rsu_stores):
+        section = rules.section
+        if section == "rsus" and not scenario.rsus.backhaul:
+            cause = "without rsus.backhaul" if rules.replacement != "lru" else None
+        elif math.isinf(rules.capacity_bits) and rules.replacement not in ("lru", "none"):
+            cause = f"without {section}.capacity_mb"
+        elif 0 < rules.placed_bits == rules.capacity_bits and rules.replacement not in (
+            "lru",
+            "none",
+        ):
+            cause = f"because placement fills the stores. Lower {section}.placed_share"
+        else:
+            cause = None
+        if cause:
+            yield f"{section}.replacement '{rules.replacement}' has no effect {cause}."
+
+
+def _cold_rsus(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
+    scenario, rules = run.scenario, run.scenario.rsu_stores
+    fills = scenario.rsus.backhaul and rules.placed_bits < rules.capacity_bits
+    timeout_s = scenario.cdms.sharing_timeout_s
+    if fills and rules.replacement != "none" and (scenario.warmup_s or 0) < timeout_s:
+        yield (
+            "The RSUs start with none of what they fetch, so backhaul_mb is too high until their "
+            f"stores have filled. For their steady state, set warmup_s to {timeout_s:g} or more."
+        )
+
+
 def _unread_parameters(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
     if keys := _listed(run.scenario.parameters.unread()):
         yield f"No plug-in ever read {keys}, which therefore had no effect. Check the spelling."
@@ -231,7 +266,7 @@ def _full_roads(run: Circumstances) -> Iterator[str]:
 def _by_kind(policies: Sequence[Evidence], metric: str, column: str) -> Iterator[tuple[str, str]]:
     """Where a share of all transmissions is too high: each kind of link to blame, with quotes."""
     troubled = [one for one in policies if (one.figures[metric] or 0) > _TOLERATED_SHARE]
-    for kind in ("i2d", "d2d"):
+    for kind in LINK_KINDS:
         shares = {
             one.policy: one.total(f"{kind}_{column}") / max(one.total(f"{kind}_attempts"), 1)
             for one in troubled

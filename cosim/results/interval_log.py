@@ -16,6 +16,7 @@ _COLUMNS = (
     *("pruned", "uncovered", "energy_mj"),
     *("spectrum_occupancy", "region_prbs", "region_deliveries"),
     *("d2d_stepped_down", "i2d_stepped_down", "wider_than_pool", "wider_than_grid"),
+    *("rsu_attempts", "rsu_errors", "rsu_stepped_down"),
 )
 _COUNTS = set(_COLUMNS) - {"time_s", "energy_mj", "spectrum_occupancy"}
 _SPECTRUM = ("spectrum_occupancy", "region_prbs", "region_deliveries")

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from cosim.core.arrays import Records
-from cosim.core.requests import BY_D2D, BY_I2D, LEFT, OUTCOMES
-from cosim.core.transfers import D2D, NO_REQUEST
+from cosim.core.arrays import Floats, Records
+from cosim.core.requests import BY_D2D, DELIVERED, LEFT, OUTCOMES
+from cosim.core.transfers import D2D, LINK_KINDS, NO_REQUEST, RSU
+from cosim.results.sources import SOURCES, Fleet, SourceTotals
 from cosim.results.transfer_log import TransferBatch
 
 Figures = dict[str, Any]  # by metric; None where a figure is undefined
@@ -51,6 +52,22 @@ METRICS = {
     "stepped_down_share": Metric("Sent at a lower rate", "share"),
     "overloaded": Metric("Overloaded", "flag"),
     "open_at_start": Metric("Open at the start", "count"),
+    "rsu": Metric("Delivered by an RSU", "count"),
+    "energy_per_rsu_delivery_mj": Metric("Energy per RSU delivery", "mJ"),
+    "rsu_packet_error_rate": Metric("Packet error rate, RSU", "share"),
+    "hit_ratio": Metric("Hit ratio", "share"),
+    **{f"{key}_share": Metric(f"{name}, of requests", "share") for key, name in SOURCES.items()},
+    "byte_hit_ratio": Metric("Byte hit ratio", "share"),
+    **{f"{key}_byte_share": Metric(f"{name}, of bytes", "share") for key, name in SOURCES.items()},
+    "consumed_mb": Metric("Consumed", "MB"),
+    "i2d_mb": Metric("Cellular load", "MB"),
+    "placed_mb": Metric("Placed", "MB"),
+    "pushed_mb": Metric("Pushed", "MB"),
+    "backhaul_mb": Metric("Fetched over backhaul", "MB"),
+    "evictions": Metric("Evictions", "count"),
+    "trips": Metric("Trips", "trips"),
+    "trips_to_repay": Metric("Placement repaid, per vehicle", "trips"),
+    "rsu_trips_to_repay": Metric("RSU placement repaid, in all", "trips"),
 }
 BASELINES = (
     *("cellular", "immediate", "cellular-timed"),
@@ -66,13 +83,14 @@ TOLERATED_WAITS = 0.5  # intervals that a request may spend, on average, without
 class Totals:
     """Running sums over the closed requests and the transfers of one policy."""
 
-    def __init__(self) -> None:
+    def __init__(self, size_bits: Floats) -> None:
         self.counts: Counter[str] = Counter()
-        self._energy_mj = self._d2d_energy_mj = self._d2d_distance_m = 0.0
+        self._energy_mj = self._d2d_energy_mj = self._rsu_energy_mj = 0.0
+        self._d2d_distance_m, self._sources = 0.0, SourceTotals(size_bits)
 
     def add_requests(self, closed: Records) -> None:
         outcome = closed["outcome"]
-        delivered = (outcome == BY_D2D) | (outcome == BY_I2D)
+        delivered = np.isin(outcome, DELIVERED)
         counts = np.bincount(outcome, minlength=len(OUTCOMES)).tolist()
         self.counts.update(dict(zip(OUTCOMES, counts, strict=True)))
         overdue = closed["closing_step"] > closed["deadline_step"]
@@ -85,64 +103,81 @@ class Totals:
         )
         self._energy_mj += float(closed["energy_mj"].sum())
         self._d2d_energy_mj += float(closed["d2d_energy_mj"].sum())
+        self._rsu_energy_mj += float(closed["rsu_energy_mj"].sum())
+        self._sources.add_requests(closed)
         self._d2d_distance_m += float(closed["distance_m"][outcome == BY_D2D].sum())
 
     def add_transfers(self, batch: TransferBatch) -> None:
         """Those that answer a request are already summed up in it."""
         unasked = batch.transfers["request"] == NO_REQUEST
-        outcomes, direct = batch.outcomes[unasked], batch.links["kind"][unasked] == D2D
+        outcomes, kind = batch.outcomes[unasked], batch.links["kind"][unasked]
         self.counts["unasked"] += int(outcomes["sent"].sum())
         self.counts["unasked_unsent"] += int((~outcomes["sent"]).sum())
         self._energy_mj += float(outcomes["energy_mj"].sum())
-        self._d2d_energy_mj += float(outcomes["energy_mj"][direct].sum())
+        self._d2d_energy_mj += float(outcomes["energy_mj"][kind == D2D].sum())
+        self._rsu_energy_mj += float(outcomes["energy_mj"][kind == RSU].sum())
+        in_parts = batch.outcomes["received"] & ~batch.outcomes["completed"] & ~unasked
+        self.counts["earlier_parts"] += int(in_parts.sum())
+        self._sources.add_transfers(batch)
 
     def figures(
-        self, intervals: pl.DataFrame, interval_s: float, prediction_error_m: float | None
+        self,
+        intervals: pl.DataFrame,
+        fleet: Fleet,
+        interval_s: float,
+        prediction_error_m: float | None,
     ) -> Figures:
         """Every metric, in the order of METRICS. Energy includes the attempts that failed."""
-        counts, d2d, i2d = self.counts, self.counts["d2d"], self.counts["i2d"]
+        counts, offloaded = self.counts, self.counts["d2d"] + self.counts["rsu"]
+        delivered = offloaded + counts["i2d"]
         load = {name: intervals[name].to_numpy() for name in intervals.columns[1:]}
-        d2d_attempts, i2d_attempts = (
-            int(load["d2d_attempts"].sum()),
-            int(load["i2d_attempts"].sum()),
+        attempts, errors, stepped_down = (
+            {kind: int(load[f"{kind}_{column}"].sum()) for kind in LINK_KINDS}
+            for column in ("attempts", "errors", "stepped_down")
         )
-        d2d_errors, i2d_errors = int(load["d2d_errors"].sum()), int(load["i2d_errors"].sum())
-        stepped_down = int(load["d2d_stepped_down"].sum() + load["i2d_stepped_down"].sum())
-        pruned = int(load["pruned"].sum())
+        sent, pruned = sum(attempts.values()), int(load["pruned"].sum())
+        i2d_energy_mj = self._energy_mj - self._d2d_energy_mj - self._rsu_energy_mj
+        # A content in parts may wait as long for each.
+        parts = needed(counts) + counts["earlier_parts"]
         derived = {
-            "offloading_efficiency": _ratio(d2d, d2d + i2d),
-            "offloaded_share": _ratio(d2d, d2d + i2d + counts["left"]),
-            "energy_per_delivery_mj": _ratio(self._energy_mj, d2d + i2d),
-            "energy_per_d2d_delivery_mj": _ratio(self._d2d_energy_mj, d2d),
-            "energy_per_i2d_delivery_mj": _ratio(self._energy_mj - self._d2d_energy_mj, i2d),
+            "offloading_efficiency": _ratio(offloaded, delivered),
+            "offloaded_share": _ratio(offloaded, delivered + counts["left"]),
+            "energy_per_delivery_mj": _ratio(self._energy_mj, delivered),
+            "energy_per_d2d_delivery_mj": _ratio(self._d2d_energy_mj, counts["d2d"]),
+            "energy_per_rsu_delivery_mj": _ratio(self._rsu_energy_mj, counts["rsu"]),
+            "energy_per_i2d_delivery_mj": _ratio(i2d_energy_mj, counts["i2d"]),
             "spectrum_occupancy": _ratio(float(load["spectrum_occupancy"].sum()), len(intervals)),
-            "packet_error_rate": _ratio(d2d_errors + i2d_errors, d2d_attempts + i2d_attempts),
-            "d2d_packet_error_rate": _ratio(d2d_errors, d2d_attempts),
-            "i2d_packet_error_rate": _ratio(i2d_errors, i2d_attempts),
-            "mean_d2d_distance_m": _ratio(self._d2d_distance_m, d2d),
-            "mean_delay_s": _ratio(counts["delay_steps"] * interval_s, d2d + i2d),
+            "packet_error_rate": _ratio(sum(errors.values()), sent),
+            **{
+                f"{kind}_packet_error_rate": _ratio(errors[kind], attempts[kind]) for kind in errors
+            },
+            "mean_d2d_distance_m": _ratio(self._d2d_distance_m, counts["d2d"]),
+            "mean_delay_s": _ratio(counts["delay_steps"] * interval_s, delivered),
             "max_backlog": int(load["backlog"].max(initial=0)),
-            "attempts": d2d_attempts + i2d_attempts,
+            "attempts": sent,
             "pruned": pruned,
             "uncovered": int(load["uncovered"].sum()),
             "prediction_error_m": prediction_error_m,
             "prbs_per_delivery": _ratio(
                 float(load["region_prbs"].sum()), float(load["region_deliveries"].sum())
             ),
-            "served_share": _ratio(d2d + i2d, d2d + i2d + counts["left"]),
-            "stepped_down_share": _ratio(stepped_down, d2d_attempts + i2d_attempts),
-            "overloaded": int(is_overloaded({**counts, "pruned": pruned})),
+            "served_share": _ratio(delivered, delivered + counts["left"]),
+            "stepped_down_share": _ratio(sum(stepped_down.values()), sent),
+            "overloaded": int(pruned > TOLERATED_WAITS * parts),
+            **self._sources.figures(fleet),
         }
         return {name: derived[name] if name in derived else counts[name] for name in METRICS}
 
 
-def needed(figures: Figures) -> int:
+def needed(figures: Mapping[str, Any]) -> int:
     """The requests that needed a delivery."""
     return int(figures["requests"] - figures["repeated"])
 
 
 def is_overloaded(figures: Figures) -> bool:
     """Whether requests queue for PRBs. It also judges stored figures that lack ``overloaded``."""
+    if figures.get("overloaded") is not None:
+        return bool(figures["overloaded"])
     return bool(figures["pruned"] > TOLERATED_WAITS * needed(figures))
 
 

@@ -17,9 +17,11 @@ from cosim.results.cell_log import CellLog
 from cosim.results.health import Circumstances, Evidence, findings
 from cosim.results.interval_log import IntervalLog
 from cosim.results.metrics import Figures, Totals
+from cosim.results.names import Names
 from cosim.results.prediction_log import PredictionLog
 from cosim.results.request_log import request_rows
 from cosim.results.setup import Setup
+from cosim.results.sources import Fleet
 from cosim.results.tables import PartedTable
 from cosim.results.transfer_log import TransferBatch, TransferBatcher, transfer_rows
 
@@ -44,12 +46,14 @@ class Recorder:
         self._books = [_Books(name, setup, self._rows) for name in scenario.policies]
         horizon_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
         self._prediction = PredictionLog(horizon_steps, scenario.clock.interval_s)
+        self._fleet = Fleet()
         self._latest: StepRecord | None = None
         self._steps = self._entered = 0
 
     def add(self, record: StepRecord) -> None:
         self._latest = record
         self._entered += len(record.frame.entered)
+        self._fleet.add(record)
         if self._rows is not None:
             self._rows.follow(record)
         if record.measured:
@@ -72,7 +76,8 @@ class Recorder:
             pl.concat(loads).write_parquet(self._folder / INTERVALS)
             prediction.write_parquet(self._folder / PREDICTION)
         error_m = prediction["mean_error_m"][-1]
-        evidence = [books.evidence(scenario.clock.interval_s, error_m) for books in self._books]
+        shared = self._fleet, scenario.clock.interval_s, error_m
+        evidence = [books.evidence(*shared) for books in self._books]
         policies = {one.policy: one.figures for one in evidence}
         return Measured(policies, self._findings(evidence), self._steps)
 
@@ -92,24 +97,22 @@ class _Rows:
     """The two tables that are written while the run goes on."""
 
     def __init__(self, setup: Setup, folder: Path) -> None:
-        self._policies, self._site_ids = setup.scenario.policies, setup.layout.sites.ids
+        self._policies, self._names = setup.scenario.policies, Names(setup)
         self._interval_s, self._begin_s = setup.scenario.clock.interval_s, 0.0
-        self._vehicle_ids: list[str] = []  # by serial number
         self._requests = PartedTable(folder / REQUESTS)
         self._transfers = PartedTable(folder / TRANSFERS)
 
     def follow(self, record: StepRecord) -> None:
-        self._vehicle_ids += record.frame.entered_ids
+        self._names.vehicles += record.frame.entered_ids
         if record.step == 0:
             self._begin_s = record.time_s
 
     def add_requests(self, policy: str, closed: Records) -> None:
-        rows = request_rows(closed, policy, self._vehicle_ids, self._site_ids, self._time_s)
+        rows = request_rows(closed, policy, self._names, self._time_s)
         self._requests.add(rows, self._policies.index(policy))
 
     def add_transfers(self, policy: str, batch: TransferBatch) -> None:
-        names = policy, self._vehicle_ids, self._site_ids
-        rows = transfer_rows(batch, *names, self._time_s(batch.step))
+        rows = transfer_rows(batch, policy, self._names, self._time_s(batch.step))
         self._transfers.add(rows, self._policies.index(policy))
 
     def finish(self) -> None:
@@ -124,7 +127,8 @@ class _Books:
     """Of one policy."""
 
     def __init__(self, policy: str, setup: Setup, rows: _Rows | None) -> None:
-        self._policy, self._rows, self._totals = policy, rows, Totals()
+        self._policy, self._rows = policy, rows
+        self._totals = Totals(setup.contents.catalogue.size_bits)
         self.load, self.cells = IntervalLog(policy, setup), CellLog(policy, setup.layout.sites.ids)
         self._requests = Batcher([REQUEST], self._add_requests)
         self._transfers = TransferBatcher(self._add_transfers)
@@ -137,6 +141,8 @@ class _Books:
             self._totals.counts["unasked_in_warmup"] += int(np.sum(sent == NO_REQUEST))
             return
         self._totals.counts["unasked_unsent"] += own.withheld.unasked
+        if len(own.evicted):
+            self._totals.counts["evictions"] += int(own.evicted["was_kept"].sum())
         self._requests.add(own.unserved)
         self._requests.add(own.delivered)
         self.load.add_step(now, own, *self.cells.add_step(now, own))
@@ -152,9 +158,11 @@ class _Books:
         self._transfers.flush()
         self._totals.counts["open_at_start"] = len(self._open_at_start)
 
-    def evidence(self, interval_s: float, prediction_error_m: float | None) -> Evidence:
+    def evidence(
+        self, fleet: Fleet, interval_s: float, prediction_error_m: float | None
+    ) -> Evidence:
         load, counts = self.load.table(), self._totals.counts
-        figures = self._totals.figures(load, interval_s, prediction_error_m)
+        figures = self._totals.figures(load, fleet, interval_s, prediction_error_m)
         return Evidence(self._policy, figures, load, counts)
 
     def _add_requests(self, closed: Records) -> None:
@@ -176,5 +184,5 @@ def _deduct_warmup(closed: Records, open_at_start: Records) -> None:
     _, rows, earlier = np.intersect1d(
         closed["number"], open_at_start["number"], assume_unique=True, return_indices=True
     )
-    for field in ("attempts", "energy_mj", "d2d_energy_mj", "handovers"):
+    for field in ("attempts", "energy_mj", "d2d_energy_mj", "rsu_energy_mj", "handovers"):
         closed[field][rows] -= open_at_start[field][earlier]

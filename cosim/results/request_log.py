@@ -1,34 +1,36 @@
 """requests.parquet: the closed requests of one policy, as rows that people read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import polars as pl
 
 from cosim.core.arrays import Floats, Records
-from cosim.core.requests import BY_D2D, BY_I2D, OUTCOMES, REQUEST
+from cosim.core.requests import BY_D2D, BY_RSU, DELIVERED, OUTCOMES, REPEATED, REQUEST
+from cosim.results.names import Names
 from cosim.results.tables import named
+
+_FOUND_IN = ("awaited", "received", "placed")
 
 
 def request_rows(
     closed: Records,
     policy: str,
-    vehicle_ids: Sequence[str],
-    site_ids: Sequence[str],
+    names: Names,
     time_s: Callable[[Floats], Floats],
 ) -> pl.DataFrame:
     column = {name: np.ascontiguousarray(closed[name]) for name in REQUEST.names or ()}
-    direct = column["outcome"] == BY_D2D
-    delivered = direct | (column["outcome"] == BY_I2D)
+    direct = np.isin(column["outcome"], (BY_D2D, BY_RSU))
+    delivered = np.isin(column["outcome"], DELIVERED)
     delivery_step = np.where(delivered, column["closing_step"], np.nan)
-    site = named(site_ids, column["site"])
-    holder = named(vehicle_ids, column["provider"])
+    site = named(names.sites, column["site"])
+    holder = names.holders(column["provider"])
     provider = pl.when(pl.Series(direct)).then(holder).when(pl.Series(delivered)).then(site)
     return pl.DataFrame(
         {
             "policy": pl.repeat(policy, len(closed), eager=True),
             "request": column["number"],
-            "vehicle": named(vehicle_ids, column["vehicle"]),
+            "vehicle": named(names.vehicles, column["vehicle"]),
             "content": column["content"],
             "request_time_s": time_s(column["step"]),
             "request_x_m": column["x_m"],
@@ -44,6 +46,14 @@ def request_rows(
             "d2d_energy_mj": column["d2d_energy_mj"],
             "attempts": column["attempts"],
             "handovers": column["handovers"],
+            "content_id": names.contents(column["content"]),
+            "size_bits": names.size_bits[column["content"]],
+            "found_in": named(
+                _FOUND_IN, np.where(column["outcome"] == REPEATED, column["found"], -1)
+            ),
+            **{
+                name: column[name] for name in ("d2d_bits", "rsu_bits", "i2d_bits", "rsu_energy_mj")
+            },
         },
         nan_to_null=True,
     )

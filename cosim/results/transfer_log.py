@@ -1,6 +1,6 @@
 """transfers.parquet, and the batches of transfers from which all energy and PRBs are summed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from cosim.core.transfers import (
     TRANSFER,
 )
 from cosim.results.batches import Batcher
+from cosim.results.names import Names
 from cosim.results.tables import named
 
 TRANSFER_OUTCOMES = ("pruned", "failed", "received")
@@ -57,19 +58,18 @@ class TransferBatcher:
 def transfer_rows(
     batch: TransferBatch,
     policy: str,
-    vehicle_ids: Sequence[str],
-    site_ids: Sequence[str],
+    names: Names,
     time_s: Floats,
 ) -> pl.DataFrame:
     transfers, links, grants, outcomes = batch[:4]
-    site = named(site_ids, links["site"])
+    site = named(names.sites, links["site"])
     table = {
         "policy": pl.repeat(policy, len(transfers), eager=True),
         "time_s": time_s,
         "request": transfers["request"],
         "kind": named(LINK_KINDS, links["kind"]),
-        "sender": named(vehicle_ids, links["provider_vehicle"]).fill_null(site),
-        "receiver": named(vehicle_ids, links["receiver_vehicle"]),
+        "sender": names.holders(links["provider_vehicle"]).fill_null(site),
+        "receiver": named(names.vehicles, links["receiver_vehicle"]),
         "enb": site,
         "content": transfers["content"],
         "bits": transfers["bits"],
@@ -83,6 +83,8 @@ def transfer_rows(
         "power_w": grants["power_w"],
         "prbs": outcomes["prbs"],
         "energy_mj": outcomes["energy_mj"],
+        "content_id": names.contents(transfers["content"]),
+        "backhaul_bits": outcomes["backhaul_bits"],
     }
     return pl.DataFrame(table).with_columns(
         pl.when(pl.col("request") != NO_REQUEST).then("request"),

@@ -12,9 +12,8 @@ from cosim.channel.link import cross_gain
 from cosim.channel.power import PowerControl
 from cosim.channel.propagation import RadioMap
 from cosim.core.arrays import Floats, Ints, Records
-from cosim.core.numerology import needed_prbs
-from cosim.core.transfers import GRANT
-from cosim.errors import InputError
+from cosim.core.numerology import carried_bits, needed_prbs
+from cosim.core.transfers import GRANT, PRUNED
 from cosim.scenario.pluggable import Pluggable
 
 
@@ -24,6 +23,7 @@ class Grants(NamedTuple):
     first_prb: ArrayLike  # or PRUNED
     bits_per_symbol: ArrayLike | None = None  # default: the link's own
     power_w: ArrayLike | None = None  # per subcarrier; default: the nominal power at that rate
+    prbs: ArrayLike | None = None  # at most, where contents are split; default: all that it takes
 
 
 class Rrrm(Pluggable, ABC):
@@ -41,12 +41,7 @@ class Rrrm(Pluggable, ABC):
         self.reuse_distance_m = (
             environment.sites.reuse_distance_m if by_pattern else float(given_m or 0)
         )
-        if (needed := self.scenario.content_prbs) > self.pool_prbs:
-            raise InputError(
-                f"demand.content_size_kb: one content takes {needed:,} PRBs, but under static "
-                f"reuse {self.pool_count} an eNB has {self.pool_prbs:,} per control interval. "
-                "Raise radio.bandwidth_prbs or cdms.control_interval_s."
-            )
+        self.splits_contents = self.scenario.splits_contents(self.pool_prbs)
 
     def nominal_gains(self, links: Records) -> Floats:
         """[i, j]: the linear gain from the transmitter of link i to the receiver of link j."""
@@ -70,15 +65,20 @@ class Rrrm(Pluggable, ABC):
 
 def grant_rows(links: Records, answer: Ints | Grants, control: PowerControl) -> Records:
     """A row of GRANT for each link."""
-    first_prb, rate, power_w = answer if isinstance(answer, Grants) else (answer, None, None)
+    first_prb, rate, power_w, prbs = answer if isinstance(answer, Grants) else Grants(answer)
     grants = np.empty(len(links), GRANT)
-    grants["first_prb"] = first_prb
+    grants["first_prb"], grants["bits"] = first_prb, links["bits"]
     if rate is None:
         grants["bits_per_symbol"], grants["prbs"] = links["bits_per_symbol"], links["prbs"]
         grants["power_w"] = links["power_w"] if power_w is None else power_w
     else:
         grants["bits_per_symbol"], grants["prbs"] = rate, _prbs_at(links, rate, control)
         grants["power_w"] = _power_at(links, rate) if power_w is None else power_w
+    if prbs is not None:
+        part = (prbs < grants["prbs"]) & (grants["first_prb"] != PRUNED)
+        part_bits = carried_bits(np.asarray(prbs), control.code_rate, grants["bits_per_symbol"])
+        np.copyto(grants["bits"], part_bits, where=part)
+        np.copyto(grants["prbs"], prbs, where=part)
     return grants
 
 

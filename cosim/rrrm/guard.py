@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from cosim._io.registry import Choice
 from cosim._jit.kernels import kernel
 from cosim.channel.environment import Environment
-from cosim.core.arrays import Records
+from cosim.core.arrays import Bools, Ints, Records
 from cosim.core.transfers import PRUNED
 from cosim.errors import InputError, RunError, blaming
 from cosim.rrrm.base import Grants, Rrrm, grant_rows
@@ -51,7 +51,17 @@ class GuardedRrrm(Rrrm):
         if power_w is not None:
             power_w = self._column(power_w, "power_w as a number", links, kinds="iuf")
             power_w = np.where(sent, power_w, links["power_w"])
-        return Grants(first_prb, rate, power_w)
+        return Grants(first_prb, rate, power_w, self._widths(answer.prbs, links, sent))
+
+    def _widths(self, given: Any, links: Records, sent: Bools) -> Ints | None:
+        if given is None:
+            return None
+        if not self.splits_contents:
+            raise RunError(f"{self._title} set prbs, which needs cdms.split_contents = true.")
+        prbs = self._column(given, "prbs as an integer", links)
+        for row in np.flatnonzero(sent & (prbs < 1)):
+            raise RunError(f"{self._title} gave link {row} {prbs[row]} PRBs, and not 1 or more.")
+        return prbs
 
     def _column(
         self, given: Any, what: str, links: Records, kinds: str = "iu", or_one: bool = True

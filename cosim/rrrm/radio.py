@@ -18,6 +18,7 @@ RRRMS: Registry[Rrrm] = Registry("RRRM", Rrrm, "cosim.rrrms", {"reuse-sets": Reu
 class Radio(Protocol):
     pool_prbs: float  # the most that one eNB can use in an interval
     grid_prbs: float  # all that an interval has
+    splits_contents: bool
 
     def send(self, links: Records) -> tuple[Records, Bools]:
         """For each link its GRANT, and whether it was received."""
@@ -25,6 +26,7 @@ class Radio(Protocol):
 
 class IdealRadio:
     pool_prbs = grid_prbs = math.inf
+    splits_contents = False
 
     def __init__(self, control: PowerControl) -> None:
         self._control = control
@@ -39,6 +41,7 @@ class FullRadio:
     def __init__(self, rrrm: Rrrm, channel: Channel, control: PowerControl) -> None:
         self._rrrm, self._channel, self._control = rrrm, channel, control
         self.pool_prbs, self.grid_prbs = float(rrrm.pool_prbs), float(rrrm.grid_prbs)
+        self.splits_contents = rrrm.splits_contents
 
     def send(self, links: Records) -> tuple[Records, Bools]:
         grants = grant_rows(links, self._rrrm.allocate(links), self._control)

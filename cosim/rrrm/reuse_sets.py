@@ -16,19 +16,20 @@ from cosim.channel.link import cross_gain
 from cosim.channel.propagation import RadioMap
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.transfers import I2D, PRUNED
-from cosim.rrrm.base import Rrrm
+from cosim.rrrm.base import Grants, Rrrm
 
 _END = -1
 _DISTANCE_SLACK_M = 1e-3  # sites exactly one reuse distance apart may share, despite rounding
 
 
 class Rules(NamedTuple):
-    floor: Floats  # least nominal SINR, linear; (I2D or D2D, 0 to the most bits per symbol)
+    floor: Floats  # least nominal SINR, linear; (link kinds, 0 to the most bits per symbol)
     noise_w: float
     exclusive_m2: float  # square of the distance within which eNBs exclude each other
     site_pool: Ints
     pool_count: int
     pool_prbs: int
+    splits_contents: bool  # a link then takes what PRBs are left, if they are too few for it
     radio_map: RadioMap
 
 
@@ -36,7 +37,7 @@ class ReuseSets(Rrrm):
     def __init__(self, environment: Environment, static_reuse: bool) -> None:
         super().__init__(environment, static_reuse)
         rrrm, radio = self.scenario.rrrm, self.scenario.radio
-        given_db = np.array([[rrrm.i2d_sinr_floor_db], [rrrm.d2d_sinr_floor_db]])
+        given_db = np.array([[rrrm.i2d_sinr_floor_db], *[[rrrm.d2d_sinr_floor_db]] * 2])
         shifts_db = [rrrm.floor_shift_db(radio, n + 1) for n in range(radio.bits_per_symbol)]
         rules = Rules(
             floor=np.insert(10 ** ((given_db + shifts_db) / 10), 0, 0.0, axis=1),
@@ -45,12 +46,14 @@ class ReuseSets(Rrrm):
             site_pool=self.site_pool,
             pool_count=self.pool_count,
             pool_prbs=self.pool_prbs,
+            splits_contents=self.splits_contents,
             radio_map=environment.radio_map,
         )
         self._rules = Pinned(rules)
 
-    def allocate(self, links: Records) -> Ints:
-        return _first_fit(links, self._rules)
+    def allocate(self, links: Records) -> Ints | Grants:
+        first_prb, prbs = _first_fit(links, self._rules)
+        return Grants(first_prb, prbs=prbs) if self.splits_contents else first_prb
 
 
 class _Sets(NamedTuple):
@@ -60,14 +63,15 @@ class _Sets(NamedTuple):
     pool: Ints
     head: Ints
     follower: Ints  # per link
+    prbs: Ints  # per link, what it got
     headroom_w: Floats  # per link, the interference that it can still bear
     added_w: Floats  # per link, what the one being tried would take of that
     used: Ints  # per pool
 
 
 @kernel
-def _first_fit(links: Records, pinned: Pinned[Rules]) -> Ints:
-    """The first PRB of each link, or PRUNED. The rules are those of the paper's section 6.
+def _first_fit(links: Records, pinned: Pinned[Rules]) -> tuple[Ints, Ints]:
+    """Each link's first PRB (or PRUNED) and PRBs. The rules are those of the paper's section 6.
 
     Each link in turn joins the first set in which every member j still has
 
@@ -77,12 +81,12 @@ def _first_fit(links: Records, pinned: Pinned[Rules]) -> Ints:
     Plain version: reference.rrrm.first_fit.
     """
     rules, count = pinned.value, len(links)
-    zeros, ends = np.zeros((2, count), np.int64), np.full((2, count), _END, np.int64)
+    zeros, ends = np.zeros((3, count), np.int64), np.full((2, count), _END, np.int64)
     powers_w, used = np.empty((2, count)), np.zeros(rules.pool_count, np.int64)
-    sets = _Sets(zeros[0], zeros[1], ends[0], ends[1], powers_w[0], powers_w[1], used)
+    sets = _Sets(zeros[0], zeros[1], ends[0], ends[1], zeros[2], powers_w[0], powers_w[1], used)
     first_prb = np.full(count, PRUNED, np.int64)
     _lay_out(sets, _partition(links, rules, sets), rules.pool_prbs, first_prb)
-    return first_prb
+    return first_prb, sets.prbs
 
 
 @leaf_kernel
@@ -96,10 +100,11 @@ def _partition(links: Records, rules: Rules, sets: _Sets) -> int:
         sets.headroom_w[new] = link["received_w"] / floor - rules.noise_w
         sets.pool[set_count] = pool  # the next, empty set is the last resort
         for chosen in range(set_count + 1):
-            growth = max(0, link["prbs"] - sets.width[chosen])
-            if sets.pool[chosen] != pool or sets.used[pool] + growth > rules.pool_prbs:
+            prbs = min(link["prbs"], sets.width[chosen] + rules.pool_prbs - sets.used[pool])
+            if sets.pool[chosen] != pool or prbs < (1 if rules.splits_contents else link["prbs"]):
                 continue
             if _may_fit(links, new, chosen, rules, sets) and _join(links, new, chosen, rules, sets):
+                growth, sets.prbs[new] = max(0, prbs - sets.width[chosen]), prbs
                 sets.width[chosen] += growth
                 sets.used[pool] += growth
                 set_count = max(set_count, chosen + 1)
@@ -160,7 +165,7 @@ def exclusive(one: Any, other: Any, exclusive_m2: float) -> bool:
     if one["kind"] == I2D and other["kind"] == I2D:
         apart_m2 = (one["tx_x_m"] - other["tx_x_m"]) ** 2 + (one["tx_y_m"] - other["tx_y_m"]) ** 2
         return bool(one["site"] == other["site"] or apart_m2 < exclusive_m2)
-    # A device has one half-duplex radio.
+    # A device or a roadside unit has one half-duplex radio.
     return bool(
         one["provider"] == other["provider"]
         or one["receiver"] == other["receiver"]

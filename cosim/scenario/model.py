@@ -127,6 +127,12 @@ class Scenario(Section):
         radio = self.radio
         return int(needed_prbs(self.demand.content_bits, radio.code_rate, radio.bits_per_symbol))
 
+    def splits_contents(self, pool_prbs: float) -> bool:
+        """Whether a policy whose eNBs have so many PRBs per interval sends contents in parts."""
+        if self.cdms.split_contents is not None:
+            return self.cdms.split_contents
+        return self.demand.catalogue_file is not None or self.content_prbs > pool_prbs
+
 
 def _check_policies(scenario: Scenario) -> None:
     if not scenario.policies:
@@ -195,9 +201,3 @@ def _check_radio(scenario: Scenario) -> None:
                 f"rate, but radio.{kind}_margin_db and radio.bits_per_symbol give a link with no "
                 f"interference only {snr_db:.2f} dB. Lower the floor, or raise the margin."
             )
-    needed = scenario.content_prbs
-    if needed > scenario.grid_prbs:
-        raise ValueError(
-            f"demand.content_size_kb: one content takes {needed:,} PRBs but a control interval "
-            f"has {scenario.grid_prbs:,}. Raise radio.bandwidth_prbs or cdms.control_interval_s."
-        )

@@ -1,0 +1,167 @@
+"""Making room for received copies, one after another. Plain version: reference.stores.PlainStore.
+
+For a plug-in's rule the kernels stop where it has to choose, and are then called again.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cosim._jit.kernels import kernel, leaf_kernel
+from cosim._jit.pinned import Pinned
+from cosim.content.requests import Timeouts
+from cosim.content.stores import ABSENT, NEVER, Stores, drop_due, find, holds, put, remove, use
+from cosim.core.arrays import Ints, Records
+from cosim.core.catalogue import COPY, EVICTION, SLACK_BITS
+
+LRU, FIFO, LFU, RANDOM, PLUGIN = range(5)
+
+
+class Rule(NamedTuple):
+    kind: int
+    rng: np.random.Generator
+
+
+@kernel
+def keep(
+    pinned: Pinned[Stores], rule: Pinned[Rule], arrived: Records, sent: Records
+) -> tuple[int, Records]:
+    """Give room to each COPY that ``arrived``, or drop it. Those being ``sent`` are not evicted.
+
+    Returns how many were dealt with, and a row of EVICTION for each whole copy that had to go.
+    """
+    stores, most = pinned.value, 0
+    for row in range(len(arrived)):
+        most += stores.store[arrived[row]["node"]]["entries"]
+    evicted: Any = np.empty(most, EVICTION)
+    done, count = _keep_each(stores, rule.value, arrived, sent, evicted)
+    return done, evicted[:count].copy()
+
+
+@leaf_kernel
+def _keep_each(
+    stores: Stores, rule: Rule, arrived: Records, sent: Records, evicted: Records
+) -> tuple[int, int]:
+    """The loop of ``keep``. Where it stops early, the plug-in sees which copies are being sent."""
+    count = 0
+    _mark_sending(stores, sent, True)
+    for row in range(len(arrived)):
+        node, content = arrived[row]["node"], arrived[row]["content"]
+        settled, count = _keep(stores, rule, node, content, evicted, count)
+        if not settled:
+            return row, count
+    _mark_sending(stores, sent, False)
+    return len(arrived), count
+
+
+@kernel
+def replay(
+    pinned: Pinned[Stores],
+    rule: Pinned[Rule],
+    contents: Ints,
+    steps: Ints,
+    timeouts: Pinned[Timeouts],
+    end_step: int,
+) -> int:
+    """Let node 0 request these contents in these steps, and get each at once.
+
+    Returns how many were dealt with. It stops early before a request for which the node has no
+    space for an entry, and at one for which a plug-in must make room.
+    """
+    stores = pinned.value
+    dropped: Any = np.empty(stores.content.shape[1], COPY)
+    evicted: Any = np.empty(stores.content.shape[1], EVICTION)
+    done = _replay(stores, rule.value, contents, steps, timeouts.value, dropped, evicted)
+    if done == len(contents):
+        drop_due(stores, 0, end_step, dropped, 0)
+    return done
+
+
+@leaf_kernel
+def _replay(
+    stores: Stores,
+    rule: Rule,
+    contents: Ints,
+    steps: Ints,
+    timeouts: Timeouts,
+    dropped: Records,
+    evicted: Records,
+) -> int:
+    """The loop of ``replay``."""
+    for row in range(len(contents)):
+        content, step = contents[row], steps[row]
+        last_step = step + timeouts.sharing_steps
+        if stores.store[0]["safe_until"] < step:
+            drop_due(stores, 0, step, dropped, 0)
+        if holds(stores, 0, content):
+            use(stores, 0, content, step, last_step if timeouts.refresh_on_repeat else step)
+            continue
+        if stores.store[0]["entries"] == len(dropped):
+            return row
+        put(stores, 0, content, np.inf, step + 1, last_step)
+        if not _keep(stores, rule, 0, content, evicted, 0)[0]:
+            return row
+    return len(contents)
+
+
+@kernel
+def discard(pinned: Pinned[Stores], node: int, contents: Ints) -> None:
+    """Remove the entries that a plug-in chose."""
+    for content in contents:
+        remove(pinned.value, node, find(pinned.value, node, content))
+
+
+@leaf_kernel
+def _keep(
+    stores: Stores, rule: Rule, node: int, content: int, evicted: Records, count: int
+) -> tuple[bool, int]:
+    """Returns whether the copy's fate is settled, and how many rows ``evicted`` then has."""
+    place, store = find(stores, node, content), stores.store[node]
+    if place == ABSENT or stores.entry[node, place]["takes_room"]:
+        return True, count
+    size_bits = stores.size_bits[content]
+    while store["free_bits"] < size_bits - SLACK_BITS:
+        victim, evictable_bits = _victim(stores, rule, node)
+        fits = store["free_bits"] + evictable_bits >= size_bits - SLACK_BITS
+        if fits and rule.kind == PLUGIN:
+            return False, count
+        victim = victim if fits else place
+        if stores.entry[node, victim]["first_step"] != NEVER:
+            row = evicted[count]
+            row["node"], row["content"] = node, stores.content[node, victim]
+            row["was_kept"], count = fits, count + 1
+        remove(stores, node, victim)
+        if not fits:
+            return True, count
+        place = victim if place == store["entries"] else place  # the last entry has moved
+    stores.entry[node, place]["takes_room"] = True
+    store["free_bits"] -= size_bits
+    return True, count
+
+
+@leaf_kernel
+def _victim(stores: Stores, rule: Rule, node: int) -> tuple[int, float]:
+    """The place of the entry that the rule gives up first, and the bits of all that may go."""
+    victim, least, evictable_bits = ABSENT, (np.inf, np.inf), 0.0
+    for place in range(stores.store[node]["entries"]):
+        entry = stores.entry[node, place]
+        if not entry["takes_room"] or entry["sending"] or entry["first_step"] == NEVER:
+            continue
+        evictable_bits += entry["bits"]
+        moment = entry["stored"] if rule.kind == FIFO else entry["used"]
+        worth = float(entry["uses"]) if rule.kind == LFU else 0.0
+        if rule.kind == RANDOM:
+            worth = rule.rng.random()
+        if worth < least[0] or (worth == least[0] and moment < least[1]):
+            victim, least = place, (worth, moment)
+    return victim, evictable_bits
+
+
+@leaf_kernel
+def _mark_sending(stores: Stores, sent: Records, sending: bool) -> None:
+    """Set or clear the flag of each COPY that has an entry."""
+    for row in range(len(sent)):
+        node = sent[row]["node"]
+        place = find(stores, node, sent[row]["content"])
+        if place != ABSENT:
+            stores.entry[node, place]["sending"] = sending

@@ -1,0 +1,65 @@
+"""How many stores a requester meets before its deadline, which `optimised` placement plans with."""
+
+import numpy as np
+
+from cosim.content.placement import Meetings
+from cosim.core.arrays import Floats
+from cosim.core.frame import Frame
+from cosim.scenario.model import Scenario
+from cosim.world.meetings import speed_quadrature, street_meetings
+
+_SAMPLED_VEHICLES = 64
+_SECONDS_APART = 20.0
+_NOTABLE_CHANGE = 0.2  # the optimum is flat, and solving for a large library is slow
+
+
+def always(mean: float) -> Meetings:
+    return Meetings(np.array([mean]), np.ones(1))
+
+
+class VehicleMeetings:
+    """From `caches.vehicles_met`, or the street's formula, or else counted as the run goes on."""
+
+    def __init__(self, scenario: Scenario, needed: bool) -> None:
+        given, self._range_m = scenario.caches.vehicles_met, scenario.cdms.d2d_range_m
+        self._counting = needed and given is None and scenario.mobility.file is not None
+        self._steps_apart, self._next_step = max(scenario.clock.steps(_SECONDS_APART), 1), 0
+        self._meetings = always(given or 0.0)
+        if given is None and scenario.mobility.file is None:
+            formula = street_meetings(scenario.mobility, scenario.street, scenario.cdms)
+            self._meetings = Meetings(*formula)
+
+    def at(self, step: int, frame: Frame, trajectories_m: Floats) -> Meetings:
+        """The same object for as long as the figure holds."""
+        if self._counting and step >= self._next_step:
+            self._next_step, known = step + self._steps_apart, self._meetings.mean[0]
+            counted = mean_met(trajectories_m[frame.present], self._range_m)
+            if abs(counted - known) > _NOTABLE_CHANGE * known:
+                self._meetings = always(counted)
+        return self._meetings
+
+
+def mean_met(trajectories_m: Floats, range_m: float) -> float:
+    """The others that come within range, over a sample of the (vehicles, steps ahead, 2) paths."""
+    counts = []
+    for own in range(0, len(trajectories_m), len(trajectories_m) // _SAMPLED_VEHICLES + 1):
+        apart_m = trajectories_m - trajectories_m[own]
+        near = (np.einsum("vsc,vsc->vs", apart_m, apart_m) <= range_m**2).any(axis=1)
+        counts.append(near.sum() - near[own])
+    return float(np.mean(counts)) if counts else 0.0
+
+
+def rsu_meetings(scenario: Scenario, xy_m: Floats) -> Meetings:
+    """The RSUs beyond the first that a requester passes: max((2 r + v tc) / s - 1, 0).
+
+    r is their range, tc the content timeout, and s the median distance from one to its nearest, in
+    ``xy_m`` (RSUs, 2). The speeds v are those of the street's settings.
+    """
+    from scipy.spatial import KDTree  # slow to import
+
+    if len(xy_m) < 2:
+        return always(0.0)
+    spacing_m = np.median(KDTree(xy_m).query(xy_m, [2])[0])
+    speeds_mps, weights = speed_quadrature(scenario.mobility, on_the_road=True)
+    swept_m = 2 * scenario.rsu_range_m + speeds_mps * scenario.cdms.content_timeout_s
+    return Meetings(np.clip(swept_m / spacing_m - 1, 0, len(xy_m) - 1), weights)

@@ -1,0 +1,154 @@
+"""What stores are loaded with before the trip. Placed copies do not expire and are not evicted."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cosim._io.registry import Choice, Registry
+from cosim.core.arrays import Floats, Ints, lock
+from cosim.core.catalogue import SLACK_BITS, Catalogue, Placed
+from cosim.core.randomness import Stream, generator
+from cosim.core.shares import SystematicSampler, optimal_shares
+from cosim.errors import InputError, RunError, blaming
+from cosim.scenario.model import Scenario
+from cosim.scenario.pluggable import Pluggable
+from cosim.scenario.stores import StoreRules
+
+
+class Meetings(NamedTuple):
+    """How many other stores of its kind a requester comes within range of before its deadline."""
+
+    mean: Floats  # (kinds of requester,)
+    weight: Floats  # the share of the requesters that is of each kind
+
+
+class EmptyStore(NamedTuple):
+    """That of a vehicle that enters, or of a roadside unit at the start."""
+
+    capacity_bits: float  # what placement may fill
+    xy_m: Floats  # (2,)
+    meetings: Meetings
+
+
+class Placement(Pluggable, ABC):
+    """One object serves the vehicles and another the roadside units, under all policies."""
+
+    def __init__(self, scenario: Scenario, catalogue: Catalogue, for_rsus: bool) -> None:
+        self.scenario, self.catalogue, self.for_rsus = scenario, catalogue, for_rsus
+        stream = Stream.RSU_PLACEMENT if for_rsus else Stream.VEHICLE_PLACEMENT
+        self.rng = generator(scenario.seed, stream)
+
+    @abstractmethod
+    def place(self, store: EmptyStore) -> ArrayLike:
+        """The contents that it holds."""
+
+
+class Nothing(Placement):
+    def place(self, store: EmptyStore) -> Ints:
+        return np.empty(0, np.int64)
+
+
+class Popular(Placement):
+    """By rank, passing over those that no longer fit."""
+
+    _contents: Ints | None = None
+
+    def place(self, store: EmptyStore) -> Ints:
+        if self._contents is None:
+            wanted = np.flatnonzero(self.catalogue.popularity)
+            self._contents = _first_fit(wanted, self.catalogue.size_bits, store.capacity_bits)
+        return self._contents
+
+
+class Random(Placement):
+    """In a random order, passing over those that no longer fit."""
+
+    def place(self, store: EmptyStore) -> Ints:
+        size_bits = self.catalogue.size_bits
+        # The store is full, or nearly, long before the end of a large library.
+        count = int(min(len(size_bits), 2 * store.capacity_bits / self._mean_bits + 64))
+        order = self.rng.choice(len(size_bits), count, replace=False)
+        return _first_fit(order, size_bits, store.capacity_bits)
+
+    @cached_property
+    def _mean_bits(self) -> float:
+        return float(self.catalogue.size_bits.mean())
+
+
+class Optimised(Placement):
+    """Each content with the probability that leaves least to the cellular network."""
+
+    _plan: tuple[Meetings, SystematicSampler] | None = None
+
+    def place(self, store: EmptyStore) -> Ints:
+        if self._plan is None or self._plan[0] is not store.meetings:
+            size_bits, popularity = self.catalogue
+            capacity_bits = store.capacity_bits
+            if math.isfinite(capacity_bits) and size_bits.min() == size_bits.max():
+                capacity_bits = (capacity_bits + SLACK_BITS) // size_bits[0] * size_bits[0]
+            shares = optimal_shares(popularity, size_bits, capacity_bits, *store.meetings)
+            self._plan = store.meetings, SystematicSampler(shares, size_bits, capacity_bits)
+        return self._plan[1].draw(self.rng)
+
+
+PLACEMENTS: Registry[Placement] = Registry(
+    "placement",
+    Placement,
+    "cosim.placements",
+    {"none": Nothing, "popular": Popular, "random": Random, "optimised": Optimised},
+)
+
+
+class Placer:
+    """Asks a placement, and checks the answer of a plug-in."""
+
+    def __init__(
+        self, choice: Choice[Placement], scenario: Scenario, catalogue: Catalogue, rules: StoreRules
+    ) -> None:
+        self._title, self._trusted = f"The placement '{choice.name}'", choice.built_in
+        self._size_bits, self._capacity_bits = catalogue.size_bits, rules.placed_bits
+        self.reads_meetings = choice.part is Optimised or not choice.built_in
+        with blaming(self._title, InputError):
+            self._placement = choice.part(scenario, catalogue, rules.section == "rsus")
+
+    def place(self, node: int, xy_m: Floats, meetings: Meetings) -> Placed:
+        store = EmptyStore(self._capacity_bits, xy_m, meetings)
+        with blaming(self._title):
+            contents = np.asarray(self._placement.place(store))
+        contents = contents if self._trusted else self._well_formed(contents)
+        bits = float(self._size_bits[contents].sum())
+        if bits > self._capacity_bits * (1 + 1e-12) + SLACK_BITS:
+            raise RunError(
+                f"{self._title} overfills a store: its {len(contents):,} contents take "
+                f"{bits:,.0f} bits, and there is room for {self._capacity_bits:,.0f}."
+            )
+        lock(contents)
+        return Placed(node, contents, bits)
+
+    def _well_formed(self, contents: Ints) -> Ints:
+        if contents.ndim > 1 or (contents.size and contents.dtype.kind not in "iu"):
+            raise RunError(
+                f"{self._title} must return a list of contents as integers, not {contents.dtype} "
+                f"of shape {contents.shape}."
+            )
+        distinct = np.unique(contents).astype(np.int64)
+        for content in distinct[(distinct < 0) | (distinct >= len(self._size_bits))]:
+            raise RunError(f"{self._title} placed content {content}, which does not exist.")
+        if len(distinct) < contents.size:
+            raise RunError(f"{self._title} placed a content twice in one store.")
+        return distinct
+
+
+def _first_fit(order: Ints, size_bits: Floats, capacity_bits: float) -> Ints:
+    """Those of ``order`` that still fit when their turn comes."""
+    taken, room_bits = [order[:0]], capacity_bits * (1 + 1e-12) + SLACK_BITS
+    while len(order := order[size_bits[order] <= room_bits]):
+        used_bits = np.cumsum(size_bits[order])
+        count = used_bits.searchsorted(room_bits, "right")
+        taken.append(order[:count])
+        order, room_bits = order[count:], room_bits - used_bits[count - 1]
+    return np.concatenate(taken)

@@ -1,0 +1,27 @@
+"""The ids by which the tables name vehicles, sites, RSUs and contents."""
+
+import numpy as np
+import polars as pl
+
+from cosim.core.arrays import Floats, Ints
+from cosim.core.transfers import FIRST_RSU
+from cosim.results.setup import Setup
+from cosim.results.tables import named
+
+
+class Names:
+    def __init__(self, setup: Setup) -> None:
+        self.vehicles: list[str] = []  # by serial number; whoever reads the frames extends it
+        self.sites, self._rsus = setup.layout.sites.ids, setup.layout.rsus.ids
+        self.size_bits, self._contents = setup.contents.catalogue.size_bits, setup.contents.ids
+
+    def holders(self, identities: Ints | Floats) -> pl.Series:
+        """For each a vehicle's id or an RSU's, and null for ENB and NOBODY."""
+        vehicles = named(self.vehicles, identities)
+        return vehicles.fill_null(named(self._rsus, FIRST_RSU - identities))
+
+    def contents(self, numbers: Ints) -> pl.Series:
+        """Null unless a file names them."""
+        if self._contents is None:
+            return pl.repeat(None, len(numbers), dtype=pl.String, eager=True)
+        return self._contents.gather(np.ascontiguousarray(numbers))
