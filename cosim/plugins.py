@@ -1,13 +1,15 @@
-"""What a policy, predictor, path-loss model or RRRM of your own builds on."""
+"""What a part of your own, such as a policy or a replacement rule, builds on."""
 
 from cosim.cdms.decisions import Links, Transfers
 from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.view import Policy, View
 from cosim.channel.large_scale import LargeScale
 from cosim.channel.path_loss import PathLossModel
+from cosim.content.placement import EmptyStore, Placement
+from cosim.content.replacement import FullStore, Replacement
 from cosim.core.frame import Frame
 from cosim.core.record import PolicyRecord, StepRecord
-from cosim.core.transfers import D2D, ENB, I2D, NO_REQUEST, NOBODY, PRUNED
+from cosim.core.transfers import D2D, ENB, I2D, NO_REQUEST, NOBODY, PRUNED, RSU
 from cosim.rrrm.base import Grants, Rrrm
 
 __all__ = [
@@ -17,14 +19,19 @@ __all__ = [
     "NOBODY",
     "NO_REQUEST",
     "PRUNED",
+    "RSU",
+    "EmptyStore",
     "Frame",
+    "FullStore",
     "Grants",
     "LargeScale",
     "Links",
     "PathLossModel",
+    "Placement",
     "Policy",
     "PolicyRecord",
     "Predictor",
+    "Replacement",
     "Rrrm",
     "StepRecord",
     "Transfers",

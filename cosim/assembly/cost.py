@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.cdms.prediction.paths import LEG
+from cosim.content.holders import CELL, popular_contents
+from cosim.content.stores import ENTRY
 from cosim.core.requests import REQUEST
 from cosim.errors import InputError
 from cosim.results.interval_log import ROW_BYTES
@@ -21,14 +23,16 @@ from cosim.world.demand.independent import zipf_catalogue
 from cosim.world.mobility.arrivals import density_per_m
 from cosim.world.mobility.sumo import street
 
-_CACHE_ENTRY_BYTES = 21  # content, bits, their source, first and last step
+_CACHE_ENTRY_BYTES = ENTRY.itemsize + 4  # with its content
 _CACHE_ROOM = 9 / 8  # an eighth is spare
 _WARM_COPY_BYTES = 24  # slot, content and steps left
+_PLACED_COPY_BYTES = 8
 _POINT_BYTES = 16
 _FUTURE_POINT_BYTES = 64  # in the frame that was read ahead, and in the predictor's ring
 _VEHICLE_ID_BYTES = 72  # a short string in a list
 _SUMO_VEHICLE_BYTES = 3500  # measured, for one that waits to enter
 _WORTH_NAMING = 0.2  # of the total
+_CACHE_KEYS = ("demand.request_rate_per_s", "cdms.sharing_timeout_s", "policies")
 
 
 class MemoryPart(NamedTuple):
@@ -128,16 +132,10 @@ def _per_vehicle(
     scenario: Scenario, steps: int, sees_future: bool, load: Load
 ) -> Iterator[MemoryPart]:
     demand, cdms, policies = scenario.demand, scenario.cdms, len(scenario.policies)
-    yield MemoryPart(
-        policies * demand.library_size / 8,
-        "the index of contents",
-        ("demand.library_size", "policies"),
-    )
-    yield MemoryPart(
-        max(_cache_bytes(scenario, steps), load.cache_entries * _CACHE_ENTRY_BYTES),
-        "the caches",
-        ("demand.request_rate_per_s", "cdms.sharing_timeout_s", "policies"),
-    )
+    if demand.file is None and demand.catalogue_file is None:
+        yield from _stores(scenario, steps, load)
+    else:  # only the run shows what they hold
+        yield MemoryPart(load.cache_entries * _CACHE_ENTRY_BYTES, "the caches", _CACHE_KEYS)
     yield MemoryPart(
         (policies + 1) * demand.request_rate_per_s * cdms.control_interval_s * REQUEST.itemsize,
         "one interval's requests",
@@ -151,9 +149,23 @@ def _per_vehicle(
     )
 
 
-def _cache_bytes(scenario: Scenario, steps: int) -> float:
+def _stores(scenario: Scenario, steps: int, load: Load) -> Iterator[MemoryPart]:
+    rules, demand, policies = scenario.vehicle_stores, scenario.demand, len(scenario.policies)
+    placed = min(rules.placed_bits // demand.content_bits, demand.library_size)
+    popular = popular_contents(demand.library_size, placed)
+    keys = ("demand.library_size", "policies", *["caches.capacity_mb"] * (placed > 0))
+    own_lists = placed * _PLACED_COPY_BYTES * (rules.placement in ("random", "optimised"))
+    yield MemoryPart(policies * popular / 8 + own_lists, "the index of contents", keys)
+    entry_bytes = _CACHE_ENTRY_BYTES + CELL.itemsize * (popular < demand.library_size)
+    held_bytes = _cache_bytes(scenario, steps, policies * entry_bytes * _CACHE_ROOM)
+    yield MemoryPart(max(held_bytes, load.cache_entries * entry_bytes), "the caches", _CACHE_KEYS)
+
+
+def _cache_bytes(scenario: Scenario, steps: int, entry_bytes: float) -> float:
     demand, cdms = scenario.demand, scenario.cdms
-    entry_bytes = len(scenario.policies) * _CACHE_ENTRY_BYTES * _CACHE_ROOM
+    rules = scenario.vehicle_stores
+    room_bits = rules.capacity_bits - rules.placed_bits if rules.replacement != "none" else 0
+    limited = math.isfinite(room_bits)
     requests = demand.request_rate_per_s * cdms.sharing_timeout_s
     if not demand.warm_caches:  # filled while a vehicle stays, which may be only briefly
         stay_s = cdms.control_interval_s
@@ -162,11 +174,14 @@ def _cache_bytes(scenario: Scenario, steps: int) -> float:
         requests = min(
             requests, demand.request_rate_per_s * min(stay_s, scenario.clock.seconds(steps))
         )
-    elif cdms.refresh_on_repeat:  # room is made for every draw, repeated or not
-        return requests * entry_bytes
+    elif cdms.refresh_on_repeat and not limited:  # room is made for every draw, repeated or not
+        entries = min(requests, demand.library_size)
+        return entries * entry_bytes + requests * _WARM_COPY_BYTES
     expected = requests * zipf_catalogue(demand).popularity
-    held_bytes = float(np.sum(expected / (1 + expected))) * entry_bytes
-    return max(held_bytes, requests * _WARM_COPY_BYTES * demand.warm_caches)
+    held = min(float(np.sum(expected / (1 + expected))), room_bits / demand.content_bits)
+    return max(
+        held * entry_bytes, requests * _WARM_COPY_BYTES * (demand.warm_caches and not limited)
+    )
 
 
 def _prediction_bytes(scenario: Scenario, steps: int, sees_future: bool) -> float:

@@ -15,7 +15,7 @@ from cosim.core.arrays import Ints, Records, grown
 
 CELL = np.dtype([("node", np.int32), ("next", np.int32)])
 END = -1
-_LEAST_POPULAR = 16_384  # their bits take 2 kB per node, which is less than a default store
+_LEAST_POPULAR = 16_384  # their bits take 2 kB per node, less than a default store
 _CELL_BITS = 8 * CELL.itemsize
 
 

@@ -68,6 +68,7 @@ def enlarged_stores(
 ) -> Pinned[Stores]:
     """For that many nodes with that many entries each. It takes the place of ``pinned``."""
     stores, width = pinned.value, pinned.value.content.shape[1]
+    entries = min(entries, len(stores.size_bits))
     shape = node_count, width if entries <= width else _whole_blocks(entries + entries // 8)
     content = grown(stores.content, shape, ABSENT)
     holders = enlarged(stores.holders, node_count, content.size + placed_copies)

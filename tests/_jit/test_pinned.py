@@ -6,29 +6,28 @@ import weakref
 import numpy as np
 import pytest
 
-from cosim.content.stores import preload, with_room
 from cosim.core.transfers import ENB
 from tests.support.links import channel_of, granted, make_links, street_environment
 from tests.support.runs import scenario
-from tests.support.stores import stores_of
+from tests.support.stores import NOBODY_LEFT, add_copies, keeper_of
 
 
 def test_pinned_arrays_are_freed_with_their_owner():
-    stores = stores_of(10, 64)
-    before = weakref.ref(stores.value.holders)
-    stores = with_room(stores, 128)
+    keeper = keeper_of(10, 64)
+    before = weakref.ref(keeper.stores.value.holders.bits)
+    keeper.turn_over(1, 128, NOBODY_LEFT, ())
     gc.collect()
     assert before() is None
-    assert stores.value.holders.shape == (10, 2)
+    assert keeper.stores.value.holders.bits.shape == (10, 2)
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value))])
 def test_a_copy_is_pinned_to_arrays_of_its_own(clone):
-    three = np.array([3])
-    stores = with_room(stores_of(10, 64), 64, 1)
-    other = clone(stores)
-    preload(other, three, three, three, 0)
-    assert (stores.value.entries[3], other.value.entries[3]) == (0, 1)
+    keeper = keeper_of(10, 64)
+    keeper.widen()
+    first, keeper.stores = keeper.stores, clone(keeper.stores)
+    add_copies(keeper, [3], [3], [3])
+    assert [one.value.store["entries"][3] for one in (first, keeper.stores)] == [0, 1]
 
 
 def test_a_pinned_generator_goes_on_from_one_call_to_the_next():

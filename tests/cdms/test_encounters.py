@@ -3,13 +3,15 @@
 import numpy as np
 import pytest
 
+from cosim._jit.pinned import Pinned
+from cosim.cdms.encounters import Providers
 from cosim.cdms.view import Reach, View
-from cosim.content.stores import expire
+from cosim.content import holders
 from cosim.core.requests import REQUEST
 from tests.reference.encounters import search
 from tests.support.links import locked, street_environment
 from tests.support.runs import scenario
-from tests.support.stores import catalogue_of, stores_of, with_copies
+from tests.support.stores import NOBODY_LEFT, add_copies, catalogue_of, keeper_of
 
 SLOTS, STEPS, CONTENTS, NOW, RANGE_M = 300, 20, 12, 50, 100.0
 
@@ -50,17 +52,21 @@ def trajectories(rng, motion, extent_m):
 def view_of(step, requests, paths_m, last_step):
     """`last_step[slot, content]` is that of a copy, or negative."""
     slots, contents = np.nonzero(last_step >= 0)
-    stores = stores_of(last_step.shape[1], len(last_step))
-    stores = with_copies(stores, slots, contents, last_step[slots, contents])
-    expire(stores, locked(np.empty(0, np.int64)), step)
-    reach = Reach(RANGE_M, np.inf, street_environment(scenario()).site_index)
+    keeper = keeper_of(last_step.shape[1], len(last_step))
+    add_copies(keeper, slots, contents, last_step[slots, contents])
+    keeper.turn_over(step, len(last_step), NOBODY_LEFT, ())
+    environment = street_environment(scenario())
+    limits = (np.inf, RANGE_M, RANGE_M), (np.inf,) * 3
+    providers = Providers(*limits, np.empty(0, np.int64), False, environment.radio_map)
+    reach = Reach(Pinned(providers), environment.site_index, np.inf)
     known = np.arange(len(paths_m)), locked(paths_m), catalogue_of(last_step.shape[1])
-    return View(step, 0.0, locked(requests), *known, stores, reach)
+    return View(step, 0.0, locked(requests), *known, keeper.stores, keeper_of(1, 0).stores, reach)
 
 
 @pytest.mark.parametrize("motion", [straight, turning, there_and_back, platoon, standing, jumping])
 @pytest.mark.parametrize("extent_m", [(300, 300), (4000, 4000), (30_000, 10), (0, 9000)])
-def test_the_search_finds_what_trying_everything_finds(motion, extent_m):
+def test_the_search_finds_what_trying_everything_finds(motion, extent_m, monkeypatch):
+    monkeypatch.setattr(holders, "_LEAST_POPULAR", CONTENTS // 2)  # the others are in chains
     rng = np.random.default_rng(1)
     paths_m = trajectories(rng, motion, extent_m)
     last_step = rng.integers(NOW - 40, NOW + 30, (SLOTS, CONTENTS))

@@ -48,7 +48,7 @@ def test_init_keeps_an_existing_file(tmp_path):
         (["--set", "policies=[optimall]"], "Did you mean 'optimal'"),
         (["--set", "cdms.predictor=rout"], "Did you mean 'route'"),
         (["--set", "channel.i2d_model=metis"], "channel.i2d_model"),
-        (["--set", "demand.content_size_kb=3000"], "demand.content_size_kb"),
+        (["--set=demand.content_size_kb=3000", "--set=cdms.split_contents=false"], "55,556 PRBs"),
         (["--set", "mobility.file=gone.sumocfg"], "gone.sumocfg does not exist"),
         (["gone.toml"], "gone.toml does not exist"),
         (["."], "is a folder"),

@@ -1,59 +1,71 @@
 import numpy as np
+import pytest
 
 from cosim._jit.kernels import kernel
+from cosim.content import holders
 from cosim.content import stores as module
-from cosim.content.stores import all_missing_bits, expire, with_room
+from cosim.content.holders import holders_of
+from cosim.content.stores import all_missing_bits
+from cosim.core.catalogue import Placed
 from tests.support.links import locked
-from tests.support.stores import stores_of, with_copies
+from tests.support.stores import NOBODY_LEFT, add_copies, keeper_of
 
 put = kernel(lambda stores, *copy: module.put(stores.value, *copy))
 holds = kernel(lambda stores, *copy: module.holds(stores.value, *copy))
 sharing_steps = kernel(lambda stores, *copy: module.sharing_steps(stores.value, *copy))
-NOBODY_LEFT = locked(np.empty(0, np.int64))
 
 
-def test_stores_keep_their_copies_as_they_grow_and_expire():
-    rng, stores, plain = np.random.default_rng(0), stores_of(150, 64), {}
+@pytest.mark.parametrize("popular", [200, 40, 0], ids=["bits", "both", "chains"])
+def test_stores_keep_their_copies_as_they_grow_and_expire(popular, monkeypatch):
+    """Contents up to 149 are received, and the rest placed."""
+    monkeypatch.setattr(holders, "_LEAST_POPULAR", popular)
+    rng, keeper, plain, placed = np.random.default_rng(0), keeper_of(200, 64), {}, set()
     for step in range(60):
-        left = locked(rng.choice(len(stores.value.entries), min(step, 2), replace=False))
-        ended = {key for key, last in plain.items() if last < step or key[0] in left}
-        assert sorted(expire(stores, left, step).tolist()) == sorted(ended)
-        plain = {key: last for key, last in plain.items() if key not in ended}
         node_count = 64 * (1 + step // 25)
+        left = locked(rng.choice(64, min(step, 2), replace=False))
+        ended = {key for key, last in plain.items() if last < step or key[0] in left}
+        loaded = [Placed(node, locked(rng.permutation(50)[:9] + 150), 9e3) for node in left]
+        assert sorted(keeper.turn_over(step, node_count, left, loaded).tolist()) == sorted(ended)
+        plain = {key: last for key, last in plain.items() if key not in ended}
+        placed = {key for key in placed if key[0] not in left}
+        placed |= {(node, content) for node, contents, _ in loaded for content in contents}
         nodes, contents, steps_left = rng.integers(0, [[node_count], [150], [50]], (3, 500))
-        stores = with_copies(with_room(stores, node_count), nodes, contents, steps_left, step)
+        add_copies(keeper, nodes, contents, steps_left, step)
         for *key, ahead in zip(nodes, contents, steps_left, strict=True):
             plain[*key] = max(plain.get(tuple(key), 0), step + ahead)
-        now = stores.value
-        entries = [
-            (node, entry) for node in range(node_count) for entry in range(now.entries[node])
-        ]
-        assert len(entries) == len(plain)
-        assert {(at[0], now.content[at]): now.last_step[at] for at in entries} == plain
-        bits = np.unpackbits(now.holders.view(np.uint8), axis=1, bitorder="little")
-        assert set(zip(*np.nonzero(bits.T), strict=True)) == set(plain)
-    assert now.content.shape[1] > 64
+        now = keeper.stores.value
+        entries = list(zip(*np.nonzero(now.content >= 0), strict=True))
+        assert len(entries) == now.store["entries"].sum() == len(plain)
+        assert {(at[0], now.content[at]): now.entry[at]["last_step"] for at in entries} == plain
+        listed = [(z, node) for z in range(200) for node in holders_of(now.holders, z)]
+        assert listed == sorted((z, node) for node, z in plain.keys() | placed)
+    assert (now.content.shape[1] > 64, len(now.holders.bits)) == (True, popular)
 
 
 def test_a_copy_is_shared_only_once_it_is_whole():
-    stores, node, content = with_room(stores_of(5, 64), 64, 2), 63, 3
+    keeper, node, content = keeper_of(5, 64), 63, 3
+    keeper.widen()
+    stores = keeper.stores
 
-    def missing():
-        return all_missing_bits(stores, np.array([node]), np.array([content]))[0]
+    def state():
+        missing = all_missing_bits(stores, np.array([node]), np.array([content]))[0]
+        return missing, holds(stores, node, content)
 
-    assert missing() == 1000
-    assert not put(stores, node, content, 400.0, 1, 10)
-    assert (missing(), holds(stores, node, content)) == (600, False)
-    assert put(stores, node, content, 700.0, 5, 14)
-    assert (missing(), holds(stores, node, content)) == (0, True)
+    assert state() == (1000, False)
+    put(stores, node, content, 400.0, 1, 10)
+    assert state() == (600, False)
+    put(stores, node, content, 700.0, 5, 14)
+    assert state() == (0, True)
     assert sharing_steps(stores, node, content) == (5, 14)
-    assert put(stores, node, content, 0.0, 8, 20)
+    put(stores, node, content, 0.0, 8, 20)
     assert sharing_steps(stores, node, content) == (5, 20)
 
 
 def test_a_part_of_a_copy_expires_too():
-    stores = with_room(stores_of(5, 64), 64, 2)
-    put(stores, 0, 1, 400.0, 1, 10)
-    put(stores, 0, 2, 300.0, 1, 11)
-    assert len(expire(stores, NOBODY_LEFT, 11)) == 0
-    assert all_missing_bits(stores, np.array([0, 0]), np.array([1, 2])).tolist() == [1000, 700]
+    keeper = keeper_of(5, 64)
+    keeper.widen()
+    put(keeper.stores, 0, 1, 400.0, 1, 10)
+    put(keeper.stores, 0, 2, 300.0, 1, 11)
+    assert len(keeper.turn_over(11, 64, NOBODY_LEFT, ())) == 0
+    missing = all_missing_bits(keeper.stores, np.array([0, 0]), np.array([1, 2]))
+    assert missing.tolist() == [1000, 700]

@@ -19,7 +19,7 @@ class PlainCdms:
 
     def admit(self, step, frame, new):
         self.slot_of = {int(frame.vehicle[slot]): slot for slot in frame.present}
-        for slot, content, steps_left in zip(*new.warm or ((), (), ()), strict=True):
+        for slot, content, steps_left in zip(*(new.warm or ((), (), ()))[:3], strict=True):
             copies, vehicle = self.copies.setdefault(content, {}), frame.vehicle[slot]
             copies[vehicle] = max(copies.get(vehicle, 0), step + steps_left)
         for number, (vehicle, _, _) in list(self.waiting.items()):

@@ -8,13 +8,10 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.assembly import parts
-from cosim.core.catalogue import WarmCopies
 from cosim.plugins import PRUNED, Grants, Predictor, Rrrm
 from cosim.results.metrics import METRICS, is_overloaded, savings
-from cosim.world.demand import NewRequests
+from cosim.world.demand.base import Demand, PastRequests, Requests
 from tests.support.cities import loaded
-from tests.support.links import locked
 
 pytestmark = pytest.mark.filterwarnings("ignore::cosim.CosimWarning")
 A, B, C, D, F, G, H = range(7)
@@ -43,6 +40,7 @@ WEAK = 0.02  # of the power, in step 2
 ALL_I2D_MJ = (3 + WEAK) * I2D_MJ
 ALL_D2D_MJ = NEAR_MJ + (WEAK + 2 * 7 / 63) * FAR_MJ  # half the rate: twice the time, 7/63 the power
 PRBS = 6 * 8000 + 16_000
+ENDED = {"own_store": 3, "awaited": 1, "d2d": 2, "rsu": 0, "i2d": 3, "unserved": 1}
 EXPECTED = {
     "requests": 15,
     "repeated": 4,
@@ -73,17 +71,25 @@ EXPECTED = {
     "handovers": 1,
     "overloaded": 0,
     "prediction_error_m": 9 / 6,  # h is 9 m further after a timeout, and five others stand
+    # Ten requests have ended. Of the four repeats, one was for a content that was still awaited.
+    **{f"{key}_{unit}share": count / 10 for key, count in ENDED.items() for unit in ("", "byte_")},
+    **dict.fromkeys(["hit_ratio", "byte_hit_ratio"], (3 + 2) / 10),
+    "consumed_mb": (3 + 2 + 3) * 0.432,
+    "i2d_mb": 3 * 0.432,
+    "trips": 0.5,  # d's exit
+    # tests/results/test_sources.py has a run in which these occur.
+    **dict.fromkeys(["rsu", "placed_mb", "pushed_mb", "backhaul_mb", "evictions"], 0),
+    **dict.fromkeys(["energy_per_rsu_delivery_mj", "rsu_packet_error_rate"]),
+    **dict.fromkeys(["trips_to_repay", "rsu_trips_to_repay"]),
 }
 
 
-class ScriptedDemand:
-    def __init__(self, *settings):
-        self.steps = iter(range(7))
+class ScriptedDemand(Demand):
+    def requests(self, frame):
+        return Requests(*np.array(ASKED[round(2 * frame.time_s)]).T.copy())
 
-    def draw(self, frame):
-        step = next(self.steps)
-        warm = WarmCopies(*(locked(np.array([value])) for value in (A, 0, 99)))
-        return NewRequests(*np.array(ASKED[step]).T.copy(), None if step else warm)
+    def past(self, frame, slot, steps):
+        return PastRequests(np.zeros(int(slot == A), int), np.ones(int(slot == A), int))
 
 
 class ScriptedRrrm(Rrrm):
@@ -123,16 +129,16 @@ def results(tmp_path_factory):
         cdms__predictor=f"{__name__}:Standing",
         channel={"shadowing": False, "fading": False},
         rrrm__algorithm=f"{__name__}:ScriptedRrrm",
+        demand__popularity=f"{__name__}:ScriptedDemand",
     )
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(parts, "Demand", ScriptedDemand)
-        return cosim.run(chosen)
+    return cosim.run(chosen)
 
 
 @pytest.mark.parametrize("metric", METRICS)
 def test_each_metric_has_its_value(metric, results):
     digits = 1e-3 if metric.endswith("_mj") else 1e-9
-    assert results.policies["immediate"][metric] == pytest.approx(EXPECTED[metric], rel=digits)
+    expected = EXPECTED[metric] and pytest.approx(EXPECTED[metric], rel=digits)
+    assert results.policies["immediate"][metric] == expected
 
 
 def test_the_transfers_are_listed_as_they_happened(results):

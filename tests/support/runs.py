@@ -4,12 +4,14 @@ import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from types import SimpleNamespace
 
 import numpy as np
 
 from cosim import load_scenario
+from cosim.assembly.choices import choose
 from cosim.assembly.parts import Assembly
-from cosim.content.supply import Supply
+from cosim.assembly.stores import make_supply
 from cosim.simulation.running import measure
 from cosim.world.demand.independent import Independent, zipf_catalogue
 
@@ -40,7 +42,10 @@ def figures_of(chosen):
 
 
 def demand_of(chosen):
-    return Supply(Independent(chosen, zipf_catalogue(chosen.demand)))
+    """It has `draw(frame)`, which gives the new requests and the warm copies."""
+    demand, choices = Independent(chosen, zipf_catalogue(chosen.demand)), choose(chosen)
+    supply = make_supply(demand, chosen, choices.vehicle_stores, choices.rsu_stores, None)
+    return SimpleNamespace(draw=lambda frame: supply.draw(0, frame, None))
 
 
 def drawn_demand(assembly, intervals):

@@ -1,20 +1,28 @@
 import numpy as np
 
-from cosim.content.stores import empty_stores, preload, room_needed, with_room
-from cosim.core.catalogue import Catalogue
+from cosim.content.keeper import Keeper
+from cosim.content.replacement import REPLACEMENTS
+from cosim.core.catalogue import Catalogue, WarmCopies
+from cosim.scenario.stores import StoreRules
 from tests.support.links import locked
+from tests.support.runs import scenario
+
+NOBODY_LEFT = locked(np.empty(0, np.int64))
 
 
 def catalogue_of(contents, size_bits=1000.0):
-    return Catalogue(locked(np.full(contents, size_bits)), np.full(contents, 1 / contents))
+    sizes = np.full(contents, size_bits, float)
+    return Catalogue(locked(sizes), locked(np.full(contents, 1 / contents)))
 
 
-def stores_of(contents, nodes):
-    return with_room(empty_stores(catalogue_of(contents)), nodes)
+def keeper_of(contents, nodes, capacity_bits=np.inf, rule="lru", size_bits=1000.0):
+    replacement = REPLACEMENTS.find(rule, "caches.replacement").part
+    own = replacement(scenario(), catalogue_of(contents, size_bits), np.random.default_rng(0))
+    keeper = Keeper(StoreRules("caches", capacity_bits, rule, "none", 0.0), rule, own)
+    keeper.turn_over(0, nodes, NOBODY_LEFT, ())
+    return keeper
 
 
-def with_copies(stores, nodes, contents, steps_left, step=0):
-    nodes, contents, steps_left = (locked(np.array(each)) for each in (nodes, contents, steps_left))
-    stores = with_room(stores, len(stores.value.entries), room_needed(stores, nodes.copy()))
-    preload(stores, nodes, contents, steps_left, step)
-    return stores
+def add_copies(keeper, nodes, contents, steps_left, step=0):
+    columns = (locked(np.array(each)) for each in (nodes, contents, steps_left))
+    keeper.preload(step, WarmCopies(*columns))

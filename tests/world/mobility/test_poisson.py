@@ -55,9 +55,8 @@ def test_the_holder_density_is_the_papers(tmp_path):
     assembly = Assembly(chosen, tmp_path)
     with assembly.start() as turns:
         *_, vehicles = (len(turn.complete({}).frame.present) for turn in turns)
-    holders = np.bitwise_count(assembly.operators[0].cdms.stores.value.holders.view(np.uint64)).sum(
-        axis=1
-    )
+    bits = assembly.operators[0].cdms.vehicles.stores.value.holders.bits
+    holders = np.bitwise_count(bits.view(np.uint64)).sum(axis=1)
     theory = solve(chosen)
     expected = theory.holder_density_per_m / theory.vehicle_density_per_m * vehicles
     ranks = [0, 3, 10, 100, 1000]

@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+
+import cosim
+from cosim.content.meetings import mean_met, rsu_meetings
+from cosim.plugins import Placement
+from cosim.world.meetings import street_meetings
+from tests import ROOT
+from tests.support.runs import figures_of, poisson, simulate
+from tests.support.scripts import scripted
+
+pytestmark = pytest.mark.filterwarnings("ignore::cosim.CosimWarning")
+MB = 0.432  # of one content
+IDEAL = {"policies": ["optimal"], "radio__link": "ideal"}
+
+
+def placing(placement, contents, **settings):
+    caches = {"capacity_mb": contents * MB, "placement": placement}
+    return poisson(**IDEAL | {"caches": caches} | settings)
+
+
+@pytest.mark.parametrize(
+    ("contents", "placement", "miss_share"),
+    [
+        *[(50, "random", 0.937), (50, "popular", 0.420), (50, "optimised", 0.276)],
+        *[(500, "random", 0.520), (500, "popular", 0.211), (500, "optimised", 0.096)],
+    ],
+)
+def test_a_long_street_leaves_the_formulas_share_to_the_enbs(contents, placement, miss_share):
+    # The formula has no requests that join an open one, so they are made rare here.
+    rare = {"demand__request_rate_per_s": 0.005, "street__length_m": 300_000, "duration_s": 500}
+    figures = figures_of(placing(placement, contents, **rare))["optimal"]
+    missed = figures["i2d_share"] + figures["unserved_share"]
+    assert (missed, figures["evictions"]) == (pytest.approx(miss_share, abs=0.012), 0)
+
+
+@pytest.mark.parametrize("placement", ["popular", "random", "optimised"])
+def test_placed_copies_fill_their_share_and_stay(placement):
+    chosen = placing(placement, 20, caches__placed_share=0.75, cdms__sharing_timeout_s=30)
+    with cosim.Simulation(chosen) as simulation:
+        placed = {}
+        for _ in range(100):
+            view, record = simulation.observe()["optimal"], simulation.apply()
+            placed |= {one.node: one.contents for one in record.placed}
+        view = simulation.observe()["optimal"]
+        slots = [slot for slot in placed if view.vehicle[slot] == record.frame.vehicle[slot] >= 0]
+        held = view.missing_bits(np.array(slots)[:, None], np.arange(10_000)) == 0
+    assert {len(contents) for contents in placed.values()} == {15}
+    assert all(row[placed[slot]].all() for slot, row in zip(slots, held, strict=True))
+    assert held.sum(axis=1).max() == 20
+
+
+def test_placement_changes_neither_the_requests_nor_the_traffic():
+    def asked(**settings):
+        requests = cosim.run(poisson(duration_s=60, warmup_s=0, **IDEAL, **settings)).requests
+        return requests.sort("request").select("vehicle", "content", "request_x_m")
+
+    assert asked().equals(asked(caches={"capacity_mb": 9, "placement": "random"}))
+
+
+def test_counting_the_vehicles_met_agrees_with_the_streets_formula():
+    chosen = poisson(street__length_m=200_000, duration_s=1, warmup_s=0, **IDEAL)
+    (record,) = simulate(chosen)[1]
+    paths_m = record.trajectories_m[record.frame.present]
+    counted = np.mean([mean_met(np.roll(paths_m, turn, axis=0), 100) for turn in range(6)])
+    met, weights = street_meetings(chosen.mobility, chosen.street, chosen.cdms)
+    assert counted == pytest.approx(met @ weights, rel=0.06)
+
+
+@pytest.mark.parametrize(("gap_m", "given", "alike"), [(5, None, 0), (500, None, 1), (5, 0, 1)])
+def test_off_the_street_optimised_follows_the_traffic(gap_m, given, alike, tmp_path):
+    """Vehicles that meet nobody do best with the most popular contents."""
+    tracks = [(car * gap_m, 0, 1, 2) for car in range(20)]
+    caches = {"capacity_mb": 20 * MB, "placement": "optimised", "vehicles_met": given}
+    first = simulate(scripted(tmp_path, tracks, [], caches=caches, **IDEAL))[1][0]
+    assert all(one.contents.tolist() == list(range(20)) for one in first.placed) == alike
+
+
+def test_rsus_plan_with_the_others_that_a_vehicle_passes():
+    chosen = poisson(mobility={"speed_min_mps": 20, "speed_max_mps": 20}, rsus__spacing_m=100)
+    row_m = np.column_stack([np.arange(30.0), np.zeros(30)])
+    for spacing_m, further in ((100, (200 + 20 * 20) / 100 - 1), (900, 0)):
+        assert rsu_meetings(chosen, spacing_m * row_m).mean == pytest.approx(further, abs=1e-5)
+
+
+def test_the_example_placement_beats_popular_by_sharing(monkeypatch):
+    monkeypatch.chdir(ROOT / "examples")
+    turns, popular = (
+        figures_of(placing(name, 50, duration_s=600))["optimal"]
+        for name in ("take_turns:TakeTurns", "popular")
+    )
+    assert (turns["placed_mb"], popular["d2d"]) == (pytest.approx(popular["placed_mb"]), 0)
+    assert turns["hit_ratio"] > popular["hit_ratio"]
+
+
+class Answering(Placement):
+    def place(self, store):
+        return 1 / 0 if self.parameters["answer"] == "fail" else self.parameters["answer"]
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        ([1, 2, 3], "overfills a store: its 3 contents take 10,368,000 bits"),
+        ([1, 1], "placed a content twice"),
+        ([-1], "placed content -1, which does not exist"),
+        ([10_000], "placed content 10000, which does not exist"),
+        ([0.5], "must return a list of contents as integers"),
+        ("fail", "failed. ZeroDivisionError"),
+    ],
+)
+def test_a_faulty_plug_in_ends_the_run_with_its_name(answer, words):
+    chosen = placing(f"{__name__}:Answering", 2, parameters__Answering__answer=answer)
+    with pytest.raises(cosim.RunError, match=f"placement '.*:Answering' {words}"):
+        figures_of(chosen)
