@@ -48,7 +48,7 @@ EXPECTED = {
 def test_each_share_and_cost_has_its_value(tmp_path):
     chosen = scripted(
         tmp_path, TRACKS, ASKED, PLACED, policies=["immediate"], cdms__content_timeout_s=3,
-        caches={"capacity_mb": 2 * MB}, rsus={"file": write_rsus(tmp_path, (55, 9)), "backhaul": True},
+        caches__capacity_mb=2 * MB, rsus={"file": write_rsus(tmp_path, (55, 9)), "backhaul": True},
     )  # fmt: skip
     with cosim.Simulation(chosen, tmp_path / "run") as run:
         while not run.done:
