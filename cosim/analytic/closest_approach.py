@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cosim.analytic.stores import sharing_timeout_s
 from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
 from cosim.world.meetings import speed_limits_mps
@@ -11,14 +12,17 @@ from cosim.world.meetings import speed_limits_mps
 def time_limit_cdf(scenario: Scenario, time_s: ArrayLike) -> Floats:
     """Lemma 1: the time a holder has left to send, until the first of the two timeouts."""
     time_s = np.asarray(time_s, float)
-    expired = np.clip(time_s / scenario.cdms.sharing_timeout_s, 0, 1)
+    expired = np.clip(time_s / sharing_timeout_s(scenario), 0, 1)
     return np.where(time_s >= scenario.cdms.content_timeout_s, 1.0, expired)
 
 
 def mean_time_limit_s(scenario: Scenario) -> float:
-    """The mean of Lemma 1: tc - tc^2 / (2 ts)."""
-    limit_s = min(scenario.cdms.content_timeout_s, scenario.cdms.sharing_timeout_s)
-    return limit_s - limit_s**2 / (2 * scenario.cdms.sharing_timeout_s)
+    """The mean of Lemma 1: tc - tc^2 / (2 ts), which is tc for placed copies.
+
+    Eviction does not shorten it: for each copy that full stores drop, they take in another.
+    """
+    limit_s = min(scenario.cdms.content_timeout_s, sharing_timeout_s(scenario))
+    return limit_s - limit_s**2 / (2 * sharing_timeout_s(scenario))
 
 
 def closest_distance_cdf(
@@ -46,7 +50,7 @@ def closing_probability(scenario: Scenario, gap_m: Floats, ahead: bool, speed_mp
     with probability 1 - gap / (c ts).
     """
     low, high = speed_limits_mps(scenario.mobility)
-    sharing_s = scenario.cdms.sharing_timeout_s
+    sharing_s = sharing_timeout_s(scenario)
     limit_s = min(scenario.cdms.content_timeout_s, sharing_s)
     needed_mps = np.maximum(gap_m / limit_s if limit_s else np.full_like(gap_m, 10 * high), 1e-300)
     lanes = []

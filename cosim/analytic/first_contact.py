@@ -3,6 +3,7 @@
 import numpy as np
 
 from cosim.analytic.population import population
+from cosim.analytic.stores import sharing_timeout_s
 from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
 from cosim.world.meetings import speed_quadrature
@@ -17,7 +18,7 @@ def first_contact_cdf(scenario: Scenario, delay_s: Floats) -> Floats:
     range_m, gap_m = scenario.cdms.d2d_range_m, scenario.street.lane_gap_m
     shares, densities_per_m = population(scenario).classes()
     speeds_mps, weights = speed_quadrature(scenario.mobility, on_the_road=True)
-    limit_s = delay_s - delay_s**2 / (2 * scenario.cdms.sharing_timeout_s)
+    limit_s = delay_s - delay_s**2 / (2 * sharing_timeout_s(scenario))
     met = np.zeros(len(delay_s))
     for speed_mps, weight in zip(speeds_mps, weights, strict=True):
         swept_m = 2 * range_m + weights @ np.abs(speeds_mps - speed_mps) * limit_s

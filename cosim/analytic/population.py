@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cosim.analytic.stores import holding
 from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
 from cosim.world.meetings import device_density_per_m
@@ -16,6 +17,7 @@ class Population(NamedTuple):
     holder_density_per_m: Floats  # per content, most popular first
     non_repeated_probability: float
     request_share: Floats  # per content, of the non-repeated requests
+    characteristic_time_s: float | None  # of an LRU store that the library does not fit
 
     def classes(self) -> tuple[Floats, Floats]:
         """Request share and holder density of classes of nearly equally popular contents."""
@@ -31,18 +33,22 @@ def population(scenario: Scenario) -> Population:
 
     rho = lambda_t ln(v_max / v_min) / (v_max - v_min)           devices per m
     rho_z = rho (1 - exp(-P(z) lambda_Z (tau_s - tau_c)))        holders of z per m
+
+    With finite stores, the bracket is the probability that ``stores.holding`` gives.
     """
-    demand, cdms = scenario.demand, scenario.cdms
+    demand = scenario.demand
     density_per_m = device_density_per_m(scenario.mobility)
     popularity = np.arange(1.0, demand.library_size + 1) ** -demand.zipf_exponent
     popularity /= popularity.sum()
-    window_s = cdms.sharing_timeout_s - cdms.content_timeout_s
-    recent_requests = demand.request_rate_per_s * popularity * window_s
+    held, log_lacked, time_s = holding(scenario, popularity)
+    if np.isneginf(most := log_lacked.max()):  # the whole library is placed
+        return Population(density_per_m, density_per_m * held, 0.0, np.zeros(len(held)), time_s)
     # Shifted by the least exponent, so that the shares exist even if all is nearly surely cached.
-    uncached = popularity * np.exp(recent_requests.min() - recent_requests)
+    uncached = popularity * np.exp(log_lacked - most)
     return Population(
         density_per_m,
-        -density_per_m * np.expm1(-recent_requests),
-        float(uncached.sum() * np.exp(-recent_requests.min())),
+        density_per_m * held,
+        float(uncached.sum() * np.exp(most)),
         uncached / uncached.sum(),
+        time_s,
     )

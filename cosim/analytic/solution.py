@@ -14,6 +14,7 @@ from cosim.analytic.exact import ExactForm
 from cosim.analytic.form import Form
 from cosim.analytic.paper import PaperForm
 from cosim.analytic.population import Population, population
+from cosim.analytic.stores import keeps_all
 from cosim.core.arrays import Floats
 from cosim.errors import InputError, warn
 from cosim.scenario.loading import FILE_KEYS, flatten, with_settings
@@ -39,6 +40,11 @@ class Solution:
     energy_per_i2d_delivery_mj: float
     holder_density_per_m: Floats = field(repr=False, compare=False)  # per content, by rank
     _form: Form = field(repr=False, compare=False)
+    # These three are shares of all requests, and add up to 1.
+    own_store_share: float  # the hit ratio of one store
+    d2d_share: float
+    miss_share: float  # left to the cellular network
+    characteristic_time_s: float | None  # of `lru`; None unless the library exceeds the capacity
 
     def distance_cdf(self, distance_m: ArrayLike) -> Floats:
         """P(D2D distance <= ``distance_m``), given that the request is offloaded."""
@@ -63,7 +69,10 @@ def solve(scenario: Scenario | None = None, form: str = "exact") -> Solution:
 
 
 def best_d2d_range_m(scenario: Scenario | None = None, form: str = "exact") -> float | None:
-    """The range up to 10 km with the least energy per delivery, ignoring the power caps."""
+    """The range up to 10 km with the least energy per delivery, ignoring the power caps.
+
+    `optimised` placement is planned anew for each range, as it is in a run.
+    """
     chosen = scenario or Scenario()
     if _solve(chosen, form).offloading_efficiency == 0:
         return None
@@ -104,6 +113,10 @@ def _solve(scenario: Scenario, form: str) -> Solution:
         energy_per_i2d_delivery_mj=model.i2d_energy_mj,
         holder_density_per_m=crowd.holder_density_per_m,
         _form=model,
+        own_store_share=max(1 - crowd.non_repeated_probability, 0.0),
+        d2d_share=crowd.non_repeated_probability * share,
+        miss_share=crowd.non_repeated_probability * (1 - share),
+        characteristic_time_s=crowd.characteristic_time_s,
     )
 
 
@@ -113,11 +126,20 @@ def _check(scenario: Scenario, form: str) -> None:
     settings = flatten(scenario.model_dump())
     for key in FILE_KEYS:
         if settings[key] is not None:
-            raise InputError(f"{key}: the analytical model covers only the plain street.")
-    for key in ("cdms.refresh_on_repeat", "demand.warm_caches"):
-        if not settings[key]:
-            raise InputError(f"{key}: the analytical model's holder density needs it to be true.")
-    if scenario.cdms.content_timeout_s >= scenario.cdms.sharing_timeout_s:
+            covered = "Zipf demand for equal contents" if "demand" in key else "the plain street"
+            raise InputError(f"{key}: the analytical model covers only {covered}.")
+    if scenario.rsus.exist:
+        raise InputError("rsus.spacing_m: the analytical model has no roadside units.")
+    if scenario.demand.popularity != "zipf":
         raise InputError(
-            "The analytical model needs cdms.content_timeout_s below cdms.sharing_timeout_s."
+            "demand.popularity: the analytical model covers 'zipf', "
+            f"not '{scenario.demand.popularity}'."
+        )
+    if form == "paper" and not keeps_all(scenario):
+        key = "caches.capacity_mb"
+        if scenario.caches.replacement == "none" and scenario.caches.capacity_mb is None:
+            key = "caches.replacement"
+        raise InputError(
+            f"{key}: the paper's derivation is for stores that keep all that they receive, and "
+            "nothing else. Use the form 'exact'."
         )

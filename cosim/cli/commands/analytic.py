@@ -16,6 +16,10 @@ _LABELS = {
     "energy_per_delivery_mj": ("Energy per delivery", "mJ"),
     "energy_per_d2d_delivery_mj": ("Energy per D2D delivery", "mJ"),
     "energy_per_i2d_delivery_mj": ("Energy per I2D delivery", "mJ"),
+    "own_store_share": ("All requests: from the own store", "share"),
+    "d2d_share": ("All requests: by D2D", "share"),
+    "miss_share": ("All requests: left to the cellular network", "share"),
+    "characteristic_time_s": ("Characteristic time of LRU", "s"),
     "best_d2d_range_m": ("D2D range of least energy, with no power cap", "m"),
 }
 
@@ -45,6 +49,7 @@ def execute(arguments: argparse.Namespace) -> int:
         rows = [
             [label, shown_unit(unit), shown(figures[key], unit)]
             for key, (label, unit) in _LABELS.items()
+            if key != "characteristic_time_s" or figures[key] is not None
         ]
         print(aligned([["Figure", "Unit", arguments.form], *rows], text_columns=2))
     return 0
