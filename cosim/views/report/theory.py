@@ -14,6 +14,7 @@ _NOTE = (
     "sends at whole control intervals, so it misses the exact moment at which two vehicles pass, "
     "which rounds off theory's jumps at 0 m and at the lane gap."
 )
+_CHE_NOTE = "It takes what the stores hold from Che's approximation of LRU."
 
 
 def theory(scenario: Scenario) -> Data:
@@ -34,6 +35,8 @@ def theory(scenario: Scenario) -> Data:
     if solution.offloading_efficiency == 0:
         return {}
     ours = [str(caveat.message) for caveat in caveats if caveat.category is CosimWarning]
+    if solution.characteristic_time_s is not None:
+        ours.insert(0, _CHE_NOTE)
     curves: Data = {"note": " ".join([_NOTE, *ours])}
     cdms, gap_m = scenario.cdms, scenario.street.lane_gap_m
     if "optimal" in scenario.policies:

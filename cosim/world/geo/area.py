@@ -46,7 +46,10 @@ class Area:
 
     @property
     def road_length_m(self) -> float:
-        """Of all streets. Lanes that run side by side, up to 15 m from the next, count once."""
+        """Of all streets. Lanes that run side by side, up to 15 m from the next, count once.
+
+        Streets merge where they cross, so a grid of 200 m blocks comes out up to 12% short.
+        """
         if self.street_length_m is not None:
             return self.street_length_m
         starts, spans = self._segments()

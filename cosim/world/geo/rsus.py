@@ -63,6 +63,9 @@ def _along_roads(area: Area, spacing_m: float) -> Floats:
     """Outwards from the middle of the map, on each road as soon as no RSU is within a spacing."""
     from scipy.spatial import KDTree  # slow to import, and not needed on the street
 
+    # An RSU keeps others from at most four such squares, so this refuses early and never wrongly.
+    coarse = area.road_points(spacing_m, "rsus.spacing_m")
+    _check_count(len(_one_per_square(coarse, 2.5 * spacing_m)) // 4, spacing_m)
     points = _candidates(area, spacing_m)
     tree, free = KDTree(points), np.ones(len(points), bool)
     chosen: list[int] = []
@@ -88,7 +91,11 @@ def _candidates(area: Area, spacing_m: float) -> Floats:
     square_m = spacing_m / _CANDIDATES_PER_SPACING
     points = area.road_points(min(square_m, _COARSEST_CANDIDATES_M), "rsus.spacing_m").round(2)
     off_centre_m = np.hypot(*(points - np.median(points, axis=0)).T)
-    points = points[np.argsort(off_centre_m, kind="stable")]
+    return _one_per_square(points[np.argsort(off_centre_m, kind="stable")], square_m)
+
+
+def _one_per_square(points: Floats, square_m: float) -> Floats:
+    """The first in each square of a grid."""
     column, row = ((points - points.min(axis=0)) // square_m).astype(np.int64).T
     firsts = np.unique(column * (row.max() + 1) + row, return_index=True)[1]
     return points[np.sort(firsts)]
