@@ -7,7 +7,10 @@ import polars as pl
 from cosim._io.table import Where, refuse
 
 # In the order in which they are asked for the decimal mark.
-_NUMBER_COLUMNS = ("lon", "lat", "x", "y", "timestep", "time_ms", "time", "speed", "angle")
+_NUMBER_COLUMNS = (
+    *("lon", "lat", "x", "y", "timestep", "time_ms", "time", "speed", "angle"),
+    *("popularity", "size"),
+)
 _GROUPED = r"^[+-]?[1-9]\d{{0,2}}(\{0}\d{{3}})+(\{1}\d*)?$"
 _OTHER_MARK = {",": ".", ".": ","}
 

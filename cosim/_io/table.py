@@ -55,6 +55,7 @@ class TableLayout(NamedTuple):
     delimiter: str
     header: Sequence[str]
     places: Mapping[str, int]  # of the columns to read
+    id_columns: Collection[str] = ()  # in a table without positions, those that hold ids
 
 
 def has_position(columns: Collection[str]) -> bool:
@@ -79,14 +80,15 @@ def layout_batches(
     path: Path, layout: TableLayout, *, quiet: bool = False
 ) -> Iterator[pl.DataFrame]:
     """As ``csv_batches``, for a layout that is known."""
-    skipped, delimiter, header, places = layout
+    skipped, delimiter, header, places, _ = layout
     with open_text(path, quiet=quiet) as text:
-        pick, width = itemgetter(*places.values()), len(header)
+        # One place more, as a getter of a single place would give no tuple.
+        pick, width = itemgetter(*places.values(), 0), len(header)
         reader = _reader(islice(text, skipped, None), delimiter)
         rows: list[tuple[str, ...]] = []
         lines: list[int] = []
         short_line = None
-        comments = _Comments(path, places, width, quiet)
+        comments = _Comments(path, layout, quiet)
         try:
             for cells in reader:
                 line = skipped + reader.line_num
@@ -149,11 +151,14 @@ def refuse(table: pl.DataFrame, bad: pl.Series, where: Where, column: str, cause
 class _Comments:
     """Tells a comment from a row whose first value begins with #."""
 
-    def __init__(self, path: Path, places: Mapping[str, int], width: int, quiet: bool) -> None:
-        self._path, self._width, self._quiet = path, width, quiet
+    def __init__(self, path: Path, layout: TableLayout, quiet: bool) -> None:
+        self._path, self._width, self._quiet = path, len(layout.header), quiet
+        places, self._has_positions = layout.places, not layout.id_columns
         self._positions = [places[name] for name in POSITION_NAMES if name in places]
-        self._text_first = places.get("id") == 0 or 0 not in places.values()
-        self._warned_of: set[bool] = set()
+        ids = layout.id_columns or ("id",)
+        self._text_first = 0 in map(places.get, ids) or 0 not in places.values()
+        # With one column every comment looks like a row, which is not worth a warning.
+        self._warned_of: set[bool] = {True} if self._width == 1 else set()
         self._kept: set[str] = set()
 
     def holds(self, cells: list[str], line: int) -> bool:
@@ -161,7 +166,8 @@ class _Comments:
             return False
         if len(cells) < self._width or any(cells[self._width :]):
             return True
-        if not any(_NUMBER.fullmatch(cells[place]) for place in self._positions):
+        is_placed = any(_NUMBER.fullmatch(cells[place]) for place in self._positions)
+        if self._has_positions and not is_placed:
             return True
         if not self._text_first:
             return not _SPREADSHEET_ERROR.fullmatch(cells[0])
