@@ -1,7 +1,7 @@
 """What the engine needs of any source of mobility."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NamedTuple
@@ -23,6 +23,13 @@ class Traffic(NamedTuple):
     network: RoadNetwork | None = None
 
 
+class Listing(NamedTuple):
+    """What a recording tells before it runs."""
+
+    first_frame_s: float
+    vehicle_ids: Sequence[str]  # with a device or without
+
+
 class Source(ABC):
     """Constructing a source checks its input; nothing runs until ``start``."""
 
@@ -32,6 +39,7 @@ class Source(ABC):
     backend: str
     input_files: tuple[Path, ...]
     open_ended: bool = False  # the duration is found only by running, and differs by seed
+    listing: Listing | None = None
 
     @abstractmethod
     def start(self, lookahead_steps: int) -> AbstractContextManager[Traffic]:

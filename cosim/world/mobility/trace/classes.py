@@ -53,6 +53,10 @@ class Classes:
             self._left_out |= {name: unwanted[word] for name, word in out["id", "type"].rows()}
         return batch.filter(~is_out)
 
+    @property
+    def left_out_ids(self) -> Collection[str]:
+        return self._left_out.keys()
+
     def left_out(self) -> str:
         """In words; empty if nobody is."""
         counts = Counter(self._left_out.values())

@@ -14,7 +14,14 @@ from cosim.scenario.mobility_file import root_tag
 from cosim.scenario.traffic import ROAD_MOTOR_VEHICLES, TrafficSettings
 from cosim.world.geo.area import Area
 from cosim.world.mobility.equipment import Equipment
-from cosim.world.mobility.source import Source, Traffic, asked_span, run_steps, whole_duration_s
+from cosim.world.mobility.source import (
+    Listing,
+    Source,
+    Traffic,
+    asked_span,
+    run_steps,
+    whole_duration_s,
+)
 from cosim.world.mobility.sumo.config import SumoConfig, read_config
 from cosim.world.mobility.sumo.net_file import read_area
 from cosim.world.mobility.trace.files import TraceFiles
@@ -76,6 +83,7 @@ class TraceSource(Source):
         )
         classes = _CLASS_OF_DEFAULT_TYPE | reader.classes.of_type
         equipped = _equipped(settings, reader, classes, path)
+        self.listing = Listing(first_ms / 1000, [*reader.ids, *reader.classes.left_out_ids])
         self._replay = Replay(
             store, reader.ids, equipped, ground.to_metres, gaps_ms, reader.is_fcd, trusts_velocity
         )
