@@ -15,6 +15,8 @@ class Stream(IntEnum):
     SHADOWING = 4
     FADING = 5
     POSITION_NOISE = 6
+    LATER_BIRTHS = 20
+    EARLIER_BIRTHS = 21
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

@@ -48,13 +48,37 @@ class Demand(Pluggable, ABC):
 
         By default a Poisson process at `demand.request_rate_per_s`, by the catalogue's popularity.
         """
-        draws = self.past_rng.random((2, self.past_rng.poisson(self._per_step * steps)))
-        draws[0].sort()
-        return PastRequests(self._by_popularity(draws[1]), steps - (draws[0] * steps).astype(int))
+        age_steps, uniform = self._poisson_past(steps)
+        return PastRequests(self._by_popularity(uniform), age_steps)
 
     def findings(self) -> Iterator[str]:
         """Once the run has ended: what makes its demand easy to misread."""
         return iter(())
 
+    def independent_requests(self, frame: Frame) -> Requests:
+        """A draw of the paper's: Poisson for each vehicle, by the catalogue's popularity."""
+        slots, uniform = self._poisson_askers(frame)
+        return Requests(slots, self._by_popularity(uniform))
+
+    def _poisson_askers(self, frame: Frame) -> tuple[Ints, Floats]:
+        """The slot of each request, and a uniform number with which to choose its content."""
+        # One Poisson process for all vehicles, split at random, is one for each.
+        draws = self.rng.random((2, self.rng.poisson(self._per_step * len(frame.present))))
+        return present_slots(frame, draws[0]), draws[1]
+
+    def _poisson_past(self, steps: int) -> tuple[Ints, Floats]:
+        """As ``_poisson_askers``, with the age of each of one vehicle's requests, oldest first."""
+        draws = self.past_rng.random((2, self.past_rng.poisson(self._per_step * steps)))
+        draws[0].sort()
+        return steps - (draws[0] * steps).astype(np.int64), draws[1]
+
     def _by_popularity(self, uniform: Floats) -> Ints:
         return self._bounds.searchsorted(uniform)
+
+
+def present_slots(frame: Frame, uniform: Floats) -> Ints:
+    """For each number in [0, 1), one of the vehicles that are present."""
+    # By order of entry, not by slot: a trace frees a slot earlier than a live run if the
+    # vehicle's last teleport never ends, and must still get the same requests.
+    by_entry = frame.vehicle[frame.present].argsort()
+    return frame.present[by_entry[(uniform * len(by_entry)).astype(np.int64)]]

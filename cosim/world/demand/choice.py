@@ -1,6 +1,7 @@
 """The sources of requests by name, and a scenario's demand with its files read and checked."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,12 +9,18 @@ import polars as pl
 
 from cosim._io.registry import Choice, Registry
 from cosim.core.catalogue import Catalogue
+from cosim.scenario.demand import SHOT_NOISE
 from cosim.scenario.model import Scenario
 from cosim.world.demand.base import Demand
+from cosim.world.demand.guard import GuardedDemand
 from cosim.world.demand.independent import Independent, zipf_catalogue
+from cosim.world.demand.shot_noise import ShotNoise, shot_noise_catalogue
+from cosim.world.demand.void import warn_if_changed
 from cosim.world.mobility.source import Source
 
-DEMANDS: Registry[Demand] = Registry("popularity", Demand, "cosim.demands", {"zipf": Independent})
+DEMANDS: Registry[Demand] = Registry(
+    "popularity", Demand, "cosim.demands", {"zipf": Independent, SHOT_NOISE: ShotNoise}
+)
 
 
 class PreparedDemand(NamedTuple):
@@ -29,5 +36,23 @@ def demand_choice(scenario: Scenario) -> Choice[Demand]:
 
 def prepare_demand(scenario: Scenario, choice: Choice[Demand], source: Source) -> PreparedDemand:
     """``scenario`` has its times resolved."""
-    catalogue = zipf_catalogue(scenario.demand)
-    return PreparedDemand(catalogue, None, (), lambda: choice.part(scenario, catalogue))
+    settings, ids = scenario.demand, None
+    files = tuple(filter(None, (settings.catalogue_file, settings.file)))
+    if choice.part is Independent:
+        warn_if_changed(settings, "lifetime_s", f'demand.popularity is not "{SHOT_NOISE}"')
+    # The readers are slow to import.
+    if settings.file is not None:
+        from cosim.world.demand.replay.choice import prepare_replay
+
+        (catalogue, ids), start = prepare_replay(scenario, settings.file, source)
+        return PreparedDemand(catalogue, ids, files, start)
+    if settings.catalogue_file is not None:
+        from cosim.world.demand.files.catalogue import read_catalogue
+
+        catalogue, ids = read_catalogue(scenario, settings.catalogue_file)
+    elif issubclass(choice.part, ShotNoise):
+        catalogue = shot_noise_catalogue(scenario)
+    else:
+        catalogue = zipf_catalogue(settings)
+    part = choice.part if choice.built_in else partial(GuardedDemand, choice=choice)
+    return PreparedDemand(catalogue, ids, files, partial(part, scenario, catalogue))

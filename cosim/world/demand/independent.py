@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cosim.core.arrays import Ints, lock
+from cosim.core.arrays import Floats, Ints, lock
 from cosim.core.catalogue import Catalogue, WarmCopies
 from cosim.core.frame import Frame
 from cosim.scenario.demand import DemandSettings
@@ -11,8 +11,17 @@ from cosim.world.demand.base import Demand, Requests
 
 def zipf_catalogue(demand: DemandSettings) -> Catalogue:
     """Contents of one size, with P(z) proportional to z^-alpha for the ranks z = 1, 2, ..."""
-    weights = np.arange(1.0, demand.library_size + 1) ** -demand.zipf_exponent
-    catalogue = Catalogue(np.full(len(weights), demand.content_bits), weights / weights.sum())
+    weights = zipf_weights(demand.library_size, demand.zipf_exponent)
+    return make_catalogue(np.full(len(weights), demand.content_bits), weights)
+
+
+def zipf_weights(contents: int, exponent: float) -> Floats:
+    return np.arange(1.0, contents + 1) ** -exponent
+
+
+def make_catalogue(size_bits: Floats, weights: Floats) -> Catalogue:
+    """Read-only, with the weights as shares."""
+    catalogue = Catalogue(size_bits, weights / weights.sum())
     lock(*catalogue)
     return catalogue
 
@@ -21,14 +30,7 @@ class Independent(Demand):
     """Each vehicle asks for content z at the Poisson rate P(z) lambda: the paper's equation (4)."""
 
     def requests(self, frame: Frame) -> Requests:
-        # One Poisson process for all vehicles, split at random, is one for each.
-        rng, vehicles = self.rng, len(frame.present)
-        draws = rng.random((2, rng.poisson(self._per_step * vehicles)))
-        # By order of entry, not by slot: a trace frees a slot earlier than a live run if the
-        # vehicle's last teleport never ends, and must still get the same requests.
-        by_entry = frame.vehicle[frame.present].argsort()
-        slots = frame.present[by_entry[(draws[0] * vehicles).astype(np.int64)]]
-        return Requests(slots, self._by_popularity(draws[1]))
+        return self.independent_requests(frame)
 
     def unlimited_stores(self, entered: Ints) -> WarmCopies:
         """The steady state of stores with no limit, which needs no replay of ``past``."""

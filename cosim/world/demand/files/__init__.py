@@ -1,0 +1,1 @@
+"""Reads `demand.catalogue_file` and `demand.file`."""

@@ -1,0 +1,1 @@
+"""Hands the rows of `demand.file` to the vehicles."""
