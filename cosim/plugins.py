@@ -7,10 +7,12 @@ from cosim.channel.large_scale import LargeScale
 from cosim.channel.path_loss import PathLossModel
 from cosim.content.placement import EmptyStore, Placement
 from cosim.content.replacement import FullStore, Replacement
+from cosim.core.catalogue import Catalogue
 from cosim.core.frame import Frame
 from cosim.core.record import PolicyRecord, StepRecord
 from cosim.core.transfers import D2D, ENB, I2D, NO_REQUEST, NOBODY, PRUNED, RSU
 from cosim.rrrm.base import Grants, Rrrm
+from cosim.world.demand.base import Demand, PastRequests, Requests
 
 __all__ = [
     "D2D",
@@ -20,18 +22,22 @@ __all__ = [
     "NO_REQUEST",
     "PRUNED",
     "RSU",
+    "Catalogue",
+    "Demand",
     "EmptyStore",
     "Frame",
     "FullStore",
     "Grants",
     "LargeScale",
     "Links",
+    "PastRequests",
     "PathLossModel",
     "Placement",
     "Policy",
     "PolicyRecord",
     "Predictor",
     "Replacement",
+    "Requests",
     "Rrrm",
     "StepRecord",
     "Transfers",
