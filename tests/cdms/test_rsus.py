@@ -121,6 +121,7 @@ def test_an_rsu_cannot_send_what_it_does_not_hold(tmp_path):
 def test_planning_once_loses_nothing_while_the_slots_grow_in_number():
     """The RSUs' nodes follow the slots, so they move up."""
     common = {"duration_s": 300, "warmup_s": 0, "radio__link": "ideal", "policies": ["optimal"]}
+    common |= {"street__length_m": 2700, "mobility__arrival_rate_per_s": 0.36}
     common |= {"rsus": {"spacing_m": 500, "capacity_mb": 200}, "caches__replacement": "none"}
     once, always = (cosim.run(poisson(cdms__replan=on, **common)) for on in (False, True))
     assert once.intervals["vehicles"][0] <= 64 < once.intervals["vehicles"].max()

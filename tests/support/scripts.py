@@ -44,6 +44,7 @@ def scripted(folder, tracks, asked, placed=None, **settings):
     given = {
         "policies": ["optimal"],
         "mobility__repair": False,
+        "cdms__predictor": "perfect",
         "sites__file": folder / "sites.csv",
         "channel": {"shadowing": False, "fading": False},
         "demand__popularity": f"{__name__}:Scripted",
