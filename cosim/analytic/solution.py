@@ -40,7 +40,8 @@ class Solution:
     energy_per_i2d_delivery_mj: float
     holder_density_per_m: Floats = field(repr=False, compare=False)  # per content, by rank
     _form: Form = field(repr=False, compare=False)
-    # These three are shares of all requests, and add up to 1.
+    # These three are shares of all requests, and add up to 1. A request for a content that the
+    # vehicle already awaits counts as the awaited one does, where a run calls it repeated.
     own_store_share: float  # the hit ratio of one store
     d2d_share: float
     miss_share: float  # left to the cellular network
