@@ -165,6 +165,12 @@ def test_times_that_miss_the_run_are_refused_with_the_offset_that_mends_it(tmp_p
     assert play(ready, crowd(1, 12, first_s=-2)).requests == [(0, "v0", "a"), (5, "v0", "b")]
 
 
+def test_a_spreadsheets_days_are_suspected_if_they_miss_the_run(tmp_path):
+    ready = prepared(demand__file=table(tmp_path, "time,content", [(45322.595139, "a")]))
+    with pytest.raises(InputError, match="a spreadsheet's days"):
+        play(ready, crowd(1, 10))
+
+
 def test_drawn_vehicles_share_the_rows_and_the_past_evenly(tmp_path):
     rows = [(n / 100 - 600, n) for n in range(61_000)]
     ready = prepared(demand__file=table(tmp_path, "time,content", rows))

@@ -29,6 +29,11 @@ def test_movielens_is_replayed_in_order_of_time(tmp_path, name, header, delimite
     assert ready.catalogue.popularity.tolist() == [0.5, 0.25, 0.25]
 
 
+def test_ratings_that_became_floats_are_still_ratings(tmp_path):
+    text = "".join("\t".join(str(float(cell)) for cell in row) + "\n" for row in RATINGS)
+    assert order_of(quietly(demand__file=write(tmp_path, text))) == ["7", "31", "31", "9"]
+
+
 @pytest.mark.parametrize(
     "text",
     [

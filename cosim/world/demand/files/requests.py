@@ -38,7 +38,8 @@ _NAMES = {
     "size": SIZE_NAMES,
 }
 # MovieLens without a header: user, movie, rating and Unix time.
-_RATING = re.compile(r'"?\d+"?(::|[\t,; ])\s*"?\d+"?\1\s*"?[0-5]([.,]\d+)?"?\1\s*"?\d{9,10}\b')
+_ID = r'"?\d+(?:\.0+)?"?'
+_RATING = re.compile(rf'{_ID}(::|[\t,; ])\s*{_ID}\1\s*"?[0-5]([.,]\d+)?"?\1\s*"?\d{{9,10}}\b')
 
 
 def read_requests(path: Path, has_catalogue: bool) -> pl.DataFrame:

@@ -11,6 +11,7 @@ from cosim.errors import InputError
 from cosim.scenario.model import Scenario
 from cosim.world.demand.files.times import US_PER_S
 from cosim.world.mobility.source import Source
+from cosim.world.mobility.trace.dates import SERIAL_DAYS
 
 _NOTABLE_SHARE = 0.1  # of the measured time, that the file leaves empty at one end
 _NOTABLE_GAPS = 10  # mean gaps between rows, so that chance does not explain it
@@ -90,10 +91,13 @@ class Timetable:
         if measured.start == measured.stop:
             late_us = self._times_us[0] - first_us - start * self._interval_us
             offset_s = (_us(self._scenario.demand.time_offset_s) - late_us) / US_PER_S
+            may_be_days = SERIAL_DAYS[0] < self._times_us[0] / US_PER_S < SERIAL_DAYS[1]
+            hint = " If the times are a spreadsheet's days, write them as dates." * int(may_be_days)
             raise InputError(
                 f"{self._spans(self.run_steps)}, and no request falls into that. Set "
                 f"demand.time_offset_s = {offset_s:.16g} to start with the earliest (row "
                 f"{self.line[0]}); or keep only the column of contents, to replay their order."
+                + hint
             )
         return first_us
 
