@@ -11,6 +11,8 @@ from cosim.world.geo.layout import Layout
 from cosim.world.geo.projection import Projection
 
 SITES = "sites.parquet"
+RSUS = "rsus.parquet"
+RSU_COLUMNS = {"rsu": pl.String, "x_m": pl.Float64, "y_m": pl.Float64}
 MAP = "map.parquet"
 PROJECTION = "projection.json"  # only if the map has one
 
@@ -19,6 +21,8 @@ def write_geography(layout: Layout, folder: Path) -> None:
     sites = layout.sites
     columns = {"enb": sites.ids, "x_m": sites.xy_m[:, 0], "y_m": sites.xy_m[:, 1]}
     pl.DataFrame(columns | {"reuse_group": sites.reuse_group}).write_parquet(folder / SITES)
+    rsus = pl.DataFrame([layout.rsus.ids, *layout.rsus.xy_m.T], RSU_COLUMNS, orient="col")
+    rsus.write_parquet(folder / RSUS)
 
     shapes = (*layout.area.roads, *layout.outlines)
     shape = np.repeat(np.arange(len(shapes)), [len(points) for points in shapes])

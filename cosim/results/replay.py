@@ -12,14 +12,15 @@ import polars as pl
 from cosim.core.arrays import Bools, Floats, Ints
 from cosim.core.frame import FREE, Frame
 from cosim.core.record import PolicyRecord, StepRecord
-from cosim.core.transfers import ENB, NO_REQUEST, NOBODY
+from cosim.core.transfers import D2D, ENB, FIRST_RSU, I2D, LINK_KINDS, NO_REQUEST, NOBODY, RSU
+from cosim.results.names import Names
+from cosim.results.setup import Setup
 from cosim.results.tables import named
-from cosim.scenario.model import Scenario
 
 REPLAY_VEHICLES = "replay_vehicles.parquet"
 REPLAY_REQUESTS = "replay_requests.parquet"
-STATES = ("waiting", "planned", "pruned", "failed", "delivered")
-_WAITING, _PLANNED, _PRUNED, _FAILED, _DELIVERED = range(len(STATES))
+STATES = ("waiting", "planned", "pruned", "failed", "delivered", "part")  # the last 3 are sent
+_WAITING, _PLANNED, _PRUNED, _FAILED, _DELIVERED, _PART = range(len(STATES))
 
 MAX_VEHICLES = 800  # in one interval
 MAX_POSITIONS = 150_000
@@ -39,17 +40,18 @@ class ReplayRecorder:
     So a run that is cut short has a replay, and a city that fills slowly is shown full.
     """
 
-    def __init__(self, scenario: Scenario, site_ids: Sequence[str], steps: int) -> None:
-        self._scenario, self._site_ids, self._steps = scenario, site_ids, steps
+    def __init__(self, setup: Setup) -> None:
+        self._scenario = scenario = setup.scenario
+        self._names, self._steps = Names(setup), setup.measured_steps.stop
+        self._rsus = FIRST_RSU - np.arange(len(setup.layout.rsus.ids))
         timeout_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
         self._length = min(max(_TIMEOUTS * timeout_steps, _MIN_STEPS), _MAX_STEPS)
-        self._vehicle_ids: list[str] = []  # by serial number
         self._begin_s = self._best_promise = 0.0
-        self._kept = _Stretch(0)
+        self._kept = _Stretch(0, self._rsus)
         self._open: _Stretch | None = None
 
     def add(self, record: StepRecord) -> None:
-        self._vehicle_ids += record.frame.entered_ids
+        self._names.vehicles += record.frame.entered_ids
         if record.step == 0:
             self._begin_s = record.frame.time_s
         if not record.measured:
@@ -59,7 +61,7 @@ class ReplayRecorder:
             promise = _worth(record.step, min(len(record.frame.present), MAX_VEHICLES) * steps)
             if promise <= _WORTH_A_TRY * max(self._best_promise, self._kept.worth):
                 return
-            self._best_promise, self._open = promise, _Stretch(record.step)
+            self._best_promise, self._open = promise, _Stretch(record.step, self._rsus)
         if not self._open.add(record) or self._open.steps == self._length:
             self._close()
 
@@ -71,7 +73,7 @@ class ReplayRecorder:
         step, serial, x_m, y_m = positions.T
         vehicles = {
             "time_s": self._time_s(step),
-            "vehicle": named(self._vehicle_ids, serial),
+            "vehicle": named(self._names.vehicles, serial),
             "x_m": x_m.round(2),
             "y_m": y_m.round(2),
         }
@@ -89,16 +91,19 @@ class ReplayRecorder:
     def _request_table(self, changes: Floats) -> pl.DataFrame:
         column = np.ascontiguousarray(changes.T)
         provider, wait_end = column[_PROVIDER], column[_WAIT_END]
-        holder, site = named(self._vehicle_ids, provider), named(self._site_ids, column[_SITE])
+        holder, site = self._names.holders(provider), named(self._names.sites, column[_SITE])
+        link = np.select(
+            [provider >= 0, provider == ENB, provider <= FIRST_RSU], [D2D, I2D, RSU], -1
+        )
         table = {
             "policy": named(self._scenario.policies, column[_POLICY]),
             "time_s": self._time_s(column[_TIME]),
             "request": column[_REQUEST].astype(np.int64),
-            "vehicle": named(self._vehicle_ids, column[_VEHICLE]),
+            "vehicle": named(self._names.vehicles, column[_VEHICLE]),
             "content": column[_CONTENT].astype(np.int64),
             "request_time_s": self._time_s(column[_TIME] - column[_AGE]),
             "state": named(STATES, column[_STATE]),
-            "link": named(("d2d", "i2d"), np.where(provider == NOBODY, -1, provider == ENB)),
+            "link": named(LINK_KINDS, link),
             "provider": holder.fill_null(site),
             "planned_time_s": self._time_s(np.where(wait_end < 0, np.nan, wait_end)),
             "distance_m": column[_DISTANCE],
@@ -108,10 +113,11 @@ class ReplayRecorder:
 
 
 class _Stretch:
-    def __init__(self, first_step: int) -> None:
+    def __init__(self, first_step: int, rsus: Ints) -> None:
+        """``rsus`` stand in for serial numbers at the nodes that follow the slots."""
         self.positions: list[Floats] = []  # per interval: step, serial number, x, y
         self.changes: list[Floats] = []
-        self._first_step = first_step
+        self._first_step, self._rsus = first_step, rsus
         self._position_count = self._change_count = self._raw_rows = 0
         self._raw: list[tuple[int, Frame, Ints, Sequence[PolicyRecord]]] = []
         self._previous: list[Floats] = []  # per policy
@@ -148,7 +154,7 @@ class _Stretch:
         for step, frame, slots, by_policy in self._raw:
             shown = np.zeros(len(frame.vehicle), np.bool_)
             shown[slots] = True
-            serial = np.where(frame.vehicle == FREE, NOBODY, frame.vehicle)
+            serial = np.append(np.where(frame.vehicle == FREE, NOBODY, frame.vehicle), self._rsus)
             states = [
                 _request_states(step, policy, own, serial, shown)
                 for policy, own in enumerate(by_policy)
@@ -197,7 +203,7 @@ def _request_states(
     asked = own.transfers["request"] != NO_REQUEST
     links, outcomes = own.links[asked], own.outcomes[asked]
     row, sent = links["plan"], outcomes["sent"]
-    arrived = np.where(outcomes["completed"], _DELIVERED, _PLANNED)  # a part leaves it planned
+    arrived = np.where(outcomes["completed"], _DELIVERED, _PART)
     rows[_STATE][row] = np.where(outcomes["received"], arrived, np.where(sent, _FAILED, _PRUNED))
     rows[_PROVIDER][row], rows[_WAIT_END][row] = _providers(links["provider"], serial), -1
     rows[_DISTANCE][row] = np.where(sent, links["distance_m"], np.nan)
@@ -206,10 +212,10 @@ def _request_states(
     return rows.T.compress(shown[requests["slot"]], axis=0)
 
 
-def _providers(slots: Ints, serial: Ints) -> Ints:
-    """With the serial number in place of each slot; ENB and NOBODY stay."""
-    providers = slots.copy()
-    providers[slots >= 0] = serial[slots[slots >= 0]]
+def _providers(nodes: Ints, serial: Ints) -> Ints:
+    """With the serial number in place of each node; ENB and NOBODY stay."""
+    providers = nodes.copy()
+    providers[nodes >= 0] = serial[nodes[nodes >= 0]]
     return providers
 
 

@@ -18,7 +18,7 @@ from cosim.results.folder import (
     SUMMARY,
     read_json,
 )
-from cosim.results.geography import SITES
+from cosim.results.geography import RSU_COLUMNS, RSUS, SITES
 from cosim.results.metrics import METRICS, SAVED_METRICS, Figures, fair_savings
 from cosim.results.recorder import CELLS, INTERVALS, PREDICTION, REQUESTS, TRANSFERS
 from cosim.scenario.earlier import unstated_settings
@@ -94,6 +94,13 @@ class Results:
         """A row per eNB and policy: its place and its load."""
         sites = read_table(self.folder / SITES)
         return read_table(self.folder / CELLS).join(sites, on="enb", maintain_order="left")
+
+    @cached_property
+    def rsus(self) -> pl.DataFrame:
+        """A row per roadside unit: its id and its place."""
+        if RSUS not in self.manifest.get("files", ()):  # the release that stored it had none
+            return pl.DataFrame(schema=RSU_COLUMNS)
+        return read_table(self.folder / RSUS)
 
     @cached_property
     def prediction(self) -> pl.DataFrame:

@@ -35,7 +35,7 @@ def staged(setup: Setup, folder: Path, overwrite: bool) -> Iterator[Path]:
 
 @contextmanager
 def replay_and_log(setup: Setup, folder: Path) -> Iterator[Listener]:
-    recorder = ReplayRecorder(setup.scenario, setup.layout.sites.ids, setup.measured_steps.stop)
+    recorder = ReplayRecorder(setup)
     try:
         yield recorder.add
     finally:

@@ -65,7 +65,7 @@ def test_the_charts_follow_from_the_tables_read_in_batches(
     assert places["deliveries"][place][at] == len(piece)
     assert places["energy_mj"][place][at] == pytest.approx(piece["energy_mj"].mean(), rel=0.005)
     d2d_share = (piece["outcome"] == "d2d").mean()
-    assert places["d2d_percent"][place][at] == pytest.approx(100 * d2d_share, rel=0.005)
+    assert places["offloaded_percent"][place][at] == pytest.approx(100 * d2d_share, rel=0.005)
 
     load = results.intervals.filter(policy=policy)
     for column, scale in {"waiting": 1, "energy_mj": 1, "spectrum_occupancy": 100}.items():

@@ -8,14 +8,15 @@ import polars as pl
 from cosim.core.arrays import Floats
 from cosim.results.recorder import REQUESTS
 from cosim.results.stored import Results, read_batches
-from cosim.views.report.ground import Box
+from cosim.views.report.ground import MAX_MASTS, Box
 from cosim.views.report.page import Data, compact
+from cosim.views.report.replay import short_names
 
 _POINTS = 400  # of a distribution
 _SQUARES_ACROSS, _STREET_PIECES = 40, 60
 _ROUNDING = 1e-6  # a distance of exactly the lane gap must count as "at most the lane gap"
 _COLUMNS = (
-    *("policy", "outcome", "distance_m", "energy_mj"),
+    *("policy", "outcome", "provider", "distance_m", "energy_mj"),
     *("request_time_s", "delivery_time_s", "delivery_x_m", "delivery_y_m"),
 )
 
@@ -40,7 +41,7 @@ class Distribution:
 
 
 class Places:
-    """Per policy and square of the map: deliveries, those by D2D, and their energy."""
+    """Per policy and square of the map: deliveries, the offloaded ones, and their energy."""
 
     def __init__(self, box: Box, policy_count: int) -> None:
         self._box = box
@@ -54,33 +55,61 @@ class Places:
         column = (delivered["delivery_x_m"].to_numpy() - self._box.west_m) // self._side_m
         row = (delivered["delivery_y_m"].to_numpy() - self._box.south_m) // self._side_m
         square = row.clip(0, self._rows - 1) * self._columns + column.clip(0, self._columns - 1)
-        weights = None, (delivered["outcome"] == "d2d").to_numpy(), delivered["energy_mj"]
+        weights = None, (delivered["outcome"] != "i2d").to_numpy(), delivered["energy_mj"]
         for sums, weight in zip(self._sums[policy], weights, strict=True):
             sums += np.bincount(square.astype(np.int64), weight, len(sums))
 
     def data(self) -> Data:
         used = np.flatnonzero(self._sums[:, 0].any(axis=0))
-        count, direct, energy_mj = self._sums[:, :, used].transpose(1, 0, 2)
+        count, offloaded, energy_mj = self._sums[:, :, used].transpose(1, 0, 2)
         divisor = np.where(count > 0, count, np.nan)
         return {
             "side_m": self._side_m,
             "column": (used % self._columns).tolist(),
             "row": (used // self._columns).tolist(),
             "deliveries": count.astype(np.int64).tolist(),
-            "d2d_percent": [compact(row, 3) for row in 100 * direct / divisor],
+            "offloaded_percent": [compact(row, 3) for row in 100 * offloaded / divisor],
             "energy_mj": [compact(row, 3) for row in energy_mj / divisor],
+        }
+
+
+class RsuDeliveries:
+    """Per policy and RSU, the offloaded deliveries whose last part it sent."""
+
+    def __init__(self, rsus: pl.DataFrame, policy_count: int) -> None:
+        self._rsus = rsus
+        self._counts = np.zeros((policy_count, len(rsus)), np.int64)
+
+    def add(self, policy: int, completed: pl.DataFrame) -> None:
+        numbered = self._rsus.select(provider="rsu").with_row_index("number")
+        numbers = completed.join(numbered, on="provider")["number"].to_numpy()
+        self._counts[policy] += np.bincount(numbers, minlength=len(self._rsus))
+
+    def data(self) -> Data:
+        """The busiest, in their stored order."""
+        kept = np.sort(np.argsort(-self._counts.max(axis=0), kind="stable")[:MAX_MASTS])
+        rsus = self._rsus[kept]
+        return {
+            "count": len(self._rsus),
+            "rsu": short_names(rsus["rsu"]),
+            "x_m": rsus["x_m"].round(1).to_list(),
+            "y_m": rsus["y_m"].round(1).to_list(),
+            "deliveries": self._counts[:, kept].tolist(),
         }
 
 
 def deliveries(results: Results, box: Box) -> Data:
     cdms, policies = results.scenario.cdms, list(results.policies)
     distance = Distribution(np.linspace(0, cdms.d2d_range_m, _POINTS + 1), len(policies))
+    rsu_range_m = results.scenario.rsus.range_m or cdms.d2d_range_m
+    rsu_distance = Distribution(np.linspace(0, rsu_range_m, _POINTS + 1), len(policies))
     d2d_delay = Distribution(_delays_s(results, cdms.content_timeout_s), len(policies))
     # Far enough to show late deliveries, also when the cells are overloaded.
     mean_s = max(figures["mean_delay_s"] or 0 for figures in results.policies.values())
     longest_s = max(1.25 * cdms.content_timeout_s, 5 * mean_s * (mean_s > cdms.content_timeout_s))
     delay = Distribution(_delays_s(results, longest_s), len(policies))
-    places = Places(box, len(policies))
+    places, rsus = Places(box, len(policies)), RsuDeliveries(results.rsus, len(policies))
+    rsu_ids = results.rsus["rsu"].implode()
 
     for batch in read_batches(results.folder / REQUESTS, _COLUMNS):
         batch = batch.filter(pl.col("delivery_time_s").is_not_null())
@@ -93,8 +122,14 @@ def deliveries(results: Results, box: Box) -> Data:
             d2d_delay.add(policy, delay_s[direct])
             delay.add(policy, delay_s)
             places.add(policy, rows)
-    tallies = {"distance": distance, "d2d_delay": d2d_delay, "delay": delay}
-    return {name: tally.data() for name, tally in tallies.items()} | {"places": places.data()}
+            # Where a vehicle sent the last part, the distance is not an RSU's.
+            from_rsus = rows.filter(pl.col("provider").is_in(rsu_ids), outcome="rsu")
+            rsu_distance.add(policy, from_rsus["distance_m"].to_numpy())
+            rsus.add(policy, from_rsus)
+    tallies = {"distance": distance, "rsu_distance": rsu_distance}
+    tallies |= {"d2d_delay": d2d_delay, "delay": delay}
+    drawn = {name: tally.data() for name, tally in tallies.items()}
+    return drawn | {"places": places.data(), "rsus": rsus.data()}
 
 
 def _delays_s(results: Results, longest_s: float) -> Floats:

@@ -8,6 +8,7 @@ import polars as pl
 from cosim.views.report.page import Data
 
 MAX_POINTS = 100_000
+MAX_MASTS = 1000  # eNBs on the map, and as many RSUs
 UNITS_PER_M = 10  # positions in the page are whole decimetres
 _COARSE_PIXELS = 4000  # across a map that has too many points
 _THIN = 25  # a map this many times wider than high is a street, and is stretched

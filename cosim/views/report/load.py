@@ -11,6 +11,7 @@ from cosim.views.report.page import Data, compact
 _POINTS = 120
 _LEVELS = ("vehicles", "waiting", "spectrum_occupancy")
 _FLOWS = ("d2d_attempts", "i2d_attempts", "energy_mj")  # shown per second
+_RSU_FLOWS = ("rsu_attempts",)
 
 
 def load_over_time(results: Results) -> Data:
@@ -18,7 +19,8 @@ def load_over_time(results: Results) -> Data:
     steps = results.scenario.clock.steps(results.duration_s)
     steps_per_point = max(1, math.ceil(steps / _POINTS))
     points = math.ceil(steps / steps_per_point)
-    columns = ("time_s", *_LEVELS, *_FLOWS)
+    flows = _FLOWS + (_RSU_FLOWS if len(results.rsus) else ())
+    columns = ("time_s", *_LEVELS, *flows)
     sums = {name: np.zeros((len(columns), points)) for name in results.policies}
     counts = {name: np.zeros(points, np.int64) for name in results.policies}
     for batch in read_batches(results.folder / INTERVALS, ("policy", *columns)):
@@ -29,7 +31,7 @@ def load_over_time(results: Results) -> Data:
                 total += np.bincount(point, rows[column].to_numpy(), points)[:points]
 
     means = np.array([sums[name] / np.where(counts[name], counts[name], np.nan) for name in sums])
-    scales = dict.fromkeys(_FLOWS, 1 / interval_s) | {"spectrum_occupancy": 100}
+    scales = dict.fromkeys(flows, 1 / interval_s) | {"spectrum_occupancy": 100}
     data: Data = {"mean_over_s": round(steps_per_point * interval_s, 3)}
     for column, by_policy in zip(columns, means.transpose(1, 0, 2), strict=True):
         data[column] = [compact(row * scales.get(column, 1)) for row in by_policy]

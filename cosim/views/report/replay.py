@@ -12,7 +12,7 @@ from cosim.views.report.ground import MAX_POINTS, UNITS_PER_M, Box, outlines, sh
 from cosim.views.report.page import Data, compact
 
 MAX_NAME_LENGTH = 60
-_MAX_IDLE_SITES = 1000
+_MAX_IDLE_MASTS = 1000  # of each kind
 _SURROUNDINGS_M = 300
 
 
@@ -49,16 +49,16 @@ def _replay(
     surroundings = Box.around(positions, _SURROUNDINGS_M)
     holders = changes.filter(link="d2d")["provider"]
     vehicles = pl.concat([positions["vehicle"], holders]).unique(maintain_order=True)
-    sites = _sites(results, changes, surroundings)
+    masts = _masts(results, changes, surroundings)
     requests = changes.unique("request", keep="first", maintain_order=True).sort("request")
-    direct = pl.col("link") == "d2d"
+    link = pl.col("link")
     rows = changes.sort("policy", "request", "time_s").select(
         policy=_place("policy", pl.Series(list(results.policies))),
         request=_place("request", requests["request"]),
         frame=frame("time_s"),
         state=_place("state", pl.Series(STATES)),
-        holder=pl.when(direct).then(_place("provider", vehicles)).otherwise(-1),
-        site=pl.when(~direct).then(_place("provider", sites["enb"])).otherwise(-1),
+        holder=pl.when(link == "d2d").then(_place("provider", vehicles)).otherwise(-1),
+        mast=pl.when(link != "d2d").then(_place("provider", masts["name"])).otherwise(-1),
         planned=frame("planned_time_s").fill_null(-1),
         distance_m="distance_m",
         energy_mj="energy_mj",
@@ -74,7 +74,7 @@ def _replay(
         "at_limit": positions["time_s"].unique_counts().max() == MAX_VEHICLES,
         # A map that fits the page whole is there already.
         "ground": outlines(shapes_near(ground, surroundings)) if len(ground) > MAX_POINTS else None,
-        "sites": sites.to_dict(as_series=False) | {"enb": short_names(sites["enb"])},
+        "masts": masts.to_dict(as_series=False) | {"name": short_names(masts["name"])},
         "vehicles": short_names(vehicles),
         "tracks": _tracks(
             positions.with_columns(_place("vehicle", vehicles), frame=frame("time_s"))
@@ -93,14 +93,19 @@ def _place(column: str, among: pl.Series) -> pl.Expr:
     return pl.col(column).replace_strict(among, places, default=-1, return_dtype=pl.Int64)
 
 
-def _sites(results: Results, changes: pl.DataFrame, box: Box) -> pl.DataFrame:
-    """Those that serve a request, and a limited number of others nearby."""
-    sites = read_table(results.folder / SITES).select("enb", pl.col("x_m", "y_m").round(1))
-    serving = pl.col("enb").is_in(changes.filter(link="i2d")["provider"].unique().implode())
+def _masts(results: Results, changes: pl.DataFrame, box: Box) -> pl.DataFrame:
+    """The eNBs and RSUs that serve a request, and a limited number of others nearby."""
+    sites = read_table(results.folder / SITES)
+    masts = pl.concat(
+        table.select(pl.col("x_m", "y_m").round(1), name=pl.col(name), link=pl.lit(link))
+        for table, name, link in ((sites, "enb", "i2d"), (results.rsus, "rsu", "rsu"))
+    )
+    senders = changes.filter(pl.col("link") != "d2d")["provider"].unique()
+    serving = pl.col("name").is_in(senders.implode())
     near = pl.col("x_m").is_between(box.west_m, box.east_m) & pl.col("y_m").is_between(
         box.south_m, box.north_m
     )
-    return sites.filter(serving | (near & (near.cum_sum() <= _MAX_IDLE_SITES)))
+    return masts.filter(serving | (near & (near.cum_sum().over("link") <= _MAX_IDLE_MASTS)))
 
 
 def _tracks(positions: pl.DataFrame) -> Data:

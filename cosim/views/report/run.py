@@ -12,7 +12,7 @@ from cosim.results.metrics import METRICS, Figures, fair_savings
 from cosim.results.stored import Results, load_results, read_table
 from cosim.views.report import page
 from cosim.views.report.deliveries import deliveries
-from cosim.views.report.ground import Box, outlines
+from cosim.views.report.ground import MAX_MASTS, Box, outlines
 from cosim.views.report.load import load_over_time
 from cosim.views.report.page import Data, compact
 from cosim.views.report.provenance import changed_settings, manifest_rows
@@ -20,8 +20,6 @@ from cosim.views.report.replay import replays, short_names
 from cosim.views.report.theory import theory
 from cosim.views.table import SHOWN_SAVINGS, comparison_notes, comparison_rows
 from cosim.views.text import shown, shown_unit
-
-_MAX_SITES = 1000
 
 
 def write_run_report(folder: str | os.PathLike[str]) -> Path:
@@ -111,7 +109,7 @@ def _cells(results: Results) -> Data:
     cells = results.cells
     sites = cells.group_by("enb", "x_m", "y_m", maintain_order=True).agg(pl.col("i2d_load"))
     busiest = sites.sort(pl.col("i2d_load").list.max(), descending=True, maintain_order=True)
-    busiest = busiest.head(_MAX_SITES)
+    busiest = busiest.head(MAX_MASTS)
     return {
         "count": len(sites),
         "enb": short_names(busiest["enb"]),

@@ -6,7 +6,11 @@ const byId = (id) => document.getElementById(id);
 // Okabe and Ito's palette, and neutral tones.
 const ORANGE = "#E69F00", SKY = "#56B4E9", GREEN = "#009E73", BLUE = "#0072B2";
 const VERMILION = "#D55E00", PURPLE = "#CC79A7", INK = "#1c2430", SOFT = "#566070";
+const WINE = "#882255";
 const FONT = 'Helvetica, "Liberation Sans", Arial, sans-serif';
+
+// What only roadside units (RSUs) have is left out of a run without them.
+const HAS_RSUS = Boolean(data.rsus?.count);
 
 function filled(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);

@@ -1,13 +1,18 @@
-// The map: where the deliveries were received, over the roads, the buildings and the eNBs.
+// The map: where the deliveries were received, over the roads, the buildings, the eNBs and the RSUs.
 
 const QUANTITIES = [
-  { key: "d2d_percent", label: "Offloading efficiency (%)" },
+  { key: "offloaded_percent", label: "Offloading efficiency (%)" },
   { key: "energy_mj", label: "Energy per delivery (mJ)" },
   { key: "deliveries", label: "Deliveries (count)" },
 ];
 const RAMP = [[240, 228, 66], [86, 180, 233], [0, 114, 178], [0, 45, 85]]; // ever darker
 const MAX_SITE_LABELS = 40;
-const TRIANGLE = "M0 -8L7 5H-7z";
+// By the kind of link that they send.
+const MASTS = {
+  i2d: { label: "eNB", outline: "M0 -8L7 5H-7z", colour: INK },
+  rsu: { label: "RSU", outline: "M0 -7L7 0L0 7L-7 0z", colour: WINE },
+};
+const HALO = { stroke: "#fff", "stroke-width": 3, "paint-order": "stroke" };
 
 function rampColour(share) {
   const place = clamp(share, 0, 1) * (RAMP.length - 1), below = Math.min(Math.floor(place), RAMP.length - 2);
@@ -41,17 +46,32 @@ function drawSquares(layer, values, greatest, px, py) {
   });
 }
 
+function mastMark(link, note, x, y, large) {
+  const { outline, colour } = MASTS[link];
+  const mark = svg("path", { d: outline, fill: colour, transform: `scale(${large ? 1 : 0.5})`, ...HALO });
+  return svg("g", { class: link, transform: `translate(${x} ${y})` }, svg("title", {}, note), mark);
+}
+
+function drawRsus(layer, policy, px, py) {
+  const { rsu, x_m, y_m, deliveries } = data.rsus;
+  const labelled = rsu.length <= (data.map.is_street ? MAX_SITE_LABELS / 3 : MAX_SITE_LABELS);
+  rsu.forEach((name, at) => {
+    const note = `${name}: completed ${number(deliveries[policy][at], 9)} offloaded deliveries`;
+    const mark = mastMark("rsu", note, px(x_m[at]), py(y_m[at]), rsu.length <= MAX_SITE_LABELS);
+    const below = { y: data.map.is_street ? 54 : 20, "text-anchor": "middle", fill: WINE, ...HALO };
+    if (labelled) mark.append(svg("text", below, shortened(name, 12)));
+    layer.append(mark);
+  });
+}
+
 function drawSites(layer, policy, px, py) {
   const { enb, x_m, y_m, load_percent } = data.cells;
   const labelled = enb.length <= MAX_SITE_LABELS;
-  const halo = { stroke: "#fff", "stroke-width": 3, "paint-order": "stroke" };
   enb.forEach((name, at) => {
     const load = `load ${number(load_percent[at][policy] ?? 0, 2)}%`;
-    const site = svg("g", { transform: `translate(${px(x_m[at])} ${py(y_m[at])})` });
-    const size = labelled ? 1 : 0.5;
-    site.append(svg("title", {}, `${name}: ${load}`), svg("path", { d: TRIANGLE, transform: `scale(${size})`, ...halo }));
+    const site = mastMark("i2d", `${name}: ${load}`, px(x_m[at]), py(y_m[at]), labelled);
     if (labelled && load_percent[at][policy] > 0) {
-      site.append(svg("text", { y: data.map.is_street ? -46 : -12, "text-anchor": "middle", "font-weight": "bold", ...halo }, load));
+      site.append(svg("text", { y: data.map.is_street ? -46 : -12, "text-anchor": "middle", "font-weight": "bold", ...HALO }, load));
     }
     layer.append(site);
   });
@@ -91,6 +111,7 @@ function mapFigure(policy, { key, label }, roads, buildings) {
     svg("path", { d: path(roads), ...stroke({ colour: INK, width: 0.8 }), opacity: 0.6, ...inert }),
   );
   drawSites(layer, policy, px, py);
+  drawRsus(layer, policy, px, py);
   root.append(layer);
   return figure(root, title, area.left + width + 20, height + 84);
 }

@@ -1,6 +1,7 @@
 // The replay's controls. Two panels show the same moment and place under two policies.
 
 const ZOOM_STEP = 1.6, MAX_PIXELS_PER_M = 40;
+const LINK_NAMES = { d2d: "D2D", rsu: "RSU", i2d: "I2D" };
 
 /** Paths are relative to an origin, because a canvas is too coarse for raw UTM coordinates. */
 function replayGround({ road, building }, box) {
@@ -11,9 +12,10 @@ function replayGround({ road, building }, box) {
 
 function crowdText(open) {
   const count = (test) => number(open.filter(test).length, 9);
-  const direct = count((span) => span.sent && span.holder), cellular = count((span) => span.sent && span.site);
+  const sent = (link) => `${count((span) => span.sent && span.link === link)} by ${LINK_NAMES[link]}`;
+  const offloaded = HAS_RSUS ? `${sent("d2d")}, ${sent("rsu")}` : sent("d2d");
   const failed = count((span) => span.state === "failed");
-  return `${count((span) => !span.sent)} requests wait. Sent now: ${direct} by D2D and ${cellular} by I2D, of which ${failed} fail.`;
+  return `${count((span) => !span.sent)} requests wait. Sent now: ${offloaded} and ${sent("i2d")}, of which ${failed} fail.`;
 }
 
 function requestText(stretch, request, policy, frame) {
@@ -22,15 +24,17 @@ function requestText(stretch, request, policy, frame) {
   if (frame < request.frame) return `${who} will ask for content ${request.content} in ${stretch.seconds(request.frame - frame)}.`;
   if (!history.length) return `Here ${who} has content ${request.content} already, or awaits it under an earlier request.`;
   if (!span || (frame >= span.end && span.state !== "delivered")) return `${who} is off the stage.`;
-  const provider = (span.holder ?? span.site)?.name;
-  const link = span.sent && `${span.holder ? "D2D" : "I2D"} over ${number(span.distanceM)} m, for ${number(span.energyMj)} mJ`;
+  const provider = (span.holder ?? span.mast)?.name;
+  const link = span.sent && `${LINK_NAMES[span.link]} over ${number(span.distanceM)} m, for ${number(span.energyMj)} mJ`;
   const when = span.planned < 0 ? "as soon as it can" : `in ${stretch.seconds(span.planned - frame)}`;
+  const inParts = history.some(({ state }) => state === "part");
   return {
     waiting: `${who} waits for content ${request.content}. No provider is planned.`,
-    planned: `${who} waits for content ${request.content}. ${span.holder?.name ?? "An eNB"} is to send it ${when}.`,
+    planned: `${who} waits for content ${request.content}. ${span.link === "i2d" ? "An eNB" : provider} is to send it ${when}.`,
     pruned: `${provider} should send to ${who} now, but the link found no PRBs.`,
     failed: `${provider} sends to ${who} by ${link}, and fails.`,
-    delivered: `${provider} sent to ${who} after ${stretch.seconds(span.frame - request.frame)}: ${link}.`,
+    part: `${provider} sends a part to ${who}: ${link}.`,
+    delivered: `${provider} sent ${inParts ? "the last part " : ""}to ${who} after ${stretch.seconds(span.frame - request.frame)}: ${link}.`,
   }[span.state];
 }
 

@@ -10,7 +10,7 @@ function perPolicy(x, rows, style = {}) {
 
 function distributionChart(key, title, label, empty) {
   const { x, percent } = data[key], theory = data.theory[key];
-  const series = perPolicy(x, percent, { stepped: key !== "distance" });
+  const series = perPolicy(x, percent, { stepped: key.endsWith("delay") });
   if (theory) series.push({ ...theory, colour: INK, dash: "2 2", width: 1.4 });
   return { title, x: label, y: "Deliveries, cumulative (%)", yRange: [0, 100], series, empty };
 }
@@ -26,6 +26,7 @@ function loadCharts() {
     chart("Open requests", "Requests (count)", lines("waiting")),
     chart("Spectrum occupancy", "PRBs in use (%)", lines("spectrum_occupancy"), "The ideal link allocates no PRBs."),
     chart("D2D transmissions", "Transmissions (1/s)", lines("d2d_attempts")),
+    ...(HAS_RSUS ? [chart("RSU transmissions", "Transmissions (1/s)", lines("rsu_attempts"))] : []),
     chart("I2D transmissions", "Transmissions (1/s)", lines("i2d_attempts")),
     chart("Power spent", "Power (mW)", lines("energy_mj")),
   ];
@@ -54,6 +55,7 @@ const NO_D2D = "Nothing was delivered by D2D.";
 addCharts("distributions", [
   distributionChart("distance", "Distance of D2D deliveries", "Distance (m)", NO_D2D),
   distributionChart("d2d_delay", "Delay of D2D deliveries", "Delay (s)", NO_D2D),
+  ...(HAS_RSUS ? [distributionChart("rsu_distance", "Distance of RSU deliveries", "Distance (m)", "No RSU delivered.")] : []),
   distributionChart("delay", "Delay of all deliveries", "Delay (s)", "Nothing was delivered."),
 ]);
 addCharts("load", loadCharts());

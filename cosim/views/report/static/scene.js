@@ -11,13 +11,14 @@ const LINKS = {
   planned: { label: "Planned link", colour: SOFT, width: 1.2, dash: [4, 4] },
   pruned: { label: "Found no PRBs", colour: VERMILION, width: 1.2, dash: [1, 4] },
   d2d: { label: "D2D", colour: BLUE, width: 3, dash: [] },
+  rsu: { label: "From an RSU", colour: WINE, width: 3, dash: [] },
   i2d: { label: "I2D", colour: PURPLE, width: 1.8, dash: [] },
   failed: { label: "Failed", colour: VERMILION, width: 2.5, dash: [], crossed: true },
 };
 const STREET_PIXELS = 44; // between the lanes, at least
 const FADED = 0.3; // of all that is not part of the followed request
 
-const linkStyle = (span) => LINKS[span.state] ?? (span.holder ? LINKS.d2d : LINKS.i2d);
+const linkStyle = (span) => LINKS[span.state] ?? LINKS[span.link];
 
 function paintVehicle(pen, [x, y], angle, size, fill) {
   pen.save();
@@ -34,11 +35,11 @@ function paintVehicle(pen, [x, y], angle, size, fill) {
   pen.restore();
 }
 
-function paintSite(pen, [x, y]) {
+function paintMast(pen, [x, y], { outline, colour }) {
   pen.save();
   pen.translate(x, y);
-  pen.fillStyle = INK;
-  pen.fill(new Path2D(TRIANGLE));
+  pen.fillStyle = colour;
+  pen.fill(new Path2D(outline));
   pen.restore();
 }
 
@@ -81,8 +82,9 @@ function showLegend(container) {
     paint(freshPen(canvas));
   };
   for (const { label, fill } of Object.values(LOOKS)) entry(label, (pen) => paintVehicle(pen, [15, 9], 0, 7, fill));
-  entry("eNB", (pen) => paintSite(pen, [15, 10]));
-  for (const style of Object.values(LINKS)) entry(style.label, (pen) => paintLink(pen, [2, 9], [28, 9], style));
+  const inUse = (styles) => Object.values(styles).filter((style) => HAS_RSUS || style !== styles.rsu);
+  for (const style of inUse(MASTS)) entry(style.label, (pen) => paintMast(pen, [15, 10], style));
+  for (const style of inUse(LINKS)) entry(style.label, (pen) => paintLink(pen, [2, 9], [28, 9], style));
 }
 
 class Scene {
@@ -115,9 +117,9 @@ class Scene {
     const looks = Scene.looks(open);
     for (const vehicle of this.stretch.vehicles) this.paintVehicle(vehicle, time, looks.get(vehicle) ?? "idle");
     pen.globalAlpha = 1;
-    for (const { name, point } of this.stretch.sites) {
+    for (const { name, link, point } of this.stretch.masts) {
       const [x, y] = this.pixel(point);
-      paintSite(pen, [x, y]);
+      paintMast(pen, [x, y], MASTS[link]);
       if (this.camera.scale > 1) paintText(pen, name, x + 10, y + 5, { align: "left", colour: SOFT });
     }
     if (followed) this.paintFollowed(followed, policy, time);
@@ -130,7 +132,7 @@ class Scene {
     const looks = new Map();
     for (const span of open) looks.set(span.request.vehicle, "waiting");
     for (const span of open) if (span.holder) looks.set(span.holder, "provider");
-    for (const span of open) if (span.state === "delivered") looks.set(span.request.vehicle, "receiving");
+    for (const span of open) if (span.arrived) looks.set(span.request.vehicle, "receiving");
     for (const span of open) if (span.sent && span.holder) looks.set(span.holder, "sending");
     return looks;
   }
@@ -196,7 +198,7 @@ class Scene {
     }
     const style = ends && linkStyle(span);
     const pixels = ends && this.paintSpan(span, ends, { ...style, width: style.width + 1 });
-    const parts = [[request.vehicle, done ? "receiving" : active ? "waiting" : "idle"]];
+    const parts = [[request.vehicle, (active && span.arrived) ? "receiving" : active ? "waiting" : "idle"]];
     if (active && span.holder) parts.push([span.holder, span.sent ? "sending" : "provider"]);
     const places = parts.map(([vehicle, look]) => this.paintVehicle(vehicle, moment, look, 1.4));
     const firstIsLower = places[0] && places[1] && places[0][1] > places[1][1];

@@ -1,5 +1,6 @@
 // The replay's data: where each vehicle is, and what happens to each request under each policy.
 
+const SENT = ["failed", "part", "delivered"];
 const MAX_EXAMPLES = 25;
 const MAX_SPEED_MPS = 160; // a faster move is a teleport
 
@@ -7,8 +8,8 @@ class Stretch {
   constructor(stored) {
     Object.assign(this, { frames: stored.frames, intervalS: stored.interval_s, rangeM: stored.range_m });
     this.beginS = stored.begin_s;
-    const { enb, x_m, y_m } = stored.sites;
-    this.sites = enb.map((name, at) => ({ name, point: [x_m[at], y_m[at]] }));
+    const { name, link, x_m, y_m } = stored.masts; // eNBs and RSUs
+    this.masts = link.map((_, at) => ({ name: name[at], link: link[at], point: [x_m[at], y_m[at]] }));
     this.vehicles = stored.vehicles.map((name) => ({ name, tracks: [] }));
     polylines(stored.tracks).forEach((points, at) => {
       this.vehicles[stored.tracks.vehicle[at]].tracks.push({ first: stored.tracks.frame[at], points });
@@ -30,10 +31,11 @@ class Stretch {
       const track = this.track(request.vehicle, frame);
       const span = {
         request, state, frame, end: track.first + track.points.length, planned: changes.planned[at],
-        holder: this.vehicles[changes.holder[at]], site: this.sites[changes.site[at]],
+        holder: this.vehicles[changes.holder[at]], mast: this.masts[changes.mast[at]],
       };
-      if (state === "failed" || state === "delivered") {
-        Object.assign(span, { sent: true, end: frame + 1 });
+      span.link = span.holder ? "d2d" : span.mast?.link;
+      if (SENT.includes(state)) {
+        Object.assign(span, { sent: true, arrived: state !== "failed", end: frame + 1 });
         span.distanceM = sent.distance_m[transmissions];
         span.energyMj = sent.energy_mj[transmissions++];
       }
@@ -68,7 +70,7 @@ class Stretch {
 
   /** The transmitter's and the receiver's position, if both are on the stage. */
   ends(span, time) {
-    const from = span.holder ? this.position(span.holder, time) : span.site?.point;
+    const from = span.holder ? this.position(span.holder, time) : span.mast?.point;
     const to = this.position(span.request.vehicle, time);
     return from && to && [from, to];
   }
@@ -95,9 +97,9 @@ class Stretch {
       const [shortest] = extent(deliveries.map((span) => span.distanceM));
       const [firstFrame, lastFrame] = extent(deliveries.map((span) => span.frame));
       const waitS = (lastFrame - request.frame) * this.intervalS;
-      const direct = deliveries.filter((span) => span.holder).length;
-      const oneHolder = deliveries.every((span) => span.holder === deliveries[0].holder);
-      // Easiest to watch: D2D from one provider, a large gap in distance, a wait of some seconds,
+      const direct = deliveries.filter((span) => span.link !== "i2d").length;
+      const oneHolder = deliveries.every((span) => (span.holder ?? span.mast) === (deliveries[0].holder ?? deliveries[0].mast));
+      // Easiest to watch: offloaded by one provider, a large gap in distance, a wait of some seconds,
       // and cars that do not hide each other.
       const gap = clamp((deliveries[0].distanceM - deliveries.at(-1).distanceM) / this.rangeM, -1, 1);
       const watchable = waitS >= 4 && waitS <= 15 && shortest >= 3 && (policies.length === 1 || lastFrame > firstFrame);
