@@ -15,6 +15,7 @@ RSUS = "rsus.parquet"
 RSU_COLUMNS = {"rsu": pl.String, "x_m": pl.Float64, "y_m": pl.Float64}
 MAP = "map.parquet"
 PROJECTION = "projection.json"  # only if the map has one
+_SAME_M = 1e-3
 
 
 def write_geography(layout: Layout, folder: Path) -> None:
@@ -33,6 +34,18 @@ def write_geography(layout: Layout, folder: Path) -> None:
 
     if (projection := layout.area.projection) is not None:
         write_json(folder / PROJECTION, {k: v for k, v in asdict(projection).items() if v})
+
+
+def sent_last_by_rsus(requests: pl.DataFrame, rsus: pl.DataFrame) -> pl.DataFrame:
+    """The RSU deliveries that an RSU completed, with its ``rsu_number``, ``rsu_x_m``, ``rsu_y_m``.
+
+    A vehicle may send the last part, and may have the id of an RSU; the distance tells them apart.
+    """
+    places = rsus.select(provider="rsu", rsu_x_m="x_m", rsu_y_m="y_m").with_row_index("rsu_number")
+    dx_m, dy_m = (pl.col(f"delivery_{axis}_m") - pl.col(f"rsu_{axis}_m") for axis in "xy")
+    off_m = ((dx_m**2 + dy_m**2).sqrt() - pl.col("distance_m")).abs()
+    joined = requests.filter(outcome="rsu").join(places, on="provider", maintain_order="left")
+    return joined.filter(off_m < _SAME_M)
 
 
 def read_projection(folder: Path) -> Projection | None:

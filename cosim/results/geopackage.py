@@ -1,4 +1,4 @@
-"""A stored run as a GeoPackage: sites, cells with their load, deliveries, roads and buildings."""
+"""A stored run as a GeoPackage: sites, RSUs, cells with their load, deliveries and the map."""
 
 import warnings
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from pyproj import CRS
 
 from cosim.core.arrays import Floats
 from cosim.errors import InputError, RunError, warn
-from cosim.results.geography import MAP, SITES, read_projection
+from cosim.results.geography import MAP, SITES, read_projection, sent_last_by_rsus
 from cosim.results.recorder import CELLS, REQUESTS
 from cosim.results.stored import load_results, read_table
 
@@ -26,7 +26,7 @@ _Layer = tuple[str, str, pl.DataFrame, Any]  # name, kind of geometry, attribute
 
 
 def export_geopackage(folder: Path, target: Path, overwrite: bool = False) -> None:
-    load_results(folder)  # refuses what is not a complete run
+    rsus = load_results(folder).rsus  # refuses what is not a complete run
     if target.suffix.lower() != ".gpkg" or target.is_dir():
         raise InputError(f"{target}: a GeoPackage must be a file whose name ends in .gpkg.")
     if target.exists() and not overwrite:
@@ -45,7 +45,7 @@ def export_geopackage(folder: Path, target: Path, overwrite: bool = False) -> No
     with scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         draft, begun = Path(scratch.name, "draft.gpkg"), set()
-        for name, kind, table, shapes in _layers(folder):
+        for name, kind, table, shapes in _layers(folder, rsus):
             columns = {column.name: column.to_numpy() for column in table}
             if projection is not None:
                 shapes = shapely.transform(shapes, partial(projection.from_map, crs=projection.crs))
@@ -62,10 +62,12 @@ def export_geopackage(folder: Path, target: Path, overwrite: bool = False) -> No
         draft.replace(target)
 
 
-def _layers(folder: Path) -> Iterator[_Layer]:
+def _layers(folder: Path, rsus: pl.DataFrame) -> Iterator[_Layer]:
     sites, ground = read_table(folder / SITES), read_table(folder / MAP)
     places = shapely.points(_xy_m(sites))
     yield "sites", "Point", sites, places
+    if len(rsus):
+        yield "rsus", "Point", rsus, shapely.points(_xy_m(rsus))
 
     corners_m = np.concatenate([_xy_m(sites), _xy_m(ground.filter(kind="road"))])
     frame = shapely.box(*corners_m.min(axis=0) - _MARGIN_M, *corners_m.max(axis=0) + _MARGIN_M)
@@ -82,8 +84,12 @@ def _layers(folder: Path) -> Iterator[_Layer]:
     requests = pl.scan_parquet(folder / REQUESTS, glob=False)
     for first in range(0, max(1, requests.select(pl.len()).collect().item()), _ROWS_AT_ONCE):
         rows = requests.slice(first, _ROWS_AT_ONCE).collect()
-        rows = rows.filter(pl.col("outcome").is_in(["d2d", "i2d"]))
+        rows = rows.drop_nulls("delivery_time_s")
         yield "deliveries", "Point", rows, shapely.points(_xy_m(rows, "delivery_"))
+        if len(rsus):
+            links = sent_last_by_rsus(rows, rsus)
+            ends_m = np.stack([_xy_m(links, "rsu_"), _xy_m(links, "delivery_")], axis=1)
+            yield "rsu_links", "LineString", links.select(rows.columns), shapely.linestrings(ends_m)
 
     for kind in ("road", "building"):
         points = ground.filter(pl.len().over("shape") > 1, kind=kind)

@@ -5,23 +5,38 @@ import json
 from cosim.results.campaign import CampaignResults
 from cosim.results.metrics import METRICS
 from cosim.results.statistics import estimate
+from cosim.views.sources import REQUEST_SHARES, bytes_differ, occurs
 from cosim.views.text import aligned, shown_estimate, shown_unit
 
-_HEADLINES = {
+_OF_DELIVERY = {
     "offloading_efficiency": "Efficiency",
     "offloaded_share": "Offloaded",
     "served_share": "Served",
+    "hit_ratio": "Hit ratio",
     "energy_per_delivery_mj": "Energy",
     "energy_per_d2d_delivery_mj": "D2D energy",
     "prbs_per_delivery": "Per delivery",
     "spectrum_occupancy": "Occupancy",
 }
+_OF_STORES = {
+    "hit_ratio": "Hit ratio",
+    "byte_hit_ratio": "Byte hit ratio",
+    **REQUEST_SHARES,
+    "awaited_share": "Awaited",
+    "i2d_mb": "Cellular",
+    "placed_mb": "Placed",
+    "backhaul_mb": "Backhaul",
+    "energy_per_delivery_mj": "Energy",
+}
+# A campaign that names one of these settings is about where the contents come from.
+_STORE_SETTINGS = ("caches.", "rsus.", "demand.file", "demand.catalogue_file", "demand.popularity")
 
 
 def campaign_table(results: CampaignResults) -> str:
     """A row in which the policy was overloaded in any replication says so at its end."""
     keys = [key for axis in results.axes for key in axis]
-    labels = [f"{label}, {shown_unit(METRICS[key].unit)}" for key, label in _HEADLINES.items()]
+    columns = _columns(results, keys)
+    labels = [f"{label}, {shown_unit(METRICS[key].unit)}" for key, label in columns.items()]
     rows = [[*keys, "policy", *labels, ""]]
     for point, policy in dict.fromkeys(key[:2] for key in results.samples):
         settings = [json.dumps(results.points[point][key]).strip('"') for key in keys]
@@ -29,7 +44,21 @@ def campaign_table(results: CampaignResults) -> str:
             shown_estimate(
                 *estimate(results.samples[point, policy, key, None])[1:], METRICS[key].unit
             )
-            for key in _HEADLINES
+            for key in columns
         ]
         rows.append([*settings, policy, *figures, "overloaded" * results.overloaded(point, policy)])
     return aligned(rows, text_columns=len(keys) + 1)
+
+
+def _columns(results: CampaignResults, swept: list[str]) -> dict[str, str]:
+    """Headings by metric."""
+    runs = [figures for run in results.runs for figures in run.policies.values()]
+    if not any(key.startswith(_STORE_SETTINGS) for key in (*swept, *results.base)):
+        # A folder of an earlier release lacks some.
+        return {key: label for key, label in _OF_DELIVERY.items() if key in runs[0]}
+    columns = {
+        key: label for key, label in _OF_STORES.items() if key == "hit_ratio" or occurs(key, runs)
+    }
+    if not bytes_differ(runs):
+        columns.pop("byte_hit_ratio", None)
+    return columns

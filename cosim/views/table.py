@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Mapping
 
 from cosim.results.metrics import BASELINES, METRICS, Figures, fair_savings, is_overloaded
+from cosim.views.sources import BYTE_SHARES, HIT_RATIOS, REQUEST_SHARES, occurs, share_blocks
 from cosim.views.text import UNDEFINED, aligned, shown, shown_unit
 
 # Occupancy is not among them: it also falls when requests leave unserved.
@@ -11,25 +12,38 @@ SHOWN_SAVINGS = ("energy_per_delivery_mj", "energy_per_d2d_delivery_mj", "prbs_p
 # Metrics that are shown before another one, instead of in their stored place.
 _SHOWN_BEFORE = {
     "open_at_start": "repeated",
+    "rsu": "i2d",
+    "energy_per_rsu_delivery_mj": "energy_per_i2d_delivery_mj",
+    "rsu_packet_error_rate": "i2d_packet_error_rate",
     "served_share": "offloading_efficiency",
     "prbs_per_delivery": "spectrum_occupancy",
     "stepped_down_share": "mean_d2d_distance_m",
     "overloaded": "late",
 }
+_OF_RSUS = ("rsu", "energy_per_rsu_delivery_mj", "rsu_packet_error_rate")
+_COSTS = ("consumed_mb", "i2d_mb", "placed_mb", "pushed_mb", "backhaul_mb", "evictions")
+_REPAYMENT = ("trips", "trips_to_repay", "rsu_trips_to_repay")
+_UNDER_HEADINGS = {*REQUEST_SHARES, *BYTE_SHARES, *HIT_RATIOS, *_COSTS, *_REPAYMENT}
 _POOLED_TWIN = {"cellular": "cellular-dynamic", "cellular-timed": "cellular-timed-dynamic"}
 _NOTE_WIDTH = 78
 
 
 def comparison_rows(policies: Mapping[str, Figures]) -> list[list[str]]:
-    """A header, the metrics, and the savings. A row with one cell is a heading."""
-    rows = [["Metric", "Unit", *policies]]
-    keys = [key for key in METRICS if key not in _SHOWN_BEFORE]
+    """A header, the metrics, the sources, the costs and the savings. One cell is a heading."""
+    runs = policies.values()
+
+    def row(key: str, label: str) -> list[str]:
+        unit = METRICS[key].unit
+        return [label, shown_unit(unit), *(shown(figures[key], unit) for figures in runs)]
+
+    keys = [key for key in METRICS if key not in {*_SHOWN_BEFORE, *_UNDER_HEADINGS}]
     for key, later in _SHOWN_BEFORE.items():
-        keys.insert(keys.index(later), key)
-    for key in keys:
-        label, unit = METRICS[key]
-        values = [shown(figures[key], unit) for figures in policies.values()]
-        rows.append([label, shown_unit(unit), *values])
+        if key not in _OF_RSUS or any(occurs(one, runs) for one in _OF_RSUS):
+            keys.insert(keys.index(later), key)
+    rows = [["Metric", "Unit", *policies], *(row(key, METRICS[key].label) for key in keys)]
+    for heading, labels in _blocks(policies).items():
+        if lines := [row(key, label) for key, label in labels.items() if occurs(key, runs)]:
+            rows += [[heading], *lines]
     saved = fair_savings(policies)
     for baseline in BASELINES:
         lines = [
@@ -40,6 +54,16 @@ def comparison_rows(policies: Mapping[str, Figures]) -> list[list[str]]:
         if defined := [line for line in lines if set(line[2:]) != {UNDEFINED}]:
             rows += [[f"Saved against {baseline}"], *defined]
     return rows
+
+
+def _blocks(policies: Mapping[str, Figures]) -> dict[str, dict[str, str]]:
+    """By heading, the labels of the metrics that are shown only where they occur."""
+    blocks = {
+        f"Share of {whole}, by source": names | {hits: f"{METRICS[hits].label} (own, D2D, RSU)"}
+        for whole, (names, hits) in share_blocks(policies.values()).items()
+    }
+    costs = _COSTS + (_REPAYMENT if occurs("placed_mb", policies.values()) else ())
+    return blocks | {"Volumes and costs": {key: METRICS[key].label for key in costs}}
 
 
 def comparison_notes(policies: Mapping[str, Figures]) -> list[str]:

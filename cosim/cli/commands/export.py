@@ -1,4 +1,4 @@
-"""Write a run's sites, cells and deliveries as a GeoPackage, for QGIS."""
+"""Write a run's sites, RSUs, cells and deliveries as a GeoPackage, for QGIS."""
 
 import argparse
 from pathlib import Path

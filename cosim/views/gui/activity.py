@@ -7,15 +7,15 @@ import numpy as np
 from cosim.core.arrays import Floats
 from cosim.core.nodes import NO_SITE
 from cosim.core.record import PolicyRecord, StepRecord
-from cosim.core.transfers import ENB, NOBODY
-from cosim.views.gui.style import State, Stroke
+from cosim.core.transfers import D2D, ENB, I2D, NOBODY, RSU
+from cosim.views.gui.style import STROKE_OF, State, Stroke
 
 FALLBACK_NOTICE_STEPS = 2  # every request has a fallback; drawing them all would hide the rest
 
 
 class Arc(NamedTuple):
     stroke: Stroke
-    provider: int  # a slot, or ENB
+    provider: int  # a slot, an RSU's node, or ENB
     receiver: int
     from_m: Floats
     to_m: Floats
@@ -38,11 +38,11 @@ def arcs_of(record: StepRecord, own: PolicyRecord) -> list[Arc]:
 
     arcs = []
     for row in np.flatnonzero(provider != NOBODY):
-        stroke = Stroke.PLANNED_I2D if provider[row] == ENB else Stroke.PLANNED_D2D
-        arcs.append(arc(stroke, provider[row], own.plans["receiver"][row]))
+        kind = I2D if provider[row] == ENB else D2D if provider[row] < nodes.first_rsu else RSU
+        arcs.append(arc(STROKE_OF[kind, True], provider[row], own.plans["receiver"][row]))
     for one, received in zip(own.links[sent], own.outcomes["received"][sent], strict=True):
-        stroke = Stroke.I2D if one["provider"] == ENB else Stroke.D2D
-        arcs.append(arc(stroke if received else Stroke.FAILED, one["provider"], one["receiver"]))
+        stroke = STROKE_OF[int(one["kind"]), False] if received else Stroke.FAILED
+        arcs.append(arc(stroke, one["provider"], one["receiver"]))
     # A vehicle that SUMO is teleporting has no position.
     return [one for one in arcs if not np.isnan(one.from_m[0] + one.to_m[0])]
 

@@ -14,16 +14,17 @@ _ALONG = np.linspace(0, 1, 25)[:, None]
 _LEAST_RISE_PX, _MOST_RISE_PX = 30, 190
 _HEAD_PX, _CROSS_PX = 15, 8
 _MOST_LABELS = 12
+_WITH_LENGTH = (Stroke.D2D, Stroke.RSU)
 
 
 def draw_arcs(picture: Picture, arcs: list[Arc], street: bool) -> None:
     view = picture.view
     near = [arc for arc in arcs if view.near(arc.to_m) or view.near(arc.from_m)]
-    labelled = sum(arc.stroke is Stroke.D2D for arc in near) <= _MOST_LABELS
+    labelled = sum(arc.stroke in _WITH_LENGTH for arc in near) <= _MOST_LABELS
     for arc in near:
         arc_m, outward = _arc(arc, view.m_per_px, street)
         draw_stroke(picture, arc.stroke, arc_m, Layer.PLAN if arc.stroke.planned else Layer.LINK)
-        if labelled and arc.stroke is Stroke.D2D:
+        if labelled and arc.stroke in _WITH_LENGTH:
             at_m = arc_m[len(arc_m) // 2] + outward * [28, 14] * view.m_per_px
             picture.write(f"{math.dist(arc.from_m, arc.to_m):.0f} m", at_m)
 
@@ -49,7 +50,7 @@ def draw_stroke(picture: Picture, stroke: Stroke, path_m: Floats, layer: int) ->
 
 
 def _arc(arc: Arc, m_per_px: float, street: bool) -> tuple[Floats, Floats]:
-    """Points of a cubic Bezier curve, and the way it bends: up for D2D, down for I2D."""
+    """Points of a cubic Bezier curve, and the way it bends: down for I2D, up for the rest."""
     span_m = arc.to_m - arc.from_m
     length_m = math.hypot(*span_m)
     # On the street, even a link straight across it bends away from the road.

@@ -30,9 +30,9 @@ class Viewport(NamedTuple):
         corner_m = np.array([self.low_m[0], self.high_m[1]])
         return np.asarray(corner_m + np.multiply(points_px, [self.m_per_px, -self.m_per_px]))
 
-    def near(self, xy_m: Floats) -> Bools:
-        """In view, or within a window's size of it: a paused view can still be dragged."""
-        size_m = self.high_m - self.low_m
+    def near(self, xy_m: Floats, windows: float = 1) -> Bools:
+        """In view, or within so many windows of it: a paused view can still be dragged."""
+        size_m = windows * (self.high_m - self.low_m)
         inside = (xy_m > self.low_m - size_m) & (xy_m < self.high_m + size_m)
         return np.asarray(inside.all(axis=-1))
 

@@ -45,7 +45,7 @@ class _Showing:
         self._window: Window | None = None
         self._overlay: Overlay | None = None
         self._shown_s = 0.0
-        self._roll = Roll(options.policy)
+        self._roll = Roll(setup, options.policy)
 
     def add(self, record: StepRecord) -> None:
         self._roll.add(record)

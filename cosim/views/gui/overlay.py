@@ -33,8 +33,9 @@ class Overlay:
         self._scenario, self._layout = setup.scenario, setup.layout
         self._policy = options.policy
         prepare_map(api, self._layout)
-        self._scenery, self._canvas = Scenery(self._layout), Canvas(api)
-        self._totals = {name: RunningTotals() for name in self._scenario.policies}
+        self._scenery, self._canvas = Scenery(self._layout, roll), Canvas(api)
+        self._with_rsus = bool(self._layout.rsus.ids)
+        self._totals = {name: RunningTotals(self._with_rsus) for name in self._scenario.policies}
         self._diverged = False
         self.camera = Camera(api, self._layout, work_folder)
         self.follower = Follower(api, options.follow)
@@ -62,7 +63,7 @@ class Overlay:
         if street:
             draw_overview(picture, layout, xy_m, states)
         draw_scale(picture, picture.view.size_px[1] - 16 - (OVERVIEW_PX if street else 0))
-        draw_panel(picture, self._title(record), self._totals, own.policy)
+        draw_panel(picture, self._title(record), self._totals, own.policy, self._with_rsus)
         self._canvas.show(picture)
 
     def _match(self, record: StepRecord) -> None:

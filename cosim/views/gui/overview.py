@@ -5,7 +5,7 @@ import numpy as np
 from cosim.core.arrays import Floats
 from cosim.views.gui.canvas import Picture, box
 from cosim.views.gui.panel import clear_band
-from cosim.views.gui.scenery import draw_mast
+from cosim.views.gui.scenery import draw_mast, draw_rsu
 from cosim.views.gui.style import INK, ROAD, Layer, Pen, State
 from cosim.world.geo.layout import Layout
 
@@ -38,8 +38,10 @@ def draw_overview(picture: Picture, layout: Layout, xy_m: Floats, states: dict[i
         if first_m <= x_m <= last_m:
             x_px, y_px = across_px(x_m), axis_px - np.sign(y_m) * _LANE_PX
             add_box(Pen(state.colour, Layer.ON_PANEL + 1), x_px - 2.5, x_px + 2.5, y_px, 4)
-    for x_m in layout.sites.xy_m[:, 0]:
-        if first_m <= x_m <= last_m:
-            draw_mast(picture, view.ground_m([across_px(x_m), axis_px - 18]), Layer.ON_PANEL, 0.55)
+    for masts, draw, y_px in ((layout.sites, draw_mast, -18), (layout.rsus, draw_rsu, 15)):
+        for x_m in masts.xy_m[:, 0]:
+            if first_m <= x_m <= last_m:
+                at_m = view.ground_m([across_px(x_m), axis_px + y_px])
+                draw(picture, at_m, Layer.ON_PANEL + 1, 0.55)
     for x_m in np.linspace(first_m, last_m, 6):
         picture.write(f"{x_m:.0f} m", view.ground_m([across_px(x_m), axis_px + 36]))

@@ -1,4 +1,4 @@
-"""Draws what stands still: cells, eNBs and buildings."""
+"""Draws what stands still: cells, eNBs, RSUs and buildings."""
 
 from typing import Any
 
@@ -7,17 +7,19 @@ import shapely
 
 from cosim.core.arrays import Floats
 from cosim.views.gui.canvas import Picture
-from cosim.views.gui.style import BUILDING, CELL_TINTS, INK, RULE, SCENERY, Layer, Pen
+from cosim.views.gui.roll import Roll
+from cosim.views.gui.style import BUILDING, CELL_TINTS, INK, OLIVE, RULE, SCENERY, Layer, Pen
 from cosim.world.geo.layout import Layout
 
 _MARGIN_M = 600.0
 _MAST_PX = np.array([[0, 15], [12, -9], [-12, -9], [0, 15]])
+_RSU_PX = np.array([[0, 10], [10, 0], [0, -10], [-10, 0], [0, 10]])
 _MOST_LABELS = 40
 
 
 class Scenery:
-    def __init__(self, layout: Layout) -> None:
-        self._sites = layout.sites
+    def __init__(self, layout: Layout, roll: Roll) -> None:
+        self._sites, self._rsus, self._roll = layout.sites, layout.rsus, roll
         self._street = layout.area.street_length_m is not None
         self.cells = _cells(layout)
 
@@ -33,6 +35,24 @@ class Scenery:
             if len(near) <= _MOST_LABELS:
                 below_m = [0, (36 if self._street else 22) * m_per_px]
                 picture.write(sites.ids[site], sites.xy_m[site] - below_m)
+        self._draw_rsus(picture)
+
+    def _draw_rsus(self, picture: Picture) -> None:
+        rsus, view = self._rsus, picture.view
+        near = np.flatnonzero(view.near(rsus.xy_m))
+        in_view = view.near(rsus.xy_m, windows=0)
+        labelled = in_view.sum() <= (_MOST_LABELS // 4 if self._street else _MOST_LABELS)
+        # On the street, a line below the eNBs' labels: both may stand at one place.
+        below_m = [0, (56 if self._street else 22) * view.m_per_px]
+        for rsu in near.tolist():
+            draw_rsu(picture, rsus.xy_m[rsu], Layer.SITE + 1)
+            if labelled and in_view[rsu]:
+                text = f"{rsus.ids[rsu]}: {len(self._roll.in_rsus[rsu]):,} held"
+                picture.write(text, rsus.xy_m[rsu] - below_m)
+
+
+def draw_rsu(picture: Picture, at_m: Floats, layer: int, size: float = 1.0) -> None:
+    picture.add(Pen(OLIVE, layer), at_m + _RSU_PX * size * picture.view.m_per_px)
 
 
 def draw_mast(picture: Picture, at_m: Floats, layer: int, size: float = 1.0) -> None:

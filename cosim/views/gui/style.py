@@ -3,10 +3,13 @@
 from enum import Enum, IntEnum
 from typing import NamedTuple
 
+from cosim.core import transfers
+
 Colour = tuple[int, int, int]
 
 ORANGE, SKY_BLUE, GREEN = (230, 159, 0), (86, 180, 233), (0, 158, 115)
 BLUE, VERMILLION, PURPLE = (0, 114, 178), (213, 94, 0), (204, 121, 167)
+OLIVE = (125, 116, 16)  # for RSUs; the palette's yellow is too pale for a line
 INK, WHITE, RULE, ROAD = (30, 30, 30), (255, 255, 255), (150, 150, 150), (214, 214, 214)
 BUILDING, SCENERY, HIGHLIGHT = (226, 219, 206), (235, 235, 235), (251, 248, 200)
 CELL_TINTS = ((242, 248, 252), (253, 250, 238), (243, 250, 245))  # by reuse group
@@ -48,18 +51,20 @@ class State(Enum):
 class Stroke(Enum):
     """Of a link."""
 
-    PLANNED_D2D = "D2D planned", SKY_BLUE, 1.4
-    PLANNED_I2D = "I2D planned", (222, 168, 198), 1.4
-    D2D = "D2D sent", BLUE, 4.0
-    I2D = "I2D sent", PURPLE, 4.0
-    FAILED = "failed", VERMILLION, 4.0
+    PLANNED_D2D = "D2D planned", SKY_BLUE, transfers.D2D, True
+    PLANNED_I2D = "I2D planned", (222, 168, 198), transfers.I2D, True
+    PLANNED_RSU = "RSU planned", (190, 180, 70), transfers.RSU, True
+    D2D = "D2D sent", BLUE, transfers.D2D, False
+    I2D = "I2D sent", PURPLE, transfers.I2D, False
+    RSU = "RSU sent", OLIVE, transfers.RSU, False
+    FAILED = "failed", VERMILLION, None, False
 
-    def __init__(self, label: str, colour: Colour, width_px: float) -> None:
-        self.label, self.colour, self.width_px = label, colour, width_px
+    def __init__(self, label: str, colour: Colour, kind: int | None, planned: bool) -> None:
+        self.label, self.colour, self.kind, self.planned = label, colour, kind, planned
+        self.width_px = 1.4 if planned else 4.0
 
-    @property
-    def planned(self) -> bool:
-        return self in (Stroke.PLANNED_D2D, Stroke.PLANNED_I2D)
+
+STROKE_OF = {(stroke.kind, stroke.planned): stroke for stroke in Stroke}
 
 
 class Pen(NamedTuple):

@@ -1,44 +1,46 @@
 """The running totals of one policy."""
 
-from dataclasses import dataclass
+from collections import Counter
 
 import numpy as np
 
 from cosim.core.record import PolicyRecord
-from cosim.core.requests import BY_D2D, BY_I2D, LEFT
+from cosim.core.requests import BY_D2D, BY_I2D, BY_RSU, DELIVERED, LEFT
 from cosim.core.transfers import D2D
 from cosim.views.text import shown
 
-HEADINGS = ("D2D", "I2D", "waiting", "left", "failed", "efficiency", "mJ/delivery", "mJ/D2D")
 
-
-@dataclass
 class RunningTotals:
-    d2d: int = 0
-    i2d: int = 0
-    waiting: int = 0
-    left: int = 0
-    failed: int = 0
-    energy_mj: float = 0.0
-    d2d_energy_mj: float = 0.0
+    def __init__(self, with_rsus: bool) -> None:
+        self._with_rsus = with_rsus
+        self._closed: Counter[int] = Counter()  # requests, by outcome
+        self._waiting = self._failed = 0
+        self._energy_mj = self._d2d_energy_mj = 0.0
 
     def add(self, own: PolicyRecord) -> None:
         outcomes, direct = own.outcomes, own.links["kind"] == D2D
-        self.d2d += int(np.sum(own.delivered["outcome"] == BY_D2D))
-        self.i2d += int(np.sum(own.delivered["outcome"] == BY_I2D))
-        self.waiting = len(own.waiting)
-        self.failed += int(np.sum(outcomes["sent"] & ~outcomes["received"]))
-        self.left += int(np.sum(own.unserved["outcome"] == LEFT))
-        self.energy_mj += float(outcomes["energy_mj"].sum())
-        self.d2d_energy_mj += float(outcomes["energy_mj"][direct].sum())
+        self._closed.update(own.delivered["outcome"].tolist() + own.unserved["outcome"].tolist())
+        self._waiting = len(own.waiting)
+        self._failed += int(np.sum(outcomes["sent"] & ~outcomes["received"]))
+        self._energy_mj += float(outcomes["energy_mj"].sum())
+        self._d2d_energy_mj += float(outcomes["energy_mj"][direct].sum())
 
-    def cells(self) -> list[str]:
-        """In the order of HEADINGS."""
-        deliveries = self.d2d + self.i2d
-        counts = self.d2d, self.i2d, self.waiting, self.left, self.failed
-        return [
-            *(shown(count, "count") for count in counts),
-            f"{self.d2d / deliveries:.1%}" if deliveries else shown(None, "share"),
-            shown(self.energy_mj / deliveries if deliveries else None, "mJ"),
-            shown(self.d2d_energy_mj / self.d2d if self.d2d else None, "mJ"),
-        ]
+    def cells(self) -> dict[str, str]:
+        """By heading."""
+        closed = self._closed
+        deliveries, d2d = sum(closed[outcome] for outcome in DELIVERED), closed[BY_D2D]
+        offloaded = d2d + closed[BY_RSU]
+        counts = {
+            "D2D": d2d,
+            **({"RSU": closed[BY_RSU]} if self._with_rsus else {}),
+            "I2D": closed[BY_I2D],
+            "waiting": self._waiting,
+            "left": closed[LEFT],
+            "failed": self._failed,
+        }
+        return {
+            **{heading: shown(count, "count") for heading, count in counts.items()},
+            "efficiency": f"{offloaded / deliveries:.1%}" if deliveries else shown(None, "share"),
+            "mJ/delivery": shown(self._energy_mj / deliveries if deliveries else None, "mJ"),
+            "mJ/D2D": shown(self._d2d_energy_mj / d2d if d2d else None, "mJ"),
+        }

@@ -30,7 +30,7 @@ class Vehicles:
         """Take in a frame; returns a vehicle that the window does not show where the run has it."""
         frame = record.frame
         self._told = {name: self._told.get(name, {}) for name in self._vehicle.getIDList()}
-        present = {self._id_of[slot]: slot for slot in frame.present.tolist()}
+        present = {self._id_of(slot): slot for slot in frame.present.tolist()}
         self.slot_of = {name: slot for name, slot in present.items() if name in self._told}
         if missing := present.keys() - self.slot_of.keys():
             return min(missing)
@@ -44,7 +44,7 @@ class Vehicles:
         return None
 
     def id_of(self, slot: int) -> str:
-        return self._id_of[slot]
+        return self._id_of(slot)
 
     def describe(self, record: StepRecord, own: PolicyRecord, states: Mapping[int, State]) -> None:
         pending = self._pending(record, own)
@@ -55,7 +55,7 @@ class Vehicles:
                 self._vehicle.setColor(name, state.colour)
             texts = {STATE: state.label}
             if slot is not None:
-                texts[CACHE] = _cache(self._held[slot])
+                texts[CACHE] = _cache(self._held(slot))
                 texts[PENDING] = _listed(pending[slot], _LISTED_REQUESTS, "\n")
             for key, text in texts.items():
                 if told.get(key) != text:
@@ -76,7 +76,7 @@ class Vehicles:
         ):
             line = f"content {request['content']}, deadline {time(request['deadline_step'])}"
             if provider != NOBODY:
-                source = "the eNB" if provider == ENB else self._id_of[provider]
+                source = "the eNB" if provider == ENB else self._id_of(provider)
                 line += f", from {source} at {time(record.step + wait_steps)}"
             lines[int(request["slot"])].append(line)
         return lines

@@ -3,15 +3,18 @@
 import json
 import os
 from collections import Counter
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cosim.results.metrics import METRICS, Metric
+from cosim.results.metrics import METRICS, Figures, Metric
 from cosim.views.report import page
 from cosim.views.report.page import Data, compact
 from cosim.views.report.provenance import manifest_rows, setting_rows
+from cosim.views.report.sources import stacks
+from cosim.views.sources import bytes_differ, occurs
 from cosim.views.table import SHOWN_SAVINGS
 from cosim.views.text import shown_unit
 
@@ -24,7 +27,11 @@ _MAX_CAUSE_LENGTH = 1000
 _UNITS = {
     **{"_per_s": "1/s", "_s": "s", "_mps": "m/s", "_m": "m", "_db": "dB", "_dbm": "dBm"},
     **{"_ghz": "GHz", "_kb": "kB", "_prbs": "PRBs", "_per_symbol": "bit", "_size": "count"},
+    "_mb": "MB",
 }
+_SIZES = ("caches.capacity_mb", "rsus.capacity_mb")
+_RULE_ENDINGS = (".replacement", ".placement")
+_COSTS = ("i2d_mb", "placed_mb", "backhaul_mb")
 
 
 def write_campaign_report(folder: str | os.PathLike[str]) -> Path:
@@ -35,10 +42,15 @@ def write_campaign_report(folder: str | os.PathLike[str]) -> Path:
         results = load_campaign(folder)
         policies = results.summary["policy"].unique(maintain_order=True).to_list()
         axes = [_axis(keys, results.points) for keys in results.axes]
-        context, measures = _text(results), _measures(results, policies)
+        runs = [figures for run in results.runs for figures in run.policies.values()]
+        by_source = stacks(runs)
+        against_size = _against_size(runs) if any(axis["is_size"] for axis in axes) else []
+        featured = {*against_size, *(part["key"] for one in by_source for part in one["parts"])}
+        context, measures = _text(results), _measures(results, policies, featured)
         points = range(len(results.points))
         overloaded = [[int(results.overloaded(n, name)) for n in points] for name in policies]
         data = {"policies": page.policy_styles(policies), "axes": axes, "overloaded": overloaded}
+        data |= {"stacks": by_source, "against_size": against_size}
         count = len(measures)
         while True:
             shown = data | {"measures": measures[:count]}
@@ -97,7 +109,15 @@ def _axis(keys: list[str], points: list[dict[str, Any]]) -> Data:
         "labels": [", ".join(map(_label, step)) for step in steps],
         "values": [step[0] for step in steps] if numbers == [True] else None,
         "steps": [places[step] for step in at_points],
+        "is_size": any(key in _SIZES for key in keys),
+        "is_rule": any(key.endswith(_RULE_ENDINGS) for key in keys),
     }
+
+
+def _against_size(runs: list[Figures]) -> list[str]:
+    """The metrics that open a campaign over the size of stores: the gain, and then its costs."""
+    gains = ["hit_ratio", "byte_hit_ratio"] if bytes_differ(runs) else ["hit_ratio"]
+    return gains + [key for key in _COSTS if occurs(key, runs)]
 
 
 def _unit(key: str) -> str:
@@ -112,7 +132,7 @@ def _label(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def _measures(results: "CampaignResults", policies: list[str]) -> list[Data]:
+def _measures(results: "CampaignResults", policies: list[str], featured: set[str]) -> list[Data]:
     """Per metric or saving, tables by policy and point. The most telling come first."""
     measures = []
     groups = results.summary.partition_by("metric", "baseline", as_dict=True)
@@ -134,9 +154,11 @@ def _measures(results: "CampaignResults", policies: list[str]) -> list[Data]:
         scale = 100 if unit == "share" else 1
         measures.append(
             {
+                "key": key,
                 "label": label,
                 "unit": shown_unit(unit),
                 "headline": baseline is None and key in page.HEADLINE,
+                "featured": baseline is None and key in featured,
                 "saving": baseline is not None,
                 "fair": baseline is not None and key in SHOWN_SAVINGS,
                 "mean": [compact(scale * row, 6) for row in tables[0]],
@@ -144,4 +166,4 @@ def _measures(results: "CampaignResults", policies: list[str]) -> list[Data]:
                 "n": np.nan_to_num(tables[2]).astype(np.int64).tolist(),
             }
         )
-    return sorted(measures, key=lambda measure: (not measure["headline"], not measure["fair"]))
+    return sorted(measures, key=itemgetter("headline", "featured", "fair"), reverse=True)

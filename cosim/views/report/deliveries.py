@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from cosim.core.arrays import Floats
+from cosim.results.geography import sent_last_by_rsus
 from cosim.results.recorder import REQUESTS
 from cosim.results.stored import Results, read_batches
 from cosim.views.report.ground import MAX_MASTS, Box
@@ -74,15 +75,14 @@ class Places:
 
 
 class RsuDeliveries:
-    """Per policy and RSU, the offloaded deliveries whose last part it sent."""
+    """Per policy and RSU, the RSU deliveries whose last part it sent."""
 
     def __init__(self, rsus: pl.DataFrame, policy_count: int) -> None:
         self._rsus = rsus
         self._counts = np.zeros((policy_count, len(rsus)), np.int64)
 
     def add(self, policy: int, completed: pl.DataFrame) -> None:
-        numbered = self._rsus.select(provider="rsu").with_row_index("number")
-        numbers = completed.join(numbered, on="provider")["number"].to_numpy()
+        numbers = completed["rsu_number"].to_numpy()
         self._counts[policy] += np.bincount(numbers, minlength=len(self._rsus))
 
     def data(self) -> Data:
@@ -109,7 +109,6 @@ def deliveries(results: Results, box: Box) -> Data:
     longest_s = max(1.25 * cdms.content_timeout_s, 5 * mean_s * (mean_s > cdms.content_timeout_s))
     delay = Distribution(_delays_s(results, longest_s), len(policies))
     places, rsus = Places(box, len(policies)), RsuDeliveries(results.rsus, len(policies))
-    rsu_ids = results.rsus["rsu"].implode()
 
     for batch in read_batches(results.folder / REQUESTS, _COLUMNS):
         batch = batch.filter(pl.col("delivery_time_s").is_not_null())
@@ -122,8 +121,7 @@ def deliveries(results: Results, box: Box) -> Data:
             d2d_delay.add(policy, delay_s[direct])
             delay.add(policy, delay_s)
             places.add(policy, rows)
-            # Where a vehicle sent the last part, the distance is not an RSU's.
-            from_rsus = rows.filter(pl.col("provider").is_in(rsu_ids), outcome="rsu")
+            from_rsus = sent_last_by_rsus(rows, results.rsus)
             rsu_distance.add(policy, from_rsus["distance_m"].to_numpy())
             rsus.add(policy, from_rsus)
     tallies = {"distance": distance, "rsu_distance": rsu_distance}

@@ -17,9 +17,16 @@ from cosim.views.report.load import load_over_time
 from cosim.views.report.page import Data, compact
 from cosim.views.report.provenance import changed_settings, manifest_rows
 from cosim.views.report.replay import replays, short_names
+from cosim.views.report.sources import stacks
 from cosim.views.report.theory import theory
+from cosim.views.sources import occurs
 from cosim.views.table import SHOWN_SAVINGS, comparison_notes, comparison_rows
 from cosim.views.text import shown, shown_unit
+
+_BESIDE_SOURCES = (
+    *("hit_ratio", "i2d_mb", "placed_mb", "pushed_mb", "backhaul_mb"),
+    *("evictions", "trips_to_repay", "rsu_trips_to_repay"),
+)
 
 
 def write_run_report(folder: str | os.PathLike[str]) -> Path:
@@ -51,6 +58,9 @@ def _text(results: Results) -> Data:
         "cut_short": results.cut_short,
         "findings": results.manifest["findings"],
         "headline": [_bars(key, policies) for key in page.HEADLINE if key in stored_metrics],
+        "beside_sources": [
+            _bars(key, policies) for key in _BESIDE_SOURCES if occurs(key, policies.values())
+        ],
         "table": comparison_rows(policies),
         "notes": comparison_notes(policies),
         "provenance": manifest_rows(results.manifest),
@@ -96,12 +106,20 @@ def _charts(results: Results, ground: pl.DataFrame) -> Data:
     return {
         "policies": page.policy_styles(list(results.policies)),
         **tallied,
+        "sources": _sources(results.policies),
         "theory": theory(results.scenario),
         "load": load_over_time(results),
         "prediction": {column.name: compact(column.to_numpy(), 6) for column in prediction},
         "map": {"box": box, "is_street": box.is_street, **outlines(ground)},
         "cells": _cells(results),
     }
+
+
+def _sources(policies: dict[str, Figures]) -> Data:
+    drawn = stacks(policies.values())
+    keys = [part["key"] for stack in drawn for part in stack["parts"]]
+    percent = {key: compact([100 * (one[key] or 0) for one in policies.values()]) for key in keys}
+    return {"stacks": drawn, "percent": percent}
 
 
 def _cells(results: Results) -> Data:

@@ -9,10 +9,15 @@ const MARKERS = [
   "M0 4.4L4.2 -3.2H-4.2z",
 ];
 
-/** A policy's line differs from the others in more than its colour. */
-function policyStyle(place) {
-  const { name, colour } = data.policies[place];
+/** A line differs from the others in more than its colour. */
+function lineStyle(place, name, colour) {
   return { name, colour, dash: DASHES[place % DASHES.length], marker: MARKERS[place % MARKERS.length] };
+}
+
+const policyStyle = (place) => lineStyle(place, data.policies[place].name, data.policies[place].colour);
+
+function chartTitle(title, width) {
+  return svg("text", { x: 0, y: 14, "font-size": Math.min(14, (1.68 * width) / title.length), "font-weight": "bold" }, title);
 }
 
 /** An axis over [low, high]; `loose` widens it to round numbers. */
@@ -32,7 +37,7 @@ function drawFrame(root, title, x, y, { left, top, width, height }) {
   const px = (value) => left + ((value - x.low) / (x.high - x.low)) * width;
   const py = (value) => top + height - ((value - y.low) / (y.high - y.low)) * height;
   const bottom = top + height, middle = { "text-anchor": "middle" };
-  root.append(svg("text", { x: 0, y: 14, "font-size": Math.min(14, (1.8 * (left + width)) / title.length), "font-weight": "bold" }, title));
+  root.append(chartTitle(title, left + width));
   for (const [value, text] of y.ticks) {
     root.append(
       svg("path", { d: `M${left} ${py(value)}h${width}`, stroke: "#e6e9ee" }),
@@ -57,6 +62,9 @@ function drawFrame(root, title, x, y, { left, top, width, height }) {
     svg("text", { class: "axis", x: left + width / 2, y: labelY, ...middle, ...fitted(x.label) }, x.label),
     svg("text", { class: "axis", transform: upright, ...middle }, y.label),
   );
+  if (x.cut !== undefined) {
+    root.append(svg("path", { class: "cut", d: `M${px(x.cut) - 4} ${bottom + 5}l4 -10m0 10l4 -10`, stroke: SOFT }));
+  }
   return [px, py];
 }
 
@@ -85,7 +93,7 @@ function stroke({ colour, dash = "none", width = 2 }) {
 function drawLegend(root, series, top, width) {
   let x = 0, y = top;
   for (const line of series) {
-    const name = shortened(line.name, 48), size = 42 + 6.2 * name.length;
+    const name = shortened(line.name, 48), size = 42 + 6.9 * name.length;
     if (x && x + size > width) [x, y] = [0, y + 17];
     const entry = svg("g", { transform: `translate(${x} ${y})` }, svg("text", { x: 29, y: 4 }, name));
     if (!line.unjoined) entry.append(svg("path", { d: "M0 0h24", ...stroke(line) }));
@@ -96,14 +104,15 @@ function drawLegend(root, series, top, width) {
   return y + 9;
 }
 
-function drawSeries(root, line, px, py) {
+/** No line crosses `cut`, the place at which the x axis is broken. */
+function drawSeries(root, line, px, py, cut) {
   const group = svg("g", { class: "series" }, svg("title", {}, line.name));
   const defined = (at) => Number.isFinite(line.y[at]);
   let path = "";
   line.x.forEach((value, at) => {
     if (!defined(at)) return;
     const [x, y] = [px(value) + (line.shift ?? 0), py(line.y[at])].map((pixel) => +pixel.toFixed(2));
-    path += !defined(at - 1) ? `M${x} ${y}` : line.stepped ? `H${x}V${y}` : `L${x} ${y}`;
+    path += !defined(at - 1) || (line.x[at - 1] < cut && cut < value) ? `M${x} ${y}` : line.stepped ? `H${x}V${y}` : `L${x} ${y}`;
     if (Number.isFinite(line.low?.[at])) {
       const [low, high] = [py(line.low[at]), py(line.high[at])];
       const d = `M${x - 3.5} ${low}h7M${x} ${low}V${high}M${x - 3.5} ${high}h7`;
@@ -133,7 +142,7 @@ function lineChart({ title, x, y, series, yRange, empty = "Nothing was measured.
   const left = Math.max(leftMargin(yAxis), xAxis.slanted ? 80 : 0);
   const area = { left, top: 32, width: width - left - 16, height: 190 };
   const [px, py] = drawFrame(root, title, xAxis, yAxis, area);
-  for (const line of drawn) drawSeries(root, line, px, py);
+  for (const line of drawn) drawSeries(root, line, px, py, xAxis.cut);
   if (!drawn.length) {
     root.append(svg("text", { x: left + area.width / 2, y: 130, "text-anchor": "middle", fill: SOFT }, empty));
   }

@@ -3,10 +3,9 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
 
-// Okabe and Ito's palette, and neutral tones.
+// Okabe and Ito's palette, an olive, and neutral tones.
 const ORANGE = "#E69F00", SKY = "#56B4E9", GREEN = "#009E73", BLUE = "#0072B2";
-const VERMILION = "#D55E00", PURPLE = "#CC79A7", INK = "#1c2430", SOFT = "#566070";
-const WINE = "#882255";
+const VERMILION = "#D55E00", PURPLE = "#CC79A7", OLIVE = "#7D7410", INK = "#1c2430", SOFT = "#566070";
 const FONT = 'Helvetica, "Liberation Sans", Arial, sans-serif';
 
 // What only roadside units (RSUs) have is left out of a run without them.

@@ -10,7 +10,7 @@ const MAX_SITE_LABELS = 40;
 // By the kind of link that they send.
 const MASTS = {
   i2d: { label: "eNB", outline: "M0 -8L7 5H-7z", colour: INK },
-  rsu: { label: "RSU", outline: "M0 -7L7 0L0 7L-7 0z", colour: WINE },
+  rsu: { label: "RSU", outline: "M0 -7L7 0L0 7L-7 0z", colour: OLIVE },
 };
 const HALO = { stroke: "#fff", "stroke-width": 3, "paint-order": "stroke" };
 
@@ -56,9 +56,9 @@ function drawRsus(layer, policy, px, py) {
   const { rsu, x_m, y_m, deliveries } = data.rsus;
   const labelled = rsu.length <= (data.map.is_street ? MAX_SITE_LABELS / 3 : MAX_SITE_LABELS);
   rsu.forEach((name, at) => {
-    const note = `${name}: completed ${number(deliveries[policy][at], 9)} offloaded deliveries`;
+    const note = `${name}: ${number(deliveries[policy][at], 9)} deliveries`;
     const mark = mastMark("rsu", note, px(x_m[at]), py(y_m[at]), rsu.length <= MAX_SITE_LABELS);
-    const below = { y: data.map.is_street ? 54 : 20, "text-anchor": "middle", fill: WINE, ...HALO };
+    const below = { y: data.map.is_street ? 54 : 20, "text-anchor": "middle", fill: OLIVE, ...HALO };
     if (labelled) mark.append(svg("text", below, shortened(name, 12)));
     layer.append(mark);
   });

@@ -51,6 +51,13 @@ function predictionCharts() {
   ];
 }
 
+function sourceCharts() {
+  const { stacks, percent } = data.sources, width = stacks.length > 1 ? 570 : 1160;
+  const rows = data.policies.map(({ name }, policy) => ({ name, percent: (key) => percent[key][policy] }));
+  return stacks.map((stack) => stackedBars(`Sources of ${stack.of}`, stack, rows, width));
+}
+
+byId("stacks")?.append(...sourceCharts());
 const NO_D2D = "Nothing was delivered by D2D.";
 addCharts("distributions", [
   distributionChart("distance", "Distance of D2D deliveries", "Distance (m)", NO_D2D),

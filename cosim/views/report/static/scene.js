@@ -11,7 +11,7 @@ const LINKS = {
   planned: { label: "Planned link", colour: SOFT, width: 1.2, dash: [4, 4] },
   pruned: { label: "Found no PRBs", colour: VERMILION, width: 1.2, dash: [1, 4] },
   d2d: { label: "D2D", colour: BLUE, width: 3, dash: [] },
-  rsu: { label: "From an RSU", colour: WINE, width: 3, dash: [] },
+  rsu: { label: "From an RSU", colour: OLIVE, width: 3, dash: [] },
   i2d: { label: "I2D", colour: PURPLE, width: 1.8, dash: [] },
   failed: { label: "Failed", colour: VERMILION, width: 2.5, dash: [], crossed: true },
 };
@@ -201,7 +201,8 @@ class Scene {
     const parts = [[request.vehicle, (active && span.arrived) ? "receiving" : active ? "waiting" : "idle"]];
     if (active && span.holder) parts.push([span.holder, span.sent ? "sending" : "provider"]);
     const places = parts.map(([vehicle, look]) => this.paintVehicle(vehicle, moment, look, 1.4));
-    const firstIsLower = places[0] && places[1] && places[0][1] > places[1][1];
+    const provider = places[1] ?? (span?.link === "rsu" && pixels?.[0]);
+    const firstIsLower = Boolean(places[0] && provider && places[0][1] > provider[1]);
     places.forEach((place, at) => {
       const below = firstIsLower === (at === 0) || (at === 1 && !firstIsLower);
       if (place) paintText(pen, shortened(parts[at][0].name, 24), place[0], place[1] + (below ? 26 : -17));
