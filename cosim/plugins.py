@@ -1,14 +1,18 @@
-"""What a policy, predictor, path-loss model or RRRM of your own builds on."""
+"""What a part of your own, such as a policy or a replacement rule, builds on."""
 
 from cosim.cdms.decisions import Links, Transfers
 from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.view import Policy, View
 from cosim.channel.large_scale import LargeScale
 from cosim.channel.path_loss import PathLossModel
+from cosim.content.placement import EmptyStore, Placement
+from cosim.content.replacement import FullStore, Replacement
+from cosim.core.catalogue import Catalogue
 from cosim.core.frame import Frame
 from cosim.core.record import PolicyRecord, StepRecord
-from cosim.core.transfers import D2D, ENB, I2D, NO_REQUEST, NOBODY, PRUNED
+from cosim.core.transfers import D2D, ENB, I2D, NO_REQUEST, NOBODY, PRUNED, RSU
 from cosim.rrrm.base import Grants, Rrrm
+from cosim.world.demand.base import Demand, PastRequests, Requests
 
 __all__ = [
     "D2D",
@@ -17,14 +21,23 @@ __all__ = [
     "NOBODY",
     "NO_REQUEST",
     "PRUNED",
+    "RSU",
+    "Catalogue",
+    "Demand",
+    "EmptyStore",
     "Frame",
+    "FullStore",
     "Grants",
     "LargeScale",
     "Links",
+    "PastRequests",
     "PathLossModel",
+    "Placement",
     "Policy",
     "PolicyRecord",
     "Predictor",
+    "Replacement",
+    "Requests",
     "Rrrm",
     "StepRecord",
     "Transfers",

@@ -20,6 +20,8 @@ class Stream(IntEnum):
     VEHICLE_EVICTION = 9
     RSU_EVICTION = 10
     WARM_EVICTION = 11
+    LATER_BIRTHS = 20
+    EARLIER_BIRTHS = 21
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:
