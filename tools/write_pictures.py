@@ -19,6 +19,12 @@ CAMPAIGN = """replications = 5
 base = { duration_s = 900, mobility.source = "poisson" }
 grid.cdms.content_timeout_s = [10, 20, 40, 60, 120]
 """
+SIZES = """replications = 5
+base = { duration_s = 600, mobility.source = "poisson", policies = ["optimal"] }
+grid.caches.capacity_mb = [0, 2.16, 8.64, 21.6, 86.4, 216]
+grid.caches.placement = ["none", "random", "popular", "optimised"]
+"""
+RSUS = "--set rsus.spacing_m=300 --set rsus.capacity_mb=216 --set caches.capacity_mb=8.64"
 
 
 def write_town(folder: Path) -> None:
@@ -74,6 +80,7 @@ if __name__ == "__main__":
     with TemporaryDirectory() as temporary:
         work = Path(temporary)
         photograph_gui(work, "street", 170)
+        photograph_gui(work, "rsus", 170, RSUS)
         write_town(work)
         town = "town.sumocfg --set buildings.file=auto --set sites.spacing_m=400 --gui-follow auto"
         photograph_gui(work, "town", 168, town)
@@ -83,3 +90,6 @@ if __name__ == "__main__":
         (work / "timeout.toml").write_text(CAMPAIGN)
         cosim(work, "sweep timeout.toml --out campaign")
         photograph_report(work / "campaign", "campaign", "#sweeps")
+        (work / "sizes.toml").write_text(SIZES)
+        cosim(work, "sweep sizes.toml --out sizes")
+        photograph_report(work / "sizes", "sizes", ".sizes")

@@ -108,6 +108,7 @@ class ReplayRecorder:
             "planned_time_s": self._time_s(np.where(wait_end < 0, np.nan, wait_end)),
             "distance_m": column[_DISTANCE],
             "energy_mj": column[_ENERGY],
+            "content_id": self._names.contents(column[_CONTENT].astype(np.int64)),
         }
         return pl.DataFrame(table, nan_to_null=True)
 

@@ -9,6 +9,7 @@ from cosim.results import replay
 from tests.support.networks import random_walks, write_config, write_grid_network
 from tests.support.reports import page_data, run_cut_short
 from tests.support.runs import poisson, scenario, simulate, tracks
+from tests.views.scenarios import mixed
 
 
 def stored(folder):
@@ -123,3 +124,23 @@ def test_a_planned_i2d_link_names_its_enb():
     assert set(planned["link"]) == {"i2d"}
     assert set(planned["provider"]) <= set(results.cells["enb"])
     assert (planned["planned_time_s"] > planned["time_s"]).all()
+
+
+def test_every_part_and_every_transfer_of_an_rsu_has_its_row(tmp_path):
+    results = cosim.run(mixed(tmp_path))
+    positions, changes = stored(results.folder)
+    sent = results.transfers.filter(
+        pl.col("time_s").is_in(positions["time_s"].implode()), pl.col("outcome") != "pruned"
+    )
+    arrived = pl.when("completed").then(pl.lit("delivered")).otherwise(pl.lit("part"))
+    expected = sent.select(
+        *("policy", "time_s", "request", "content_id", "distance_m", "energy_mj"),
+        state=pl.when(outcome="failed").then("outcome").otherwise(arrived),
+        link="kind",
+        provider="sender",
+    )
+    found = changes.drop_nulls("energy_mj").select(expected.columns)
+    assert found.sort(found.columns).equals(expected.sort(found.columns))
+    assert set(found.filter(state="part")["link"]) == {"d2d", "rsu", "i2d"}
+    planned = set(changes.filter(state="planned", link="rsu")["provider"])
+    assert planned == set(results.rsus["rsu"])

@@ -6,6 +6,8 @@ import subprocess
 from collections import Counter
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
@@ -13,6 +15,7 @@ import psutil
 import pytest
 
 import cosim
+from cosim.assembly.parts import Assembly
 from cosim.cdms.prediction.choice import PREDICTORS
 from cosim.cli import main
 from cosim.simulation.running import run_observed
@@ -24,13 +27,15 @@ from cosim.views.gui.options import checked_options
 from cosim.views.gui.overview import OVERVIEW_PX
 from cosim.views.gui.panel import PANEL_PX
 from cosim.views.gui.roll import Roll
-from cosim.views.gui.style import INK, ROAD, RULE, State, Stroke
+from cosim.views.gui.style import INK, OLIVE, ROAD, RULE, State, Stroke
 from cosim.world.mobility.sumo.window import VIEW, Window
 from tests.support.networks import random_walks, write_config, write_grid_network
 from tests.support.processes import is_gone, started, wait_for
 from tests.support.runs import poisson, scenario, simulate
 from tests.support.screens import coloured, pixels, require, virtual_screen
+from tests.views.scenarios import RSUS, mixed
 
+FETCHING = {"rsus__spacing_m": 500, "rsus__backhaul": True, "rsus__placement": "none"}
 SHORT_STREET = {"street__length_m": 1200, "street__warmup_s": 120}
 
 
@@ -96,7 +101,8 @@ def test_the_screenshots_hold_the_overlay_and_the_results_are_the_headless_ones(
     images = np.array([pixels(shot) for shot in shots])
     panel, ground = images[:, :PANEL_PX], images[:, PANEL_PX + 5 : -OVERVIEW_PX - 5]
     for kind in (*State, *Stroke):
-        assert coloured(panel[-1], kind.colour).sum() > 30, kind
+        in_legend = coloured(panel[-1], kind.colour).sum() > 30
+        assert in_legend == (kind not in (Stroke.RSU, Stroke.PLANNED_RSU)), kind
     assert coloured(panel[-1], INK).sum() > 500, "no text"
     # Away from the road there are no vehicles, only links: D2D above it and I2D below.
     road = np.flatnonzero(coloured(ground[-1], ROAD).mean(axis=1) > 0.3)
@@ -139,7 +145,9 @@ def test_a_network_with_short_steps_under_every_predictor(predictor, watched, tm
 
 
 def labels(api):
-    return [api.poi.getParameter(n, "cosim.label").strip() for n in api.poi.getIDList()]
+    """In the order in which they were written."""
+    names = sorted(api.poi.getIDList(), key=lambda name: (len(name), name))
+    return [api.poi.getParameter(name, "cosim.label").strip() for name in names]
 
 
 def test_totals_and_dialogs_agree_with_the_stored_requests(watched):
@@ -337,21 +345,45 @@ def test_links_and_states_account_for_every_transmission():
     assert (strokes[Stroke.D2D], strokes[Stroke.I2D]) == (figures["d2d"], figures["i2d"])
 
 
-def test_the_contents_shown_for_a_vehicle_are_those_that_the_cdms_knows():
-    chosen = poisson(duration_s=30, demand__library_size=20, cdms__sharing_timeout_s=10)
-    roll, dropped = Roll(2), 0
-    with cosim.Simulation(chosen) as simulation:
-        while not simulation.done:
-            view = simulation.observe()["optimal"]
-            known = {(slot, content) for content in range(20) for slot in view.holders(content)}
-            roll.add(record := simulation.apply())
-            own = record.policies["optimal"]
-            known |= set(own.delivered[["slot", "content"]].tolist())
-            assert {
-                (slot, content) for slot, held in roll.held.items() for content in held
-            } == known
-            dropped += len(own.dropped)
-    assert dropped > 100
+@pytest.mark.parametrize(
+    "stores",
+    [
+        {},
+        {"caches__capacity_mb": 2.16},
+        {"caches__capacity_mb": 2.16, "caches__placement": "random", "caches__placed_share": 0.6},
+        {"caches__replacement": "none", "rsus__replacement": "none"},
+        {"rsus__capacity_mb": 0.864, "caches__capacity_mb": 0},
+        {"rsus__capacity_mb": 2.16, "rsus__placement": "popular", "caches__capacity_mb": 0.5},
+    ],
+    ids=["unlimited", "evicting", "placed", "keeping nothing", "small RSUs", "full RSUs"],
+)
+def test_the_contents_shown_for_a_node_are_those_that_the_cdms_knows(stores):
+    chosen = poisson(
+        duration_s=60, demand__library_size=20, cdms__sharing_timeout_s=10, **FETCHING | stores
+    )
+    assert_roll_is_true(chosen, contents=20)
+
+
+def test_the_contents_shown_are_whole_ones_under_their_own_ids(tmp_path):
+    roll = assert_roll_is_true(mixed(tmp_path, duration_s=100), contents=200)
+    assert roll.content_id(7) == "c7"
+
+
+def assert_roll_is_true(chosen, contents):
+    """A view reads the stores themselves, so after its interval it shows how that left them."""
+    with TemporaryDirectory() as folder:
+        assembly = Assembly(chosen, Path(folder))
+        roll, fetches = Roll(assembly.setup, 2), 0
+        with assembly.start() as turns:
+            for turn in turns:
+                view = turn.views["optimal"]
+                roll.add(record := turn.complete({}))
+                nodes = range(record.nodes.first_enb)
+                shown = {(node, content) for node in nodes for content in roll.held(node)}
+                assert shown == {(n, z) for z in range(contents) for n in view.holders(z)}
+                fetches += np.count_nonzero(record.by_policy[2].outcomes["backhaul_bits"])
+    assert fetches > 10
+    return roll
 
 
 @pytest.mark.parametrize("length_m", [0, 3, 10, 60, 400])
@@ -363,3 +395,31 @@ def test_a_sent_link_stands_clear_of_its_vehicles_however_short(length_m, street
     assert shaft[0].tolist() == [0, 0]
     assert head[0] == pytest.approx([length_m, 0])
     assert shaft[:, 1].max() > 25
+
+
+def test_rsus_have_their_markers_strokes_totals_and_plans(watched):
+    chosen = scenario(duration_s=30, demand__request_rate_per_s=0.4, **SHORT_STREET, **RSUS)
+    end = {}
+
+    def look(api, interval):
+        end["labels"] = labels(api)
+        end["pending"] = [
+            api.vehicle.getParameter(n, "cosim.pending") for n in api.vehicle.getIDList()
+        ]
+
+    results = watched(chosen, look, screenshots=2)
+    assert {"RSU1: 500 held", "RSU2: 500 held", "RSU sent", "roadside unit"} < set(end["labels"])
+    assert any(", from RSU2 at " in lines for lines in end["pending"])
+    figures = results.policies["optimal"]
+    row = [f"{figures[key]:,}" for key in ("d2d", "rsu", "i2d", "pending", "left")]
+    first = end["labels"].index("optimal") + 1
+    assert end["labels"][first : first + 5] == row
+    assert end["labels"][first + 6] == f"{figures['offloading_efficiency']:.1%}"
+
+    images = np.array([pixels(shot) for shot in results.folder.glob("*.png")])
+    ground = images[:, PANEL_PX + 5 : -OVERVIEW_PX - 5]
+    road = np.flatnonzero(coloured(ground[-1], ROAD).mean(axis=1) > 0.3)
+    for stroke in (Stroke.RSU, Stroke.PLANNED_RSU):
+        assert coloured(ground[:, : road[0] - 2], stroke.colour).sum() > 200, stroke
+    markers = coloured(ground[:, road[0] : road[-1]], OLIVE).all(axis=0)
+    assert markers.sum() > 200

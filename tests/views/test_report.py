@@ -18,6 +18,7 @@ from cosim.simulation import storing
 from cosim.views.report import page, write_run_report
 from tests.support.reports import page_data
 from tests.support.runs import poisson
+from tests.views.scenarios import RSUS
 
 
 @pytest.fixture(scope="module")
@@ -152,7 +153,8 @@ def test_a_huge_map_is_thinned_but_whole_around_the_replay(copy):
 
 
 def test_the_replay_is_shortened_until_the_page_fits(results, copy, monkeypatch):
-    limit = (results.folder / "report.html").stat().st_size // 2
+    replay_bytes = len(json.dumps(page_data(copy)["replay"], separators=(",", ":")))
+    limit = (results.folder / "report.html").stat().st_size - 2 * replay_bytes // 3
     monkeypatch.setattr(page, "MAX_BYTES", limit)
     assert write_run_report(copy).stat().st_size <= limit
     assert page_data(copy)["replay"]["frames"] in (15, 30)
@@ -196,3 +198,22 @@ def test_a_damaged_folder_is_bad_input_and_keeps_its_report(name, content, messa
 def test_what_is_no_folder_is_bad_input(name, results, capsys):
     assert main(["report", str(results.folder / name)]) == 2
     assert "is not a folder" in capsys.readouterr().err
+
+
+def test_the_map_and_the_charts_count_what_rsus_deliver():
+    results = cosim.run(poisson(duration_s=120, rsus__range_m=150, **RSUS))
+    data, figures = page_data(results.folder), results.policies["immediate"]
+    places = data["places"]
+    shares = np.array(places["offloaded_percent"][1], float) / 100
+    offloaded = np.nansum(shares * places["deliveries"][1])
+    assert offloaded == pytest.approx(figures["d2d"] + figures["rsu"], abs=1)
+    assert sum(data["load"]["rsu_attempts"][1]) == len(
+        results.transfers.filter(pl.col("prbs") > 0, policy="immediate", kind="rsu")
+    )
+    rows = results.requests.filter(policy="immediate", outcome="rsu")
+    by_rsu = dict(zip(data["rsus"]["rsu"], data["rsus"]["deliveries"][1], strict=True))
+    assert by_rsu == dict(rows["provider"].value_counts().rows())
+    chart = data["rsu_distance"]
+    expected = [100 * (rows["distance_m"] <= x).mean() for x in chart["x"]]
+    assert chart["percent"][1] == pytest.approx(expected, abs=0.01)
+    assert chart["x"][-1] == 150

@@ -16,13 +16,16 @@ from playwright.sync_api import expect
 
 import cosim
 from cosim.cli import main
+from cosim.results.sources import SOURCES
 from cosim.views.report import page as report_page
+from tests import ROOT
 from tests.support.campaigns import write_campaign
 from tests.support.reports import chromium, opened, page_data, run_cut_short
 from tests.support.runs import poisson, scenario
+from tests.views.scenarios import RSUS, mixed
 
 MARKUP = """</script><!--<b id="injected">{{1+1}}&amp;'é"""
-D2D_BLUE, RECEIVING_GREEN = "#0072B2", "#009E73"
+D2D_BLUE, RECEIVING_GREEN, RSU_OLIVE = "#0072B2", "#009E73", "#7D7410"
 
 
 @pytest.fixture(scope="module")
@@ -221,8 +224,8 @@ def test_a_run_that_was_cut_short_says_so(browser, tmp_path):
         assert "still open at the end" in unfinished
 
 
-def sweep(folder, replications, grid=""):
-    base = '[base]\nduration_s = 30\nmobility.source = "poisson"\n'
+def sweep(folder, replications, grid="", more_base=""):
+    base = f'[base]\nduration_s = 30\nmobility.source = "poisson"\n{more_base}'
     path = write_campaign(folder, f"replications = {replications}\n{base}[grid]\n{grid}")
     assert main(["sweep", str(path), "--out", str(folder / "out"), "--jobs", "1"]) == 0
     assert main(["report", str(folder / "out")]) == 0
@@ -312,3 +315,105 @@ def test_a_campaign_too_large_for_a_page_keeps_its_headline(
     with opened(browser, out) as page:
         assert "only in summary.csv" in page.inner_text("p.warning")
         assert chart(page, "Offloading efficiency").count() == 2
+
+
+def drawn_shares(figure, bar):
+    """{source: percent}, from the widths."""
+    parts = figure.locator(".stack").nth(bar).locator("rect").all()
+    widths = {part.get_attribute("class"): float(part.get_attribute("width")) for part in parts}
+    return {source: 100 * width / sum(widths.values()) for source, width in widths.items()}
+
+
+def test_the_bars_of_sources_are_the_shares_of_requests_and_of_bytes(browser, tmp_path):
+    results = cosim.run(mixed(tmp_path))
+    figures = results.policies["optimal"]
+    with opened(browser, results.folder) as page:
+        for whole, ending in (("requests", "share"), ("bytes", "byte_share")):
+            shares = {source: 100 * figures[f"{source}_{ending}"] for source in SOURCES}
+            assert drawn_shares(chart(page, f"Sources of {whole}"), 2) == pytest.approx(
+                {source: share for source, share in shares.items() if share}, abs=0.02
+            )
+        placed = page.locator("#sources .bars", has_text="Placed (MB)").locator("b").last
+        assert placed.inner_text() == f"{figures['placed_mb']:.0f}"
+        page.fill("#scrub", "0")
+        assert re.search(r"content c\d+", statuses(page)[0])
+
+
+def test_rsus_are_on_the_map_and_in_the_replay(browser, street):
+    results = cosim.run(poisson(duration_s=100, caches__capacity_mb=0, **RSUS))
+    with opened(browser, results.folder) as page:
+        marks = page.locator("#map-figure .rsu > text").all_text_contents()
+        assert marks == results.rsus["rsu"].to_list()
+        row = results.requests.filter(request=followed_request(page)).row(1, named=True)
+        assert statuses(page)[0].startswith(f"{row['provider']} sent to {row['vehicle']}")
+        assert f"RSU over {row['distance_m']:.3g} m" in statuses(page)[0]
+        long_link, short_link = (len(pixels_of(RSU_OLIVE, page, panel)) for panel in (0, 1))
+        assert long_link > 2 * short_link > 0
+        assert "From an RSU" in page.inner_text("#replay-legend")
+
+        page.click("#zoom-all")
+        load = results.intervals.filter(policy="immediate")
+        page.fill("#scrub", str(load["rsu_attempts"].arg_max()))
+        assert f"0 by D2D, {load['rsu_attempts'].max()} by RSU and" in statuses(page)[0]
+    with opened(browser, street.folder) as page:
+        assert "RSU" not in page.inner_text("#replay") + page.inner_text("#map")
+
+
+SIZES = '"caches.capacity_mb" = [43.2, 0, 0.432, 4.32]'
+RULES = '"caches.replacement" = ["none", "lru"]'
+
+
+@pytest.mark.parametrize("grid", [f"{SIZES}\n{RULES}", f"{RULES}\n{SIZES}"])
+def test_a_campaign_over_sizes_opens_on_hit_ratio_with_a_curve_per_rule(grid, browser, tmp_path):
+    out = sweep(tmp_path, 3, grid)
+    summary = pl.read_csv(out / "summary.csv").sort("caches.capacity_mb")
+    summary = summary.filter(pl.col("caches.replacement") == "lru")
+
+    def intervals(policy):
+        rows = summary.filter(policy=policy, metric="hit_ratio")
+        return pytest.approx(100 * rows["ci_low", "ci_high"].to_numpy().ravel().clip(0), abs=0.06)
+
+    with opened(browser, out) as page:
+        figure = page.locator("svg").first
+        assert figure.get_attribute("aria-label") == "Hit ratio under optimal"
+        assert figure.locator(".series > title").all_text_contents() == ["none", "lru"]
+        assert drawn_intervals(figure, 1) == intervals("optimal")
+        assert "caches.capacity_mb (MB, log scale)" in figure.text_content()
+        line = figure.locator(".line").last.get_attribute("d")
+        pens, x = zip(*re.findall(r"([ML])(\S+) ", line), strict=True)
+        assert pens == ("M", "M", "L", "L")  # zero stands apart
+        gaps = np.diff(list(map(float, x)))
+        assert gaps[0] > 20 and gaps[1] == pytest.approx(gaps[2], abs=0.02)
+
+        page.locator(".sizes").get_by_label("policy", exact=True).select_option(label="cellular")
+        assert drawn_intervals(figure, 1) == intervals("cellular")
+        page.select_option(".sizes .curves", label="policy")
+        page.get_by_label("caches.replacement", exact=True).select_option(label="lru")
+        assert drawn_intervals(figure, 1) == intervals("immediate")
+
+        section = page.locator(".sweep", has=page.locator("h2", has_text="capacity"))
+        section.locator(".held select").select_option(label="lru")
+        means = dict(summary.filter(policy="optimal")["metric", "mean"].rows())  # the largest's
+        shares = {source: 100 * means[f"{source}_share"] for source in SOURCES}
+        assert drawn_shares(chart(section, "Sources under optimal"), 3) == pytest.approx(
+            {source: share for source, share in shares.items() if share}, abs=0.01
+        )
+
+
+def test_the_size_of_rsus_alone_gives_a_curve_per_policy(browser, tmp_path):
+    out = sweep(tmp_path, 1, '"rsus.capacity_mb" = [0, 100, 200]', "rsus.spacing_m = 500\n")
+    with opened(browser, out) as page:
+        figure = page.locator("svg").first
+        assert figure.get_attribute("aria-label") == "Hit ratio"
+        assert "rsus.capacity_mb (MB)" in figure.text_content()
+        assert (figure.locator(".series").count(), figure.locator(".point").count()) == (3, 9)
+        assert chart(page.locator(".sizes"), "Placed").count() == 1
+
+
+@pytest.mark.parametrize("kind", ["run", "campaign"])
+def test_folders_without_shares_by_source_are_drawn_without_them(kind, browser, tmp_path):
+    copy = shutil.copytree(ROOT / "tests/stored/v1" / kind, tmp_path / kind)
+    assert main(["report", str(copy)]) == 0
+    with opened(browser, copy) as page:
+        assert page.locator(".series").count() > 5
+        assert page.locator(".stack, #sources, .sizes").count() == 0

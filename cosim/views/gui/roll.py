@@ -13,6 +13,7 @@ class Roll:
         """``policy`` is the place of the one whose stores are followed."""
         self._policy, self._size_bits = policy, setup.contents.catalogue.size_bits
         self._rsu_ids, self._first_rsu = setup.layout.rsus.ids, 0
+        self._content_ids = setup.contents.ids
         rules = store_rules("rsus", setup.scenario.rsus, "none")
         capacity_bits = 0.0 if rules.replacement == "none" else rules.capacity_bits
         self._rsu_room_bits = [capacity_bits] * len(self._rsu_ids)  # for what they fetch
@@ -24,6 +25,10 @@ class Roll:
         """Of the vehicle or RSU at a node of the latest record."""
         rsu = node - self._first_rsu
         return self._vehicle_ids[node] if rsu < 0 else self._rsu_ids[rsu]
+
+    def content_id(self, content: int) -> str:
+        """As its file names it, or else its number."""
+        return str(content if self._content_ids is None else self._content_ids[content])
 
     def held(self, node: int) -> set[int]:
         """The whole copies there, at the end of the latest interval."""

@@ -22,7 +22,7 @@ _CHECKED_PER_INTERVAL = 100
 class Vehicles:
     def __init__(self, api: Any, roll: Roll, interval_s: float) -> None:
         self._vehicle, self._id_of, self._interval_s = api.vehicle, roll.id_of, interval_s
-        self._held = roll.held
+        self._held, self._content_id = roll.held, roll.content_id
         self._told: dict[str, dict[str, str]] = {}  # by id: what SUMO already has
         self.slot_of: dict[str, int] = {}  # the vehicles of the frame that the window has too
 
@@ -55,7 +55,7 @@ class Vehicles:
                 self._vehicle.setColor(name, state.colour)
             texts = {STATE: state.label}
             if slot is not None:
-                texts[CACHE] = _cache(self._held(slot))
+                texts[CACHE] = self._cache(self._held(slot))
                 texts[PENDING] = _listed(pending[slot], _LISTED_REQUESTS, "\n")
             for key, text in texts.items():
                 if told.get(key) != text:
@@ -74,17 +74,17 @@ class Vehicles:
         for request, (provider, wait_steps) in zip(
             requests[still_open], plans[still_open][["sender", "wait_steps"]].tolist(), strict=True
         ):
-            line = f"content {request['content']}, deadline {time(request['deadline_step'])}"
+            content = self._content_id(int(request["content"]))
+            line = f"content {content}, deadline {time(request['deadline_step'])}"
             if provider != NOBODY:
                 source = "the eNB" if provider == ENB else self._id_of(provider)
                 line += f", from {source} at {time(record.step + wait_steps)}"
             lines[int(request["slot"])].append(line)
         return lines
 
-
-def _cache(held: set[int]) -> str:
-    listing = _listed(list(map(str, sorted(held))), _LISTED_CONTENTS, " ")
-    return "\n".join([f"{len(held)} held:", *textwrap.wrap(listing, _LINE_CHARACTERS)])
+    def _cache(self, held: set[int]) -> str:
+        listing = _listed(list(map(self._content_id, sorted(held))), _LISTED_CONTENTS, " ")
+        return "\n".join([f"{len(held)} held:", *textwrap.wrap(listing, _LINE_CHARACTERS)])
 
 
 def _listed(items: list[str], most: int, separator: str) -> str:

@@ -51,6 +51,8 @@ def _replay(
     vehicles = pl.concat([positions["vehicle"], holders]).unique(maintain_order=True)
     masts = _masts(results, changes, surroundings)
     requests = changes.unique("request", keep="first", maintain_order=True).sort("request")
+    if "content_id" in requests.columns and not requests["content_id"].has_nulls():
+        requests = requests.with_columns(content=pl.Series(short_names(requests["content_id"])))
     link = pl.col("link")
     rows = changes.sort("policy", "request", "time_s").select(
         policy=_place("policy", pl.Series(list(results.policies))),
