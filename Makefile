@@ -12,8 +12,9 @@ test: sumo-ready
 	$(BIN)/python -m pytest $(ARGS)
 
 # The core, from demand to metrics. It takes under a minute once the kernels are compiled.
-QUICK := tests/world/demand/test_independent.py tests/content tests/rrrm tests/channel \
+QUICK := tests/world/demand/test_independent.py tests/content/test_stores.py tests/rrrm tests/channel \
 	tests/cdms/test_encounters.py tests/cdms/test_transfers.py \
+	tests/cdms/test_rsus.py tests/cdms/test_spreading.py tests/results/test_sources.py \
 	tests/results/test_metrics.py tests/simulation tests/system/test_fingerprints.py
 quick: sumo-ready
 	$(BIN)/python -m pytest -q -n 2 $(QUICK) $(ARGS)

@@ -175,8 +175,7 @@ def _cache_bytes(scenario: Scenario, steps: int, entry_bytes: float) -> float:
             requests, demand.request_rate_per_s * min(stay_s, scenario.clock.seconds(steps))
         )
     elif cdms.refresh_on_repeat and not limited:  # room is made for every draw, repeated or not
-        entries = min(requests, demand.library_size)
-        return entries * entry_bytes + requests * _WARM_COPY_BYTES
+        return max(min(requests, demand.library_size) * entry_bytes, requests * _WARM_COPY_BYTES)
     expected = requests * zipf_catalogue(demand).popularity
     held = min(float(np.sum(expected / (1 + expected))), room_bits / demand.content_bits)
     return max(

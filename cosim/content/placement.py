@@ -14,6 +14,7 @@ from cosim.core.catalogue import SLACK_BITS, Catalogue, Placed
 from cosim.core.randomness import Stream, generator
 from cosim.core.shares import SystematicSampler, optimal_shares
 from cosim.errors import InputError, RunError, blaming
+from cosim.scenario.demand import SHOT_NOISE
 from cosim.scenario.model import Scenario
 from cosim.scenario.pluggable import Pluggable
 from cosim.scenario.stores import StoreRules
@@ -68,15 +69,19 @@ class Random(Placement):
     """In a random order, passing over those that no longer fit."""
 
     def place(self, store: EmptyStore) -> Ints:
-        size_bits = self.catalogue.size_bits
+        contents, mean_bits = self._library
         # The store is full, or nearly, long before the end of a large library.
-        count = int(min(len(size_bits), 2 * store.capacity_bits / self._mean_bits + 64))
-        order = self.rng.choice(len(size_bits), count, replace=False)
-        return _first_fit(order, size_bits, store.capacity_bits)
+        count = int(min(contents, 2 * store.capacity_bits / mean_bits + 64))
+        order = self.rng.choice(contents, count, replace=False)
+        return _first_fit(order, self.catalogue.size_bits, store.capacity_bits)
 
     @cached_property
-    def _mean_bits(self) -> float:
-        return float(self.catalogue.size_bits.mean())
+    def _library(self) -> tuple[int, float]:
+        """How many contents exist when stores are loaded, and their mean size."""
+        size_bits, popularity = self.catalogue
+        living = self.scenario.demand.popularity == SHOT_NOISE  # those come first
+        contents = np.count_nonzero(popularity) if living else len(size_bits)
+        return int(contents), float(size_bits[:contents].mean())
 
 
 class Optimised(Placement):

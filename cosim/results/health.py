@@ -53,7 +53,9 @@ def _no_requests(policies: Sequence[Evidence], run: Circumstances) -> Iterator[s
         return
     mobility = run.scenario.mobility
     if policies[0].total("vehicles"):
-        yield "No request was made. Raise demand.request_rate_per_s."
+        demand = run.scenario.demand
+        advice = "Check demand.file" if demand.file else "Raise demand.request_rate_per_s"
+        yield f"No request was made. {advice}."
         return
     keys = ["mobility.device_share"] * (mobility.device_share < 1)
     keys += ["mobility.vehicle_classes"] * (mobility.source != "poisson")

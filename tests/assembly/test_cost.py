@@ -21,7 +21,8 @@ from tests.support.processes import started
 from tests.support.runs import command, poisson, scenario
 
 MONTH_S = 31 * 86_400
-MILLION_CONTENTS = {"street__length_m": 1e6, "demand__library_size": 1_000_000}
+PLACED = {"caches__capacity_mb": 20_000, "caches__placement": "popular"}
+MILLION_CONTENTS = {"street__length_m": 1e6, "demand__library_size": 1_000_000, **PLACED}
 
 
 @pytest.fixture
@@ -40,15 +41,18 @@ def cap(tmp_path_factory, monkeypatch):
 @pytest.mark.parametrize(
     ("chosen", "words"),
     [
-        # 3 policies x 1,000,000 contents x 21,796 vehicles, a bit each
+        # With so many placed: 3 policies x 1,000,000 contents x 21,796 vehicles, a bit each
         (
             poisson(**MILLION_CONTENTS),
             "8.2 GB for the index of contents of 21,796 vehicles: demand.library_size = 1000000",
         ),
-        # 3 x 60,000 entries x 23.6 bytes x 3,923
+        # 3 x 60,000 entries x 58.5 bytes x 3,923
         (
-            poisson(mobility__arrival_rate_per_s=20, demand__request_rate_per_s=100),
-            "16.7 GB for the caches of 3,923 vehicles: demand.request_rate_per_s = 100",
+            poisson(
+                mobility__arrival_rate_per_s=20,
+                demand={"request_rate_per_s": 100, "library_size": 60_000},
+            ),
+            "41.3 GB for the caches of 3,923 vehicles: demand.request_rate_per_s = 100",
         ),
         (
             scenario(mobility__arrival_rate_per_s=20, duration_s=MONTH_S),
@@ -57,7 +61,7 @@ def cap(tmp_path_factory, monkeypatch):
         (scenario(mobility__arrival_rate_per_s=20, warmup_s=MONTH_S), "warmup_s = 2678400"),
         (
             poisson(duration_s=MONTH_S, cdms__control_interval_s=0.1),
-            "15.4 GB for the table of intervals: duration_s = 2678400, cdms.control_interval_s",
+            "18.0 GB for the table of intervals: duration_s = 2678400, cdms.control_interval_s",
         ),
         (
             poisson(street__length_m=3e5, cdms__content_timeout_s=3600, cdms__report_delay_s=600),
@@ -75,6 +79,7 @@ def test_what_cannot_fit_is_refused_and_its_settings_are_named(chosen, words, ca
 def test_what_fits_is_not_refused(cap, tmp_path):
     cap(1e9)
     Assembly(poisson(street__length_m=1e6), tmp_path)
+    Assembly(poisson(street__length_m=1e6, demand__library_size=1_000_000), tmp_path)
     Assembly(scenario(mobility__speed_min_mps=0.1), tmp_path)
     cap(12e9)
     Assembly(poisson(**MILLION_CONTENTS), tmp_path)
@@ -89,6 +94,7 @@ def test_a_cap_of_the_first_version_of_control_groups_counts(cap):
 
 def test_a_cap_on_the_address_space_counts(tmp_path):
     settings = ["mobility.source=poisson", "street.length_m=1e6", "demand.library_size=1000000"]
+    settings += ["caches.capacity_mb=20000", "caches.placement=popular"]
     limit = partial(resource.setrlimit, resource.RLIMIT_AS, (6 * 2**30,) * 2)
     done = command("run", *(f"--set={each}" for each in settings), cwd=tmp_path, preexec_fn=limit)
     assert (done.returncode, "demand.library_size = 1000000" in done.stderr) == (2, True)
@@ -98,11 +104,12 @@ def test_a_cap_on_the_address_space_counts(tmp_path):
 @pytest.mark.parametrize(
     "settings",
     [
-        {"street__length_m": 20_000, "demand__library_size": 1_000_000},
-        {"demand__request_rate_per_s": 20, "demand__library_size": 50},
+        {"street__length_m": 20_000, "demand__library_size": 1_000_000, **PLACED},
+        {"street__length_m": 200_000, "demand__library_size": 100_000},
+        {"demand__request_rate_per_s": 20, "demand__library_size": 16_000},
         {"street__length_m": 20_000, "cdms__content_timeout_s": 500, "cdms__report_delay_s": 20},
     ],
-    ids=["index", "caches", "paths"],
+    ids=["index", "chains", "caches", "paths"],
 )
 def test_the_estimate_is_a_little_below_what_a_run_takes(settings, tmp_path):
     brief = partial(poisson, duration_s=22, warmup_s=0, radio__link="ideal")
@@ -125,7 +132,9 @@ def test_a_users_input_is_refused_when_its_vehicles_appear(cap, tmp_path):
     ]
     (tmp_path / "cars.csv").write_text("\n".join(["id,time,x,y", *rows]))
     cap(1e9)
-    chosen = scenario(mobility__file=tmp_path / "cars.csv", demand__library_size=1_000_000)
+    chosen = scenario(
+        mobility__file=tmp_path / "cars.csv", demand__library_size=1_000_000, **PLACED
+    )
     with pytest.raises(cosim.InputError, match=r"index of contents of 3,\d+ vehicles: demand.lib"):
         cosim.run(chosen)
 
@@ -149,6 +158,7 @@ def test_running_out_of_memory_names_the_settings(monkeypatch):
 
 def test_a_campaign_is_fitted_to_the_machine_that_runs_it(cap, tmp_path, capsys):
     text = '[base]\nmobility.source = "poisson"\nstreet.length_m = 1e6\n'
+    text += 'caches = {capacity_mb = 20000, placement = "popular"}\n'
     path = write_campaign(tmp_path, text + "[grid]\ndemand.library_size = [10, 1000000]")
     cap(8e9)
     tasks = [run.task for run in make_plan(read_campaign(path)).runs]  # it may be for a cluster

@@ -50,6 +50,15 @@ def test_placed_copies_fill_their_share_and_stay(placement):
     assert held.sum(axis=1).max() == 20
 
 
+@pytest.mark.parametrize("placement", ["popular", "random", "optimised"])
+def test_no_content_is_placed_before_its_birth(placement):
+    assembly, records = simulate(
+        placing(placement, 99, duration_s=1, demand__popularity="shot-noise")
+    )
+    placed = np.concatenate([one.contents for one in records[0].placed])
+    assert len(placed) > 99 and assembly.catalogue.popularity[placed].all()
+
+
 def test_placement_changes_neither_the_requests_nor_the_traffic():
     def asked(**settings):
         requests = cosim.run(poisson(duration_s=60, warmup_s=0, **IDEAL, **settings)).requests

@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import cast
 
 import polars as pl
 
 from cosim._io.table import TableLayout
 from cosim.world.demand.files.layout import numbers_of
-from cosim.world.mobility.trace.files import TraceFiles
 from cosim.world.mobility.trace.times import TimeReader
 
 US_PER_S = 1_000_000
@@ -23,9 +21,7 @@ TIME_NAMES = {
 _MOST_SECONDS = 1e11  # larger numbers are Unix times in a smaller unit
 
 
-class _AsTrace:
-    """All that a TimeReader asks of the files of a trace."""
-
+class _Rows:
     def __init__(self, path: Path, layout: TableLayout, table: pl.DataFrame) -> None:
         self._path, self._table, self.numbers = path, table, numbers_of(path, layout)
 
@@ -38,10 +34,10 @@ class _AsTrace:
 
 def times_us(path: Path, layout: TableLayout, table: pl.DataFrame) -> pl.Series:
     """Whole microseconds. Dates count from 1970, in UTC unless they name a zone."""
-    files = _AsTrace(path, layout, table)
+    files = _Rows(path, layout, table)
     # A trace's whole milliseconds would put 0.9996 s into the interval that starts at 1 s.
     if TIME_NAMES.keys() & set(table.columns) == {"time"} and ":" not in table["time"][0]:
         seconds = files.numbers.read(table, ["time"])["time"]
         if (seconds.abs() < _MOST_SECONDS).all():
             return (seconds * US_PER_S).round().cast(pl.Int64)
-    return TimeReader(cast(TraceFiles, files)).times_ms(table) * 1000
+    return TimeReader(files).times_ms(table) * 1000

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
 from functools import cached_property
+from typing import Protocol
 
 import polars as pl
 
+from cosim._io.decimal_mark import Numbers
 from cosim._io.table import ROW
 from cosim.errors import InputError
-from cosim.world.mobility.trace.files import TraceFiles
 
 DATE_FORMATS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d %b %Y", "%Y%m%d", "%d-%b-%Y")
 SERIAL_DAYS = (20_000, 80_000)  # a spreadsheet's dates from 1954 to 2119
@@ -18,8 +19,18 @@ _UNORDERED = r"^(\d{1,2}[/-]\d{1,2}[/-](?:\d{4}|\d\d))(?:[ T,]|$)"
 _ORDERS = ((2, 1, 0), (2, 0, 1), (0, 1, 2))  # the places of year, month and day
 
 
+class TimedRows(Protocol):
+    """What reading times needs of a table."""
+
+    numbers: Numbers
+
+    def where(self, row: int) -> str: ...
+
+    def again(self) -> Iterator[pl.DataFrame]: ...
+
+
 class Dates:
-    def __init__(self, files: TraceFiles) -> None:
+    def __init__(self, files: TimedRows) -> None:
         self._files = files
 
     def year_first(self, text: pl.Series) -> pl.Series:

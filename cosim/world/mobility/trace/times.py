@@ -10,8 +10,7 @@ from cosim._io.table import ROW, refuse
 from cosim.errors import InputError, warn
 from cosim.world.geo.placing import Where
 from cosim.world.mobility.trace.columns import FCD_TIME, TIME_COLUMNS
-from cosim.world.mobility.trace.dates import DATE_FORMATS, SERIAL_OF_1970, Dates
-from cosim.world.mobility.trace.files import TraceFiles
+from cosim.world.mobility.trace.dates import DATE_FORMATS, SERIAL_OF_1970, Dates, TimedRows
 from cosim.world.mobility.trace.motion import TimeUnit, time_unit
 
 DAY_MS = 86_400_000
@@ -42,7 +41,7 @@ class _Count(Enum):
 
 
 class TimeReader:
-    def __init__(self, files: TraceFiles) -> None:
+    def __init__(self, files: TimedRows) -> None:
         self._files, self._where, self._dates = files, files.where, Dates(files)
         self._unit = TimeUnit.SECOND  # of numbers that are too small for a Unix time
         self._rounds_to_seconds = False
