@@ -165,7 +165,6 @@ def _cache_bytes(scenario: Scenario, steps: int, entry_bytes: float) -> float:
     demand, cdms = scenario.demand, scenario.cdms
     rules = scenario.vehicle_stores
     room_bits = rules.capacity_bits - rules.placed_bits if rules.replacement != "none" else 0
-    limited = math.isfinite(room_bits)
     requests = demand.request_rate_per_s * cdms.sharing_timeout_s
     if not demand.warm_caches:  # filled while a vehicle stays, which may be only briefly
         stay_s = cdms.control_interval_s
@@ -174,13 +173,11 @@ def _cache_bytes(scenario: Scenario, steps: int, entry_bytes: float) -> float:
         requests = min(
             requests, demand.request_rate_per_s * min(stay_s, scenario.clock.seconds(steps))
         )
-    elif cdms.refresh_on_repeat and not limited:  # room is made for every draw, repeated or not
-        return max(min(requests, demand.library_size) * entry_bytes, requests * _WARM_COPY_BYTES)
     expected = requests * zipf_catalogue(demand).popularity
-    held = min(float(np.sum(expected / (1 + expected))), room_bits / demand.content_bits)
-    return max(
-        held * entry_bytes, requests * _WARM_COPY_BYTES * (demand.warm_caches and not limited)
-    )
+    shares = -np.expm1(-expected) if cdms.refresh_on_repeat else expected / (1 + expected)
+    held = min(float(shares.sum()), room_bits / demand.content_bits)
+    drawn = requests * (demand.warm_caches and math.isinf(room_bits))  # all at once
+    return held * entry_bytes + drawn * _WARM_COPY_BYTES
 
 
 def _prediction_bytes(scenario: Scenario, steps: int, sees_future: bool) -> float:

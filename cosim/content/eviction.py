@@ -10,7 +10,18 @@ import numpy as np
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.content.requests import Timeouts
-from cosim.content.stores import ABSENT, NEVER, Stores, drop_due, find, holds, put, remove, use
+from cosim.content.stores import (
+    ABSENT,
+    NEVER,
+    Stores,
+    drop_due,
+    find,
+    has_space,
+    holds,
+    put,
+    remove,
+    use,
+)
 from cosim.core.arrays import Ints, Records
 from cosim.core.catalogue import COPY, EVICTION, SLACK_BITS
 
@@ -96,7 +107,7 @@ def _replay(
         if holds(stores, 0, content):
             use(stores, 0, content, step, last_step if timeouts.refresh_on_repeat else step)
             continue
-        if stores.store[0]["entries"] == len(dropped):
+        if not has_space(stores, 0):
             return row
         put(stores, 0, content, np.inf, step + 1, last_step)
         if not _keep(stores, rule, 0, content, evicted, 0)[0]:

@@ -66,9 +66,10 @@ class Keeper:
         store["latest"][nodes], store["safe_until"][nodes] = -math.inf, NEVER
 
     def preload(self, step: int, warm: WarmCopies) -> None:
-        self.reserve(warm.slot)
-        use = _NO_USE if warm.use is None else warm.use
-        preload(self.stores, warm.slot, warm.content, warm.steps_left, use, step)
+        copies, row = (*warm[:3], _NO_USE if warm.use is None else warm.use), 0
+        while (row := preload(self.stores, *copies, step, row)) < len(warm.slot):
+            self.widen()
+        self._most_entries = min(self._most_entries + row, self.stores.value.content.shape[1])
 
     def reserve(self, adding_to: Ints) -> None:
         """Space for one more entry per item. They are counted only when a bound outgrows it."""

@@ -68,7 +68,6 @@ def enlarged_stores(
 ) -> Pinned[Stores]:
     """For that many nodes with that many entries each. It takes the place of ``pinned``."""
     stores, width = pinned.value, pinned.value.content.shape[1]
-    entries = min(entries, len(stores.size_bits))
     shape = node_count, width if entries <= width else _whole_blocks(entries + entries // 8)
     content = grown(stores.content, shape, ABSENT)
     holders = enlarged(stores.holders, node_count, content.size + placed_copies)
@@ -88,6 +87,12 @@ def entries_needed(stores: Pinned[Stores], adding_to: Ints) -> int:
     for node in range(len(store)):
         most = max(most, store[node]["entries"] + added[node])
     return most
+
+
+@leaf_kernel
+def has_space(stores: Stores, node: int) -> bool:
+    """Whether the arrays can take another entry of the node's."""
+    return bool(stores.store[node]["entries"] < stores.content.shape[1])
 
 
 @leaf_kernel
@@ -184,28 +189,44 @@ def _set_placed(holders: Holders, node: int, contents: Ints, held: bool) -> None
 
 @kernel
 def preload(
-    pinned: Pinned[Stores], nodes: Ints, contents: Ints, steps_left: Ints, use: Records, step: int
-) -> None:
-    """Put in whole copies, which can be shared at once.
+    pinned: Pinned[Stores],
+    nodes: Ints,
+    contents: Ints,
+    steps_left: Ints,
+    use: Records,
+    step: int,
+    first_row: int,
+) -> int:
+    """Put in whole copies, which can be shared at once, from ``first_row`` on.
 
-    ``use`` is empty, or holds the ENTRY of each as an earlier store kept it.
+    ``use`` is empty, or holds the ENTRY of each as an earlier store kept it. Returns the row at
+    which it stopped, which is before the end if a node has no space for another entry.
     """
-    _preload(pinned.value, nodes, contents, steps_left, use, step)
+    return _preload(pinned.value, nodes, contents, steps_left, use, step, first_row)
 
 
 @leaf_kernel
 def _preload(
-    stores: Stores, nodes: Ints, contents: Ints, steps_left: Ints, use: Records, step: int
-) -> None:
+    stores: Stores,
+    nodes: Ints,
+    contents: Ints,
+    steps_left: Ints,
+    use: Records,
+    step: int,
+    first_row: int,
+) -> int:
     """The loop of ``preload``."""
-    for copy in range(len(nodes)):
-        node = nodes[copy]
-        place = put(stores, node, contents[copy], np.inf, step, step + steps_left[copy])
+    for row in range(first_row, len(nodes)):
+        node, content = nodes[row], contents[row]
+        if not (has_space(stores, node) or holds(stores, node, content)):
+            return row
+        place = put(stores, node, content, np.inf, step, step + steps_left[row])
         if len(use):
-            entry, earlier = stores.entry[node, place], use[copy]
+            entry, earlier = stores.entry[node, place], use[row]
             entry["stored"], entry["used"] = earlier["stored"], earlier["used"]
             entry["uses"], entry["takes_room"] = earlier["uses"], True
             stores.store[node]["free_bits"] -= entry["bits"]
+    return len(nodes)
 
 
 @kernel
