@@ -25,6 +25,13 @@ from typing import NamedTuple
 COSIM = [sys.executable, "-m", "cosim"]
 FLOOR = [sys.executable, str(Path(__file__).with_name("sumo_floor.py"))]
 OPTIMAL, POISSON = 'policies=["optimal"]', "mobility.source=poisson"
+STORES = {
+    "`lru`": ("caches.capacity_mb=8.64",),
+    "`lfu`": ("caches.capacity_mb=8.64", "caches.replacement=lfu"),
+    "`random`": ("caches.capacity_mb=21.6", "caches.replacement=random"),
+    "`optimised`": ("caches.capacity_mb=216", "caches.placement=optimised"),
+}
+CROWD = (POISSON, "street.length_m=1e6", "mobility.arrival_rate_per_s=0.337", "duration_s=30")
 CAMPAIGN = 'replications = {}\n[base]\nmobility.source = "{}"\n'
 
 
@@ -58,6 +65,16 @@ TARGETS = (
     Target("The same, peak memory", "10 h", "ten streets", "<= 1.3", "memory_mb"),
     Target("SUMO street, timeout 120 s against 20 s", "120 s", "street", "<= 3"),
     Target("Poisson street, timeout 120 s against 20 s", "poisson 120 s", "poisson", "<= 3"),
+    *(
+        Target(f"Poisson street, stores with {name} against unlimited", name, "unlimited", "<= 1.5")
+        for name in STORES
+    ),
+    Target(
+        "SUMO street, stores with `lfu` against unlimited", "sumo lfu", "three policies", "<= 1.5"
+    ),
+    Target(
+        "A million contents against 10,000, peak memory", "million", "1000 km", "<= 2", "memory_mb"
+    ),
     Target("Poisson campaign, 1 worker against 2", "poisson 1 job", "poisson 2 jobs", ">= 1.7"),
     Target("SUMO campaign, 1 worker against 2", "sumo 1 job", "sumo 2 jobs", ">= 1.7"),
     Target("The same with one core per worker", "sumo 1 core", "sumo 2 cores", ">= 1.7"),
@@ -118,6 +135,11 @@ def cases(
         "ten streets": lambda: Cost(*map(fmean, zip(*(optimal() for _ in range(10)), strict=True))),
         "120 s": partial(optimal, "cdms.content_timeout_s=120"),
         "poisson 120 s": partial(optimal, POISSON, "cdms.content_timeout_s=120"),
+        "unlimited": partial(bench.loop, POISSON),
+        **{name: partial(bench.loop, POISSON, *settings) for name, settings in STORES.items()},
+        "sumo lfu": partial(bench.loop, *STORES["`lfu`"]),
+        "1000 km": partial(bench.loop, *CROWD),
+        "million": partial(bench.loop, *CROWD, "demand.library_size=1000000"),
         "poisson 1 job": partial(bench.campaign, "poisson", 100, 1),
         "poisson 2 jobs": partial(bench.campaign, "poisson", 100, 2),
         "sumo 1 job": partial(bench.campaign, "sumo", 6, 1),
@@ -164,6 +186,8 @@ def main() -> None:
         needed = {name for target in targets for name in (target.case, target.reference)}
         for source in ("sumo", "poisson"):  # compiles the kernels
             bench.loop(f"mobility.source={source}", "duration_s=60")
+        for settings in STORES.values():
+            bench.loop(POISSON, "duration_s=60", *settings)
         for _ in range(arguments.repeats):
             for name in filter(needed.__contains__, known):
                 costs[name].append(known[name]())

@@ -25,7 +25,7 @@ from cosim.world.mobility.sumo import street
 
 _CACHE_ENTRY_BYTES = ENTRY.itemsize + 4  # with its content
 _CACHE_ROOM = 9 / 8  # an eighth is spare
-_WARM_COPY_BYTES = 24  # slot, content and steps left
+_WARM_COPY_BYTES = 32  # slot, content, steps left, and the draw for those
 _PLACED_COPY_BYTES = 8
 _POINT_BYTES = 16
 _FUTURE_POINT_BYTES = 64  # in the frame that was read ahead, and in the predictor's ring
@@ -47,6 +47,7 @@ class Load(NamedTuple):
     vehicles: float = 0  # with a device, at once
     cache_entries: int = 0  # that each vehicle has room for, over all policies
     open_requests: int = 0  # over all policies
+    entering: int = 0  # the most vehicles in one interval
 
 
 @dataclass(frozen=True)
@@ -157,11 +158,14 @@ def _stores(scenario: Scenario, steps: int, load: Load) -> Iterator[MemoryPart]:
     own_lists = placed * _PLACED_COPY_BYTES * (rules.placement in ("random", "optimised"))
     yield MemoryPart(policies * popular / 8 + own_lists, "the index of contents", keys)
     entry_bytes = _CACHE_ENTRY_BYTES + CELL.itemsize * (popular < demand.library_size)
-    held_bytes = _cache_bytes(scenario, steps, policies * entry_bytes * _CACHE_ROOM)
+    entering_share = load.entering / load.vehicles if load.vehicles else 1
+    held_bytes = _cache_bytes(scenario, steps, policies * entry_bytes * _CACHE_ROOM, entering_share)
     yield MemoryPart(max(held_bytes, load.cache_entries * entry_bytes), "the caches", _CACHE_KEYS)
 
 
-def _cache_bytes(scenario: Scenario, steps: int, entry_bytes: float) -> float:
+def _cache_bytes(
+    scenario: Scenario, steps: int, entry_bytes: float, entering_share: float
+) -> float:
     demand, cdms = scenario.demand, scenario.cdms
     rules = scenario.vehicle_stores
     room_bits = rules.capacity_bits - rules.placed_bits if rules.replacement != "none" else 0
@@ -176,8 +180,8 @@ def _cache_bytes(scenario: Scenario, steps: int, entry_bytes: float) -> float:
     expected = requests * zipf_catalogue(demand).popularity
     shares = -np.expm1(-expected) if cdms.refresh_on_repeat else expected / (1 + expected)
     held = min(float(shares.sum()), room_bits / demand.content_bits)
-    drawn = requests * (demand.warm_caches and math.isinf(room_bits))  # all at once
-    return held * entry_bytes + drawn * _WARM_COPY_BYTES
+    drawn = requests * (demand.warm_caches and math.isinf(room_bits))
+    return held * entry_bytes + drawn * entering_share * _WARM_COPY_BYTES
 
 
 def _prediction_bytes(scenario: Scenario, steps: int, sees_future: bool) -> float:

@@ -72,7 +72,7 @@ class Assembly:
             Operator(choice, scenario, self._cdms(choice.part.static_reuse))
             for choice in choices.policies
         ]
-        self._started = False
+        self._started, self._most_entering = False, 0
         self._demand: Demand | None = None
 
     @contextmanager
@@ -125,6 +125,7 @@ class Assembly:
     def _fitting(self, frames: Iterator[Frame]) -> Iterator[Frame]:
         """Estimates anew as the roads fill, before any memory is taken for the new vehicles."""
         for step, frame in enumerate(frames):
+            self._most_entering = max(self._most_entering, len(frame.entered))
             if len(frame.vehicle) > self._load.vehicles:
                 self._estimate(self._held(len(frame.vehicle)))
             elif step % _STEPS_PER_LOOK == 0:
@@ -138,7 +139,8 @@ class Assembly:
     def _held(self, vehicles: float) -> Load:
         systems = [operator.cdms for operator in self.operators]
         entries = sum(cdms.vehicles.stores.value.content.shape[1] for cdms in systems)
-        return Load(vehicles, entries, sum(len(cdms.waiting) for cdms in systems))
+        waiting = sum(len(cdms.waiting) for cdms in systems)
+        return Load(vehicles, entries, waiting, self._most_entering)
 
     def _estimate(self, load: Load) -> None:
         self._load = load

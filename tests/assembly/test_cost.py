@@ -46,13 +46,13 @@ def cap(tmp_path_factory, monkeypatch):
             poisson(**MILLION_CONTENTS),
             "8.2 GB for the index of contents of 21,796 vehicles: demand.library_size = 1000000",
         ),
-        # 60,000 draws of 24 bytes leave 16,057 copies: 3 x 58.5 bytes for each, x 3,923
+        # 60,000 draws of 32 bytes leave 16,057 copies: 3 x 58.5 bytes for each, x 3,923
         (
             poisson(
                 mobility__arrival_rate_per_s=20,
                 demand={"request_rate_per_s": 100, "library_size": 1_000_000},
             ),
-            "16.7 GB for the caches of 3,923 vehicles: demand.request_rate_per_s = 100",
+            "18.6 GB for the caches of 3,923 vehicles: demand.request_rate_per_s = 100",
         ),
         (
             scenario(mobility__arrival_rate_per_s=20, duration_s=MONTH_S),
@@ -107,7 +107,7 @@ def test_a_cap_on_the_address_space_counts(tmp_path):
         {"street__length_m": 20_000, "demand__library_size": 1_000_000, **PLACED},
         {"street__length_m": 200_000, "demand__library_size": 100_000},
         {"demand__request_rate_per_s": 20, "demand__library_size": 16_000},
-        {"street__length_m": 20_000, "demand__request_rate_per_s": 5, "demand__library_size": 50},
+        {"demand__request_rate_per_s": 20, "demand__library_size": 50},
         {"street__length_m": 20_000, "cdms__content_timeout_s": 500, "cdms__report_delay_s": 20},
     ],
     ids=["index", "chains", "caches", "draws", "paths"],
