@@ -45,7 +45,7 @@ def _copies(
         if first <= transfer["sender"] < stop:
             sent[sendings]["node"] = transfer["sender"] - first
             sent[sendings]["content"], sendings = transfer["content"], sendings + 1
-            node = transfer["sender"] if outcome["backhaul_bits"] else node
+            node = transfer["sender"] if outcome["stocked"] else node
         if first <= node < stop:
             arrived[arrivals]["node"] = node - first
             arrived[arrivals]["content"], arrivals = transfer["content"], arrivals + 1

@@ -100,7 +100,7 @@ def _book_rsu(
         if outcome["completed"]:
             use(stores, rsu, content, step, last_step if timeouts.refresh_on_repeat else step)
     elif stores.size_bits[content] - SLACK_BITS <= stores.store[rsu]["room_bits"]:
-        outcome["backhaul_bits"] = stores.size_bits[content]
+        outcome["backhaul_bits"], outcome["stocked"] = stores.size_bits[content], True
         put(stores, rsu, content, np.inf, step + 1, last_step)
     else:
         outcome["backhaul_bits"] = transfer["bits"]
@@ -132,6 +132,7 @@ def _charge(
         elif link["kind"] == RSU:
             request["rsu_energy_mj"] += outcome["energy_mj"]
             request["rsu_bits"] += bits
+            request["fetched"] |= outcome["backhaul_bits"] > 0
         else:
             request["i2d_bits"] += bits
         if outcome["completed"]:

@@ -153,19 +153,27 @@ def _keep(
 @leaf_kernel
 def _victim(stores: Stores, rule: Rule, node: int) -> tuple[int, float]:
     """The place of the entry that the rule gives up first, and the bits of all that may go."""
-    victim, least, evictable_bits = ABSENT, (np.inf, np.inf), 0.0
+    entries, count, evictable_bits, fewest_uses = stores.entry[node], 0, 0.0, NEVER
     for place in range(stores.store[node]["entries"]):
-        entry = stores.entry[node, place]
-        if not entry["takes_room"] or entry["sending"] or entry["first_step"] == NEVER:
-            continue
-        evictable_bits += entry["bits"]
-        moment = entry["stored"] if rule.kind == FIFO else entry["used"]
-        worth = float(entry["uses"]) if rule.kind == LFU else 0.0
+        if _may_go(entries[place]):
+            count, evictable_bits = count + 1, evictable_bits + entries[place]["bits"]
+            fewest_uses = min(fewest_uses, entries[place]["uses"])
+    most_uses = fewest_uses if rule.kind == LFU else NEVER
+    victim, least, drawn = ABSENT, np.inf, int(rule.rng.random() * count)
+    for place in range(stores.store[node]["entries"]):
+        entry = entries[place]
+        rank = entry["stored"] if rule.kind == FIFO else entry["used"]
         if rule.kind == RANDOM:
-            worth = rule.rng.random()
-        if worth < least[0] or (worth == least[0] and moment < least[1]):
-            victim, least = place, (worth, moment)
+            rank, drawn = float(abs(drawn)), drawn - _may_go(entry)
+        if _may_go(entry) & (entry["uses"] <= most_uses) & (rank < least):
+            victim, least = place, rank
     return victim, evictable_bits
+
+
+@leaf_kernel
+def _may_go(entry: Any) -> bool:
+    """Neither a copy that is being received nor one that is being sent does."""
+    return bool(entry["takes_room"] & (entry["uses"] > 0) & (not entry["sending"]))
 
 
 @leaf_kernel

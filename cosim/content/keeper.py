@@ -74,9 +74,10 @@ class Keeper:
     def reserve(self, adding_to: Ints) -> None:
         """Space for one more entry per item. They are counted only when a bound outgrows it."""
         self._most_entries += len(adding_to)
-        if self._most_entries > self.stores.value.content.shape[1]:
+        if self._most_entries > (width := self.stores.value.content.shape[1]):
             self._most_entries = entries_needed(self.stores, adding_to.copy())
-            self._enlarge()
+            if self._most_entries > width:
+                self._enlarge()
 
     def widen(self) -> None:
         """Space for at least one more entry in every store."""
@@ -98,8 +99,9 @@ class Keeper:
         return evicted if len(pieces) == 1 else np.concatenate(pieces)
 
     def _place(self, step: int, placed: Sequence[Placed]) -> None:
-        self._placed_copies += sum(self._rare(one.contents) for one in placed)
-        self._enlarge()
+        if rare := sum(self._rare(one.contents) for one in placed):
+            self._placed_copies += rare
+            self._enlarge()
         for node, contents, bits in placed:
             self._placed[node] = contents
             set_placed(self.stores, node, contents, True)
@@ -108,7 +110,8 @@ class Keeper:
 
     def _rare(self, contents: Ints) -> int:
         """How many take a cell among the holders."""
-        return int(np.count_nonzero(contents >= len(self.stores.value.holders.bits)))
+        popular, library = len(self.stores.value.holders.bits), len(self.stores.value.size_bits)
+        return 0 if popular == library else int(np.count_nonzero(contents >= popular))
 
     def _enlarge(self) -> None:
         sizes = self._nodes, self._most_entries, self._placed_copies

@@ -69,19 +69,22 @@ class Random(Placement):
     """In a random order, passing over those that no longer fit."""
 
     def place(self, store: EmptyStore) -> Ints:
-        contents, mean_bits = self._library
+        contents, mean_bits, equal = self._library
+        fitting = (store.capacity_bits + SLACK_BITS) / mean_bits
+        if equal:
+            return self.rng.choice(contents, int(min(contents, fitting)), False, shuffle=False)
         # The store is full, or nearly, long before the end of a large library.
-        count = int(min(contents, 2 * store.capacity_bits / mean_bits + 64))
-        order = self.rng.choice(contents, count, replace=False)
+        order = self.rng.choice(contents, int(min(contents, 2 * fitting + 64)), replace=False)
         return _first_fit(order, self.catalogue.size_bits, store.capacity_bits)
 
     @cached_property
-    def _library(self) -> tuple[int, float]:
-        """How many contents exist when stores are loaded, and their mean size."""
+    def _library(self) -> tuple[int, float, bool]:
+        """How many contents exist when stores are loaded, their mean size, and if all have it."""
         size_bits, popularity = self.catalogue
         living = self.scenario.demand.popularity == SHOT_NOISE  # those come first
-        contents = np.count_nonzero(popularity) if living else len(size_bits)
-        return int(contents), float(size_bits[:contents].mean())
+        size_bits = size_bits[: np.count_nonzero(popularity) if living else None]
+        equal = bool(size_bits.min() == size_bits.max())
+        return len(size_bits), float(size_bits[0] if equal else size_bits.mean()), equal
 
 
 class Optimised(Placement):

@@ -71,7 +71,7 @@ class Fifo(BuiltInRule):
 class Lfu(BuiltInRule):
     """The copy with the fewest uses since its reception; of those, the least recently used."""
 
-    kind, history_timeouts = eviction.LFU, 16  # the counts settle slowly
+    kind, history_timeouts = eviction.LFU, 10  # the counts settle slowly
 
 
 class Random(BuiltInRule):

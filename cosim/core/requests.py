@@ -26,8 +26,9 @@ REQUEST = np.dtype(
         ("i2d_bits", np.float64),  # received for it
         ("d2d_bits", np.float64),
         ("rsu_bits", np.float64),
-        ("due", np.int32),  # 1 if it was to be sent in its latest interval
-        ("found", np.int32),  # if it is repeated
+        ("due", np.int16),  # 1 if it was to be sent in its latest interval
+        ("found", np.int16),  # if it is repeated
+        ("fetched", np.int32),  # 1 if an RSU used its backhaul for it
         ("outcome", np.int64),
         ("closing_step", np.int64),  # of the delivery, or the first without its vehicle
         ("provider", np.int64),  # as a link's provider_vehicle

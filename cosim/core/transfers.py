@@ -76,6 +76,7 @@ OUTCOME = np.dtype(
         ("received", np.bool_),
         ("completed", np.bool_),  # it made the receiver's copy whole
         ("offloaded", np.bool_),  # it was received, and no eNB has sent any part of that copy
+        ("stocked", np.bool_),  # its RSU fetched the whole content, and put it in its store
         ("from_placed", np.bool_),  # it was received from a placed copy
     ],
     align=True,

@@ -59,6 +59,8 @@ METRICS = {
     **{f"{key}_share": Metric(f"{name}, of requests", "share") for key, name in SOURCES.items()},
     "byte_hit_ratio": Metric("Byte hit ratio", "share"),
     **{f"{key}_byte_share": Metric(f"{name}, of bytes", "share") for key, name in SOURCES.items()},
+    "fetched_share": Metric("Fetched by an RSU, of requests", "share"),
+    "fetched_byte_share": Metric("Fetched by an RSU, of bytes", "share"),
     "consumed_mb": Metric("Consumed", "MB"),
     "i2d_mb": Metric("Cellular load", "MB"),
     "placed_mb": Metric("Placed", "MB"),

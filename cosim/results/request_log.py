@@ -11,6 +11,7 @@ from cosim.results.names import Names
 from cosim.results.tables import named
 
 _FOUND_IN = ("awaited", "received", "placed")
+_BY_SOURCE = ("d2d_bits", "rsu_bits", "i2d_bits", "rsu_energy_mj")
 
 
 def request_rows(
@@ -26,6 +27,7 @@ def request_rows(
     site = named(names.sites, column["site"])
     holder = names.holders(column["provider"])
     provider = pl.when(pl.Series(direct)).then(holder).when(pl.Series(delivered)).then(site)
+    found = np.where(column["outcome"] == REPEATED, column["found"], -1)
     return pl.DataFrame(
         {
             "policy": pl.repeat(policy, len(closed), eager=True),
@@ -48,12 +50,9 @@ def request_rows(
             "handovers": column["handovers"],
             "content_id": names.contents(column["content"]),
             "size_bits": names.size_bits[column["content"]],
-            "found_in": named(
-                _FOUND_IN, np.where(column["outcome"] == REPEATED, column["found"], -1)
-            ),
-            **{
-                name: column[name] for name in ("d2d_bits", "rsu_bits", "i2d_bits", "rsu_energy_mj")
-            },
+            "found_in": named(_FOUND_IN, found),
+            "fetched": column["fetched"] > 0,
+            **{name: column[name] for name in _BY_SOURCE},
         },
         nan_to_null=True,
     )

@@ -88,6 +88,9 @@ class SourceTotals:
             self._requests[source] += int(np.sum(outcome == code))
             self._bits[source] += float(sent_bits.sum())
             pushed_bits -= sent_bits
+        fetched = delivered & (closed["fetched"] > 0)
+        self._requests["fetched"] += int(np.sum(fetched & (outcome == BY_RSU)))
+        self._bits["fetched"] += float(closed["rsu_bits"][fetched].sum())
         self._bits["own_store"] += float(pushed_bits[pushed_bits >= 1].sum())
         self._moved_bits["vehicles' placed"] += float(size_bits[found == IN_PLACED_COPY].sum())
 
@@ -124,7 +127,8 @@ class SourceTotals:
 def _shares(amounts: dict[str, float], prefix: str) -> dict[str, float | None]:
     parts = {f"{source}_{prefix}share": amounts[source] for source in SOURCES}
     total = sum(parts.values())
-    parts[f"{prefix}hit_ratio"] = sum(amounts[source] for source in _HITS)
+    parts[f"fetched_{prefix}share"] = amounts["fetched"]  # a part of the RSUs', and a miss
+    parts[f"{prefix}hit_ratio"] = sum(amounts[source] for source in _HITS) - amounts["fetched"]
     return {name: part / total if total else None for name, part in parts.items()}
 
 

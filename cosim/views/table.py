@@ -23,7 +23,15 @@ _SHOWN_BEFORE = {
 _OF_RSUS = ("rsu", "energy_per_rsu_delivery_mj", "rsu_packet_error_rate")
 _COSTS = ("consumed_mb", "i2d_mb", "placed_mb", "pushed_mb", "backhaul_mb", "evictions")
 _REPAYMENT = ("trips", "trips_to_repay", "rsu_trips_to_repay")
-_UNDER_HEADINGS = {*REQUEST_SHARES, *BYTE_SHARES, *HIT_RATIOS, *_COSTS, *_REPAYMENT}
+_FETCHED = dict(zip(HIT_RATIOS, ("fetched_share", "fetched_byte_share"), strict=True))
+_UNDER_HEADINGS = {
+    *REQUEST_SHARES,
+    *BYTE_SHARES,
+    *HIT_RATIOS,
+    *_FETCHED.values(),
+    *_COSTS,
+    *_REPAYMENT,
+}
 _POOLED_TWIN = {"cellular": "cellular-dynamic", "cellular-timed": "cellular-timed-dynamic"}
 _NOTE_WIDTH = 78
 
@@ -59,7 +67,8 @@ def comparison_rows(policies: Mapping[str, Figures]) -> list[list[str]]:
 def _blocks(policies: Mapping[str, Figures]) -> dict[str, dict[str, str]]:
     """By heading, the labels of the metrics that are shown only where they occur."""
     blocks = {
-        f"Share of {whole}, by source": names | {hits: f"{METRICS[hits].label} (own, D2D, RSU)"}
+        f"Share of {whole}, by source": names
+        | {_FETCHED[hits]: "Of the RSUs', fetched", hits: METRICS[hits].label}
         for whole, (names, hits) in share_blocks(policies.values()).items()
     }
     costs = _COSTS + (_REPAYMENT if occurs("placed_mb", policies.values()) else ())

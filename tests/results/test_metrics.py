@@ -79,6 +79,7 @@ EXPECTED = {
     "trips": 0.5,  # d's exit
     # tests/results/test_sources.py has a run in which these occur.
     **dict.fromkeys(["rsu", "placed_mb", "pushed_mb", "backhaul_mb", "evictions"], 0),
+    **dict.fromkeys(["fetched_share", "fetched_byte_share"], 0),
     **dict.fromkeys(["energy_per_rsu_delivery_mj", "rsu_packet_error_rate"]),
     **dict.fromkeys(["trips_to_repay", "rsu_trips_to_repay"]),
 }

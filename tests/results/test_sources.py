@@ -26,7 +26,8 @@ ASKED = [
 ENDED = {"own_store": 3, "awaited": 1, "d2d": 1, "rsu": 2, "i2d": 1, "unserved": 1}
 EXPECTED = {
     **{f"{key}_{unit}share": count / 9 for key, count in ENDED.items() for unit in ("", "byte_")},
-    "hit_ratio": 6 / 9,
+    **dict.fromkeys(["hit_ratio", "byte_hit_ratio"], 5 / 9),
+    **dict.fromkeys(["fetched_share", "fetched_byte_share"], 1 / 9),
     "rsu": 2,
     "offloading_efficiency": 3 / 4,
     "offloaded_share": 3 / 5,

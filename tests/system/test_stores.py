@@ -13,12 +13,15 @@ import cosim
 from cosim.content import holders
 from cosim.core.requests import OUTCOMES
 from cosim.plugins import ENB, Links, Policy, Transfers
+from tests.reference import street
 from tests.support.audit import Audit
 from tests.support.runs import figures_of, poisson
 
 pytestmark = pytest.mark.filterwarnings("ignore::cosim.CosimWarning")
 CONTENTS = 30
 RULES = ["lru", "fifo", "lfu", "random", "none"]
+IDEAL = {"policies": ["optimal"], "radio__link": "ideal"}
+ENDINGS = ("repeated", "d2d", "i2d", "left")
 PUSHING = f"{__name__}:Pushing"
 
 
@@ -136,16 +139,27 @@ def test_the_audit_meets_evictions_parts_and_fetches(catalogue):
     assert min(audit.seen[key] for key in ("evictions", "parts", "own")) > 10
 
 
+def shares_of(chosen):
+    figures = figures_of(chosen)["optimal"]
+    return [figures[key] / (figures["requests"] - figures["pending"]) for key in ENDINGS]
+
+
 @pytest.mark.parametrize(
     ("caches", "shares"),
     [({}, (0.474, 0.224, 0.267, 0.036)), ({"capacity_mb": 8.64}, (0.335, 0.247, 0.369, 0.050))],
 )
 def test_the_shares_are_those_of_an_independent_simulation(caches, shares):
-    figures = figures_of(poisson(policies=["optimal"], radio__link="ideal", caches=caches))[
-        "optimal"
-    ]
-    found = [figures[key] / figures["requests"] for key in ("repeated", "d2d", "i2d", "left")]
-    assert found == pytest.approx(shares, abs=0.012)
+    assert shares_of(poisson(**IDEAL, caches=caches)) == pytest.approx(shares, abs=0.012)
+
+
+@pytest.mark.parametrize(
+    ("rule", "capacity", "timeout_s"), [("fifo", 50, 5), ("lfu", 5, 20), ("random", 12, 60)]
+)
+def test_other_rules_and_timeouts_give_what_a_plain_simulation_gives(rule, capacity, timeout_s):
+    caches = {"capacity_mb": capacity * 0.432, "replacement": rule}
+    chosen = poisson(**IDEAL, caches=caches, cdms__content_timeout_s=timeout_s)
+    plain = street.simulate(capacity, rule, timeout_s, duration_s=3600, seed=1)
+    assert shares_of(chosen) == pytest.approx([plain[key] for key in ENDINGS], abs=0.012)
 
 
 def test_a_store_that_never_fills_is_as_good_as_an_unlimited_one():

@@ -3,7 +3,7 @@
 const LOG_SPAN = 50; // values that span this factor and crowd at its low end go on a logarithmic axis
 const LOG_SPAN_OF_SIZES = 10;
 const MAX_TICKS = 8, MAX_BARS = 16;
-const HIT_RATIO = "The hit ratio is the share of all requests served from the vehicle's own store, by D2D or by a roadside unit (RSU), even one that had to fetch the content.";
+const HIT_RATIO = "The hit ratio is the share of all requests served from the vehicle's own store, by D2D or by a roadside unit (RSU) that did not have to fetch the content.";
 
 const measureOf = (key) => data.measures.find((measure) => measure.key === key && !measure.saving);
 const withUnit = (text, unit) => (unit ? `${text} (${unit})` : text);
