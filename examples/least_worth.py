@@ -1,6 +1,6 @@
 """A replacement rule: keep the copies that were used most for their size.
 
-cosim run --set caches.capacity_mb=8.64 --set caches.replacement=least_worth:LeastWorth
+cosim run --set caches.capacity_mb=8.64 --set caches.replacement=examples/least_worth.py:LeastWorth
 """
 
 import numpy as np

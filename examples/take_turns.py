@@ -1,6 +1,6 @@
 """A placement: vehicles take turns, so that those that enter together hold different contents.
 
-cosim run --set caches.capacity_mb=21.6 --set caches.placement=take_turns:TakeTurns
+cosim run --set caches.capacity_mb=21.6 --set caches.placement=examples/take_turns.py:TakeTurns
 """
 
 import numpy as np
