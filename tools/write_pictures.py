@@ -20,9 +20,16 @@ base = { duration_s = 900, mobility.source = "poisson" }
 grid.cdms.content_timeout_s = [10, 20, 40, 60, 120]
 """
 SIZES = """replications = 5
-base = { duration_s = 600, mobility.source = "poisson", policies = ["optimal"] }
-grid.caches.capacity_mb = [0, 2.16, 8.64, 21.6, 86.4, 216]
-grid.caches.placement = ["none", "random", "popular", "optimised"]
+
+[base]
+duration_s = 600
+mobility.source = "poisson"
+policies = ["optimal"]
+cdms.sharing_timeout_s = 12000   # else received copies expire before a large store is full
+
+[grid]
+caches.capacity_mb = [0, 2.16, 8.64, 21.6, 86.4, 216]
+caches.placement = ["none", "random", "popular", "optimised"]
 """
 RSUS = "--set rsus.spacing_m=300 --set rsus.capacity_mb=216 --set caches.capacity_mb=8.64"
 

@@ -66,6 +66,11 @@ def solve(scenario: Scenario | None = None, form: str = "exact") -> Solution:
         warn("The analytical model ignores radio.device_max_power_dbm, which binds within range.")
     if exceeds_cap(scenario, "i2d", cell_edge_m):
         warn("The analytical model ignores radio.enb_max_power_dbm, which binds within a cell.")
+    if scenario.radio.link == "full" and scenario.content_prbs > scenario.grid_prbs:
+        warn(
+            "The analytical model sends a content in one moment, but demand.content_size_kb takes "
+            "several control intervals. It overstates the offloading."
+        )
     return solution
 
 

@@ -14,6 +14,7 @@ from cosim.cdms.prediction.choice import make_predictor
 from cosim.cdms.system import Cdms
 from cosim.channel.environment import Environment
 from cosim.channel.transmission import Channel
+from cosim.content.supply import Supply
 from cosim.core.catalogue import Catalogue
 from cosim.core.frame import Frame
 from cosim.core.numerology import needed_prbs
@@ -25,7 +26,6 @@ from cosim.rrrm.guard import GuardedRrrm
 from cosim.rrrm.radio import FullRadio, IdealRadio, Radio
 from cosim.scenario.loading import with_settings
 from cosim.scenario.model import Scenario
-from cosim.world.demand.base import Demand
 from cosim.world.demand.choice import prepare_demand
 from cosim.world.geo.layout import lay_out
 from cosim.world.mobility.choice import make_source
@@ -73,7 +73,7 @@ class Assembly:
             for choice in choices.policies
         ]
         self._started, self._most_entering = False, 0
-        self._demand: Demand | None = None
+        self._supply: Supply | None = None
 
     @contextmanager
     def start(self) -> Iterator[Iterator[Turn]]:
@@ -83,9 +83,9 @@ class Assembly:
         self._started, scenario, lookahead_steps = True, self.scenario, 0
         if self._choices.predictor.part.sees_future:
             lookahead_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
-        demand = self._demand = self.demand.start()
+        demand = self.demand.start()
         stores = self._choices.vehicle_stores, self._choices.rsu_stores
-        supply = make_supply(demand, scenario, *stores, self.setup.layout.rsus.xy_m)
+        supply = self._supply = make_supply(demand, scenario, *stores, self.setup.layout.rsus.xy_m)
         with self.setup.source.start(lookahead_steps) as (frames, roads):
             predictor = make_predictor(scenario, roads, self._choices.predictor)
             parts = self.environment, predictor, supply, self.operators
@@ -99,7 +99,7 @@ class Assembly:
                 raise RunError(f"The run ran out of memory. {self.cost.explanation()}") from None
 
     def _findings(self) -> Iterator[str]:
-        return iter(()) if self._demand is None else self._demand.findings()
+        return iter(()) if self._supply is None else self._supply.findings()
 
     def _cdms(self, static_reuse: bool) -> Cdms:
         scenario, catalogue, radio = self.scenario, self.catalogue, self._radio(static_reuse)

@@ -35,3 +35,13 @@ def spread(
     for planned, present in zip(best, now, strict=True):
         planned[short] = present[short]
     return best
+
+
+def begin_early(
+    best_waits: Ints, requests: Records, step: int, needed_steps: Ints, trajectories_m: Floats
+) -> Ints:
+    """Waits that centre I2D deliveries on their best steps, and end them by deadline and exit."""
+    on_the_road = ~np.isnan(trajectories_m[requests["slot"], :, 0])
+    last = np.minimum(on_the_road.sum(axis=1) - 1, requests["deadline_step"] - step)
+    first = np.minimum(best_waits - (needed_steps - 1) // 2, last - (needed_steps - 1))
+    return np.where((needed_steps > 1) & on_the_road[:, 0], np.maximum(first, 0), best_waits)

@@ -12,7 +12,7 @@ from cosim._jit.pinned import Pinned
 from cosim.cdms.decisions import Decisions, plans_for
 from cosim.cdms.encounters import Encounters, Providers, Search, best_encounters
 from cosim.cdms.legality import LEGAL, d2d_faults
-from cosim.cdms.spreading import spread
+from cosim.cdms.spreading import begin_early, spread
 from cosim.cdms.timing import best_i2d_waits
 from cosim.channel.coverage import SiteIndex
 from cosim.content.holders import holders_of
@@ -110,11 +110,7 @@ class View:
         providers, requests = self._reach.providers.value, self._requests
         among_buildings = providers.radio_map.walls.columns > 0
         best = self._search(self._trajectories_m.shape[1] - 1, among_buildings, held_since)
-        if math.isinf(self._reach.bits_per_step):
-            return best
-        lacking_bits = self.missing_bits(requests["slot"], requests["content"])
-        needed_steps = np.ceil(lacking_bits / self._reach.bits_per_step).astype(np.int64)
-        if needed_steps.max(initial=0) < 2:
+        if (needed_steps := self._needed_steps()) is None:
             return best
         range_m = np.take(providers.range_m, np.where(best.provider < self.first_rsu, D2D, RSU))
         now = self._search(0, among_buildings, None)
@@ -123,11 +119,22 @@ class View:
     def best_i2d_waits(self) -> Ints:
         """For each request, the steps until its least predicted path loss to an eNB."""
         sites = self._reach.site_index
-        return best_i2d_waits(self._requests, self.step, self._trajectories_m, sites)
+        waits = best_i2d_waits(self._requests, self.step, self._trajectories_m, sites)
+        if (needed_steps := self._needed_steps()) is None:
+            return waits
+        return begin_early(waits, self._requests, self.step, needed_steps, self._trajectories_m)
 
     def can_send(self, provider: ArrayLike) -> Bools:
         """For each request, whether that slot holds its content, is in range and is in time."""
         return np.equal(self._faults(plans_for(self._requests, provider, 0)), LEGAL)
+
+    def _needed_steps(self) -> Ints | None:
+        """For what each request lacks, at the full rate; None if one is enough for every one."""
+        if math.isinf(self._reach.bits_per_step):
+            return None
+        lacking_bits = self.missing_bits(self._requests["slot"], self._requests["content"])
+        needed_steps = np.ceil(lacking_bits / self._reach.bits_per_step).astype(np.int64)
+        return needed_steps if needed_steps.max(initial=0) > 1 else None
 
     def _faults(self, plans: Records) -> Ints:
         known = self._trajectories_m, self._stores, self._rsu_stores, self._reach.providers

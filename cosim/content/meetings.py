@@ -1,5 +1,7 @@
 """How many stores a requester meets before its deadline, which `optimised` placement plans with."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from cosim.content.placement import Meetings
@@ -24,7 +26,7 @@ class VehicleMeetings:
         given, self._range_m = scenario.caches.vehicles_met, scenario.cdms.d2d_range_m
         self._counting = needed and given is None and scenario.mobility.file is not None
         self._steps_apart, self._next_step = max(scenario.clock.steps(_SECONDS_APART), 1), 0
-        self._meetings = always(given or 0.0)
+        self._meetings, self._standing = always(given or 0.0), 0
         if given is None and scenario.mobility.file is None:
             formula = street_meetings(scenario.mobility, scenario.street, scenario.cdms)
             self._meetings = Meetings(*formula)
@@ -33,10 +35,20 @@ class VehicleMeetings:
         """The same object for as long as the figure holds."""
         if self._counting and step >= self._next_step:
             self._next_step, known = step + self._steps_apart, self._meetings.mean[0]
-            counted = mean_met(trajectories_m[frame.present], self._range_m)
+            paths_m = trajectories_m[frame.present]
+            counted = mean_met(paths_m, self._range_m)
+            if step == 0 and paths_m.shape[1] > 1 and (paths_m[:, 0] == paths_m[:, 1]).all():
+                self._standing, self._next_step = len(paths_m), 1
             if abs(counted - known) > _NOTABLE_CHANGE * known:
                 self._meetings = always(counted)
         return self._meetings
+
+    def findings(self) -> Iterator[str]:
+        if self._standing > 1:
+            yield (
+                f"The first {self._standing:,} vehicles had no speed yet, so their placement was "
+                "planned for too few meetings. Set caches.vehicles_met."
+            )
 
 
 def mean_met(trajectories_m: Floats, range_m: float) -> float:

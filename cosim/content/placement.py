@@ -69,22 +69,31 @@ class Random(Placement):
     """In a random order, passing over those that no longer fit."""
 
     def place(self, store: EmptyStore) -> Ints:
-        contents, mean_bits, equal = self._library
-        fitting = (store.capacity_bits + SLACK_BITS) / mean_bits
-        if equal:
-            return self.rng.choice(contents, int(min(contents, fitting)), False, shuffle=False)
-        # The store is full, or nearly, long before the end of a large library.
-        order = self.rng.choice(contents, int(min(contents, 2 * fitting + 64)), replace=False)
-        return _first_fit(order, self.catalogue.size_bits, store.capacity_bits)
+        by_size, size_bits, up_to_bits = self._library
+        room_bits, taken = store.capacity_bits, np.empty(0, np.int64)
+        if size_bits[0] == size_bits[-1]:
+            count = int(min(len(by_size), (room_bits + SLACK_BITS) / size_bits[0]))
+            return self.rng.choice(len(by_size), count, replace=False, shuffle=False)
+        # A large library is not shuffled whole: each round draws among those that still fit.
+        while fitting := int(size_bits.searchsorted(room_bits + SLACK_BITS, "right")):
+            likely = 2 * room_bits * fitting / up_to_bits[fitting - 1]
+            count = int(min(fitting, likely + len(taken) + 64))
+            order = self.rng.choice(fitting, count, replace=False)
+            more = _first_fit(order[~np.isin(order, taken)], size_bits, room_bits)
+            taken, room_bits = np.append(taken, more), room_bits - size_bits[more].sum()
+            if count == fitting:
+                break
+        return by_size[taken]
 
     @cached_property
-    def _library(self) -> tuple[int, float, bool]:
-        """How many contents exist when stores are loaded, their mean size, and if all have it."""
+    def _library(self) -> tuple[Ints, Floats, Floats]:
+        """The contents that exist when stores are loaded, by size; their sizes, and their sums."""
         size_bits, popularity = self.catalogue
         living = self.scenario.demand.popularity == SHOT_NOISE  # those come first
-        size_bits = size_bits[: np.count_nonzero(popularity) if living else None]
-        equal = bool(size_bits.min() == size_bits.max())
-        return len(size_bits), float(size_bits[0] if equal else size_bits.mean()), equal
+        by_size = size_bits[: np.count_nonzero(popularity) if living else None].argsort(
+            kind="stable"
+        )
+        return by_size, size_bits[by_size], size_bits[by_size].cumsum()
 
 
 class Optimised(Placement):

@@ -110,19 +110,22 @@ def _open(
             placed = use(stores, slot, content, step, last_step)
             request["outcome"] = REPEATED
             request["found"] = IN_PLACED_COPY if placed else IN_RECEIVED_COPY
-        elif _awaits(requests, awaited, slot, content):
+            continue
+        earlier = _awaiting(requests, awaited, slot, content)
+        if earlier != _NO_ROW:
             request["outcome"] = REPEATED
+            requests[earlier]["joined"] += 1
         else:
             awaited.earlier[row], awaited.latest[slot] = awaited.latest[slot], row
 
 
 @leaf_kernel
-def _awaits(requests: Records, awaited: _Awaited, slot: int, content: int) -> bool:
-    """Whether the slot has an open request for the content."""
+def _awaiting(requests: Records, awaited: _Awaited, slot: int, content: int) -> int:
+    """The row of the slot's open request for the content, or _NO_ROW."""
     row = awaited.latest[slot]
     while row != _NO_ROW and requests[row]["content"] != content:
         row = awaited.earlier[row]
-    return bool(row != _NO_ROW)
+    return int(row)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """What an interval brings, whatever the policy: requests, placed and warm copies."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from cosim.content.meetings import VehicleMeetings
@@ -32,6 +32,10 @@ class Supply(NamedTuple):
     placer: Placer | None  # for vehicles
     meetings: VehicleMeetings | None
     placed_in_rsus: Sequence[Placed]
+
+    def findings(self) -> Iterator[str]:
+        yield from self.demand.findings()
+        yield from self.meetings.findings() if self.meetings else ()
 
     def draw(self, step: int, frame: Frame, trajectories_m: Floats) -> Arrivals:
         requests, placed, warm = self.demand.requests(frame), [], None

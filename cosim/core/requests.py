@@ -26,9 +26,10 @@ REQUEST = np.dtype(
         ("i2d_bits", np.float64),  # received for it
         ("d2d_bits", np.float64),
         ("rsu_bits", np.float64),
-        ("due", np.int16),  # 1 if it was to be sent in its latest interval
-        ("found", np.int16),  # if it is repeated
-        ("fetched", np.int32),  # 1 if an RSU used its backhaul for it
+        ("due", np.int8),  # 1 if it was to be sent in its latest interval
+        ("found", np.int8),  # if it is repeated
+        ("fetched", np.int16),  # 1 if an RSU used its backhaul for it
+        ("joined", np.int32),  # later requests of its vehicle for the content, while it was open
         ("outcome", np.int64),
         ("closing_step", np.int64),  # of the delivery, or the first without its vehicle
         ("provider", np.int64),  # as a link's provider_vehicle

@@ -4,7 +4,6 @@ Each quotes the figures of the policies that it names, gives the cause, and advi
 run's input allows.
 """
 
-import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -13,6 +12,7 @@ import polars as pl
 
 from cosim.core.transfers import LINK_KINDS
 from cosim.results.metrics import TOLERATED_WAITS, Figures, needed
+from cosim.results.store_health import store_findings
 from cosim.scenario.model import Scenario
 
 _TOLERATED_SHARE = 0.1  # of requests that leave unserved, of errors, and of links that step down
@@ -43,7 +43,7 @@ class Circumstances(NamedTuple):
 def findings(policies: Sequence[Evidence], run: Circumstances) -> list[str]:
     checks = (
         *(_no_requests, _overload, _coverage, _unserved, _errors, _lower_rates, _cold_start),
-        *(_unasked, _idle_rules, _cold_rsus, _unread_parameters),
+        *(_unasked, _stores, _unread_parameters),
     )
     return [*(finding for check in checks for finding in check(policies, run)), *_full_roads(run)]
 
@@ -78,7 +78,8 @@ def _overload(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]
     if quoted:
         yield (
             f"The cells are overloaded under {quoted}. Requests queue, and those never "
-            "served are missing from the figures per delivery, so no saving is shown for or "
+            "served are missing from the figures per delivery and from the hit ratio, so no "
+            "saving is shown for or "
             "against an overloaded policy. Lower demand.request_rate_per_s or "
             f"mobility.device_share, {_more_sites(run)}, or raise radio.bandwidth_prbs."
         )
@@ -217,34 +218,8 @@ def _unasked(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
         )
 
 
-def _idle_rules(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
-    scenario = run.scenario
-    for rules in (scenario.vehicle_stores, scenario.rsu_stores):
-        section = rules.section
-        if section == "rsus" and not scenario.rsus.backhaul:
-            cause = "without rsus.backhaul" if rules.replacement != "lru" else None
-        elif math.isinf(rules.capacity_bits) and rules.replacement not in ("lru", "none"):
-            cause = f"without {section}.capacity_mb"
-        elif 0 < rules.placed_bits == rules.capacity_bits and rules.replacement not in (
-            "lru",
-            "none",
-        ):
-            cause = f"because placement fills the stores. Lower {section}.placed_share"
-        else:
-            cause = None
-        if cause:
-            yield f"{section}.replacement '{rules.replacement}' has no effect {cause}."
-
-
-def _cold_rsus(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
-    scenario, rules = run.scenario, run.scenario.rsu_stores
-    fills = scenario.rsus.backhaul and rules.placed_bits < rules.capacity_bits
-    timeout_s = scenario.cdms.sharing_timeout_s
-    if fills and rules.replacement != "none" and (scenario.warmup_s or 0) < timeout_s:
-        yield (
-            "The RSUs start with none of what they fetch, so backhaul_mb is too high until their "
-            f"stores have filled. For their steady state, set warmup_s to {timeout_s:g} or more."
-        )
+def _stores(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
+    return store_findings(run.scenario, [one.figures for one in policies])
 
 
 def _unread_parameters(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:

@@ -15,7 +15,7 @@ from cosim.world.mobility.source import Source
 class Contents(NamedTuple):
     catalogue: Catalogue
     ids: pl.Series | None  # as text, by number; None unless a file names the contents
-    findings: Callable[[], Iterable[str]]  # about the demand, once the run has ended
+    findings: Callable[[], Iterable[str]]  # about demand and placement, once the run has ended
 
 
 class Setup(NamedTuple):

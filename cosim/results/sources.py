@@ -15,6 +15,7 @@ from cosim.core.requests import (
     DELIVERED,
     IN_PLACED_COPY,
     LEFT,
+    PENDING,
     REPEATED,
 )
 from cosim.core.transfers import D2D, I2D, LINK_KINDS, NO_REQUEST, RSU
@@ -28,6 +29,7 @@ SOURCES = {
     "i2d": "I2D",
     "unserved": "Unserved",
 }
+_SENDERS = {"d2d": BY_D2D, "rsu": BY_RSU, "i2d": BY_I2D}
 _HITS = ("own_store", "d2d", "rsu")
 
 
@@ -36,11 +38,12 @@ class Fleet:
 
     def __init__(self) -> None:
         self._on_the_road: dict[int, float] = {}  # placed bits by slot, until measuring begins
-        self._trip_ends = self.vehicles = 0
+        self._trip_ends = self._present = self.vehicles = 0
         self.vehicle_bits = self.rsu_bits = 0.0
 
     def add(self, record: StepRecord) -> None:
-        frame = record.frame
+        frame, present_before = record.frame, self._present
+        self._present = len(frame.present)
         for slot in frame.left.tolist() if self._on_the_road else ():
             self._on_the_road.pop(slot, None)
         for node, _, bits in record.placed:
@@ -55,7 +58,9 @@ class Fleet:
             self.vehicle_bits += sum(self._on_the_road.values())
             self._on_the_road = {}
         if record.step > 0:  # those of the first frame were under way already
-            self._trip_ends += len(frame.entered) + len(frame.left)
+            # Not by `left`, in which a trace and a live run differ about a last teleport.
+            exits = present_before + len(frame.entered) - self._present
+            self._trip_ends += len(frame.entered) + exits
 
     @property
     def trips(self) -> float:
@@ -71,28 +76,22 @@ class SourceTotals:
         self._moved_bits: dict[str, float] = defaultdict(float)
 
     def add_requests(self, closed: Records) -> None:
-        """A delivery's bytes go to those who sent them; parts pushed before it were its own."""
-        outcome, found = closed["outcome"], closed["found"]
-        size_bits, delivered = self._size_bits[closed["content"]], np.isin(outcome, DELIVERED)
-        whole = {
-            "own_store": (outcome == REPEATED) & (found != AWAITED),
-            "awaited": (outcome == REPEATED) & (found == AWAITED),
-            "unserved": outcome == LEFT,
-        }
-        for source, chosen in whole.items():
-            self._requests[source] += int(chosen.sum())
-            self._bits[source] += float(size_bits[chosen].sum())
-        pushed_bits = size_bits[delivered]
-        for source, code in (("d2d", BY_D2D), ("rsu", BY_RSU), ("i2d", BY_I2D)):
-            sent_bits = closed[f"{source}_bits"][delivered]
-            self._requests[source] += int(np.sum(outcome == code))
-            self._bits[source] += float(sent_bits.sum())
-            pushed_bits -= sent_bits
-        fetched = delivered & (closed["fetched"] > 0)
-        self._requests["fetched"] += int(np.sum(fetched & (outcome == BY_RSU)))
-        self._bits["fetched"] += float(closed["rsu_bits"][fetched].sum())
-        self._bits["own_store"] += float(pushed_bits[pushed_bits >= 1].sum())
-        self._moved_bits["vehicles' placed"] += float(size_bits[found == IN_PLACED_COPY].sum())
+        size_bits = self._size_bits[closed["content"]]
+        by_count, by_bits = _attributed(closed, size_bits)
+        # An awaited request is a hit or a miss with the one that it joined, however long that
+        # waited. Else a policy that waits for the closest pass would seem to miss more.
+        weight = (closed["outcome"] != PENDING) * (1 - by_count["awaited"] + closed["joined"])
+        for totals, parts, unit in (
+            (self._requests, by_count, 1),
+            (self._bits, by_bits, size_bits),
+        ):
+            for source, part in parts.items():
+                totals[source] += float(np.sum(part * unit))
+            hit = sum(parts[source] for source in _HITS) - parts["fetched"]
+            totals["hits"] += float(np.sum(weight * hit * unit))
+            totals["judged"] += float(np.sum(weight * unit))
+        in_placed = closed["found"] == IN_PLACED_COPY
+        self._moved_bits["vehicles' placed"] += float(size_bits[in_placed].sum())
 
     def add_transfers(self, batch: TransferBatch) -> None:
         outcomes, kind, bits = batch.outcomes, batch.links["kind"], batch.transfers["bits"]
@@ -124,12 +123,37 @@ class SourceTotals:
         }
 
 
+def _attributed(closed: Records, size_bits: Floats) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """By source, its share of each request, and of each request's bytes.
+
+    A delivery's bytes go to those who sent them. Parts that were pushed before it are its own.
+    """
+    outcome, awaited = closed["outcome"], closed["found"] == AWAITED
+    chosen = {
+        "own_store": (outcome == REPEATED) & ~awaited,
+        "awaited": (outcome == REPEATED) & awaited,
+        **{source: outcome == code for source, code in _SENDERS.items()},
+        "unserved": outcome == LEFT,
+    }
+    by_count = {source: rows.astype(float) for source, rows in chosen.items()}
+    delivered, sent_bits = np.isin(outcome, DELIVERED), sum(closed[f"{s}_bits"] for s in _SENDERS)
+    whole_bits = np.maximum(sent_bits, size_bits)  # a part that expired was sent again
+    by_bits = by_count | {s: delivered * closed[f"{s}_bits"] / whole_bits for s in _SENDERS}
+    pushed_bits = np.floor(whole_bits - sent_bits)
+    by_bits["own_store"] = by_count["own_store"] + delivered * pushed_bits / whole_bits
+    for parts in (by_count, by_bits):
+        parts["fetched"] = parts["rsu"] * closed["fetched"]
+    return by_count, by_bits
+
+
 def _shares(amounts: dict[str, float], prefix: str) -> dict[str, float | None]:
-    parts = {f"{source}_{prefix}share": amounts[source] for source in SOURCES}
-    total = sum(parts.values())
-    parts[f"fetched_{prefix}share"] = amounts["fetched"]  # a part of the RSUs', and a miss
-    parts[f"{prefix}hit_ratio"] = sum(amounts[source] for source in _HITS) - amounts["fetched"]
-    return {name: part / total if total else None for name, part in parts.items()}
+    total = sum(amounts[source] for source in SOURCES)
+    shares = {
+        f"{source}_{prefix}share": amounts[source] / total if total else None
+        for source in (*SOURCES, "fetched")
+    }
+    hit_ratio = amounts["hits"] / amounts["judged"] if amounts["judged"] else None
+    return shares | {f"{prefix}hit_ratio": hit_ratio}
 
 
 def _repaid(placed_bits: float, served_bits: float, trips: float) -> float | None:

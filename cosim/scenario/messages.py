@@ -38,7 +38,9 @@ def unknown_key(key: str, known: Iterable[str]) -> str:
     keys = list(known)
     name = key.rpartition(".")[2].lower()
     # The right name in the wrong section, or without its unit, beats the nearest spelling.
+    section = key.removesuffix(name)
     for matches in (
+        [one for one in keys if section and one.startswith(section) and one.endswith(f"_{name}")],
         [other for other in keys if other.rpartition(".")[2] == name],
         [other for other in keys if other.rpartition(".")[2].startswith(f"{name}_")],
     ):

@@ -102,8 +102,11 @@ class Scenario(Section):
     def rsu_stores(self) -> StoreRules:
         placement = self.rsus.placement
         if placement == "auto":
-            would_be_empty = self.caches.placement == "none" and not self.rsus.backhaul
-            placement = "popular" if would_be_empty else self.caches.placement
+            placement = self.caches.placement
+            if self.rsus.backhaul and self.rsus.capacity_mb is None:
+                placement = "none"  # they would hold everything, and never fetch
+            elif placement == "none" and not self.rsus.backhaul:
+                placement = "popular"  # they would stay empty
         return store_rules("rsus", self.rsus, placement if self.rsus.exist else "none")
 
     @property
@@ -173,7 +176,7 @@ def _check_times(scenario: Scenario) -> None:
 
 def _check_stores(scenario: Scenario) -> None:
     caches, rsus, demand = scenario.caches, scenario.rsus, scenario.demand
-    for_rsus = rsus.exist and rsus.placement == "auto"
+    for_rsus = scenario.rsu_stores.placement == caches.placement
     if caches.placement != "none" and caches.capacity_mb is None and not for_rsus:
         raise ValueError(f"caches.placement '{caches.placement}' needs caches.capacity_mb.")
     if rsus.capacity_mb is None and 0 < rsus.placed_share < 1:

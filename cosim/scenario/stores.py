@@ -42,7 +42,7 @@ class RsuSettings(Section):
     """As `caches.replacement`, for what is fetched over the backhaul."""
     placement: str = "auto"
     """As `caches.placement`. `auto` follows that, but is `popular` if the RSUs would otherwise
-    stay empty."""
+    stay empty, and `none` if they have a backhaul and no capacity."""
     placed_share: Number = between(1.0, 0, 1)
     """The part of the capacity that placement fills."""
     backhaul: Switch = False

@@ -39,6 +39,19 @@ def test_optimal_sends_in_the_intervals_around_the_closest_pass(replan, tmp_path
     assert sent == [(time_s, "v001") for time_s in (9, 10, 11, 12)]
 
 
+@pytest.mark.parametrize(
+    ("track", "times_s"),
+    [
+        ((-102, 5, 10, 40), [9, 10, 11, 12]),  # around the mast
+        ((-300, 5, 10, 40), [17, 18, 19, 20]),  # by the deadline
+        ((-300, 5, 10, 8), [5, 6, 7, 8]),  # before it leaves
+    ],
+)
+def test_a_timed_enb_begins_early_too(track, times_s, tmp_path):
+    sent = parts(tmp_path, [track, (0, 900, 0.01, 40)], policies=["cellular-timed-dynamic"])[1]
+    assert sent == [(time_s, "mast") for time_s in times_s]
+
+
 def test_it_begins_in_time_for_the_deadline(tmp_path):
     sent = parts(tmp_path, [STANDING, (-100, 10, 10, 40)])[1]
     assert sent == [(time_s, "v001") for time_s in (17, 18, 19, 20)]

@@ -3,7 +3,8 @@ import pytest
 
 import cosim
 from cosim.content.meetings import mean_met, rsu_meetings
-from cosim.plugins import Placement
+from cosim.content.placement import Random
+from cosim.plugins import Catalogue, EmptyStore, Placement
 from cosim.world.meetings import street_meetings
 from tests import ROOT
 from tests.support.runs import figures_of, poisson, simulate
@@ -57,6 +58,29 @@ def test_no_content_is_placed_before_its_birth(placement):
     )
     placed = np.concatenate([one.contents for one in records[0].placed])
     assert len(placed) > 99 and assembly.catalogue.popularity[placed].all()
+
+
+def test_a_random_store_of_unequal_contents_is_that_of_a_whole_shuffle():
+    rng, size_bits = np.random.default_rng(0), np.where(np.arange(3000) % 50, 1.0, 1000.0)
+    placement = Random(poisson(), Catalogue(size_bits, size_bits * 0 + 1 / 3000), False)
+    drawn = [placement.place(EmptyStore(2000.0, None, None)) for _ in range(400)]
+    shuffled = []
+    for _ in range(400):
+        room_bits, count = 2000, 0
+        for bits in rng.permutation(size_bits).tolist():
+            room_bits, count = (
+                (room_bits - bits, count + 1) if bits <= room_bits else (room_bits, count)
+            )
+        shuffled.append(count)
+    assert {(size_bits[one].sum(), len(set(one)) == len(one)) for one in drawn} == {(2000, True)}
+    assert np.mean(list(map(len, drawn))) == pytest.approx(np.mean(shuffled), rel=0.03)
+
+
+def test_a_first_frame_without_speeds_is_warned_of(tmp_path):
+    caches = {"capacity_mb": 9, "placement": "optimised"}
+    tracks, blind = [(0, 0, 9, 2), (500, 0, -9, 2)], {"cdms__predictor": "constant-velocity"}
+    with pytest.warns(cosim.CosimWarning, match="first 2 vehicles .* Set caches.vehicles_met"):
+        cosim.run(scripted(tmp_path, tracks, [], caches=caches, **blind))
 
 
 def test_placement_changes_neither_the_requests_nor_the_traffic():

@@ -73,7 +73,7 @@ EXPECTED = {
     "prediction_error_m": 9 / 6,  # h is 9 m further after a timeout, and five others stand
     # Ten requests have ended. Of the four repeats, one was for a content that was still awaited.
     **{f"{key}_{unit}share": count / 10 for key, count in ENDED.items() for unit in ("", "byte_")},
-    **dict.fromkeys(["hit_ratio", "byte_hit_ratio"], (3 + 2) / 10),
+    **dict.fromkeys(["hit_ratio", "byte_hit_ratio"], (3 + 2) / 10),  # the awaited one came by I2D
     "consumed_mb": (3 + 2 + 3) * 0.432,
     "i2d_mb": 3 * 0.432,
     "trips": 0.5,  # d's exit

@@ -1,5 +1,7 @@
 """The shares by source and the costs of the stores, on a run that is worked out here."""
 
+import re
+
 import pytest
 
 import cosim
@@ -50,6 +52,7 @@ def test_each_share_and_cost_has_its_value(tmp_path):
     chosen = scripted(
         tmp_path, TRACKS, ASKED, PLACED, policies=["immediate"], cdms__content_timeout_s=3,
         caches__capacity_mb=2 * MB, rsus={"file": write_rsus(tmp_path, (55, 9)), "backhaul": True},
+        rsus__placement="tests.support.scripts:Listed",
     )  # fmt: skip
     with cosim.Simulation(chosen, tmp_path / "run") as run:
         while not run.done:
@@ -58,6 +61,48 @@ def test_each_share_and_cost_has_its_value(tmp_path):
     assert {key: figures[key] for key in EXPECTED} == pytest.approx(EXPECTED)
     repeats = cosim.load_results(tmp_path / "run").requests.sort("request")["found_in"]
     assert repeats.drop_nulls().to_list() == ["placed", "received", "awaited", "received"]
+
+
+def test_waiting_for_the_closest_pass_costs_no_hits():
+    caches = {"capacity_mb": 50 * MB, "placement": "optimised"}
+    busy = {"demand__request_rate_per_s": 1, "duration_s": 120, "radio__link": "ideal"}
+    _, at_once, waiting = figures_of(
+        poisson(caches=caches, street__length_m=12_000, **busy)
+    ).values()
+    assert waiting["awaited_share"] > at_once["awaited_share"] + 0.05
+    assert waiting["hit_ratio"] == pytest.approx(at_once["hit_ratio"], abs=0.01)
+
+
+def test_with_no_store_nothing_is_a_hit():
+    figures = figures_of(poisson(duration_s=60, caches__capacity_mb=0))["optimal"]
+    assert figures["awaited_share"] > 0.05
+    assert (figures["hit_ratio"], figures["byte_hit_ratio"]) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"caches__capacity_mb": 216}, "stores hardly ever fill.* cdms.sharing_timeout_s"),
+        ({"caches__replacement": "fifo"}, "'fifo' has no effect without caches.capacity_mb"),
+        (
+            {"caches": {"capacity_mb": 9, "replacement": "lfu", "placement": "popular"}},
+            "'lfu' has no effect because placement fills",
+        ),
+        ({"rsus": {"spacing_m": 500, "replacement": "lfu"}}, "no effect without rsus.backhaul"),
+        ({"rsus": {"spacing_m": 500, "backhaul": True}}, "RSUs start with none of what they fetch"),
+        (
+            {"caches": {"capacity_mb": 9, "placement": "popular"}, "demand__lifetime_s": 300}
+            | {"demand__popularity": "shot-noise"},
+            "By the end, 27% of the contents .* have died",
+        ),
+        ({"caches__capacity_mb": 9}, None),
+    ],
+)
+def test_a_store_that_misleads_is_warned_of(settings, words):
+    findings = cosim.run(poisson(duration_s=60, policies=["cellular"], **settings)).manifest[
+        "findings"
+    ]
+    assert [bool(re.search(words, text)) for text in findings] == [True] * bool(words)
 
 
 @pytest.mark.parametrize(("length_m", "duration_s"), [(3000, 3600), (3000, 600), (30_000, 600)])

@@ -42,12 +42,12 @@ def test_unequal_contents_get_a_block_for_bytes_and_every_cost_its_row(tmp_path)
     policies = figures_of(mixed(tmp_path))
     found, figures = blocks(policies), policies["optimal"]
     for whole, ending in (("requests", "share"), ("bytes", "byte_share")):
-        *shares, hits = (block := found[f"Share of {whole}, by source"]).values()
+        *shares, fetched, hits = (block := found[f"Share of {whole}, by source"]).values()
         assert sum(map(float, shares)) == pytest.approx(100, abs=0.03)
         for label, source in SOURCES.items():
             assert block[label] == f"{100 * figures[f'{source}_{ending}']:.2f}"
-        hit = sum(float(block[label]) for label in ("Own store", "D2D", "RSU"))
-        assert float(hits) == pytest.approx(hit, abs=0.02)
+        assert fetched == f"{100 * figures[f'fetched_{ending}']:.2f}"
+        assert hits == f"{100 * figures[ending.replace('share', 'hit_ratio')]:.2f}"
     for key in ("i2d_mb", "placed_mb", "backhaul_mb", "evictions", "trips_to_repay"):
         cell = found["Volumes and costs"][METRICS[key].label]
         assert float(cell.replace(",", "")) == pytest.approx(figures[key], rel=0.005)
