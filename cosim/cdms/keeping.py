@@ -5,26 +5,40 @@ from typing import Any
 import numpy as np
 
 from cosim._jit.kernels import kernel
+from cosim._jit.pinned import Pinned
+from cosim.content.eviction import PLUGIN, Rule, keep
 from cosim.content.keeper import Keeper
+from cosim.content.stores import Stores
 from cosim.core.arrays import Records
 from cosim.core.catalogue import COPY
-from cosim.core.record import StepRecord
 from cosim.core.transfers import NO_REQUEST
 
 
-def keep_received(
-    vehicles: Keeper, now: StepRecord, transfers: Records, outcomes: Records
+def keep_arrivals(
+    keeper: Keeper, step: int, transfers: Records, outcomes: Records, first: int, stop: int
 ) -> Records:
-    """Make room in the vehicles' stores. Returns rows of EVICTION."""
-    return vehicles.keep(now.step, *_copies(transfers, outcomes, 0, now.nodes.first_rsu))
-
-
-def keep_fetched(rsus: Keeper, now: StepRecord, transfers: Records, outcomes: Records) -> Records:
-    """The same for the RSUs."""
-    first, stop = now.nodes.first_rsu, now.nodes.first_enb
-    evicted = rsus.keep(now.step, *_copies(transfers, outcomes, first, stop)).copy()
-    evicted["node"] += first
+    """Make room in the stores of the nodes from ``first`` up to ``stop``: rows of EVICTION."""
+    if keeper.rule.value.kind == PLUGIN:
+        evicted = keeper.keep(step, *_copies(transfers, outcomes, first, stop)).copy()
+    else:
+        evicted = _keep_by_rule(keeper.stores, keeper.rule, transfers, outcomes, first, stop)
+    if first:
+        evicted["node"] += first
     return evicted
+
+
+@kernel
+def _keep_by_rule(
+    stores: Pinned[Stores],
+    rule: Pinned[Rule],
+    transfers: Records,
+    outcomes: Records,
+    first: int,
+    stop: int,
+) -> Records:
+    """``keep`` for a built-in rule, in one call."""
+    arrived, sent = _copies(transfers, outcomes, first, stop)
+    return keep(stores, rule, arrived, sent)[1]
 
 
 @kernel

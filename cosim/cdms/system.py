@@ -7,7 +7,7 @@ import numpy as np
 from cosim._jit.pinned import Pinned
 from cosim.cdms.dispatch import Limits, dispatch
 from cosim.cdms.encounters import Providers
-from cosim.cdms.keeping import keep_fetched, keep_received
+from cosim.cdms.keeping import keep_arrivals
 from cosim.cdms.settlement import Terms, settle
 from cosim.cdms.view import Reach, View
 from cosim.channel.environment import Environment
@@ -107,11 +107,12 @@ class Cdms:
         return identities, trajectories_m
 
     def _keep(self, now: StepRecord, transfers: Records, outcomes: Records) -> Records:
-        evicted = NO_EVICTIONS
+        evicted, sent, nodes = NO_EVICTIONS, (now.step, transfers, outcomes), now.nodes
         if self.vehicles.limited:
-            evicted = keep_received(self.vehicles, now, transfers, outcomes)
+            evicted = keep_arrivals(self.vehicles, *sent, 0, nodes.first_rsu)
         if self._fetches and self.rsus.limited:
-            evicted = np.concatenate([evicted, keep_fetched(self.rsus, now, transfers, outcomes)])
+            in_rsus = keep_arrivals(self.rsus, *sent, nodes.first_rsu, nodes.first_enb)
+            evicted = np.concatenate([evicted, in_rsus])
         lock(evicted)
         return evicted
 

@@ -20,12 +20,12 @@ from cosim.content.stores import (
     set_placed,
 )
 from cosim.core.arrays import Ints, Records, lock
-from cosim.core.catalogue import COPY, EVICTION, SLACK_BITS, Placed, WarmCopies
+from cosim.core.catalogue import EVICTION, SLACK_BITS, Placed, WarmCopies
 from cosim.errors import RunError, blaming
 from cosim.scenario.stores import StoreRules
 
-NO_COPIES, NO_EVICTIONS, _NO_USE = (np.empty(0, kind) for kind in (COPY, EVICTION, ENTRY))
-lock(NO_COPIES, NO_EVICTIONS, _NO_USE)
+NO_EVICTIONS, _NO_USE = np.empty(0, EVICTION), np.empty(0, ENTRY)
+lock(NO_EVICTIONS, _NO_USE)
 
 
 class Keeper:
@@ -88,7 +88,6 @@ class Keeper:
         """Make room for each COPY that arrived, or drop it. Returns rows of EVICTION."""
         if not (self.limited and len(arrived)):
             return NO_EVICTIONS
-        lock(arrived, sent)
         done, evicted = keep(self.stores, self.rule, arrived, sent)
         pieces = [evicted]
         while done < len(arrived):

@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim._jit.pinned import Pinned
 from cosim.content.eviction import replay
-from cosim.content.keeper import NO_COPIES, Keeper
+from cosim.content.keeper import Keeper
 from cosim.content.requests import Timeouts
 from cosim.content.stores import ENTRY, holds
 from cosim.core.arrays import Ints, Records, lock
@@ -55,11 +55,13 @@ class Rehearsal:
         """The contents that are left, and their entries."""
         keeper = self._keeper
         contents, age_steps = self._demand.past(frame, slot, self._history_steps)
-        self._is_placed[pinned] = True
-        asked = ~self._is_placed[contents]  # a request for a placed copy changes nothing
-        self._is_placed[pinned] = False
+        if len(pinned):
+            self._is_placed[pinned] = True
+            asked = ~self._is_placed[contents]  # a request for a placed copy changes nothing
+            self._is_placed[pinned] = False
+            contents, age_steps = contents[asked], age_steps[asked]
         keeper.reset(0, room_bits)
-        self._replay(step, contents[asked], step - age_steps[asked])
+        self._replay(step, np.array(contents, np.int64), step - age_steps)
         stores = keeper.stores.value
         count = stores.store["entries"][0]
         entries: Records = stores.entry[0, :count]
@@ -74,7 +76,9 @@ class Rehearsal:
             if done == len(contents):
                 return
             if holds(keeper.stores.value, 0, contents[done]):
-                keeper.keep(int(steps[done]), np.array([(0, contents[done])], COPY), NO_COPIES)
+                keeper.keep(
+                    int(steps[done]), np.array([(0, contents[done])], COPY), np.empty(0, COPY)
+                )
                 done += 1
             else:
                 keeper.widen()

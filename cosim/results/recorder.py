@@ -142,7 +142,7 @@ class _Books:
             return
         self._totals.counts["unasked_unsent"] += own.withheld.unasked
         if len(own.evicted):
-            self._totals.counts["evictions"] += int(own.evicted["was_kept"].sum())
+            self._totals.counts["evictions"] += int(np.count_nonzero(own.evicted["was_kept"]))
         self._requests.add(own.unserved)
         self._requests.add(own.delivered)
         self.load.add_step(now, own, *self.cells.add_step(now, own))

@@ -28,11 +28,16 @@ def placing(placement, contents, **settings):
     ],
 )
 def test_a_long_street_leaves_the_formulas_share_to_the_enbs(contents, placement, miss_share):
-    # The formula has no requests that join an open one, so they are made rare here.
-    rare = {"demand__request_rate_per_s": 0.005, "street__length_m": 300_000, "duration_s": 500}
-    figures = figures_of(placing(placement, contents, **rare))["optimal"]
-    missed = figures["i2d_share"] + figures["unserved_share"]
-    assert (missed, figures["evictions"]) == (pytest.approx(miss_share, abs=0.012), 0)
+    chosen = placing(placement, contents, street__length_m=90_000, duration_s=200)
+    figures = figures_of(chosen)["optimal"]
+    assert 1 - figures["hit_ratio"] == pytest.approx(miss_share, abs=0.012)
+    assert figures["evictions"] == 0
+
+
+def test_with_500_contents_placed_under_11_percent_reach_an_enb_or_go_unserved():
+    street = {"street__length_m": 90_000, "duration_s": 100, "radio__link": "full"}
+    figures = figures_of(placing("optimised", 500, **street))["optimal"]
+    assert figures["i2d_share"] + figures["unserved_share"] < 0.11
 
 
 @pytest.mark.parametrize("placement", ["popular", "random", "optimised"])
