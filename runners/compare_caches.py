@@ -11,6 +11,7 @@ from cosim.views.text import shown_estimate
 SIZE = "caches.capacity_mb"
 COLUMNS = {
     "hit_ratio": "Hit ratio, %",
+    "unserved_share": "Unserved, %",
     "consumed": "Consumed, MB",
     "load": "Cellular load, MB",
     "load_alone": "The same without D2D",
@@ -51,7 +52,7 @@ def cell(values: pl.Series) -> str:
     """A repayment that some seed never reaches is none."""
     if values.has_nulls():
         return "-"
-    unit = "share" if values.name == "hit_ratio" else ""
+    unit = "share" if values.name in ("hit_ratio", "unserved_share") else ""
     return shown_estimate(*estimate(values)[1:], unit).replace("+-", "±")
 
 
