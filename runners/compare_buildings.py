@@ -5,6 +5,7 @@ import sys
 import cosim
 
 SEEDS = (1, 2, 3)
+RRRM = {"rrrm.algorithm": "reuse-sets"}  # it keeps one rate, so energies compare
 COLUMNS = {
     "offloading_efficiency": "Offloading efficiency",
     "energy_per_delivery_mj": "mJ per delivery",
@@ -28,7 +29,9 @@ if __name__ == "__main__":
     print("| Buildings | Policy |", " | ".join(COLUMNS.values()), "|")
     print("|---" * (len(COLUMNS) + 2) + "|")
     for label, settings in (("no", {}), ("yes", {"buildings.file": "auto"})):
-        scenarios = [cosim.load_scenario(sys.argv[1], settings | {"seed": seed}) for seed in SEEDS]
+        scenarios = [
+            cosim.load_scenario(sys.argv[1], settings | RRRM | {"seed": seed}) for seed in SEEDS
+        ]
         runs = [cosim.run(scenario).policies for scenario in scenarios]
         for policy in runs[0]:
             cells = [cell(key, [run[policy][key] for run in runs]) for key in COLUMNS]

@@ -15,6 +15,7 @@ from cosim.views.text import shown_estimate
 SIDES_KM, SEEDS = (3, 6, 9), (1, 2, 3)
 CARS_PER_KM2, BLOCK_M, LANE_OFFSET_M, SPEEDS_MPS = 100, 250, 2, (8, 14)
 SETTINGS = {"warmup_s": 20, "duration_s": 150, "demand.request_rate_per_s": 0.12}
+SETTINGS |= {"rrrm.algorithm": "reuse-sets"}
 
 
 def write_grid_city(path: Path, side_km: float, seconds: int, seed: int) -> Path:

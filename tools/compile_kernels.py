@@ -18,7 +18,7 @@ import cosim
 from cosim.cdms.policies import POLICIES, Joint
 from cosim.cdms.prediction.choice import PREDICTORS
 from cosim.core.arrays import Ints, Records
-from cosim.plugins import ENB, Links, Transfers, View
+from cosim.plugins import ENB, FullStore, Links, Replacement, Transfers, View
 from cosim.rrrm.reuse_sets import ReuseSets
 
 
@@ -35,11 +35,18 @@ class PluginPolicy(Joint):
         return [super().select(view), Transfers(ENB, [], 0)]
 
 
+class PluginRule(Replacement):
+    def evict(self, store: FullStore) -> int:
+        return store.content
+
+
 def run_scenarios() -> None:
     variants = [{"cdms.predictor": name} for name in PREDICTORS.built_in]
     variants += [{"cdms.replan": False}, {"radio.link": "ideal", "demand.warm_caches": False}]
     variants += [{"cdms.position_noise_m": 3, "cdms.report_delay_s": 1}]
     variants += [{"rrrm.algorithm": "__main__:PluginRrrm", "policies": ["__main__:PluginPolicy"]}]
+    variants += [{"rrrm.algorithm": "adaptive"}, {"caches.capacity_mb": 4, "rsus.spacing_m": 500}]
+    variants += [{"caches.capacity_mb": 4, "caches.replacement": "__main__:PluginRule"}]
     short = {"duration_s": 30, "street.warmup_s": 120, "policies": list(POLICIES.built_in)}
     for source in ("sumo", "poisson"):
         for variant in variants:

@@ -43,7 +43,7 @@ def choose(scenario: Scenario) -> Choices:
     return Choices(
         [POLICIES.find(name, "policies", folders) for name in scenario.policies],
         predictor,
-        RRRMS.find(scenario.rrrm.algorithm, "rrrm.algorithm", folders),
+        RRRMS.find(scenario.rrrm_algorithm, "rrrm.algorithm", folders),
         [path_loss_choice(scenario, "i2d"), path_loss_choice(scenario, "d2d")],
         demand_choice(scenario),
         store_choice(scenario, scenario.vehicle_stores),

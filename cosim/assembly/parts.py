@@ -53,6 +53,7 @@ class Assembly:
             "duration_s": scenario.clock.seconds(len(steps)),
             "warmup_s": scenario.clock.seconds(steps.start),
             "cdms.predictor": choices.predictor.name,
+            "rrrm.algorithm": choices.rrrm.name,
         }
         self.scenario = scenario = with_settings(scenario, resolved)
         self._free_bytes = free_bytes() if runs_here else math.inf

@@ -158,6 +158,7 @@ def _line_up(
             transfers[place], links[place] = plans[row], tried[row]
             transfer, link = transfers[place], links[place]
             link["plan"], transfer["bits"], transfer["wait_steps"] = row, link["bits"], 0
+            link["asked"] = verdict != _UNASKED
             if link["provider"] == ENB:
                 transfer["sender"] = first_enb + link["site"]
             place += 1

@@ -25,6 +25,7 @@ class Environment:
         self.radio_map = make_radio_map(self.models, layout.walls)
         self.site_index = Pinned(index_sites(xy_m, hosts, self.radio_map))
         self.power_control, self.noise_w = power_control(radio), noise_w(radio)
+        self.snr_gap = 10 ** (radio.snr_gap_db / 10)
         self.device = Antenna(i2d.rx_height_m, watts(radio.device_max_power_dbm))
         enb = Antenna(i2d.tx_height_m, watts(radio.enb_max_power_dbm))
         rsu = Antenna(scenario.rsus.height_m, watts(scenario.rsus.max_power_dbm))

@@ -29,6 +29,7 @@ class Medium(NamedTuple):
     weak_share: float
     with_shadowing: bool
     with_fading: bool
+    snr_gap: float
 
 
 class _Air(NamedTuple):
@@ -62,6 +63,7 @@ class Channel:
             weak_share=settings.weak_interferer_share,
             with_shadowing=settings.shadowing,
             with_fading=settings.fading,
+            snr_gap=environment.snr_gap,
         )
         self._air = Pinned(_Air(generator(seed, Stream.FADING), self.medium, environment.radio_map))
 
@@ -117,6 +119,7 @@ def _receive(
         nominal_w = _nominal_arrivals(links, grants, count, air, heard)
         _draw_arrivals(links, count, nominal_w, air, heard, buffers.taps)
         arrivals, rate = heard.arrivals[:count], grants[wanted]["bits_per_symbol"]
+        arrivals[0]["mean_w"] /= air.medium.snr_gap  # log2(1 + SINR / gap)
         for stride in (SUBCARRIERS_PER_PRB, 3, 1):  # two ever tighter bounds, then the exact sum
             bits[wanted] = capacity_bits(arrivals, buffers, air.medium.noise_w, rate, stride)
             received[wanted] = bits[wanted] >= grants[wanted]["bits"] * (1 - ROUNDING)

@@ -30,6 +30,7 @@ TRANSFER = np.dtype(
 LINK = np.dtype(
     [
         ("plan", np.int64),  # its row in the plans
+        ("asked", np.int64),  # 1 if it answers a request
         ("kind", np.int64),  # I2D, D2D or RSU
         ("provider", np.int64),  # a slot, an RSU's node, or ENB
         ("receiver", np.int64),  # a slot

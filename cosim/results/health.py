@@ -137,6 +137,8 @@ def _errors(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
         advice = [f"raise radio.{key}_margin_db", "lower radio.code_rate"]
         if scenario.rrrm.algorithm == "reuse-sets":
             advice.insert(1, f"raise rrrm.{key}_sinr_floor_db")
+        elif scenario.rrrm.algorithm == "adaptive":
+            advice[0] = "raise rrrm.sinr_margin_db and rrrm.busy_sinr_margin_db"
         else:
             advice.insert(0, f"check the powers and the sharing of '{scenario.rrrm.algorithm}'")
         causes = ["fading"] * scenario.channel.fading + ["shadowing"] * scenario.channel.shadowing
@@ -156,6 +158,14 @@ def _lower_rates(policies: Sequence[Evidence], run: Circumstances) -> Iterator[s
     algorithm = run.scenario.rrrm.algorithm
     or_by_choice = "" if algorithm == "reuse-sets" else f" or because '{algorithm}' chose so"
     for kind, troubled in _by_kind(policies, "stepped_down_share", "stepped_down"):
+        if algorithm == "adaptive":
+            yield (
+                f"{kind.upper()} links are sent at a lower rate under {troubled}, so that more of "
+                "them fit or to stay within the power cap. They then take more PRBs and radiate "
+                "less. Savings between policies at different rates mix that up with their own "
+                "effect: compare them at a lower demand.request_rate_per_s too."
+            )
+            continue
         yield (
             f"{kind.upper()} links step down to a lower rate under {troubled}, because the full "
             f"rate needs more than the sender's power cap{or_by_choice}. They then take more PRBs "

@@ -16,6 +16,8 @@ from cosim.core.numerology import carried_bits, needed_prbs
 from cosim.core.transfers import GRANT, PRUNED
 from cosim.scenario.pluggable import Pluggable
 
+_DISTANCE_SLACK_M = 1e-3  # sites exactly one reuse distance apart may share, despite rounding
+
 
 class Grants(NamedTuple):
     """The answer of an RRRM that also sets rate or power. Each is one value, or one per link."""
@@ -41,6 +43,7 @@ class Rrrm(Pluggable, ABC):
         self.reuse_distance_m = (
             environment.sites.reuse_distance_m if by_pattern else float(given_m or 0)
         )
+        self.exclusive_m2 = max(self.reuse_distance_m - _DISTANCE_SLACK_M, 0.0) ** 2
         self.splits_contents = self.scenario.splits_contents(self.pool_prbs)
 
     def nominal_gains(self, links: Records) -> Floats:

@@ -9,10 +9,13 @@ from cosim._io.registry import Registry
 from cosim.channel.power import PowerControl
 from cosim.channel.transmission import Channel
 from cosim.core.arrays import Bools, Records, lock
+from cosim.rrrm.adaptive import Adaptive
 from cosim.rrrm.base import Grants, Rrrm, grant_rows
 from cosim.rrrm.reuse_sets import ReuseSets
 
-RRRMS: Registry[Rrrm] = Registry("RRRM", Rrrm, "cosim.rrrms", {"reuse-sets": ReuseSets})
+RRRMS: Registry[Rrrm] = Registry(
+    "RRRM", Rrrm, "cosim.rrrms", {"reuse-sets": ReuseSets, "adaptive": Adaptive}
+)
 
 
 class Radio(Protocol):

@@ -19,7 +19,6 @@ from cosim.core.transfers import I2D, PRUNED
 from cosim.rrrm.base import Grants, Rrrm
 
 _END = -1
-_DISTANCE_SLACK_M = 1e-3  # sites exactly one reuse distance apart may share, despite rounding
 
 
 class Rules(NamedTuple):
@@ -42,7 +41,7 @@ class ReuseSets(Rrrm):
         rules = Rules(
             floor=np.insert(10 ** ((given_db + shifts_db) / 10), 0, 0.0, axis=1),
             noise_w=self.noise_w,
-            exclusive_m2=max(self.reuse_distance_m - _DISTANCE_SLACK_M, 0.0) ** 2,
+            exclusive_m2=self.exclusive_m2,
             site_pool=self.site_pool,
             pool_count=self.pool_count,
             pool_prbs=self.pool_prbs,

@@ -14,7 +14,7 @@ from cosim.scenario.fields import Count, File, Number, Section, between, is_mult
 from cosim.scenario.messages import explain
 from cosim.scenario.parameters import ByClass
 from cosim.scenario.places import BuildingSettings, SiteSettings
-from cosim.scenario.radio import ChannelSettings, RadioSettings, RrrmSettings
+from cosim.scenario.radio import ADAPTIVE, ChannelSettings, RadioSettings, RrrmSettings
 from cosim.scenario.stores import CacheSettings, RsuSettings, StoreRules, store_rules
 from cosim.scenario.traffic import MAX_DURATION_S, MobilitySettings, StreetSettings, TrafficSettings
 
@@ -67,7 +67,7 @@ class Scenario(Section):
             raise ValueError(
                 "street.whole_cell_regions has no effect with mobility.file or sites.file."
             )
-        if self.radio.link == "full":
+        if self.radio.link == "full" and self.rrrm_algorithm != ADAPTIVE:
             _check_radio(self)
         return self
 
@@ -91,6 +91,10 @@ class Scenario(Section):
     def traffic(self) -> TrafficSettings:
         times = self.clock, self.duration_s, self.warmup_steps
         return TrafficSettings(self.mobility, self.street, self.seed, *times)
+
+    @property
+    def rrrm_algorithm(self) -> str:
+        return self.rrrm.resolved_algorithm(self.mobility.file is None)
 
     @property
     def vehicle_stores(self) -> StoreRules:

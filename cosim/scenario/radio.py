@@ -1,13 +1,23 @@
 """Settings of the radio, the channel and the RRRM."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from cosim.scenario.fields import Count, Number, Section, Switch, between, positive
 
 DEFAULT_BITS_PER_SYMBOL, DEFAULT_CODE_RATE = 6, 0.8
+REUSE_SETS, ADAPTIVE = "reuse-sets", "adaptive"
+_OWN_SETTINGS = {
+    REUSE_SETS: {
+        "i2d_sinr_floor_db",
+        "d2d_sinr_floor_db",
+        "floors_follow_rate",
+        "reuse_distance_m",
+    },
+    ADAPTIVE: {"sinr_margin_db", "busy_sinr_margin_db"},
+}
 
 
 class RadioSettings(Section):
@@ -23,6 +33,9 @@ class RadioSettings(Section):
     """Highest modulation order. A link at its power cap steps down from it."""
     code_rate: Number = between(DEFAULT_CODE_RATE, 0.01, 1)
     """Share of the sent bits that is payload."""
+    snr_gap_db: Number = between(0.0, 0, 20)
+    """What real codes need beyond Shannon's SINR; 1.1 to 2.4 dB in NR. The paper's power control
+    and `reuse-sets` do not allow for it."""
     noise_figure_db: Number = between(10.0, 0, 50)
     """Of every receiver."""
     i2d_margin_db: Number = between(10.0, -20, 60)
@@ -102,11 +115,12 @@ class ChannelSettings(Section):
 class RrrmSettings(Section):
     """The radio resource reuse manager."""
 
-    algorithm: str = "reuse-sets"
-    """The built-in one, or a plug-in."""
+    algorithm: str = "auto"
+    """`reuse-sets`, `adaptive`, or a plug-in. `auto` is the one whose settings are given; failing
+    that, `reuse-sets` on the built-in streets and `adaptive` elsewhere."""
     i2d_sinr_floor_db: Number = between(21.0, -30, 100)
-    """Least nominal SINR of an I2D link that shares its PRBs, at 6 bits per symbol and a code
-    rate of 0.8."""
+    """For `reuse-sets`, as are the next three: the least nominal SINR of an I2D link that shares
+    its PRBs, at 6 bits per symbol and a code rate of 0.8."""
     d2d_sinr_floor_db: Number = between(23.0, -30, 100)
     """The same for a D2D link."""
     floors_follow_rate: Switch = True
@@ -115,6 +129,30 @@ class RrrmSettings(Section):
     reuse_distance_m: Literal["pattern"] | Annotated[Number, Field(ge=0, le=1e7)] | None = None
     """eNBs nearer than this never share PRBs; `pattern` is the distance of the static reuse
     pattern. Default: they share wherever the floors allow."""
+
+    sinr_margin_db: Number = between(9.0, -20, 60)
+    """For `adaptive`: how far an I2D link's nominal SINR stays above what its rate needs. Other
+    links get 2 dB more."""
+    busy_sinr_margin_db: Number = between(6.0, -20, 60)
+    """For `adaptive`: the least that this falls to in a cell whose links are being pruned."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follow_the_settings(cls, given: Any) -> Any:
+        """One that is given at its default counts too, so that a sweep over it has one RRRM."""
+        if not isinstance(given, dict) or "algorithm" in given:
+            return given
+        named = [name for name, keys in _OWN_SETTINGS.items() if given.keys() & keys]
+        return given | {"algorithm": named[0]} if len(named) == 1 else given
+
+    def resolved_algorithm(self, on_the_street: bool) -> str:
+        if self.algorithm != "auto":
+            return self.algorithm
+        fields = type(self).model_fields
+        for name, keys in _OWN_SETTINGS.items():
+            if any(getattr(self, key) != fields[key].default for key in keys):
+                return name
+        return REUSE_SETS if on_the_street else ADAPTIVE
 
     def floor_shift_db(self, radio: RadioSettings, bits_per_symbol: int) -> float:
         """What is added to both floors for a link that sends ``bits_per_symbol``.

@@ -1,5 +1,8 @@
 from itertools import combinations
 
+import numpy as np
+from scipy.optimize import LinearConstraint, linprog, milp
+
 from cosim.core.transfers import ENB, PRUNED
 from tests.reference.channel import NOISE_W, nominal_gain
 
@@ -48,3 +51,51 @@ def region_prbs(sites, first_prbs, prbs, regions):
     return sum(
         len(set().union(*(span for site, span in spans if site in region))) for region in regions
     )
+
+
+def least_powers(gains, targets, least_w, most_w):
+    """By linear programming, the least that meet every SINR target; None if there are none."""
+    own, scale = np.diag(gains), np.array(least_w)
+    rows = (targets / own)[:, None] * (gains - np.diag(own)).T - np.eye(len(own))
+    solved = linprog(
+        np.ones(len(own)),
+        A_ub=rows * scale / scale[:, None],
+        b_ub=-targets * NOISE_W / own / scale,
+        bounds=[(1, most / least) for least, most in zip(least_w, most_w, strict=True)],
+    )
+    return solved.x * scale if solved.success else None
+
+
+def least_spectrum(environment, links, margins, most_w):
+    """By integer programming over all sets, the least sum of width x regions with a receiver."""
+    gains = np.array([[nominal_gain(environment, one, other) for other in links] for one in links])
+    rates, columns, costs = {(): 6}, [], []
+    for size in range(1, len(links) + 1):
+        for members in combinations(range(len(links)), size):
+            rate = min(rates[smaller] for smaller in combinations(members, size - 1))
+            rows = list(members)
+            if size == 2 and not can_overlap(*links[rows]):
+                rate = 0
+            while rate:
+                targets = margins[rows] * (2 ** (0.8 * rate) - 1)
+                powers = links["power_w"][rows], most_w[rows]
+                if least_powers(gains[np.ix_(rows, rows)], targets, *powers) is not None:
+                    columns.append(np.isin(range(len(links)), rows))
+                    costs.append(48_000 / rate * regions_of(environment, links[rows]))
+                    break
+                rate -= 1
+            rates[members] = rate
+    once = LinearConstraint(np.transpose(columns), 1, 1)
+    return milp(costs, constraints=once, integrality=np.ones(len(costs))).fun
+
+
+def regions_of(environment, links):
+    return np.isin(environment.sites.regions, links["site"]).any(axis=1).sum()
+
+
+def can_overlap(one, other):
+    """An eNB sends one thing on a PRB, and a device has one half-duplex radio."""
+    if one["provider"] == other["provider"] == ENB and one["site"] == other["site"]:
+        return False
+    ends = [{link["provider"], link["receiver"]} - {ENB} for link in (one, other)]
+    return not ends[0] & ends[1]

@@ -17,6 +17,7 @@ TABLES = ("requests", "intervals", "cells", "prediction", "replay_requests", "re
 PAPER = ["cellular", "immediate", "optimal"]
 EVERY = [*PAPER, "joint", "cellular-timed", "cellular-dynamic", "cellular-timed-dynamic"]
 POISSON = {"mobility.source": "poisson"}
+REUSE = {"rrrm.algorithm": "reuse-sets"}
 CASES = {
     "poisson": POISSON | {"policies": EVERY},
     "sumo-street": {"policies": [*PAPER, "joint"]},
@@ -38,10 +39,16 @@ CASES = {
     | {"channel.i2d_model": "tr38901-umi", "channel.d2d_model": "tr37885-highway"},
     "version-0.1.0": POISSON
     | {"warmup_s": 0, "rrrm.reuse_distance_m": "pattern", "channel.d2d_model": "tr37885-urban"},
-    "town": {"input": "town", "policies": EVERY[:5], "mobility.device_share": 0.8},
+    "town": {"input": "town", "policies": EVERY[:5], "mobility.device_share": 0.8} | REUSE,
     "buildings": {"input": "town", "policies": EVERY[:5], "buildings.file": "auto"}
-    | {"cdms.predictor": "perfect", "sites.spacing_m": 250},
-    "trace": {"input": "trace", "warmup_s": 10, "cdms.sharing_timeout_s": 100},
+    | {"cdms.predictor": "perfect", "sites.spacing_m": 250, **REUSE},
+    "trace": {"input": "trace", "warmup_s": 10, "cdms.sharing_timeout_s": 100} | REUSE,
+    "adaptive-street": POISSON | {"rrrm.algorithm": "adaptive", "policies": EVERY[:4]},
+    "adaptive-and-busy": {"input": "trace", "demand.request_rate_per_s": 1.5, "duration_s": 60},
+    "stores-and-rsus": POISSON
+    | {"caches.capacity_mb": 9, "caches.placement": "optimised", "caches.placed_share": 0.5}
+    | {"rsus.spacing_m": 500, "rsus.capacity_mb": 30, "rsus.backhaul": True}
+    | {"cdms.control_interval_s": 0.05, "duration_s": 20},
 }
 
 

@@ -28,6 +28,7 @@ def make_links(environment, xy_m, pairs):
     frame = Roster().frame(0.0, [f"{row:06}" for row in range(len(xy_m))], xy_m, 0 * xy_m)
     nodes, links = environment.nodes.at(frame), np.zeros(len(pairs), LINK)
     provider, links["receiver"] = np.array(pairs).T
+    links["asked"] = 1
     links["site"] = environment.coverage(frame.xy_m)["site"][links["receiver"]]
     links["bits"] = environment.scenario.demand.content_bits
     senders = np.where(provider == ENB, nodes.first_enb + links["site"], provider)

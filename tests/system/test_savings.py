@@ -110,6 +110,7 @@ def test_offloading_in_a_large_city_is_that_of_the_ideal_link(tmp_path):
 
     def efficiency(**settings):
         common = {"warmup_s": 20, "policies": ["optimal"], "demand__request_rate_per_s": 0.12}
+        common |= {"rrrm__algorithm": "reuse-sets"}
         return cosim.run(loaded(trace, **common, **settings)).summary["offloading_efficiency"][0]
 
     ideal = efficiency(radio__link="ideal")

@@ -1,0 +1,148 @@
+"""An RRRM that chooses each link's PRBs, rate and power together.
+
+It knows what an operator can: nominal path losses, and which cells it had to prune lately.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cosim._jit.bits import WORD_BITS
+from cosim._jit.kernels import kernel, leaf_kernel
+from cosim._jit.pinned import Pinned
+from cosim.channel.environment import Environment
+from cosim.channel.power import carried_bits
+from cosim.channel.propagation import from_db
+from cosim.core.arrays import Floats, Ints, Records
+from cosim.rrrm.balance import CLAIM, NO_SET, Group, Terms
+from cosim.rrrm.base import Grants, Rrrm
+from cosim.rrrm.exact import MOST_LINKS, pack_exactly
+from cosim.rrrm.grants import choose_rates, lay_out, spare_prbs
+from cosim.rrrm.greedy import pack_greedily
+from cosim.rrrm.order import by_kind, by_rounds
+from cosim.world.geo.sites import Sites
+
+_D2D_EXTRA_DB = 2.0  # its fading is deeper and flatter; the floors of `reuse-sets` differ as much
+_MOST_BOOST = 2.0  # of a link's nominal power
+_YIELD_DB, _RECOVERY_DB = 1.0, 0.2  # of a cell's margin, per interval
+# While more than this share is pruned, sets get wider, but only so far: a still lower rate
+# costs more time than it gains in sharing.
+_TOLERATED_PRUNING = 0.05
+_RATE_FALL, _RATE_RISE = 0.25, 0.05  # bits per symbol, per interval
+_LEAST_SET_RATE = 2 / 3  # of the full rate
+_PARTS_PER_POOL = 4
+_LARGEST_SET = 2048
+
+
+class Adaptive(Rrrm):
+    def __init__(self, environment: Environment, static_reuse: bool) -> None:
+        super().__init__(environment, static_reuse)
+        rrrm, radio, control = self.scenario.rrrm, self.scenario.radio, environment.power_control
+        payload_bits = np.arange(radio.bits_per_symbol + 1) * radio.code_rate
+        terms = Terms(
+            needed_sinr=(2**payload_bits - 1) * environment.snr_gap,
+            safe_margin=10 ** ((rrrm.sinr_margin_db + np.array([0, 1, 1]) * _D2D_EXTRA_DB) / 10),
+            noise_w=self.noise_w,
+            thrifty_w=environment.device.max_power_w / control.subcarriers,
+            exclusive_m2=self.exclusive_m2,
+            site_pool=self.site_pool,
+            site_regions=_region_bits(environment.sites),
+            pool_count=self.pool_count,
+            pool_prbs=self.pool_prbs,
+            splits_contents=self.splits_contents,
+            control=control,
+            radio_map=environment.radio_map,
+        )
+        self._terms, self._yielded_db = Pinned(terms), np.zeros(len(self.site_pool))
+        self._set_rate = self._full_rate = float(radio.bits_per_symbol)
+        self._most_yield_db = max(rrrm.sinr_margin_db - rrrm.busy_sinr_margin_db, 0.0)
+
+    def allocate(self, links: Records) -> Grants:
+        set_rate = max(round(self._set_rate), 1)
+        busy = set_rate < self._full_rate and len(links) > MOST_LINKS
+        order = by_rounds(links, self.environment.sites.reuse_group) if busy else by_kind(links)
+        state = set_rate, self._yielded_db, self._most_yield_db
+        first_prb, rate, power_w, prbs, pruned = _allocate(links, order, self._terms, *state)
+        change = -_RATE_FALL if pruned > _TOLERATED_PRUNING * len(links) else _RATE_RISE
+        least_rate = _LEAST_SET_RATE * self._full_rate
+        self._set_rate = min(max(self._set_rate + change, least_rate), self._full_rate)
+        return Grants(first_prb, rate, power_w, prbs if self.splits_contents else None)
+
+
+def _region_bits(sites: Sites) -> Ints:
+    """On a large map some regions share a bit, which only blunts the objective."""
+    bits, region = np.zeros(len(sites.ids), np.int64), np.arange(len(sites.regions))
+    np.bitwise_or.at(bits, sites.regions, (1 << region % (WORD_BITS - 1))[:, None])
+    return bits
+
+
+@kernel
+def _allocate(
+    links: Records,
+    order: Ints,
+    pinned: Pinned[Terms],
+    set_rate: int,
+    yielded_db: Floats,
+    most_yield_db: float,
+) -> tuple[Ints, Ints, Floats, Ints, int]:
+    """The fields of ``Grants``, and how many requests were pruned.
+
+    ``yielded_db`` (sites,) is what each cell has given up of its margin, and is updated.
+
+    Every link that is sent has, by the nominal gains g and with the powers P per subcarrier,
+
+        P_j g_jj / (sigma^2 + sum over the others i of its set of P_i g_ij)
+            >= margin_j gap (2^(e_j beta) - 1)
+
+    unless it cannot reach that even alone.
+    """
+    terms, count = pinned.value, len(links)
+    claims: Any = np.empty(count, CLAIM)
+    _claim(links, set_rate, yielded_db, terms, claims)
+    places = min(count, _LARGEST_SET) + 1
+    numbers, gains = np.empty((4, places)), np.empty((count, places), np.float32)
+    group = Group(np.empty(places, np.int64), numbers[0], numbers[1], numbers[2], numbers[3], gains)
+    widths, sets, settled = np.zeros(count, np.int64), 0, count <= MOST_LINKS
+    if settled:
+        sets = pack_exactly(links, claims, terms, group, widths)
+        settled = spare_prbs(claims, widths[:sets], terms)[0].min() >= 0
+    if not settled:
+        sets = pack_greedily(links, claims, order, set_rate, terms, group, widths)
+    rate, power_w = np.empty(count, np.int64), np.empty(count)
+    choose_rates(links, claims, terms, widths, rate, power_w)
+    first_prb, prbs = lay_out(links, claims, rate, sets, terms)
+    return first_prb, rate, power_w, prbs, _adapt(links, claims, yielded_db, most_yield_db)
+
+
+@leaf_kernel
+def _claim(
+    links: Records, set_rate: int, yielded_db: Floats, terms: Terms, claims: Records
+) -> None:
+    """A link starts at the paper's power, and may go to twice what it proposes, or a device's cap."""
+    for row in range(len(links)):
+        link, claim = links[row], claims[row]
+        claim["pool"], claim["set"] = terms.site_pool[link["site"]], NO_SET
+        claim["regions"] = terms.site_regions[link["site"]]
+        claim["bits"], claim["top_rate"] = link["bits"], link["bits_per_symbol"]
+        if terms.splits_contents:  # so that one content leaves room for others
+            part_prbs = max(terms.pool_prbs // _PARTS_PER_POOL, 1)
+            part_bits = carried_bits(part_prbs, terms.control.code_rate, link["bits_per_symbol"])
+            claim["bits"] = min(link["bits"], max(part_bits, 1.0))
+        claim["gain"], rate = link["received_w"] / link["power_w"], min(set_rate, claim["top_rate"])
+        claim["least_w"] = terms.control.received_w[link["kind"], rate] / claim["gain"]
+        claim["most_w"] = min(
+            max(_MOST_BOOST * link["power_w"], terms.thrifty_w), link["max_power_w"]
+        )
+        claim["margin"] = terms.safe_margin[link["kind"]] * from_db(-yielded_db[link["site"]])
+
+
+@kernel
+def _adapt(links: Records, claims: Records, yielded_db: Floats, most_yield_db: float) -> int:
+    """A cell with a pruned request accepts more errors for more room. Returns how many those are."""
+    change_db, pruned = np.full(len(yielded_db), -_RECOVERY_DB), 0
+    for row in range(len(links)):
+        if claims[row]["set"] == NO_SET and links[row]["asked"]:
+            change_db[links[row]["site"]], pruned = _YIELD_DB, pruned + 1
+    for site in range(len(yielded_db)):
+        yielded_db[site] = min(max(yielded_db[site] + change_db[site], 0.0), most_yield_db)
+    return pruned

@@ -1,0 +1,196 @@
+"""Reuse sets for many links: they take their places one by one, under power control."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim._jit.kernels import kernel, leaf_kernel
+from cosim.channel.link import cross_gain
+from cosim.core.arrays import Floats, Ints, Records
+from cosim.rrrm.balance import NO_SET, Group, Terms, balance, prbs_at, set_power, sinr_factor
+from cosim.rrrm.reuse_sets import exclusive
+
+_END = -1
+_SLACK, _MOST_RAISES = 1.1, 12
+
+
+class _Sets(NamedTuple):
+    """The members of a set are a chain in order of joining: head[set], then follower[member]."""
+
+    width: Ints  # per set, in PRBs
+    pool: Ints
+    head: Ints
+    follower: Ints  # per link
+    factor: Floats  # per link, at its set's width
+    used: Ints  # per pool
+
+
+@kernel
+def pack_greedily(
+    links: Records,
+    claims: Records,
+    order: Ints,
+    set_rate: int,
+    terms: Terms,
+    group: Group,
+    widths: Ints,
+) -> int:
+    """Fill in each claim's set and power, and the sets' ``widths``; returns how many there are.
+
+    At the full ``set_rate`` each link in turn joins the first set in which power control finds
+    room, which saves PRBs. At a lower one, which carries more, the pool is cut into sets wide
+    enough for that rate, and each link joins the one in which it adds the least power.
+    """
+    count = len(links)
+    chains, used = np.full((3, count), _END, np.int64), np.zeros(terms.pool_count, np.int64)
+    sets = _Sets(widths, chains[0], chains[1], chains[2], np.empty(count), used)
+    set_count = 0
+    for new in order:
+        set_count = _place(links, claims, new, set_rate, terms, group, sets, set_count)
+    return set_count
+
+
+@leaf_kernel
+def _place(
+    links: Records,
+    claims: Records,
+    new: int,
+    set_rate: int,
+    terms: Terms,
+    group: Group,
+    sets: _Sets,
+    count: int,
+) -> int:
+    """Returns how many sets there are afterwards."""
+    claim, busy = claims[new], set_rate < terms.control.full_rate
+    pool, least_prbs = claim["pool"], prbs_at(claim, claim["top_rate"], terms)
+    free_prbs = terms.pool_prbs - sets.used[pool]
+    may_open = least_prbs <= free_prbs
+    best, best_width, least_w, is_tried = NO_SET, 0, math.inf, False
+    # With too few PRBs left for a new set, a second round adds them to each set in turn.
+    for widening in range(0 if busy and may_open else 1 + (not may_open and free_prbs > 0)):
+        for chosen in range(count if best == NO_SET else 0):
+            growth = free_prbs if widening else max(least_prbs - sets.width[chosen], 0)
+            width = sets.width[chosen] + growth
+            if sets.pool[chosen] != pool or growth > free_prbs or width < least_prbs:
+                continue
+            added_w = _try(links, claims, new, chosen, width, least_w, terms, group, sets)
+            is_tried = added_w < least_w
+            if is_tried:
+                best, best_width, least_w = chosen, width, added_w
+                if not busy:
+                    break
+    if best == NO_SET and may_open:
+        best, best_width = count, min(max(least_prbs, prbs_at(claim, set_rate, terms)), free_prbs)
+        sets.pool[best], sets.width[best], count = pool, 0, count + 1
+    claim["set"] = best
+    if best != NO_SET:
+        if not is_tried:
+            _try(links, claims, new, best, best_width, math.inf, terms, group, sets)
+        sets.used[pool] += best_width - sets.width[best]
+        sets.width[best] = best_width
+        _join(claims, new, best, group, sets)
+    return count
+
+
+@leaf_kernel
+def _try(
+    links: Records,
+    claims: Records,
+    new: int,
+    chosen: int,
+    width: int,
+    to_beat_w: float,
+    terms: Terms,
+    group: Group,
+    sets: _Sets,
+) -> float:
+    """The power that the link adds to the set at that width, which ``group`` then holds.
+
+    Infinite if no powers are found for all, or if it is sure to be over ``to_beat_w``.
+    """
+    claim, factor = claims[new], sinr_factor(claims[new], width, terms)
+    count, nearest = _gather(links, new, chosen, terms, group, sets)
+    if count < 0 or (
+        count and _clash(links, claims, new, factor, group.link[nearest], width, terms)
+    ):
+        return math.inf
+    heard_w, before_w = 0.0, 0.0
+    bearable_w = min(claim["most_w"], to_beat_w) / factor * (1 + 1e-9) - terms.noise_w
+    for place in range(count):
+        member = group.link[place]
+        group.gains[member, count] = cross_gain(links[member], links[new], terms.radio_map)
+        heard_w += claims[member]["power_w"] * group.gains[member, count]
+        if heard_w > bearable_w:
+            return math.inf
+    for place in range(count):
+        member, other = group.link[place], claims[group.link[place]]
+        group.gains[new, place] = cross_gain(links[new], links[member], terms.radio_map)
+        group.power_w[place], group.most_w[place] = other["power_w"], other["most_w"]
+        group.interference_w[place], before_w = other["interference_w"], before_w + other["power_w"]
+        widened = width != sets.width[chosen]
+        group.factor[place] = sinr_factor(other, width, terms) if widened else sets.factor[member]
+    group.link[count], group.gains[new, count], group.factor[count] = new, 0.0, factor
+    group.power_w[count], group.interference_w[count] = 0.0, heard_w
+    group.most_w[count] = claim["most_w"]
+    set_power(group, count + 1, count, claim["least_w"])
+    if not balance(group, count + 1, terms.noise_w, _SLACK, _MOST_RAISES):
+        return math.inf
+    return float(group.power_w[: count + 1].sum() - before_w)
+
+
+@leaf_kernel
+def _join(claims: Records, new: int, chosen: int, group: Group, sets: _Sets) -> None:
+    """Make what ``group`` holds the set. The new link is its last."""
+    for place in range(len(group.link)):
+        member, claim = group.link[place], claims[group.link[place]]
+        claim["power_w"], claim["interference_w"] = (
+            group.power_w[place],
+            group.interference_w[place],
+        )
+        sets.factor[member] = group.factor[place]
+        if member == new:
+            if place:
+                sets.follower[group.link[place - 1]] = new
+            else:
+                sets.head[chosen] = new
+            return
+
+
+@leaf_kernel
+def _gather(
+    links: Records, new: int, chosen: int, terms: Terms, group: Group, sets: _Sets
+) -> tuple[int, int]:
+    """List the set in ``group``. Returns its size, or -1 if it is closed to the link.
+
+    With it comes the place of the member whose receiver is nearest to the link's.
+    """
+    link, member, count, nearest, least_m2 = links[new], sets.head[chosen], 0, 0, math.inf
+    while member != _END:
+        other = links[member]
+        if exclusive(link, other, terms.exclusive_m2) or count + 1 == group.gains.shape[1]:
+            return -1, 0
+        gap_m2 = (link["rx_x_m"] - other["rx_x_m"]) ** 2 + (link["rx_y_m"] - other["rx_y_m"]) ** 2
+        if gap_m2 < least_m2:
+            nearest, least_m2 = count, gap_m2
+        group.link[count], member, count = member, sets.follower[member], count + 1
+    return count, nearest
+
+
+@leaf_kernel
+def _clash(
+    links: Records, claims: Records, new: int, factor: float, member: int, width: int, terms: Terms
+) -> bool:
+    """Whether one member alone rules the link out, as the nearest mostly does."""
+    claim, other = claims[new], claims[member]
+    heard = factor * cross_gain(links[member], links[new], terms.radio_map)
+    felt = cross_gain(links[new], links[member], terms.radio_map)
+    power_w, theirs = (
+        max(claim["least_w"], heard * other["power_w"]),
+        sinr_factor(other, width, terms),
+    )
+    their_w = theirs * (terms.noise_w + other["interference_w"] + felt * power_w)
+    return bool(
+        power_w > claim["most_w"] or their_w > other["most_w"] or heard * felt * theirs >= 1
+    )
