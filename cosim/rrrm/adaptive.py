@@ -118,7 +118,7 @@ def _allocate(
 def _claim(
     links: Records, set_rate: int, yielded_db: Floats, terms: Terms, claims: Records
 ) -> None:
-    """A link starts at the paper's power, and may go to twice what it proposes, or a device's cap."""
+    """A link starts at the paper's power, and may go to twice its proposal or a device's cap."""
     for row in range(len(links)):
         link, claim = links[row], claims[row]
         claim["pool"], claim["set"] = terms.site_pool[link["site"]], NO_SET
@@ -138,7 +138,7 @@ def _claim(
 
 @kernel
 def _adapt(links: Records, claims: Records, yielded_db: Floats, most_yield_db: float) -> int:
-    """A cell with a pruned request accepts more errors for more room. Returns how many those are."""
+    """A cell with a pruned request accepts more errors for more room. Counts those requests."""
     change_db, pruned = np.full(len(yielded_db), -_RECOVERY_DB), 0
     for row in range(len(links)):
         if claims[row]["set"] == NO_SET and links[row]["asked"]:

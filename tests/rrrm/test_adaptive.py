@@ -13,7 +13,7 @@ from cosim.rrrm.base import grant_rows
 from cosim.scenario.loading import with_settings
 from cosim.world.geo.walls import index_walls
 from tests import ROOT
-from tests.reference.channel import NOISE_W, nominal_gain
+from tests.reference.channel import NOISE_W
 from tests.reference.rrrm import can_overlap, least_spectrum, regions_of
 from tests.rrrm.test_rrrm import GRID, random_links
 from tests.support.cities import loaded
@@ -64,11 +64,11 @@ def test_grants_keep_the_caps_the_grid_half_duplex_and_their_sinr(
     assert ((grants["power_w"] > 0) & (grants["power_w"] <= caps_w * (1 + 1e-9))).all()
     assert (grants["bits"] <= grants["prbs"] * 72 * grants["bits_per_symbol"] + 1e-6).all()
     assert split or (grants["bits"] == links["bits"]).all()
+    gains = rrrm.nominal_gains(locked(links))  # which test_rrrm.py checks
     for row, link in enumerate(links):
         others = [n for n in np.flatnonzero((start < end[row]) & (end > start[row])) if n != row]
         assert all(can_overlap(link, links[other]) for other in others)
-        heard_w = [grants["power_w"][n] * nominal_gain(environment, links[n], link) for n in others]
-        own_gain = nominal_gain(environment, link, link)
+        heard_w, own_gain = grants["power_w"][others] * gains[others, row], gains[row, row]
         sinr = grants["power_w"][row] * own_gain / (NOISE_W + sum(heard_w))
         margin_db = (9 if intervals == 1 else 6) + 2 * (link["kind"] == D2D) + gap_db
         needed = 10 ** (margin_db / 10) * (2 ** (0.8 * grants["bits_per_symbol"][row]) - 1)
