@@ -16,6 +16,7 @@ from cosim.results.store_health import store_findings
 from cosim.scenario.model import Scenario
 
 _TOLERATED_SHARE = 0.1  # of requests that leave unserved, of errors, and of links that step down
+_ADAPTED_SHARE = 0.3  # of links at a lower rate under `adaptive`, which uses some to pack them
 _PENDING_SHARE = 0.05
 _QUEUED_SHARE, _QUEUED_VEHICLES = 0.03, 20
 
@@ -157,7 +158,8 @@ def _lower_rates(policies: Sequence[Evidence], run: Circumstances) -> Iterator[s
     }
     algorithm = run.scenario.rrrm.algorithm
     or_by_choice = "" if algorithm == "reuse-sets" else f" or because '{algorithm}' chose so"
-    for kind, troubled in _by_kind(policies, "stepped_down_share", "stepped_down"):
+    tolerated = _ADAPTED_SHARE if algorithm == "adaptive" else _TOLERATED_SHARE
+    for kind, troubled in _by_kind(policies, "stepped_down_share", "stepped_down", tolerated):
         if algorithm == "adaptive":
             yield (
                 f"{kind.upper()} links are sent at a lower rate under {troubled}, so that more of "
@@ -250,16 +252,18 @@ def _full_roads(run: Circumstances) -> Iterator[str]:
         )
 
 
-def _by_kind(policies: Sequence[Evidence], metric: str, column: str) -> Iterator[tuple[str, str]]:
+def _by_kind(
+    policies: Sequence[Evidence], metric: str, column: str, tolerated: float = _TOLERATED_SHARE
+) -> Iterator[tuple[str, str]]:
     """Where a share of all transmissions is too high: each kind of link to blame, with quotes."""
-    troubled = [one for one in policies if (one.figures[metric] or 0) > _TOLERATED_SHARE]
+    troubled = [one for one in policies if (one.figures[metric] or 0) > tolerated]
     for kind in LINK_KINDS:
         shares = {
             one.policy: one.total(f"{kind}_{column}") / max(one.total(f"{kind}_attempts"), 1)
             for one in troubled
         }
         quoted = _listed(
-            f"{name} ({share:.0%})" for name, share in shares.items() if share > _TOLERATED_SHARE
+            f"{name} ({share:.0%})" for name, share in shares.items() if share > tolerated
         )
         if quoted:
             yield kind, quoted
