@@ -35,7 +35,7 @@ def per_run(folder: Path) -> pl.DataFrame:
         * (pl.col("d2d") + pl.col("i2d"))
         / (pl.col("requests") - pl.col("pending")),
     )
-    if runs["overloaded"].any():
+    if runs["overloaded"].max():
         sys.exit("Some runs were overloaded, so their loads cannot be compared.")
     own, same = runs.filter(policy="optimal"), [SIZE, "replication"]
     alone = runs.filter(policy="cellular-dynamic").select(*same, "rule", load_alone="load")
