@@ -48,6 +48,7 @@ def turns(
         if not future:
             return
         frame = future.popleft()
+        environment.move_blockers(frame)
         trajectories_m = predictor.predict(frame, future)
         lock(trajectories_m)
         places = environment.nodes.at(frame), environment.coverage(frame.xy_m), trajectories_m

@@ -44,6 +44,7 @@ def run_scenarios() -> None:
     for source in ("sumo", "poisson"):
         for variant in variants:
             cosim.run(cosim.load_scenario(None, short | variant | {"mobility.source": source}))
+    cosim.run(cosim.load_scenario(None, short | {"channel.blockers": "geometric"}))
 
 
 def kernels() -> dict[str, Dispatcher]:

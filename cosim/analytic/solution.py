@@ -136,6 +136,9 @@ def _check(scenario: Scenario, form: str) -> None:
             raise InputError(f"{key}: the analytical model covers only {covered}.")
     if scenario.rsus.exist:
         raise InputError("rsus.spacing_m: the analytical model has no roadside units.")
+    for key, plain in (("channel.blockers", "none"), ("channel.i2d_los", "map")):
+        if settings[key] != plain:
+            raise InputError(f"{key}: in the analytical model every link has line of sight.")
     if scenario.demand.popularity != "zipf":
         raise InputError(
             "demand.popularity: the analytical model covers 'zipf', "

@@ -8,14 +8,20 @@ import numpy as np
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.cdms.courses import COURSE, fit_courses, steps_within
+from cosim.cdms.prediction.blocking import predicted_blocking_db
 from cosim.cdms.regions import ANY, Regions, holders_near, regions_of_interest
+from cosim.channel.blockers import GEOMETRIC, NO_BLOCKERS
+from cosim.channel.path_loss import MIN_DISTANCE_M
 from cosim.channel.propagation import RadioMap, link_state, loss_db
+from cosim.content.holders import Holders
 from cosim.content.stores import NEVER, Stores, sharing_steps
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.nodes import NO_BUILDING
 from cosim.core.transfers import D2D, LOS, NOBODY, RSU
+from cosim.world.geo.bodies import NO_BODY
 
 TIE = 1e-6  # costs nearer than this are equal, and the earlier interval wins
+_TIED_M = 0.01  # distances whose losses tie are nearer than this
 
 
 class Providers(NamedTuple):
@@ -40,7 +46,7 @@ class Encounters(NamedTuple):
     provider: Ints  # a slot, an RSU's node, or NOBODY
     wait_steps: Ints
     distance_m: Floats  # infinite for NOBODY
-    cost: Floats  # what was minimised: the distance, or with buildings or RSUs the loss in dB
+    cost: Floats  # what was minimised: the distance, or with obstacles or RSUs the loss in dB
 
 
 class _Scene(NamedTuple):
@@ -49,6 +55,8 @@ class _Scene(NamedTuple):
     courses: Records
     regions: Regions
     providers: Providers
+    vehicles: Holders
+    bystanders: Ints  # room for the slots that could block one requester's links, and an end mark
 
 
 class _Round(NamedTuple):
@@ -90,7 +98,8 @@ def best_encounters(
     courses: Any = np.empty(len(trajectories_m), COURSE)
     fit_courses(trajectories_m, search.horizon_steps, courses)
     regions = regions_of_interest(courses, max(providers.range_m[D2D], providers.range_m[RSU]))
-    scene = _Scene(search.step, trajectories_m, courses, regions, providers)
+    blocking = stores.value.holders, np.empty(len(courses) + 1, np.int64)
+    scene = _Scene(search.step, trajectories_m, courses, regions, providers, *blocking)
     holders, first_rsu = np.empty(len(courses), np.int64), len(courses) - rsus
     _search(
         requests,
@@ -120,7 +129,9 @@ def _search(
     found: Encounters,
 ) -> None:
     """Improve on ``found``. ``holders`` is room for a number per node."""
-    step, trajectories_m, courses, regions, providers = scene
+    step, trajectories_m, courses, regions, providers, _, bystanders = scene
+    radio_map = providers.radio_map
+    among_outlines = radio_map.blockers.mode == GEOMETRIC
     for row in range(len(requests)):
         slot = requests[row]["slot"]
         content = ANY if among.fetching else requests[row]["content"]
@@ -128,12 +139,18 @@ def _search(
         if steps < 0 or (among.fetching and found.provider[row] != NOBODY):
             continue
         near = holders_near(regions, slot, stores.holders, content, among.first_node, holders)
+        if among_outlines and near:
+            _list_bystanders(scene, slot)
         for number in range(near):
             holder = holders[number]
             pair, last = (slot, holder), min(steps, courses[holder]["last"])
             within_m = providers.range_m[among.kind]
             if not among.by_loss:
                 within_m = min(within_m, found.distance_m[row] + TIE)
+            elif among_outlines and among.kind == D2D and found.provider[row] != NOBODY:
+                best_m = max(found.distance_m[row], MIN_DISTANCE_M) + _TIED_M
+                if found.cost[row] + TIE < loss_db(radio_map, D2D, LOS, best_m**2):
+                    within_m = min(within_m, best_m)  # nobody farther can beat a clear link
             start, stop = steps_within(courses[slot], courses[holder], last, within_m)
             if start >= stop:
                 continue
@@ -148,7 +165,7 @@ def _search(
                 wait, gap_m = _closest(trajectories_m, pair, start, last + 1, within_m)
             best = found.cost[row]
             wait, gap_m, cost = _usable(
-                trajectories_m, pair, wait, gap_m, last, best, among, providers
+                trajectories_m, pair, wait, gap_m, last, best, among, providers, bystanders
             )
             if cost < best - TIE or (cost < best + TIE and wait < found.wait_steps[row]):
                 found.provider[row], found.wait_steps[row] = holder, wait
@@ -162,8 +179,22 @@ def _cost_as_loss(requests: Records, scene: _Scene, found: Encounters) -> None:
     for row in range(len(requests)):
         if found.provider[row] != NOBODY:
             pair, wait = (requests[row]["slot"], found.provider[row]), found.wait_steps[row]
-            state = _state(scene.trajectories_m, pair, wait, NO_BUILDING, radio_map)
-            found.cost[row] = loss_db(radio_map, D2D, state, found.distance_m[row] ** 2)
+            if radio_map.blockers.mode == GEOMETRIC:
+                _list_bystanders(scene, pair[0])
+            state, extra_db = _obstacles(
+                scene.trajectories_m, pair, wait, D2D, NO_BUILDING, radio_map, scene.bystanders
+            )
+            found.cost[row] = loss_db(radio_map, D2D, state, found.distance_m[row] ** 2) + extra_db
+
+
+@leaf_kernel
+def _list_bystanders(scene: _Scene, slot: int) -> None:
+    """Fill in ``scene.bystanders`` with the vehicles in that slot's region of interest."""
+    first_rsu = len(scene.courses) - len(scene.providers.rsu_hosts)
+    count = holders_near(scene.regions, slot, scene.vehicles, ANY, 0, scene.bystanders)
+    while count > 0 and scene.bystanders[count - 1] >= first_rsu:
+        count -= 1
+    scene.bystanders[count] = NO_BODY
 
 
 @leaf_kernel
@@ -200,6 +231,7 @@ def _usable(
     to_beat: float,
     among: _Round,
     providers: Providers,
+    bystanders: Ints,
 ) -> tuple[int, float, float]:
     """Wait, gap and cost of a pair's best moment at which some rate can carry the link."""
     kind, by_loss, radio_map = among.kind, among.by_loss, providers.radio_map
@@ -212,8 +244,11 @@ def _usable(
     bound = in_sight_db if by_loss else closest_m
     if in_sight_db > max_loss_db or bound > to_beat + TIE:
         return 0, math.inf, math.inf
-    if _state(trajectories_m, pair, closest, host, radio_map) == LOS:
-        return closest, closest_m, bound
+    state, extra_db = _obstacles(trajectories_m, pair, closest, kind, host, radio_map, bystanders)
+    # No other moment is better, unless a blocker may have left by then.
+    unbeaten = state == LOS and (extra_db == 0 or radio_map.blockers.mode != GEOMETRIC)
+    if unbeaten and in_sight_db + extra_db <= max_loss_db:
+        return closest, closest_m, bound + extra_db if by_loss else bound
     best, best_m, least = 0, math.inf, math.inf
     for wait in range(last + 1):
         gap_m = distance_m(trajectories_m, one, other, wait)
@@ -221,8 +256,8 @@ def _usable(
             continue
         if by_loss and loss_db(radio_map, kind, LOS, gap_m**2) > min(least, to_beat + TIE):
             continue  # saves the costly test for walls
-        state = _state(trajectories_m, pair, wait, host, radio_map)
-        nominal_db = loss_db(radio_map, kind, state, gap_m**2)
+        state, extra_db = _obstacles(trajectories_m, pair, wait, kind, host, radio_map, bystanders)
+        nominal_db = loss_db(radio_map, kind, state, gap_m**2) + extra_db
         cost = nominal_db if by_loss else gap_m
         if nominal_db <= max_loss_db and cost < least - TIE:
             best, best_m, least = wait, gap_m, cost
@@ -230,12 +265,21 @@ def _usable(
 
 
 @leaf_kernel
-def _state(
-    trajectories_m: Floats, pair: tuple[int, int], wait: int, host: int, radio_map: RadioMap
-) -> int:
-    """The predicted state of a pair's link."""
+def _obstacles(
+    trajectories_m: Floats,
+    pair: tuple[int, int],
+    wait: int,
+    kind: int,
+    host: int,
+    radio_map: RadioMap,
+    bystanders: Ints,
+) -> tuple[int, float]:
+    """As predicted for a pair: LOS or NLOS by the buildings, and what vehicles add in dB."""
     a, b = trajectories_m[pair[0], wait], trajectories_m[pair[1], wait]
-    return link_state(radio_map, a[0], a[1], b[0], b[1], host)
+    state, blockers = link_state(radio_map, kind, a[0], a[1], b[0], b[1], host), radio_map.blockers
+    if state != LOS or blockers.mode == NO_BLOCKERS:
+        return state, 0.0
+    return state, predicted_blocking_db(blockers, kind, trajectories_m, pair, wait, bystanders)
 
 
 @leaf_kernel

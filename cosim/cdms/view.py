@@ -14,6 +14,7 @@ from cosim.cdms.encounters import Encounters, Providers, Search, best_encounters
 from cosim.cdms.legality import LEGAL, d2d_faults
 from cosim.cdms.spreading import begin_early, spread
 from cosim.cdms.timing import best_i2d_waits
+from cosim.channel.blockers import GEOMETRIC
 from cosim.channel.coverage import SiteIndex
 from cosim.content.holders import holders_of
 from cosim.content.stores import Stores, all_missing_bits
@@ -103,17 +104,18 @@ class View:
     def best_encounters(self, held_since: Ints | None = None) -> Encounters:
         """For each request, the holder and interval of least predicted distance.
 
-        Among buildings, and between a vehicle and an RSU, of least predicted path loss. A content
-        that takes several intervals begins early. ``held_since`` limits each request to the copies
-        that became shareable in that step or later.
+        Among buildings or geometric blockers, and between a vehicle and an RSU, of least predicted
+        path loss. A content that takes several intervals begins early. ``held_since`` limits each
+        request to the copies that became shareable in that step or later.
         """
         providers, requests = self._reach.providers.value, self._requests
-        among_buildings = providers.radio_map.walls.columns > 0
-        best = self._search(self._trajectories_m.shape[1] - 1, among_buildings, held_since)
+        radio_map = providers.radio_map
+        by_loss = radio_map.walls.columns > 0 or radio_map.blockers.mode == GEOMETRIC
+        best = self._search(self._trajectories_m.shape[1] - 1, by_loss, held_since)
         if (needed_steps := self._needed_steps()) is None:
             return best
         range_m = np.take(providers.range_m, np.where(best.provider < self.first_rsu, D2D, RSU))
-        now = self._search(0, among_buildings, None)
+        now = self._search(0, by_loss, None)
         return spread(best, now, requests, self.step, needed_steps, self._trajectories_m, range_m)
 
     def best_i2d_waits(self) -> Ints:

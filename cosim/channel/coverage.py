@@ -12,6 +12,8 @@ from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.nodes import COVERAGE, NO_SITE
 from cosim.core.transfers import I2D, LOS, NLOS
 
+_SLACK_DB = 0.2  # a model's loss may fall a little with distance
+
 
 class SiteIndex(NamedTuple):
     """Sites in order of x, so that a search can stop early."""
@@ -20,11 +22,13 @@ class SiteIndex(NamedTuple):
     site: Ints  # the number each has in Sites
     host: Ints  # the building it stands on, which does not block it
     radio_map: RadioMap
+    alike: bool  # all have the curve I2D, that of `sites.height_m`
 
 
 def index_sites(xy_m: Floats, host: Ints, radio_map: RadioMap) -> SiteIndex:
     order = np.argsort(xy_m[:, 0], kind="stable")
-    return SiteIndex(np.ascontiguousarray(xy_m[order], np.float64), order, host[order], radio_map)
+    xy_m, alike = np.ascontiguousarray(xy_m[order], np.float64), (radio_map.site_curve == I2D).all()
+    return SiteIndex(xy_m, order, host[order], radio_map, bool(alike))
 
 
 @kernel
@@ -55,7 +59,9 @@ def best_site(x: float, y: float, index: SiteIndex) -> tuple[int, int, float]:
         return NO_SITE, NLOS, math.inf
     xy_m, radio_map = index.xy_m, index.radio_map
     best, ground_m2 = _nearest(xy_m, x, y)
-    state = link_state(radio_map, xy_m[best, 0], xy_m[best, 1], x, y, index.host[best])
+    if not index.alike:
+        return _best_of_unlike(x, y, best, index)
+    state = link_state(radio_map, I2D, xy_m[best, 0], xy_m[best, 1], x, y, index.host[best])
     best_db = loss_db(radio_map, I2D, state, ground_m2)
     if state != LOS:  # then a farther site in plain sight may be better
         too_far_m2 = math.inf
@@ -67,9 +73,33 @@ def best_site(x: float, y: float, index: SiteIndex) -> tuple[int, int, float]:
             other_db = loss_db(radio_map, I2D, LOS, other_m2)
             if other_db >= best_db:
                 too_far_m2 = other_m2
-            elif link_state(radio_map, site_x, site_y, x, y, index.host[other]) == LOS:
+            elif link_state(radio_map, I2D, site_x, site_y, x, y, index.host[other]) == LOS:
                 best, state, best_db = other, LOS, other_db
     return index.site[best], state, best_db
+
+
+@leaf_kernel
+def _best_of_unlike(x: float, y: float, nearest: int, index: SiteIndex) -> tuple[int, int, float]:
+    """``best_site`` among masts of several heights: outwards, until none could be better."""
+    xy_m, radio_map = index.xy_m, index.radio_map
+    best, best_state, best_db, too_far_m2 = NO_SITE, NLOS, math.inf, math.inf
+    least_curve = len(radio_map.rise_m2) - 1
+    for first, stop, stride in ((nearest, len(xy_m), 1), (nearest - 1, -1, -1)):
+        for row in range(first, stop, stride):
+            site, site_x, site_y = index.site[row], xy_m[row, 0], xy_m[row, 1]
+            if (site_x - x) ** 2 >= too_far_m2:
+                break
+            curve, ground_m2 = radio_map.site_curve[site], (site_x - x) ** 2 + (site_y - y) ** 2
+            if ground_m2 >= too_far_m2:
+                continue
+            if loss_db(radio_map, least_curve, LOS, ground_m2) > best_db + _SLACK_DB:
+                too_far_m2 = ground_m2
+            elif loss_db(radio_map, curve, LOS, ground_m2) < best_db:
+                state = link_state(radio_map, I2D, site_x, site_y, x, y, index.host[row])
+                site_db = loss_db(radio_map, curve, state, ground_m2)
+                if site_db < best_db:
+                    best, best_state, best_db = site, state, site_db
+    return best, best_state, best_db
 
 
 @leaf_kernel

@@ -1,15 +1,22 @@
-"""Everything about the radio world that stays the same throughout a run."""
+"""Everything about the radio world that is the same for all policies of a run."""
 
 import numpy as np
 
 from cosim._jit.pinned import Pinned
+from cosim.channel.blockers import BLOCKER_MODES, CAR_HEIGHT_M, GEOMETRIC, STATISTICAL, Blockers
 from cosim.channel.coverage import index_sites, serving_sites
-from cosim.channel.path_loss import path_loss_model
+from cosim.channel.masts import further_models, warn_of_odd_heights
+from cosim.channel.path_loss import PathLossModel, path_loss_model
 from cosim.channel.power import noise_w, power_control, watts
-from cosim.channel.propagation import make_radio_map
+from cosim.channel.propagation import RadioMap, tabulate
+from cosim.channel.sight import Sight, make_sight
 from cosim.core.arrays import Floats, Records, lock
+from cosim.core.frame import Frame
 from cosim.core.nodes import NO_BUILDING, Antenna, Masts, NodeIndex
+from cosim.core.randomness import Stream, generator
+from cosim.errors import InputError, warn
 from cosim.scenario.model import Scenario
+from cosim.world.geo.bodies import MAX_BODIES, empty_index, index_bodies
 from cosim.world.geo.layout import Layout
 
 
@@ -22,17 +29,58 @@ class Environment:
         i2d, d2d = path_loss_model(scenario, "i2d"), path_loss_model(scenario, "d2d")
         # A plug-in from before there were RSUs is not asked about them needlessly.
         self.models = i2d, d2d, path_loss_model(scenario, "rsu") if scenario.rsus.exist else d2d
-        self.radio_map = make_radio_map(self.models, layout.walls)
+        heights_m = layout.sites.heights_m
+        heights_m = np.full(len(xy_m), scenario.sites.height_m) if heights_m is None else heights_m
+        warn_of_odd_heights(i2d, scenario.channel.i2d_model, heights_m)
+        further, site_curve = further_models(scenario, heights_m)
+        curves = *self.models, *further
+        obstacles = layout.walls, _sight(scenario, i2d), _blockers(scenario, d2d)
+        table_db, rise_m2 = tabulate(curves, site_curve)
+        self.radio_map = RadioMap(table_db, rise_m2, site_curve, *obstacles)
+        self._outlines = Pinned(self.radio_map.blockers.outlines)
         self.site_index = Pinned(index_sites(xy_m, hosts, self.radio_map))
         self.power_control, self.noise_w = power_control(radio), noise_w(radio)
         self.device = Antenna(i2d.rx_height_m, watts(radio.device_max_power_dbm))
         enb = Antenna(i2d.tx_height_m, watts(radio.enb_max_power_dbm))
         rsu = Antenna(scenario.rsus.height_m, watts(scenario.rsus.max_power_dbm))
         self.rsus = Masts(layout.rsus.xy_m, layout.rsus.hosts, rsu)
-        self.nodes = NodeIndex(self.device, Masts(xy_m, hosts, enb), self.rsus)
+        heights_m = np.array([model.tx_height_m for model in curves], float)[site_curve]
+        self.nodes = NodeIndex(self.device, Masts(xy_m, hosts, enb, heights_m), self.rsus)
+
+    def move_blockers(self, frame: Frame) -> None:
+        """From now on ``radio_map`` has this frame's vehicles, for all who have pinned it too."""
+        if frame.bodies is not None:
+            if len(frame.bodies) > len(self._outlines.value.bodies):
+                raise InputError(
+                    f'channel.blockers = "geometric" takes at most {MAX_BODIES:,} vehicles at once.'
+                )
+            index_bodies(frame.bodies, self._outlines)
 
     def coverage(self, xy_m: Floats) -> Records:
         """A row of COVERAGE for each point of ``xy_m`` (points, 2)."""
         coverage = serving_sites(xy_m, self.site_index)
         lock(coverage)
         return coverage
+
+
+def _sight(scenario: Scenario, model: PathLossModel) -> Sight:
+    is_drawn = scenario.channel.i2d_los == "statistical"
+    if is_drawn and scenario.buildings.file is not None:
+        warn(
+            'With channel.i2d_los = "statistical", the buildings block only links from vehicles '
+            "and RSUs."
+        )
+    return make_sight(is_drawn, model.terrain, generator(scenario.seed, Stream.LINE_OF_SIGHT))
+
+
+def _blockers(scenario: Scenario, model: PathLossModel) -> Blockers:
+    mode, device_m = BLOCKER_MODES.index(scenario.channel.blockers), float(model.rx_height_m)
+    if mode == STATISTICAL and device_m > CAR_HEIGHT_M:
+        warn(
+            f"Statistical blockers are cars of {CAR_HEIGHT_M:g} m, so they block no link between "
+            f"vehicles at a radio.device_height_m of {device_m:g}."
+        )
+    key = int(generator(scenario.seed, Stream.BLOCKERS).integers(2**32))
+    outlines = empty_index(MAX_BODIES if mode == GEOMETRIC else 0)
+    heights_m = device_m, float(scenario.rsus.height_m)
+    return Blockers(mode, bool(model.terrain.highway), key, *heights_m, outlines)

@@ -6,22 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cosim._jit.kernels import leaf_kernel, vector_kernel
-from cosim.channel.large_scale import (
-    CORRELATION_SHADOWING_K,
-    CORRELATION_SPREAD_K,
-    CORRELATION_SPREAD_SHADOWING,
-    LargeScale,
-)
+from cosim.channel.large_scale import LargeScale
 from cosim.channel.propagation import NEPERS_PER_DB, from_db
 from cosim.core.arrays import Floats, Records
 from cosim.core.numerology import SUBCARRIER_HZ
-
-# Cholesky factor of the correlations between shadowing, Rice factor and delay spread.
-_K_OWN = math.sqrt(1 - CORRELATION_SHADOWING_K**2)
-_SPREAD_FROM_K = (
-    CORRELATION_SPREAD_K - CORRELATION_SPREAD_SHADOWING * CORRELATION_SHADOWING_K
-) / _K_OWN
-_SPREAD_OWN = math.sqrt(1 - CORRELATION_SPREAD_SHADOWING**2 - _SPREAD_FROM_K**2)
 
 TAP = np.dtype(
     [
@@ -44,7 +32,8 @@ class Phasors(NamedTuple):
 
 def as_records(sets: list[list[LargeScale]]) -> Records:
     """Large-scale sets as a structured array that kernels can index."""
-    return np.array(sets, dtype=[(name, np.float64) for name in LargeScale._fields])
+    whole = [[LargeScale(*one) for one in row] for row in sets]  # a plug-in may give a tuple
+    return np.array(whole, dtype=[(name, np.float64) for name in LargeScale._fields])
 
 
 @leaf_kernel
@@ -54,15 +43,20 @@ def draw_spread_and_k(
     """Delay spread in s and Rice factor in dB, given the shadowing in standard deviations.
 
     log10 of the spread and K in dB are normal, with the means and deviations of ``statistics``
-    (a LargeScale). In LOS they are correlated with each other and with the shadowing, as in
-    ITU-R M.2135-1, table A1-7. Without it K is -inf.
+    (a LargeScale). With a direct ray (``los``) they are correlated with each other and with the
+    shadowing, through the Cholesky factor of its correlations. Without one K is -inf.
     """
     spread, k_db = rng.standard_normal(), -math.inf
     if los:
         own = rng.standard_normal()
-        k = CORRELATION_SHADOWING_K * shadow + _K_OWN * own
+        k_from_shadow = statistics["correlation_shadowing_k"]
+        from_shadow = statistics["correlation_spread_shadowing"]
+        k_own = math.sqrt(1 - k_from_shadow**2)
+        from_k = (statistics["correlation_spread_k"] - from_shadow * k_from_shadow) / k_own
+        k = k_from_shadow * shadow + k_own * own
         k_db = statistics["rice_k_mean_db"] + statistics["rice_k_sd_db"] * k
-        spread = CORRELATION_SPREAD_SHADOWING * shadow + _SPREAD_FROM_K * own + _SPREAD_OWN * spread
+        spread_own = math.sqrt(1 - from_shadow**2 - from_k**2)
+        spread = from_shadow * shadow + from_k * own + spread_own * spread
     log_spread = statistics["log_delay_spread_mean"] + statistics["log_delay_spread_sd"] * spread
     return 10.0**log_spread, k_db
 

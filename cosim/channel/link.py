@@ -4,10 +4,11 @@ import math
 from typing import Any
 
 from cosim._jit.kernels import leaf_kernel
+from cosim.channel.blockers import NO_BLOCKERS, blocking
 from cosim.channel.power import PowerControl, needed_prbs, nominal_power_w
-from cosim.channel.propagation import RadioMap, from_db, path
+from cosim.channel.propagation import RadioMap, from_db, link_state, loss_db
 from cosim.core.nodes import Nodes
-from cosim.core.transfers import D2D, ENB, FIRST_RSU, I2D, RSU
+from cosim.core.transfers import D2D, ENB, FIRST_RSU, I2D, LOS, NLOSV, RSU
 
 
 @leaf_kernel
@@ -41,9 +42,20 @@ def propose(link: Any, bits_per_symbol: int, control: PowerControl) -> None:
 
 @leaf_kernel
 def cross_path(source: Any, victim: Any, radio_map: RadioMap) -> tuple[int, float]:
-    """State and nominal loss in dB from one link's transmitter to a link's receiver."""
-    ends = source["tx_x_m"], source["tx_y_m"], victim["rx_x_m"], victim["rx_y_m"]
-    return path(radio_map, source["kind"], *ends, source["host"])
+    """State and nominal loss in dB from one link's transmitter to a link's receiver.
+
+    Buildings decide first, and then vehicles. An eNB is that of the source's ``site``.
+    """
+    ax, ay, bx, by = source["tx_x_m"], source["tx_y_m"], victim["rx_x_m"], victim["rx_y_m"]
+    kind = source["kind"]
+    state = link_state(radio_map, kind, ax, ay, bx, by, source["host"])
+    curve = radio_map.site_curve[source["site"]] if kind == I2D else kind
+    nominal_db = loss_db(radio_map, curve, state, (ax - bx) ** 2 + (ay - by) ** 2)
+    if radio_map.blockers.mode != NO_BLOCKERS and kind != I2D and state == LOS:
+        extra_db = blocking(radio_map.blockers, source, victim)[0]
+        if extra_db > 0:
+            return NLOSV, nominal_db + extra_db
+    return state, nominal_db
 
 
 @leaf_kernel

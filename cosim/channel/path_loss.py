@@ -7,18 +7,23 @@ tests/channel/test_path_loss.py holds the values that they are checked against.
 
 import math
 from abc import ABC, abstractmethod
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from cosim._io.registry import Choice, Registry
 from cosim.channel.large_scale import (
+    RMA_LOS,
+    RMA_NLOS,
     UMI_LOS,
     UMI_NLOS,
     V2V_HIGHWAY_LOS,
+    V2V_HIGHWAY_NLOSV,
     LargeScale,
+    uma,
     v2v_nlos,
     v2v_urban_los,
+    v2v_urban_nlosv,
 )
 from cosim.core.arrays import Floats
 from cosim.errors import InputError, blaming
@@ -33,8 +38,29 @@ _LIGHT_M_PER_NS = 0.3
 _ENVIRONMENT_HEIGHT_M = 1.0
 
 
+class Terrain(NamedTuple):
+    """The kind of place that a model is for, which decides the chance of line of sight."""
+
+    clear_m: float  # an eNB within this distance on the ground is always in sight
+    decay_m: float  # of that chance
+    correlation_m: float  # of the state
+    rural: bool = False
+    highway: bool = False  # for vehicles as blockers
+
+
+# 3GPP TR 38.901, tables 7.4.2-1 and 7.6.3.1-2, second-hand
+_URBAN_MICRO = Terrain(18.0, 36.0, 50.0)
+_URBAN_MACRO = Terrain(18.0, 63.0, 50.0)
+_RURAL_MACRO = Terrain(10.0, 1000.0, 60.0, rural=True)
+
+
 class PathLossModel(Pluggable, ABC):
     """Loss against distance for one kind of link."""
+
+    terrain = _URBAN_MICRO
+    # Outside these the user is warned.
+    mast_heights_m = 0.0, math.inf
+    highest_device_m = math.inf
 
     def __init__(self, scenario: Scenario, kind: LinkKind) -> None:
         self.scenario, self.kind = scenario, kind
@@ -51,8 +77,12 @@ class PathLossModel(Pluggable, ABC):
         """The statistics of shadowing and fading: UMi from an eNB, and else urban V2V."""
         return _umi(los) if self.kind == "i2d" else _v2v_urban(los, self.carrier_ghz)
 
+    def large_scale_behind_vehicle(self) -> LargeScale:
+        """The same for a link that a vehicle blocks (NLOSv)."""
+        return V2V_HIGHWAY_NLOSV if self.terrain.highway else v2v_urban_nlosv(self.carrier_ghz)
 
-class _UrbanMicro(PathLossModel):
+
+class _Urban(PathLossModel):
     def __init__(self, scenario: Scenario, kind: LinkKind) -> None:
         super().__init__(scenario, kind)
         self.log_f = math.log10(self.carrier_ghz)
@@ -61,6 +91,10 @@ class _UrbanMicro(PathLossModel):
             self.rx_height_m - _ENVIRONMENT_HEIGHT_M
         )
         self.breakpoint_m = 4 * self.heights_m2 * self.carrier_ghz / _LIGHT_M_PER_NS
+
+
+class _UrbanMicro(_Urban):
+    mast_heights_m = 5.0, 20.0  # within a factor of two of the 10 m that it was made for
 
     def large_scale(self, los: bool) -> LargeScale:
         return _umi(los)
@@ -121,6 +155,76 @@ class Tr38901Umi(_UrbanMicro):
         return _umi(los)._replace(shadowing_sd_db=4.0 if los else 7.82)
 
 
+class Tr38901Uma(_Urban):
+    """3GPP TR 38.901, table 7.4.1-1, urban macro, as ns-3 has it.
+
+    LOS:  28 + 22 log d + 20 log f, up to a ground distance of b; then 40 dB per decade
+    NLOS: max(LOS, 13.54 + 39.08 log d + 20 log f - 0.6 (h2 - 1.5))
+    """
+
+    terrain = _URBAN_MACRO
+    mast_heights_m = 12.5, 50.0  # within a factor of two of the 25 m that it was made for
+    highest_device_m = 13.0  # above it the standard has further terms
+
+    def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        breakpoint_m = math.hypot(self.breakpoint_m, self.tx_height_m - self.rx_height_m)
+        los_db = _two_slopes(distance_m, 28 + 20 * self.log_f, 22, breakpoint_m, 40)
+        if los:
+            return los_db
+        height_db = 0.6 * (self.rx_height_m - 1.5)
+        return np.maximum(
+            los_db, 13.54 + 39.08 * np.log10(distance_m) + 20 * self.log_f - height_db
+        )
+
+    def large_scale(self, los: bool) -> LargeScale:
+        return uma(los, self.carrier_ghz)
+
+
+class Tr38901Rma(PathLossModel):
+    """3GPP TR 38.901, table 7.4.1-1, rural macro, as ns-3 has it.
+
+    Buildings are h = 5 m high and streets W = 20 m wide. Here b = 2 pi h1 h2 f / 0.3.
+
+    P(d) = 20 log(40 pi d f / 3) + 0.03 h^1.72 log d - 0.044 h^1.72 + 0.002 d log h
+    LOS:  P(d) up to a ground distance of b; then P(b) + 40 log(d / b)
+    NLOS: max(LOS, 161.04 - 7.1 log W + 7.5 log h - (24.37 - 3.7 (h / h1)^2) log h1
+              + (43.42 - 3.1 log h1) (log d - 3) + 20 log f - 3.2 log(11.75 h2)^2 + 4.97)
+    """
+
+    terrain = _RURAL_MACRO
+    mast_heights_m = 10.0, 150.0  # the standard's range; it was made for 35 m
+    highest_device_m = 10.0
+    _BUILDING_M, _STREET_M = 5.0, 20.0
+
+    def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        mast_m, device_m = self.tx_height_m, self.rx_height_m
+        breakpoint_m = 2 * math.pi * mast_m * device_m * self.carrier_ghz / _LIGHT_M_PER_NS
+        far_db = self._near_db(np.array(breakpoint_m)) + 40 * np.log10(distance_m / breakpoint_m)
+        is_near = distance_m <= math.hypot(breakpoint_m, mast_m - device_m)
+        los_db = np.where(is_near, self._near_db(distance_m), far_db)
+        if los:
+            return los_db
+        at_1_km_db = (
+            161.04
+            - 7.1 * math.log10(self._STREET_M)
+            + 7.5 * math.log10(self._BUILDING_M)
+            - (24.37 - 3.7 * (self._BUILDING_M / mast_m) ** 2) * math.log10(mast_m)
+            + 20 * math.log10(self.carrier_ghz)
+            - (3.2 * math.log10(11.75 * device_m) ** 2 - 4.97)
+        )
+        slope_db = 43.42 - 3.1 * math.log10(mast_m)
+        nlos_db: Floats = at_1_km_db + slope_db * (np.log10(distance_m) - 3)
+        return np.maximum(los_db, nlos_db)
+
+    def large_scale(self, los: bool) -> LargeScale:
+        return RMA_LOS if los else RMA_NLOS
+
+    def _near_db(self, distance_m: Floats) -> Floats:
+        free_space_db: Floats = 20 * np.log10(40 * math.pi * distance_m * self.carrier_ghz / 3)
+        clutter_db: Floats = self._BUILDING_M**1.72 * (0.03 * np.log10(distance_m) - 0.044)
+        return free_space_db + clutter_db + 0.002 * math.log10(self._BUILDING_M) * distance_m
+
+
 class Tr37885Urban(PathLossModel):
     """3GPP TR 37.885 urban V2V, as ns-3 has it.
 
@@ -155,6 +259,8 @@ class Tr37885UrbanGround(Tr37885Urban):
 class Tr37885Highway(Tr37885Urban):
     """3GPP TR 37.885 highway V2V: 32.4 + 20 log d + 20 log f; without line of sight, as urban."""
 
+    terrain = _URBAN_MICRO._replace(highway=True)
+
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
         if not los:
             return super().loss_db(distance_m, los)
@@ -187,6 +293,8 @@ class _Offset(PathLossModel):
     def __init__(self, model: PathLossModel, offset_db: float) -> None:
         super().__init__(model.scenario, model.kind)
         self.tx_height_m, self.rx_height_m = model.tx_height_m, model.rx_height_m
+        self.terrain, self.mast_heights_m = model.terrain, model.mast_heights_m
+        self.highest_device_m = model.highest_device_m
         self._model, self._offset_db = model, offset_db
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
@@ -204,6 +312,8 @@ PATH_LOSS_MODELS: Registry[PathLossModel] = Registry(
         "metis-umi": MetisUmi,
         "m2135-umi": M2135Umi,
         "tr38901-umi": Tr38901Umi,
+        "tr38901-uma": Tr38901Uma,
+        "tr38901-rma": Tr38901Rma,
         "tr37885-urban": Tr37885Urban,
         "tr37885-urban-ground": Tr37885UrbanGround,
         "tr37885-highway": Tr37885Highway,
@@ -235,6 +345,7 @@ def _checked(choice: Choice[PathLossModel], scenario: Scenario, kind: LinkKind) 
             np.asarray(model.loss_db(distance_m, los), float) for los in (False, True)
         )
         sets = [LargeScale(*model.large_scale(los)) for los in (False, True)]
+        sets.append(LargeScale(*model.large_scale_behind_vehicle()))
         finite = np.isfinite(sets).all()
     if not all(db.shape == distance_m.shape and np.isfinite(db).all() for db in (nlos_db, los_db)):
         raise InputError(f"{title} must return a finite loss for each distance, 3 m to 3000 km.")
@@ -244,6 +355,9 @@ def _checked(choice: Choice[PathLossModel], scenario: Scenario, kind: LinkKind) 
         raise InputError(f"{title} must not fall with distance, nor be lower in NLOS than in LOS.")
     if not finite or any(s.clusters < 1 or s.decorrelation_m <= 0 for s in sets):
         raise InputError(f"{title} needs finite statistics, a cluster and a decorrelation length.")
+    for *_, a, b, c in sets:
+        if np.linalg.eigvalsh([[1, a, b], [a, 1, c], [b, c, 1]]).min() <= 0:
+            raise InputError(f"{title} needs correlations that form a positive definite matrix.")
     return model
 
 

@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim._jit.kernels import leaf_kernel
+from cosim.channel.blockers import Blockers
 from cosim.channel.path_loss import MAX_DISTANCE_M, MIN_DISTANCE_M, PathLossModel
-from cosim.core.arrays import Floats
-from cosim.core.transfers import D2D, LOS, NLOS
+from cosim.channel.sight import Sight, drawn_in_sight
+from cosim.core.arrays import Floats, Ints
+from cosim.core.transfers import D2D, I2D, LOS, NLOS
 from cosim.world.geo.walls import Walls, blocked
 
 _KNOTS_PER_DECADE = 2048
@@ -26,55 +28,59 @@ NEPERS_PER_DB = math.log(10) / 10
 class RadioMap(NamedTuple):
     """All that the state and the nominal loss between two places depend on."""
 
-    table_db: Floats  # (link kinds, link states, knots)
-    rise_m2: tuple[float, ...]  # by link kind: square of the sender's height over the receiver
+    # A curve for each link kind, then for each further mast height, and last one that lies below
+    # every site's at the same ground distance.
+    table_db: Floats  # (curves, NLOS and LOS, knots)
+    rise_m2: Floats  # (curves,) square of the sender's height over the receiver
+    site_curve: Ints  # (sites,)
     walls: Walls
+    sight: Sight
+    blockers: Blockers
 
 
-def make_radio_map(models: Sequence[PathLossModel], walls: Walls) -> RadioMap:
-    """``models`` has one for each link kind."""
+def tabulate(models: Sequence[PathLossModel], site_curve: Ints) -> tuple[Floats, Floats]:
+    """``table_db`` and ``rise_m2``, for a model of each link kind and each further mast height."""
     distance_m = MIN_DISTANCE_M * np.logspace(0, _DECADES, _DECADES * _KNOTS_PER_DECADE + 1)
-    table_db = [[model.loss_db(distance_m, los) for los in (False, True)] for model in models]
-    rise_m2 = tuple(
-        0.0 if kind == D2D else float(model.tx_height_m - model.rx_height_m) ** 2
-        for kind, model in enumerate(models)
-    )
-    return RadioMap(np.array(table_db, np.float64), rise_m2, walls)
+    table_db = np.full((len(models) + 1, 2, len(distance_m)), math.inf)
+    rise_m2 = np.zeros(len(table_db))
+    for curve, model in enumerate(models):
+        table_db[curve] = [model.loss_db(distance_m, los) for los in (False, True)]
+        rise_m2[curve] = 0.0 if curve == D2D else float(model.tx_height_m - model.rx_height_m) ** 2
+    nearer_m2 = np.append(0, distance_m[:-1]) ** 2  # a knot early, so that it holds between knots
+    for curve in set(site_curve.tolist()):
+        slant_m = np.sqrt(nearer_m2 + rise_m2[curve])
+        least_db = np.interp(slant_m, distance_m, table_db[curve].min(axis=0))
+        np.minimum(table_db[-1], least_db, out=table_db[-1])
+    return table_db, rise_m2
 
 
 @leaf_kernel
 def link_state(
-    radio_map: RadioMap, tx_x: float, tx_y: float, rx_x: float, rx_y: float, host: int
+    radio_map: RadioMap, kind: int, tx_x: float, tx_y: float, rx_x: float, rx_y: float, host: int
 ) -> int:
     """NLOS if a building other than ``host`` stands between two points (in m), and else LOS.
 
-    Every part asks here, so all agree on a pair's state in an interval.
+    From an eNB the state may be drawn instead. Every part asks here, so all agree on it.
     """
+    if radio_map.sight.is_drawn and kind == I2D:
+        return LOS if drawn_in_sight(radio_map.sight, tx_x, tx_y, rx_x, rx_y) else NLOS
     walls = radio_map.walls
     return NLOS if walls.columns > 0 and blocked(walls, tx_x, tx_y, rx_x, rx_y, host) else LOS
 
 
 @leaf_kernel
-def loss_db(radio_map: RadioMap, kind: int, state: int, ground_m2: float) -> float:
+def loss_db(radio_map: RadioMap, curve: int, state: int, ground_m2: float) -> float:
     """The model's loss at sqrt(ground^2 + height difference^2), with the ground distance squared.
 
+    ``curve`` is D2D, RSU or a site's, and ``state`` LOS or NLOS.
     Plain version: reference.channel.nominal_gain.
     """
-    distance_m2 = ground_m2 + radio_map.rise_m2[kind]
+    distance_m2 = ground_m2 + radio_map.rise_m2[curve]
     place = _KNOTS_PER_LOG_M2 * math.log(max(distance_m2 / _MIN_DISTANCE_M2, 1.0))
     knot = min(int(place), _DECADES * _KNOTS_PER_DECADE - 1)
-    below: float = radio_map.table_db[kind, state, knot]
-    above: float = radio_map.table_db[kind, state, knot + 1]
+    below: float = radio_map.table_db[curve, state, knot]
+    above: float = radio_map.table_db[curve, state, knot + 1]
     return below + (place - knot) * (above - below)
-
-
-@leaf_kernel
-def path(
-    radio_map: RadioMap, kind: int, tx_x: float, tx_y: float, rx_x: float, rx_y: float, host: int
-) -> tuple[int, float]:
-    """``link_state`` and ``loss_db`` between two points."""
-    state = link_state(radio_map, tx_x, tx_y, rx_x, rx_y, host)
-    return state, loss_db(radio_map, kind, state, (tx_x - rx_x) ** 2 + (tx_y - rx_y) ** 2)
 
 
 @leaf_kernel

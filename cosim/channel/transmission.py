@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
+from cosim.channel.blockers import unforeseen_loss_db
 from cosim.channel.capacity import ARRIVAL, Buffers, capacity_bits
 from cosim.channel.environment import Environment
 from cosim.channel.fading import TAP, Phasors, as_records, draw_spread_and_k, draw_taps
@@ -15,7 +16,7 @@ from cosim.channel.shadowing import shadowing, shadowing_waves
 from cosim.core.arrays import Bools, Floats, Ints, Records
 from cosim.core.numerology import ROUNDING, SUBCARRIERS_PER_PRB
 from cosim.core.randomness import Stream, generator
-from cosim.core.transfers import LOS, PRUNED
+from cosim.core.transfers import NLOS, NLOSV, PRUNED
 from cosim.scenario.radio import ChannelSettings
 
 
@@ -49,7 +50,10 @@ class Channel:
     """Each policy has its own: the same shadowing, and fading that no other policy draws from."""
 
     def __init__(self, environment: Environment, settings: ChannelSettings, seed: int) -> None:
-        sets = [[model.large_scale(los) for los in (False, True)] for model in environment.models]
+        sets = [
+            [model.large_scale(False), model.large_scale(True), model.large_scale_behind_vehicle()]
+            for model in environment.models
+        ]
         statistics = as_records(sets)
         spread = settings.shadowing * statistics["shadowing_sd_db"] * NEPERS_PER_DB
         self.medium = Medium(
@@ -148,6 +152,8 @@ def _nominal_arrivals(
         state, loss_db = link["link_state"], link["loss_db"]
         if number > 0:
             state, loss_db = cross_path(links[row], link, air.radio_map)
+        if state == NLOSV:
+            loss_db += unforeseen_loss_db(air.radio_map.blockers, links[row], link)
         grant, heard.link_state[number] = grants[row], state
         arrival["mean_w"], arrival["clusters"] = grant["power_w"] * from_db(-loss_db), 0
         arrival["start"], arrival["end"] = grant["first_prb"], grant["first_prb"] + grant["prbs"]
@@ -192,5 +198,5 @@ def _draw(
         shadow = rng.standard_normal()  # keeps the spread of K and of the delay spread
     if medium.with_fading:
         arrival["clusters"] = int(statistics["clusters"])
-        spread_s, k_db = draw_spread_and_k(rng, statistics, state == LOS, shadow)
+        spread_s, k_db = draw_spread_and_k(rng, statistics, state != NLOS, shadow)
         draw_taps(rng, statistics, spread_s, k_db, taps[: arrival["clusters"]])

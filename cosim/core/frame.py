@@ -6,10 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from cosim.core.arrays import Floats, Ints, lock
+from cosim.core.arrays import Floats, Ints, Records, lock
 from cosim.core.roads import RoadState
 
 FREE = -1  # in place of a slot's vehicle
+
+# A vehicle as an obstacle: a box behind its front bumper.
+BODY = np.dtype(
+    [
+        ("x_m", np.float64),  # the middle of the bumper; NaN in a slot with no position
+        ("y_m", np.float64),
+        ("east", np.float64),  # the heading, as a unit vector
+        ("north", np.float64),
+        ("length_m", np.float64),
+        ("width_m", np.float64),
+        ("height_m", np.float64),
+        ("number", np.int64),  # its own while it is on the road; not the serial number
+    ]
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,9 +44,12 @@ class Frame:
     left: Ints  # slots given up since the last frame
     roads: RoadState | None = None
     queued: int = 0  # vehicles that are due but find no room on the road, as last counted
+    bodies: Records | None = None  # if asked for: a BODY per slot, then those without a device
 
     def __post_init__(self) -> None:
         lock(self.vehicle, self.xy_m, self.velocity_mps, self.present, self.entered, self.left)
+        if self.bodies is not None:
+            lock(self.bodies)
         if self.roads is not None:
             lock(*[part for part in self.roads if type(part) is np.ndarray])
 

@@ -46,6 +46,7 @@ class Masts(NamedTuple):
     xy_m: Floats
     hosts: Ints
     antenna: Antenna
+    heights_m: Floats | None = None  # of each, in place of the antenna's
 
 
 class NodeIndex:
@@ -55,6 +56,7 @@ class NodeIndex:
         self._fixed_xy_m = np.concatenate([rsus.xy_m, enbs.xy_m])
         self._rsu_hosts, self._enb_hosts = rsus.hosts, enbs.hosts
         self._antennas = np.array([device, enbs.antenna, rsus.antenna], float)
+        self._enb_heights_m = enbs.heights_m
         self._make_room(0)
 
     def at(self, frame: Frame) -> Nodes:
@@ -70,5 +72,7 @@ class NodeIndex:
         hosts = np.full(slots, NO_BUILDING), self._rsu_hosts, self._enb_hosts
         self._kind = np.repeat([VEHICLE_NODE, RSU_NODE, ENB_NODE], list(map(len, hosts)))
         height_m, max_power_w = (column[self._kind] for column in self._antennas.T)
+        if self._enb_heights_m is not None:
+            height_m[self._kind == ENB_NODE] = self._enb_heights_m
         self._fixed = height_m, max_power_w, np.concatenate(hosts)
         lock(self._kind, *self._fixed)

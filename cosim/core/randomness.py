@@ -22,6 +22,8 @@ class Stream(IntEnum):
     WARM_EVICTION = 11
     LATER_BIRTHS = 20
     EARLIER_BIRTHS = 21
+    LINE_OF_SIGHT = 30
+    BLOCKERS = 31
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

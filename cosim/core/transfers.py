@@ -12,8 +12,8 @@ NO_REQUEST = -1
 PRUNED = -1  # in place of a first PRB
 LINK_KINDS = ("i2d", "d2d", "rsu")
 I2D, D2D, RSU = range(len(LINK_KINDS))
-LINK_STATES = ("nlos", "los")
-NLOS, LOS = range(len(LINK_STATES))
+LINK_STATES = ("nlos", "los", "nlosv")  # the last is behind a vehicle
+NLOS, LOS, NLOSV = range(len(LINK_STATES))
 
 TRANSFER = np.dtype(
     [
@@ -42,7 +42,7 @@ LINK = np.dtype(
         ("rx_x_m", np.float64),
         ("rx_y_m", np.float64),
         ("distance_m", np.float64),  # on the ground
-        ("link_state", np.int64),  # LOS or NLOS
+        ("link_state", np.int64),  # NLOS, LOS or NLOSV
         ("loss_db", np.float64),  # nominal: without shadowing and fading
         ("bits", np.float64),  # of payload
         ("max_power_w", np.float64),  # the sender's cap, per subcarrier

@@ -10,7 +10,7 @@ _UNSTATED = {
     "rrrm.reuse_distance_m": "pattern",
 }
 _UNSTATED_FOR_TRACES = {"mobility.repair": False}
-_UNSTATED_FOR_SITE_FILES = {"sites.group_cells": False}
+_UNSTATED_FOR_SITE_FILES = {"sites.group_cells": False, "sites.read_heights": False}
 # It wrote every setting that had a value. People name only those that they change.
 _ALWAYS_STATED = {
     "": "duration_s seed policies plugin_folders",

@@ -67,6 +67,11 @@ class Scenario(Section):
             raise ValueError(
                 "street.whole_cell_regions has no effect with mobility.file or sites.file."
             )
+        if self.channel.blockers == "geometric" and self.mobility.source != "sumo":
+            raise ValueError(
+                'channel.blockers = "geometric" needs the sizes and headings that SUMO gives, and '
+                f'mobility.source is "{self.mobility.source}". Use "statistical".'
+            )
         if self.radio.link == "full":
             _check_radio(self)
         return self
@@ -90,7 +95,8 @@ class Scenario(Section):
     @property
     def traffic(self) -> TrafficSettings:
         times = self.clock, self.duration_s, self.warmup_steps
-        return TrafficSettings(self.mobility, self.street, self.seed, *times)
+        with_bodies = self.channel.blockers == "geometric"
+        return TrafficSettings(self.mobility, self.street, self.seed, *times, with_bodies)
 
     @property
     def vehicle_stores(self) -> StoreRules:

@@ -7,6 +7,8 @@ from pydantic import Field, field_validator, model_validator
 
 from cosim.scenario.fields import Count, File, Number, Section, Switch, between
 
+MAST_HEIGHTS_M = 1.1, 500  # least and most
+
 
 class SiteSettings(Section):
     """The eNBs (base stations)."""
@@ -25,8 +27,10 @@ class SiteSettings(Section):
     """A cell's id, divided by this, is its eNB's. Default: 256 for LTE; others are not grouped."""
     spacing_m: Number = between(600.0, 20, 100_000)
     """Distance between neighbours: in a row on the street, hexagonal elsewhere."""
-    height_m: Number = between(10.0, 1.1, 500)
-    """Antenna height."""
+    height_m: Number = between(10.0, *MAST_HEIGHTS_M)
+    """Antenna height, of each site for which `sites.file` gives none."""
+    read_heights: Switch = True
+    """Take antenna heights from `sites.file`. If false, all are at `sites.height_m`."""
 
     @field_validator("operator", mode="before")
     @classmethod
@@ -57,4 +61,4 @@ class BuildingSettings(Section):
 
     file: Literal["auto"] | File | None = Field(default=None, union_mode="left_to_right")
     """SUMO polygons, OpenStreetMap XML or any format of geopandas; `auto` takes them from the SUMO
-    configuration. Without it, every link has line of sight."""
+    configuration. Without it, no building blocks a link."""

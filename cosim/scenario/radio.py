@@ -64,12 +64,18 @@ class ChannelSettings(Section):
     """Propagation."""
 
     i2d_model: str = "metis-umi"
-    """Path loss from an eNB: `metis-umi`, `m2135-umi`, `tr38901-umi`, `tr37885-urban`,
-    `tr37885-urban-ground`, `tr37885-highway` or `log-distance`."""
+    """Path loss from an eNB: `metis-umi`, `m2135-umi`, `tr38901-umi`, `tr38901-uma`,
+    `tr38901-rma`, `tr37885-urban`, `tr37885-urban-ground`, `tr37885-highway` or `log-distance`."""
     d2d_model: str = "tr37885-urban-ground"
     """Path loss between vehicles, from the same list."""
     i2d_offset_db: Number = between(0.0, -50, 50)
     """Added to every path loss from an eNB, to match a measured level."""
+    i2d_los: Literal["map", "statistical"] = "map"
+    """Line of sight to an eNB: by the buildings, and always if there are none; or drawn with the
+    probability that goes with `channel.i2d_model`."""
+    blockers: Literal["none", "geometric", "statistical"] = "none"
+    """Vehicles in the way of links from vehicles and RSUs: by their outlines, which needs SUMO; or
+    drawn with the probability of TR 37.885."""
     shadowing: Switch = True
     """Spatially correlated log-normal shadowing."""
     fading: Switch = True

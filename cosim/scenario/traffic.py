@@ -115,3 +115,4 @@ class TrafficSettings(NamedTuple):
     clock: Clock
     duration_s: float | None
     warmup_steps: int
+    with_bodies: bool = False  # the frames are to hold every vehicle's outline

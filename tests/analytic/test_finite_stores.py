@@ -119,6 +119,8 @@ def test_stores_that_hold_nothing_or_everything(caches, own):
         ("caches.placement", {"caches": stores(20, placement="mine:Plan")}),
         ("caches.placed_share", {"caches": stores(20, placement="popular", placed_share=0.5)}),
         ("rsus.spacing_m", {"rsus__spacing_m": 500}),
+        ("channel.blockers", {"channel__blockers": "statistical"}),
+        ("channel.i2d_los", {"channel__i2d_los": "statistical"}),
         ("rsus.file", {"rsus__file": "rsus.csv"}),
         ("demand.file", {"demand__file": "requests.csv"}),
         ("demand.catalogue_file", {"demand__catalogue_file": "contents.csv"}),

@@ -8,7 +8,8 @@ from cosim.cdms.encounters import Providers
 from cosim.cdms.view import Reach, View
 from cosim.content import holders
 from cosim.core.requests import REQUEST
-from tests.reference.encounters import search
+from tests.reference.encounters import least_loss, search
+from tests.support.bodies import bodies_at, place
 from tests.support.links import locked, street_environment
 from tests.support.runs import scenario
 from tests.support.stores import NOBODY_LEFT, add_copies, catalogue_of, keeper_of
@@ -49,13 +50,13 @@ def trajectories(rng, motion, extent_m):
     return paths_m
 
 
-def view_of(step, requests, paths_m, last_step):
+def view_of(step, requests, paths_m, last_step, environment=None):
     """`last_step[slot, content]` is that of a copy, or negative."""
     slots, contents = np.nonzero(last_step >= 0)
     keeper = keeper_of(last_step.shape[1], len(last_step))
     add_copies(keeper, slots, contents, last_step[slots, contents])
     keeper.turn_over(step, len(last_step), NOBODY_LEFT, ())
-    environment = street_environment(scenario())
+    environment = environment or street_environment(scenario())
     limits = (np.inf, RANGE_M, RANGE_M), (np.inf,) * 3
     providers = Providers(*limits, np.empty(0, np.int64), False, environment.radio_map)
     reach = Reach(Pinned(providers), environment.site_index, np.inf)
@@ -118,3 +119,37 @@ def test_the_tie_is_with_the_closest_pass_even_if_the_copy_expires_before_it():
 def test_older_copies_can_be_left_out():
     assert meet(0, 50, held_since=0) == (0, 50)
     assert meet(0, 50, held_since=1) == (0, np.inf)
+
+
+def test_among_geometric_blockers_the_search_finds_the_least_predicted_loss():
+    rng, count = np.random.default_rng(0), 64
+    heading, start_m = rng.uniform(0, 7, count), rng.uniform(0, 150, (count, 2))
+    bodies = bodies_at(start_m, heading, 13, 2.6, rng.choice([1.2, 1.5, 3], count))
+    step_m = rng.choice([0, 4, 9], (count, 1)) * np.column_stack([np.cos(heading), np.sin(heading)])
+    paths_m = start_m[:, None] + step_m[:, None] * np.arange(5)[:, None]
+    environment = street_environment(scenario(channel__blockers="geometric"))
+    place(environment, bodies)
+    last_step = np.where(np.arange(count) < 6, 99, -1)[:, None]
+    requests = np.zeros(30, REQUEST)
+    requests["slot"], requests["deadline_step"] = np.arange(6, 36), 4
+    found = view_of(0, requests, paths_m, last_step, environment).best_encounters()
+    expected_db = [
+        least_loss(environment.models[1], paths_m, bodies, slot, range(6), RANGE_M)
+        for slot in requests["slot"]
+    ]
+    assert found.cost == pytest.approx(expected_db, abs=1e-3)
+    blind = view_of(0, requests, paths_m, last_step).best_encounters()
+    assert (found.distance_m > blind.distance_m + 0.1).sum() >= 3
+
+
+def test_statistical_blockers_cannot_be_foreseen_so_the_closest_pass_stays_best():
+    rng = np.random.default_rng(0)
+    paths_m = trajectories(rng, straight, (600, 600))
+    last_step = np.where(np.arange(SLOTS) < 20, 99, -1)[:, None]
+    requests = np.zeros(40, REQUEST)
+    requests["slot"], requests["deadline_step"] = np.arange(20, 60), STEPS
+    environment = street_environment(scenario(channel__blockers="statistical"))
+    found = view_of(0, requests, paths_m, last_step, environment).best_encounters()
+    blind = view_of(0, requests, paths_m, last_step).best_encounters()
+    assert np.isfinite(found.distance_m).any()
+    assert np.array_equal(found, blind)

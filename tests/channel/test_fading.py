@@ -3,7 +3,15 @@ import pytest
 from scipy import stats
 
 from cosim.channel.fading import as_records
-from cosim.channel.large_scale import UMI_LOS, UMI_NLOS, V2V_HIGHWAY_LOS, v2v_nlos, v2v_urban_los
+from cosim.channel.large_scale import (
+    RMA_LOS,
+    UMI_LOS,
+    UMI_NLOS,
+    V2V_HIGHWAY_LOS,
+    uma,
+    v2v_nlos,
+    v2v_urban_los,
+)
 from tests.reference.channel import fourier_power
 from tests.support.compiled import draw_spread_and_k, largest_drift
 from tests.support.fading import new_taps, response
@@ -79,6 +87,19 @@ def test_large_scale_parameters_have_their_moments_and_correlations():
     assert (k_db.mean(), k_db.std()) == pytest.approx((9, 5), abs=0.1)
     correlations = np.corrcoef([log_spread, shadow, k_db])[np.triu_indices(3, 1)]
     assert correlations == pytest.approx([-0.4, -0.7, 0.5], abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "log_spread_mean", "expected"),
+    [(uma(True, 2.3), -7.129, [-0.4, -0.4, 0]), (RMA_LOS, -7.49, [-0.5, 0, 0])],
+)
+def test_macro_cells_have_correlations_of_their_own(parameters, log_spread_mean, expected):
+    rng, statistics = np.random.default_rng(0), record(parameters)
+    shadow = rng.standard_normal(20_000)
+    spread_s, k_db = np.array([draw_spread_and_k(rng, statistics, True, z) for z in shadow]).T
+    assert np.log10(spread_s).mean() == pytest.approx(log_spread_mean, abs=0.015)
+    correlations = np.corrcoef([np.log10(spread_s), shadow, k_db])[np.triu_indices(3, 1)]
+    assert correlations == pytest.approx(expected, abs=0.02)
 
 
 @pytest.mark.parametrize("stride", [1, 12])

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from cosim import CosimWarning
 from cosim.channel.path_loss import PATH_LOSS_MODELS, path_loss_model
 from cosim.core.transfers import D2D, I2D
 from tests.support.compiled import loss_db
@@ -29,6 +30,43 @@ def test_matches_ns3(name, kind, los, height_m, expected_db):
     row = I2D if kind == "i2d" else D2D
     found_db = [loss_db(radio_map, row, int(los), ground_m**2) for ground_m in GROUND_M]
     assert found_db == pytest.approx(expected_db, abs=0.05)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("name", "mast_m", "los", "expected_db"),
+    [  # from the test suite of ns-3, at 5 GHz
+        ("tr38901-uma", 25, True, [72.9380, 86.2362, 109.7252]),
+        ("tr38901-uma", 25, False, [82.5131, 106.1356, 144.7641]),
+        ("tr38901-rma", 35, True, [77.3784, 87.2965, 108.5577]),
+        ("tr38901-rma", 35, False, [77.3784, 95.7718, 133.5223]),
+    ],
+)
+def test_macro_cells_match_ns3(name, mast_m, los, expected_db):
+    chosen = scenario(radio__carrier_ghz=5, sites__height_m=mast_m, channel__i2d_model=name)
+    radio_map = street_environment(chosen).radio_map
+    found_db = [loss_db(radio_map, I2D, int(los), ground_m**2) for ground_m in GROUND_M]
+    assert found_db == pytest.approx(expected_db, abs=0.05)
+
+
+def test_rural_loss_grows_by_40_db_per_decade_from_its_breakpoint():
+    model = path_loss_model(scenario(sites__height_m=35, channel__i2d_model="tr38901-rma"), "i2d")
+    # At 2.3 GHz b is 2529 m, and P(b) = 107.735 + 1.626 - 0.701 + 3.535.
+    found_db = model.loss_db(np.array([2529.0, 2532, 25_290]), True)
+    assert found_db == pytest.approx([112.195, 112.216, 152.195], abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({}, r"masts of 12\.5 to 50 m, but 6 of 6 .* 10 m"),
+        ({"channel__i2d_offset_db": 3}, r"masts of 12\.5 to 50 m"),
+        ({"sites__height_m": 25, "radio__device_height_m": 15}, "device_height_m of at most 13"),
+    ],
+)
+def test_a_model_far_outside_its_heights_warns(settings, message):
+    with pytest.warns(CosimWarning, match=message):
+        street_environment(scenario(channel__i2d_model="tr38901-uma", **settings))
 
 
 @pytest.mark.parametrize(
@@ -64,6 +102,7 @@ def test_log_distance_with_and_without_breakpoint():
         assert model.loss_db(GROUND_M, False) == pytest.approx(np.add(expected_db, 20))
 
 
+@pytest.mark.filterwarnings("ignore:.* is for masts of")
 @pytest.mark.parametrize("name", STANDARD_MODELS)
 @pytest.mark.parametrize("los", [False, True])
 def test_the_table_follows_the_model(name, los):

@@ -1,9 +1,11 @@
 """Leaf kernels as the engine runs them: compiled. Called directly, they would be interpreted."""
 
+import numpy as np
+
 from cosim._jit.kernels import kernel
-from cosim.channel import fading, link, power, propagation
+from cosim.channel import blockers, fading, link, power, propagation
 from cosim.channel import shadowing as shadow
-from cosim.world.geo import walls
+from cosim.world.geo import bodies, walls
 
 blocked = kernel(lambda *arguments: walls.blocked(*arguments))
 draw_spread_and_k = kernel(lambda *arguments: fading.draw_spread_and_k(*arguments))
@@ -12,6 +14,7 @@ largest_drift = kernel(lambda *arguments: fading.largest_drift(*arguments))
 loss_db = kernel(lambda *arguments: propagation.loss_db(*arguments))
 power_response = kernel(lambda *arguments: fading.power_response(*arguments))
 shadowing = kernel(lambda *arguments: shadow.shadowing(*arguments))
+tallest_between = kernel(lambda *arguments: bodies.tallest_between(*arguments))
 
 
 @kernel
@@ -24,3 +27,14 @@ def fill_links(links, senders, nodes, control, radio_map):
         rate = power.highest_rate(control, one["kind"], one["loss_db"], one["max_power_w"])
         if rate != power.NO_RATE:
             link.propose(one, rate, control)
+
+
+@kernel
+def cross_paths(links, radio_map):
+    """Each link's own state, its nominal loss, and what a blocker adds beyond that."""
+    found = np.zeros((3, len(links)))
+    for row in range(len(links)):
+        one = links[row]
+        found[0, row], found[1, row] = link.cross_path(one, one, radio_map)
+        found[2, row] = blockers.unforeseen_loss_db(radio_map.blockers, one, one)
+    return found

@@ -132,7 +132,7 @@ def _from_layer(path: Path, placer: Placer) -> tuple[Polygons, Where, tuple[Path
 
 
 def _from_osm(path: Path, placer: Placer) -> tuple[Polygons, Where]:
-    _, places, shapes = zip(*buildings_in(path), strict=True)
+    _, places, shapes, _ = zip(*buildings_in(path), strict=True)
     return _placed(np.array(shapes), LON_LAT, places.__getitem__, placer), places.__getitem__
 
 

@@ -37,6 +37,7 @@ class Enbs(NamedTuple):
     xy_m: Floats
     ids: list[str | None]  # the file's own
     labels: list[str | None]  # composed, so not unique
+    cell_rows: list[list[int]]  # of all its cells
     note: str = ""  # what the user must be told
 
 
@@ -73,6 +74,7 @@ def enbs_of(
         cells.select(_XY).to_numpy(),
         cells["id"].to_list(),
         cells["label"].to_list(),
+        cells["cell_rows"].to_list(),
         " ".join(notes),
     )
 
@@ -102,6 +104,7 @@ def _tidied(listed: pl.DataFrame, settings: SiteSettings) -> pl.DataFrame:
             .str.replace(r"^0+(\d+)$", "$1"),
             pl.col("radio").str.to_uppercase().replace(_RADIO_OF),
             label=label,
+            cell_rows=pl.concat_list("row"),
         )
         .with_columns(operator=_joined("mcc", "net"))
         .with_columns(network=_joined("radio", "operator", by=" of operator "))
@@ -200,7 +203,7 @@ def _grouped(cells: pl.DataFrame) -> pl.DataFrame:
     links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(parts), len(parts)))
     wholes = parts.select("part", whole=pl.Series(connected_components(links, directed=False)[1]))
     enbs = _centres(named.join(wholes, "part"), "whole").select(
-        "row", *_XY, id=pl.lit(None, pl.String), label="enb"
+        "row", *_XY, "cell_rows", id=pl.lit(None, pl.String), label="enb"
     )
     return pl.concat([enbs, cells.filter(pl.col("enb").is_null()).select(enbs.columns)]).sort("row")
 
@@ -213,5 +216,10 @@ def _centres(cells: pl.DataFrame, group: str) -> pl.DataFrame:
     return (
         cells.with_columns(off_m=(dx_m**2 + dy_m**2).sqrt())
         .group_by(group)
-        .agg(pl.col("row").min(), pl.col("enb").first(), pl.col(_XY).filter(fits).mean())
+        .agg(
+            pl.col("row").min(),
+            pl.col("enb").first(),
+            pl.col(_XY).filter(fits).mean(),
+            cell_rows="row",
+        )
     )

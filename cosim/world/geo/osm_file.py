@@ -23,6 +23,7 @@ class Feature(NamedTuple):
     id: str  # such as way/9
     where: str
     shape: Any  # of shapely, in degrees; None if it cannot be drawn
+    tags: Tags
 
 
 @dataclass(slots=True)
@@ -87,7 +88,7 @@ def _features(path: Path, wanted: Callable[[Tags], bool]) -> Iterator[Feature]:
         if all(line and all(node in places for node in line) for line in lines):
             points = [np.array([places[node] for node in line]) for line in lines]
             shape = _shape(item, [line.view(float).reshape(-1, 2) for line in points])
-        yield Feature(item.id, f"{path}, line {item.line}", shape)
+        yield Feature(item.id, f"{path}, line {item.line}", shape, item.tags)
 
 
 def _shape(item: _Item, lines: list[Any]) -> Any:

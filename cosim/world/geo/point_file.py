@@ -1,6 +1,7 @@
 """The points that a file lists: a table, a GIS file, OpenStreetMap or SUMO's POIs."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,9 +22,10 @@ from cosim._io.text import first_text, require_file
 from cosim.core.arrays import Floats
 from cosim.errors import InputError, warn
 from cosim.world.geo.cells import CELL_KEYS, ENB_NAMES
+from cosim.world.geo.heights import HEIGHT_COLUMNS
 from cosim.world.geo.placing import Placer, Where
 from cosim.world.geo.projection import LON_LAT
-from cosim.world.geo.sumo_shapes import read_shapes, xml_kind
+from cosim.world.geo.sumo_shapes import poi_parameters, read_shapes, xml_kind
 
 _LABEL_NAMES = {
     "id": ("id", "siteid", "enb", "enbid", "site", "name", "sitename"),
@@ -44,6 +46,7 @@ class Kind(NamedTuple):
     one: str  # the noun with its article
     node: str  # what stands there; also the start of a default id
     id_names: tuple[str, ...] = ()  # further names for the column of ids, which come first
+    with_heights: bool = False
 
 
 SITE = Kind("sites", "site", "a site", "eNB")
@@ -51,7 +54,7 @@ RSU = Kind("rsus", "RSU", "an RSU", "RSU", ("rsuid", "rsu", "rsuname"))
 
 
 class Listed(NamedTuple):
-    labels: pl.DataFrame  # as text, those columns of _LABEL_NAMES that the file has
+    labels: pl.DataFrame  # as text, those of _LABEL_NAMES and HEIGHT_COLUMNS that the file has
     points: Floats
     crs: str | None
     where: Where
@@ -68,6 +71,7 @@ def read_points(path: Path, placer: Placer, kind: Kind) -> Listed:
 
 def _columns(kind: Kind) -> Columns:
     names = _LABEL_NAMES | {"id": kind.id_names + _LABEL_NAMES["id"]} | POSITION_NAMES
+    names |= HEIGHT_COLUMNS if kind.with_heights else {}
     return Columns(names, has_position, "the columns x and y, or lon and lat")
 
 
@@ -90,7 +94,7 @@ def _from_table(path: Path, placer: Placer, kind: Kind) -> Listed:
         is_sum = table["id"].str.contains(r"(?i)^(totals?|sum|mean|average):?$")
         fault = f"is a spreadsheet's summary, not {kind.one}. Delete the row"
         refuse(table, is_sum, where, "id", fault)
-    labels = table.select(name for name in _LABEL_NAMES if name in table.columns)
+    labels = table.select(name for name in _LABEL_NAMES | HEIGHT_COLUMNS if name in table.columns)
     labels = labels.select(pl.all().str.replace_all("\u00a0", " "))
 
     def row_of(place: int) -> str:
@@ -108,20 +112,31 @@ def _from_pois(path: Path, placer: Placer, kind: Kind) -> Listed:
     if any(poi.crs != crs for poi in pois):
         crs, pois = None, [poi._replace(points=poi.on_map(placer)) for poi in pois]
     points = np.concatenate([poi.points for poi in pois])
-    labels = pl.DataFrame({"id": [poi.id for poi in pois]})
+    # The attribute `height` is that of a POI's picture.
+    labels = _with_heights([poi.id for poi in pois], poi_parameters(path), kind)
     return Listed(labels, points, crs, lambda row: pois[row].where, (path,))
 
 
 def _from_osm(path: Path, placer: Placer, kind: Kind) -> Listed:
     from cosim.world.geo.osm_file import masts_in
 
-    ids, places, shapes = zip(*masts_in(path), strict=True)
+    ids, places, shapes, tags = zip(*masts_in(path), strict=True)
     warn(
         f"{path}: the {kind.noun}s are its {len(ids):,} masts, whoever operates them. "
         "OpenStreetMap lacks many, above all those on roofs."
     )
     points = np.array([shape.centroid.coords[0] for shape in shapes])
-    return Listed(pl.DataFrame({"id": ids}), points, LON_LAT, places.__getitem__, (path,))
+    return Listed(_with_heights(ids, tags, kind), points, LON_LAT, places.__getitem__, (path,))
+
+
+def _with_heights(ids: Sequence[str], tags: Sequence[dict[str, str]], kind: Kind) -> pl.DataFrame:
+    """The labels of points that each have keys and values of their own."""
+    found = [(_columns(kind).find(list(own)), list(own.values())) for own in tags]
+    heights = {
+        name: [values[places[name]] if name in places else None for places, values in found]
+        for name in HEIGHT_COLUMNS
+    }
+    return pl.DataFrame({"id": ids} | heights, dict.fromkeys(("id", *heights), pl.String))
 
 
 def _from_layer(path: Path, placer: Placer, kind: Kind) -> Listed:
@@ -143,7 +158,7 @@ def _from_layer(path: Path, placer: Placer, kind: Kind) -> Listed:
         raise InputError(f"{where(row)}: {kind.one} must be one point.")
     labels = {}
     for name, place in _columns(kind).find(list(features.columns)).items():
-        if name in _LABEL_NAMES:
+        if name not in POSITION_NAMES:
             column = features.iloc[
                 :, place
             ].convert_dtypes()  # whole numbers stay whole beside gaps

@@ -37,7 +37,7 @@ def place_rsus(
     if given is not None and given.file is not None:
         from cosim.world.geo.site_file import read_rsus  # brings scipy and polars
 
-        ids, xy_m, files = read_rsus(given.file, given.range_m, area)
+        ids, xy_m, files, _ = read_rsus(given.file, given.range_m, area)
     elif given is not None and given.spacing_m is not None:
         if area.street_length_m is not None:
             xy_m = _in_a_row(area.street_length_m, given.spacing_m)

@@ -14,6 +14,7 @@ from cosim.scenario.places import SiteSettings
 from cosim.world.geo.area import Area
 from cosim.world.geo.cells import Enbs, enbs_of
 from cosim.world.geo.colouring import reuse_distance_m, reuse_groups
+from cosim.world.geo.heights import HEIGHT_COLUMNS, site_heights_m
 from cosim.world.geo.placing import NEAR_M, Placer, Where
 from cosim.world.geo.point_file import RSU, SITE, Kind, read_points
 from cosim.world.geo.rsus import MAX_RSUS
@@ -27,6 +28,7 @@ class Places(NamedTuple):
     ids: tuple[str, ...]
     xy_m: Floats  # (places, 2)
     files: tuple[Path, ...]  # that were read for them
+    heights_m: Floats | None  # (places,) if the file gives any, and they are asked for
 
 
 def read_sites(path: Path, settings: SiteSettings, area: Area) -> tuple[Sites, tuple[Path, ...]]:
@@ -39,9 +41,11 @@ def read_sites(path: Path, settings: SiteSettings, area: Area) -> tuple[Sites, t
         useful[KDTree(xy_m).query(placer.road_points)[1]] = True
         return useful
 
-    ids, xy_m, files = _read(path, placer, SITE, settings, of_use, MAX_SITES)
+    kind = SITE._replace(with_heights=settings.read_heights)
+    ids, xy_m, files, heights_m = _read(path, placer, kind, settings, of_use, MAX_SITES)
     group = reuse_groups(xy_m)
-    return Sites(ids, xy_m, group, reuse_distance_m(xy_m, group), nearest_triples(xy_m)), files
+    reuse = group, reuse_distance_m(xy_m, group), nearest_triples(xy_m)
+    return Sites(ids, xy_m, *reuse, heights_m), files
 
 
 def read_rsus(path: Path, range_m: float | None, area: Area) -> Places:
@@ -71,7 +75,10 @@ def _read(
     listed = read_points(path, placer, kind)
     placer.require_near(listed.points, listed.crs, listed.where, f"{kind.noun}s")
     xy_m = placer.on_map(listed.points, listed.crs, listed.where)
-    enbs = enbs_of(listed.labels, xy_m, placer.gaps_m(xy_m), cells, str(path), kind.node)
+    heights = [name for name in HEIGHT_COLUMNS if name in listed.labels.columns]
+    enbs = enbs_of(
+        listed.labels.drop(heights), xy_m, placer.gaps_m(xy_m), cells, str(path), kind.node
+    )
 
     def where(enb: int) -> str:
         return listed.where(enbs.rows[enb])
@@ -91,7 +98,14 @@ def _read(
         )
     if enbs.note:
         warn(f"{path}: {enbs.note}")
-    return Places(_unique_ids(enbs, kept.tolist(), where, kind), xy_m[kept], listed.files)
+    heights_m = None
+    if heights and kind.with_heights:
+        given = {name: listed.labels[name].to_list() for name in heights}
+        on_mast = KDTree(xy_m).query_ball_point(xy_m[kept], _SAME_MAST_M)
+        rows = [sorted(row for enb in near for row in enbs.cell_rows[enb]) for near in on_mast]
+        heights_m = site_heights_m(given, rows, cells.height_m, listed.where)
+    ids = _unique_ids(enbs, kept.tolist(), where, kind)
+    return Places(ids, xy_m[kept], listed.files, heights_m)
 
 
 def _unique_ids(enbs: Enbs, kept: Sequence[int], where: Where, kind: Kind) -> tuple[str, ...]:

@@ -22,6 +22,7 @@ class Sites:
     reuse_group: Ints  # (sites,) from 0; the groups split the PRBs under static reuse
     reuse_distance_m: float  # no two sites of a group are nearer
     regions: Ints  # (regions, up to 3) the sites whose cells form each region
+    heights_m: Floats | None = None  # (sites,) of the antennas, if their file gives any
 
     @property
     def group_count(self) -> int:

@@ -74,6 +74,20 @@ def read_shapes(path: Path, wanted: str, placer: "Placer") -> Iterator[Shape]:
         yield Shape(given.get("id", ""), given.get("type", ""), points, crs, where)
 
 
+def poi_parameters(path: Path) -> list[dict[str, str]]:
+    """The keys and values of the <param> elements in each "poi"."""
+    found: list[dict[str, str]] = []
+    in_poi = False
+    for tag, given, _, _ in elements(path):
+        if tag == "poi":
+            found.append({})
+        if tag != "param":
+            in_poi = tag == "poi"
+        elif in_poi:
+            found[-1][given.get("key", "")] = given.get("value", "")
+    return found
+
+
 def _lanes(network: Path | None, where: str) -> dict[str, dict[str, str]]:
     if network is None:
         raise InputError(

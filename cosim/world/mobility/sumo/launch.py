@@ -48,6 +48,7 @@ class Launch:
     equipment: Equipment
     reroutes: bool = True  # whether a vehicle's route can change on the way
     ending: Ending | None = None  # with one, frame_count is only a limit
+    with_bodies: bool = False
 
     def frame_time_s(self, step: int) -> float:
         return round(self.first_frame_s + step * self.interval_s - self.clock_shift_s, 3)

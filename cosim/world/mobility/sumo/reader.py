@@ -7,12 +7,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from cosim.core.arrays import Ints, Records, grown
+from cosim.core.arrays import Floats, Ints, Records, grown
 from cosim.core.frame import Frame
 from cosim.core.roads import NO_LANE, STOP, RoadState, Route
 from cosim.world.mobility.roster import NO_SLOTS, Roster, Turnover
 from cosim.world.mobility.sumo.launch import Ending, Launch, Reading
 from cosim.world.mobility.sumo.network import NetworkIndex
+from cosim.world.mobility.sumo.outlines import OutlineReader
 from cosim.world.mobility.sumo.signals import SignalReader
 
 _STOPS_AHEAD = 3
@@ -45,6 +46,8 @@ class FrameReader:
         self._signals = SignalReader(backend.api)
         self._index = NetworkIndex(backend.api, self._signals)
         self._roster = Roster()
+        self._outlines = OutlineReader(backend.api) if launch.with_bodies else None
+        self._outlined: Sequence[str] | None = None  # the list whose sizes it has
         self._listed: Sequence[str] = ()  # by SUMO, in the last frame
         self._ids: Sequence[str] = ()  # those of them that carry a device
         self._slots = self._present = NO_SLOTS
@@ -99,7 +102,20 @@ class FrameReader:
         stops = self._stops(sumo_time_s) if self._with_stops else None
         signals = self._signals.read(sumo_time_s)
         roads = RoadState(lane, position_m, speed_mps, route_index, new_routes, stops, *signals)
-        return Frame(time_s, serial, xy_m, velocity_mps, self._present, *turnover, roads, queued)
+        rest = roads, queued, self._bodies(xy_m, heading)
+        return Frame(time_s, serial, xy_m, velocity_mps, self._present, *turnover, *rest)
+
+    def _bodies(self, xy_m: Floats, heading: Floats) -> Records | None:
+        if (outlines := self._outlines) is None:
+            return None
+        if self._outlined is not self._listed:
+            self._outlined = self._listed
+            outlines.turn_over(self._ids, self._slots, len(xy_m), sorted(self._unequipped))
+        if outlines.others:
+            columns = self._backend.read(outlines.others)
+            xy_m = np.concatenate([xy_m, list(columns.position)])
+            heading = np.append(heading, np.radians(list(columns.angle)))
+        return outlines.bodies(xy_m, heading)
 
     def _turnover(self) -> Turnover:
         # The list of ids, not the departures and arrivals: over several steps an id can be in both.

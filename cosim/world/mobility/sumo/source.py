@@ -88,6 +88,7 @@ class StreetSource(SumoSource):
             frame_count=frame_count,
             equipment=Equipment.of(settings),
             reroutes=False,
+            with_bodies=settings.with_bodies,
         )
 
 
@@ -141,6 +142,7 @@ class ConfigSource(SumoSource):
             frame_count=min(wanted, self._frames_to_end or wanted),
             equipment=Equipment.of(self._settings),
             ending=ending if self._may_stop else None,
+            with_bodies=self._settings.with_bodies,
         )
 
     def findings(self) -> Iterator[str]:
