@@ -44,7 +44,9 @@ def run_scenarios() -> None:
     for source in ("sumo", "poisson"):
         for variant in variants:
             cosim.run(cosim.load_scenario(None, short | variant | {"mobility.source": source}))
-    cosim.run(cosim.load_scenario(None, short | {"channel.blockers": "geometric"}))
+    # Blockers, a drawn line of sight and mast heights share a second version of some kernels.
+    for variant in variants:
+        cosim.run(cosim.load_scenario(None, short | variant | {"channel.blockers": "geometric"}))
 
 
 def kernels() -> dict[str, Dispatcher]:

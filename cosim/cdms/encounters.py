@@ -10,7 +10,7 @@ from cosim._jit.pinned import Pinned
 from cosim.cdms.courses import COURSE, fit_courses, steps_within
 from cosim.cdms.prediction.blocking import predicted_blocking_db
 from cosim.cdms.regions import ANY, Regions, holders_near, regions_of_interest
-from cosim.channel.blockers import GEOMETRIC, NO_BLOCKERS
+from cosim.channel.blockers import GEOMETRIC, NO_BLOCKERS, blocker_mode
 from cosim.channel.path_loss import MIN_DISTANCE_M
 from cosim.channel.propagation import RadioMap, link_state, loss_db
 from cosim.content.holders import Holders
@@ -131,7 +131,7 @@ def _search(
     """Improve on ``found``. ``holders`` is room for a number per node."""
     step, trajectories_m, courses, regions, providers, _, bystanders = scene
     radio_map = providers.radio_map
-    among_outlines = radio_map.blockers.mode == GEOMETRIC
+    among_outlines = blocker_mode(radio_map.blockers) == GEOMETRIC
     for row in range(len(requests)):
         slot = requests[row]["slot"]
         content = ANY if among.fetching else requests[row]["content"]
@@ -179,7 +179,7 @@ def _cost_as_loss(requests: Records, scene: _Scene, found: Encounters) -> None:
     for row in range(len(requests)):
         if found.provider[row] != NOBODY:
             pair, wait = (requests[row]["slot"], found.provider[row]), found.wait_steps[row]
-            if radio_map.blockers.mode == GEOMETRIC:
+            if blocker_mode(radio_map.blockers) == GEOMETRIC:
                 _list_bystanders(scene, pair[0])
             state, extra_db = _obstacles(
                 scene.trajectories_m, pair, wait, D2D, NO_BUILDING, radio_map, scene.bystanders
@@ -246,7 +246,7 @@ def _usable(
         return 0, math.inf, math.inf
     state, extra_db = _obstacles(trajectories_m, pair, closest, kind, host, radio_map, bystanders)
     # No other moment is better, unless a blocker may have left by then.
-    unbeaten = state == LOS and (extra_db == 0 or radio_map.blockers.mode != GEOMETRIC)
+    unbeaten = state == LOS and (extra_db == 0 or blocker_mode(radio_map.blockers) != GEOMETRIC)
     if unbeaten and in_sight_db + extra_db <= max_loss_db:
         return closest, closest_m, bound + extra_db if by_loss else bound
     best, best_m, least = 0, math.inf, math.inf
@@ -277,7 +277,7 @@ def _obstacles(
     """As predicted for a pair: LOS or NLOS by the buildings, and what vehicles add in dB."""
     a, b = trajectories_m[pair[0], wait], trajectories_m[pair[1], wait]
     state, blockers = link_state(radio_map, kind, a[0], a[1], b[0], b[1], host), radio_map.blockers
-    if state != LOS or blockers.mode == NO_BLOCKERS:
+    if state != LOS or blocker_mode(blockers) == NO_BLOCKERS:
         return state, 0.0
     return state, predicted_blocking_db(blockers, kind, trajectories_m, pair, wait, bystanders)
 

@@ -14,7 +14,7 @@ from cosim.cdms.encounters import Encounters, Providers, Search, best_encounters
 from cosim.cdms.legality import LEGAL, d2d_faults
 from cosim.cdms.spreading import begin_early, spread
 from cosim.cdms.timing import best_i2d_waits
-from cosim.channel.blockers import GEOMETRIC
+from cosim.channel.blockers import GEOMETRIC, blocker_mode
 from cosim.channel.coverage import SiteIndex
 from cosim.content.holders import holders_of
 from cosim.content.stores import Stores, all_missing_bits
@@ -110,7 +110,7 @@ class View:
         """
         providers, requests = self._reach.providers.value, self._requests
         radio_map = providers.radio_map
-        by_loss = radio_map.walls.columns > 0 or radio_map.blockers.mode == GEOMETRIC
+        by_loss = radio_map.walls.columns > 0 or blocker_mode(radio_map.blockers) == GEOMETRIC
         best = self._search(self._trajectories_m.shape[1] - 1, by_loss, held_since)
         if (needed_steps := self._needed_steps()) is None:
             return best

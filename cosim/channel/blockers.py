@@ -28,6 +28,14 @@ class Blockers(NamedTuple):
 
 
 @leaf_kernel
+def blocker_mode(blockers: Blockers | None) -> int:
+    """NO_BLOCKERS, GEOMETRIC or STATISTICAL."""
+    if blockers is None:
+        return NO_BLOCKERS
+    return blockers.mode
+
+
+@leaf_kernel
 def clear_probability(highway: bool, ground_m: float) -> float:
     """That no vehicle is in the way, by table 6.2-1, at a distance d in m.
 
@@ -59,12 +67,14 @@ def extra_loss_db(
 
 
 @leaf_kernel
-def blocking(blockers: Blockers, source: Any, victim: Any) -> tuple[float, float, int]:
+def blocking(blockers: Blockers | None, source: Any, victim: Any) -> tuple[float, float, int]:
     """From one LINK's transmitter to a link's receiver: ``extra_loss_db``, and who causes it.
 
     A statistical blocker is there if U >= ``clear_probability``, with one uniform U for the pair.
     So it stays until the two come nearer than some distance of their own.
     """
+    if blockers is None:
+        return 0.0, 0.0, 0
     ax, ay, bx, by = source["tx_x_m"], source["tx_y_m"], victim["rx_x_m"], victim["rx_y_m"]
     ground_m, height_m, number = math.sqrt((ax - bx) ** 2 + (ay - by) ** 2), 0.0, 0
     if blockers.mode == GEOMETRIC:
@@ -82,8 +92,10 @@ def blocking(blockers: Blockers, source: Any, victim: Any) -> tuple[float, float
 
 
 @leaf_kernel
-def unforeseen_loss_db(blockers: Blockers, source: Any, victim: Any) -> float:
+def unforeseen_loss_db(blockers: Blockers | None, source: Any, victim: Any) -> float:
     """max(0, X) less the mean of X, with one X for each pair of ends and blocker (Box-Muller)."""
+    if blockers is None:
+        return 0.0
     mean_db, sd_db, number = blocking(blockers, source, victim)
     radius = math.sqrt(-2 * math.log(_uniform(blockers.key, source, victim, number, _RADIUS_DRAW)))
     angle = 2 * math.pi * _uniform(blockers.key, source, victim, number, _ANGLE_DRAW)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
-from cosim.channel.propagation import RadioMap, link_state, loss_db
+from cosim.channel.propagation import RadioMap, curve_of, link_state, loss_db
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.nodes import COVERAGE, NO_SITE
 from cosim.core.transfers import I2D, LOS, NLOS
@@ -27,8 +27,9 @@ class SiteIndex(NamedTuple):
 
 def index_sites(xy_m: Floats, host: Ints, radio_map: RadioMap) -> SiteIndex:
     order = np.argsort(xy_m[:, 0], kind="stable")
-    xy_m, alike = np.ascontiguousarray(xy_m[order], np.float64), (radio_map.site_curve == I2D).all()
-    return SiteIndex(xy_m, order, host[order], radio_map, bool(alike))
+    alike = radio_map.site_curve is None or bool((radio_map.site_curve == I2D).all())
+    xy_m = np.ascontiguousarray(xy_m[order], np.float64)
+    return SiteIndex(xy_m, order, host[order], radio_map, alike)
 
 
 @kernel
@@ -89,7 +90,8 @@ def _best_of_unlike(x: float, y: float, nearest: int, index: SiteIndex) -> tuple
             site, site_x, site_y = index.site[row], xy_m[row, 0], xy_m[row, 1]
             if (site_x - x) ** 2 >= too_far_m2:
                 break
-            curve, ground_m2 = radio_map.site_curve[site], (site_x - x) ** 2 + (site_y - y) ** 2
+            curve = curve_of(radio_map.site_curve, I2D, site)
+            ground_m2 = (site_x - x) ** 2 + (site_y - y) ** 2
             if ground_m2 >= too_far_m2:
                 continue
             if loss_db(radio_map, least_curve, LOS, ground_m2) > best_db + _SLACK_DB:

@@ -3,7 +3,14 @@
 import numpy as np
 
 from cosim._jit.pinned import Pinned
-from cosim.channel.blockers import BLOCKER_MODES, CAR_HEIGHT_M, GEOMETRIC, STATISTICAL, Blockers
+from cosim.channel.blockers import (
+    BLOCKER_MODES,
+    CAR_HEIGHT_M,
+    GEOMETRIC,
+    NO_BLOCKERS,
+    STATISTICAL,
+    Blockers,
+)
 from cosim.channel.coverage import index_sites, serving_sites
 from cosim.channel.masts import further_models, warn_of_odd_heights
 from cosim.channel.path_loss import PathLossModel, path_loss_model
@@ -34,10 +41,12 @@ class Environment:
         warn_of_odd_heights(i2d, scenario.channel.i2d_model, heights_m)
         further, site_curve = further_models(scenario, heights_m)
         curves = *self.models, *further
-        obstacles = layout.walls, _sight(scenario, i2d), _blockers(scenario, d2d)
         table_db, rise_m2 = tabulate(curves, site_curve)
-        self.radio_map = RadioMap(table_db, rise_m2, site_curve, *obstacles)
-        self._outlines = Pinned(self.radio_map.blockers.outlines)
+        self.radio_map = RadioMap(table_db, rise_m2, layout.walls)
+        sight, blockers = _sight(scenario, i2d), _blockers(scenario, d2d)
+        if further or sight.is_drawn or blockers.mode != NO_BLOCKERS:
+            self.radio_map = RadioMap(table_db, rise_m2, layout.walls, site_curve, sight, blockers)
+        self._outlines = Pinned(blockers.outlines)
         self.site_index = Pinned(index_sites(xy_m, hosts, self.radio_map))
         self.power_control, self.noise_w = power_control(radio), noise_w(radio)
         self.device = Antenna(i2d.rx_height_m, watts(radio.device_max_power_dbm))

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from cosim._jit.kernels import leaf_kernel
-from cosim.channel.blockers import NO_BLOCKERS, blocking
+from cosim.channel.blockers import NO_BLOCKERS, blocker_mode, blocking
 from cosim.channel.power import PowerControl, needed_prbs, nominal_power_w
-from cosim.channel.propagation import RadioMap, from_db, link_state, loss_db
+from cosim.channel.propagation import RadioMap, curve_of, from_db, link_state, loss_db
 from cosim.core.nodes import Nodes
 from cosim.core.transfers import D2D, ENB, FIRST_RSU, I2D, LOS, NLOSV, RSU
 
@@ -49,9 +49,9 @@ def cross_path(source: Any, victim: Any, radio_map: RadioMap) -> tuple[int, floa
     ax, ay, bx, by = source["tx_x_m"], source["tx_y_m"], victim["rx_x_m"], victim["rx_y_m"]
     kind = source["kind"]
     state = link_state(radio_map, kind, ax, ay, bx, by, source["host"])
-    curve = radio_map.site_curve[source["site"]] if kind == I2D else kind
+    curve = curve_of(radio_map.site_curve, kind, source["site"])
     nominal_db = loss_db(radio_map, curve, state, (ax - bx) ** 2 + (ay - by) ** 2)
-    if radio_map.blockers.mode != NO_BLOCKERS and kind != I2D and state == LOS:
+    if blocker_mode(radio_map.blockers) != NO_BLOCKERS and kind != I2D and state == LOS:
         extra_db = blocking(radio_map.blockers, source, victim)[0]
         if extra_db > 0:
             return NLOSV, nominal_db + extra_db

@@ -13,7 +13,7 @@ import numpy as np
 from cosim._jit.kernels import leaf_kernel
 from cosim.channel.blockers import Blockers
 from cosim.channel.path_loss import MAX_DISTANCE_M, MIN_DISTANCE_M, PathLossModel
-from cosim.channel.sight import Sight, drawn_in_sight
+from cosim.channel.sight import Sight, drawn_in_sight, is_drawn
 from cosim.core.arrays import Floats, Ints
 from cosim.core.transfers import D2D, I2D, LOS, NLOS
 from cosim.world.geo.walls import Walls, blocked
@@ -32,10 +32,12 @@ class RadioMap(NamedTuple):
     # every site's at the same ground distance.
     table_db: Floats  # (curves, NLOS and LOS, knots)
     rise_m2: Floats  # (curves,) square of the sender's height over the receiver
-    site_curve: Ints  # (sites,)
     walls: Walls
-    sight: Sight
-    blockers: Blockers
+    # These are all None in a run that needs none of them. A call copies every field, so it then
+    # gets kernels that are compiled without them.
+    site_curve: Ints | None = None  # (sites,)
+    sight: Sight | None = None
+    blockers: Blockers | None = None
 
 
 def tabulate(models: Sequence[PathLossModel], site_curve: Ints) -> tuple[Floats, Floats]:
@@ -62,10 +64,18 @@ def link_state(
 
     From an eNB the state may be drawn instead. Every part asks here, so all agree on it.
     """
-    if radio_map.sight.is_drawn and kind == I2D:
+    if is_drawn(radio_map.sight) and kind == I2D:
         return LOS if drawn_in_sight(radio_map.sight, tx_x, tx_y, rx_x, rx_y) else NLOS
     walls = radio_map.walls
     return NLOS if walls.columns > 0 and blocked(walls, tx_x, tx_y, rx_x, rx_y, host) else LOS
+
+
+@leaf_kernel
+def curve_of(site_curve: Ints | None, kind: int, site: int) -> int:
+    """That of a link of this kind, whose eNB, if it has one, is at ``site``."""
+    if site_curve is None:
+        return kind
+    return int(site_curve[site]) if kind == I2D else kind
 
 
 @leaf_kernel

@@ -25,6 +25,14 @@ def make_sight(is_drawn: bool, terrain: Terrain, rng: np.random.Generator) -> Si
 
 
 @leaf_kernel
+def is_drawn(sight: Sight | None) -> bool:
+    """Whether the state of a path from an eNB is."""
+    if sight is None:
+        return False
+    return sight.is_drawn
+
+
+@leaf_kernel
 def los_probability(terrain: Terrain, ground_m: float) -> float:
     """TR 38.901, table 7.4.2-1, second-hand: 1 up to a ground distance d0, and beyond it
 
@@ -40,12 +48,14 @@ def los_probability(terrain: Terrain, ground_m: float) -> float:
 
 
 @leaf_kernel
-def drawn_in_sight(sight: Sight, ax: float, ay: float, bx: float, by: float) -> bool:
+def drawn_in_sight(sight: Sight | None, ax: float, ay: float, bx: float, by: float) -> bool:
     """Whether Phi(S(a, b)) <= P_LOS(|a - b|), for two points in m.
 
     S is a standard normal field over both ends, with the autocorrelation exp(-moved / d_c), and
     Phi is its distribution function. So the state is a function of the seed and the two places.
     """
+    if sight is None:
+        return True
     field = shadowing(sight.waves, sight.terrain.correlation_m, ax, ay, bx, by)
     uniform = 0.5 * math.erfc(-field / math.sqrt(2))
     return uniform <= los_probability(sight.terrain, math.hypot(ax - bx, ay - by))

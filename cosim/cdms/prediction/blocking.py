@@ -19,7 +19,7 @@ _MOVING_M = 0.5  # a shorter step tells no heading
 
 @leaf_kernel
 def predicted_blocking_db(
-    blockers: Blockers,
+    blockers: Blockers | None,
     kind: int,
     trajectories_m: Floats,
     pair: tuple[int, int],
@@ -33,6 +33,8 @@ def predicted_blocking_db(
     predicted to be in the way. Vehicles without a device report nothing, so they are not among
     them. Plain version: reference.encounters.least_loss.
     """
+    if blockers is None:
+        return 0.0
     ax, ay = trajectories_m[pair[0], wait, 0], trajectories_m[pair[0], wait, 1]
     bx, by = trajectories_m[pair[1], wait, 0], trajectories_m[pair[1], wait, 1]
     ground_m, height_m = math.sqrt((ax - bx) ** 2 + (ay - by) ** 2), 0.0
