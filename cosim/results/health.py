@@ -162,7 +162,7 @@ def _lower_rates(policies: Sequence[Evidence], run: Circumstances) -> Iterator[s
     for kind, troubled in _by_kind(policies, "stepped_down_share", "stepped_down", tolerated):
         if algorithm == "adaptive":
             yield (
-                f"{kind.upper()} links are sent at a lower rate under {troubled}, so that more of "
+                f"{kind.upper()} links step down to a lower rate under {troubled}, so that more of "
                 "them fit or to stay within the power cap. They then take more PRBs and radiate "
                 "less. Savings between policies at different rates mix that up with their own "
                 "effect: compare them at a lower demand.request_rate_per_s too."
