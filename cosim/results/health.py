@@ -4,6 +4,7 @@ Each quotes the figures of the policies that it names, gives the cause, and advi
 run's input allows.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -11,12 +12,14 @@ from typing import NamedTuple
 import polars as pl
 
 from cosim.core.transfers import LINK_KINDS
+from cosim.results.consumption import RSU_CLASS, STATION_CLASSES
 from cosim.results.metrics import TOLERATED_WAITS, Figures, needed
 from cosim.results.store_health import store_findings
 from cosim.scenario.model import Scenario
 
 _TOLERATED_SHARE = 0.1  # of requests that leave unserved, of errors, and of links that step down
 _PENDING_SHARE = 0.05
+_BEYOND_CLASS_SHARE = 0.01
 _QUEUED_SHARE, _QUEUED_VEHICLES = 0.03, 20
 
 
@@ -43,7 +46,7 @@ class Circumstances(NamedTuple):
 def findings(policies: Sequence[Evidence], run: Circumstances) -> list[str]:
     checks = (
         *(_no_requests, _overload, _coverage, _unserved, _errors, _lower_rates, _cold_start),
-        *(_unasked, _stores, _unread_parameters),
+        *(_unasked, _stores, _beyond_class, _unread_parameters),
     )
     return [*(finding for check in checks for finding in check(policies, run)), *_full_roads(run)]
 
@@ -220,6 +223,32 @@ def _unasked(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
 
 def _stores(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
     return store_findings(run.scenario, [one.figures for one in policies])
+
+
+def _beyond_class(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
+    if (name := run.scenario.energy.enb_class) is None:
+        return
+    larger = ", or choose a larger energy.enb_class" * (name != "macro")
+    for kind, station, sender, key, other_advice in (
+        ("i2d", STATION_CLASSES[name], f"a {name} eNB", "radio.enb_max_power_dbm", larger),
+        ("rsu", RSU_CLASS, "an RSU of the pico class", "rsus.max_power_dbm", ""),
+    ):
+        shares = {
+            one.policy: one.counts[f"{kind}_beyond_class"] / max(one.total(f"{kind}_attempts"), 1)
+            for one in policies
+        }
+        quoted = _listed(
+            f"{policy} ({share:.0%})"
+            for policy, share in shares.items()
+            if share > _BEYOND_CLASS_SHARE
+        )
+        if quoted:
+            most_dbm = math.floor(10 * math.log10(1000 * station.max_radiated_w))
+            yield (
+                f"{kind.upper()} transmissions radiate more than the {station.max_radiated_w:g} W "
+                f"of {sender} under {quoted}. Their consumed energy extends the class's line to a "
+                f"power that it cannot send. Set {key} to {most_dbm}{other_advice}."
+            )
 
 
 def _unread_parameters(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:

@@ -17,8 +17,9 @@ _COLUMNS = (
     *("spectrum_occupancy", "region_prbs", "region_deliveries"),
     *("d2d_stepped_down", "i2d_stepped_down", "wider_than_pool", "wider_than_grid"),
     *("rsu_attempts", "rsu_errors", "rsu_stepped_down"),
+    "consumed_energy_mj",
 )
-_COUNTS = set(_COLUMNS) - {"time_s", "energy_mj", "spectrum_occupancy"}
+_COUNTS = set(_COLUMNS) - {"time_s", "energy_mj", "spectrum_occupancy", "consumed_energy_mj"}
 _SPECTRUM = ("spectrum_occupancy", "region_prbs", "region_deliveries")
 # While they are gathered, those that ``add_step`` writes stand first.
 _OF_A_STEP = (*_COLUMNS[:4], "pruned", "uncovered", "wider_than_pool", "wider_than_grid")
@@ -33,6 +34,7 @@ class IntervalLog:
         self._all_prbs = setup.scenario.grid_prbs * self._regions.count
         self._rows: Floats = np.zeros((len(setup.measured_steps), len(_COLUMNS)))
         self._count = 0
+        self._has_class = setup.scenario.energy.enb_class is not None
         self._table: pl.DataFrame | None = None
 
     def add_step(self, now: StepRecord, own: PolicyRecord, waiting: int, backlog: int) -> None:
@@ -49,6 +51,7 @@ class IntervalLog:
         added = {
             "pruned": asked & ~sent,
             "energy_mj": outcomes["energy_mj"],
+            "consumed_energy_mj": batch.consumed_energy_mj,
             "region_prbs": prbs,
             "region_deliveries": regions * (asked & outcomes["completed"]),
         }
@@ -66,6 +69,8 @@ class IntervalLog:
             self._column("spectrum_occupancy")[:] = self._column("region_prbs") / self._all_prbs
             for name in _SPECTRUM if self._radio.link == "ideal" else ():  # it allocates nothing
                 self._column(name)[:] = np.nan
+            if not self._has_class:
+                self._column("consumed_energy_mj")[:] = np.nan
             columns = [pl.repeat(self._policy, self._count, eager=True).alias("policy")]
             for name in _COLUMNS:
                 column = pl.Series(name, self._column(name).copy(), nan_to_null=True)

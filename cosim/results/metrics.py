@@ -10,6 +10,7 @@ import polars as pl
 from cosim.core.arrays import Floats, Records
 from cosim.core.requests import BY_D2D, DELIVERED, LEFT, OUTCOMES
 from cosim.core.transfers import D2D, LINK_KINDS, NO_REQUEST, RSU
+from cosim.results.consumption import Consumption
 from cosim.results.sources import SOURCES, Fleet, SourceTotals
 from cosim.results.transfer_log import TransferBatch
 
@@ -70,14 +71,23 @@ METRICS = {
     "trips": Metric("Trips", "trips"),
     "trips_to_repay": Metric("Placement repaid, per vehicle", "trips"),
     "rsu_trips_to_repay": Metric("RSU placement repaid, in all", "trips"),
+    "consumed_energy_per_delivery_mj": Metric("Consumed energy per delivery", "mJ"),
+    "floor_energy_per_delivery_mj": Metric("Sleeping floor per delivery", "mJ"),
+    "floor_power_w": Metric("Sleeping floor", "W"),
 }
+# Undefined, and shown nowhere, unless the eNBs have a class.
+OF_CONSUMPTION = (
+    "consumed_energy_per_delivery_mj",
+    "floor_energy_per_delivery_mj",
+    "floor_power_w",
+)
 BASELINES = (
     *("cellular", "immediate", "cellular-timed"),
     *("cellular-dynamic", "cellular-timed-dynamic"),
 )
 SAVED_METRICS = (
     *("energy_per_delivery_mj", "energy_per_d2d_delivery_mj"),
-    *("spectrum_occupancy", "prbs_per_delivery"),
+    *("spectrum_occupancy", "prbs_per_delivery", "consumed_energy_per_delivery_mj"),
 )
 TOLERATED_WAITS = 0.5  # intervals that a request may spend, on average, without PRBs or coverage
 
@@ -85,7 +95,8 @@ TOLERATED_WAITS = 0.5  # intervals that a request may spend, on average, without
 class Totals:
     """Running sums over the closed requests and the transfers of one policy."""
 
-    def __init__(self, size_bits: Floats) -> None:
+    def __init__(self, size_bits: Floats, consumption: Consumption) -> None:
+        self._consumption = consumption
         self.counts: Counter[str] = Counter()
         self._energy_mj = self._d2d_energy_mj = self._rsu_energy_mj = 0.0
         self._d2d_distance_m, self._sources = 0.0, SourceTotals(size_bits)
@@ -121,6 +132,8 @@ class Totals:
         in_parts = batch.outcomes["received"] & ~batch.outcomes["completed"] & ~unasked
         self.counts["earlier_parts"] += int(in_parts.sum())
         self._sources.add_transfers(batch)
+        beyond = self._consumption.beyond_class(batch.links, batch.grants, batch.outcomes)
+        self.counts.update({f"{kind}_beyond_class": count for kind, count in beyond.items()})
 
     def figures(
         self,
@@ -167,8 +180,21 @@ class Totals:
             "stepped_down_share": _ratio(sum(stepped_down.values()), sent),
             "overloaded": int(pruned > TOLERATED_WAITS * parts),
             **self._sources.figures(fleet),
+            **self._consumed(intervals, interval_s, delivered),
         }
         return {name: derived[name] if name in derived else counts[name] for name in METRICS}
+
+    def _consumed(self, intervals: pl.DataFrame, interval_s: float, delivered: int) -> Figures:
+        vehicles = float(intervals["vehicles"].sum()) / max(len(intervals), 1)
+        if (floor_w := self._consumption.floor_w(vehicles)) is None:
+            return dict.fromkeys(OF_CONSUMPTION)
+        consumed_mj = float(intervals["consumed_energy_mj"].to_numpy().sum())
+        floor_mj = 1000 * floor_w * len(intervals) * interval_s
+        return {
+            "consumed_energy_per_delivery_mj": _ratio(consumed_mj, delivered),
+            "floor_energy_per_delivery_mj": _ratio(floor_mj, delivered),
+            "floor_power_w": floor_w,
+        }
 
 
 def needed(figures: Mapping[str, Any]) -> int:

@@ -14,6 +14,7 @@ from cosim.core.requests import LEFT, REQUEST
 from cosim.core.transfers import NO_REQUEST
 from cosim.results.batches import Batcher
 from cosim.results.cell_log import CellLog
+from cosim.results.consumption import Consumption
 from cosim.results.health import Circumstances, Evidence, findings
 from cosim.results.interval_log import IntervalLog
 from cosim.results.metrics import Figures, Totals
@@ -128,10 +129,12 @@ class _Books:
 
     def __init__(self, policy: str, setup: Setup, rows: _Rows | None) -> None:
         self._policy, self._rows = policy, rows
-        self._totals = Totals(setup.contents.catalogue.size_bits)
+        stations = len(setup.layout.sites.ids), len(setup.layout.rsus.xy_m)
+        consumption = Consumption(setup.scenario, *stations)
+        self._totals = Totals(setup.contents.catalogue.size_bits, consumption)
         self.load, self.cells = IntervalLog(policy, setup), CellLog(policy, setup.layout.sites.ids)
         self._requests = Batcher([REQUEST], self._add_requests)
-        self._transfers = TransferBatcher(self._add_transfers)
+        self._transfers = TransferBatcher(self._add_transfers, consumption)
         self._open_at_start: Records = np.empty(0, REQUEST)
 
     def add(self, now: StepRecord, own: PolicyRecord) -> None:

@@ -18,6 +18,7 @@ from cosim.core.transfers import (
     TRANSFER,
 )
 from cosim.results.batches import Batcher
+from cosim.results.consumption import Consumption
 from cosim.results.names import Names
 from cosim.results.tables import named
 
@@ -32,11 +33,12 @@ class TransferBatch(NamedTuple):
     grants: Records
     outcomes: Records
     step: Ints  # ascending
+    consumed_energy_mj: Floats  # NaN unless the eNBs have a class
 
 
 class TransferBatcher:
-    def __init__(self, consume: Callable[[TransferBatch], None]) -> None:
-        self._consume = consume
+    def __init__(self, consume: Callable[[TransferBatch], None], consumption: Consumption) -> None:
+        self._consume, self._consumption = consume, consumption
         self._batcher = Batcher((TRANSFER, LINK, GRANT, OUTCOME), self._pass_on)
         self._steps: list[int] = []
         self._counts: list[int] = []
@@ -52,7 +54,8 @@ class TransferBatcher:
     def _pass_on(self, *arrays: Records) -> None:
         step = np.repeat(np.array(self._steps, np.int64), np.array(self._counts, np.int64))
         self._steps, self._counts = [], []
-        self._consume(TransferBatch._make((*arrays, step)))
+        consumed_mj = self._consumption.energy_mj(*arrays[1:])
+        self._consume(TransferBatch._make((*arrays, step, consumed_mj)))
 
 
 def transfer_rows(
@@ -85,6 +88,7 @@ def transfer_rows(
         "energy_mj": outcomes["energy_mj"],
         "content_id": names.contents(transfers["content"]),
         "backhaul_bits": outcomes["backhaul_bits"],
+        "consumed_energy_mj": pl.Series(batch.consumed_energy_mj, nan_to_null=True),
     }
     return pl.DataFrame(table).with_columns(
         pl.when(pl.col("request") != NO_REQUEST).then("request"),

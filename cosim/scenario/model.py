@@ -10,6 +10,7 @@ from cosim.core.numerology import PRB_DURATION_S, needed_prbs
 from cosim.errors import InputError
 from cosim.scenario.delivery import CdmsSettings
 from cosim.scenario.demand import DemandSettings
+from cosim.scenario.energy import EnergySettings
 from cosim.scenario.fields import Count, File, Number, Section, between, is_multiple, positive
 from cosim.scenario.messages import explain
 from cosim.scenario.parameters import ByClass
@@ -49,6 +50,7 @@ class Scenario(Section):
     radio: RadioSettings = Field(default_factory=RadioSettings)
     channel: ChannelSettings = Field(default_factory=ChannelSettings)
     rrrm: RrrmSettings = Field(default_factory=RrrmSettings)
+    energy: EnergySettings = Field(default_factory=EnergySettings)
     parameters: ByClass = Field({}, validate_default=True)
     """Settings of your plug-ins: `[parameters.NAME]` is `self.parameters` in the class NAME."""
 

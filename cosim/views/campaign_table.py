@@ -3,7 +3,7 @@
 import json
 
 from cosim.results.campaign import CampaignResults
-from cosim.results.metrics import METRICS
+from cosim.results.metrics import METRICS, OF_CONSUMPTION
 from cosim.results.statistics import estimate
 from cosim.views.sources import REQUEST_SHARES, bytes_differ, occurs
 from cosim.views.text import aligned, shown_estimate, shown_unit
@@ -15,6 +15,7 @@ _OF_DELIVERY = {
     "hit_ratio": "Hit ratio",
     "energy_per_delivery_mj": "Energy",
     "energy_per_d2d_delivery_mj": "D2D energy",
+    "consumed_energy_per_delivery_mj": "Consumed energy",
     "prbs_per_delivery": "Per delivery",
     "spectrum_occupancy": "Occupancy",
 }
@@ -27,6 +28,7 @@ _OF_STORES = {
     "placed_mb": "Placed",
     "backhaul_mb": "Backhaul",
     "energy_per_delivery_mj": "Energy",
+    "consumed_energy_per_delivery_mj": "Consumed energy",
 }
 # A campaign that names one of these settings is about where the contents come from.
 _STORE_SETTINGS = ("caches.", "rsus.", "demand.file", "demand.catalogue_file", "demand.popularity")
@@ -55,7 +57,11 @@ def _columns(results: CampaignResults, swept: list[str]) -> dict[str, str]:
     runs = [figures for run in results.runs for figures in run.policies.values()]
     if not any(key.startswith(_STORE_SETTINGS) for key in (*swept, *results.base)):
         # A folder of an earlier release lacks some.
-        return {key: label for key, label in _OF_DELIVERY.items() if key in runs[0]}
+        return {
+            key: label
+            for key, label in _OF_DELIVERY.items()
+            if (occurs(key, runs) if key in OF_CONSUMPTION else key in runs[0])
+        }
     columns = {
         key: label for key, label in _OF_STORES.items() if key == "hit_ratio" or occurs(key, runs)
     }

@@ -3,12 +3,22 @@
 import textwrap
 from collections.abc import Mapping
 
-from cosim.results.metrics import BASELINES, METRICS, Figures, fair_savings, is_overloaded
+from cosim.results.metrics import (
+    BASELINES,
+    METRICS,
+    OF_CONSUMPTION,
+    Figures,
+    fair_savings,
+    is_overloaded,
+)
 from cosim.views.sources import BYTE_SHARES, HIT_RATIOS, REQUEST_SHARES, occurs, share_blocks
 from cosim.views.text import UNDEFINED, aligned, shown, shown_unit
 
 # Occupancy is not among them: it also falls when requests leave unserved.
-SHOWN_SAVINGS = ("energy_per_delivery_mj", "energy_per_d2d_delivery_mj", "prbs_per_delivery")
+SHOWN_SAVINGS = (
+    *("energy_per_delivery_mj", "energy_per_d2d_delivery_mj"),
+    *("consumed_energy_per_delivery_mj", "prbs_per_delivery"),
+)
 # Metrics that are shown before another one, instead of in their stored place.
 _SHOWN_BEFORE = {
     "open_at_start": "repeated",
@@ -16,6 +26,7 @@ _SHOWN_BEFORE = {
     "energy_per_rsu_delivery_mj": "energy_per_i2d_delivery_mj",
     "rsu_packet_error_rate": "i2d_packet_error_rate",
     "served_share": "offloading_efficiency",
+    **dict.fromkeys(OF_CONSUMPTION, "spectrum_occupancy"),
     "prbs_per_delivery": "spectrum_occupancy",
     "stepped_down_share": "mean_d2d_distance_m",
     "overloaded": "late",
@@ -45,8 +56,14 @@ def comparison_rows(policies: Mapping[str, Figures]) -> list[list[str]]:
         return [label, shown_unit(unit), *(shown(figures[key], unit) for figures in runs)]
 
     keys = [key for key in METRICS if key not in {*_SHOWN_BEFORE, *_UNDER_HEADINGS}]
+    absent = {
+        key
+        for group in (_OF_RSUS, OF_CONSUMPTION)
+        if not any(occurs(one, runs) for one in group)
+        for key in group
+    }
     for key, later in _SHOWN_BEFORE.items():
-        if key not in _OF_RSUS or any(occurs(one, runs) for one in _OF_RSUS):
+        if key not in absent:
             keys.insert(keys.index(later), key)
     rows = [["Metric", "Unit", *policies], *(row(key, METRICS[key].label) for key in keys)]
     for heading, labels in _blocks(policies).items():

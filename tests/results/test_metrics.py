@@ -40,6 +40,8 @@ WEAK = 0.02  # of the power, in step 2
 ALL_I2D_MJ = (3 + WEAK) * I2D_MJ
 ALL_D2D_MJ = NEAR_MJ + (WEAK + 2 * 7 / 63) * FAR_MJ  # half the rate: twice the time, 7/63 the power
 PRBS = 6 * 8000 + 16_000
+# Two micro eNBs, which are awake for four attempts of 1/15 s at 2 x (56 - 39) W.
+CONSUMED_MJ, FLOOR_W = 4 * 34_000 / 15 + 2.6 * ALL_I2D_MJ + ALL_D2D_MJ, 2 * 2 * 39
 ENDED = {"own_store": 3, "awaited": 1, "d2d": 2, "rsu": 0, "i2d": 3, "unserved": 1}
 EXPECTED = {
     "requests": 15,
@@ -55,6 +57,9 @@ EXPECTED = {
     "energy_per_delivery_mj": (ALL_I2D_MJ + ALL_D2D_MJ) / 5,
     "energy_per_d2d_delivery_mj": ALL_D2D_MJ / 2,
     "energy_per_i2d_delivery_mj": ALL_I2D_MJ / 3,
+    "consumed_energy_per_delivery_mj": CONSUMED_MJ / 5,
+    "floor_energy_per_delivery_mj": FLOOR_W * 3000 / 5,
+    "floor_power_w": FLOOR_W,
     "spectrum_occupancy": PRBS / (6 * 60_000),
     "prbs_per_delivery": PRBS / 5,
     "attempts": 7,
@@ -124,6 +129,7 @@ def results(tmp_path_factory):
         policies=["immediate"],
         warmup_s=0.5,
         duration_s=3,
+        energy__enb_class="micro",
         mobility__repair=False,
         sites__file=folder / "sites.csv",
         cdms={"control_interval_s": 0.5, "content_timeout_s": 1},

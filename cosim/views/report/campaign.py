@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cosim.results.metrics import METRICS, Figures, Metric
+from cosim.results.metrics import METRICS, OF_CONSUMPTION, Figures, Metric
 from cosim.views.report import page
 from cosim.views.report.page import Data, compact
 from cosim.views.report.provenance import manifest_rows, setting_rows
@@ -138,6 +138,8 @@ def _measures(results: "CampaignResults", policies: list[str], featured: set[str
     groups = results.summary.partition_by("metric", "baseline", as_dict=True)
     for (key, baseline), rows in groups.items():
         label, unit = METRICS.get(key, Metric(key, "unit unknown"))
+        if key in OF_CONSUMPTION and rows["mean"].is_null().all():
+            continue
         if baseline is not None:
             rows = rows.filter(overloaded=0)
             if rows["mean"].is_null().all():

@@ -25,6 +25,7 @@ HEADLINE = (
     "served_share",
     "energy_per_delivery_mj",
     "energy_per_d2d_delivery_mj",
+    "consumed_energy_per_delivery_mj",
     "prbs_per_delivery",
     "spectrum_occupancy",
     "mean_delay_s",

@@ -8,7 +8,7 @@ import polars as pl
 from cosim._io.text import read_text
 from cosim.results.folder import SCENARIO
 from cosim.results.geography import MAP
-from cosim.results.metrics import METRICS, Figures, fair_savings
+from cosim.results.metrics import METRICS, OF_CONSUMPTION, Figures, fair_savings
 from cosim.results.stored import Results, load_results, read_table
 from cosim.views.report import page
 from cosim.views.report.deliveries import deliveries
@@ -45,8 +45,9 @@ def write_run_report(folder: str | os.PathLike[str]) -> Path:
 def _text(results: Results) -> Data:
     # A folder from an earlier release lacks the metrics that were added since.
     policies = {name: dict.fromkeys(METRICS) | got for name, got in results.policies.items()}
-    stored_metrics = next(iter(results.policies.values()))
-    scenario = results.scenario
+    scenario, stored_metrics = results.scenario, set(next(iter(results.policies.values())))
+    if scenario.energy.enb_class is None:
+        stored_metrics -= set(OF_CONSUMPTION)
     if scenario.mobility.file is not None:
         place = Path(scenario.mobility.file).name
     else:
