@@ -50,26 +50,40 @@ class Plan:
         }
 
 
-def make_plan(campaign: Campaign) -> Plan:
-    """Every point is built once here, so that bad input stops the campaign before any run."""
-    runs, hash_once, resolve_once = [], cache(file_sha256), cache(resolve)
-    for number, (point, given) in enumerate(
-        zip(campaign.points, _scenarios(campaign), strict=True)
-    ):
-        with _blaming(campaign, point), TemporaryDirectory(prefix="cosim-") as folder:
+class Planner:
+    """Makes tasks, and reads each input file for that only once."""
+
+    def __init__(self) -> None:
+        self._hash_once, self._resolve_once = cache(file_sha256), cache(resolve)
+
+    def tasks(self, given: Scenario, replications: int) -> list[Task]:
+        """One for each seed from the scenario's own. Bad input is found here."""
+        with TemporaryDirectory(prefix="cosim-") as folder:
             assembly = Assembly(given, Path(folder), runs_here=False)
             scenario, setup = assembly.scenario, assembly.setup
             if setup.source.open_ended:  # each seed has an end of its own
                 scenario = with_settings(scenario, {"duration_s": None})
-            seeds = range(scenario.seed, scenario.seed + campaign.replications)
+            seeds = range(scenario.seed, scenario.seed + replications)
             scenarios = [with_settings(scenario, {"seed": seed}) for seed in seeds]
-        inputs = {file: hash_once(file) for file in setup.input_files}
+        inputs = {file: self._hash_once(file) for file in setup.input_files}
         plugins = assembly.plugin_sha256
-        references = resolve_once(_sumo_files(setup), setup.input_files)
-        for replication, seeded in enumerate(scenarios):
-            key = _key(seeded, inputs, plugins, references.variables)
-            task = Task(key, seeded, inputs, plugins, code_identity(), references, assembly.cost)
-            runs.append(PlannedRun(number, replication, task))
+        references = self._resolve_once(_sumo_files(setup), setup.input_files)
+        shared = inputs, plugins, code_identity(), references, assembly.cost
+        return [
+            Task(_key(seeded, inputs, plugins, references.variables), seeded, *shared)
+            for seeded in scenarios
+        ]
+
+
+def make_plan(campaign: Campaign) -> Plan:
+    """Every point is built once here, so that bad input stops the campaign before any run."""
+    runs, planner = [], Planner()
+    for number, (point, given) in enumerate(
+        zip(campaign.points, _scenarios(campaign), strict=True)
+    ):
+        with _blaming(campaign, point):
+            tasks = planner.tasks(given, campaign.replications)
+        runs += [PlannedRun(number, replication, task) for replication, task in enumerate(tasks)]
     return Plan(campaign, runs)
 
 

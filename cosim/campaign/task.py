@@ -92,6 +92,8 @@ def simulate(task: Task, scenario: Scenario, originals: Mapping[Path, Path]) -> 
         "policies": measured.policies,
         "findings": measured.findings,
         "d2d_distances": distances.finish(),
+        "duration_s": scenario.clock.seconds(measured.steps),
+        "timeliness": {name: one.as_dict() for name, one in measured.timeliness.items()},
     }
 
 

@@ -17,6 +17,7 @@ from cosim.results.metrics import TOLERATED_WAITS, Figures, needed
 from cosim.results.store_health import store_findings
 from cosim.scenario.model import Scenario
 
+OVERLOADED = "The cells are overloaded"  # how that finding begins
 _TOLERATED_SHARE = 0.1  # of requests that leave unserved, of errors, and of links that step down
 _PENDING_SHARE = 0.05
 _BEYOND_CLASS_SHARE = 0.01
@@ -80,7 +81,7 @@ def _overload(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]
     )
     if quoted:
         yield (
-            f"The cells are overloaded under {quoted}. Requests queue, and those never "
+            f"{OVERLOADED} under {quoted}. Requests queue, and those never "
             "served are missing from the figures per delivery and from the hit ratio, so no "
             "saving is shown for or "
             "against an overloaded policy. Lower demand.request_rate_per_s or "

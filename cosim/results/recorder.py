@@ -24,6 +24,7 @@ from cosim.results.request_log import request_rows
 from cosim.results.setup import Setup
 from cosim.results.sources import Fleet
 from cosim.results.tables import PartedTable
+from cosim.results.timeliness import Timeliness, TimelinessLog
 from cosim.results.transfer_log import TransferBatch, TransferBatcher, transfer_rows
 
 REQUESTS = "requests.parquet"
@@ -37,6 +38,7 @@ class Measured(NamedTuple):
     policies: dict[str, Figures]
     findings: list[str]
     steps: int
+    timeliness: dict[str, Timeliness]
 
 
 class Recorder:
@@ -80,7 +82,11 @@ class Recorder:
         shared = self._fleet, scenario.clock.interval_s, error_m
         evidence = [books.evidence(*shared) for books in self._books]
         policies = {one.policy: one.figures for one in evidence}
-        return Measured(policies, self._findings(evidence), self._steps)
+        timeliness = {
+            name: books.timeliness.finish(self._steps)
+            for name, books in zip(policies, self._books, strict=True)
+        }
+        return Measured(policies, self._findings(evidence), self._steps, timeliness)
 
     def _findings(self, evidence: Sequence[Evidence]) -> list[str]:
         if self._latest is None or not self._steps:
@@ -133,6 +139,7 @@ class _Books:
         consumption = Consumption(setup.scenario, *stations)
         self._totals = Totals(setup.contents.catalogue.size_bits, consumption)
         self.load, self.cells = IntervalLog(policy, setup), CellLog(policy, setup.layout.sites.ids)
+        self.timeliness = TimelinessLog(setup.measured_steps, setup.scenario.clock.interval_s)
         self._requests = Batcher([REQUEST], self._add_requests)
         self._transfers = TransferBatcher(self._add_transfers, consumption)
         self._open_at_start: Records = np.empty(0, REQUEST)
@@ -172,6 +179,7 @@ class _Books:
         closed = closed.take(closed["number"].argsort())
         _deduct_warmup(closed, self._open_at_start)
         self._totals.add_requests(closed)
+        self.timeliness.add_requests(closed)
         if self._rows is not None:
             self._rows.add_requests(self._policy, closed)
 

@@ -1,0 +1,92 @@
+"""From each seed's crossing to a policy's capacity, with the load that it carries there."""
+
+import statistics
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cosim.capacity.probes import Place, Probe
+from cosim.capacity.search import Crossing, rate_per_s
+from cosim.results.campaign import RUNS_CSV
+from cosim.results.files import write_csv
+from cosim.results.statistics import estimate
+
+Crossings = dict[tuple[str, int], Crossing]  # by policy and seed
+Answer = dict[str, Any]  # of one policy, as in capacity.json
+
+_BASELINES = ("cellular-dynamic", "cellular")  # the first that ran counts
+_AT_CAPACITY = (
+    *("requests_per_s", "deliveries_per_s", "carried_mbit_per_s", "i2d_mbit_per_s"),
+    *("left_early_share", "judged_requests"),
+)
+
+
+def answer(whole: Crossings, halves: Crossings, known: Mapping[Place, Probe]) -> dict[str, Answer]:
+    """By policy. A mean is given only if every seed has a crossing: the others are no sample."""
+    by_seed: dict[str, list[Answer]] = {}
+    for (policy, seed), crossing in whole.items():
+        rates = {
+            "request_rate_per_s": crossing.rate_per_s,
+            "half_length_rate_per_s": halves[policy, seed].rate_per_s,
+        }
+        figures = {key: _at(crossing, policy, seed, key, known) for key in _AT_CAPACITY}
+        one = {"seed": seed, "status": crossing.status, **rates, **figures}
+        by_seed.setdefault(policy, []).append(one)
+    baseline = next((name for name in _BASELINES if name in by_seed), None)
+    return {
+        policy: _summary(seeds)
+        | {"gain": _gain(by_seed, policy, baseline) if baseline else None, "seeds": seeds}
+        for policy, seeds in by_seed.items()
+    }
+
+
+def write_runs(folder: Path, known: Mapping[Place, Probe]) -> None:
+    rows = [
+        {"policy": policy, "seed": seed, "request_rate_per_s": rate_per_s(rung)}
+        | {"timely_share": probe.whole.timely_share, **probe.whole._asdict(), **probe.load}
+        | {"first_half_timely_share": probe.first_half.timely_share, "key": probe.key}
+        for (policy, seed, rung), probe in sorted(known.items())
+    ]
+    write_csv(folder / RUNS_CSV, list(rows[0]), (list(row.values()) for row in rows))
+
+
+def _at(
+    crossing: Crossing, policy: str, seed: int, key: str, known: Mapping[Place, Probe]
+) -> float:
+    def value_at(rung: int) -> float:
+        probe = known[Place(policy, seed, rung)]
+        counted = {
+            "left_early_share": probe.whole.left_early_share or 0.0,
+            "judged_requests": probe.whole.in_time + probe.whole.missed,
+        }
+        return (probe.load | counted)[key]
+
+    return crossing.between(value_at)
+
+
+def _summary(seeds: list[Answer]) -> Answer:
+    def mean(key: str) -> float | None:
+        values = [one[key] for one in seeds]
+        return None if status != "found" or None in values else statistics.fmean(values)
+
+    statuses = {one["status"] for one in seeds}
+    status = next(name for name in ("fails_at_lowest", "never_fails", "found") if name in statuses)
+    rate = estimate(one["request_rate_per_s"] for one in seeds if status == "found")
+    return {
+        "status": status,
+        "request_rate_per_s": rate.mean,
+        "ci_low": rate.ci_low,
+        "ci_high": rate.ci_high,
+        **{key: mean(key) for key in ("half_length_rate_per_s", *_AT_CAPACITY)},
+    }
+
+
+def _gain(by_seed: Mapping[str, list[Answer]], policy: str, baseline: str) -> Answer | None:
+    """Policy / baseline - 1 in carried load, within each seed, so that the interval is paired."""
+    key, pairs = "carried_mbit_per_s", list(zip(by_seed[policy], by_seed[baseline], strict=True))
+    if policy == baseline or not all(
+        own["status"] == other["status"] == "found" and other[key] for own, other in pairs
+    ):
+        return None
+    gain = estimate(own[key] / other[key] - 1 for own, other in pairs)
+    return {"baseline": baseline, **gain._asdict()}

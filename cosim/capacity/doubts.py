@@ -1,0 +1,73 @@
+"""Findings that make a capacity easy to misread."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+from cosim.capacity.answer import Answer, Crossings
+from cosim.capacity.probes import Place, Probe
+from cosim.capacity.search import TARGET_SHARE, rate_per_s
+from cosim.results.health import OVERLOADED
+
+_LENGTH_TOLERANCE = 0.1
+_LEFT_EARLY_SHARE = 0.1
+_FEWEST_REQUESTS = 200  # of which ten may be late
+
+
+def doubts(
+    policies: Mapping[str, Answer], crossings: Crossings, known: Mapping[Place, Probe]
+) -> list[str]:
+    """Those about the search, and then each kind that the runs at the capacity gave."""
+    of_runs: dict[str, str] = {}
+    ends: dict[tuple[str, str], int] = {}
+    for (policy, seed), crossing in crossings.items():
+        ends[policy, crossing.status] = crossing.rung
+        where = f"At {rate_per_s(crossing.rung):.3g} requests per s"
+        for finding in known[Place(policy, seed, crossing.rung)].findings:
+            # Others in that run may be far beyond their capacity. At its own, a policy queues.
+            named = [name for name in policies if f" {name} (" in finding]
+            if (policy in named or not named) and not finding.startswith(OVERLOADED):
+                kind = re.sub(r"nder .*?\)[,.:]|[\d,.]+", "", finding)
+                of_runs.setdefault(kind, f"{where}: {finding}")
+    own = [
+        finding
+        for name, one in policies.items()
+        for finding in (
+            _of_capacity(name, one)
+            if one["status"] == "found"
+            else [_of_no_capacity(name, one, ends[name, one["status"]])]
+        )
+    ]
+    return [*own, *of_runs.values()]
+
+
+def _of_no_capacity(name: str, one: Answer, rung: int) -> str:
+    count = sum(seed["status"] == one["status"] for seed in one["seeds"])
+    where = f"{rate_per_s(rung):.3g} requests per s, with {count} of {len(one['seeds'])} seeds"
+    if one["status"] == "never_fails":
+        return f"{name} still meets the target at the highest rate, {where}. No capacity is given."
+    return (
+        f"{name} serves under {TARGET_SHARE:.0%} in time even at the lowest rate, {where}. No "
+        "capacity is given. Look for gaps in the coverage, and for transmissions that fail."
+    )
+
+
+def _of_capacity(name: str, one: Answer) -> Iterator[str]:
+    rate, half = one["request_rate_per_s"], one["half_length_rate_per_s"]
+    if half is None or abs(half / rate - 1) > _LENGTH_TOLERANCE:
+        other = "none" if half is None else f"{half:.3g}"
+        yield (
+            f"The capacity of {name} depends on the length of the run: it is {rate:.3g} requests "
+            f"per s, and the first half alone gives {other}. Queues are still growing, or the "
+            "traffic changes. Raise duration_s, or choose a steady stretch with warmup_s."
+        )
+    if one["left_early_share"] > _LEFT_EARLY_SHARE:
+        yield (
+            f"Under {name}, {one['left_early_share']:.0%} of the requests that need a delivery "
+            "leave unserved before their deadline. They are not judged and are no load, which "
+            "raises its request rate: compare the carried load, or lower cdms.content_timeout_s."
+        )
+    if one["judged_requests"] < _FEWEST_REQUESTS:
+        yield (
+            f"The capacity of {name} rests on {one['judged_requests']:.0f} requests per run, so "
+            "a few late ones decide it. Raise duration_s."
+        )

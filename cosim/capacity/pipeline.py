@@ -1,0 +1,120 @@
+"""From a scenario to a finished capacity folder."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from cosim.campaign.task import Executor, code_identity
+from cosim.capacity import folder as store
+from cosim.capacity.answer import Crossings, answer, write_runs
+from cosim.capacity.doubts import doubts
+from cosim.capacity.plot import draw
+from cosim.capacity.probes import Place, Probes
+from cosim.capacity.search import (
+    RUNGS_PER_OCTAVE,
+    TARGET_SHARE,
+    Crossing,
+    advance,
+    rung_below,
+)
+from cosim.errors import InputError, warn
+from cosim.results.manifest import versions
+from cosim.results.timeliness import GRACE_S
+from cosim.scenario.model import MAX_SEED, MAX_WARM_REQUESTS, Scenario
+from cosim.views.progress import shown
+from cosim.world.demand.files.requests import read_requests
+
+_MAX_REPLICATIONS = 1000
+
+
+def find_capacity(
+    scenario: Scenario, folder: Path, executor: Executor, replications: int
+) -> dict[str, Any]:
+    """Run what is missing of the search. Returns the content of capacity.json."""
+    seeds, probes = _seeds(scenario, replications), Probes(scenario, folder, executor)
+    highest = rung_below(MAX_WARM_REQUESTS / scenario.cdms.sharing_timeout_s)
+    start = min(rung_below(scenario.demand.request_rate_per_s), highest)
+    with shown(probes.activity):
+        _check_demand(scenario)
+        _check_length(probes.task(list(scenario.policies), seeds[0], start).scenario)
+        with store.begun(folder):
+            whole, halves = _search(probes, scenario.policies, seeds, start, highest)
+            policies = answer(whole, halves, probes.known)
+            findings = doubts(policies, whole, probes.known)
+            write_runs(folder, probes.known)
+            draw(folder, policies, probes.known)
+            content = {
+                "state": "complete",
+                "target_share": TARGET_SHARE,
+                "grace_s": GRACE_S,
+                "seeds": list(seeds),
+                "policies": policies,
+                "findings": findings,
+                "scenario": scenario.model_dump(mode="json"),
+                "versions": versions() | code_identity(),
+            }
+            index = store.write_index(folder, content)
+    for finding in findings:
+        warn(finding)
+    return index
+
+
+def _search(
+    probes: Probes, policies: Sequence[str], seeds: range, start: int, highest: int
+) -> tuple[Crossings, Crossings]:
+    """For the whole runs and their first halves. The first seed shows the others where to look."""
+    starts = {(policy, seeds[0]): start for policy in policies}
+    first = _crossings(probes, "whole", starts, RUNGS_PER_OCTAVE, highest)
+    starts = {
+        (policy, seed): first[policy, seeds[0]].rung for policy in policies for seed in seeds[1:]
+    }
+    whole = first | _crossings(probes, "whole", starts, 1, highest)
+    starts = {key: crossing.rung for key, crossing in whole.items()}
+    return whole, _crossings(probes, "first_half", starts, 1, highest)
+
+
+def _crossings(
+    probes: Probes,
+    part: Literal["whole", "first_half"],
+    starts: Mapping[tuple[str, int], int],
+    stride: int,
+    highest: int,
+) -> Crossings:
+    """One search for each policy and seed. They advance together, so that their runs can too."""
+    while True:
+        shares: dict[tuple[str, int], dict[int, float | None]] = {key: {} for key in starts}
+        for (policy, seed, rung), probe in probes.known.items():
+            shares.setdefault((policy, seed), {})[rung] = getattr(probe, part).timely_share
+        steps = {key: advance(shares[key], starts[key], stride, highest) for key in starts}
+        ended = {key: step for key, step in steps.items() if isinstance(step, Crossing)}
+        if len(ended) == len(steps):
+            return ended
+        probes.run(Place(*key, step) for key, step in steps.items() if isinstance(step, int))
+
+
+def _seeds(scenario: Scenario, replications: int) -> range:
+    most = min(_MAX_REPLICATIONS, MAX_SEED - scenario.seed + 1)
+    if not 1 <= replications <= most:
+        raise InputError(f"--replications must be from 1 to {most}, not {replications}.")
+    return range(scenario.seed, scenario.seed + replications)
+
+
+def _check_demand(scenario: Scenario) -> None:
+    file, has_catalogue = scenario.demand.file, scenario.demand.catalogue_file is not None
+    if file is not None and "time_us" in read_requests(file, has_catalogue).columns:
+        raise InputError(
+            f"demand.file ({file}) gives the times of the requests, so there is no request rate "
+            "to vary. Keep only its column of contents, or use demand.catalogue_file instead."
+        )
+
+
+def _check_length(resolved: Scenario) -> None:
+    """Requests must fall due in the first half too."""
+    cdms, duration_s = resolved.cdms, resolved.duration_s
+    least_s = 4 * (cdms.content_timeout_s + max(GRACE_S, cdms.control_interval_s))
+    if duration_s is not None and duration_s < least_s:
+        raise InputError(
+            f"A run of {duration_s:g} s is too short to show whether requests meet a deadline of "
+            f"{cdms.content_timeout_s:g} s. Measure at least {least_s:g} s (duration_s), or lower "
+            "cdms.content_timeout_s."
+        )
