@@ -14,12 +14,14 @@ import polars as pl
 from cosim.core.transfers import LINK_KINDS
 from cosim.results.consumption import RSU_CLASS, STATION_CLASSES
 from cosim.results.metrics import TOLERATED_WAITS, Figures, needed
+from cosim.results.relief import Relief, Saturation
 from cosim.results.store_health import store_findings
 from cosim.scenario.model import Scenario
 
 OVERLOADED = "The cells are overloaded"  # how that finding begins
 _TOLERATED_SHARE = 0.1  # of requests that leave unserved, of errors, and of links that step down
 _PENDING_SHARE = 0.05
+_LEAST_SPACING_M = 20  # that sites.spacing_m accepts
 _BEYOND_CLASS_SHARE = 0.01
 _QUEUED_SHARE, _QUEUED_VEHICLES = 0.03, 20
 
@@ -31,6 +33,7 @@ class Evidence(NamedTuple):
     figures: Figures
     intervals: pl.DataFrame
     counts: Counter[str]  # those of Totals, some of which are no metrics
+    saturation: Saturation
 
     def total(self, column: str) -> int:
         return int(self.intervals[column].sum())
@@ -42,6 +45,7 @@ class Circumstances(NamedTuple):
     input_length_s: float
     queued_vehicles: int  # that could not enter by the end
     entered_vehicles: float
+    busiest_cell_vehicles: float
 
 
 def findings(policies: Sequence[Evidence], run: Circumstances) -> list[str]:
@@ -71,22 +75,62 @@ def _no_requests(policies: Sequence[Evidence], run: Circumstances) -> Iterator[s
 
 
 def _overload(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
-    quoted = _quoted(
-        [one for one in policies if one.figures["overloaded"]],
-        lambda one: (
-            f"a mean wait for PRBs of {one.figures['pruned'] / needed(one.figures):,.1f} "
-            f"intervals, up to {one.figures['max_backlog']:,} overdue at once, "
-            f"{one.figures['late']:,} delivered late"
-        ),
-    )
-    if quoted:
+    def symptoms(one: Evidence) -> str:
+        figures = one.figures
+        said = [f"a mean wait for PRBs of {figures['pruned'] / needed(figures):,.1f} intervals"]
+        if figures["max_backlog"]:
+            said.append(f"up to {figures['max_backlog']:,} overdue at once")
+        if figures["late"]:
+            said.append(f"{figures['late']:,} delivered late")
+        return ", ".join(said)
+
+    if troubled := [one for one in policies if one.figures["overloaded"]]:
         yield (
-            f"{OVERLOADED} under {quoted}. Requests queue, and those never "
+            f"{OVERLOADED} under {_quoted(troubled, symptoms)}. Requests queue, and those never "
             "served are missing from the figures per delivery and from the hit ratio, so no "
-            "saving is shown for or "
-            "against an overloaded policy. Lower demand.request_rate_per_s or "
-            f"mobility.device_share, {_more_sites(run)}, or raise radio.bandwidth_prbs."
+            f"saving is shown for or against an overloaded policy. {_remedies(troubled, run)}"
         )
+
+
+def _remedies(troubled: Sequence[Evidence], run: Circumstances) -> str:
+    scenario, reliefs = run.scenario, [_relief(one, run) for one in troubled]
+    has_rate = scenario.demand.file is None
+    pointer = " `cosim capacity` finds the highest rate that meets the deadlines." * has_rate
+    known = [relief for relief in reliefs if relief is not None]
+    if len(known) < len(reliefs):
+        return (
+            f"Lower demand.request_rate_per_s or mobility.device_share, {_more_sites(run)}, or "
+            f"raise radio.bandwidth_prbs.{pointer}"
+        )
+    of_rate, of_spacing = map(min, zip(*known, strict=True))
+    fewer = f"keep {_rounded_down(100 * of_rate):g}% of the requests"
+    if has_rate:
+        rate_per_s = _rounded_down(of_rate * scenario.demand.request_rate_per_s)
+        fewer = f"lower demand.request_rate_per_s to {rate_per_s:g}"
+    # Vehicles keep to roads, so a cell's load falls with its width and not with its area.
+    spacing_m, denser = of_spacing * scenario.sites.spacing_m, ""
+    if scenario.sites.file and of_spacing:
+        times = math.ceil(1 / of_spacing)
+        denser = f", or to give sites.file {times} times the sites along the busiest roads"
+    elif spacing_m >= _LEAST_SPACING_M:
+        denser = f", or to lower sites.spacing_m to {_rounded_down(spacing_m):g}"
+    return (
+        f"As estimated from what the busiest cells carried, it should do to {fewer}{denser}. A "
+        f"lower mobility.device_share or more radio.bandwidth_prbs help too.{pointer}"
+    )
+
+
+def _relief(one: Evidence, run: Circumstances) -> Relief | None:
+    requests = one.figures["requests"]
+    per_vehicle = (requests - one.figures["open_at_start"]) / max(one.total("vehicles"), 1)
+    needed_share = needed(one.figures) / max(requests, 1)
+    return one.saturation.relief(run.busiest_cell_vehicles, per_vehicle, needed_share)
+
+
+def _rounded_down(value: float) -> float:
+    """To two significant digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return math.floor(value / unit + 1e-9) * unit
 
 
 def _coverage(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:

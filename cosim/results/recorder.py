@@ -20,6 +20,7 @@ from cosim.results.interval_log import IntervalLog
 from cosim.results.metrics import Figures, Totals
 from cosim.results.names import Names
 from cosim.results.prediction_log import PredictionLog
+from cosim.results.relief import STEPS_PER_SAMPLE, Crowds, Saturation
 from cosim.results.request_log import request_rows
 from cosim.results.setup import Setup
 from cosim.results.sources import Fleet
@@ -49,7 +50,7 @@ class Recorder:
         self._books = [_Books(name, setup, self._rows) for name in scenario.policies]
         horizon_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
         self._prediction = PredictionLog(horizon_steps, scenario.clock.interval_s)
-        self._fleet = Fleet()
+        self._fleet, self._crowds = Fleet(), Crowds(len(setup.layout.sites.ids))
         self._latest: StepRecord | None = None
         self._steps = self._entered = 0
 
@@ -62,6 +63,10 @@ class Recorder:
         if record.measured:
             self._steps += 1
             self._prediction.add(record)
+            if self._steps % STEPS_PER_SAMPLE == 0:
+                self._crowds.sample(record)
+                for books, own in zip(self._books, record.by_policy, strict=True):
+                    books.saturation.sample(own)
         for books, own in zip(self._books, record.by_policy, strict=True):
             books.add(record, own)
 
@@ -93,7 +98,9 @@ class Recorder:
             return ["The run ended before anything was measured."]
         scenario, source, layout = self._setup[:3]
         vehicles = self._latest.frame.queued, self._entered / scenario.mobility.device_share
-        run = Circumstances(scenario, layout.sites.group_count, source.length_s, *vehicles)
+        run = Circumstances(
+            scenario, layout.sites.group_count, source.length_s, *vehicles, self._crowds.busiest
+        )
         of_inputs: list[str] = []
         if self._steps == self._setup.whole_steps:
             of_inputs = [*source.findings(), *self._setup.contents.findings()]
@@ -139,6 +146,7 @@ class _Books:
         consumption = Consumption(setup.scenario, *stations)
         self._totals = Totals(setup.contents.catalogue.size_bits, consumption)
         self.load, self.cells = IntervalLog(policy, setup), CellLog(policy, setup.layout.sites.ids)
+        self.saturation = Saturation(len(setup.layout.sites.ids))
         self.timeliness = TimelinessLog(setup.measured_steps, setup.scenario.clock.interval_s)
         self._requests = Batcher([REQUEST], self._add_requests)
         self._transfers = TransferBatcher(self._add_transfers, consumption)
@@ -173,7 +181,7 @@ class _Books:
     ) -> Evidence:
         load, counts = self.load.table(), self._totals.counts
         figures = self._totals.figures(load, fleet, interval_s, prediction_error_m)
-        return Evidence(self._policy, figures, load, counts)
+        return Evidence(self._policy, figures, load, counts, self.saturation)
 
     def _add_requests(self, closed: Records) -> None:
         closed = closed.take(closed["number"].argsort())

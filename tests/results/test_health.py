@@ -7,7 +7,7 @@ import pytest
 import cosim
 from tests.support.cities import loaded
 from tests.support.networks import write_config, write_grid_network
-from tests.support.runs import poisson, scenario
+from tests.support.runs import figures_of, poisson, scenario
 from tests.world.mobility.trace.test_trace import write_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::cosim.CosimWarning")
@@ -43,8 +43,9 @@ def test_overload_quotes_each_policys_own_figures():
         figures = results.policies[name]
         waits = figures["pruned"] / (figures["requests"] - figures["repeated"])
         numbers = re.findall(r"\d[\d.]*", text.replace(",", ""))
-        assert numbers == [f"{waits:.1f}", str(figures["max_backlog"]), str(figures["late"])]
-    assert len(set(found.values())) == 2
+        counts = [str(figures[key]) for key in ("max_backlog", "late") if figures[key]]
+        assert numbers == [f"{waits:.1f}", *counts]
+    assert len(set(found.values())) == 2 and "delivered late" in found["cellular-timed"]
 
 
 def test_more_sites_are_advised_in_the_way_that_the_input_has_them(convoy, tmp_path):
@@ -55,6 +56,38 @@ def test_more_sites_are_advised_in_the_way_that_the_input_has_them(convoy, tmp_p
     )
     assert "sites.spacing_m" in regular and "sites.file" not in regular
     assert "sites.file" in given and "sites.spacing_m" not in given
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"demand.request_rate_per_s": 3, "policies": ["cellular"]},
+        {"demand.request_rate_per_s": 1, "demand.zipf_exponent": 0},
+    ],
+)
+def test_the_advised_rate_and_the_advised_spacing_each_end_the_overload(settings):
+    settings = settings | {"duration_s": 80, "street.length_m": 1800}
+    text = finding(cosim.run(poisson(**settings)), "overloaded")
+    advised = re.findall(r"lower (\S+) to ([\d.]*\d)", text)
+    assert len(advised) == 2 and "`cosim capacity`" in text
+    for key, value in advised:
+        policies = figures_of(poisson(**settings | {key: float(value)}))
+        assert not any(figures["overloaded"] for figures in policies.values())
+
+
+def test_the_advised_rate_fills_three_fifths_of_what_an_enb_carries(tmp_path):
+    """Ten cars share five contents per interval. They wait, but never for as long as 60 s."""
+    rows = [(t, f"car{n}", 100, n) for t in range(0, 50, 10) for n in range(10)]
+    (tmp_path / "sites.csv").write_text("x,y\n0,0")
+    demand = {"request_rate_per_s": 1, "zipf_exponent": 0, "warm_caches": False}
+    common = {"sites__file": tmp_path / "sites.csv", "cdms__content_timeout_s": 60}
+    log = write_log(tmp_path / "log.csv", rows)
+    text = finding(
+        cosim.run(loaded(log, policies=["cellular"], demand=demand, **common)), "overloaded"
+    )
+    advised = float(re.search(r"request_rate_per_s to ([\d.]*\d)", text)[1])
+    assert advised == pytest.approx(0.6 * 5 / 10, rel=0.15)
+    assert quoted(text)["cellular"].endswith("intervals")
 
 
 def parked(folder, **settings):
