@@ -14,15 +14,18 @@ from cosim.core.requests import LEFT, REQUEST
 from cosim.core.transfers import NO_REQUEST
 from cosim.results.batches import Batcher
 from cosim.results.cell_log import CellLog
+from cosim.results.consumption import Consumption
 from cosim.results.health import Circumstances, Evidence, findings
 from cosim.results.interval_log import IntervalLog
 from cosim.results.metrics import Figures, Totals
 from cosim.results.names import Names
 from cosim.results.prediction_log import PredictionLog
+from cosim.results.relief import STEPS_PER_SAMPLE, Crowds, Saturation
 from cosim.results.request_log import request_rows
 from cosim.results.setup import Setup
 from cosim.results.sources import Fleet
 from cosim.results.tables import PartedTable
+from cosim.results.timeliness import Timeliness, TimelinessLog
 from cosim.results.transfer_log import TransferBatch, TransferBatcher, transfer_rows
 
 REQUESTS = "requests.parquet"
@@ -36,6 +39,7 @@ class Measured(NamedTuple):
     policies: dict[str, Figures]
     findings: list[str]
     steps: int
+    timeliness: dict[str, Timeliness]
 
 
 class Recorder:
@@ -46,7 +50,7 @@ class Recorder:
         self._books = [_Books(name, setup, self._rows) for name in scenario.policies]
         horizon_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
         self._prediction = PredictionLog(horizon_steps, scenario.clock.interval_s)
-        self._fleet = Fleet()
+        self._fleet, self._crowds = Fleet(), Crowds(len(setup.layout.sites.ids))
         self._latest: StepRecord | None = None
         self._steps = self._entered = 0
 
@@ -59,6 +63,10 @@ class Recorder:
         if record.measured:
             self._steps += 1
             self._prediction.add(record)
+            if self._steps % STEPS_PER_SAMPLE == 0:
+                self._crowds.sample(record)
+                for books, own in zip(self._books, record.by_policy, strict=True):
+                    books.saturation.sample(own)
         for books, own in zip(self._books, record.by_policy, strict=True):
             books.add(record, own)
 
@@ -79,14 +87,20 @@ class Recorder:
         shared = self._fleet, scenario.clock.interval_s, error_m
         evidence = [books.evidence(*shared) for books in self._books]
         policies = {one.policy: one.figures for one in evidence}
-        return Measured(policies, self._findings(evidence), self._steps)
+        timeliness = {
+            name: books.timeliness.finish(self._steps)
+            for name, books in zip(policies, self._books, strict=True)
+        }
+        return Measured(policies, self._findings(evidence), self._steps, timeliness)
 
     def _findings(self, evidence: Sequence[Evidence]) -> list[str]:
         if self._latest is None or not self._steps:
             return ["The run ended before anything was measured."]
         scenario, source, layout = self._setup[:3]
         vehicles = self._latest.frame.queued, self._entered / scenario.mobility.device_share
-        run = Circumstances(scenario, layout.sites.group_count, source.length_s, *vehicles)
+        run = Circumstances(
+            scenario, layout.sites.group_count, source.length_s, *vehicles, self._crowds.busiest
+        )
         of_inputs: list[str] = []
         if self._steps == self._setup.whole_steps:
             of_inputs = [*source.findings(), *self._setup.contents.findings()]
@@ -128,10 +142,14 @@ class _Books:
 
     def __init__(self, policy: str, setup: Setup, rows: _Rows | None) -> None:
         self._policy, self._rows = policy, rows
-        self._totals = Totals(setup.contents.catalogue.size_bits)
+        stations = len(setup.layout.sites.ids), len(setup.layout.rsus.xy_m)
+        consumption = Consumption(setup.scenario, *stations)
+        self._totals = Totals(setup.contents.catalogue.size_bits, consumption)
         self.load, self.cells = IntervalLog(policy, setup), CellLog(policy, setup.layout.sites.ids)
+        self.saturation = Saturation(len(setup.layout.sites.ids))
+        self.timeliness = TimelinessLog(setup.measured_steps, setup.scenario.clock.interval_s)
         self._requests = Batcher([REQUEST], self._add_requests)
-        self._transfers = TransferBatcher(self._add_transfers)
+        self._transfers = TransferBatcher(self._add_transfers, consumption)
         self._open_at_start: Records = np.empty(0, REQUEST)
 
     def add(self, now: StepRecord, own: PolicyRecord) -> None:
@@ -163,12 +181,13 @@ class _Books:
     ) -> Evidence:
         load, counts = self.load.table(), self._totals.counts
         figures = self._totals.figures(load, fleet, interval_s, prediction_error_m)
-        return Evidence(self._policy, figures, load, counts)
+        return Evidence(self._policy, figures, load, counts, self.saturation)
 
     def _add_requests(self, closed: Records) -> None:
         closed = closed.take(closed["number"].argsort())
         _deduct_warmup(closed, self._open_at_start)
         self._totals.add_requests(closed)
+        self.timeliness.add_requests(closed)
         if self._rows is not None:
             self._rows.add_requests(self._policy, closed)
 
