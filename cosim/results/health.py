@@ -21,6 +21,7 @@ from cosim.scenario.model import Scenario
 OVERLOADED = "The cells are overloaded"  # how that finding begins
 _TOLERATED_SHARE = 0.1  # of requests that leave unserved, of errors, and of links that step down
 _ADAPTED_SHARE = 0.3  # of links at a lower rate under `adaptive`, which uses some to pack them
+_MOST_LINKS = 2 / 3
 _PENDING_SHARE = 0.05
 _LEAST_SPACING_M = 20  # that sites.spacing_m accepts
 _BEYOND_CLASS_SHARE = 0.01
@@ -206,7 +207,10 @@ def _lower_rates(policies: Sequence[Evidence], run: Circumstances) -> Iterator[s
     }
     algorithm = run.scenario.rrrm.algorithm
     or_by_choice = "" if algorithm == "reuse-sets" else f" or because '{algorithm}' chose so"
-    tolerated = _ADAPTED_SHARE if algorithm == "adaptive" else _TOLERATED_SHARE
+    tolerated = _TOLERATED_SHARE
+    if algorithm == "adaptive":
+        tolerated = _ADAPTED_SHARE
+        policies = [one for one in policies if _is_forced_down(one)]
     for kind, troubled in _by_kind(policies, "stepped_down_share", "stepped_down", tolerated):
         if algorithm == "adaptive":
             yield (
@@ -221,6 +225,11 @@ def _lower_rates(policies: Sequence[Evidence], run: Circumstances) -> Iterator[s
             f"rate needs more than the sender's power cap{or_by_choice}. They then take more PRBs "
             f"and radiate less than at the full rate. To avoid that, {advice[kind]}."
         )
+
+
+def _is_forced_down(one: Evidence) -> bool:
+    """With PRBs to spare, `adaptive` lowers some rates only to pack links, which is no finding."""
+    return bool(one.figures["pruned"] or (one.figures["stepped_down_share"] or 0) > _MOST_LINKS)
 
 
 def _cold_start(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:

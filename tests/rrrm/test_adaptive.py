@@ -146,6 +146,7 @@ def test_under_overload_throughput_holds_and_d2d_is_not_starved(city, monkeypatc
     results = cosim.run(loaded(city, **common, policies=["cellular-dynamic", "optimal"]))
     ideal = figures_of(loaded(city, **common, policies=["optimal"], radio__link="ideal"))
     assert results.summary["overloaded"].to_list() == [1, 1]
+    assert any("step down to a lower rate" in text for text in results.manifest["findings"])
     assert carried(results, "cellular-dynamic", 6) > 1.0
     assert results.policies["optimal"]["d2d"] > 0.9 * ideal["optimal"]["d2d"]
     assert results.policies["optimal"]["i2d"] > 0.3 * results.policies["cellular-dynamic"]["i2d"]
