@@ -61,7 +61,7 @@ def cap(tmp_path_factory, monkeypatch):
         (scenario(mobility__arrival_rate_per_s=20, warmup_s=MONTH_S), "warmup_s = 2678400"),
         (
             poisson(duration_s=MONTH_S, cdms__control_interval_s=0.1),
-            "18.0 GB for the table of intervals: duration_s = 2678400, cdms.control_interval_s",
+            "18.9 GB for the table of intervals: duration_s = 2678400, cdms.control_interval_s",
         ),
         (
             poisson(street__length_m=3e5, cdms__content_timeout_s=3600, cdms__report_delay_s=600),
