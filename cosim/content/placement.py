@@ -12,7 +12,7 @@ from cosim._io.registry import Choice, Registry
 from cosim.core.arrays import Floats, Ints, lock
 from cosim.core.catalogue import SLACK_BITS, Catalogue, Placed
 from cosim.core.randomness import Stream, generator
-from cosim.core.shares import SystematicSampler, optimal_shares
+from cosim.core.shares import SystematicSampler, first_fit, optimal_shares
 from cosim.errors import InputError, RunError, blaming
 from cosim.scenario.demand import SHOT_NOISE
 from cosim.scenario.model import Scenario
@@ -61,7 +61,8 @@ class Popular(Placement):
     def place(self, store: EmptyStore) -> Ints:
         if self._contents is None:
             wanted = np.flatnonzero(self.catalogue.popularity)
-            self._contents = _first_fit(wanted, self.catalogue.size_bits, store.capacity_bits)
+            room_bits = _with_slack(store.capacity_bits)
+            self._contents = first_fit(wanted, self.catalogue.size_bits, room_bits)
         return self._contents
 
 
@@ -79,7 +80,7 @@ class Random(Placement):
             likely = 2 * room_bits * fitting / up_to_bits[fitting - 1]
             count = int(min(fitting, likely + len(taken) + 64))
             order = self.rng.choice(fitting, count, replace=False)
-            more = _first_fit(order[~np.isin(order, taken)], size_bits, room_bits)
+            more = first_fit(order[~np.isin(order, taken)], size_bits, _with_slack(room_bits))
             taken, room_bits = np.append(taken, more), room_bits - size_bits[more].sum()
             if count == fitting:
                 break
@@ -138,7 +139,7 @@ class Placer:
             contents = np.asarray(self._placement.place(store))
         contents = contents if self._trusted else self._well_formed(contents)
         bits = float(self._size_bits[contents].sum())
-        if bits > self._capacity_bits * (1 + 1e-12) + SLACK_BITS:
+        if bits > _with_slack(self._capacity_bits):
             raise RunError(
                 f"{self._title} overfills a store: its {len(contents):,} contents take "
                 f"{bits:,.0f} bits, and there is room for {self._capacity_bits:,.0f}."
@@ -160,12 +161,6 @@ class Placer:
         return distinct
 
 
-def _first_fit(order: Ints, size_bits: Floats, capacity_bits: float) -> Ints:
-    """Those of ``order`` that still fit when their turn comes."""
-    taken, room_bits = [order[:0]], capacity_bits * (1 + 1e-12) + SLACK_BITS
-    while len(order := order[size_bits[order] <= room_bits]):
-        used_bits = np.cumsum(size_bits[order])
-        count = used_bits.searchsorted(room_bits, "right")
-        taken.append(order[:count])
-        order, room_bits = order[count:], room_bits - used_bits[count - 1]
-    return np.concatenate(taken)
+def _with_slack(capacity_bits: float) -> float:
+    """Contents that fill a store exactly must fit it despite the rounding of their sum."""
+    return capacity_bits * (1 + 1e-12) + SLACK_BITS

@@ -129,18 +129,20 @@ class SystematicSampler:
         drawn = self._under(int(rng.integers(*self._offsets)))
         if not self._always_fits:
             spare = np.setdiff1d(self._under(int(rng.integers(*self._offsets))), drawn)
-            drawn = self._first_fit(np.append(rng.permutation(drawn), rng.permutation(spare)))
+            queue = np.append(rng.permutation(drawn), rng.permutation(spare))
+            drawn = first_fit(queue, self._size_bits, self._room_bits)
         return np.sort(np.append(self._sure, self._unsure[drawn]))
 
     def _under(self, offset: int) -> Ints:
         return np.searchsorted(self._ends, np.arange(offset, self._total, _TICKS), side="right")
 
-    def _first_fit(self, queue: Ints) -> Ints:
-        """Takes each in turn if it fits."""
-        taken, room_bits = [queue[:0]], self._room_bits
-        while len(queue := queue[self._size_bits[queue] <= room_bits]):
-            used_bits = np.cumsum(self._size_bits[queue])
-            count = int(np.searchsorted(used_bits, room_bits, side="right"))
-            taken.append(queue[:count])
-            queue, room_bits = queue[count:], room_bits - used_bits[count - 1]
-        return np.concatenate(taken)
+
+def first_fit(queue: Ints, size_bits: Floats, room_bits: float) -> Ints:
+    """Those of ``queue`` that still fit when their turn comes."""
+    taken = [queue[:0]]
+    while len(queue := queue[size_bits[queue] <= room_bits]):
+        used_bits = np.cumsum(size_bits[queue])
+        count = used_bits.searchsorted(room_bits, "right")
+        taken.append(queue[:count])
+        queue, room_bits = queue[count:], room_bits - used_bits[count - 1]
+    return np.concatenate(taken)

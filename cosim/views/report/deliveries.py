@@ -101,7 +101,7 @@ class RsuDeliveries:
 def deliveries(results: Results, box: Box) -> Data:
     cdms, policies = results.scenario.cdms, list(results.policies)
     distance = Distribution(np.linspace(0, cdms.d2d_range_m, _POINTS + 1), len(policies))
-    rsu_range_m = results.scenario.rsus.range_m or cdms.d2d_range_m
+    rsu_range_m = results.scenario.rsu_range_m
     rsu_distance = Distribution(np.linspace(0, rsu_range_m, _POINTS + 1), len(policies))
     d2d_delay = Distribution(_delays_s(results, cdms.content_timeout_s), len(policies))
     # Far enough to show late deliveries, also when the cells are overloaded.
