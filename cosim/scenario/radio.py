@@ -139,7 +139,7 @@ class RrrmSettings(Section):
     sinr_margin_db: Number = between(9.0, -20, 60)
     """For `adaptive`: how far an I2D link's nominal SINR stays above what its rate needs. Other
     links get 2 dB more."""
-    busy_sinr_margin_db: Number = between(6.0, -20, 60)
+    busy_sinr_margin_db: Number = between(5.5, -20, 60)
     """For `adaptive`: the least that this falls to in a cell whose links are being pruned."""
 
     @model_validator(mode="before")

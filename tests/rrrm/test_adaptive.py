@@ -70,7 +70,7 @@ def test_grants_keep_the_caps_the_grid_half_duplex_and_their_sinr(
         assert all(can_overlap(link, links[other]) for other in others)
         heard_w, own_gain = grants["power_w"][others] * gains[others, row], gains[row, row]
         sinr = grants["power_w"][row] * own_gain / (NOISE_W + sum(heard_w))
-        margin_db = (9 if intervals == 1 else 6) + 2 * (link["kind"] == D2D) + gap_db
+        margin_db = (9 if intervals == 1 else 5.5) + 2 * (link["kind"] == D2D) + gap_db
         needed = 10 ** (margin_db / 10) * (2 ** (0.8 * grants["bits_per_symbol"][row]) - 1)
         assert sinr >= 0.99 * min(needed, caps_w[row] * own_gain / NOISE_W)
 
