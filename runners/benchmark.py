@@ -22,6 +22,11 @@ from statistics import fmean, median
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
+from compare_city_sizes import CARS_PER_KM2, write_grid_city
+
+from cosim.world.mobility.sumo.install import environment, program
+
+STREET = Path(__file__).parents[1] / "sumo_networks" / "street" / "street.sumocfg"
 COSIM = [sys.executable, "-m", "cosim"]
 FLOOR = [sys.executable, str(Path(__file__).with_name("sumo_floor.py"))]
 OPTIMAL, POISSON = 'policies=["optimal"]', "mobility.source=poisson"
@@ -33,12 +38,16 @@ STORES = {
 }
 CROWD = (POISSON, "street.length_m=1e6", "mobility.arrival_rate_per_s=0.337", "duration_s=30")
 CAMPAIGN = 'replications = {}\n[base]\nmobility.source = "{}"\n'
+RANGES = 'replications = 1\n[grid]\n"cdms.d2d_range_m" = {}\n'
+ONE_RANGE_M, TEN_RANGES_M = [100], list(range(60, 160, 10))
+CITY_WARMUP_S, CITY_DURATION_S = 25, 60
 
 
 class Cost(NamedTuple):
     time_s: float
     memory_mb: float = 0.0
     busy_cores: float = 0.0  # on average, from start to exit
+    per_car_s: float = 0.0
 
     def __str__(self) -> str:
         busy = f", {self.busy_cores:.2f} cores busy" if self.busy_cores else ""
@@ -78,20 +87,35 @@ TARGETS = (
     Target("Poisson campaign, 1 worker against 2", "poisson 1 job", "poisson 2 jobs", ">= 1.7"),
     Target("SUMO campaign, 1 worker against 2", "sumo 1 job", "sumo 2 jobs", ">= 1.7"),
     Target("The same with one core per worker", "sumo 1 core", "sumo 2 cores", ">= 1.7"),
+    Target("6 km city, `adaptive` against `reuse-sets`", "6 km", "6 km reuse-sets", "<= 2"),
+    Target("SUMO street, geometric blockers against none", "blockers", "three policies", "<= 2"),
+    Target("Bologna, geometric blockers against none", "bologna blockers", "bologna", "<= 2"),
+    Target("`cosim run`, whole process, against plain `sumo`", "whole", "sumo", "<= 4"),
+    Target("The same with an empty kernel cache", "first run", "sumo", "<= 20"),
+    Target("Bologna, a sweep of ten D2D ranges against one", "ten ranges", "one range", "<= 3"),
+    Target("The same with three policies, ten ranges", "ten ranges x3", "one range x3", "<= 3"),
+    Target("12 km city against 4 km", "12 km", "4 km", "<= 11"),
+    Target("22 km city against 4 km, per car", "22 km", "4 km", "<= 1.5", "per_car_s"),
+    Target("22 km city against real time", "22 km", "city's minute", "<= 1"),
+    Target("22 km city against 4 GB, peak memory", "22 km", "4 GB", "<= 1", "memory_mb"),
+    Target("SUMO street, library ten times as large", "library x10", "street", "<= 1.5"),
+    Target("The same library, peak memory", "library x10", "street", "<= 1.3", "memory_mb"),
     Target("`cosim --help` against a bare Python", "help", "python", "<= 25"),
 )
 
 
 class Bench:
     def __init__(self, folder: Path) -> None:
-        self._names = (folder / str(number) for number in count())
+        self._folder, self._names = folder, (folder / str(number) for number in count())
 
-    def whole(self, *line: object) -> Cost:
+    def whole(self, *line: object, variables: dict[str, str] | None = None) -> Cost:
         """Wall time and peak memory of the largest process."""
         began_s = time.perf_counter()
         log = next(self._names)
         with log.open("wb") as output:
-            process = subprocess.Popen(list(map(str, line)), stdout=output, stderr=output)
+            process = subprocess.Popen(
+                list(map(str, line)), stdout=output, stderr=output, env=variables
+            )
             _, status, usage = os.wait4(process.pid, 0)
         if status != 0:
             raise SystemExit(log.read_text())
@@ -100,11 +124,33 @@ class Bench:
 
     def loop(self, *settings: str) -> Cost:
         out = next(self._names)
-        flags = [part for setting in settings for part in ("--set", setting)]
-        cost = self.whole(*COSIM, "run", *flags, "--out", out)
+        cost = self.whole(*COSIM, "run", *_flags(settings), "--out", out)
         timing = json.loads((out / "manifest.json").read_text())["timing"]
         shutil.rmtree(out)
         return cost._replace(time_s=timing["loop_s"])
+
+    def city(self, side_km: int, *settings: str) -> Cost:
+        trace = self._folder / f"{side_km} km.parquet"
+        if not trace.exists():
+            write_grid_city(trace, side_km, CITY_WARMUP_S + CITY_DURATION_S, seed=1)
+        span = f"warmup_s={CITY_WARMUP_S}", f"duration_s={CITY_DURATION_S}"
+        cost = self.loop(f"mobility.file={trace}", OPTIMAL, *span, *settings)
+        return cost._replace(per_car_s=cost.time_s / (CARS_PER_KM2 * side_km**2))
+
+    def default_run(self, *, first: bool = False) -> Cost:
+        empty_cache = {"NUMBA_CACHE_DIR": str(next(self._names))} if first else {}
+        line = *COSIM, "run", "--out", next(self._names)
+        return self.whole(*line, variables=os.environ | empty_cache)
+
+    def plain_sumo(self) -> Cost:
+        """The program itself, without the Python script that the wheel puts before it."""
+        return self.whole(program("sumo"), "-c", STREET, "--no-step-log", variables=environment())
+
+    def ranges(self, ranges_m: list[int], *settings: str) -> Cost:
+        file = next(self._names)
+        file.write_text(RANGES.format(ranges_m))
+        sweep = *COSIM, "sweep", file, "--out", next(self._names), "--jobs", 1
+        return self.whole(*sweep, *_flags(settings))
 
     def floor(self, *settings: str) -> Cost:
         done = subprocess.run([*FLOOR, *settings], capture_output=True, text=True, check=True)
@@ -117,6 +163,10 @@ class Bench:
         cores = ",".join(map(str, sorted(os.sched_getaffinity(0))[:jobs]))
         sweep = *COSIM, "sweep", file, "--out", next(self._names), "--jobs", jobs
         return self.whole(*(["taskset", "--cpu-list", cores] if confined else []), *sweep)
+
+
+def _flags(settings: tuple[str, ...]) -> list[str]:
+    return [part for setting in settings for part in ("--set", setting)]
 
 
 def cases(
@@ -146,6 +196,15 @@ def cases(
         "sumo 2 jobs": partial(bench.campaign, "sumo", 6, 2),
         "sumo 1 core": partial(bench.campaign, "sumo", 6, 1, confined=True),
         "sumo 2 cores": partial(bench.campaign, "sumo", 6, 2, confined=True),
+        "blockers": partial(bench.loop, "channel.blockers=geometric"),
+        "library x10": partial(optimal, "demand.library_size=100000"),
+        "sumo": bench.plain_sumo,
+        "whole": bench.default_run,
+        "first run": partial(bench.default_run, first=True),
+        **{f"{side_km} km": partial(bench.city, side_km) for side_km in (4, 6, 12, 22)},
+        "6 km reuse-sets": partial(bench.city, 6, "rrrm.algorithm=reuse-sets"),
+        "city's minute": lambda: Cost(CITY_DURATION_S - 1),  # the loop time leaves out the first
+        "4 GB": lambda: Cost(0.0, 4e9 / 2**20),
         "python": partial(bench.whole, sys.executable, "-c", "pass"),
         "help": partial(bench.whole, *COSIM, "--help"),
     }
@@ -155,6 +214,12 @@ def cases(
             settings = (f"mobility.file={config}", setting)
             found[f"{name} floor"] = partial(bench.floor, *settings)
             found[name] = partial(optimal, *settings)
+    if bologna is not None:
+        settings = (f"mobility.file={bologna.absolute()}", "duration_s=900")
+        found["bologna blockers"] = partial(optimal, *settings, "channel.blockers=geometric")
+        for name, ranges_m in {"one range": ONE_RANGE_M, "ten ranges": TEN_RANGES_M}.items():
+            found[name] = partial(bench.ranges, ranges_m, *settings, OPTIMAL)
+            found[f"{name} x3"] = partial(bench.ranges, ranges_m, *settings)
     return found
 
 
@@ -165,7 +230,7 @@ def report(targets: list[Target], costs: dict[str, list[Cost]]) -> None:
         (ours, theirs), rounds = map(median, sides), list(map(truediv, *sides))
         relation, limit = bound.split()
         met = ours / theirs <= float(limit) if relation == "<=" else ours / theirs >= float(limit)
-        measured = f"{ours:.3g} / {theirs:.3g} {'s' if field == 'time_s' else 'MB'}"
+        measured = f"{ours:.3g} / {theirs:.3g} {'MiB' if field == 'memory_mb' else 's'}"
         verdict = "met" if met else "missed"
         spread = f"{min(rounds):.2f} to {max(rounds):.2f}"
         print(f"| {label} | {measured} | {ours / theirs:.2f} | {spread} | {bound} | {verdict} |")
@@ -188,6 +253,8 @@ def main() -> None:
             bench.loop(f"mobility.source={source}", "duration_s=60")
         for settings in STORES.values():
             bench.loop(POISSON, "duration_s=60", *settings)
+        for setting in ("channel.blockers=geometric", "rrrm.algorithm=adaptive"):
+            bench.loop("duration_s=60", setting)
         for _ in range(arguments.repeats):
             for name in filter(needed.__contains__, known):
                 costs[name].append(known[name]())
