@@ -71,6 +71,11 @@ def solve(scenario: Scenario | None = None, form: str = "exact") -> Solution:
             "The analytical model sends a content in one moment, but demand.content_size_kb takes "
             "several control intervals. It overstates the offloading."
         )
+    if scenario.energy.enb_class is not None:
+        warn(
+            "The analytical model ignores energy.enb_class: its energies are those of "
+            "energy_per_delivery_mj. For consumed energy, use `cosim run`."
+        )
     return solution
 
 

@@ -155,6 +155,11 @@ def test_it_refuses_what_it_does_not_model(key):
         solve(scenario(**{key: value}))
 
 
+def test_it_says_that_its_energy_is_not_the_consumed_one():
+    with pytest.warns(CosimWarning, match="ignores energy.enb_class"):
+        assert solve(scenario(energy__enb_class="micro")) == solve(scenario())
+
+
 def test_it_warns_where_a_power_cap_binds():
     with pytest.warns(CosimWarning, match="device_max_power_dbm"):
         solve(scenario(cdms__d2d_range_m=300))
