@@ -36,11 +36,10 @@ class Environment:
         i2d, d2d = path_loss_model(scenario, "i2d"), path_loss_model(scenario, "d2d")
         # A plug-in from before there were RSUs is not asked about them needlessly.
         self.models = i2d, d2d, path_loss_model(scenario, "rsu") if scenario.rsus.exist else d2d
-        heights_m = layout.sites.heights_m
-        heights_m = np.full(len(xy_m), scenario.sites.height_m) if heights_m is None else heights_m
+        heights_m = layout.sites.heights_or(scenario.sites.height_m)
         warn_of_odd_heights(i2d, scenario.channel.i2d_model, heights_m)
         further, site_curve = further_models(scenario, heights_m)
-        curves = *self.models, *further
+        self.curves = curves = *self.models, *further  # as the radio map numbers them
         table_db, rise_m2 = tabulate(curves, site_curve)
         self.radio_map = RadioMap(table_db, rise_m2, layout.walls)
         sight, blockers = _sight(scenario, i2d), _blockers(scenario, d2d)

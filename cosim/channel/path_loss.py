@@ -54,6 +54,13 @@ _URBAN_MACRO = Terrain(18.0, 63.0, 50.0)
 _RURAL_MACRO = Terrain(10.0, 1000.0, 60.0, rural=True)
 
 
+class FarShadowing(NamedTuple):
+    """The shadowing in LOS beyond a distance, where a model gives it another deviation there."""
+
+    beyond_m: float = math.inf  # on the ground
+    sd_db: float = 0.0
+
+
 class PathLossModel(Pluggable, ABC):
     """Loss against distance for one kind of link."""
 
@@ -80,6 +87,10 @@ class PathLossModel(Pluggable, ABC):
     def large_scale_behind_vehicle(self) -> LargeScale:
         """The same for a link that a vehicle blocks (NLOSv)."""
         return V2V_HIGHWAY_NLOSV if self.terrain.highway else v2v_urban_nlosv(self.carrier_ghz)
+
+    def far_shadowing(self) -> FarShadowing:
+        """By default, the deviation of ``large_scale`` holds at every distance."""
+        return FarShadowing()
 
 
 class _Urban(PathLossModel):
@@ -195,10 +206,10 @@ class Tr38901Rma(PathLossModel):
     mast_heights_m = 10.0, 150.0  # the standard's range; it was made for 35 m
     highest_device_m = 10.0
     _BUILDING_M, _STREET_M = 5.0, 20.0
+    _FAR_SHADOWING_SD_DB = 6.0
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
-        mast_m, device_m = self.tx_height_m, self.rx_height_m
-        breakpoint_m = 2 * math.pi * mast_m * device_m * self.carrier_ghz / _LIGHT_M_PER_NS
+        mast_m, device_m, breakpoint_m = self.tx_height_m, self.rx_height_m, self._breakpoint_m()
         far_db = self._near_db(np.array(breakpoint_m)) + 40 * np.log10(distance_m / breakpoint_m)
         is_near = distance_m <= math.hypot(breakpoint_m, mast_m - device_m)
         los_db = np.where(is_near, self._near_db(distance_m), far_db)
@@ -218,6 +229,13 @@ class Tr38901Rma(PathLossModel):
 
     def large_scale(self, los: bool) -> LargeScale:
         return RMA_LOS if los else RMA_NLOS
+
+    def far_shadowing(self) -> FarShadowing:
+        return FarShadowing(self._breakpoint_m(), self._FAR_SHADOWING_SD_DB)
+
+    def _breakpoint_m(self) -> float:
+        heights_m2 = self.tx_height_m * self.rx_height_m
+        return 2 * math.pi * heights_m2 * self.carrier_ghz / _LIGHT_M_PER_NS
 
     def _near_db(self, distance_m: Floats) -> Floats:
         free_space_db: Floats = 20 * np.log10(40 * math.pi * distance_m * self.carrier_ghz / 3)
@@ -302,6 +320,9 @@ class _Offset(PathLossModel):
 
     def large_scale(self, los: bool) -> LargeScale:
         return self._model.large_scale(los)
+
+    def far_shadowing(self) -> FarShadowing:
+        return self._model.far_shadowing()
 
 
 PATH_LOSS_MODELS: Registry[PathLossModel] = Registry(

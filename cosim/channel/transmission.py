@@ -11,19 +11,23 @@ from cosim.channel.capacity import ARRIVAL, Buffers, capacity_bits
 from cosim.channel.environment import Environment
 from cosim.channel.fading import TAP, Phasors, as_records, draw_spread_and_k, draw_taps
 from cosim.channel.link import cross_path
-from cosim.channel.propagation import NEPERS_PER_DB, RadioMap, from_db
+from cosim.channel.propagation import NEPERS_PER_DB, RadioMap, curve_of, from_db
 from cosim.channel.shadowing import shadowing, shadowing_waves
 from cosim.core.arrays import Bools, Floats, Ints, Records
 from cosim.core.numerology import ROUNDING, SUBCARRIERS_PER_PRB
 from cosim.core.randomness import Stream, generator
-from cosim.core.transfers import NLOS, NLOSV, PRUNED
+from cosim.core.transfers import LOS, NLOS, NLOSV, PRUNED
 from cosim.scenario.radio import ChannelSettings
+
+# A curve's FarShadowing, with the square of its distance and with its mean linear gain.
+_FAR = np.dtype([("beyond_m2", np.float64), ("sd_db", np.float64), ("mean", np.float64)])
 
 
 class Medium(NamedTuple):
     statistics: Records  # (link kinds, link states) of LargeScale
     waves: Floats
     mean_shadowing: Floats  # its mean linear gain, indexed like the statistics
+    far: Records  # (curves of the radio map,) of _FAR
     noise_w: float
     subcarriers: int
     most_clusters: int
@@ -56,11 +60,14 @@ class Channel:
             for model in environment.models
         ]
         statistics = as_records(sets)
-        spread = settings.shadowing * statistics["shadowing_sd_db"] * NEPERS_PER_DB
+        far = np.zeros(len(environment.curves), _FAR)
+        beyond_m, far["sd_db"] = np.transpose([one.far_shadowing() for one in environment.curves])
+        far["beyond_m2"], far["mean"] = beyond_m**2, _mean_gain(settings.shadowing * far["sd_db"])
         self.medium = Medium(
             statistics=statistics,
             waves=shadowing_waves(generator(seed, Stream.SHADOWING)),
-            mean_shadowing=np.exp(spread**2 / 2),
+            mean_shadowing=_mean_gain(settings.shadowing * statistics["shadowing_sd_db"]),
+            far=far,
             noise_w=environment.noise_w,
             subcarriers=environment.power_control.subcarriers,
             most_clusters=int(statistics["clusters"].max()),
@@ -78,6 +85,11 @@ class Channel:
     def achievable_bits(self, links: Records, grants: Records) -> Floats:
         """The information that each link's PRBs carry, in a fresh draw of the fading."""
         return _transmit(links, grants, True, self._air)[1]
+
+
+def _mean_gain(sd_db: Floats) -> Floats:
+    """Of log-normal shadowing with a median of 1."""
+    return np.exp((sd_db * NEPERS_PER_DB) ** 2 / 2)
 
 
 @kernel
@@ -172,12 +184,16 @@ def _draw_arrivals(
     link, medium, row = links[heard.source[0]], air.medium, 0
     for number in range(count):
         source, arrival = links[heard.source[number]], heard.arrivals[number]
-        state = heard.link_state[number]
+        kind, state = source["kind"], heard.link_state[number]
+        far = medium.far[curve_of(air.radio_map.site_curve, kind, source["site"])]
+        dx_m, dy_m = source["tx_x_m"] - link["rx_x_m"], source["tx_y_m"] - link["rx_y_m"]
+        is_far = state == LOS and dx_m**2 + dy_m**2 > far["beyond_m2"]
         if number > 0 and arrival["mean_w"] < medium.weak_share * nominal_w:
-            arrival["mean_w"] *= medium.mean_shadowing[source["kind"], state]
+            arrival["mean_w"] *= far["mean"] if is_far else medium.mean_shadowing[kind, state]
         else:
             arrival["row"] = row
-            _draw(air.rng, source, link, state, medium, arrival, taps[row])
+            sd_db = far["sd_db"] if is_far else medium.statistics[kind, state]["shadowing_sd_db"]
+            _draw(air.rng, source, link, state, sd_db, medium, arrival, taps[row])
             row += 1
 
 
@@ -187,6 +203,7 @@ def _draw(
     source: Any,
     victim: Any,
     state: int,
+    shadowing_sd_db: float,
     medium: Medium,
     arrival: Any,
     taps: Records,
@@ -196,7 +213,7 @@ def _draw(
     if medium.with_shadowing:
         ends = source["tx_x_m"], source["tx_y_m"], victim["rx_x_m"], victim["rx_y_m"]
         shadow = shadowing(medium.waves, statistics["decorrelation_m"], *ends)
-        arrival["mean_w"] *= from_db(statistics["shadowing_sd_db"] * shadow)
+        arrival["mean_w"] *= from_db(shadowing_sd_db * shadow)
     else:
         shadow = rng.standard_normal()  # keeps the spread of K and of the delay spread
     if medium.with_fading:

@@ -18,10 +18,12 @@ PROJECTION = "projection.json"  # only if the map has one
 _SAME_M = 1e-3
 
 
-def write_geography(layout: Layout, folder: Path) -> None:
+def write_geography(layout: Layout, mast_height_m: float, folder: Path) -> None:
+    """``mast_height_m`` is that of all sites, unless their file gives heights."""
     sites = layout.sites
     columns = {"enb": sites.ids, "x_m": sites.xy_m[:, 0], "y_m": sites.xy_m[:, 1]}
-    pl.DataFrame(columns | {"reuse_group": sites.reuse_group}).write_parquet(folder / SITES)
+    columns |= {"reuse_group": sites.reuse_group, "height_m": sites.heights_or(mast_height_m)}
+    pl.DataFrame(columns).write_parquet(folder / SITES)
     rsus = pl.DataFrame([layout.rsus.ids, *layout.rsus.xy_m.T], RSU_COLUMNS, orient="col")
     rsus.write_parquet(folder / RSUS)
 

@@ -46,7 +46,7 @@ def replay_and_log(setup: Setup, folder: Path) -> Iterator[Listener]:
 
 
 def store(setup: Setup, measured: Measured, timing: dict[str, float], folder: Path) -> None:
-    write_geography(setup.layout, folder)
+    write_geography(setup.layout, setup.scenario.sites.height_m, folder)
     clock = setup.scenario.clock
     scenario = with_settings(setup.scenario, {"duration_s": clock.seconds(setup.whole_steps)})
     (folder / run_folder.SCENARIO).write_text(to_toml(scenario), "utf-8")

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import cosim
 from cosim.channel.environment import Environment
 from cosim.channel.path_loss import path_loss_model
 from cosim.core.transfers import ENB, LOS
@@ -54,3 +55,12 @@ def test_one_height_in_the_file_gives_the_run_of_that_setting(tmp_path):
     for one, other in zip(read, stated, strict=True):
         assert one.by_policy[0].links.tolist() == other.by_policy[0].links.tolist()
         assert one.by_policy[0].outcomes.tolist() == other.by_policy[0].outcomes.tolist()
+
+
+@pytest.mark.filterwarnings("ignore::cosim.CosimWarning")
+@pytest.mark.parametrize(("read", "heights_m"), [(True, [18, 7.5]), (False, [12, 12])])
+def test_a_stored_run_has_each_masts_height(read, heights_m, tmp_path):
+    (tmp_path / "sites.csv").write_text("x,y,height\n500,0,18\n1500,0,7.5\n")
+    sites = {"file": str(tmp_path / "sites.csv"), "read_heights": read, "height_m": 12}
+    results = cosim.run(poisson(duration_s=5, radio__link="ideal", sites=sites))
+    assert results.cells.filter(policy="optimal")["height_m"].to_list() == heights_m

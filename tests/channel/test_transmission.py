@@ -1,11 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
+from cosim.channel.environment import Environment
 from cosim.core.transfers import ENB, LOS, NLOS, PRUNED
 from cosim.rrrm.base import Grants
-from cosim.world.geo.walls import index_walls
-from tests.reference.channel import achievable_bits
+from cosim.rrrm.reuse_sets import ReuseSets
+from cosim.world.geo.area import Area
+from cosim.world.geo.layout import Layout
+from cosim.world.geo.sites import street_sites
+from cosim.world.geo.walls import index_walls, no_walls
+from tests.reference.channel import NOISE_W, achievable_bits, shadowing_sum
 from tests.support.links import channel_of, granted, make_links, random_walls, street_environment
 from tests.support.runs import scenario
 
@@ -76,3 +83,44 @@ def test_shadowing_alone_gives_the_log_normal_outage():
 
 def test_the_default_margin_leaves_few_errors():
     assert 0.0005 < error_rate(street_environment(scenario())) < 0.006
+
+
+def rural(heights_m):
+    """Two sites 20 km apart. RMa's breakpoint is at 723 m for a mast of 10 m, and 2529 m for 35."""
+    channel = {"i2d_model": "tr38901-rma", "fading": False, "i2d_offset_db": 1}
+    chosen = scenario(channel=channel, radio__enb_max_power_dbm=99)
+    sites = replace(street_sites(20_000, 20_000), heights_m=np.array(heights_m, float))
+    return Environment(chosen, Layout(Area.street(20_000, 10), sites, (), no_walls()))
+
+
+def sinr_db(environment, links, answer):
+    """Without fading, and below the cap of the rate, the bits tell the SINR."""
+    links, grants = granted(environment, links, answer)
+    bits = channel_of(environment).achievable_bits(links, grants) / (grants["prbs"] * 12 * 7.5)
+    return 10 * np.log10(2**bits - 1)
+
+
+@pytest.mark.parametrize(
+    ("height_m", "ground_m", "sd_db"), [(10, 720, 4), (10, 726, 6), (35, 2520, 4), (35, 2540, 6)]
+)
+def test_rmas_shadowing_widens_at_each_masts_own_breakpoint(height_m, ground_m, sd_db):
+    environment, angle = rural([height_m, 20]), np.arange(5)
+    xy_m = ground_m * np.column_stack([np.cos(angle), np.sin(angle)])
+    links = make_links(environment, xy_m, [(ENB, n) for n in range(5)])
+    at_0_db = Grants(8000 * np.arange(5), 6, links["power_w"] / 630)
+    waves = channel_of(environment).medium.waves
+    expected_db = [sd_db * shadowing_sum(waves, 37, (0, 0, *point)) for point in xy_m]
+    assert sinr_db(environment, links, at_0_db) == pytest.approx(expected_db, abs=0.01)
+
+
+def test_a_weak_interferer_beyond_rmas_breakpoint_has_the_mean_of_6_db():
+    environment = rural([35, 35])
+    links = make_links(environment, [(100, 0), (19_900, 0)], [(ENB, 0), (ENB, 1)])
+    a_twentieth_of_noise_w = 0.05 * NOISE_W / ReuseSets(environment, False).nominal_gains(links)
+    powers_w = [links["power_w"][0] / 630, a_twentieth_of_noise_w[1, 0]]
+    alone_db, shared_db = (
+        sinr_db(environment, links, Grants(np.array([0, first]), 6, powers_w))[0]
+        for first in (8000, 0)
+    )
+    mean = stats.lognorm(0.6 * np.log(10)).mean()
+    assert alone_db - shared_db == pytest.approx(10 * np.log10(1 + 0.05 * mean), abs=0.01)

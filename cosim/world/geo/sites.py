@@ -28,6 +28,12 @@ class Sites:
     def group_count(self) -> int:
         return max(REUSE_FACTOR, int(self.reuse_group.max()) + 1)
 
+    def heights_or(self, default_m: float) -> Floats:
+        """(sites,) in m: those of their file, or else the default for all."""
+        if self.heights_m is None:
+            return np.full(len(self.ids), default_m, float)
+        return self.heights_m
+
 
 def regular_sites(area: Area, spacing_m: float, whole_cells: bool = False) -> Sites:
     if area.street_length_m is not None:
