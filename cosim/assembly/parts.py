@@ -65,7 +65,8 @@ class Assembly:
         code = [file for choice in choices.plugins for file in choice.own_files]
         read = *source.input_files, *layout.input_files, *self.demand.input_files
         files = tuple(dict.fromkeys([*read, *code]))
-        contents = Contents(self.catalogue, self.demand.content_ids, self._findings)
+        ids, follows_rate = self.demand.content_ids, self.demand.follows_rate
+        contents = Contents(self.catalogue, ids, self._findings, follows_rate)
         self.setup = Setup(scenario, source, layout, steps, files, work_folder, contents)
 
         self.environment = Environment(scenario, layout)

@@ -14,9 +14,10 @@ import polars as pl
 from cosim.core.transfers import LINK_KINDS
 from cosim.results.consumption import RSU_CLASS, STATION_CLASSES
 from cosim.results.metrics import TOLERATED_WAITS, Figures, needed
-from cosim.results.relief import Relief, Saturation
+from cosim.results.relief import Bursts, Pressure, Relief, Saturation
 from cosim.results.store_health import store_findings
 from cosim.scenario.model import Scenario
+from cosim.world.geo.sites import MAX_SITES, Sites
 
 OVERLOADED = "The cells are overloaded"  # how that finding begins
 _TOLERATED_SHARE = 0.1  # of requests that leave unserved, of errors, and of links that step down
@@ -36,6 +37,7 @@ class Evidence(NamedTuple):
     intervals: pl.DataFrame
     counts: Counter[str]  # those of Totals, some of which are no metrics
     saturation: Saturation
+    bursts: Bursts | None  # None where the requests are known to be Poisson
 
     def total(self, column: str) -> int:
         return int(self.intervals[column].sum())
@@ -43,11 +45,12 @@ class Evidence(NamedTuple):
 
 class Circumstances(NamedTuple):
     scenario: Scenario  # resolved
-    reuse_groups: int
+    sites: Sites
     input_length_s: float
     queued_vehicles: int  # that could not enter by the end
     entered_vehicles: float
     busiest_cell_vehicles: float
+    follows_rate: bool  # demand.request_rate_per_s sets how many requests there are
 
 
 def findings(policies: Sequence[Evidence], run: Circumstances) -> list[str]:
@@ -96,37 +99,47 @@ def _overload(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]
 
 def _remedies(troubled: Sequence[Evidence], run: Circumstances) -> str:
     scenario, reliefs = run.scenario, [_relief(one, run) for one in troubled]
-    has_rate = scenario.demand.file is None
+    has_rate = run.follows_rate
     pointer = " `cosim capacity` finds the highest rate that meets the deadlines." * has_rate
     known = [relief for relief in reliefs if relief is not None]
     if len(known) < len(reliefs):
-        return (
-            f"Lower demand.request_rate_per_s or mobility.device_share, {_more_sites(run)}, or "
-            f"raise radio.bandwidth_prbs.{pointer}"
-        )
+        less = "Lower demand.request_rate_per_s or mobility.device_share"
+        less = less if has_rate else "Make fewer requests"
+        return f"{less}, {_more_sites(run)}, or raise radio.bandwidth_prbs.{pointer}"
     of_rate, of_spacing = map(min, zip(*known, strict=True))
-    fewer = f"keep {_rounded_down(100 * of_rate):g}% of the requests"
+    fewer = f"keep a random {_rounded_down(100 * of_rate):g}% of the requests"
+    also = "More radio.bandwidth_prbs"
     if has_rate:
         rate_per_s = _rounded_down(of_rate * scenario.demand.request_rate_per_s)
         fewer = f"lower demand.request_rate_per_s to {rate_per_s:g}"
-    # Vehicles keep to roads, so a cell's load falls with its width and not with its area.
-    spacing_m, denser = of_spacing * scenario.sites.spacing_m, ""
-    if scenario.sites.file and of_spacing:
-        times = math.ceil(1 / of_spacing)
-        denser = f", or to give sites.file {times} times the sites along the busiest roads"
-    elif spacing_m >= _LEAST_SPACING_M:
-        denser = f", or to lower sites.spacing_m to {_rounded_down(spacing_m):g}"
+        also = "A lower mobility.device_share or more radio.bandwidth_prbs"
     return (
-        f"As estimated from what the busiest cells carried, it should do to {fewer}{denser}. A "
-        f"lower mobility.device_share or more radio.bandwidth_prbs help too.{pointer}"
+        f"As estimated from what the busiest cells carried, it should do to {fewer}"
+        f"{_denser(of_spacing, run)}. {also} would help too.{pointer}"
     )
+
+
+def _denser(of_spacing: float, run: Circumstances) -> str:
+    """Vehicles keep to roads, so a cell's load falls with its width and not with its area."""
+    if run.scenario.sites.file and of_spacing:
+        return (
+            ", or to add sites to sites.file until those in the busiest area stand "
+            f"{math.ceil(1 / of_spacing)} times as close"
+        )
+    spacing_m = of_spacing * run.scenario.sites.spacing_m
+    if spacing_m < _LEAST_SPACING_M or len(run.sites.ids) > MAX_SITES * of_spacing**2:
+        return ""  # that spacing, or so many sites, could be refused
+    return f", or to lower sites.spacing_m to {_rounded_down(spacing_m):g}"
 
 
 def _relief(one: Evidence, run: Circumstances) -> Relief | None:
     requests = one.figures["requests"]
-    per_vehicle = (requests - one.figures["open_at_start"]) / max(one.total("vehicles"), 1)
     needed_share = needed(one.figures) / max(requests, 1)
-    return one.saturation.relief(run.busiest_cell_vehicles, per_vehicle, needed_share)
+    if one.bursts is not None:
+        return one.saturation.relief(one.bursts.pressure, needed_share)
+    per_vehicle = (requests - one.figures["open_at_start"]) / max(one.total("vehicles"), 1)
+    own = per_vehicle * needed_share
+    return one.saturation.relief(Pressure(run.busiest_cell_vehicles * own, own), needed_share)
 
 
 def _rounded_down(value: float) -> float:
@@ -144,7 +157,7 @@ def _coverage(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]
     causes = {
         "reach": f"where no eNB can reach them at any rate. To cover them, {stronger}",
         "pool": "for a low rate that static reuse denies them: at that rate a content takes more "
-        f"than an eNB's {_part(run.reuse_groups)} of the PRBs. Compare with cellular-dynamic, "
+        f"than an eNB's {_part(run.sites.group_count)} of the PRBs. Compare with cellular-dynamic, "
         "which has them all, set cdms.split_contents = true, raise cdms.control_interval_s, "
         f"{stronger}",
         "grid": "for a low rate at which a content takes more PRBs than a control interval has. "
@@ -213,11 +226,13 @@ def _lower_rates(policies: Sequence[Evidence], run: Circumstances) -> Iterator[s
         policies = [one for one in policies if _is_forced_down(one)]
     for kind, troubled in _by_kind(policies, "stepped_down_share", "stepped_down", tolerated):
         if algorithm == "adaptive":
+            lighter = "at a lower demand.request_rate_per_s"
+            lighter = lighter if run.follows_rate else "with fewer requests"
             yield (
                 f"{kind.upper()} links step down to a lower rate under {troubled}, so that more of "
                 "them fit or to stay within the power cap. They then take more PRBs and radiate "
                 "less. Savings between policies at different rates mix that up with their own "
-                "effect: compare them at a lower demand.request_rate_per_s too."
+                f"effect: compare them {lighter} too."
             )
             continue
         yield (

@@ -20,7 +20,7 @@ from cosim.results.interval_log import IntervalLog
 from cosim.results.metrics import Figures, Totals
 from cosim.results.names import Names
 from cosim.results.prediction_log import PredictionLog
-from cosim.results.relief import STEPS_PER_SAMPLE, Crowds, Saturation
+from cosim.results.relief import STEPS_PER_SAMPLE, Bursts, Crowds, Saturation
 from cosim.results.request_log import request_rows
 from cosim.results.setup import Setup
 from cosim.results.sources import Fleet
@@ -98,9 +98,8 @@ class Recorder:
             return ["The run ended before anything was measured."]
         scenario, source, layout = self._setup[:3]
         vehicles = self._latest.frame.queued, self._entered / scenario.mobility.device_share
-        run = Circumstances(
-            scenario, layout.sites.group_count, source.length_s, *vehicles, self._crowds.busiest
-        )
+        load = self._crowds.busiest, self._setup.contents.follows_rate
+        run = Circumstances(scenario, layout.sites, source.length_s, *vehicles, *load)
         of_inputs: list[str] = []
         if self._steps == self._setup.whole_steps:
             of_inputs = [*source.findings(), *self._setup.contents.findings()]
@@ -147,12 +146,15 @@ class _Books:
         self._totals = Totals(setup.contents.catalogue.size_bits, consumption)
         self.load, self.cells = IntervalLog(policy, setup), CellLog(policy, setup.layout.sites.ids)
         self.saturation = Saturation(len(setup.layout.sites.ids))
+        self._bursts = None if setup.contents.follows_rate else Bursts(stations[0])
         self.timeliness = TimelinessLog(setup.measured_steps, setup.scenario.clock.interval_s)
         self._requests = Batcher([REQUEST], self._add_requests)
         self._transfers = TransferBatcher(self._add_transfers, consumption)
         self._open_at_start: Records = np.empty(0, REQUEST)
 
     def add(self, now: StepRecord, own: PolicyRecord) -> None:
+        if self._bursts is not None:  # also in the warm-up, whose queues last
+            self._bursts.add(now.step, own)
         if not now.measured:
             self._open_at_start = own.waiting
             sent = own.transfers["request"][own.outcomes["sent"]]
@@ -181,7 +183,7 @@ class _Books:
     ) -> Evidence:
         load, counts = self.load.table(), self._totals.counts
         figures = self._totals.figures(load, fleet, interval_s, prediction_error_m)
-        return Evidence(self._policy, figures, load, counts, self.saturation)
+        return Evidence(self._policy, figures, load, counts, self.saturation, self._bursts)
 
     def _add_requests(self, closed: Records) -> None:
         closed = closed.take(closed["number"].argsort())

@@ -19,6 +19,13 @@ class Relief(NamedTuple):
     of_spacing: float  # 0 if one vehicle alone asks for too much
 
 
+class Pressure(NamedTuple):
+    """The requests per interval that need a delivery in the busiest cell, as a request finds it."""
+
+    of_all: float
+    of_its_vehicle: float
+
+
 class Crowds:
     """The vehicles in each cell, whatever the policy."""
 
@@ -37,6 +44,28 @@ class Crowds:
         return float((self._sum_of_squares / np.maximum(self._sum, 1)).max(initial=0))
 
 
+class Bursts:
+    """Counts one policy's Pressure, where requests may gather in time or in a few vehicles."""
+
+    def __init__(self, sites: int) -> None:
+        self._requests, self._pairs, self._own_pairs = np.zeros((3, sites))
+
+    def add(self, step: int, own: PolicyRecord) -> None:
+        requests, sites = own.requests, len(self._requests)
+        new = (requests["step"] == step) & (requests["site"] != NO_SITE)
+        site, slot = requests["site"][new], requests["slot"][new]
+        in_cell = np.bincount(site, minlength=sites)
+        self._requests += in_cell
+        self._pairs += in_cell * (in_cell - 1)
+        self._own_pairs += np.bincount(site, np.bincount(slot)[slot] - 1, sites)
+
+    @property
+    def pressure(self) -> Pressure:
+        """E[a (a - 1)] / E[a] for a new requests at once. If they are Poisson, that is E[a]."""
+        means = np.array([self._pairs, self._own_pairs]) / np.maximum(self._requests, 1)
+        return Pressure(*means.max(axis=1).tolist())
+
+
 class Saturation:
     """What a cell delivers under one policy in an interval in which requests queue there."""
 
@@ -53,20 +82,18 @@ class Saturation:
         self._queued += int(queued.sum())
         self._weighted_deliveries += int(queued @ delivered)
 
-    def relief(
-        self, vehicles: float, requests_per_step: float, needed_share: float
-    ) -> Relief | None:
-        """For a cell whose n vehicles each make r requests, of which the share m needs delivery.
+    def relief(self, pressure: Pressure, needed_share: float) -> Relief | None:
+        """For a cell that is asked for a per interval, of which one vehicle asks for v.
 
-        If it delivers c per interval, it has room for n' = 0.6 c / (r m) vehicles. The requester
-        stays however narrow the cell, so its width must fall to (n' - 1) / (n - 1). At a lower rate
-        stores hold less and m grows, so the rate must fall to sqrt(m) n' / n: sqrt(m), halfway to
-        1, stands for the new m. None if no queueing cell was seen to deliver.
+        If it delivers c per interval, it has room for a' = 0.6 c. The requester stays however
+        narrow the cell, so its width must fall to (a' - v) / (a - v). At a lower rate stores hold
+        less and the share m that needs a delivery grows, so the rate must fall to sqrt(m) a' / a:
+        sqrt(m), halfway to 1, stands for the new m. None if no queueing cell was seen to deliver.
         """
-        if not (self._weighted_deliveries and vehicles and requests_per_step and needed_share):
+        asked, own = pressure
+        if not (self._weighted_deliveries and asked):
             return None
-        carried = self._weighted_deliveries / self._queued
-        room = _UTILISATION * carried / (requests_per_step * needed_share)
-        of_rate = math.sqrt(needed_share) * room / vehicles
-        of_spacing = max(room - 1, 0) / (vehicles - 1) if vehicles > 1 else 0.0
+        room = _UTILISATION * self._weighted_deliveries / self._queued
+        of_rate = math.sqrt(needed_share) * room / asked
+        of_spacing = max(room - own, 0) / (asked - own) if asked > own else 0.0
         return Relief(min(of_rate, _UTILISATION), min(of_spacing, _UTILISATION))

@@ -16,6 +16,7 @@ class Contents(NamedTuple):
     catalogue: Catalogue
     ids: pl.Series | None  # as text, by number; None unless a file names the contents
     findings: Callable[[], Iterable[str]]  # about demand and placement, once the run has ended
+    follows_rate: bool  # demand.request_rate_per_s is known to set how many requests there are
 
 
 class Setup(NamedTuple):

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 
 import cosim
@@ -88,6 +89,59 @@ def test_the_advised_rate_fills_three_fifths_of_what_an_enb_carries(tmp_path):
     advised = float(re.search(r"request_rate_per_s to ([\d.]*\d)", text)[1])
     assert advised == pytest.approx(0.6 * 5 / 10, rel=0.15)
     assert quoted(text)["cellular"].endswith("intervals")
+
+
+def overload_by_file(convoy, folder, header, rows, **settings):
+    """The finding, or None. Each request is for a content of its own."""
+    lines = [",".join(map(str, (*row, number))) for number, row in enumerate(rows)]
+    (folder / "requests.csv").write_text("\n".join([header, *lines]))
+    common = {"policies": ["cellular-dynamic"], "demand__file": folder / "requests.csv"}
+    results = cosim.run(loaded(convoy, warmup_s=0, **common, **settings))
+    return finding(results, "overloaded") if results.summary["overloaded"].sum() else None
+
+
+@pytest.mark.parametrize(
+    ("header", "rows"),
+    [
+        ("time,content", [(t,) for t in (6, 30) for _ in range(150)]),
+        ("time,vehicle,content", [(t, "car0") for t in range(50) for _ in range(30)]),
+    ],
+    ids=["in bursts", "from one vehicle"],
+)
+def test_the_advised_share_of_timed_requests_ends_the_overload(header, rows, convoy, tmp_path):
+    text = overload_by_file(convoy, tmp_path, header, rows)
+    assert not re.search("request_rate_per_s|device_share|cosim capacity", text)
+    assert "spacing_m" not in text  # a single car nearly fills a cell, however narrow
+    share = float(re.search(r"([\d.]+)% of the requests", text)[1]) / 100
+    kept = [row for n, row in enumerate(rows) if int((n + 1) * share) > int(n * share)]
+    assert overload_by_file(convoy, tmp_path, header, kept) is None
+    assert overload_by_file(convoy, tmp_path, header, kept * 4) is not None
+
+
+def test_a_file_without_times_gets_a_rate_that_ends_the_overload(convoy, tmp_path):
+    given = convoy, tmp_path, "content", [()] * 3000
+    text = overload_by_file(*given, demand__request_rate_per_s=2)
+    assert "`cosim capacity`" in text
+    advised = float(re.search(r"request_rate_per_s to ([\d.]*\d)", text)[1])
+    assert overload_by_file(*given, demand__request_rate_per_s=advised) is None
+
+
+def test_sites_as_close_as_advised_end_the_overload_of_a_plane_of_macro_cells(tmp_path):
+    rng = np.random.default_rng(0)
+    places_m = rng.uniform(0, 2000, (400, 2))
+    rows = [(t, f"car{n}", *xy_m) for t in (0, 10, 20, 30) for n, xy_m in enumerate(places_m)]
+    log = write_log(tmp_path / "log.csv", rows)
+
+    def run(per_side):
+        along_m = (np.arange(per_side) + 0.5) * 2000 / per_side
+        lines = [f"{x},{y}" for x in along_m for y in along_m]
+        (tmp_path / "sites.csv").write_text("\n".join(["x,y", *lines]))
+        sites = {"file": tmp_path / "sites.csv", "height_m": 25}
+        common = {"policies": ["cellular-dynamic"], "demand__request_rate_per_s": 0.3}
+        return cosim.run(loaded(log, sites=sites, channel__i2d_model="tr38901-uma", **common))
+
+    times = int(re.search(r"stand (\d+) times as close", finding(run(3), "overloaded"))[1])
+    assert not run(3 * times).summary["overloaded"].sum()
 
 
 def parked(folder, **settings):

@@ -28,6 +28,7 @@ class PreparedDemand(NamedTuple):
     content_ids: pl.Series | None  # as text, by number; None unless a file names the contents
     input_files: tuple[Path, ...]
     start: Callable[[], Demand]
+    follows_rate: bool  # not with a file's own times, and not for certain with a plug-in
 
 
 def demand_choice(scenario: Scenario) -> Choice[Demand]:
@@ -44,8 +45,8 @@ def prepare_demand(scenario: Scenario, choice: Choice[Demand], source: Source) -
     if settings.file is not None:
         from cosim.world.demand.replay.choice import prepare_replay
 
-        (catalogue, ids), start = prepare_replay(scenario, settings.file, source)
-        return PreparedDemand(catalogue, ids, files, start)
+        (catalogue, ids), start, is_timed = prepare_replay(scenario, settings.file, source)
+        return PreparedDemand(catalogue, ids, files, start, not is_timed)
     if settings.catalogue_file is not None:
         from cosim.world.demand.files.catalogue import read_catalogue
 
@@ -55,4 +56,5 @@ def prepare_demand(scenario: Scenario, choice: Choice[Demand], source: Source) -
     else:
         catalogue = zipf_catalogue(settings)
     part = choice.part if choice.built_in else partial(GuardedDemand, choice=choice)
-    return PreparedDemand(catalogue, ids, files, partial(part, scenario, catalogue))
+    start = partial(part, scenario, catalogue)
+    return PreparedDemand(catalogue, ids, files, start, choice.built_in)

@@ -21,8 +21,11 @@ from cosim.world.mobility.source import Source
 
 def prepare_replay(
     scenario: Scenario, path: Path, source: Source
-) -> tuple[Contents, Callable[[], Demand]]:
-    """The contents, and what starts the demand. All is checked that can be before the run."""
+) -> tuple[Contents, Callable[[], Demand], bool]:
+    """The contents, what starts the demand, and whether the file gives the times.
+
+    All is checked that can be before the run.
+    """
     settings = scenario.demand
     rows = read_requests(path, settings.catalogue_file is not None)
     if settings.catalogue_file is None:
@@ -39,11 +42,11 @@ def prepare_replay(
         warn_if_changed(settings, "skip_unknown_vehicles", f"{path} names no vehicles")
     if "time_us" not in rows.columns:
         warn_if_changed(settings, "time_offset_s", f"only the order of {path} is replayed")
-        return contents, partial(InOrder, scenario, catalogue, path, numbers)
+        return contents, partial(InOrder, scenario, catalogue, path, numbers), False
     warn_if_changed(settings, "request_rate_per_s", f"{path} gives the times of the requests")
     times_us, lines = rows["time_us"].to_numpy(), rows[ROW].to_numpy()
     timetable = Timetable(scenario, source, path, times_us, lines, numbers)
     if "vehicle" not in rows.columns:
-        return contents, partial(DrawnVehicles, scenario, catalogue, timetable)
+        return contents, partial(DrawnVehicles, scenario, catalogue, timetable), True
     fleet = Fleet(scenario, source, timetable, rows["vehicle"])
-    return contents, partial(NamedVehicles, scenario, catalogue, timetable, fleet)
+    return contents, partial(NamedVehicles, scenario, catalogue, timetable, fleet), True
