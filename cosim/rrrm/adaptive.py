@@ -14,7 +14,7 @@ from cosim.channel.environment import Environment
 from cosim.channel.power import carried_bits
 from cosim.channel.propagation import from_db
 from cosim.core.arrays import Floats, Ints, Records
-from cosim.rrrm.balance import CLAIM, NO_SET, Group, Terms
+from cosim.rrrm.balance import CLAIM, NO_SET, Group, Terms, lowest_rate
 from cosim.rrrm.base import Grants, Rrrm
 from cosim.rrrm.exact import MOST_LINKS, pack_exactly
 from cosim.rrrm.grants import choose_rates, lay_out, spare_prbs
@@ -94,7 +94,7 @@ def _allocate(
         P_j g_jj / (sigma^2 + sum over the others i of its set of P_i g_ij)
             >= margin_j gap (2^(e_j beta) - 1)
 
-    unless it cannot reach that even alone.
+    unless it cannot reach that even alone, at its cap and the lowest rate that fits its pool.
     """
     terms, count = pinned.value, len(links)
     claims: Any = np.empty(count, CLAIM)
@@ -118,7 +118,11 @@ def _allocate(
 def _claim(
     links: Records, set_rate: int, yielded_db: Floats, terms: Terms, claims: Records
 ) -> None:
-    """A link starts at the paper's power, and may go to twice its proposal or a device's cap."""
+    """A link starts at the paper's power, and may go to twice its proposal or a device's cap.
+
+    A large gap or margin can ask for more than the proposal. The link may then go to twice what it
+    needs alone, and gives up the rates at which its own cap leaves it short.
+    """
     for row in range(len(links)):
         link, claim = links[row], claims[row]
         claim["pool"], claim["set"] = terms.site_pool[link["site"]], NO_SET
@@ -128,12 +132,22 @@ def _claim(
             part_prbs = max(terms.pool_prbs // _PARTS_PER_POOL, 1)
             part_bits = carried_bits(part_prbs, terms.control.code_rate, link["bits_per_symbol"])
             claim["bits"] = min(link["bits"], max(part_bits, 1.0))
-        claim["gain"], rate = link["received_w"] / link["power_w"], min(set_rate, claim["top_rate"])
-        claim["least_w"] = terms.control.received_w[link["kind"], rate] / claim["gain"]
-        claim["most_w"] = min(
-            max(_MOST_BOOST * link["power_w"], terms.thrifty_w), link["max_power_w"]
-        )
+        claim["gain"] = link["received_w"] / link["power_w"]
         claim["margin"] = terms.safe_margin[link["kind"]] * from_db(-yielded_db[link["site"]])
+        alone_w = max(link["power_w"], _alone_w(claim, terms))
+        claim["most_w"] = min(max(_MOST_BOOST * alone_w, terms.thrifty_w), link["max_power_w"])
+        slowest = lowest_rate(claim, terms.pool_prbs, terms)
+        while claim["top_rate"] > slowest and _alone_w(claim, terms) > claim["most_w"]:
+            claim["top_rate"] -= 1
+        rate = min(set_rate, claim["top_rate"])
+        claim["least_w"] = terms.control.received_w[link["kind"], rate] / claim["gain"]
+
+
+@leaf_kernel
+def _alone_w(claim: Any, terms: Terms) -> float:
+    """The power per subcarrier that meets its target at its top rate, with no interferer."""
+    target = terms.needed_sinr[claim["top_rate"]] * claim["margin"]
+    return float(target * terms.noise_w / claim["gain"])
 
 
 @kernel

@@ -35,7 +35,7 @@ def granted(rrrm, links):
     d2d=st.sampled_from([0, 5, 45]),
     cap_dbm=st.sampled_from([0, 23]),
     size_kb=st.sampled_from([50, 432, 1500]),
-    gap_db=st.sampled_from([0, 2]),
+    gap_db=st.sampled_from([0, 2, 9]),
     static_reuse=st.booleans(),
     split=st.booleans(),
     walls=st.booleans(),
@@ -103,6 +103,19 @@ def test_a_link_alone_gets_the_papers_rate_and_power():
         (grant,) = granted(Adaptive(environment, False), links)
         assert grant[["first_prb", "prbs", "bits_per_symbol"]].item() == (0, 8000, 6)
         assert grant["power_w"] == pytest.approx(links["power_w"][0])
+
+
+@pytest.mark.parametrize("given", [{"radio__snr_gap_db": 11}, {"rrrm__sinr_margin_db": 20}])
+@pytest.mark.parametrize(("spare_db", "rate"), [(10, 6), (1, 3)])
+def test_a_target_beyond_the_proposal_takes_more_power_and_then_a_lower_rate(given, spare_db, rate):
+    """The proposal gives an SNR of 28 dB. 6, 4 and 3 bits need 34.3, 29.1 and 26.3."""
+    environment = street_environment(scenario(**ADAPTIVE, **given))
+    links = make_links(environment, [(250, 5)], [(ENB, 0)])
+    links["max_power_w"] = links["power_w"] * 10 ** (spare_db / 10)
+    (grant,) = granted(Adaptive(environment, False), locked(links))
+    snr = grant["power_w"] * 10 ** (-links["loss_db"][0] / 10) / NOISE_W
+    assert grant["bits_per_symbol"] == rate
+    assert snr == pytest.approx(100 * (2 ** (0.8 * rate) - 1))
 
 
 def test_a_large_content_takes_the_whole_pool_if_nobody_else_needs_it():
