@@ -44,6 +44,7 @@ class CosimWarning(_Printable, UserWarning):
 
 
 def warn(message: str) -> None:
+    """Issue a ``CosimWarning``."""
     warnings.warn(message, CosimWarning, stacklevel=2)
 
 

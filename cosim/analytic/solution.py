@@ -58,7 +58,10 @@ class Solution:
 
 
 def solve(scenario: Scenario | None = None, form: str = "exact") -> Solution:
-    """``form`` is "exact", the closed form, or "paper", the derivation as printed."""
+    """The analytical model's figures for a scenario, by default the paper's.
+
+    ``form`` is "exact", the closed form, or "paper", the derivation as printed.
+    """
     scenario = scenario or Scenario()
     solution = _solve(scenario, form)
     cell_edge_m = math.hypot(scenario.sites.spacing_m, scenario.street.lane_gap_m) / 2

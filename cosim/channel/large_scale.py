@@ -5,19 +5,36 @@ from typing import NamedTuple
 
 
 class LargeScale(NamedTuple):
-    log_delay_spread_mean: float  # log10 of seconds
+    """The statistics of shadowing and fading in one link state.
+
+    The three correlations apply where there is a Rice factor. Positive shadowing is more power.
+    Their defaults are those of the urban micro cell (UMi).
+    """
+
+    log_delay_spread_mean: float
+    """Mean of log10(delay spread / 1 s)."""
     log_delay_spread_sd: float
-    rice_k_mean_db: float  # there is no Rice factor behind a building
+    """Its standard deviation."""
+    rice_k_mean_db: float
+    """Mean of the Rice factor K. There is none behind a building."""
     rice_k_sd_db: float
+    """Its standard deviation."""
     shadowing_sd_db: float
+    """Standard deviation of the shadowing."""
     decorrelation_m: float
+    """The distance over which the shadowing's correlation falls to 1/e."""
     clusters: int
-    delay_scaling: float  # r_tau
+    """The number of multipath clusters."""
+    delay_scaling: float
+    """The standards' r_tau, which scales the clusters' delays."""
     cluster_shadowing_sd_db: float
-    # Where there is a Rice factor. Positive shadowing is more power. The defaults are UMi's.
+    """Standard deviation of each cluster's power."""
     correlation_spread_shadowing: float = -0.4
+    """Between the delay spread and the shadowing."""
     correlation_spread_k: float = -0.7
+    """Between the delay spread and K."""
     correlation_shadowing_k: float = 0.5
+    """Between the shadowing and K."""
 
 
 # ITU-R M.2135-1, table A1-7

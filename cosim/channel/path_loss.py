@@ -62,7 +62,12 @@ class FarShadowing(NamedTuple):
 
 
 class PathLossModel(Pluggable, ABC):
-    """Loss against distance for one kind of link."""
+    """Loss against distance for one kind of link.
+
+    Name a subclass in `channel.i2d_model` or `channel.d2d_model`. It has ``self.kind``,
+    ``self.carrier_ghz``, ``self.tx_height_m`` and ``self.rx_height_m``. The loss must not fall
+    with distance, nor be lower without line of sight.
+    """
 
     terrain = _URBAN_MICRO
     # Outside these the user is warned.
@@ -78,7 +83,7 @@ class PathLossModel(Pluggable, ABC):
 
     @abstractmethod
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
-        """The loss at each distance, with line of sight (LOS) or without."""
+        """The loss at each 3-D distance, with line of sight (LOS) or without."""
 
     def large_scale(self, los: bool) -> LargeScale:
         """The statistics of shadowing and fading: UMi from an eNB, and else urban V2V."""
@@ -119,6 +124,7 @@ class MetisUmi(_UrbanMicro):
     """
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        """The class's equation, in dB at each 3-D distance."""
         breakpoint_m = 0.87 * math.exp(-self.log_f / 0.65) * self.breakpoint_m
         intercept_db = 28 + 20 * self.log_f + 3.34 - 1.38 * self.log_f
         los_db = _two_slopes(distance_m, intercept_db, 22, breakpoint_m, 40)
@@ -136,6 +142,7 @@ class M2135Umi(_UrbanMicro):
     """
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        """The class's equation, in dB at each 3-D distance."""
         log_d: Floats = np.log10(distance_m)
         if not los:
             return 36.7 * log_d + 22.7 + 26 * self.log_f
@@ -153,6 +160,7 @@ class Tr38901Umi(_UrbanMicro):
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
         # Its breakpoint is a ground distance. The two slopes meet at the 3-D distance there.
+        """The class's equation, in dB at each 3-D distance."""
         breakpoint_m = math.hypot(self.breakpoint_m, self.tx_height_m - self.rx_height_m)
         los_db = _two_slopes(distance_m, 32.4 + 20 * self.log_f, 21, breakpoint_m, 40)
         if los:
@@ -163,6 +171,7 @@ class Tr38901Umi(_UrbanMicro):
         )
 
     def large_scale(self, los: bool) -> LargeScale:
+        """UMi's statistics, with TR 38.901's own shadowing."""
         return _umi(los)._replace(shadowing_sd_db=4.0 if los else 7.82)
 
 
@@ -178,6 +187,7 @@ class Tr38901Uma(_Urban):
     highest_device_m = 13.0  # above it the standard has further terms
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        """The class's equation, in dB at each 3-D distance."""
         breakpoint_m = math.hypot(self.breakpoint_m, self.tx_height_m - self.rx_height_m)
         los_db = _two_slopes(distance_m, 28 + 20 * self.log_f, 22, breakpoint_m, 40)
         if los:
@@ -188,6 +198,7 @@ class Tr38901Uma(_Urban):
         )
 
     def large_scale(self, los: bool) -> LargeScale:
+        """UMa's statistics at this carrier."""
         return uma(los, self.carrier_ghz)
 
 
@@ -209,6 +220,7 @@ class Tr38901Rma(PathLossModel):
     _FAR_SHADOWING_SD_DB = 6.0
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        """The class's equation, in dB at each 3-D distance."""
         mast_m, device_m, breakpoint_m = self.tx_height_m, self.rx_height_m, self._breakpoint_m()
         far_db = self._near_db(np.array(breakpoint_m)) + 40 * np.log10(distance_m / breakpoint_m)
         is_near = distance_m <= math.hypot(breakpoint_m, mast_m - device_m)
@@ -228,9 +240,11 @@ class Tr38901Rma(PathLossModel):
         return np.maximum(los_db, nlos_db)
 
     def large_scale(self, los: bool) -> LargeScale:
+        """RMa's statistics."""
         return RMA_LOS if los else RMA_NLOS
 
     def far_shadowing(self) -> FarShadowing:
+        """6 dB beyond the breakpoint."""
         return FarShadowing(self._breakpoint_m(), self._FAR_SHADOWING_SD_DB)
 
     def _breakpoint_m(self) -> float:
@@ -251,11 +265,13 @@ class Tr37885Urban(PathLossModel):
     """
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        """The class's equation, in dB at each 3-D distance."""
         log_d: Floats = np.log10(distance_m)
         log_f = math.log10(self.carrier_ghz)
         return 38.77 + 16.7 * log_d + 18.2 * log_f if los else 36.85 + 30 * log_d + 18.9 * log_f
 
     def large_scale(self, los: bool) -> LargeScale:
+        """The urban V2V statistics, whatever the kind of link."""
         return _v2v_urban(los, self.carrier_ghz)
 
 
@@ -269,6 +285,7 @@ class Tr37885UrbanGround(Tr37885Urban):
     """
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        """The larger of the urban loss and the plane-earth loss."""
         heights_db = 20 * math.log10(self.tx_height_m * self.rx_height_m)
         plane_earth_db: Floats = 40 * np.log10(distance_m) - heights_db
         return np.maximum(super().loss_db(distance_m, los), plane_earth_db)
@@ -280,12 +297,14 @@ class Tr37885Highway(Tr37885Urban):
     terrain = _URBAN_MICRO._replace(highway=True)
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        """The class's equation, in dB at each 3-D distance."""
         if not los:
             return super().loss_db(distance_m, los)
         log_d: Floats = np.log10(distance_m)
         return 32.4 + 20 * log_d + 20 * math.log10(self.carrier_ghz)
 
     def large_scale(self, los: bool) -> LargeScale:
+        """The highway's statistics with line of sight, and the urban ones without."""
         return V2V_HIGHWAY_LOS if los else super().large_scale(los)
 
 
@@ -293,6 +312,7 @@ class LogDistance(PathLossModel):
     """The user's own: intercept + 10 n log d, with another n beyond an optional breakpoint."""
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        """By `channel.i2d_log_distance` from an eNB, and else by `channel.d2d_log_distance`."""
         channel = self.scenario.channel
         given = channel.i2d_log_distance if self.kind == "i2d" else channel.d2d_log_distance
         assert given.intercept_db is not None and given.exponent is not None
@@ -351,6 +371,7 @@ def path_loss_choice(scenario: Scenario, kind: LinkKind) -> Choice[PathLossModel
 
 
 def path_loss_model(scenario: Scenario, kind: LinkKind) -> PathLossModel:
+    """The scenario's model for that kind of link, with its offset. A plug-in is checked first."""
     choice = path_loss_choice(scenario, kind)
     model = choice.part(scenario, kind) if choice.built_in else _checked(choice, scenario, kind)
     offset_db = scenario.channel.i2d_offset_db if kind == "i2d" else 0

@@ -14,8 +14,12 @@ EVICTION = np.dtype([*COPY.descr, ("was_kept", np.bool_)], align=True)
 
 
 class Catalogue(NamedTuple):
-    size_bits: Floats  # (contents,) the payload
-    popularity: Floats  # (contents,) the share of all requests
+    """The contents of a run. A content's number is its rank by popularity, from 0."""
+
+    size_bits: Floats
+    """(contents,) The payload of each."""
+    popularity: Floats
+    """(contents,) Each one's share of all requests."""
 
 
 class WarmCopies(NamedTuple):

@@ -35,16 +35,27 @@ class Frame:
     """
 
     time_s: float
-    vehicle: Ints  # (slots,) serial number in order of entry, or FREE
-    xy_m: Floats  # (slots, 2), NaN unless present
-    velocity_mps: Floats  # (slots, 2)
-    present: Ints  # slots on the road, ascending
-    entered: Ints  # slots taken since the last frame, in order of serial number
+    """On the run's clock."""
+    vehicle: Ints
+    """(slots,) The vehicle's serial number, in order of entry; FREE (-1) in an empty slot."""
+    xy_m: Floats
+    """(slots, 2) Positions, NaN unless present."""
+    velocity_mps: Floats
+    """(slots, 2) Velocities along x and y."""
+    present: Ints
+    """The slots that are on the road, ascending."""
+    entered: Ints
+    """The slots taken since the last frame, in order of serial number."""
     entered_ids: tuple[str, ...]
-    left: Ints  # slots given up since the last frame
+    """The ids of the vehicles in `entered`."""
+    left: Ints
+    """The slots given up since the last frame."""
     roads: RoadState | None = None
-    queued: int = 0  # vehicles that are due but find no room on the road, as last counted
-    bodies: Records | None = None  # if asked for: a BODY per slot, then those without a device
+    """Lanes, routes and signals, where the source of the traffic gives them."""
+    queued: int = 0
+    """Vehicles that are due but find no room on the road, as last counted."""
+    bodies: Records | None = None
+    """If asked for: a BODY row per slot, then those of the vehicles without a device."""
 
     def __post_init__(self) -> None:
         lock(self.vehicle, self.xy_m, self.velocity_mps, self.present, self.entered, self.left)

@@ -36,6 +36,8 @@ class Nodes(NamedTuple):
 
 
 class Antenna(NamedTuple):
+    """What the nodes of one kind share. The power cap is over the whole band."""
+
     height_m: float
     max_power_w: float
 
@@ -60,6 +62,7 @@ class NodeIndex:
         self._make_room(0)
 
     def at(self, frame: Frame) -> Nodes:
+        """The nodes of this interval, in read-only arrays."""
         if len(frame.vehicle) != self._slots:
             self._make_room(len(frame.vehicle))
         xy_m = np.concatenate((frame.xy_m, self._fixed_xy_m))

@@ -27,4 +27,5 @@ class Stream(IntEnum):
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:
+    """A new generator at the start of that stream."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream),)))

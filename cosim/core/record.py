@@ -14,40 +14,63 @@ class PolicyRecord(NamedTuple):
     """One interval under one policy, in read-only structured arrays."""
 
     policy: str
-    requests: Records  # REQUEST: those that were open when the policy decided
-    plans: Records  # TRANSFER: one for each of those, then any that answer no request
-    transfers: Records  # TRANSFER: those that were due, most urgent first
-    links: Records  # LINK, for each transfer
-    grants: Records  # GRANT, for each transfer
-    outcomes: Records  # OUTCOME, for each transfer
+    """The policy's name."""
+    requests: Records
+    """REQUEST rows: those that were open when the policy decided."""
+    plans: Records
+    """TRANSFER rows: one for each of `requests`, then any that answer no request."""
+    transfers: Records
+    """TRANSFER rows: those that were due, most urgent first."""
+    links: Records
+    """A LINK row for each transfer: its radio path, as the RRRM was given it."""
+    grants: Records
+    """A GRANT row for each transfer: the PRBs, rate and power that the RRRM gave it."""
+    outcomes: Records
+    """An OUTCOME row for each transfer: what it cost, and whether it arrived."""
     withheld: Withheld
-    delivered: Records  # REQUEST: closed by a transfer
-    unserved: Records  # REQUEST: closed as repeated or left
-    waiting: Records  # REQUEST: still open
-    dropped: Records  # COPY: received ones that expired, or left with their vehicle
-    evicted: Records  # EVICTION
+    """Counts of the I2D transfers that were due but not offered to the RRRM, by cause."""
+    delivered: Records
+    """REQUEST rows: those that a transfer closed."""
+    unserved: Records
+    """REQUEST rows: those that ended as repeated or left."""
+    waiting: Records
+    """REQUEST rows: those that are still open."""
+    dropped: Records
+    """COPY rows: received copies that expired, or left with their vehicle."""
+    evicted: Records
+    """EVICTION rows: copies that a full store gave up, or turned away on arrival."""
 
 
 class StepRecord(NamedTuple):
     """One interval. It is immutable, and stays true however long it is kept."""
 
-    step: int  # from the start of the warm-up
-    measured: bool  # False during the warm-up
+    step: int
+    """Control intervals since the start of the warm-up."""
+    measured: bool
+    """False during the warm-up."""
     frame: Frame
+    """The vehicles."""
     nodes: Nodes
-    coverage: Records  # COVERAGE, for each slot
-    trajectories_m: Floats  # as predicted, (slots, steps ahead, 2)
+    """Vehicles, RSUs and eNBs under one index."""
+    coverage: Records
+    """A COVERAGE row for each slot: the eNB of least nominal path loss, and that loss."""
+    trajectories_m: Floats
+    """(slots, steps ahead, 2) The predicted positions."""
     warm_copies: WarmCopies | None
-    placed: Sequence[Placed]  # in the vehicles that entered, and at step 0 in the RSUs
-    by_policy: tuple[PolicyRecord, ...] = ()  # in the order of the scenario's policies
+    """The copies that entering vehicles brought along."""
+    placed: Sequence[Placed]
+    """What was loaded into the vehicles that entered, and at step 0 into the RSUs."""
+    by_policy: tuple[PolicyRecord, ...] = ()
+    """In the order of the scenario's policies."""
 
     @property
     def time_s(self) -> float:
+        """The time of this interval, on the run's clock."""
         return self.frame.time_s
 
     @property
     def policies(self) -> dict[str, PolicyRecord]:
-        """By name."""
+        """The record of each policy, by its name."""
         return {record.policy: record for record in self.by_policy}
 
 

@@ -52,6 +52,8 @@ class RoadNetwork(NamedTuple):
 
 
 class Route(NamedTuple):
+    """The edges that a vehicle means to drive, in order, and the class that it drives them as."""
+
     edges: Ints
     vehicle_class: int  # its bit in RoadNetwork.allowed
 

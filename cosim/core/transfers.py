@@ -6,12 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-ENB, NOBODY = -1, -2  # as a provider: the eNB that serves the receiver; and no plan at all
+ENB = -1
+"""As a provider or sender: the eNB that serves the receiver."""
+NOBODY = -2
+"""As a provider or sender: no plan. Such a request goes to I2D at its deadline."""
 FIRST_RSU = -3  # in place of a vehicle's serial number, roadside unit n is FIRST_RSU - n
 NO_REQUEST = -1
-PRUNED = -1  # in place of a first PRB
+"""In place of a request's number: the transfer answers none."""
+PRUNED = -1
+"""In place of a first PRB: the link gets none in this interval."""
 LINK_KINDS = ("i2d", "d2d", "rsu")
-I2D, D2D, RSU = range(len(LINK_KINDS))
+I2D = LINK_KINDS.index("i2d")
+"""The kind of a link from an eNB."""
+D2D = LINK_KINDS.index("d2d")
+"""The kind of a link from a vehicle."""
+RSU = LINK_KINDS.index("rsu")
+"""The kind of a link from a roadside unit."""
 LINK_STATES = ("nlos", "los", "nlosv")  # the last is behind a vehicle
 NLOS, LOS, NLOSV = range(len(LINK_STATES))
 

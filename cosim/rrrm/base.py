@@ -22,13 +22,24 @@ _DISTANCE_SLACK_M = 1e-3  # sites exactly one reuse distance apart may share, de
 class Grants(NamedTuple):
     """The answer of an RRRM that also sets rate or power. Each is one value, or one per link."""
 
-    first_prb: ArrayLike  # or PRUNED
-    bits_per_symbol: ArrayLike | None = None  # default: the link's own
-    power_w: ArrayLike | None = None  # per subcarrier; default: the nominal power at that rate
-    prbs: ArrayLike | None = None  # at most, where contents are split; default: all that it takes
+    first_prb: ArrayLike
+    """Where the link's PRBs begin, or PRUNED."""
+    bits_per_symbol: ArrayLike | None = None
+    """The rate. Default: the one that the link proposes."""
+    power_w: ArrayLike | None = None
+    """Per subcarrier. Default: the nominal power at that rate."""
+    prbs: ArrayLike | None = None
+    """The most PRBs that it gets, where contents are split. Default: all that it takes."""
 
 
 class Rrrm(Pluggable, ABC):
+    """A radio resource reuse manager: it gives the links of each interval their PRBs.
+
+    Name a subclass in `rrrm.algorithm`. A link must lie within its pool, the ``self.pool_prbs``
+    PRBs from ``self.site_pool[site] * self.pool_prbs``, and links of one eNB or one device must
+    not overlap. ``self.noise_w`` is the noise per subcarrier.
+    """
+
     def __init__(self, environment: Environment, static_reuse: bool) -> None:
         """Under ``static_reuse`` each reuse group of eNBs owns an equal pool of the PRBs."""
         self.environment, self.scenario = environment, environment.scenario

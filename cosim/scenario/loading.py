@@ -55,6 +55,7 @@ def with_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
 
 
 def from_keys(settings: Mapping[str, Any]) -> Scenario:
+    """The scenario with these settings, by dotted key."""
     nested: dict[str, Any] = {}
     for key, value in settings.items():
         *sections, name = key.split(".")
@@ -96,6 +97,7 @@ def parse_override(text: str) -> tuple[str, Any]:
 
 
 def read_toml(path: Path, role: str) -> dict[str, Any]:
+    """The file's tables. ``role`` is what an error calls the file."""
     text = read_text(path, role)
     if not text.strip():
         warn(f"{path} is empty, so every setting has its default.")
@@ -138,6 +140,7 @@ def _merged(earlier: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
 
 
 def names_plugin(settings: Mapping[str, Any]) -> bool:
+    """Whether any of these dotted settings names a part as `module:Class`."""
     return any(":" in str(settings.get(key, "")) for key in _PLUGIN_KEYS)
 
 

@@ -25,7 +25,10 @@ MAX_SEED = 2**31 - 1  # SUMO takes the same seed, as a 32-bit integer
 
 
 class Scenario(Section):
-    """Every setting of one run. Sections are given as dicts: ``cdms={"d2d_range_m": 50}``."""
+    """Every setting of one run. Sections are given as dicts: ``cdms={"d2d_range_m": 50}``.
+
+    It is immutable. An unknown key or an impossible value raises ``InputError``.
+    """
 
     duration_s: Number | None = positive(None, at_most=MAX_DURATION_S)
     """Measured time. Default: to the end of the input, or one hour if it has none."""
@@ -80,6 +83,7 @@ class Scenario(Section):
 
     @property
     def clock(self) -> Clock:
+        """Converts between seconds and control intervals."""
         return self.cdms.clock
 
     @property
@@ -96,22 +100,26 @@ class Scenario(Section):
 
     @property
     def traffic(self) -> TrafficSettings:
+        """The settings that decide how the vehicles move."""
         times = self.clock, self.duration_s, self.warmup_steps
         with_bodies = self.channel.blockers == "geometric"
         return TrafficSettings(self.mobility, self.street, self.seed, *times, with_bodies)
 
     @property
     def rrrm_algorithm(self) -> str:
+        """`rrrm.algorithm`, with `auto` resolved."""
         return self.rrrm.resolved_algorithm(self.mobility.file is None)
 
     @property
     def vehicle_stores(self) -> StoreRules:
+        """The rules of a vehicle's store. Without a capacity, nothing is placed in it."""
         caches = self.caches
         placement = "none" if caches.capacity_mb is None else caches.placement
         return store_rules("caches", caches, placement)
 
     @property
     def rsu_stores(self) -> StoreRules:
+        """The rules of a roadside unit's store, with the placement `auto` resolved."""
         placement = self.rsus.placement
         if placement == "auto":
             placement = self.caches.placement
@@ -123,6 +131,7 @@ class Scenario(Section):
 
     @property
     def rsu_range_m(self) -> float:
+        """`rsus.range_m`, or by default the D2D range."""
         return self.rsus.range_m or self.cdms.d2d_range_m
 
     @property

@@ -15,21 +15,29 @@ from cosim.scenario.pluggable import Pluggable
 
 
 class Requests(NamedTuple):
-    """The new ones of an interval, in order."""
+    """The new requests of one interval, in order."""
 
-    slot: Ints  # of a vehicle that is present
+    slot: Ints
+    """Who asks: the slot of a vehicle that is present."""
     content: Ints
+    """The number of the content that it asks for."""
 
 
 class PastRequests(NamedTuple):
-    """Those of one vehicle before it entered, oldest first."""
+    """The requests that one vehicle made before it entered, oldest first."""
 
     content: Ints
-    age_steps: Ints  # 1 is the interval before the present one
+    """The number of each content."""
+    age_steps: Ints
+    """How many intervals ago; 1 is the interval before the present one."""
 
 
 class Demand(Pluggable, ABC):
-    """Sees every frame in turn and says who asks for what."""
+    """A source of requests: it sees every frame in turn and says who asks for what.
+
+    Name a subclass in `demand.popularity`. Draw requests from ``self.rng`` and the past from
+    ``self.past_rng``. It also has ``self.scenario`` and ``self.catalogue``.
+    """
 
     def __init__(self, scenario: Scenario, catalogue: Catalogue) -> None:
         self.scenario, self.catalogue = scenario, catalogue
@@ -56,7 +64,7 @@ class Demand(Pluggable, ABC):
         return iter(())
 
     def independent_requests(self, frame: Frame) -> Requests:
-        """A draw of the paper's: Poisson for each vehicle, by the catalogue's popularity."""
+        """Draw the default demand: Poisson for each vehicle, by the catalogue's popularity."""
         slots, uniform = self._poisson_askers(frame)
         return Requests(slots, self._by_popularity(uniform))
 
