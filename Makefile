@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: run test quick lint sumo-ready
+.PHONY: run test quick lint docs sumo-ready
 
 # Pass options with ARGS, as in: make run ARGS="--seed 2"
 run: sumo-ready
@@ -26,6 +26,10 @@ lint: $(INSTALLED)
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
 	$(BIN)/lint-imports
+
+# The manual, as a site in site/. A broken link or anchor fails.
+docs: $(INSTALLED)
+	$(BIN)/mkdocs build --strict
 
 # Names the system packages to install if SUMO cannot start.
 sumo-ready: $(INSTALLED)

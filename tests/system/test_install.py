@@ -6,14 +6,17 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
 
 import cosim
 from tests import ROOT
+from tests.support.pages import blocks, follow, is_excerpt, steps
 
 pytestmark = pytest.mark.install
+AWAY = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 
 
 def call(*line, cwd, env=None):
@@ -41,19 +44,43 @@ def from_git_url(folder):
     return f"git+{repository.as_uri()}"
 
 
-@pytest.mark.parametrize("package", [from_wheel, from_git_url])
-def test_cosim_run_works_once_installed(package, tmp_path):
-    call(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
-    tools = tmp_path / "venv" / "bin"
-    pins = ("--constraint", ROOT / "constraints.txt")
-    call(tools / "pip", "install", "--no-compile", *pins, package(tmp_path), cwd=tmp_path)
-    call(tools / "cosim", "run", "--set", "duration_s=60", "--out", "out", cwd=tmp_path)
-    stored = json.loads((tmp_path / "out" / "summary.json").read_text())
+def check_installation(venv, folder):
+    command = venv / "bin" / "cosim"
+    call(command, "run", "--set", "duration_s=60", "--out", "out", cwd=folder, env=AWAY)
+    stored = json.loads((folder / "out" / "summary.json").read_text())
     assert stored["policies"] == cosim.run(cosim.Scenario(duration_s=60)).policies
-    assert "site-packages/cosim/sumo_networks/street" in call(
-        tools / "cosim", "doctor", cwd=tmp_path
-    )
-    shutil.rmtree(tmp_path / "venv")
+    said = call(command, "doctor", cwd=folder, env=AWAY)
+    assert "site-packages/cosim/sumo_networks/street" in said
+    shutil.rmtree(venv)
+
+
+def test_the_tutorial_runs_as_written_from_a_wheel(tmp_path):
+    folder, programs = tmp_path / "lesson", tmp_path / "programs"
+    folder.mkdir()
+    shutil.copy(from_wheel(tmp_path), folder)
+    # This Python, but none of the commands that are installed beside it.
+    programs.mkdir()
+    (programs / "python3").symlink_to(Path(sys.executable).resolve())
+    pip = {"PIP_CONSTRAINT": (ROOT / "constraints.txt").as_uri(), "PIP_COMPILE": "0"}
+    env = AWAY | pip | {"PATH": f"{programs}{os.pathsep}{os.defpath}", "PYTHONUTF8": "1"}
+
+    lesson = steps(ROOT / "docs" / "tutorial.md")
+    printed = follow(lesson, folder, env)
+    for step, output in zip(lesson, printed, strict=True):
+        assert is_excerpt(step.shown, output), f"{step.script}now prints\n{output}"
+    assert sum(bool(step.shown) for step in lesson) == len(lesson) - 1  # all but the installation
+
+    (table,) = (text for language, text in blocks(ROOT / "README.md") if language == "text")
+    assert is_excerpt(table, printed[1]), f"The README's run now prints\n{printed[1]}"
+    check_installation(folder / ".venv", tmp_path)
+
+
+def test_cosim_run_works_once_installed_from_a_git_url(tmp_path):
+    call(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    pip = (tmp_path / "venv" / "bin" / "pip", "install", "--no-compile")
+    pins = ("--constraint", ROOT / "constraints.txt")
+    call(*pip, *pins, from_git_url(tmp_path), cwd=tmp_path, env=AWAY)
+    check_installation(tmp_path / "venv", tmp_path)
 
 
 def lowest_versions():
