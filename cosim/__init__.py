@@ -10,13 +10,16 @@ from cosim.errors import CosimError, CosimWarning, InputError, RunError
 from cosim.version import __version__
 
 if TYPE_CHECKING:
-    from cosim.results.stored import Results, load_results
+    from cosim.campaign.api import sweep
     from cosim.scenario.loading import load_scenario
     from cosim.scenario.model import Scenario
     from cosim.simulation.running import run
     from cosim.simulation.stepping import Simulation
+    from cosim.views.campaign_results import CampaignResults, load_campaign
+    from cosim.views.run_results import Results, load_results
 
 __all__ = [
+    "CampaignResults",
     "CosimError",
     "CosimWarning",
     "InputError",
@@ -25,19 +28,24 @@ __all__ = [
     "Scenario",
     "Simulation",
     "__version__",
+    "load_campaign",
     "load_results",
     "load_scenario",
     "run",
+    "sweep",
 ]
 
 # Imported on first use, so that `cosim --help` does not wait for numba and polars.
 _HOME = {
-    "Results": "cosim.results.stored",
+    "CampaignResults": "cosim.views.campaign_results",
+    "Results": "cosim.views.run_results",
     "Scenario": "cosim.scenario.model",
     "Simulation": "cosim.simulation.stepping",
-    "load_results": "cosim.results.stored",
+    "load_campaign": "cosim.views.campaign_results",
+    "load_results": "cosim.views.run_results",
     "load_scenario": "cosim.scenario.loading",
     "run": "cosim.simulation.running",
+    "sweep": "cosim.campaign.api",
 }
 
 

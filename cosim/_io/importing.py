@@ -6,7 +6,7 @@ import site
 import sys
 import sysconfig
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
@@ -39,13 +39,32 @@ def import_plugin(name: str, folders: Sequence[Path]) -> Imported:
         with _searching(folders) as (own_files, other_files):
             module = _import(name, folders)
         helpers = _helpers.setdefault(name, set())
-        helpers.update(file for file in other_files if not _is_library(file))
+        helpers.update(file for file in other_files if not is_library(file))
         loaded = helpers if own_files else helpers.union(_package_files(module))
         for file in loaded.difference(_loaded_sha256):
             _loaded_sha256[file] = _sha256(file)
         digests = [*map(_sha256, own_files), *(_loaded_sha256[file] for file in loaded)]
     digest = hashlib.sha256("".join(sorted(digests)).encode()).hexdigest()
     return Imported(module, digest, tuple(own_files))
+
+
+@contextmanager
+def as_on_disk(folders: Collection[Path]) -> Iterator[None]:
+    """In the block, plug-ins have the files and hashes that a new process would find.
+
+    A notebook may have imported them itself, long ago and before an edit.
+    """
+    tops = {name for name in list(sys.modules) if "." not in name and name != "__main__"}
+    tops = {name for name in tops - _own_modules if folders and _lies_in(name, folders)}
+    names = [name for name in list(sys.modules) if name.partition(".")[0] in tops]
+    hidden, hashes = {name: sys.modules.pop(name) for name in names}, dict(_loaded_sha256)
+    _loaded_sha256.clear()
+    try:
+        yield
+    finally:
+        sys.modules.update(hidden)
+        _own_modules.difference_update(hidden)
+        _loaded_sha256.update(hashes)
 
 
 def _import(name: str, folders: Sequence[Path]) -> ModuleType:
@@ -72,21 +91,25 @@ def _searching(folders: Sequence[Path]) -> Iterator[tuple[list[Path], list[Path]
     finally:
         sys.path[:], sys.dont_write_bytecode = path, no_bytecode
         for name in sorted(sys.modules.keys() - before):
-            top, attributes = name.partition(".")[0], getattr(sys.modules[name], "__dict__", {})
-            file = attributes.get("__file__")
-            place = Path(file or next(iter(attributes.get("__path__", ())), ""))
-            own = top != "cosim" and any(
-                place == folder / f"{top}.py" or place.is_relative_to(folder / top)
-                for folder in folders
-            )
+            file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
+            own = _lies_in(name, folders)
             (_own_modules.add if own else _own_modules.discard)(name)
-            if file and top != "cosim" and place.is_file():
-                (own_files if own else other_files).append(place)
+            if file and name.partition(".")[0] != "cosim" and Path(file).is_file():
+                (own_files if own else other_files).append(Path(file))
         for name, module in earlier.items():  # another part of this run may still need them
             sys.modules.setdefault(name, module)
 
 
-def _is_library(file: Path) -> bool:
+def _lies_in(name: str, folders: Iterable[Path]) -> bool:
+    """Whether a loaded module was found in one of the folders."""
+    top, attributes = name.partition(".")[0], getattr(sys.modules[name], "__dict__", {})
+    place = Path(attributes.get("__file__") or next(iter(attributes.get("__path__", ())), ""))
+    return top != "cosim" and any(
+        place == folder / f"{top}.py" or place.is_relative_to(folder / top) for folder in folders
+    )
+
+
+def is_library(file: Path) -> bool:
     homes = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
     return any(file.is_relative_to(home) for home in homes)
 

@@ -7,6 +7,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Generic, TypeVar, cast
 
+from cosim._io.held import HeldName
 from cosim._io.importing import import_plugin
 from cosim.errors import CosimError, InputError, plugin_fault, suggestion
 
@@ -31,6 +32,8 @@ class Registry(Generic[T]):
 
     def find(self, name: str, key: str, folders: Sequence[Path] = ()) -> Choice[T]:
         """``name`` is the value of the setting ``key``; ``folders`` may hold its module."""
+        if isinstance(name, HeldName):
+            return Choice(name, self._checked(name.part(), name, key), False, name.sha256)
         if name in self.built_in:
             return Choice(name, self.built_in[name])
         if ":" in name:
@@ -53,14 +56,17 @@ class Registry(Generic[T]):
         except Exception as error:
             raise InputError(f"{key}: cannot load '{name}'. {plugin_fault(error)}") from None
         part = getattr(module, attribute, None)
-        wanted = f"cosim.plugins.{self.base.__name__}"
         if part is None:
             where = getattr(module, "__file__", module_name)
             hint = suggestion(attribute, vars(module))
             raise InputError(f"{key}: {where} has no '{attribute}'.{hint}")
+        return Choice(name, self._checked(part, name, key), False, source_sha256, own_files)
+
+    def _checked(self, part: object, name: str, key: str) -> type[T]:
+        wanted = f"cosim.plugins.{self.base.__name__}"
         if not (isinstance(part, type) and issubclass(part, self.base)):
             raise InputError(f"{key}: '{name}' must be a subclass of {wanted}.")
         if inspect.isabstract(part):
             missing = ", ".join(sorted(getattr(part, "__abstractmethods__", ())))
             raise InputError(f"{key}: '{name}' must define {missing}.")
-        return Choice(name, cast(type[T], part), False, source_sha256, own_files)
+        return cast(type[T], part)

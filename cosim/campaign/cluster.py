@@ -5,7 +5,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from cosim.campaign.remote import Order, run_order
@@ -18,25 +18,67 @@ _POLL_S = 0.1
 _CENSUS_S = 0.5
 
 
-def run_on_cluster(tasks: Sequence[Task], address: str) -> Iterator[Done]:
-    """Dask gives a dead worker's runs to the others, and gives up on a run that keeps killing."""
+def check_scheduler(scheduler: Any, argument: str) -> None:
+    """Before any folder is touched. ``argument`` is what the user knows it as."""
     try:
         import distributed
     except ImportError:
-        raise InputError("--scheduler needs Dask: install d2d-cosim with [cluster].") from None
+        raise InputError(f'{argument} needs Dask: pip install "d2d-cosim[cluster]"') from None
+    if isinstance(scheduler, str):
+        return
+    if not isinstance(scheduler, distributed.Client):
+        raise InputError(
+            f"{argument} must be a Dask Client or an address, not a {type(scheduler).__name__}."
+        )
+    if scheduler.asynchronous:
+        raise InputError(f"{argument} is an asynchronous Dask client. Pass its address instead.")
+    if scheduler.status != "running":
+        raise InputError(f"{argument} is a Dask client that is {scheduler.status}.")
+
+
+def run_on_cluster(tasks: Sequence[Task], scheduler: Any, argument: str) -> Iterator[Done]:
+    """``scheduler`` is an address, or a client of the user's, which stays open."""
+    if not isinstance(scheduler, str):
+        yield from _run(tasks, scheduler)
+        return
+    with _quiet(), _connect(scheduler, argument) as client:
+        yield from _run(tasks, client)
+
+
+def _connect(address: str, argument: str) -> Any:
+    import distributed
+
     dask: Any = distributed
-    for logger in ("distributed", "distributed.client", "tornado.application"):
-        logging.getLogger(logger).setLevel(logging.CRITICAL)  # failures are reported below
     try:
-        client = dask.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+        return dask.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (ValueError, TypeError) as error:
-        raise InputError(f"--scheduler {address} is not a scheduler's address: {error}") from None
+        raise InputError(f"{argument} {address} is not a scheduler's address: {error}") from None
     except OSError:
         raise RunError(f"No Dask scheduler answers at {address}.") from None
-    with client:
-        inputs = {digest: path for task in tasks for path, digest in task.inputs.items()}
-        contents = {digest: pack(path, digest) for digest, path in inputs.items()}
-        census, batches = _Census(client), deque([tasks])
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Failures are reported by us. Afterwards the program's logging is as it was."""
+    loggers = map(logging.getLogger, ("distributed", "distributed.client", "tornado.application"))
+    with ExitStack() as stack:
+        for logger in loggers:
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        yield
+
+
+def _run(tasks: Sequence[Task], client: Any) -> Iterator[Done]:
+    """Dask gives a dead worker's runs to the others, and gives up on a run that keeps killing."""
+    import distributed
+
+    dask: Any = distributed
+    address = client.scheduler.address
+    inputs = {digest: path for task in tasks for path, digest in task.inputs.items()}
+    contents = {digest: pack(path, digest) for digest, path in inputs.items()}
+    census, batches = _Census(client), deque([tasks])
+    task_of: dict[Any, Task] = {}
+    try:
         while batches:
             batch = batches.popleft()
             task_of = _submit(client, batch, contents)
@@ -59,6 +101,11 @@ def run_on_cluster(tasks: Sequence[Task], address: str) -> Iterator[Done]:
                         continue
                     done = Done(task.key, None, f"{type(error).__name__}: {error}")
                 yield done
+    finally:
+        # A notebook keeps the traceback of an interrupt, and with it the futures and their runs.
+        if task_of and client.status == "running":
+            with suppress(Exception):
+                client.cancel(list(task_of))
 
 
 def _submit(client: Any, tasks: Sequence[Task], contents: Mapping[str, bytes]) -> dict[Any, Task]:

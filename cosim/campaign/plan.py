@@ -10,12 +10,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
+from cosim._io.importing import as_on_disk
 from cosim.assembly.choices import choose
 from cosim.assembly.parts import Assembly
+from cosim.campaign.freezing import Freezer
 from cosim.campaign.references import resolve
 from cosim.campaign.spec import Campaign
 from cosim.campaign.task import Task, code_identity
 from cosim.errors import InputError
+from cosim.results.campaign import describe
 from cosim.results.manifest import file_sha256, versions
 from cosim.results.setup import Setup
 from cosim.scenario.loading import anchored, from_keys, names_plugin, with_settings
@@ -37,7 +40,7 @@ class Plan:
         """The content of campaign.json."""
         campaign = self.campaign
         return {
-            "name": campaign.path.stem,
+            "name": campaign.name,
             "replications": campaign.replications,
             "axes": campaign.axes,
             "points": campaign.points,
@@ -77,18 +80,13 @@ class Planner:
 
 def make_plan(campaign: Campaign) -> Plan:
     """Every point is built once here, so that bad input stops the campaign before any run."""
-    runs, planner = [], Planner()
-    for number, (point, given) in enumerate(
-        zip(campaign.points, _scenarios(campaign), strict=True)
-    ):
-        with _blaming(campaign, point):
-            tasks = planner.tasks(given, campaign.replications)
-        runs += [PlannedRun(number, replication, task) for replication, task in enumerate(tasks)]
+    runs, planner, scenarios = [], Planner(), _scenarios(campaign)
+    with as_on_disk({folder for scenario in scenarios for folder in scenario.plugin_folders}):
+        for number, (point, given) in enumerate(zip(campaign.points, scenarios, strict=True)):
+            with _blaming(campaign, point):
+                tasks = planner.tasks(given, campaign.replications)
+            runs += [PlannedRun(number, place, task) for place, task in enumerate(tasks)]
     return Plan(campaign, runs)
-
-
-def describe(point: dict[str, Any]) -> str:
-    return ", ".join(f"{key} = {json.dumps(value, default=str)}" for key, value in point.items())
 
 
 @contextmanager
@@ -97,18 +95,18 @@ def _blaming(campaign: Campaign, point: dict[str, Any]) -> Iterator[None]:
         yield
     except InputError as error:
         where = f", at {describe(point)}" if point else ""
-        raise InputError(f"{campaign.path}{where}: {error}") from None
+        raise InputError(f"{campaign.path or 'The campaign'}{where}: {error}") from None
 
 
 def _scenarios(campaign: Campaign) -> list[Scenario]:
     """One for each point, less the parameters of plug-ins that only other points name."""
-    scenarios, classes = [], []
+    scenarios, classes, freezer = [], [], Freezer()
     for point in campaign.points:
-        settings = anchored(campaign.base | point, campaign.path.parent)
+        settings = anchored(campaign.base | point, campaign.folder)
         if not settings.get("plugin_folders") and names_plugin(settings):
-            settings["plugin_folders"] = [campaign.path.absolute().parent, Path.cwd()]
+            settings["plugin_folders"] = [campaign.folder, Path.cwd()]
         with _blaming(campaign, point):
-            scenarios.append(scenario := from_keys(settings))
+            scenarios.append(scenario := freezer.frozen(from_keys(settings)))
             classes.append(choose(scenario).plugin_classes if scenario.parameters else set())
     anywhere = set().union(*classes)
     return [

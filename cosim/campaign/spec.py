@@ -7,6 +7,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from cosim.campaign.plain import plain
 from cosim.errors import InputError, suggestion
 from cosim.scenario.fields import settings_of
 from cosim.scenario.loading import anchored, flatten, read_toml
@@ -22,11 +23,24 @@ _TOP_KEYS = ("replications", "base", "grid")
 
 @dataclass(frozen=True)
 class Campaign:
-    path: Path
+    path: Path | None  # None for a dict
     replications: int
     base: dict[str, Any]  # by dotted key, as written
     axes: list[list[str]]  # the keys of one axis change together
     points: list[dict[str, Any]]  # the last axis changes fastest
+
+    @property
+    def name(self) -> str:
+        return self.path.stem if self.path else "campaign"
+
+    @property
+    def folder(self) -> Path:
+        """What its file names are relative to."""
+        return self.path.absolute().parent if self.path else Path.cwd()
+
+
+def campaign_from(content: Mapping[str, Any]) -> Campaign:
+    return _parse(None, plain(content))
 
 
 def read_campaign(path: Path, overrides: Mapping[str, Any] | None = None) -> Campaign:
@@ -41,7 +55,7 @@ def read_campaign(path: Path, overrides: Mapping[str, Any] | None = None) -> Cam
         raise InputError(f"{path}: {error}") from None
 
 
-def _parse(path: Path, content: dict[str, Any]) -> Campaign:
+def _parse(path: Path | None, content: dict[str, Any]) -> Campaign:
     for key in content.keys() - set(_TOP_KEYS):
         misplaced = key in Scenario.model_fields
         hint = " Scenario settings go under [base]." if misplaced else suggestion(key, _TOP_KEYS)

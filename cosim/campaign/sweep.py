@@ -1,36 +1,44 @@
 """Runs what is missing of one or more campaigns, and writes their tables."""
 
-import re
 import sys
 from collections.abc import Generator, Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from cosim.campaign.cluster import run_on_cluster
+from cosim.campaign.cluster import check_scheduler, run_on_cluster
 from cosim.campaign.local import default_jobs, run_locally
-from cosim.campaign.plan import Plan, describe
+from cosim.campaign.plan import Plan
 from cosim.campaign.task import Executor, Task
 from cosim.errors import InputError, RunError, warn
 from cosim.results import campaign as store
-from cosim.results.campaign import CampaignResults
+from cosim.results.campaign import StoredCampaign, describe
+from cosim.views.campaign_table import campaign_findings
 from cosim.views.progress import Activity, shown
 from cosim.views.report import write_campaign_report
 
 _FAILURES_SHOWN = 5
 
 
-def choose_executor(jobs: int | None, scheduler: str | None) -> Executor:
+def choose_executor(jobs: int | None, scheduler: object, flag: str = "--") -> Executor:
+    """``scheduler`` is None, an address or a client. ``flag`` precedes these names in messages."""
     if scheduler is not None:
         if jobs is not None:
-            raise InputError("--jobs has no effect with --scheduler: the cluster sets the workers.")
-        return partial(run_on_cluster, address=scheduler)
+            raise InputError(
+                f"{flag}jobs has no effect with {flag}scheduler: the cluster sets the workers."
+            )
+        check_scheduler(scheduler, f"{flag}scheduler")
+        return partial(run_on_cluster, scheduler=scheduler, argument=f"{flag}scheduler")
+    if jobs is not None and not hasattr(jobs, "__index__"):
+        raise InputError(f"{flag}jobs must be a whole number, not {jobs!r}.")
     if jobs is not None and jobs < 1:
-        raise InputError(f"--jobs must be at least 1, not {jobs}.")
-    return partial(run_locally, jobs=jobs or default_jobs())
+        raise InputError(f"{flag}jobs must be at least 1, not {jobs}.")
+    return partial(run_locally, jobs=int(jobs or default_jobs()))
 
 
-def sweep(plans: Mapping[Path, Plan], executor: Executor) -> list[CampaignResults]:
+def sweep(
+    plans: Mapping[Path, Plan], executor: Executor, progress: bool = True
+) -> list[StoredCampaign]:
     """``plans`` maps each output folder to its plan. A run that several hold is done once."""
     for folder in plans:
         store.check_campaign_target(folder)
@@ -52,9 +60,10 @@ def sweep(plans: Mapping[Path, Plan], executor: Executor) -> list[CampaignResult
             store.begin(folder, plan.index())
         for key in stored:
             _share(key, homes[key])
-        print(f"{len(stored)} runs are stored, {len(missing)} to do.", file=sys.stderr)
+        if progress:
+            print(f"{len(stored)} runs are stored, {len(missing)} to do.", file=sys.stderr)
         state = Activity("Running", 0, len(missing), "runs")
-        stack.enter_context(shown(lambda: state))
+        stack.enter_context(shown(lambda: state, progress))
         if isinstance(outcomes, Generator):
             stack.callback(outcomes.close)  # stops the workers, whatever ends the loop
         for done in outcomes:
@@ -67,11 +76,12 @@ def sweep(plans: Mapping[Path, Plan], executor: Executor) -> list[CampaignResult
                 store.store_run(folder, done.key, described | done.record)
         state = Activity("Writing the tables and the report")
         finished = [_finish(folder, plan, causes) for folder, plan in plans.items()]
-    _warn_of_findings(finished)
+    for finding in campaign_findings(finished):
+        warn(finding)
     return finished
 
 
-def raise_failures(campaigns: list[CampaignResults]) -> None:
+def raise_failures(campaigns: list[StoredCampaign]) -> None:
     lines = [
         f"{results.name}, {describe(results.points[failure['point']]) or 'base'}, "
         f"replication {failure['replication']}: {failure['cause']}"
@@ -95,7 +105,7 @@ def _share(key: str, folders: list[Path]) -> None:
             store.store_run(folder, key, found)
 
 
-def _finish(folder: Path, plan: Plan, causes: Mapping[str, str]) -> CampaignResults:
+def _finish(folder: Path, plan: Plan, causes: Mapping[str, str]) -> StoredCampaign:
     failures = [
         {"point": point, "replication": replication, "cause": causes[task.key]}
         for point, replication, task in plan.runs
@@ -107,15 +117,3 @@ def _finish(folder: Path, plan: Plan, causes: Mapping[str, str]) -> CampaignResu
     except Exception as error:  # the results are stored, and must not be lost to their report
         warn(f"No report.html (try `cosim report {folder}`): {type(error).__name__}: {error}")
     return results
-
-
-def _warn_of_findings(campaigns: list[CampaignResults]) -> None:
-    """Once for each kind, whatever its numbers."""
-    first_seen: dict[str, str] = {}
-    for results in campaigns:
-        for run in results.runs:
-            where = f"{results.name}, first at {describe(results.points[run.point]) or 'base'}"
-            for finding in run.findings:
-                first_seen.setdefault(re.sub(r"[\d,.]+", "", finding), f"{where}: {finding}")
-    for message in first_seen.values():
-        warn(message)

@@ -16,6 +16,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import ModuleType
 
 from cosim.campaign.task import Done
 from cosim.errors import CosimWarning
@@ -26,6 +27,7 @@ else:
     from multiprocessing.connection import Connection
 
 _STOP_WAIT_S = 5.0
+_STARTING = threading.Lock()
 
 
 class Worker:
@@ -39,7 +41,7 @@ class Worker:
         far_lifeline, self._lifeline = context.Pipe(duplex=False)
         arguments = far_end, far_lifeline, self._folder
         self._process = context.Process(target=_serve, args=arguments, daemon=daemon)
-        with _deaf_to_ctrl_c():
+        with _deaf_to_ctrl_c(), _main_hidden():
             self._process.start()
         far_end.close()
         far_lifeline.close()
@@ -83,6 +85,18 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, handler)
+
+
+@contextmanager
+def _main_hidden() -> Iterator[None]:
+    """Else the child would run the user's script again, or look for one called <stdin>."""
+    with _STARTING:
+        main = sys.modules["__main__"]
+        try:
+            sys.modules["__main__"] = ModuleType("__main__")
+            yield
+        finally:
+            sys.modules["__main__"] = main
 
 
 def _serve(pipe: Connection, lifeline: Connection, folder: Path) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cosim.results.files import write_csv
@@ -22,6 +23,15 @@ FORM_STYLE = {
 
 def new_figure(width_in: float, height_in: float) -> Figure:
     return Figure(figsize=(width_in, height_in), layout="constrained")
+
+
+def legend_below(figure: Figure, panel: Axes, title: str | None = None) -> None:
+    """Outside the panels, so that it covers no curve whatever the settings."""
+    handles, labels = panel.get_legend_handles_labels()
+    sizes = {"fontsize": "small", "title_fontsize": "small"}
+    figure.legend(
+        handles, labels, title=title, loc="outside lower center", ncols=len(labels), **sizes
+    )
 
 
 def save(figure: Figure, stem: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

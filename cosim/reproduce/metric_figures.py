@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.reproduce.drawing import POLICY_STYLE, new_figure, save
+from cosim.reproduce.drawing import POLICY_STYLE, legend_below, new_figure, save
 from cosim.reproduce.sweeps import SPEED_LABEL, SWEEPS, Results, Series
 from cosim.results.metrics import METRICS
 from cosim.results.statistics import Estimate, estimate
@@ -74,14 +74,7 @@ def draw_metric_figure(chosen: MetricFigure, results: Results, folder: Path) -> 
         panel.grid(alpha=0.3)
     for panel in panels[::2]:
         panel.set_ylabel(chosen.y_label)
-    figure.legend(
-        *panels[0].get_legend_handles_labels(),
-        title="mean, 95% interval",
-        loc="outside lower center",
-        ncols=len(chosen.series),
-        fontsize="small",
-        title_fontsize="small",
-    )
+    legend_below(figure, panels[0], "mean, 95% interval")
     header = ["sweep", "point", *Series._fields, *Estimate._fields]
     save(figure, folder / chosen.name, header, rows)
 

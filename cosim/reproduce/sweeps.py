@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from cosim.results.campaign import CampaignResults
+from cosim.results.campaign import StoredCampaign
 
-Results = Mapping[str, CampaignResults]  # by campaign name
+Results = Mapping[str, StoredCampaign]  # by campaign name
 Samples = list[float | None]  # a value per replication
 
 SPEED_LABEL = "Speed range (m/s)"
@@ -26,7 +26,7 @@ class Series(NamedTuple):
     metric: str
     baseline: str | None = None
 
-    def samples(self, campaign: CampaignResults) -> dict[str, Samples]:
+    def samples(self, campaign: StoredCampaign) -> dict[str, Samples]:
         """By the point's label: "20" for a timeout, "6-16" for a speed range.
 
         There is no saving for or against an overloaded policy.

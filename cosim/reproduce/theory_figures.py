@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.patches import Patch
 
 from cosim.analytic import solve
-from cosim.reproduce.drawing import FORM_STYLE, POLICY_STYLE, new_figure, save
-from cosim.results.campaign import CampaignResults
+from cosim.reproduce.drawing import FORM_STYLE, POLICY_STYLE, legend_below, new_figure, save
+from cosim.results.campaign import StoredCampaign
 from cosim.scenario.loading import with_settings
 from cosim.scenario.model import Scenario
 
@@ -21,7 +21,7 @@ _SPEED_FAMILIES_MPS = {
 }
 
 
-def draw_distance(campaign: CampaignResults, scenario: Scenario, folder: Path) -> None:
+def draw_distance(campaign: StoredCampaign, scenario: Scenario, folder: Path) -> None:
     """The density shows an atom as one tall bin; the CDF shows how far the curves are apart."""
     histograms = [run.d2d_distances for run in campaign.runs]
     masses = {}
@@ -33,7 +33,7 @@ def draw_distance(campaign: CampaignResults, scenario: Scenario, folder: Path) -
     for form in FORM_STYLE:
         masses[form] = np.diff(solve(scenario, form).distance_cdf(edges_m - 1e-9))
 
-    figure = new_figure(9, 3.8)
+    figure = new_figure(9, 4.1)
     density, cumulative = figure.subplots(1, 2)
     for name, mass in masses.items():
         style = FORM_STYLE.get(name) or {"color": POLICY_STYLE[name]["color"], "label": name}
@@ -42,7 +42,7 @@ def draw_distance(campaign: CampaignResults, scenario: Scenario, folder: Path) -
         cumulative.plot(edges_m, np.cumsum([0, *mass]), **style)
     density.set(xlabel="D2D distance (m)", ylabel="Probability density (1/m)", yscale="log")
     cumulative.set(xlabel="D2D distance (m)", ylabel="Share of D2D deliveries")
-    cumulative.legend(fontsize="small")
+    legend_below(figure, cumulative)
     for panel in (density, cumulative):
         panel.grid(alpha=0.3)
     columns = [edges_m[:-1], edges_m[1:], *masses.values()]

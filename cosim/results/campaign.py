@@ -14,7 +14,7 @@ import polars as pl
 
 from cosim.errors import InputError
 from cosim.results.files import remove_partials, write_atomically, write_csv
-from cosim.results.folder import read_json
+from cosim.results.folder import SUMMARY, read_json
 from cosim.results.lock import check_no_writer, contents, sole_writer
 from cosim.results.metrics import Figures, is_overloaded, savings
 from cosim.results.statistics import estimate
@@ -47,7 +47,7 @@ class StoredRun(NamedTuple):
 
 
 @dataclass(frozen=True)
-class CampaignResults:
+class StoredCampaign:
     folder: Path
     name: str
     replications: int
@@ -83,7 +83,8 @@ class CampaignResults:
             for policy, figures in run.policies.items():
                 for baseline, values in [(None, figures), *saved[policy].items()]:
                     for metric, value in values.items():
-                        samples[run.point, policy, metric, baseline].append(value)
+                        if metric in figures:  # an earlier release stored fewer
+                            samples[run.point, policy, metric, baseline].append(value)
         return dict(samples)
 
     def overloaded(self, point: int, policy: str, baseline: str | None = None) -> bool:
@@ -100,13 +101,29 @@ class CampaignResults:
         }
 
 
-def load_campaign(folder: str | os.PathLike[str]) -> CampaignResults:
+def open_campaign(folder: str | os.PathLike[str]) -> StoredCampaign:
     """Open a campaign that ran to its end, with or without failed runs."""
     path = Path(folder)
+    if not path.is_dir():
+        raise InputError(f"There is no folder {path}. Name the output folder of a campaign.")
+    if not (path / INDEX).exists():
+        if (path / SUMMARY).exists():
+            raise InputError(f"{path} holds a single run. Open it with cosim.load_results.")
+        raise InputError(f"{path} is not a campaign folder: it has no {INDEX}.")
     index = _read_index(path)
-    if index["state"] == "running":
-        raise InputError(f"{path} holds an unfinished campaign. Run `cosim sweep` again to resume.")
-    return _results(path, index)
+    try:
+        if index["state"] == "running":
+            raise InputError(
+                f"{path} holds an unfinished campaign: it was stopped or is still going. "
+                "Run the sweep again to resume."
+            )
+        return _results(path, index)
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{path / INDEX} is damaged: {error!r}.") from None
+
+
+def describe(point: dict[str, Any]) -> str:
+    return ", ".join(f"{key} = {json.dumps(value, default=str)}" for key, value in point.items())
 
 
 def check_campaign_target(folder: Path) -> None:
@@ -139,7 +156,7 @@ def begin(folder: Path, index: dict[str, Any]) -> None:
         raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
 
 
-def finish(folder: Path, index: dict[str, Any], failures: list[dict[str, Any]]) -> CampaignResults:
+def finish(folder: Path, index: dict[str, Any], failures: list[dict[str, Any]]) -> StoredCampaign:
     index = index | {"state": "failed" if failures else "complete", "failures": failures}
     results = _results(folder, index)
     keys = [key for axis in results.axes for key in axis]
@@ -178,10 +195,10 @@ def store_run(folder: Path, key: str, record: dict[str, Any]) -> None:
     write_atomically(folder / RUN_STORE / f"{key}.json", text + "\n")
 
 
-def _results(folder: Path, index: dict[str, Any]) -> CampaignResults:
+def _results(folder: Path, index: dict[str, Any]) -> StoredCampaign:
     described = {key: index[key] for key in ("name", "replications", "axes", "points", "base")}
     runs = list(_stored_runs(folder, index))
-    return CampaignResults(
+    return StoredCampaign(
         folder, **described, versions=index["versions"], runs=runs, failures=index["failures"]
     )
 

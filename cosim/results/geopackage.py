@@ -18,7 +18,7 @@ from cosim.core.arrays import Floats
 from cosim.errors import InputError, RunError, warn
 from cosim.results.geography import MAP, SITES, read_projection, sent_last_by_rsus
 from cosim.results.recorder import CELLS, REQUESTS
-from cosim.results.stored import load_results, read_table
+from cosim.results.stored import StoredResults, read_table
 
 _MARGIN_M = 200.0  # of the outer cells, around the roads and sites
 _ROWS_AT_ONCE = 200_000
@@ -26,7 +26,7 @@ _Layer = tuple[str, str, pl.DataFrame, Any]  # name, kind of geometry, attribute
 
 
 def export_geopackage(folder: Path, target: Path, overwrite: bool = False) -> None:
-    rsus = load_results(folder).rsus  # refuses what is not a complete run
+    rsus = StoredResults(Path(folder).absolute()).rsus  # refuses what is not a complete run
     if target.suffix.lower() != ".gpkg" or target.is_dir():
         raise InputError(f"{target}: a GeoPackage must be a file whose name ends in .gpkg.")
     if target.exists() and not overwrite:

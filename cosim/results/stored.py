@@ -1,6 +1,5 @@
 """A run folder as data frames."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -27,8 +26,8 @@ from cosim.scenario.loading import flatten, from_keys, read_toml
 _BATCH_ROWS = 65_536
 
 
-class Results:
-    """The results of one run. Get them from ``cosim.run`` or ``cosim.load_results``."""
+class StoredResults:
+    """What `cosim.Results` reads. Its members are public."""
 
     def __init__(self, folder: Path, keepalive: object = None) -> None:
         self.folder = folder
@@ -52,7 +51,7 @@ class Results:
     def savings(self) -> pl.DataFrame:
         """A row per policy and baseline: the share of each cost that the policy saves.
 
-        Where ``overloaded`` is true of either side, the shares are no savings.
+        Where `overloaded` is true of either side, the shares are no savings.
         """
         fair = fair_savings(self.policies)
         rows = [
@@ -76,7 +75,11 @@ class Results:
 
     @cached_property
     def transfers(self) -> pl.DataFrame:
-        """A row for each transfer that reached the RRRM, with its PRBs and energy."""
+        """A row for each transfer that reached the RRRM, with its PRBs and energy.
+
+        Raises:
+            InputError: The folder is of version 0.1.0, which stored none.
+        """
         if TRANSFERS not in self.manifest.get("files", ()):
             raise InputError(
                 f"{self.folder} was stored by a release that kept no {TRANSFERS}. Run its "
@@ -106,11 +109,6 @@ class Results:
     def prediction(self) -> pl.DataFrame:
         """A row per horizon: the error of the predicted positions."""
         return read_table(self.folder / PREDICTION)
-
-
-def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Open a complete run folder."""
-    return Results(Path(folder).absolute())
 
 
 def summary_frame(policies: dict[str, Figures]) -> pl.DataFrame:
@@ -148,6 +146,8 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     if not (folder / SUMMARY).exists():
         if (folder / STAGING).exists():
             raise InputError(f"{folder} holds an incomplete run: it failed or is still going.")
+        if (folder / "campaign.json").exists():
+            raise InputError(f"{folder} holds a campaign. Open it with cosim.load_campaign.")
         raise InputError(f"{folder} is not a run folder: it has no {SUMMARY}.")
     stored = read_json(folder / SUMMARY)
     version = stored.get("format_version") if isinstance(stored, dict) else None

@@ -1,7 +1,7 @@
 """Settings of the CDMS."""
 
 from cosim.core.clock import Clock
-from cosim.scenario.fields import Number, Section, Switch, between, positive
+from cosim.scenario.fields import Number, PartName, Section, Switch, between, positive
 
 
 class CdmsSettings(Section):
@@ -17,7 +17,7 @@ class CdmsSettings(Section):
     """A request for a held content restarts its sharing timeout."""
     d2d_range_m: Number = positive(100.0, at_most=10_000)
     """Longest D2D link."""
-    predictor: str = "auto"
+    predictor: PartName = "auto"
     """`route`, `constant-velocity` or `perfect`. `auto` is `route`, or on a trace
     `constant-velocity`."""
     position_noise_m: Number = between(0.0, 0, 1000)

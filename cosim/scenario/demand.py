@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from cosim.scenario.fields import Count, File, Number, Section, Switch, between, positive
+from cosim.scenario.fields import Count, File, Number, PartName, Section, Switch, between, positive
 
 SHOT_NOISE = "shot-noise"
 
@@ -22,7 +22,7 @@ class DemandSettings(Section):
     """Payload of one content; 1 kB is 1000 bytes."""
     warm_caches: Switch = True
     """Each vehicle arrives with the store that its own past requests leave."""
-    popularity: str = "zipf"
+    popularity: PartName = "zipf"
     """`zipf`, `shot-noise`, or a plug-in."""
     lifetime_s: Number = positive(3600.0, at_most=1e9)
     """For `shot-noise`: how long a content is requested after its birth."""

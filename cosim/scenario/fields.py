@@ -2,11 +2,14 @@
 
 import math
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, WrapValidator
 from pydantic.fields import FieldInfo
+
+from cosim._io.held import HeldName, LiveName
 
 
 class Section(BaseModel):
@@ -22,11 +25,18 @@ def _absolute(path: Path) -> Path:
     return Path(os.path.abspath(os.path.expanduser(path)))  # noqa: PTH100, PTH111
 
 
+def _name_or_class(given: object, as_text: Callable[[object], str]) -> str:
+    if isinstance(given, type):
+        return LiveName(given)
+    return given if isinstance(given, HeldName) else as_text(given)
+
+
 # Strict, so that `true` is no number and "20" is no timeout; an integer still counts as a float.
 Number = Annotated[float, Field(strict=True)]
 Count = Annotated[int, Field(strict=True)]
 Switch = Annotated[bool, Field(strict=True)]
 File = Annotated[Path, AfterValidator(_absolute)]
+PartName = Annotated[str, WrapValidator(_name_or_class)]
 
 
 def positive(default: float | None, at_most: float) -> Any:

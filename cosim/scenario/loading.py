@@ -19,7 +19,7 @@ FILE_KEYS = (
     *("demand.file", "demand.catalogue_file"),
 )
 _PATH_KEYS = (*FILE_KEYS, "plugin_folders")
-_PLUGIN_KEYS = (
+PLUGIN_KEYS = (
     *("policies", "cdms.predictor", "channel.i2d_model", "channel.d2d_model", "rrrm.algorithm"),
     *("caches.replacement", "caches.placement", "rsus.replacement", "rsus.placement"),
     "demand.popularity",
@@ -31,7 +31,16 @@ def load_scenario(
 ) -> Scenario:
     """Read a scenario TOML, a SUMO configuration or a trace; with none, the SUMO street.
 
-    ``settings`` overrides the file by dotted key: ``{"cdms.d2d_range_m": 50}``.
+    Args:
+        path: The file, or a folder of traces.
+        settings: Overrides the file by dotted key, as in `{"cdms.d2d_range_m": 50}`. A plug-in
+            may be given as its class.
+
+    Returns:
+        The checked scenario.
+
+    Raises:
+        InputError: The file cannot be read, or a setting is wrong.
     """
     stored = {} if path is None else _stored_settings(Path(path))
     overrides = flatten(settings or {})
@@ -141,7 +150,7 @@ def _merged(earlier: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
 
 def names_plugin(settings: Mapping[str, Any]) -> bool:
     """Whether any of these dotted settings names a part as `module:Class`."""
-    return any(":" in str(settings.get(key, "")) for key in _PLUGIN_KEYS)
+    return any(":" in str(settings.get(key, "")) for key in PLUGIN_KEYS)
 
 
 def _stored_settings(path: Path) -> dict[str, Any]:

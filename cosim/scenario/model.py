@@ -11,7 +11,16 @@ from cosim.errors import InputError
 from cosim.scenario.delivery import CdmsSettings
 from cosim.scenario.demand import DemandSettings
 from cosim.scenario.energy import EnergySettings
-from cosim.scenario.fields import Count, File, Number, Section, between, is_multiple, positive
+from cosim.scenario.fields import (
+    Count,
+    File,
+    Number,
+    PartName,
+    Section,
+    between,
+    is_multiple,
+    positive,
+)
 from cosim.scenario.messages import explain
 from cosim.scenario.parameters import ByClass
 from cosim.scenario.places import BuildingSettings, SiteSettings
@@ -37,7 +46,7 @@ class Scenario(Section):
     content timeout, before time 0. On your own input 0, and it is taken from the input's start."""
     seed: Count = between(1, 0, MAX_SEED)
     """Seeds the traffic, the requests and the channel."""
-    policies: tuple[str, ...] = ("cellular", "immediate", "optimal")
+    policies: tuple[PartName, ...] = ("cellular", "immediate", "optimal")
     """Run side by side on the same vehicles, requests and shadowing."""
     plugin_folders: tuple[File, ...] = ()
     """Searched for the modules of plug-ins, named as `module:Class`. The scenario file's folder

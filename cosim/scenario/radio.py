@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cosim.scenario.fields import Count, Number, Section, Switch, between, positive
+from cosim.scenario.fields import Count, Number, PartName, Section, Switch, between, positive
 
 DEFAULT_BITS_PER_SYMBOL, DEFAULT_CODE_RATE = 6, 0.8
 REUSE_SETS, ADAPTIVE = "reuse-sets", "adaptive"
@@ -76,10 +76,10 @@ class LogDistanceSettings(Section):
 class ChannelSettings(Section):
     """Propagation."""
 
-    i2d_model: str = "metis-umi"
+    i2d_model: PartName = "metis-umi"
     """Path loss from an eNB: `metis-umi`, `m2135-umi`, `tr38901-umi`, `tr38901-uma`,
     `tr38901-rma`, `tr37885-urban`, `tr37885-urban-ground`, `tr37885-highway` or `log-distance`."""
-    d2d_model: str = "tr37885-urban-ground"
+    d2d_model: PartName = "tr37885-urban-ground"
     """Path loss between vehicles, from the same list."""
     i2d_offset_db: Number = between(0.0, -50, 50)
     """Added to every path loss from an eNB, to match a measured level."""
@@ -121,7 +121,7 @@ class ChannelSettings(Section):
 class RrrmSettings(Section):
     """The radio resource reuse manager."""
 
-    algorithm: str = "auto"
+    algorithm: PartName = "auto"
     """`reuse-sets`, `adaptive`, or a plug-in. `auto` is the one whose settings are given; failing
     that, `reuse-sets` on the built-in streets and `adaptive` elsewhere."""
     i2d_sinr_floor_db: Number = between(21.0, -30, 100)

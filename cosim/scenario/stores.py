@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 from pydantic import model_validator
 
 from cosim.core.catalogue import BITS_PER_MB
-from cosim.scenario.fields import File, Number, Section, Switch, between, positive
+from cosim.scenario.fields import File, Number, PartName, Section, Switch, between, positive
 
 _MOST_MB = 1e9
 
@@ -16,10 +16,10 @@ class CacheSettings(Section):
 
     capacity_mb: Number | None = between(None, 0, _MOST_MB)
     """1 MB is 10^6 bytes, and 0 is no store. Default: no limit, as in the paper."""
-    replacement: str = "lru"
+    replacement: PartName = "lru"
     """What makes room for a received content: `lru`, `fifo`, `lfu`, `random`, or a plug-in. With
     `none` it is consumed and not kept."""
-    placement: str = "none"
+    placement: PartName = "none"
     """What a store is loaded with before the trip: `none`, `popular`, `random`, `optimised`, or a
     plug-in. Vehicles need `capacity_mb` for it."""
     placed_share: Number = between(1.0, 0, 1)
@@ -38,9 +38,9 @@ class RsuSettings(Section):
     """Their places, in any format of `sites.file`."""
     capacity_mb: Number | None = between(None, 0, _MOST_MB)
     """Of each. Default: no limit."""
-    replacement: str = "lru"
+    replacement: PartName = "lru"
     """As `caches.replacement`, for what is fetched over the backhaul."""
-    placement: str = "auto"
+    placement: PartName = "auto"
     """As `caches.placement`. `auto` follows that, but is `popular` if the RSUs would otherwise
     stay empty, and `none` if they have a backhaul and no capacity."""
     placed_share: Number = between(1.0, 0, 1)

@@ -8,11 +8,11 @@ from tempfile import TemporaryDirectory
 from cosim.assembly.parts import Assembly
 from cosim.core.record import Listener
 from cosim.results.recorder import Measured, Recorder
-from cosim.results.stored import Results
 from cosim.scenario.model import Scenario
 from cosim.simulation.course import Observer
 from cosim.simulation.stepping import Simulation
 from cosim.views.progress import progress_bar
+from cosim.views.run_results import Results
 
 
 def run(
@@ -24,8 +24,21 @@ def run(
 ) -> Results:
     """Simulate a scenario, by default the SUMO street.
 
-    The run folder is ``out``, or else a temporary one that lasts as long as the results.
-    ``overwrite`` allows replacing an earlier run; ``progress`` draws a bar on standard error.
+    Args:
+        scenario: The settings.
+        out: The run folder. Without it, a temporary one that lasts as long as the results.
+        overwrite: Whether an earlier run in `out` may be replaced.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The results of every policy.
+
+    Raises:
+        InputError: A setting, an input file or `out` is wrong.
+        RunError: SUMO or a plug-in failed.
+
+    Warns:
+        CosimWarning: The figures may not mean what is expected, as under overload.
     """
     temporary = None if out is not None else TemporaryDirectory(prefix="cosim-run-")
     folder = Path(temporary.name if temporary else out or ".").absolute()

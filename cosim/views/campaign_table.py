@@ -1,8 +1,9 @@
 """A campaign's headline figures, as text."""
 
 import json
+import re
 
-from cosim.results.campaign import CampaignResults
+from cosim.results.campaign import StoredCampaign, describe
 from cosim.results.metrics import METRICS, OF_CONSUMPTION
 from cosim.results.statistics import estimate
 from cosim.views.sources import REQUEST_SHARES, bytes_differ, occurs
@@ -34,7 +35,22 @@ _OF_STORES = {
 _STORE_SETTINGS = ("caches.", "rsus.", "demand.file", "demand.catalogue_file", "demand.popularity")
 
 
-def campaign_table(results: CampaignResults) -> str:
+def campaign_table(results: StoredCampaign) -> str:
+    return aligned(campaign_rows(results), text_columns=len(results.points[0]) + 1)
+
+
+def campaign_findings(campaigns: list[StoredCampaign]) -> list[str]:
+    """One for each kind, whatever its numbers."""
+    first_seen: dict[str, str] = {}
+    for results in campaigns:
+        for run in results.runs:
+            where = f"{results.name}, first at {describe(results.points[run.point]) or 'base'}"
+            for finding in run.findings:
+                first_seen.setdefault(re.sub(r"[\d,.]+", "", finding), f"{where}: {finding}")
+    return list(first_seen.values())
+
+
+def campaign_rows(results: StoredCampaign) -> list[list[str]]:
     """A row in which the policy was overloaded in any replication says so at its end."""
     keys = [key for axis in results.axes for key in axis]
     columns = _columns(results, keys)
@@ -49,10 +65,10 @@ def campaign_table(results: CampaignResults) -> str:
             for key in columns
         ]
         rows.append([*settings, policy, *figures, "overloaded" * results.overloaded(point, policy)])
-    return aligned(rows, text_columns=len(keys) + 1)
+    return rows
 
 
-def _columns(results: CampaignResults, swept: list[str]) -> dict[str, str]:
+def _columns(results: StoredCampaign, swept: list[str]) -> dict[str, str]:
     """Headings by metric."""
     runs = [figures for run in results.runs for figures in run.policies.values()]
     if not any(key.startswith(_STORE_SETTINGS) for key in (*swept, *results.base)):

@@ -29,8 +29,11 @@ class Activity(NamedTuple):
 
 
 @contextmanager
-def shown(state: Callable[[], Activity]) -> Iterator[None]:
+def shown(state: Callable[[], Activity], wanted: bool = True) -> Iterator[None]:
     """Asks for ``state`` from a thread of its own, so that a long step never looks like a hang."""
+    if not wanted:
+        yield
+        return
     console, ended = Console(stderr=True), threading.Event()
     columns = BarColumn(bar_width=15), TextColumn("{task.description}", markup=False)
     bar = Progress(

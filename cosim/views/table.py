@@ -44,7 +44,7 @@ _UNDER_HEADINGS = {
     *_REPAYMENT,
 }
 _POOLED_TWIN = {"cellular": "cellular-dynamic", "cellular-timed": "cellular-timed-dynamic"}
-_NOTE_WIDTH = 78
+NOTE_WIDTH = 78
 
 
 def comparison_rows(policies: Mapping[str, Figures]) -> list[list[str]]:
@@ -110,7 +110,7 @@ def comparison_notes(policies: Mapping[str, Figures]) -> list[str]:
 
 def comparison_table(policies: Mapping[str, Figures]) -> str:
     notes = [
-        textwrap.fill(note, _NOTE_WIDTH, break_on_hyphens=False)
+        textwrap.fill(note, NOTE_WIDTH, break_on_hyphens=False)
         for note in comparison_notes(policies)
     ]
     return "\n\n".join([aligned(comparison_rows(policies), text_columns=2), *notes])

@@ -19,7 +19,7 @@ from cosim.campaign.spec import read_campaign
 from cosim.campaign.sweep import sweep
 from cosim.campaign.worker import Worker
 from cosim.cli import main
-from cosim.results.campaign import load_campaign
+from cosim.results.campaign import open_campaign
 from cosim.results.files import write_csv
 from tests.support.campaigns import LONG, stored_runs, write_campaign
 from tests.support.networks import random_walks, write_config, write_grid_network
@@ -195,7 +195,7 @@ def test_a_failed_run_is_reported_and_costs_no_other(tmp_path, capsys):
     err = capsys.readouterr().err
     assert "duration_s = 20, replication 0" in err and "no valid route" in err
     assert set(pl.read_csv(out / "runs.csv")["duration_s"]) == {5}
-    assert "no valid route" in load_campaign(out).failures[0]["cause"]
+    assert "no valid route" in open_campaign(out).failures[0]["cause"]
 
 
 @pytest.fixture(scope="module")
@@ -215,7 +215,7 @@ def test_a_campaign_killed_midway_resumes_to_the_same_file(uninterrupted_csv, tm
     kept = {file: file.stat().st_mtime_ns for file in stored_runs(out)}
     assert 0 < len(kept) < 12
     with pytest.raises(cosim.InputError, match="unfinished"):
-        load_campaign(out)
+        open_campaign(out)
     assert main(["sweep", str(path), "--out", str(out), "--jobs", "1"]) == 0
     assert (out / "runs.csv").read_bytes() == uninterrupted_csv
     assert kept == {file: file.stat().st_mtime_ns for file in kept}

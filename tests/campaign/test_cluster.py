@@ -14,7 +14,7 @@ import pytest
 from distributed import Client
 
 from cosim.cli import main
-from cosim.results.campaign import load_campaign
+from cosim.results.campaign import open_campaign
 from tests.support.campaigns import LONG, stored_runs, write_campaign
 from tests.support.networks import random_walks, write_config, write_grid_network
 from tests.support.processes import is_gone, started, wait_for
@@ -150,7 +150,7 @@ def test_a_run_that_crashes_costs_no_other_run_and_no_worker(cluster, tmp_path):
     worker, out = cluster.add_worker(threads=2), tmp_path / "out"
     assert cluster.sweep(killing_campaign(tmp_path, "[os.getpid()]"), out) == 1
     assert pl.read_csv(out / "runs.csv")["seed"].to_list() == [1, 3, 4]
-    (failure,) = load_campaign(out).failures
+    (failure,) = open_campaign(out).failures
     assert "killed by SIGKILL" in failure["cause"]
     assert worker.poll() is None
     assert cluster.files_of_runs() == []
@@ -165,7 +165,7 @@ def test_a_run_that_kills_the_dask_worker_itself_fails_no_other(cluster, tmp_pat
     out = tmp_path / "out"
     assert cluster.sweep(killing_campaign(tmp_path, "[os.getppid(), os.getpid()]"), out) == 1
     assert pl.read_csv(out / "runs.csv")["seed"].to_list() == [1, 3, 4]
-    (failure,) = load_campaign(out).failures
+    (failure,) = open_campaign(out).failures
     assert "KilledWorker" in failure["cause"]
     wait_for(lambda: cluster.files_of_runs() == [], timeout_s=60)
 

@@ -49,7 +49,7 @@ def test_a_stored_campaign_opens_and_gives_its_report(version, tmp_path):
     assert (STORED / f"v{campaign.FORMAT_VERSION}" / "campaign").is_dir()
     copy = shutil.copytree(STORED / version / "campaign", tmp_path / "campaign")
     stored = pl.read_csv(copy / "summary.csv")["mean"].drop_nulls().to_list()
-    assert campaign.load_campaign(copy).summary["mean"].drop_nulls().to_list() == pytest.approx(
+    assert campaign.open_campaign(copy).summary["mean"].drop_nulls().to_list() == pytest.approx(
         stored
     )
     assert main(["report", str(copy)]) == 0

@@ -7,7 +7,7 @@ import pytest
 
 import cosim
 from cosim.cli import main
-from cosim.results.campaign import load_campaign
+from cosim.results.campaign import open_campaign
 from cosim.results.metrics import METRICS
 from cosim.views.campaign_table import campaign_table
 from cosim.views.table import comparison_rows
@@ -80,5 +80,5 @@ def test_a_campaign_over_stores_prints_the_sources_in_place_of_the_radio(tmp_pat
 
 def test_a_campaign_that_lacks_the_newer_metrics_still_has_a_table(tmp_path):
     copy = shutil.copytree(ROOT / "tests/stored/v1/campaign", tmp_path / "campaign")
-    found = columns(campaign_table(load_campaign(copy)))
+    found = columns(campaign_table(open_campaign(copy)))
     assert "Efficiency, %" in found and "Hit ratio, %" not in found

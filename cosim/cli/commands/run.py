@@ -49,9 +49,9 @@ def execute(arguments: argparse.Namespace) -> int:
     scenario = load_scenario(arguments.input, settings)
 
     from cosim.results.lock import FolderTaken
-    from cosim.results.stored import load_results
     from cosim.simulation.running import run_observed
     from cosim.views.progress import run_progress
+    from cosim.views.run_results import load_results
     from cosim.views.table import comparison_table
 
     gui = _gui_observers(arguments, scenario)

@@ -5,6 +5,7 @@ from typing import Any
 
 from cosim.core.record import StepRecord
 from cosim.errors import warn
+from cosim.results.consumption import Consumption
 from cosim.results.setup import Setup
 from cosim.views.gui.activity import arcs_of, states_of
 from cosim.views.gui.arcs import draw_arcs
@@ -35,7 +36,13 @@ class Overlay:
         prepare_map(api, self._layout)
         self._scenery, self._canvas = Scenery(self._layout, roll), Canvas(api)
         self._with_rsus = bool(self._layout.rsus.ids)
-        self._totals = {name: RunningTotals(self._with_rsus) for name in self._scenario.policies}
+        consumption = None
+        if self._scenario.energy.enb_class:
+            stations = len(self._layout.sites.ids), len(self._layout.rsus.ids)
+            consumption = Consumption(self._scenario, *stations)
+        self._totals = {
+            name: RunningTotals(self._with_rsus, consumption) for name in self._scenario.policies
+        }
         self._diverged = False
         self.camera = Camera(api, self._layout, work_folder)
         self.follower = Follower(api, options.follow)

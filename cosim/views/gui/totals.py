@@ -7,15 +7,17 @@ import numpy as np
 from cosim.core.record import PolicyRecord
 from cosim.core.requests import BY_D2D, BY_I2D, BY_RSU, DELIVERED, LEFT
 from cosim.core.transfers import D2D
+from cosim.results.consumption import Consumption
 from cosim.views.text import shown
 
 
 class RunningTotals:
-    def __init__(self, with_rsus: bool) -> None:
-        self._with_rsus = with_rsus
+    def __init__(self, with_rsus: bool, consumption: Consumption | None) -> None:
+        """``consumption`` is None unless the eNBs have a class."""
+        self._with_rsus, self._consumption = with_rsus, consumption
         self._closed: Counter[int] = Counter()  # requests, by outcome
         self._waiting = self._failed = 0
-        self._energy_mj = self._d2d_energy_mj = 0.0
+        self._energy_mj = self._d2d_energy_mj = self._consumed_mj = 0.0
 
     def add(self, own: PolicyRecord) -> None:
         outcomes, direct = own.outcomes, own.links["kind"] == D2D
@@ -24,6 +26,9 @@ class RunningTotals:
         self._failed += int(np.sum(outcomes["sent"] & ~outcomes["received"]))
         self._energy_mj += float(outcomes["energy_mj"].sum())
         self._d2d_energy_mj += float(outcomes["energy_mj"][direct].sum())
+        if self._consumption:
+            drawn_mj = self._consumption.energy_mj(own.links, own.grants, outcomes)
+            self._consumed_mj += float(drawn_mj.sum())
 
     def cells(self) -> dict[str, str]:
         """By heading."""
@@ -38,9 +43,11 @@ class RunningTotals:
             "left": closed[LEFT],
             "failed": self._failed,
         }
+        consumed = shown(self._consumed_mj / deliveries if deliveries else None, "mJ")
         return {
             **{heading: shown(count, "count") for heading, count in counts.items()},
             "efficiency": f"{offloaded / deliveries:.1%}" if deliveries else shown(None, "share"),
             "mJ/delivery": shown(self._energy_mj / deliveries if deliveries else None, "mJ"),
             "mJ/D2D": shown(self._d2d_energy_mj / d2d if d2d else None, "mJ"),
+            **({"mJ consumed": consumed} if self._consumption else {}),
         }

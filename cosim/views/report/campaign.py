@@ -19,7 +19,7 @@ from cosim.views.table import SHOWN_SAVINGS
 from cosim.views.text import shown_unit
 
 if TYPE_CHECKING:
-    from cosim.results.campaign import CampaignResults
+    from cosim.results.campaign import StoredCampaign
 
 _MAX_LISTED = 50  # failures and findings
 _MAX_CAUSE_LENGTH = 1000
@@ -36,17 +36,17 @@ _COSTS = ("i2d_mb", "placed_mb", "backhaul_mb")
 
 def write_campaign_report(folder: str | os.PathLike[str]) -> Path:
     """Write report.html into the folder of a campaign that ran to its end; returns its path."""
-    from cosim.results.campaign import load_campaign  # imports scipy, which a run does not need
+    from cosim.results.campaign import open_campaign  # imports scipy, which a run does not need
 
     with page.stored_files_of(Path(folder)):
-        results = load_campaign(folder)
+        results = open_campaign(folder)
         policies = results.summary["policy"].unique(maintain_order=True).to_list()
-        axes = [_axis(keys, results.points) for keys in results.axes]
+        axes = [axis_data(keys, results.points) for keys in results.axes]
         runs = [figures for run in results.runs for figures in run.policies.values()]
         by_source = stacks(runs)
         against_size = _against_size(runs) if any(axis["is_size"] for axis in axes) else []
         featured = {*against_size, *(part["key"] for one in by_source for part in one["parts"])}
-        context, measures = _text(results), _measures(results, policies, featured)
+        context, measures = _text(results), measure_data(results, policies, featured)
         points = range(len(results.points))
         overloaded = [[int(results.overloaded(n, name)) for n in points] for name in policies]
         data = {"policies": page.policy_styles(policies), "axes": axes, "overloaded": overloaded}
@@ -61,7 +61,7 @@ def write_campaign_report(folder: str | os.PathLike[str]) -> Path:
     return page.store(html, results.folder)
 
 
-def _text(results: "CampaignResults") -> Data:
+def _text(results: "StoredCampaign") -> Data:
     def settings(point: int) -> str:
         rows = setting_rows(results.points[point])
         return ", ".join(f"{key} = {value}" for key, value in rows) or "the base scenario"
@@ -94,7 +94,7 @@ def _text(results: "CampaignResults") -> Data:
     }
 
 
-def _axis(keys: list[str], points: list[dict[str, Any]]) -> Data:
+def axis_data(keys: list[str], points: list[dict[str, Any]]) -> Data:
     """The steps of one entry of the grid, and the step at which each point lies."""
     at_points = [json.dumps([point[key] for key in keys]) for point in points]
     places = {step: place for place, step in enumerate(dict.fromkeys(at_points))}
@@ -132,8 +132,13 @@ def _label(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def _measures(results: "CampaignResults", policies: list[str], featured: set[str]) -> list[Data]:
-    """Per metric or saving, tables by policy and point. The most telling come first."""
+def measure_data(
+    results: "StoredCampaign", policies: list[str], featured: set[str], exact: bool = False
+) -> list[Data]:
+    """Per metric or saving, tables by policy and point. The most telling come first.
+
+    Unless ``exact``, they have only the digits that a page needs.
+    """
     measures = []
     groups = results.summary.partition_by("metric", "baseline", as_dict=True)
     for (key, baseline), rows in groups.items():
@@ -157,14 +162,15 @@ def _measures(results: "CampaignResults", policies: list[str], featured: set[str
         measures.append(
             {
                 "key": key,
+                "baseline": baseline,
                 "label": label,
                 "unit": shown_unit(unit),
                 "headline": baseline is None and key in page.HEADLINE,
                 "featured": baseline is None and key in featured,
                 "saving": baseline is not None,
                 "fair": baseline is not None and key in SHOWN_SAVINGS,
-                "mean": [compact(scale * row, 6) for row in tables[0]],
-                "half_width": [compact(scale * row, 3) for row in tables[1]],
+                "mean": [compact(scale * row, 17 if exact else 6) for row in tables[0]],
+                "half_width": [compact(scale * row, 17 if exact else 3) for row in tables[1]],
                 "n": np.nan_to_num(tables[2]).astype(np.int64).tolist(),
             }
         )

@@ -7,8 +7,8 @@ import polars as pl
 
 from cosim.core.arrays import Floats
 from cosim.results.geography import sent_last_by_rsus
-from cosim.results.recorder import REQUESTS
-from cosim.results.stored import Results, read_batches
+from cosim.results.recorder import REQUESTS, TRANSFERS
+from cosim.results.stored import StoredResults, read_batches
 from cosim.views.report.ground import MAX_MASTS, Box
 from cosim.views.report.page import Data, compact
 from cosim.views.report.replay import short_names
@@ -17,7 +17,7 @@ _POINTS = 400  # of a distribution
 _SQUARES_ACROSS, _STREET_PIECES = 40, 60
 _ROUNDING = 1e-6  # a distance of exactly the lane gap must count as "at most the lane gap"
 _COLUMNS = (
-    *("policy", "outcome", "provider", "distance_m", "energy_mj"),
+    *("policy", "request", "outcome", "provider", "distance_m", "energy_mj"),
     *("request_time_s", "delivery_time_s", "delivery_x_m", "delivery_y_m"),
 )
 
@@ -44,27 +44,34 @@ class Distribution:
 class Places:
     """Per policy and square of the map: deliveries, the offloaded ones, and their energy."""
 
-    def __init__(self, box: Box, policy_count: int) -> None:
-        self._box = box
+    def __init__(self, box: Box, policy_count: int, consumed_mj: Floats | None) -> None:
+        """``consumed_mj`` is by policy and request, if the eNBs have a class."""
+        self._box, self._consumed_mj = box, consumed_mj
         pieces = _STREET_PIECES if box.is_street else _SQUARES_ACROSS
         self._side_m = max(box.width_m, box.height_m, pieces) / pieces
         self._columns = max(1, math.ceil(box.width_m / self._side_m - _ROUNDING))
         self._rows = 1 if box.is_street else max(1, math.ceil(box.height_m / self._side_m))
-        self._sums = np.zeros((policy_count, 3, self._columns * self._rows))
+        self._sums = np.zeros((policy_count, 4, self._columns * self._rows))
 
     def add(self, policy: int, delivered: pl.DataFrame) -> None:
         column = (delivered["delivery_x_m"].to_numpy() - self._box.west_m) // self._side_m
         row = (delivered["delivery_y_m"].to_numpy() - self._box.south_m) // self._side_m
         square = row.clip(0, self._rows - 1) * self._columns + column.clip(0, self._columns - 1)
-        weights = None, (delivered["outcome"] != "i2d").to_numpy(), delivered["energy_mj"]
+        consumed_mj = np.zeros(len(delivered))
+        if self._consumed_mj is not None:
+            consumed_mj = self._consumed_mj[policy, delivered["request"].to_numpy()]
+        offloaded = (delivered["outcome"] != "i2d").to_numpy()
+        weights = None, offloaded, delivered["energy_mj"], consumed_mj
         for sums, weight in zip(self._sums[policy], weights, strict=True):
             sums += np.bincount(square.astype(np.int64), weight, len(sums))
 
     def data(self) -> Data:
         used = np.flatnonzero(self._sums[:, 0].any(axis=0))
-        count, offloaded, energy_mj = self._sums[:, :, used].transpose(1, 0, 2)
+        count, offloaded, energy_mj, consumed_mj = self._sums[:, :, used].transpose(1, 0, 2)
         divisor = np.where(count > 0, count, np.nan)
+        consumed = {"consumed_energy_mj": [compact(row, 3) for row in consumed_mj / divisor]}
         return {
+            **({} if self._consumed_mj is None else consumed),
             "side_m": self._side_m,
             "column": (used % self._columns).tolist(),
             "row": (used // self._columns).tolist(),
@@ -98,7 +105,7 @@ class RsuDeliveries:
         }
 
 
-def deliveries(results: Results, box: Box) -> Data:
+def deliveries(results: StoredResults, box: Box) -> Data:
     cdms, policies = results.scenario.cdms, list(results.policies)
     distance = Distribution(np.linspace(0, cdms.d2d_range_m, _POINTS + 1), len(policies))
     rsu_range_m = results.scenario.rsu_range_m
@@ -108,7 +115,8 @@ def deliveries(results: Results, box: Box) -> Data:
     mean_s = max(figures["mean_delay_s"] or 0 for figures in results.policies.values())
     longest_s = max(1.25 * cdms.content_timeout_s, 5 * mean_s * (mean_s > cdms.content_timeout_s))
     delay = Distribution(_delays_s(results, longest_s), len(policies))
-    places, rsus = Places(box, len(policies)), RsuDeliveries(results.rsus, len(policies))
+    places = Places(box, len(policies), _consumed_by_request(results))
+    rsus = RsuDeliveries(results.rsus, len(policies))
 
     for batch in read_batches(results.folder / REQUESTS, _COLUMNS):
         batch = batch.filter(pl.col("delivery_time_s").is_not_null())
@@ -130,7 +138,23 @@ def deliveries(results: Results, box: Box) -> Data:
     return drawn | {"places": places.data(), "rsus": rsus.data()}
 
 
-def _delays_s(results: Results, longest_s: float) -> Floats:
+def _consumed_by_request(results: StoredResults) -> Floats | None:
+    """[policy, request], in mJ over all attempts. Only the transfers have it."""
+    if results.scenario.energy.enb_class is None:
+        return None
+    batches = read_batches(results.folder / REQUESTS, ["request"])
+    count = max((batch["request"].to_numpy().max() + 1 for batch in batches), default=0)
+    policies = list(results.policies)
+    sums_mj = np.zeros((len(policies), count))
+    columns = "policy", "request", "consumed_energy_mj"
+    for batch in read_batches(results.folder / TRANSFERS, columns):
+        for (name,), rows in batch.drop_nulls().partition_by("policy", as_dict=True).items():
+            request, consumed_mj = (rows[column].to_numpy() for column in columns[1:])
+            np.add.at(sums_mj[policies.index(name)], request, consumed_mj)
+    return sums_mj
+
+
+def _delays_s(results: StoredResults, longest_s: float) -> Floats:
     """Whole control intervals, up to ``longest_s``."""
     interval_s = results.scenario.cdms.control_interval_s
     steps = max(1, math.ceil(longest_s / interval_s - _ROUNDING))

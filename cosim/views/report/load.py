@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cosim.results.recorder import INTERVALS
-from cosim.results.stored import Results, read_batches
+from cosim.results.stored import StoredResults, read_batches
 from cosim.views.report.page import Data, compact
 
 _POINTS = 120
@@ -14,12 +14,13 @@ _FLOWS = ("d2d_attempts", "i2d_attempts", "energy_mj")  # shown per second
 _RSU_FLOWS = ("rsu_attempts",)
 
 
-def load_over_time(results: Results) -> Data:
+def load_over_time(results: StoredResults) -> Data:
     interval_s = results.scenario.cdms.control_interval_s
     steps = results.scenario.clock.steps(results.duration_s)
     steps_per_point = max(1, math.ceil(steps / _POINTS))
     points = math.ceil(steps / steps_per_point)
     flows = _FLOWS + (_RSU_FLOWS if len(results.rsus) else ())
+    flows += ("consumed_energy_mj",) if results.scenario.energy.enb_class else ()
     columns = ("time_s", *_LEVELS, *flows)
     sums = {name: np.zeros((len(columns), points)) for name in results.policies}
     counts = {name: np.zeros(points, np.int64) for name in results.policies}

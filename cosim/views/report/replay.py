@@ -6,21 +6,25 @@ import numpy as np
 import polars as pl
 
 from cosim.results.geography import SITES
+from cosim.results.recorder import TRANSFERS
 from cosim.results.replay import MAX_VEHICLES, REPLAY_REQUESTS, REPLAY_VEHICLES, STATES
-from cosim.results.stored import Results, read_table
+from cosim.results.stored import StoredResults, read_batches, read_table
 from cosim.views.report.ground import MAX_POINTS, UNITS_PER_M, Box, outlines, shapes_near
 from cosim.views.report.page import Data, compact
 
 MAX_NAME_LENGTH = 60
 _MAX_IDLE_MASTS = 1000  # of each kind
 _SURROUNDINGS_M = 300
+_OF_SENT = ("distance_m", "energy_mj", "consumed_energy_mj")
 
 
-def replays(results: Results, ground: pl.DataFrame) -> Iterator[Data | None]:
+def replays(results: StoredResults, ground: pl.DataFrame) -> Iterator[Data | None]:
     """The whole stretch, then ever shorter beginnings of it, and at last None."""
     paths = results.folder / REPLAY_VEHICLES, results.folder / REPLAY_REQUESTS
     if all(path.exists() for path in paths):
         positions, changes = map(read_table, paths)
+        if results.scenario.energy.enb_class and len(changes):
+            changes = _with_consumed(results, changes)
         times_s = positions["time_s"].unique().sort()
         while len(times_s):
             early = pl.col("time_s") <= times_s[-1]
@@ -36,8 +40,22 @@ def short_names(names: pl.Series) -> list[str]:
     ]
 
 
+def _with_consumed(results: StoredResults, changes: pl.DataFrame) -> pl.DataFrame:
+    """A request has at most one transfer in an interval, and only that has the figure."""
+    keys, time_ms = ["policy", "request", "time_ms"], (1000 * pl.col("time_s")).round()
+    changes = changes.with_columns(time_ms=time_ms.cast(pl.Int64))
+    columns = "policy", "request", "time_s", "consumed_energy_mj"
+    found = [
+        batch.with_columns(time_ms=time_ms.cast(pl.Int64)).join(changes, on=keys, how="semi")
+        for batch in read_batches(results.folder / TRANSFERS, columns)
+    ]
+    if not found:
+        return changes
+    return changes.join(pl.concat(found).drop("time_s"), keys, "left", maintain_order="left")
+
+
 def _replay(
-    results: Results, positions: pl.DataFrame, changes: pl.DataFrame, ground: pl.DataFrame
+    results: StoredResults, positions: pl.DataFrame, changes: pl.DataFrame, ground: pl.DataFrame
 ) -> Data:
     cdms = results.scenario.cdms
     begin_s: float = positions["time_s"][0]
@@ -53,7 +71,7 @@ def _replay(
     requests = changes.unique("request", keep="first", maintain_order=True).sort("request")
     if "content_id" in requests.columns and not requests["content_id"].has_nulls():
         requests = requests.with_columns(content=pl.Series(short_names(requests["content_id"])))
-    link = pl.col("link")
+    link, of_sent = pl.col("link"), [name for name in _OF_SENT if name in changes.columns]
     rows = changes.sort("policy", "request", "time_s").select(
         policy=_place("policy", pl.Series(list(results.policies))),
         request=_place("request", requests["request"]),
@@ -62,8 +80,7 @@ def _replay(
         holder=pl.when(link == "d2d").then(_place("provider", vehicles)).otherwise(-1),
         mast=pl.when(link != "d2d").then(_place("provider", masts["name"])).otherwise(-1),
         planned=frame("planned_time_s").fill_null(-1),
-        distance_m="distance_m",
-        energy_mj="energy_mj",
+        **{name: name for name in of_sent},
     )
     sent = rows.filter(pl.col("state") >= STATES.index("failed"))
     return {
@@ -85,8 +102,8 @@ def _replay(
             "request", "content", _place("vehicle", vehicles), frame=frame("request_time_s")
         ).to_dict(as_series=False),
         "states": STATES,
-        "changes": rows.drop("distance_m", "energy_mj").to_dict(as_series=False),
-        "sent": {name: compact(sent[name].to_numpy()) for name in ("distance_m", "energy_mj")},
+        "changes": rows.drop(of_sent).to_dict(as_series=False),
+        "sent": {name: compact(sent[name].to_numpy()) for name in of_sent},
     }
 
 
@@ -95,7 +112,7 @@ def _place(column: str, among: pl.Series) -> pl.Expr:
     return pl.col(column).replace_strict(among, places, default=-1, return_dtype=pl.Int64)
 
 
-def _masts(results: Results, changes: pl.DataFrame, box: Box) -> pl.DataFrame:
+def _masts(results: StoredResults, changes: pl.DataFrame, box: Box) -> pl.DataFrame:
     """The eNBs and RSUs that serve a request, and a limited number of others nearby."""
     sites = read_table(results.folder / SITES)
     masts = pl.concat(

@@ -9,7 +9,7 @@ from cosim._io.text import read_text
 from cosim.results.folder import SCENARIO
 from cosim.results.geography import MAP
 from cosim.results.metrics import METRICS, OF_CONSUMPTION, Figures, fair_savings
-from cosim.results.stored import Results, load_results, read_table
+from cosim.results.stored import StoredResults, read_table
 from cosim.views.report import page
 from cosim.views.report.deliveries import deliveries
 from cosim.views.report.ground import MAX_MASTS, Box, outlines
@@ -32,9 +32,9 @@ _BESIDE_SOURCES = (
 def write_run_report(folder: str | os.PathLike[str]) -> Path:
     """Write report.html into a complete run folder, and return its path."""
     with page.stored_files_of(Path(folder)):
-        results = load_results(folder)
+        results = StoredResults(Path(folder).absolute())
         ground = read_table(results.folder / MAP)
-        context, data = _text(results), _charts(results, ground)
+        context, data = _text(results), chart_data(results, ground)
         for replay in replays(results, ground):
             html = page.render("run.html", **context, data=data | {"replay": replay})
             if len(html) <= page.MAX_BYTES:
@@ -42,7 +42,7 @@ def write_run_report(folder: str | os.PathLike[str]) -> Path:
     return page.store(html, results.folder)
 
 
-def _text(results: Results) -> Data:
+def _text(results: StoredResults) -> Data:
     # A folder from an earlier release lacks the metrics that were added since.
     policies = {name: dict.fromkeys(METRICS) | got for name, got in results.policies.items()}
     scenario, stored_metrics = results.scenario, set(next(iter(results.policies.values())))
@@ -96,7 +96,7 @@ def _bars(key: str, policies: dict[str, Figures]) -> Data:
     }
 
 
-def _charts(results: Results, ground: pl.DataFrame) -> Data:
+def chart_data(results: StoredResults, ground: pl.DataFrame) -> Data:
     box = Box.around(ground.filter(kind="road"))
     prediction = results.prediction.select(
         "horizon_s",
@@ -123,7 +123,7 @@ def _sources(policies: dict[str, Figures]) -> Data:
     return {"stacks": drawn, "percent": percent}
 
 
-def _cells(results: Results) -> Data:
+def _cells(results: StoredResults) -> Data:
     """The busiest eNBs, with their I2D load under each policy."""
     cells = results.cells
     sites = cells.group_by("enb", "x_m", "y_m", maintain_order=True).agg(pl.col("i2d_load"))

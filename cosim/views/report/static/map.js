@@ -3,8 +3,9 @@
 const QUANTITIES = [
   { key: "offloaded_percent", label: "Offloading efficiency (%)" },
   { key: "energy_mj", label: "Energy per delivery (mJ)" },
+  { key: "consumed_energy_mj", label: "Consumed energy per delivery (mJ)" },
   { key: "deliveries", label: "Deliveries (count)" },
-];
+].filter(({ key }) => key in data.places);
 const RAMP = [[240, 228, 66], [86, 180, 233], [0, 114, 178], [0, 45, 85]]; // ever darker
 const MAX_SITE_LABELS = 40;
 // By the kind of link that they send.
@@ -50,6 +51,21 @@ function mastMark(link, note, x, y, large) {
   const { outline, colour } = MASTS[link];
   const mark = svg("path", { d: outline, fill: colour, transform: `scale(${large ? 1 : 0.5})`, ...HALO });
   return svg("g", { class: link, transform: `translate(${x} ${y})` }, svg("title", {}, note), mark);
+}
+
+/** Moves the masts' labels that reach beyond the map's edge, where they would be cut off. */
+function keepLabelsInside(figure) {
+  const layer = figure.querySelector("svg svg"), area = layer.viewBox.baseVal, margin = 3;
+  for (const label of layer.querySelectorAll("text")) {
+    const { e: x, f: y } = label.parentNode.transform.baseVal[0].matrix, box = label.getBBox();
+    if (x !== clamp(x, area.x, area.x + area.width) || y !== clamp(y, area.y, area.y + area.height)) {
+      label.remove(); // its mast is off the map
+      continue;
+    }
+    const shift = (start, size, low, room) => clamp(start, low + margin, low + room - margin - size) - start;
+    label.setAttribute("dx", shift(x + box.x, box.width, area.x, area.width));
+    label.setAttribute("dy", shift(y + box.y, box.height, area.y, area.height));
+  }
 }
 
 function drawRsus(layer, policy, px, py) {
@@ -113,7 +129,7 @@ function mapFigure(policy, { key, label }, roads, buildings) {
   drawSites(layer, policy, px, py);
   drawRsus(layer, policy, px, py);
   root.append(layer);
-  return figure(root, title, area.left + width + 20, height + 84);
+  return figure(root, title, area.left + width + 30, height + 84);
 }
 
 function showMap() {
@@ -121,7 +137,10 @@ function showMap() {
   const policy = offer(byId("map-policy"), names, policyNamed(["optimal"], names.length - 1));
   const quantity = offer(byId("map-quantity"), QUANTITIES.map(({ label }) => label));
   const ground = [data.map.road, data.map.building].map(polylines);
-  const draw = () => byId("map-figure").replaceChildren(mapFigure(+policy.value, QUANTITIES[quantity.value], ...ground));
+  function draw() {
+    byId("map-figure").replaceChildren(mapFigure(+policy.value, QUANTITIES[quantity.value], ...ground));
+    keepLabelsInside(byId("map-figure")); // a text has a size only once it is in the page
+  }
   policy.onchange = quantity.onchange = draw;
   draw();
 }

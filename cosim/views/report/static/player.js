@@ -25,7 +25,7 @@ function requestText(stretch, request, policy, frame) {
   if (!history.length) return `Here ${who} has content ${request.content} already, or awaits it under an earlier request.`;
   if (!span || (frame >= span.end && span.state !== "delivered")) return `${who} is off the stage.`;
   const provider = (span.holder ?? span.mast)?.name;
-  const link = span.sent && `${LINK_NAMES[span.link]} over ${number(span.distanceM)} m, for ${number(span.energyMj)} mJ`;
+  const link = span.sent && `${LINK_NAMES[span.link]} over ${number(span.distanceM)} m, for ${energyText(span)}`;
   const when = span.planned < 0 ? "as soon as it can" : `in ${stretch.seconds(span.planned - frame)}`;
   const inParts = history.some(({ state }) => state === "part");
   return {

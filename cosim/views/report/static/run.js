@@ -29,6 +29,7 @@ function loadCharts() {
     ...(HAS_RSUS ? [chart("RSU transmissions", "Transmissions (1/s)", lines("rsu_attempts"))] : []),
     chart("I2D transmissions", "Transmissions (1/s)", lines("i2d_attempts")),
     chart("Power spent", "Power (mW)", lines("energy_mj")),
+    ...(data.load.consumed_energy_mj ? [chart("Power consumed above the floor", "Power (mW)", lines("consumed_energy_mj"))] : []),
   ];
 }
 

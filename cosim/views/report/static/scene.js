@@ -211,8 +211,8 @@ class Scene {
   }
 
   paintCost(span, [from, to]) {
-    const text = `${number(span.distanceM)} m · ${number(span.energyMj)} mJ`;
-    const x = clamp((from[0] + to[0]) / 2, 90, this.width - 90);
+    const text = `${number(span.distanceM)} m · ${energyText(span)}`;
+    const half = 5 * text.length, x = clamp((from[0] + to[0]) / 2, half, this.width - half);
     const y = data.map.is_street ? clamp(Math.min(from[1], to[1]) - 40, 22, this.height - 30) : 28;
     paintText(this.pen, text, x, y, { colour: linkStyle(span).colour, font: "bold 17px" });
   }

@@ -37,6 +37,7 @@ class Stretch {
       if (SENT.includes(state)) {
         Object.assign(span, { sent: true, arrived: state !== "failed", end: frame + 1 });
         span.distanceM = sent.distance_m[transmissions];
+        span.consumedMj = sent.consumed_energy_mj?.[transmissions];
         span.energyMj = sent.energy_mj[transmissions++];
       }
       const history = request.histories[changes.policy[at]], before = history.at(-1);
@@ -107,4 +108,9 @@ class Stretch {
     }
     return found.sort((one, other) => other.score - one.score).slice(0, MAX_EXAMPLES);
   }
+}
+
+/** Of a transmission. What it consumed is known only if the eNBs have a class. */
+function energyText({ energyMj, consumedMj }) {
+  return `${number(energyMj)} mJ${Number.isFinite(consumedMj) ? ` (${number(consumedMj)} mJ consumed)` : ""}`;
 }

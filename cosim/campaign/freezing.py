@@ -1,0 +1,114 @@
+"""Copies of the classes that a campaign was given, as they were when it was planned.
+
+A run's key and its worker get the same copy, so nothing that happens in the notebook afterwards
+can make one differ from the other.
+"""
+
+import pickle
+import sys
+from functools import cached_property
+from typing import Any, Self
+
+from cosim._io.held import MAIN, HeldName, LiveName
+from cosim._io.ownership import is_importable
+from cosim.campaign.digest import Digest
+from cosim.campaign.pickling import dumps
+from cosim.errors import InputError, RunError, plugin_fault
+from cosim.scenario.loading import PLUGIN_KEYS, flatten, with_settings
+from cosim.scenario.model import Scenario
+
+
+class Freezer:
+    """For one campaign. It packs each set of classes once."""
+
+    def __init__(self) -> None:
+        self._bundles: dict[tuple[type, ...], _Bundle] = {}
+        self._by_name: dict[str, type] = {}
+
+    def frozen(self, scenario: Scenario) -> Scenario:
+        settings = flatten(scenario.model_dump())
+        given = {key: settings[key] for key in PLUGIN_KEYS}
+        names = [*given["policies"], *(given[key] for key in given if key != "policies")]
+        classes = {str(name): part for name in names if (part := self._class_of(name))}
+        if not classes:
+            return scenario
+        own = {name: part for name, part in classes.items() if not is_importable(part)}
+        parts = tuple(own.values())
+        if parts not in self._bundles:  # together, so that they share what they share here
+            self._bundles[parts] = _bundle(parts)
+
+        def changed(name: str) -> str:
+            if name in own:
+                return _FrozenName(str(name), self._bundles[parts], list(own).index(name))
+            return str(name)
+
+        policies = list(map(changed, given.pop("policies")))
+        others = {key: changed(name) for key, name in given.items()}
+        return with_settings(scenario, {"policies": policies, **others})
+
+    def _class_of(self, name: str) -> type | None:
+        home, _, attribute = (word.strip() for word in name.rpartition(":"))
+        part = getattr(sys.modules[MAIN], attribute, None) if home == MAIN else None
+        if isinstance(name, LiveName):
+            part = name.part()
+        if not isinstance(part, type):
+            return None  # the registry finds it, or says what is wrong
+        if self._by_name.setdefault(str(name), part) is not part:
+            raise InputError(
+                f"Two different classes are called '{name}', so the tables could not tell them "
+                "apart. Rename one, or use one class and sweep its parameters."
+            )
+        return part
+
+
+class _Bundle:
+    def __init__(self, content: bytes, sha256: str, python: str) -> None:
+        self.content, self.sha256, self.python = content, sha256, python
+
+    @cached_property
+    def parts(self) -> tuple[type, ...]:
+        if self.python != _python():
+            raise RunError(
+                f"A class from Python {self.python} cannot run on a worker with {_python()}."
+            )
+        try:
+            parts: tuple[type, ...] = pickle.loads(self.content)
+        except Exception as error:
+            raise RunError(f"A copy of your class cannot be made. {plugin_fault(error)}") from None
+        return parts
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without ``parts``: each run loads its own, and so inherits nothing from another."""
+        return _Bundle, (self.content, self.sha256, self.python)
+
+
+class _FrozenName(HeldName):
+    _bundle: _Bundle
+    _place: int
+
+    def __new__(cls, name: str, bundle: _Bundle, place: int) -> Self:
+        frozen = super().__new__(cls, name)
+        frozen._bundle, frozen._place, frozen.sha256 = bundle, place, f"{bundle.sha256}/{place}"
+        return frozen
+
+    def part(self) -> type:
+        return self._bundle.parts[self._place]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _FrozenName, (str(self), self._bundle, self._place)
+
+
+def _bundle(parts: tuple[type, ...]) -> _Bundle:
+    try:
+        digest = Digest(parts)
+        return _Bundle(dumps(parts, digest.own_modules), digest.sha256, _python())
+    except Exception as error:
+        raise InputError(
+            f"{', '.join(part.__name__ for part in parts)} cannot be sent to the workers. "
+            f"{str(error).rstrip('.')}. Make open files, locks and the like in a method, or save "
+            "the class in a file and name it as 'module:Class'."
+        ) from None
+
+
+def _python() -> str:
+    return f"{sys.version_info.major}.{sys.version_info.minor}"

@@ -1,0 +1,203 @@
+"""The charts of a campaign: means and their intervals along one swept setting."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cosim.errors import InputError, suggestion
+from cosim.results.campaign import StoredCampaign
+from cosim.views.figures.drawing import (
+    DASHES,
+    MARKERS,
+    draw_stack,
+    finished,
+    numbers,
+    panels,
+    with_unit,
+)
+from cosim.views.report.campaign import axis_data, measure_data
+from cosim.views.report.page import Data, policy_styles
+from cosim.views.report.sources import stacks
+
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#7D7410", "#1c2430")
+# As in the report's campaign.js.
+_LOG_SPAN, _LOG_SPAN_OF_SIZES = 50, 10
+_UPRIGHT_CHARACTERS = 60
+Curves = dict[str, list[int]]  # by what tells it from the others, the points of each
+
+
+def campaign_figure(
+    stored: StoredCampaign,
+    metric: str,
+    x: str | None,
+    baseline: str | None,
+    where: Mapping[str, Any],
+) -> Figure:
+    if not stored.runs:
+        raise InputError("No run of this campaign finished, so there is nothing to draw.")
+    policies = stored.summary["policy"].unique(maintain_order=True).to_list()
+    measures = measure_data(stored, policies, set(), exact=True)
+    points = _chosen_points(stored, where)
+    axes = [axis_data(keys, stored.points) for keys in stored.axes]
+    varied = [axis for axis in axes if len({axis["steps"][point] for point in points}) > 1]
+    along = _along(axes, varied, x)
+    curves: Curves = defaultdict(list)
+    for point in points:
+        others = (axis for axis in varied if axis is not along)
+        curves[", ".join(_setting(axis, point) for axis in others)].append(point)
+    if metric == "sources" and baseline is None:
+        return finished(_sources(stored, policies, measures, varied, points))
+    measure = _measure(measures, metric, baseline)
+    figure, (panel,) = panels(1, (6.8, 4.2 + 0.1 * len(curves) * len(policies)))
+    _draw(panel, stored, policies, measure, along, curves)
+    panel.set_ylabel(with_unit("Saving" if baseline else measure["label"], measure["unit"]))
+    held = [_setting(axis, points[0]) for axis in axes if axis not in (*varied, along)]
+    panel.set_title("\n".join([f"{measure['label']}: mean and 95% interval", *held]), fontsize=10)
+    return finished(figure)
+
+
+def _chosen_points(stored: StoredCampaign, where: Mapping[str, Any]) -> list[int]:
+    for key in where.keys() - stored.points[0].keys():
+        raise InputError(f"where: {_not_swept(key, list(stored.points[0]))}")
+    wanted = {key: list(one) if isinstance(one, tuple) else one for key, one in where.items()}
+    points = [
+        number
+        for number, point in enumerate(stored.points)
+        if all(point[key] == value for key, value in wanted.items())
+    ]
+    if not points:
+        raise InputError(f"where: no point of the grid has {wanted}.")
+    return points
+
+
+def _along(axes: list[Data], varied: list[Data], x: str | None) -> Data | None:
+    if x is None:
+        return next(iter([axis for axis in varied if axis["values"]] + varied + axes), None)
+    for axis in axes:
+        if x in (axis["name"], *axis["name"].split(", ")):
+            return axis
+    raise InputError(f"x: {_not_swept(x, [axis['name'] for axis in axes])}")
+
+
+def _not_swept(key: str, swept: list[str]) -> str:
+    return f"the campaign does not sweep {key!r}, but {', '.join(swept) or 'nothing'}."
+
+
+def _setting(axis: Data, point: int) -> str:
+    return f"{axis['name']} = {axis['labels'][axis['steps'][point]]}"
+
+
+def _measure(measures: list[Data], metric: str, baseline: str | None) -> Data:
+    for measure in measures:
+        if (measure["key"], measure["baseline"]) == (metric, baseline):
+            return measure
+    known = [measure["key"] for measure in measures]
+    if metric not in known:
+        raise InputError(f"This campaign has no metric {metric!r}.{suggestion(str(metric), known)}")
+    baselines = [one["baseline"] for one in measures if one["key"] == metric and one["saving"]]
+    raise InputError(
+        f"This campaign has no saving of {metric} against {baseline!r}. Its baselines for that "
+        f"metric, apart from overloaded ones: {', '.join(baselines) or 'none'}."
+    )
+
+
+def _draw(
+    panel: Axes,
+    stored: StoredCampaign,
+    policies: list[str],
+    measure: Data,
+    along: Data | None,
+    curves: Curves,
+) -> None:
+    means, halves = numbers(measure["mean"]), numbers(measure["half_width"])
+    series = [
+        (policy, number, name, points)
+        for policy in range(len(policies))
+        for number, (name, points) in enumerate(curves.items())
+        if np.isfinite(means[policy, points]).any()
+    ]
+    styles, one_policy = policy_styles(policies), len({one[0] for one in series}) == 1
+    joined = along is not None and along["values"] is not None
+    for at, (policy, number, name, points) in enumerate(series):
+        if along is None:
+            places = numbers([policy])
+        elif joined:
+            points = sorted(points, key=lambda point: along["values"][along["steps"][point]])
+            places = numbers([along["values"][along["steps"][point]] for point in points])
+        else:  # side by side, so that no interval hides another
+            shift = 0.4 * (at - (len(series) - 1) / 2) / len(series)
+            places = numbers([along["steps"][point] + shift for point in points])
+        by_curve = one_policy and len(curves) > 1
+        colour = _COLOURS[number % len(_COLOURS)] if by_curve else styles[policy]["colour"]
+        look = number + 1 if len(curves) > 1 else policy
+        marker, mean = MARKERS[look % len(MARKERS)], means[policy, points]
+        panel.errorbar(
+            *(places, mean, halves[policy, points]),
+            linestyle=DASHES[look % len(DASHES)] if joined else "none",
+            label=", ".join(filter(None, (policies[policy], name))),
+            color=colour,
+            marker=marker,
+            capsize=3,
+        )
+        hollow = [stored.overloaded(point, policies[policy]) for point in points]
+        if any(hollow) and not measure["saving"]:
+            marks = places[hollow], mean[hollow], marker
+            panel.plot(*marks, color=colour, mfc="white", zorder=3, label="hollow: overloaded")
+    _label_x(panel, along, policies)
+    panel.grid(alpha=0.3)
+
+
+def _label_x(panel: Axes, along: Data | None, policies: list[str]) -> None:
+    panel.set_xlabel("Policy" if along is None else with_unit(along["name"], along["unit"]))
+    if along is None or along["values"] is None:
+        labels = policies if along is None else along["labels"]
+        panel.set_xticks(range(len(labels)), labels)
+        panel.set_xlim(-0.5, len(labels) - 0.5)
+        if len(labels) * max(map(len, labels)) > _UPRIGHT_CHARACTERS:
+            panel.set_xticks(range(len(labels)), labels, rotation=30, ha="right")
+        return
+    values = sorted(value for value in along["values"] if value)
+    span = _LOG_SPAN_OF_SIZES if along["is_size"] else _LOG_SPAN
+    if values and 0 < values[0] <= values[-1] / span:
+        if values[(len(values) - 1) // 2] >= values[-1] / 4:
+            return
+        panel.set_xscale("symlog", linthresh=values[0], linscale=0.4)  # it has a place for 0
+        panel.set_xticks(along["values"], along["labels"])
+        panel.set_xlabel(with_unit(along["name"], f"{along['unit']}, log scale"))
+
+
+def _sources(
+    stored: StoredCampaign,
+    policies: list[str],
+    measures: list[Data],
+    varied: list[Data],
+    points: list[int],
+) -> Figure:
+    found = stacks([figures for run in stored.runs for figures in run.policies.values()])
+    if not found:
+        raise InputError("This campaign has no shares by source.")
+    bars = [
+        (policy, point)
+        for policy, name in enumerate(policies)
+        for point in points
+        if (point, name, "requests", None) in stored.samples
+    ]
+    names = [
+        ", ".join([policies[policy], *(_setting(axis, point) for axis in varied)])
+        + " (overloaded)" * stored.overloaded(point, policies[policy])
+        for policy, point in bars
+    ]
+    percent = {
+        one["key"]: [one["mean"][policy][point] for policy, point in bars]
+        for one in measures
+        if not one["saving"]
+    }
+    figure, drawn = panels(len(found))
+    figure.set_size_inches(9 * len(found), 1.6 + 0.3 * len(bars))
+    for panel, stack in zip(drawn, found, strict=True):
+        draw_stack(panel, stack, names, percent)
+    return figure
