@@ -87,7 +87,7 @@ if __name__ == "__main__":
     with TemporaryDirectory() as temporary:
         work = Path(temporary)
         photograph_gui(work, "street", 170)
-        photograph_gui(work, "rsus", 36, RSUS)
+        photograph_gui(work, "rsus", 36, f"{RSUS} --set energy.enb_class=micro")
         write_town(work)
         town = "town.sumocfg --set buildings.file=auto --set sites.spacing_m=400 --gui-follow auto"
         photograph_gui(work, "town", 168, town)

@@ -151,7 +151,8 @@ def labels(api):
 
 
 def test_totals_and_dialogs_agree_with_the_stored_requests(watched):
-    chosen, end = scenario(duration_s=25, warmup_s=0, demand__warm_caches=False, **SHORT_STREET), {}
+    cold = {"warmup_s": 0, "demand__warm_caches": False}
+    chosen, end = scenario(duration_s=25, energy__enb_class="micro", **cold, **SHORT_STREET), {}
 
     def look(api, interval):
         if interval.step == 24:
@@ -173,6 +174,7 @@ def test_totals_and_dialogs_agree_with_the_stored_requests(watched):
         row = next(row[5:] for row in end["rows"] if row[:4] == counts)
         assert float(row[0][:-1]) == pytest.approx(100 * figures["offloading_efficiency"], abs=0.05)
         assert float(row[1]) == pytest.approx(figures["energy_per_delivery_mj"], rel=0.005)
+        assert float(row[2]) == pytest.approx(figures["consumed_energy_per_delivery_mj"], rel=0.005)
 
     requests = results.requests.filter(policy="immediate")
     counted = Counter()

@@ -158,6 +158,24 @@ def test_the_charts_have_units_and_can_be_saved(browser, street):
         assert {"Distance (m)", "optimal"} <= set(saved.itertext())
 
 
+def test_the_map_cuts_off_no_label_and_has_the_consumed_energy(browser):
+    results = cosim.run(poisson(duration_s=100, energy__enb_class="micro"))
+    with opened(browser, results.folder) as page:
+        page.select_option("#map-quantity", label="Consumed energy per delivery (mJ)")
+        edge = page.locator("#map-figure svg svg").evaluate(
+            "layer => [layer.x.baseVal.value, layer.x.baseVal.value + layer.width.baseVal.value]"
+        )
+        ends = page.locator("#map-figure svg svg text").evaluate_all(
+            """labels => labels.flatMap((label) => {
+                const x = label.parentNode.transform.baseVal[0].matrix.e, box = label.getBBox();
+                return [x + box.x, x + box.x + box.width];
+            })"""
+        )
+        assert len(ends) == 2 * 6 and edge[0] < min(ends) and max(ends) < edge[1]
+        assert "Power consumed" in page.inner_text("#load")
+        assert "mJ consumed)" in "".join(statuses(page))
+
+
 def test_a_poisson_run_is_drawn_against_theory(browser):
     results = cosim.run(poisson(duration_s=30))
     with opened(browser, results.folder) as page:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from cosim.errors import InputError, suggestion
 from cosim.results.geography import MAP
-from cosim.results.metrics import METRICS
+from cosim.results.metrics import METRICS, is_overloaded
 from cosim.results.stored import StoredResults, read_table
 from cosim.views.figures.drawing import (
     DASHES,
@@ -57,11 +57,12 @@ def _comparison(results: StoredResults, data: Data) -> Figure:
     runs = results.policies.values()
     keys = [key for key in HEADLINE if key == HEADLINE[0] or occurs(key, runs)]
     figure, found = panels(len(keys))
+    names = [name + "\n(overloaded)" * is_overloaded(one) for name, one in results.policies.items()]
     colours = [style["colour"] for style in data["policies"]]
     for axes, key in zip(found, keys, strict=True):
         (label, unit), values = METRICS[key], [figures.get(key) for figures in runs]
         widths = np.nan_to_num(numbers(values)) * (100 if unit == "share" else 1)
-        bars = axes.barh(list(map(str, results.policies)), widths, color=colours)
+        bars = axes.barh(names, widths, color=colours)
         axes.bar_label(bars, [shown(value, unit) for value in values], padding=3)
         axes.set(xlabel=with_unit(label, shown_unit(unit)), xlim=(0, 1.25 * widths.max() or 1))
         axes.invert_yaxis()
@@ -114,7 +115,8 @@ def _prediction(results: StoredResults, data: Data) -> Figure:
         axes.plot(table["horizon_s"], numbers(table[key]), dash, color=colour, label=label)
         axes.grid(alpha=0.3)
     # At least a metre, so that the rounding errors of an exact predictor look like nothing.
-    errors.set(xlabel="Time ahead (s)", ylabel="Error (m)", ylim=(0, max(1, errors.get_ylim()[1])))
+    errors.set(xlabel="Time ahead (s)", ylabel="Error (m)")
+    errors.set_ylim(-0.03, max(1, errors.get_ylim()[1]))
     exits.set(xlabel="Time ahead (s)", ylabel="Vehicles (%)")
     return figure
 

@@ -14,8 +14,8 @@ from cosim.views.gui.totals import RunningTotals
 
 PANEL_PX = 146
 _MARGIN_PX, _ROW_PX = 18, 22
-_NAMES_PX, _COLUMN_PX = 140, 66
-_WIDE_COLUMNS_PX = {"efficiency": 90, "mJ/delivery": 100, "mJ/D2D": 85, "mJ consumed": 110}
+_NAMES_PX, _COLUMN_PX = 140, 58
+_WIDE_COLUMNS_PX = {"efficiency": 90, "mJ/delivery": 100, "mJ/D2D": 85, "consumed": 84}
 _STATES_PX, _STROKES_PX = 200, 170  # columns of the legend
 _MOST_POLICIES = 4
 _SCALE_PX = 200

@@ -48,6 +48,6 @@ class RunningTotals:
             **{heading: shown(count, "count") for heading, count in counts.items()},
             "efficiency": f"{offloaded / deliveries:.1%}" if deliveries else shown(None, "share"),
             "mJ/delivery": shown(self._energy_mj / deliveries if deliveries else None, "mJ"),
+            **({"consumed": consumed} if self._consumption else {}),
             "mJ/D2D": shown(self._d2d_energy_mj / d2d if d2d else None, "mJ"),
-            **({"mJ consumed": consumed} if self._consumption else {}),
         }
