@@ -30,6 +30,9 @@ _YIELD_DB, _RECOVERY_DB = 1.0, 0.2  # of a cell's margin, per interval
 _TOLERATED_PRUNING = 0.05
 _RATE_FALL, _RATE_RISE = 0.25, 0.05  # bits per symbol, per interval
 _LEAST_SET_RATE = 2 / 3  # of the full rate
+# Wider sets are fewer, which only loses where links cannot share them, as within one cell.
+# So now and then the links are packed both ways.
+_STEPS_PER_TRIAL = 16
 _PARTS_PER_POOL = 4
 _LARGEST_SET = 2048
 
@@ -55,18 +58,33 @@ class Adaptive(Rrrm):
         )
         self._terms, self._yielded_db = Pinned(terms), np.zeros(len(self.site_pool))
         self._set_rate = self._full_rate = float(radio.bits_per_symbol)
+        self._widens, self._steps_to_trial = True, 0
         self._most_yield_db = max(rrrm.sinr_margin_db - rrrm.busy_sinr_margin_db, 0.0)
 
     def allocate(self, links: Records) -> Grants:
-        set_rate = max(round(self._set_rate), 1)
-        busy = set_rate < self._full_rate and len(links) > MOST_LINKS
-        order = by_rounds(links, self.environment.sites.reuse_group) if busy else by_kind(links)
-        state = set_rate, self._yielded_db, self._most_yield_db
-        first_prb, rate, power_w, prbs, pruned = _allocate(links, order, self._terms, *state)
+        set_rate, full_rate = max(round(self._set_rate), 1), round(self._full_rate)
+        self._steps_to_trial -= 1
+        if set_rate < full_rate and len(links) > MOST_LINKS and self._steps_to_trial <= 0:
+            wide, narrow = (
+                self._pack(links, rate, self._yielded_db.copy())[1]
+                for rate in (set_rate, full_rate)
+            )
+            self._widens, self._steps_to_trial = wide <= narrow, _STEPS_PER_TRIAL
+        grants, pruned = self._pack(
+            links, set_rate if self._widens else full_rate, self._yielded_db
+        )
         change = -_RATE_FALL if pruned > _TOLERATED_PRUNING * len(links) else _RATE_RISE
         least_rate = _LEAST_SET_RATE * self._full_rate
         self._set_rate = min(max(self._set_rate + change, least_rate), self._full_rate)
-        return Grants(first_prb, rate, power_w, prbs if self.splits_contents else None)
+        return grants
+
+    def _pack(self, links: Records, set_rate: int, yielded_db: Floats) -> tuple[Grants, int]:
+        """With how many requests were pruned."""
+        busy = set_rate < self._full_rate and len(links) > MOST_LINKS
+        order = by_rounds(links, self.environment.sites.reuse_group) if busy else by_kind(links)
+        state = set_rate, yielded_db, self._most_yield_db
+        first_prb, rate, power_w, prbs, pruned = _allocate(links, order, self._terms, *state)
+        return Grants(first_prb, rate, power_w, prbs if self.splits_contents else None), pruned
 
 
 def _region_bits(sites: Sites) -> Ints:

@@ -165,6 +165,15 @@ def test_under_overload_throughput_holds_and_d2d_is_not_starved(city, monkeypatc
     assert results.policies["optimal"]["i2d"] > 0.3 * results.policies["cellular-dynamic"]["i2d"]
 
 
+def test_an_overloaded_cell_in_which_no_links_can_share_still_sends_at_the_full_rate():
+    """A grid of 120,000 PRBs holds 15 contents at the full rate, and 10 at the lowest."""
+    environment = street_environment(scenario(**ADAPTIVE))
+    cars_m = [(600 + 3 * car, 5) for car in range(60)]
+    links = locked(make_links(environment, cars_m, [(car, 30 + car) for car in range(30)]))
+    rrrm = Adaptive(environment, False)
+    assert {(granted(rrrm, links)["first_prb"] != PRUNED).sum() for _ in range(40)} == {15}
+
+
 @pytest.mark.parametrize(
     ("own_input", "given", "algorithm"),
     [
