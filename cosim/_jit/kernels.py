@@ -8,6 +8,7 @@ from numba.extending import register_jitable
 
 from cosim._jit.cache import KernelCache
 from cosim._jit.fingerprint import OPTIONS
+from cosim._jit.linking import as_one_piece
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -21,6 +22,7 @@ def kernel(function: F) -> F:
     compiled = numba.njit(nogil=True, **_COMMON)(function)
     if not INTERPRETED:
         compiled._cache = KernelCache(function)
+        compiled._compiler.compile = as_one_piece()(compiled._compiler.compile)
     return cast(F, compiled)
 
 

@@ -102,6 +102,14 @@ def test_a_kernel_is_compiled_again_when_and_only_when_what_it_uses_changes(pack
         assert results(package) == [dict.fromkeys(ONES, 2) | {"leaf": leaf}, ["leaf"]]
 
 
+def test_a_new_kernel_can_call_one_from_the_cache(tmp_path):
+    inner = "from cosim._jit.kernels import kernel\n@kernel\ndef one(x):\n    return x + 1\n"
+    (tmp_path / "inner.py").write_text(inner)
+    assert printed(tmp_path, "from inner import one; print(one(1))") == 2
+    code = "from inner import *; two = kernel(lambda x: 2 * one(x))(1)\n"
+    assert printed(tmp_path, code + "print([two, len(one.stats.cache_hits)])") == [4, 1]
+
+
 def test_a_constant_that_a_program_patches_neither_reads_nor_spoils_the_cache(package):
     assert results(package)[0] == ONES
     assert results(package, "import physics.values as v; v.DEEP = 5")[0] == ONES | {"leaf": 5}
