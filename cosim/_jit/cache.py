@@ -1,26 +1,46 @@
 """numba's disk cache, made safe: by itself it notices changes only in a kernel's own file."""
 
 import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from types import FunctionType
 from typing import Any
 
+from filelock import BaseFileLock, FileLock
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.sigutils import normalize_signature
 
 from cosim._jit.fingerprint import code_fingerprint, type_description
+
+_LONGEST_WAIT_S = 60
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
     """Keeps each version of a kernel, and each of its signatures, in a file of its own."""
 
     def __init__(self, function: Any) -> None:
-        self._function = function
+        self._function, self.has_stored = function, False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        return self._file(signature).load_overload(signature, context)
+        file = self._file(signature)
+        if isinstance(file, FunctionCache) and _claim_path(file).exists():
+            with suppress(OSError), _lock(file).acquire(_LONGEST_WAIT_S):  # also its Timeout
+                pass
+        return file.load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        self._file(signature).save_overload(signature, compiled)
+        file = self._file(signature)
+        file.save_overload(signature, compiled)
+        self.has_stored = isinstance(file, FunctionCache)
+
+    @contextmanager
+    def claimed(self, signature: Any) -> Iterator[None]:
+        """Other processes wait for this one to compile it. Raises Timeout if one has claimed it."""
+        file = self._file(signature)
+        with _lock(file).acquire(blocking=False):
+            yield
+        _claim_path(file).unlink(missing_ok=True)
 
     def _file(self, signature: Any) -> Any:
         function, arguments = self._function, normalize_signature(signature)[0]
@@ -34,3 +54,11 @@ class KernelCache(NullCache):  # type: ignore[misc]
             return FunctionCache(named)
         except RuntimeError:  # nowhere to write a cache
             return NullCache()
+
+
+def _claim_path(file: Any) -> Path:
+    return Path(file._cache_file._index_path).with_suffix(".lock")
+
+
+def _lock(file: Any) -> BaseFileLock:
+    return FileLock(_claim_path(file), is_singleton=True)  # its holder does not wait for itself

@@ -19,7 +19,7 @@ class Pinned(structref.StructRefProxy, Generic[T]):  # type: ignore[misc]
     value: T
 
     def __new__(cls, value: T) -> "Pinned[T]":
-        pinned = object.__new__(cls) if INTERPRETED else _pin(value)
+        pinned = object.__new__(cls) if INTERPRETED else pin(value)
         pinned.value = value
         return cast(Pinned[T], pinned)
 
@@ -37,6 +37,6 @@ structref.define_proxy(Pinned, _PinnedType, ["value"])
 
 
 @kernel
-def _pin(value: Any) -> Any:
+def pin(value: Any) -> Any:
     """Cached on disk, unlike numba's own constructor."""
     return Pinned(value)

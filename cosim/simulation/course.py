@@ -14,6 +14,7 @@ from cosim.core.record import CutShort, Listener, StepRecord
 from cosim.results.recorder import Measured, Recorder
 from cosim.results.setup import Setup
 from cosim.simulation import storing
+from cosim.simulation.rehearsal import compiling_ahead
 
 # Given the run and the folder being written, it listens until the run ends.
 Observer = Callable[[Setup, Path], AbstractContextManager[Listener]]
@@ -43,7 +44,10 @@ def course(assembly: Assembly, target: Target | None) -> Course:
             # The replay listens first, so that it has the interval in which a run is cut short.
             observers = (storing.replay_and_log, *target.observers) if target else ()
             recorder = Recorder(setup, staging)
-            listeners: list[Listener] = [recorder.add]
+            listeners: list[Listener] = [
+                recorder.add,
+                watched.enter_context(compiling_ahead(setup)),
+            ]
             if staging:
                 listeners += [watched.enter_context(watch(setup, staging)) for watch in observers]
             began_s = started_s = time.perf_counter()
