@@ -19,6 +19,7 @@ from cosim.rrrm.base import Grants, Rrrm
 from cosim.rrrm.exact import MOST_LINKS, pack_exactly
 from cosim.rrrm.grants import choose_rates, lay_out, spare_prbs
 from cosim.rrrm.greedy import pack_greedily
+from cosim.rrrm.nearby import near_sites
 from cosim.rrrm.order import by_kind, by_rounds
 from cosim.world.geo.sites import Sites
 
@@ -50,6 +51,7 @@ class Adaptive(Rrrm):
             exclusive_m2=self.exclusive_m2,
             site_pool=self.site_pool,
             site_regions=_region_bits(environment.sites),
+            near_sites=near_sites(environment.sites.xy_m),
             pool_count=self.pool_count,
             pool_prbs=self.pool_prbs,
             splits_contents=self.splits_contents,

@@ -10,7 +10,8 @@ from cosim.channel.power import NO_RATE, PowerControl, needed_prbs
 from cosim.channel.propagation import RadioMap
 from cosim.core.arrays import Floats, Ints
 
-NO_SET = -1
+NO_SET = END = -1
+SLACK = 1.1  # of `balance`, among many links
 
 # A link's terms, and what it has been given. Powers are per subcarrier.
 CLAIM = np.dtype(
@@ -40,11 +41,23 @@ class Terms(NamedTuple):
     exclusive_m2: float
     site_pool: Ints
     site_regions: Ints  # a bit for each region that holds the site's cell
+    near_sites: Ints
     pool_count: int
     pool_prbs: int
     splits_contents: bool
     control: PowerControl
     radio_map: RadioMap
+
+
+class Sets(NamedTuple):
+    """The members of a set are a chain in order of joining: head[set], then follower[member]."""
+
+    width: Ints  # per set, in PRBs
+    pool: Ints
+    head: Ints
+    follower: Ints  # per link
+    factor: Floats  # per link, at its set's width
+    used: Ints  # per pool
 
 
 class Group(NamedTuple):

@@ -1,29 +1,28 @@
 """Reuse sets for many links: they take their places one by one, under power control."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim.channel.link import cross_gain
 from cosim.core.arrays import Floats, Ints, Records
-from cosim.rrrm.balance import NO_SET, Group, Terms, balance, prbs_at, set_power, sinr_factor
+from cosim.rrrm.balance import (
+    END,
+    NO_SET,
+    SLACK,
+    Group,
+    Sets,
+    Terms,
+    balance,
+    prbs_at,
+    set_power,
+    sinr_factor,
+)
+from cosim.rrrm.nearby import Nearby, bound_added_power
 from cosim.rrrm.reuse_sets import exclusive
 
-_END = -1
-_SLACK, _MOST_RAISES = 1.1, 12
-
-
-class _Sets(NamedTuple):
-    """The members of a set are a chain in order of joining: head[set], then follower[member]."""
-
-    width: Ints  # per set, in PRBs
-    pool: Ints
-    head: Ints
-    follower: Ints  # per link
-    factor: Floats  # per link, at its set's width
-    used: Ints  # per pool
+_MOST_RAISES = 12
 
 
 @kernel
@@ -40,14 +39,22 @@ def pack_greedily(
 
     At the full ``set_rate`` each link in turn joins the first set in which power control finds
     room, which saves PRBs. At a lower one, which carries more, the pool is cut into sets wide
-    enough for that rate, and each link joins the one in which it adds the least power.
+    enough for that rate, and each link joins the one in which it adds the least power. On a large
+    map, that is judged by the links nearby, and only the set that it joins is worked out in full.
     """
     count = len(links)
-    chains, used = np.full((3, count), _END, np.int64), np.zeros(terms.pool_count, np.int64)
-    sets = _Sets(widths, chains[0], chains[1], chains[2], np.empty(count), used)
+    chains, used = np.full((4, count), END, np.int64), np.zeros(terms.pool_count, np.int64)
+    numbers, heads = np.empty((4, count)), np.full(len(terms.site_pool), END, np.int64)
+    sets = Sets(widths, chains[0], chains[1], chains[2], numbers[0], used)
+    near = Nearby(heads, chains[3], numbers[1], numbers[2], numbers[3])
     set_count = 0
     for new in order:
-        set_count = _place(links, claims, new, set_rate, terms, group, sets, set_count)
+        bound_added_power(links, claims, new, terms, sets, set_count, near)
+        bounds_w = near.added_w[:set_count]
+        set_count = _place(links, claims, new, set_rate, terms, group, sets, bounds_w)
+        if claims[new]["set"] != NO_SET:
+            site = links[new]["site"]
+            near.follower[new], near.head[site] = near.head[site], new
     return set_count
 
 
@@ -59,27 +66,33 @@ def _place(
     set_rate: int,
     terms: Terms,
     group: Group,
-    sets: _Sets,
-    count: int,
+    sets: Sets,
+    bounds_w: Floats,
 ) -> int:
-    """Returns how many sets there are afterwards."""
-    claim, busy = claims[new], set_rate < terms.control.full_rate
+    """``bounds_w`` is the least that it adds to each set. Returns how many sets there are then."""
+    claim, busy, count = claims[new], set_rate < terms.control.full_rate, len(bounds_w)
     pool, least_prbs = claim["pool"], prbs_at(claim, claim["top_rate"], terms)
     free_prbs = terms.pool_prbs - sets.used[pool]
     may_open = least_prbs <= free_prbs
     best, best_width, least_w, is_tried = NO_SET, 0, math.inf, False
     # With too few PRBs left for a new set, a second round adds them to each set in turn.
     for widening in range(0 if busy and may_open else 1 + (not may_open and free_prbs > 0)):
-        for chosen in range(count if best == NO_SET else 0):
+        ranked = busy and not widening and terms.near_sites.size > 0
+        for turn in range(count if best == NO_SET else 0):
+            chosen = _take_least(bounds_w) if ranked else turn
+            if chosen == NO_SET:
+                break
             growth = free_prbs if widening else max(least_prbs - sets.width[chosen], 0)
             width = sets.width[chosen] + growth
             if sets.pool[chosen] != pool or growth > free_prbs or width < least_prbs:
+                continue
+            if not busy and growth == 0 and bounds_w[chosen] == math.inf:
                 continue
             added_w = _try(links, claims, new, chosen, width, least_w, terms, group, sets)
             is_tried = added_w < least_w
             if is_tried:
                 best, best_width, least_w = chosen, width, added_w
-                if not busy:
+                if ranked or not busy:
                     break
     if best == NO_SET and may_open:
         best, best_width = count, min(max(least_prbs, prbs_at(claim, set_rate, terms)), free_prbs)
@@ -95,6 +108,18 @@ def _place(
 
 
 @leaf_kernel
+def _take_least(bounds_w: Floats) -> int:
+    """The set with the least finite bound, which is then struck out; or NO_SET."""
+    least, least_w = NO_SET, math.inf
+    for chosen in range(len(bounds_w)):
+        if bounds_w[chosen] < least_w:
+            least, least_w = chosen, bounds_w[chosen]
+    if least != NO_SET:
+        bounds_w[least] = math.inf
+    return least
+
+
+@leaf_kernel
 def _try(
     links: Records,
     claims: Records,
@@ -104,7 +129,7 @@ def _try(
     to_beat_w: float,
     terms: Terms,
     group: Group,
-    sets: _Sets,
+    sets: Sets,
 ) -> float:
     """The power that the link adds to the set at that width, which ``group`` then holds.
 
@@ -135,13 +160,13 @@ def _try(
     group.power_w[count], group.interference_w[count] = 0.0, heard_w
     group.most_w[count] = claim["most_w"]
     set_power(group, count + 1, count, claim["least_w"])
-    if not balance(group, count + 1, terms.noise_w, _SLACK, _MOST_RAISES):
+    if not balance(group, count + 1, terms.noise_w, SLACK, _MOST_RAISES):
         return math.inf
     return float(group.power_w[: count + 1].sum() - before_w)
 
 
 @leaf_kernel
-def _join(claims: Records, new: int, chosen: int, group: Group, sets: _Sets) -> None:
+def _join(claims: Records, new: int, chosen: int, group: Group, sets: Sets) -> None:
     """Make what ``group`` holds the set. The new link is its last."""
     for place in range(len(group.link)):
         member, claim = group.link[place], claims[group.link[place]]
@@ -160,14 +185,14 @@ def _join(claims: Records, new: int, chosen: int, group: Group, sets: _Sets) -> 
 
 @leaf_kernel
 def _gather(
-    links: Records, new: int, chosen: int, terms: Terms, group: Group, sets: _Sets
+    links: Records, new: int, chosen: int, terms: Terms, group: Group, sets: Sets
 ) -> tuple[int, int]:
     """List the set in ``group``. Returns its size, or -1 if it is closed to the link.
 
     With it comes the place of the member whose receiver is nearest to the link's.
     """
     link, member, count, nearest, least_m2 = links[new], sets.head[chosen], 0, 0, math.inf
-    while member != _END:
+    while member != END:
         other = links[member]
         if exclusive(link, other, terms.exclusive_m2) or count + 1 == group.gains.shape[1]:
             return -1, 0

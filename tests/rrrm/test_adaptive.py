@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cosim
+from cosim.assembly.parts import Assembly
 from cosim.channel.power import watts
 from cosim.core.transfers import D2D, ENB, PRUNED
 from cosim.rrrm.adaptive import Adaptive
@@ -40,14 +41,16 @@ def granted(rrrm, links):
     split=st.booleans(),
     walls=st.booleans(),
     intervals=st.sampled_from([1, 8]),
+    spacing_m=st.sampled_from([600, 35]),  # the second gives as many sites as a large map
 )
 def test_grants_keep_the_caps_the_grid_half_duplex_and_their_sinr(
-    seed, i2d, d2d, cap_dbm, size_kb, gap_db, static_reuse, split, walls, intervals
+    seed, i2d, d2d, cap_dbm, size_kb, gap_db, static_reuse, split, walls, intervals, spacing_m
 ):
     radio = {"device_max_power_dbm": cap_dbm, "snr_gap_db": gap_db}
     chosen = scenario(
         **ADAPTIVE, radio=radio, demand__content_size_kb=size_kb, cdms__split_contents=split
     )
+    chosen = with_settings(chosen, {"sites.spacing_m": spacing_m})
     segments = random_walls(np.random.default_rng(seed), (0, -60), (3000, 60), 15)
     environment = street_environment(chosen, index_walls(segments) if walls else None)
     pool_prbs = GRID // 3 if static_reuse else GRID
@@ -163,6 +166,24 @@ def test_under_overload_throughput_holds_and_d2d_is_not_starved(city, monkeypatc
     assert carried(results, "cellular-dynamic", 6) > 1.0
     assert results.policies["optimal"]["d2d"] > 0.9 * ideal["optimal"]["d2d"]
     assert results.policies["optimal"]["i2d"] > 0.3 * results.policies["cellular-dynamic"]["i2d"]
+
+
+def test_judging_sets_by_the_links_nearby_packs_as_well_as_trying_each(city, monkeypatch):
+    with cosim.Simulation(loaded(city, warmup_s=0, policies=["optimal"])) as simulation:
+        links = max((simulation.apply().by_policy[0].links for _ in range(30)), key=len)
+    environment = Assembly(simulation.scenario, city.parent).environment
+
+    def packed(rate):
+        rrrm = Adaptive(environment, False)
+        return rrrm._pack(links, rate, np.zeros(len(rrrm.site_pool)))
+
+    (narrow, _), (wide, pruned) = packed(6), packed(4)
+    monkeypatch.setattr("cosim.rrrm.nearby._LEAST_SITES", 10**6)
+    (all_narrow, _), (all_wide, all_pruned) = packed(6), packed(4)
+    assert (narrow.first_prb == all_narrow.first_prb).all()
+    assert (wide.first_prb != all_wide.first_prb).any()
+    assert pruned <= all_pruned + 0.02 * len(links)
+    assert wide.power_w.sum() < 1.1 * all_wide.power_w.sum()
 
 
 def test_an_overloaded_cell_in_which_no_links_can_share_still_sends_at_the_full_rate():
