@@ -9,7 +9,7 @@ from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.cdms.courses import COURSE, fit_courses, steps_within
 from cosim.cdms.prediction.blocking import predicted_blocking_db
-from cosim.cdms.regions import ANY, Regions, holders_near, regions_of_interest
+from cosim.cdms.regions import ANY, Regions, holders_near, order_by_cell, regions_of_interest
 from cosim.channel.blockers import GEOMETRIC, NO_BLOCKERS, blocker_mode
 from cosim.channel.path_loss import MIN_DISTANCE_M
 from cosim.channel.propagation import RadioMap, link_state, loss_db
@@ -55,6 +55,7 @@ class _Scene(NamedTuple):
     courses: Records
     regions: Regions
     providers: Providers
+    order: Ints  # of the requests
     vehicles: Holders
     bystanders: Ints  # room for the slots that could block one requester's links, and an end mark
 
@@ -99,7 +100,9 @@ def best_encounters(
     fit_courses(trajectories_m, search.horizon_steps, courses)
     regions = regions_of_interest(courses, max(providers.range_m[D2D], providers.range_m[RSU]))
     blocking = stores.value.holders, np.empty(len(courses) + 1, np.int64)
-    scene = _Scene(search.step, trajectories_m, courses, regions, providers, *blocking)
+    order = np.empty(count, np.int64)
+    order_by_cell(regions, requests, np.zeros(len(regions.start) + 2, np.int64), order)
+    scene = _Scene(search.step, trajectories_m, courses, regions, providers, order, *blocking)
     holders, first_rsu = np.empty(len(courses), np.int64), len(courses) - rsus
     _search(
         requests,
@@ -129,10 +132,10 @@ def _search(
     found: Encounters,
 ) -> None:
     """Improve on ``found``. ``holders`` is room for a number per node."""
-    step, trajectories_m, courses, regions, providers, _, bystanders = scene
+    step, trajectories_m, courses, regions, providers, order, _, bystanders = scene
     radio_map = providers.radio_map
     among_outlines = blocker_mode(radio_map.blockers) == GEOMETRIC
-    for row in range(len(requests)):
+    for row in order:
         slot = requests[row]["slot"]
         content = ANY if among.fetching else requests[row]["content"]
         steps = min(courses[slot]["last"], requests[row]["deadline_step"] - step)

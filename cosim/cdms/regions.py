@@ -44,6 +44,22 @@ def regions_of_interest(courses: Records, range_m: float) -> Regions:
 
 
 @leaf_kernel
+def order_by_cell(regions: Regions, requests: Records, before: Ints, order: Ints) -> None:
+    """Fill ``order`` with the requests' rows, cell by cell. ``before`` is (cells + 2,) zeros.
+
+    Neighbours have the same holders, which a search in this order finds in the processor's cache.
+    """
+    for row in range(len(requests)):
+        before[regions.cell[requests[row]["slot"]] - NO_CELL + 1] += 1
+    for place in range(1, len(before)):
+        before[place] += before[place - 1]
+    for row in range(len(requests)):
+        place = regions.cell[requests[row]["slot"]] - NO_CELL
+        order[before[place]] = row
+        before[place] += 1
+
+
+@leaf_kernel
 def holders_near(
     regions: Regions, slot: int, index: Holders, content: int, first_node: int, holders: Ints
 ) -> int:

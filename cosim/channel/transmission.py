@@ -103,7 +103,7 @@ def _transmit(
     """
     medium, count = air.value.medium, len(links)
     arrivals: Any = np.empty(count, ARRIVAL)
-    heard = _Heard(np.empty(count, np.int64), np.empty(count, np.int64), arrivals)
+    heard = _Heard(np.empty(count + 1, np.int64), np.empty(count, np.int64), arrivals)
     rows = count
     if medium.weak_share * rows > 1:  # only so many interferers can each have that share
         rows = min(rows, int(1 / medium.weak_share) + 2)
@@ -150,9 +150,9 @@ def _find_sources(grants: Records, wanted: int, sources: Ints) -> int:
     end, sources[0], count = start + grants[wanted]["prbs"], wanted, 1
     for other in range(len(grants)):
         begins = grants[other]["first_prb"]
-        if other != wanted and PRUNED < begins < end and begins + grants[other]["prbs"] > start:
-            sources[count] = other
-            count += 1
+        overlaps = (begins > PRUNED) & (begins < end) & (begins + grants[other]["prbs"] > start)
+        sources[count] = other  # kept only if it counts: a branch would often be mispredicted
+        count += overlaps & (other != wanted)
     return count
 
 
