@@ -243,6 +243,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--only", default="", metavar="REGEX", help="the rows whose label matches")
     arguments = parser.parse_args()
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     costs: dict[str, list[Cost]] = defaultdict(list)
     with TemporaryDirectory() as folder:
         bench = Bench(Path(folder))

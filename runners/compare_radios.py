@@ -45,7 +45,9 @@ def saving(runs: pl.DataFrame, policy: str, baseline: str, metric: str) -> str:
     own, other = (runs.filter(policy=name).sort("replication") for name in (policy, baseline))
     if own["overloaded"].max() or other["overloaded"].max():
         return "-"
-    return shown_estimate(*estimate(1 - own[metric] / other[metric])[1:], "share").replace("+-", "±")
+    return shown_estimate(*estimate(1 - own[metric] / other[metric])[1:], "share").replace(
+        "+-", "±"
+    )
 
 
 def cases(folder: Path) -> dict[str, pl.DataFrame]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from filelock import BaseFileLock, FileLock
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.runtime import rtsys
 from numba.core.sigutils import normalize_signature
 
 from cosim._jit.fingerprint import code_fingerprint, type_description
@@ -24,10 +25,15 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         file = self._file(signature)
-        if isinstance(file, FunctionCache) and _claim_path(file).exists():
+        if not isinstance(file, FunctionCache):
+            return None
+        if _claim_path(file).exists():
             with suppress(OSError), _lock(file).acquire(_LONGEST_WAIT_S):  # also its Timeout
                 pass
-        return file.load_overload(signature, context)
+        # numba's own way first imports its whole compiler, which takes longer than all loading.
+        rtsys.initialize(context)
+        with file._guard_against_spurious_io_errors():
+            return file._load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         file = self._file(signature)

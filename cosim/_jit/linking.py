@@ -4,7 +4,6 @@ By itself numba optimises every function and makes machine code of it, and does 
 caller, although only the outermost version ever runs.
 """
 
-import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -13,22 +12,22 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
+from cosim.core.collector import collector_paused
+
 _PYTHON_ENTRY, _ENVIRONMENT = "_ZN7cpython", "_ZN08NumbaEnv"  # how numba begins these symbols
 
 
 @contextmanager
 def as_one_piece() -> Iterator[None]:
     """Other numba code in the process is left alone: it waits for the same lock."""
-    with global_compiler_lock:
-        codegen, collects = cpu_target.target_context.codegen(), gc.isenabled()
+    with global_compiler_lock, collector_paused():
+        cpu_target.target_context.refresh()  # makes numba's runtime, which does need machine code
+        codegen = cpu_target.target_context.codegen()
         before, codegen._library_class = codegen._library_class, _Library
-        gc.disable()  # the compiler makes millions of objects, and little garbage
         try:
             yield
         finally:
             codegen._library_class = before
-            if collects:
-                gc.enable()
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]

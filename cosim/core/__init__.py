@@ -1,1 +1,1 @@
-"""The types that all parts exchange."""
+"""The types that all parts exchange, and the few tools that all may need."""

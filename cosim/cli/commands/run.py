@@ -1,6 +1,8 @@
 """Simulate a scenario and compare the policies."""
 
 import argparse
+import atexit
+import gc
 import sys
 import time
 from functools import partial
@@ -9,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cosim.cli.options import add_scenario_arguments, overrides
+from cosim.core.collector import collector_paused
 from cosim.errors import InputError
 
 if TYPE_CHECKING:
@@ -43,16 +46,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from cosim.scenario.loading import load_scenario
+    with collector_paused():  # while the libraries load
+        from cosim.scenario.loading import load_scenario
 
-    settings = overrides(arguments) | ({} if arguments.seed is None else {"seed": arguments.seed})
-    scenario = load_scenario(arguments.input, settings)
+        settings = overrides(arguments) | (
+            {} if arguments.seed is None else {"seed": arguments.seed}
+        )
+        scenario = load_scenario(arguments.input, settings)
 
-    from cosim.results.lock import FolderTaken
-    from cosim.simulation.running import run_observed
-    from cosim.views.progress import run_progress
-    from cosim.views.run_results import load_results
-    from cosim.views.table import comparison_table
+        from cosim.results.lock import FolderTaken
+        from cosim.simulation.running import run_observed
+        from cosim.views.progress import run_progress
+        from cosim.views.run_results import load_results
+        from cosim.views.table import comparison_table
+
+    atexit.register(gc.freeze)  # spares the search for garbage when Python ends
 
     gui = _gui_observers(arguments, scenario)
     overwrite = arguments.overwrite and arguments.out is not None
