@@ -33,6 +33,7 @@ plugins:
           options:
             filters: public
             heading_level: 2
+            inherited_members: true  # such as the frames of Results
             members_order: source
             merge_init_into_class: true
             separate_signature: true

@@ -26,6 +26,8 @@ from cosim.scenario.pluggable import Pluggable
 
 
 class Reach(NamedTuple):
+    """Who can reach whom, and with how much. It stays the same for a whole run."""
+
     providers: Pinned[Providers]
     site_index: Pinned[SiteIndex]
     bits_per_step: float  # the most that a link carries, if contents are split; else infinite

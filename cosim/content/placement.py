@@ -49,7 +49,10 @@ class Placement(Pluggable, ABC):
 
 
 class Nothing(Placement):
+    """Stores start empty."""
+
     def place(self, store: EmptyStore) -> Ints:
+        """No contents."""
         return np.empty(0, np.int64)
 
 
@@ -59,6 +62,7 @@ class Popular(Placement):
     _contents: Ints | None = None
 
     def place(self, store: EmptyStore) -> Ints:
+        """The same contents for every store."""
         if self._contents is None:
             wanted = np.flatnonzero(self.catalogue.popularity)
             room_bits = _with_slack(store.capacity_bits)
@@ -70,6 +74,7 @@ class Random(Placement):
     """In a random order, passing over those that no longer fit."""
 
     def place(self, store: EmptyStore) -> Ints:
+        """A new draw for each store."""
         by_size, size_bits, up_to_bits = self._library
         room_bits, taken = store.capacity_bits, np.empty(0, np.int64)
         if size_bits[0] == size_bits[-1]:
@@ -103,6 +108,7 @@ class Optimised(Placement):
     _plan: tuple[Meetings, SystematicSampler] | None = None
 
     def place(self, store: EmptyStore) -> Ints:
+        """A new draw for each store, from probabilities that are worked out once."""
         if self._plan is None or self._plan[0] is not store.meetings:
             size_bits, popularity = self.catalogue
             capacity_bits = store.capacity_bits
@@ -134,6 +140,7 @@ class Placer:
             self._placement = choice.part(scenario, catalogue, rules.section == "rsus")
 
     def place(self, node: int, xy_m: Floats, meetings: Meetings) -> Placed:
+        """What that node starts with. Raises RunError if the answer is not a legal one."""
         store = EmptyStore(self._capacity_bits, xy_m, meetings)
         with blaming(self._title):
             contents = np.asarray(self._placement.place(store))

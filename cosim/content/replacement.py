@@ -53,6 +53,7 @@ class BuiltInRule(Replacement):
     kind: ClassVar[int]
 
     def evict(self, store: FullStore) -> ArrayLike:
+        """Never called."""
         raise AssertionError("The kernels never stop for a built-in rule.")
 
 

@@ -112,16 +112,19 @@ class StoredResults:
 
 
 def summary_frame(policies: dict[str, Figures]) -> pl.DataFrame:
+    """A row per policy, with null for a metric that an earlier release did not store."""
     rows = [{"policy": name, **figures} for name, figures in policies.items()]
     return pl.DataFrame(rows, schema={"policy": pl.String, **metric_schema()})
 
 
 def metric_schema() -> dict[str, type[pl.DataType]]:
+    """The type of each metric's column."""
     whole = ("count", "flag")
     return {key: pl.Int64 if unit in whole else pl.Float64 for key, (_, unit) in METRICS.items()}
 
 
 def read_table(path: Path) -> pl.DataFrame:
+    """A whole Parquet file. Raises InputError if it is missing or damaged."""
     with _reading(path):
         return pl.read_parquet(path, glob=False)
 

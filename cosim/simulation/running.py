@@ -49,6 +49,7 @@ def run(
 def run_observed(
     scenario: Scenario | None, folder: Path, overwrite: bool, observers: Sequence[Observer]
 ) -> None:
+    """`run`, for a caller that watches it, as the progress bar and SUMO-GUI do."""
     simulation = Simulation(scenario, folder, overwrite=overwrite)
     simulation._observers += observers
     with simulation:
