@@ -45,6 +45,7 @@ nav:
   - Start: index.md
   - Tutorial: tutorial.md
   - Guides:
+      - Python and notebooks: python.md
       - Campaigns: campaigns.md
       - Capacity: capacity.md
       - Your SUMO scenario: sumo.md
