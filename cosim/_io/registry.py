@@ -7,7 +7,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Generic, TypeVar, cast
 
-from cosim._io.held import HeldName
+from cosim._io.held import MAIN, HeldName
 from cosim._io.importing import import_plugin
 from cosim.errors import CosimError, InputError, plugin_fault, suggestion
 
@@ -56,6 +56,11 @@ class Registry(Generic[T]):
         except Exception as error:
             raise InputError(f"{key}: cannot load '{name}'. {plugin_fault(error)}") from None
         part = getattr(module, attribute, None)
+        if part is None and module_name == MAIN:
+            raise InputError(
+                f"{key}: '{name}' is a class of a notebook or a script, and this program has not "
+                "defined it. Run its cell first, or save it in a file and name it as module:Class."
+            )
         if part is None:
             where = getattr(module, "__file__", module_name)
             hint = suggestion(attribute, vars(module))

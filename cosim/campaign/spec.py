@@ -95,6 +95,10 @@ def _axis(name: str, values: Any) -> list[dict[str, Any]]:
                 raise InputError(
                     f"In the grid, '{key}' must name one value: {TABLE}.MyPolicy.name."
                 )
+        elif inside := [other for other in known if other.startswith(f"{key}.")]:
+            raise InputError(
+                f"In the grid, '{key}' is a whole section. Name a setting, such as '{inside[0]}'."
+            )
         elif key not in known:
             raise InputError(f"In the grid: {unknown_key(key, known)}")
         if keys.count(key) > 1:

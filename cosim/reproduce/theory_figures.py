@@ -64,7 +64,8 @@ def draw_closest_range(scenario: Scenario, folder: Path) -> None:
             z = np.array(heights, float).reshape(x.shape)
             panel.plot_surface(x, y, z, color=colour, edgecolor=colour, alpha=0.3, shade=False)
         panel.set_yticks(range(len(speeds_mps)), [f"{low}-{high}" for low, high in speeds_mps])
-        panel.set(xlabel="Content timeout (s)", ylabel="Speed range (m/s)", zlabel="Probability")
+        panel.set(xlabel="Content timeout (s)", zlabel="Probability")
+        panel.set_ylabel("Speed range (m/s)", labelpad=14)  # clear of its long tick labels
         panel.set_title(f"{FORM_STYLE[form]['label']}; speeds {family}".capitalize())
         panel.view_init(20, -125)
         panel.set_box_aspect(None, zoom=0.88)

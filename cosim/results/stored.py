@@ -71,7 +71,7 @@ class StoredResults:
     @cached_property
     def requests(self) -> pl.DataFrame:
         """A row per request and policy."""
-        return read_table(self.folder / REQUESTS)
+        return self._table(REQUESTS)
 
     @cached_property
     def transfers(self) -> pl.DataFrame:
@@ -85,30 +85,42 @@ class StoredResults:
                 f"{self.folder} was stored by a release that kept no {TRANSFERS}. Run its "
                 f"{SCENARIO} again to get one."
             )
-        return read_table(self.folder / TRANSFERS)
+        return self._table(TRANSFERS)
 
     @cached_property
     def intervals(self) -> pl.DataFrame:
         """A row per control interval and policy."""
-        return read_table(self.folder / INTERVALS)
+        return self._table(INTERVALS)
 
     @cached_property
     def cells(self) -> pl.DataFrame:
         """A row per eNB and policy: its place and its load."""
-        sites = read_table(self.folder / SITES)
-        return read_table(self.folder / CELLS).join(sites, on="enb", maintain_order="left")
+        sites = self._table(SITES)
+        return self._table(CELLS).join(sites, on="enb", maintain_order="left")
 
     @cached_property
     def rsus(self) -> pl.DataFrame:
         """A row per roadside unit: its id and its place."""
         if RSUS not in self.manifest.get("files", ()):  # the release that stored it had none
             return pl.DataFrame(schema=RSU_COLUMNS)
-        return read_table(self.folder / RSUS)
+        return self._table(RSUS)
 
     @cached_property
     def prediction(self) -> pl.DataFrame:
         """A row per horizon: the error of the predicted positions."""
-        return read_table(self.folder / PREDICTION)
+        return self._table(PREDICTION)
+
+    def _table(self, name: str) -> pl.DataFrame:
+        self._check_not_replaced()
+        return read_table(self.folder / name)
+
+    def _check_not_replaced(self) -> None:
+        """Tables are read late, and must not be another run's than the metrics."""
+        if _read_summary(self.folder) != self._stored:
+            raise InputError(
+                f"Another run has replaced the one in {self.folder} since these results were "
+                "opened. Give each run its own folder, or open the new one with cosim.load_results."
+            )
 
 
 def summary_frame(policies: dict[str, Figures]) -> pl.DataFrame:

@@ -125,7 +125,9 @@ class CampaignResults:
         return html_table(self._title(), rows, len(self._stored.points[0]) + 1, notes)
 
     def _title(self) -> str:
-        return f"A campaign of {len(self._stored.runs):,} runs, with 95% intervals: {self.folder}"
+        count = len(self._stored.runs)
+        spread = "95% intervals" if self._stored.replications > 1 else "one seed and no intervals"
+        return f"A campaign of {count:,} run{'s' * (count != 1)}, with {spread}: {self.folder}"
 
     def _table(self) -> tuple[list[list[str]], list[str]]:
         stored = self._stored

@@ -43,10 +43,11 @@ class Results(StoredResults):
                 `savefig` stores it.
 
         Raises:
-            InputError: There is no such chart.
+            InputError: There is no such chart, or another run has replaced the folder.
         """
         from cosim.views.figures.run import run_figure  # a run imports no plotting library
 
+        self._check_not_replaced()
         return run_figure(self, name)
 
     def __repr__(self) -> str:

@@ -187,6 +187,8 @@ def test_a_stored_run_opens_without_its_class(cell, tmp_path):
     cell("")
     stored = cosim.load_results(tmp_path)
     assert stored.summary.equals(results.summary) and "__main__:Mine" in repr(stored)
+    with pytest.raises(cosim.InputError, match="class of a notebook or a script"):
+        cosim.run(stored.scenario)
 
 
 @pytest.fixture

@@ -95,6 +95,7 @@ def test_a_dict_may_hold_what_python_has():
         ({"base": {"policies": [object()]}}, {}, "base.policies cannot hold"),
         ({"base": {1: 2}}, {}, "must be text"),
         ({"grid": {"duration_s": np.array([np.nan])}}, {}, "at duration_s = NaN"),
+        ({"grid": {"caches": [{"capacity_mb": 1}]}}, {}, "such as 'caches.capacity_mb'"),
         ("absent.toml", {}, "absent.toml"),
         ({}, {"jobs": 0}, "^jobs must be at least"),
         ({}, {"jobs": 1.5}, "whole number"),

@@ -1,8 +1,10 @@
-"""Everything in examples/ runs as its first lines say."""
+"""Everything in examples/ runs as its first lines say, and so does the guide to Python."""
 
 import ast
 import re
 import shlex
+import subprocess
+import sys
 
 import nbformat
 import pytest
@@ -13,6 +15,7 @@ from cosim.scenario.loading import parse_override
 from cosim.scenario.pluggable import Pluggable
 from tests import ROOT
 from tests.support.notebooks import execute, printed, shown
+from tests.support.pages import blocks
 from tests.support.runs import figures_of
 
 EXAMPLES = ROOT / "examples"
@@ -77,3 +80,14 @@ def test_the_notebook_goes_from_a_run_to_a_figure_with_intervals(tmp_path):
     text = "".join(map(printed, code))
     assert "0 runs are stored, 6 to do" in text and "\x1b" not in text
     assert cosim.load_campaign(tmp_path / "runs/timeouts").summary["n"].max() == 2
+
+
+def test_the_guide_to_python_runs_as_one_script_with_no_guard(tmp_path):
+    code = [text for language, text in blocks(ROOT / "docs/python.md") if language == "python"]
+    (tmp_path / "study.py").write_text("\n".join(code))
+    options = {"cwd": tmp_path, "text": True, "capture_output": True, "timeout": 900}
+    done = subprocess.run([sys.executable, "study.py"], **options)
+    assert done.returncode == 0, done.stderr
+    assert sorted(file.name for file in tmp_path.glob("*.pdf")) == ["distance.pdf", "saving.pdf"]
+    runs = cosim.load_campaign(tmp_path / "runs/patience").runs.filter(policy="__main__:Patient")
+    assert runs["mean_delay_s"].to_list() == pytest.approx([2] * 3 + [5] * 3, abs=0.1)

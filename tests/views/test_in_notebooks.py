@@ -121,6 +121,7 @@ def test_overloaded_points_are_marked_and_have_no_saving(campaign):
     [
         ({"metric": "hit_ration"}, "Did you mean 'hit_ratio'"),
         ({"x": "seed"}, "does not sweep 'seed'"),
+        ({"where": 3}, "must be a dict"),
         ({"where": {"seed": 1}}, "does not sweep 'seed'"),
         ({"where": {"cdms.content_timeout_s": 3}}, "no point"),
         ({"metric": ENERGY, "baseline": "joint"}, "ones: cellular"),
@@ -131,12 +132,38 @@ def test_a_figure_of_what_the_campaign_lacks_is_refused(arguments, words, campai
         campaign.plot(**arguments)
 
 
+def test_an_axis_has_its_settings_unit_and_guesses_none_for_a_plug_in(tmp_path):
+    power, knob = "radio.enb_circuit_power_w", f"parameters.{Odd.__name__}.cost_per_m"
+    grid = {"policies": [["cellular", Odd], [Odd]], power: [1, 2], knob: [1, 2, 1000]}
+    plan = make_plan(
+        campaign_from({"replications": 1, "base": poisson(duration_s=2), "grid": grid})
+    )
+    with pytest.warns(cosim.CosimWarning):
+        sweep({tmp_path: plan}, lambda tasks: map(run_in_place, tasks))
+    campaign = cosim.load_campaign(tmp_path)
+    figure = campaign.plot(ENERGY, power, where={"policies": [Odd], knob: 1})
+    assert figure.axes[0].get_xlabel() == f"{power} (W)" and legend(figure) == [ODD]
+    assert campaign.plot(ENERGY, knob).axes[0].get_xlabel() == f"{knob} (log scale)"
+    assert "one seed and no intervals" in repr(campaign)
+
+
+def test_results_never_show_the_tables_of_a_run_that_replaced_them(tmp_path):
+    first = cosim.run(poisson(duration_s=5, policies=["cellular"]), tmp_path)
+    cosim.run(first.scenario, tmp_path, overwrite=True)
+    intervals = first.intervals  # the same run again is no other
+    cosim.run(poisson(duration_s=5, policies=["cellular"], seed=2), tmp_path, overwrite=True)
+    for read in (lambda: first.requests, lambda: first.cells, first.plot):
+        with pytest.raises(cosim.InputError, match="has replaced"):
+            read()
+    assert first.intervals is intervals
+
+
 def test_drawing_leaves_matplotlib_as_it_was():
     script = """
 import sys, cosim, matplotlib
-before = dict.copy(matplotlib.rcParams)
+before = dict(dict.items(matplotlib.rcParams))  # a plain copy would itself import pyplot
 cosim.load_results("tests/stored/v1/run").plot("delay")._repr_png_()
 cosim.load_campaign("tests/stored/v1/campaign").plot()._repr_png_()
-assert dict.copy(matplotlib.rcParams) == before and "matplotlib.pyplot" not in sys.modules
+assert dict(dict.items(matplotlib.rcParams)) == before and "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True, timeout=600)

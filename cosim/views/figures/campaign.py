@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cosim._io.held import LiveName
 from cosim.errors import InputError, suggestion
 from cosim.results.campaign import StoredCampaign
 from cosim.views.figures.drawing import (
@@ -61,9 +62,11 @@ def campaign_figure(
 
 
 def _chosen_points(stored: StoredCampaign, where: Mapping[str, Any]) -> list[int]:
+    if not isinstance(where, Mapping):
+        raise InputError(f"where must be a dict of swept keys and their values, not {where!r}.")
     for key in where.keys() - stored.points[0].keys():
         raise InputError(f"where: {_not_swept(key, list(stored.points[0]))}")
-    wanted = {key: list(one) if isinstance(one, tuple) else one for key, one in where.items()}
+    wanted = {key: _as_stored(value) for key, value in where.items()}
     points = [
         number
         for number, point in enumerate(stored.points)
@@ -72,6 +75,12 @@ def _chosen_points(stored: StoredCampaign, where: Mapping[str, Any]) -> list[int
     if not points:
         raise InputError(f"where: no point of the grid has {wanted}.")
     return points
+
+
+def _as_stored(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return list(map(_as_stored, value))
+    return str(LiveName(value)) if isinstance(value, type) else value
 
 
 def _along(axes: list[Data], varied: list[Data], x: str | None) -> Data | None:
@@ -167,7 +176,8 @@ def _label_x(panel: Axes, along: Data | None, policies: list[str]) -> None:
             return
         panel.set_xscale("symlog", linthresh=values[0], linscale=0.4)  # it has a place for 0
         panel.set_xticks(along["values"], along["labels"])
-        panel.set_xlabel(with_unit(along["name"], f"{along['unit']}, log scale"))
+        unit = ", ".join(filter(None, (along["unit"], "log scale")))
+        panel.set_xlabel(with_unit(along["name"], unit))
 
 
 def _sources(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cosim.results.metrics import METRICS, OF_CONSUMPTION, Figures, Metric
+from cosim.scenario.parameters import TABLE
 from cosim.views.report import page
 from cosim.views.report.page import Data, compact
 from cosim.views.report.provenance import manifest_rows, setting_rows
@@ -27,7 +28,7 @@ _MAX_CAUSE_LENGTH = 1000
 _UNITS = {
     **{"_per_s": "1/s", "_s": "s", "_mps": "m/s", "_m": "m", "_db": "dB", "_dbm": "dBm"},
     **{"_ghz": "GHz", "_kb": "kB", "_prbs": "PRBs", "_per_symbol": "bit", "_size": "count"},
-    "_mb": "MB",
+    **{"_mb": "MB", "_w": "W", "_mw": "mW"},
 }
 _SIZES = ("caches.capacity_mb", "rsus.capacity_mb")
 _RULE_ENDINGS = (".replacement", ".placement")
@@ -103,9 +104,10 @@ def axis_data(keys: list[str], points: list[dict[str, Any]]) -> Data:
     units = dict.fromkeys(
         _unit(key) for key, is_number in zip(keys, numbers, strict=True) if is_number
     )
+    known = "" not in units
     return {
         "name": ", ".join(keys),
-        "unit": ", ".join(units),
+        "unit": ", ".join(units) if known else "",
         "labels": [", ".join(map(_label, step)) for step in steps],
         "values": [step[0] for step in steps] if numbers == [True] else None,
         "steps": [places[step] for step in at_points],
@@ -121,6 +123,9 @@ def _against_size(runs: list[Figures]) -> list[str]:
 
 
 def _unit(key: str) -> str:
+    """A plug-in's parameter need not be named by our rules, so its unit is not guessed."""
+    if key.startswith(f"{TABLE}."):
+        return ""
     return next((unit for ending, unit in _UNITS.items() if key.endswith(ending)), "dimensionless")
 
 

@@ -28,7 +28,7 @@ function sweptAxis({ name, unit, labels, values, is_size }) {
   const gap = Math.log10(greatest / least) / 5, zero = Math.log10(least) - gap;
   const places = logarithmic ? values.map((value) => (value ? Math.log10(value) : zero)) : values;
   const [low, high] = extent(places), margin = 0.04 * (high - low);
-  const axis = linearAxis(withUnit(name, logarithmic ? `${unit}, log scale` : unit), [low - margin, high + margin]);
+  const axis = linearAxis(withUnit(name, [unit, logarithmic && "log scale"].filter(Boolean).join(", ")), [low - margin, high + margin]);
   if (logarithmic) {
     axis.ticks = [];
     if (values.includes(0)) Object.assign(axis, { ticks: [[zero, "0"]], cut: zero + gap / 2 });
@@ -93,7 +93,7 @@ function sourceCharts(swept, slice) {
     note: (key) => estimateText(measureOf(key), policy, point) + overloadNote(policy, point),
   });
   const stride = Math.ceil(slice.length / MAX_BARS), shown = slice.filter((_, at) => at % stride === 0);
-  const unit = swept?.values && !["count", "dimensionless"].includes(swept.unit) ? ` ${swept.unit}` : "";
+  const unit = swept?.values && !["", "count", "dimensionless"].includes(swept.unit) ? ` ${swept.unit}` : "";
   return data.stacks.filter(({ parts }) => parts.every(({ key }) => measureOf(key))).flatMap((stack) => {
     if (!swept) return stackedBars(`Sources of ${stack.of}`, stack, data.policies.map(({ name }, policy) => bar(name, policy, 0)));
     return data.policies.map(({ name }, policy) => {
