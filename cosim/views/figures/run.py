@@ -34,7 +34,7 @@ _LOADS = {
     "rsu_attempts": "RSU transmissions (1/s)",
     "i2d_attempts": "I2D transmissions (1/s)",
     "energy_mj": "Power spent (mW)",
-    "consumed_energy_mj": "Power consumed (mW)",
+    "consumed_energy_mj": "Power consumed\nabove the floor (mW)",
 }
 _PLACES = {
     "offloaded_percent": "Offloading efficiency (%)",
