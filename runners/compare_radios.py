@@ -21,7 +21,7 @@ TABLES = {
         "PRBs, both timed": ("joint", "cellular-timed-dynamic", PRBS),
     },
     "What waiting saves, %": {
-        "Offloading": ("optimal", "immediate", "offloading_efficiency"),
+        "Offloading lost": ("optimal", "immediate", "offloading_efficiency"),
         "Radiated by D2D": ("optimal", "immediate", PER_D2D),
         "Radiated": ("optimal", "immediate", RADIATED),
         "Consumed": ("optimal", "immediate", CONSUMED),

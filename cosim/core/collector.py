@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
+    """It runs again after the block, if it did before."""
     was_on = gc.isenabled()
     gc.disable()
     try:

@@ -73,7 +73,8 @@ def _doubled(number):
 
 def test_a_kernel_that_another_has_claimed_is_awaited():
     doubled, results = kernel(_doubled), []
-    doubled.compile((types := (doubled.typeof_pyval(2),)))
+    types = (doubled.typeof_pyval(2),)
+    doubled.compile(types)
     again = kernel(_doubled)
     waiting = threading.Thread(target=lambda: results.append(again(2)))
     with FileLock(cache._claim_path(again._cache._file(types))):
