@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
+from cosim.cdms.decisions import Orders
 from cosim.cdms.operator import Operator
 from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.view import View
 from cosim.channel.environment import Environment
 from cosim.content.supply import Supply
-from cosim.core.arrays import Records, lock
+from cosim.core.arrays import lock
 from cosim.core.frame import Frame
 from cosim.core.record import StepRecord
 
@@ -22,13 +23,13 @@ class Turn(NamedTuple):
     operators: Sequence[Operator]
     views: dict[str, View]  # by policy
 
-    def complete(self, given: Mapping[str, Records]) -> StepRecord:
-        """A policy whose plans are not ``given`` makes its own."""
+    def complete(self, given: Mapping[str, Orders]) -> StepRecord:
+        """A policy whose orders are not ``given`` makes its own."""
         records = []
         for operator in self.operators:
             name = operator.name
-            plans = given[name] if name in given else operator.plan(self.views[name])
-            records.append(operator.cdms.deliver(name, self.now, plans))
+            orders = given[name] if name in given else operator.plan(self.views[name])
+            records.append(operator.cdms.deliver(name, self.now, orders))
         return StepRecord(*self.now[:-1], by_policy=tuple(records))
 
 

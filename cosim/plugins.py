@@ -1,6 +1,6 @@
 """What a part of your own, such as a policy or a replacement rule, builds on."""
 
-from cosim.cdms.decisions import Links, Transfers
+from cosim.cdms.decisions import Links, Restock, Transfers
 from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.view import Policy, View
 from cosim.channel.large_scale import LargeScale
@@ -38,6 +38,7 @@ __all__ = [
     "Predictor",
     "Replacement",
     "Requests",
+    "Restock",
     "Rrrm",
     "StepRecord",
     "Transfers",

@@ -8,6 +8,7 @@ import pkgutil
 import sys
 import warnings
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 from numba.core import event
@@ -54,6 +55,12 @@ def run_scenarios() -> None:
     # Blockers, a drawn line of sight and mast heights share a second version of some kernels.
     for variant in variants:
         cosim.run(cosim.load_scenario(None, short | variant | {"channel.blockers": "geometric"}))
+    if find_spec("gymnasium"):
+        for blockers in ("none", "geometric"):
+            env = import_module("cosim.gym").DeliveryEnv(short | {"channel.blockers": blockers})
+            env.reset(seed=1)
+            env.step(env.action_space.sample())
+            env.close()
 
 
 def kernels() -> dict[str, Dispatcher]:

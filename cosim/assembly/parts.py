@@ -63,8 +63,9 @@ class Assembly:
         self.demand = prepare_demand(scenario, choices.demand, source)
         self.catalogue = self.demand.catalogue
         code = [file for choice in choices.plugins for file in choice.own_files]
+        data = [file for choice in choices.plugins for file in choice.part._inputs(scenario)]
         read = *source.input_files, *layout.input_files, *self.demand.input_files
-        files = tuple(dict.fromkeys([*read, *code]))
+        files = tuple(dict.fromkeys([*read, *code, *data]))
         ids, follows_rate = self.demand.content_ids, self.demand.follows_rate
         contents = Contents(self.catalogue, ids, self._findings, follows_rate)
         self.setup = Setup(scenario, source, layout, steps, files, work_folder, contents)

@@ -1,14 +1,16 @@
-"""Checks every decision that does not come from a built-in policy, and turns it into plans."""
+"""Checks every decision that does not come from a built-in policy, and turns it into orders."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.cdms.decisions import Links, Transfers, plans_for
+from cosim.cdms.decisions import Links, Orders, Restock, Transfers, plans_for
 from cosim.cdms.legality import LEGAL, NOT_A_HOLDER, OUT_OF_RANGE, PAST_DEADLINE
 from cosim.cdms.view import View
-from cosim.core.arrays import Bools, Ints, Records
+from cosim.content.placement import with_slack
+from cosim.core.arrays import Bools, Ints, Records, lock
+from cosim.core.catalogue import Placed
 from cosim.core.transfers import ENB, NO_REQUEST, NOBODY, TRANSFER
 
 _FAULTS = {
@@ -22,16 +24,18 @@ class IllegalDecision(Exception):
     """Its text continues a sentence that begins with whoever decided."""
 
 
-def checked_plans(answer: object, view: View) -> Records:
-    """A row of TRANSFER for each open request, then those that answer none."""
-    single = isinstance(answer, Links | Transfers) or not isinstance(answer, list | tuple)
+def checked_orders(answer: object, view: View) -> Orders:
+    single = isinstance(answer, Links | Transfers | Restock) or not isinstance(answer, list | tuple)
     parts: Any = [answer] if single else answer
     links = [part for part in parts if isinstance(part, Links)]
     transfers = [_rows(part) for part in parts if isinstance(part, Transfers)]
-    if len(links) + len(transfers) < len(parts) or len(links) > 1:
+    restocks = [_placed(part, view) for part in parts if isinstance(part, Restock)]
+    if len({one.node for one in restocks}) < len(restocks):
+        raise IllegalDecision(f"restocked one RSU twice at {view.time_s:g} s.")
+    if len(links) + len(transfers) + len(restocks) < len(parts) or len(links) > 1:
         raise IllegalDecision(
-            f"returned {type(answer).__name__} instead of Links, Transfers, or a list of those "
-            "with at most one Links."
+            f"returned {type(answer).__name__} instead of Links, Transfers, Restock, or a list of "
+            "those with at most one Links."
         )
     provider, wait_steps = _per_request(links[0], len(view.requests)) if links else (NOBODY, 0)
     plans = plans_for(view.requests, provider, wait_steps)
@@ -45,7 +49,32 @@ def checked_plans(answer: object, view: View) -> Records:
         **{text: faults == fault for fault, text in _FAULTS.items()},
     }
     _refuse(plans, problems, view)
-    return plans
+    return Orders(plans, restocks)
+
+
+def _placed(restock: Restock, view: View) -> Placed:
+    (node, contents), size_bits = _arrays(restock), view.catalogue.size_bits
+
+    def illegal(cause: str) -> IllegalDecision:
+        return IllegalDecision(f"named an illegal Restock at {view.time_s:g} s: {cause}.")
+
+    rsus = range(view.first_rsu, len(view.vehicle))
+    if node.ndim or node.dtype.kind not in "iu" or int(node) not in rsus:
+        known = f"those are {rsus[0]} to {rsus[-1]} now" if rsus else "the scenario has none"
+        raise illegal(f"{node} is no RSU's node; {known}")
+    if contents.ndim > 1 or (contents.size and contents.dtype.kind not in "iu"):
+        raise illegal(
+            f"contents must list integers, not {contents.dtype} of shape {contents.shape}"
+        )
+    distinct = np.unique(contents).astype(np.int64)
+    for content in distinct[(distinct < 0) | (distinct >= len(size_bits))]:
+        raise illegal(f"there is no content {content}")
+    if len(distinct) < contents.size:
+        raise illegal("it lists a content twice")
+    if (bits := float(size_bits[distinct].sum())) > with_slack(view.rsu_room_bits):
+        raise illegal(f"it takes {bits:,.0f} bits, and there is room for {view.rsu_room_bits:,.0f}")
+    lock(distinct)
+    return Placed(int(node), distinct, bits)
 
 
 def _per_request(links: Links, count: int) -> tuple[Ints, Ints]:
@@ -74,7 +103,7 @@ def _rows(transfers: Transfers) -> Records:
     return rows.compress(rows["sender"] != NOBODY)
 
 
-def _arrays(answer: Links | Transfers) -> list[NDArray[Any]]:
+def _arrays(answer: Links | Transfers | Restock) -> list[NDArray[Any]]:
     try:
         return [np.asarray(values) for values in answer]
     except Exception as error:  # ragged lists, or an array type of the user's that refuses

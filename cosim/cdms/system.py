@@ -1,10 +1,12 @@
 """The CDMS under one policy: its stores and its open requests."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from cosim._jit.pinned import Pinned
+from cosim.cdms.decisions import Orders
 from cosim.cdms.dispatch import Limits, dispatch
 from cosim.cdms.encounters import Providers
 from cosim.cdms.keeping import keep_arrivals
@@ -16,14 +18,14 @@ from cosim.content.keeper import NO_EVICTIONS, Keeper
 from cosim.content.requests import admit, timeouts_of
 from cosim.content.supply import Arrivals
 from cosim.core.arrays import Floats, Ints, Records, lock
-from cosim.core.catalogue import Catalogue
+from cosim.core.catalogue import Catalogue, Placed, Restocked
 from cosim.core.numerology import carried_bits
 from cosim.core.record import PolicyRecord, StepRecord
 from cosim.core.requests import REQUEST
 from cosim.core.transfers import D2D, FIRST_RSU, RSU, Withheld
 from cosim.rrrm.radio import Radio
 from cosim.scenario.delivery import CdmsSettings
-from cosim.scenario.stores import RsuSettings
+from cosim.scenario.stores import RsuSettings, store_rules
 
 
 class Cdms:
@@ -68,12 +70,12 @@ class Cdms:
         )
         self._requests_made += len(new.slot)
         lock(self.waiting, self._unserved, self._dropped)
-        known = self._catalogue, self.vehicles.stores, self.rsus.stores, self._reach
+        known = self._catalogue, self.vehicles.stores, self.rsus, self._reach
         return View(step, frame.time_s, self.waiting, identities, trajectories_m, *known)
 
-    def deliver(self, policy: str, now: StepRecord, plans: Records) -> PolicyRecord:
+    def deliver(self, policy: str, now: StepRecord, orders: Orders) -> PolicyRecord:
         """Send what is due of the plans, and book it."""
-        requests, step = self.waiting, now.step
+        requests, step, plans = self.waiting, now.step, orders.plans
         lock(plans)
         transfers, links, withheld = dispatch(
             plans, requests, step, now.nodes, now.coverage, self.vehicles.stores, self._limits
@@ -91,7 +93,23 @@ class Cdms:
         evicted = self._keep(now, transfers, outcomes) if len(transfers) else NO_EVICTIONS
         closed = delivered, self._unserved, self.waiting
         booked = *sent, outcomes, Withheld(*withheld)
-        return PolicyRecord(policy, requests, plans, *booked, *closed, self._dropped, evicted)
+        record = PolicyRecord(policy, requests, plans, *booked, *closed, self._dropped, evicted)
+        return self._restock(now, orders.restocks, record) if orders.restocks else record
+
+    def _restock(
+        self, now: StepRecord, restocks: Sequence[Placed], record: PolicyRecord
+    ) -> PolicyRecord:
+        """It comes last, because the interval's plans rely on what the RSUs held."""
+        evictions, done, size_bits = [record.evicted], [], self._catalogue.size_bits
+        for one in restocks:
+            own = one._replace(node=one.node - now.nodes.first_rsu)
+            fetched, given_up = self.rsus.restock(now.step + 1, own)
+            given_up["node"] = one.node
+            evictions.append(given_up)
+            lock(fetched)
+            done.append(Restocked(one.node, one.contents, fetched, float(size_bits[fetched].sum())))
+        lock(evicted := np.concatenate(evictions))
+        return record._replace(evicted=evicted, restocked=tuple(done))
 
     def _with_rsus(self, now: StepRecord, new: Arrivals) -> tuple[Ints, Floats]:
         """Update the RSUs' stores; returns who is at each node that can hold a copy, and where."""
@@ -135,4 +153,6 @@ def _reach(
     hosts = np.array(environment.rsus.hosts, np.int64)
     providers = Providers(range_m, losses_db, hosts, rsus.backhaul, environment.radio_map)
     per_step = carried_bits(radio.pool_prbs, control.code_rate, control.full_rate)
-    return Reach(Pinned(providers), environment.site_index, per_step if splits else math.inf)
+    room_bits = store_rules("rsus", rsus, placement="any").placed_bits
+    per_step = per_step if splits else math.inf
+    return Reach(Pinned(providers), environment.site_index, per_step, room_bits)

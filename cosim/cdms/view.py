@@ -17,6 +17,7 @@ from cosim.cdms.timing import best_i2d_waits
 from cosim.channel.blockers import GEOMETRIC, blocker_mode
 from cosim.channel.coverage import SiteIndex
 from cosim.content.holders import holders_of
+from cosim.content.keeper import Keeper
 from cosim.content.stores import Stores, all_missing_bits
 from cosim.core.arrays import Bools, Floats, Ints, Records
 from cosim.core.catalogue import Catalogue
@@ -31,11 +32,17 @@ class Reach(NamedTuple):
     providers: Pinned[Providers]
     site_index: Pinned[SiteIndex]
     bits_per_step: float  # the most that a link carries, if contents are split; else infinite
+    rsu_room_bits: float  # for the placed copies of each
 
 
 @dataclass(slots=True)
 class View:
-    """The world as the CDMS knows it in one control interval. Ask it only during that interval."""
+    """The world as the CDMS knows it in one control interval. Ask it only during that interval.
+
+    Attributes:
+        step: Control intervals since the start of the warm-up.
+        time_s: Now, on the clock of the traffic.
+    """
 
     step: int
     time_s: float
@@ -44,7 +51,7 @@ class View:
     _trajectories_m: Floats
     _catalogue: Catalogue
     _stores: Pinned[Stores]
-    _rsu_stores: Pinned[Stores]
+    _rsus: Keeper
     _reach: Reach
 
     @property
@@ -71,6 +78,17 @@ class View:
     def first_rsu(self) -> int:
         """The number of slots. The roadside units follow them, as holders that stand still."""
         return len(self._vehicle) - len(self._reach.providers.value.rsu_hosts)
+
+    @property
+    def rsu_room_bits(self) -> float:
+        """What the placed copies of one RSU may fill; infinite if it has no capacity."""
+        return self._reach.rsu_room_bits
+
+    def placed(self, rsu: int) -> Ints:
+        """The contents that the RSU at that node holds as placed copies, in ascending order."""
+        if not self.first_rsu <= rsu < len(self._vehicle):
+            raise IndexError(f"There is no RSU at node {rsu}.")
+        return np.sort(self._rsus.placed(rsu - self.first_rsu))
 
     def holders(self, content: int) -> Ints:
         """The slots and RSUs that hold a valid copy."""
@@ -132,6 +150,10 @@ class View:
         """For each request, whether that slot holds its content, is in range and is in time."""
         return np.equal(self._faults(plans_for(self._requests, provider, 0)), LEGAL)
 
+    @property
+    def _rsu_stores(self) -> Pinned[Stores]:
+        return self._rsus.stores
+
     def _needed_steps(self) -> Ints | None:
         """For what each request lacks, at the full rate; None if one is enough for every one."""
         if math.isinf(self._reach.bits_per_step):
@@ -154,13 +176,26 @@ class View:
 
 
 class Policy(Pluggable, ABC):
-    """Names what to send. Any request still open at its deadline goes to I2D regardless."""
+    """Names what to send. Any request still open at its deadline goes to I2D regardless.
 
-    static_reuse: ClassVar[bool] = False  # split the PRBs among the eNBs' reuse groups
+    Attributes:
+        static_reuse: Whether the PRBs are split among the eNBs' reuse groups, as under `cellular`.
+    """
+
+    static_reuse: ClassVar[bool] = False
 
     def __init__(self, scenario: Scenario) -> None:
+        """One object is made for each run."""
         self.scenario = scenario
 
     @abstractmethod
     def select(self, view: View) -> Decisions:
-        """``Links``, ``Transfers``, or a list of them in which ``Transfers`` have the last word."""
+        """Decide one control interval.
+
+        Args:
+            view: What the CDMS knows now.
+
+        Returns:
+            `Links`, `Transfers`, `Restock`, or a list of them with at most one `Links`.
+                `Transfers` have the last word on a request.
+        """

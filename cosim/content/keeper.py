@@ -59,6 +59,42 @@ class Keeper:
             self._place(step, placed)
         return dropped
 
+    def placed(self, node: int) -> Ints:
+        return self._placed.get(node, np.empty(0, np.int64))
+
+    def restock(self, first_step: int, new: Placed) -> tuple[Ints, Records]:
+        """Replace a node's placed copies: (the contents that it lacked, rows of EVICTION).
+
+        A received copy that is named becomes a placed one. The others stay as far as they fit,
+        the most recently used first.
+        """
+        node, stores = new.node, self.stores.value
+        before, after = set(self.placed(node).tolist()), set(new.contents.tolist())
+        entries = stores.store[node]["entries"]
+        by_use = np.argsort(-stores.entry[node, :entries]["used"], kind="stable")
+        received = stores.content[node, by_use].tolist()
+        room_bits = max(self.capacity_bits - new.bits, 0.0)
+        free_bits, squeezed_out = room_bits, []
+        for content in (content for content in received if content not in after):
+            if stores.size_bits[content] <= free_bits + SLACK_BITS:
+                free_bits -= stores.size_bits[content]
+            else:
+                squeezed_out.append(content)
+        discard(self.stores, node, _ascending(after.intersection(received).union(squeezed_out)))
+        added, removed = _ascending(after - before), _ascending(before - after)
+        set_placed(self.stores, node, removed, False)
+        self._placed[node] = new.contents
+        if rare := self._rare(added) - self._rare(removed):
+            self._placed_copies += rare
+            self._enlarge()
+        set_placed(self.stores, node, added, True)
+        store = self.stores.value.store[node]
+        store["room_bits"], store["free_bits"] = room_bits, free_bits
+        if len(added):  # so that standing plans look at this store again
+            store["placed_step"] = first_step
+        given_up = [(node, content, True) for content in (*removed.tolist(), *squeezed_out)]
+        return _ascending(after.difference(before, received)), np.array(given_up, EVICTION)
+
     def reset(self, nodes: Ints | int, room_bits: float) -> None:
         """Give empty stores that much room for received copies."""
         store = self.stores.value.store
@@ -150,3 +186,7 @@ class Keeper:
             copies[field] = entry[field][places]
         lacking_bits = float(stores.size_bits[content] - store["free_bits"])
         return FullStore(step, copies, content, lacking_bits)
+
+
+def _ascending(contents: set[int]) -> Ints:
+    return np.array(sorted(contents), np.int64)

@@ -65,7 +65,7 @@ class Popular(Placement):
         """The same contents for every store."""
         if self._contents is None:
             wanted = np.flatnonzero(self.catalogue.popularity)
-            room_bits = _with_slack(store.capacity_bits)
+            room_bits = with_slack(store.capacity_bits)
             self._contents = first_fit(wanted, self.catalogue.size_bits, room_bits)
         return self._contents
 
@@ -85,7 +85,7 @@ class Random(Placement):
             likely = 2 * room_bits * fitting / up_to_bits[fitting - 1]
             count = int(min(fitting, likely + len(taken) + 64))
             order = self.rng.choice(fitting, count, replace=False)
-            more = first_fit(order[~np.isin(order, taken)], size_bits, _with_slack(room_bits))
+            more = first_fit(order[~np.isin(order, taken)], size_bits, with_slack(room_bits))
             taken, room_bits = np.append(taken, more), room_bits - size_bits[more].sum()
             if count == fitting:
                 break
@@ -146,7 +146,7 @@ class Placer:
             contents = np.asarray(self._placement.place(store))
         contents = contents if self._trusted else self._well_formed(contents)
         bits = float(self._size_bits[contents].sum())
-        if bits > _with_slack(self._capacity_bits):
+        if bits > with_slack(self._capacity_bits):
             raise RunError(
                 f"{self._title} overfills a store: its {len(contents):,} contents take "
                 f"{bits:,.0f} bits, and there is room for {self._capacity_bits:,.0f}."
@@ -168,6 +168,6 @@ class Placer:
         return distinct
 
 
-def _with_slack(capacity_bits: float) -> float:
+def with_slack(capacity_bits: float) -> float:
     """Contents that fill a store exactly must fit it despite the rounding of their sum."""
     return capacity_bits * (1 + 1e-12) + SLACK_BITS

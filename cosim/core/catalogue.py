@@ -37,3 +37,12 @@ class Placed(NamedTuple):
     node: int
     contents: Ints
     bits: float
+
+
+class Restocked(NamedTuple):
+    """An RSU whose placed copies a policy replaced at the end of an interval."""
+
+    node: int
+    contents: Ints  # its placed copies from then on
+    fetched: Ints  # those of them that it lacked
+    backhaul_bits: float

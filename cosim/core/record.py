@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from cosim.core.arrays import Floats, Records
-from cosim.core.catalogue import Placed, WarmCopies
+from cosim.core.catalogue import Placed, Restocked, WarmCopies
 from cosim.core.frame import Frame
 from cosim.core.nodes import Nodes
 from cosim.core.transfers import Withheld
@@ -39,6 +39,8 @@ class PolicyRecord(NamedTuple):
     """COPY rows: received copies that expired, or left with their vehicle."""
     evicted: Records
     """EVICTION rows: copies that a full store gave up, or turned away on arrival."""
+    restocked: Sequence[Restocked] = ()
+    """What roadside units were given anew before this interval."""
 
 
 class StepRecord(NamedTuple):

@@ -135,6 +135,9 @@ class Totals:
         beyond = self._consumption.beyond_class(batch.links, batch.grants, batch.outcomes)
         self.counts.update({f"{kind}_beyond_class": count for kind, count in beyond.items()})
 
+    def add_restock(self, bits: float, measured: bool) -> None:
+        self._sources.add_restock(bits, measured)
+
     def figures(
         self,
         intervals: pl.DataFrame,

@@ -155,6 +155,8 @@ class _Books:
     def add(self, now: StepRecord, own: PolicyRecord) -> None:
         if self._bursts is not None:  # also in the warm-up, whose queues last
             self._bursts.add(now.step, own)
+        for restock in own.restocked:
+            self._totals.add_restock(restock.backhaul_bits, now.measured)
         if not now.measured:
             self._open_at_start = own.waiting
             sent = own.transfers["request"][own.outcomes["sent"]]

@@ -106,20 +106,27 @@ class SourceTotals:
             self._moved_bits[name] += float(bits[chosen].sum())
         self._moved_bits["backhaul"] += float(outcomes["backhaul_bits"].sum())
 
+    def add_restock(self, bits: float, measured: bool) -> None:
+        """An RSU was restocked. Before the measured time that is placement, not free."""
+        self._moved_bits["backhaul" if measured else "restocked early"] += bits
+        self._moved_bits["restocked"] += bits
+
     def figures(self, fleet: Fleet) -> dict[str, float | None]:
         moved, bits = self._moved_bits, self._bits
         per_vehicle_bits = fleet.vehicle_bits / max(fleet.vehicles, 1)
+        placed_bits = fleet.vehicle_bits + fleet.rsu_bits + moved["restocked early"]
+        rsu_bits = fleet.rsu_bits + moved["restocked"]
         return {
             **_shares(self._requests, ""),
             **_shares(bits, "byte_"),
             "consumed_mb": sum(bits[source] for source in (*_HITS, "i2d")) / BITS_PER_MB,
             "i2d_mb": moved["i2d"] / BITS_PER_MB,
-            "placed_mb": (fleet.vehicle_bits + fleet.rsu_bits) / BITS_PER_MB,
+            "placed_mb": placed_bits / BITS_PER_MB,
             "pushed_mb": moved["pushed"] / BITS_PER_MB,
             "backhaul_mb": moved["backhaul"] / BITS_PER_MB,
             "trips": fleet.trips,
             "trips_to_repay": _repaid(per_vehicle_bits, moved["vehicles' placed"], fleet.trips),
-            "rsu_trips_to_repay": _repaid(fleet.rsu_bits, moved["RSUs' placed"], fleet.trips),
+            "rsu_trips_to_repay": _repaid(rsu_bits, moved["RSUs' placed"], fleet.trips),
         }
 
 

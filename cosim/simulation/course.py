@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cosim.assembly.parts import Assembly
+from cosim.cdms.decisions import Orders
 from cosim.cdms.view import View
-from cosim.core.arrays import Records
 from cosim.core.record import CutShort, Listener, StepRecord
 from cosim.results.recorder import Measured, Recorder
 from cosim.results.setup import Setup
@@ -32,11 +32,11 @@ class Pause(NamedTuple):
     measured: Measured | None = None  # only at the end
 
 
-Course = Generator[Pause, Mapping[str, Records], None]
+Course = Generator[Pause, Mapping[str, Orders], None]
 
 
 def course(assembly: Assembly, target: Target | None) -> Course:
-    """Send it the plans that the caller has made, by policy. Throw CutShort to end it early."""
+    """Send it the orders that the caller has given, by policy. Throw CutShort to end it early."""
     setup, record, steered = assembly.setup, None, Counter[str]()
     with ExitStack() as stored:
         staging = target and stored.enter_context(storing.staged(setup, *target[:2]))

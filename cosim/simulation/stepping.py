@@ -11,10 +11,9 @@ from typing import Any, Self
 import polars as pl
 
 from cosim.assembly.parts import Assembly
-from cosim.cdms.decisions import Decisions
-from cosim.cdms.guard import IllegalDecision, checked_plans
+from cosim.cdms.decisions import Decisions, Orders
+from cosim.cdms.guard import IllegalDecision, checked_orders
 from cosim.cdms.view import View
-from cosim.core.arrays import Records
 from cosim.core.record import CutShort, StepRecord
 from cosim.errors import InputError, RunError, warn
 from cosim.results.folder import check_target
@@ -60,6 +59,7 @@ class Simulation:
         # Also when it is abandoned, or Python exits.
         self._release = weakref.finalize(self, _release, self._course, work_folder)
         self._pause: Pause | None = None
+        self._report: Callable[[str], None] = warn  # is given each finding
 
     @property
     def scenario(self) -> Scenario:
@@ -93,10 +93,7 @@ class Simulation:
         raises InputError and changes nothing, so that another can be applied.
         """
         views = self.observe()
-        given = {} if decisions is None else _checked(decisions, views)
-        record = self._advance(self._course.send, given).record
-        assert record is not None
-        return record
+        return self._complete({} if decisions is None else _checked(decisions, views))
 
     def close(self) -> None:
         """End the run here. What was measured so far is kept, and stored as cut short."""
@@ -129,6 +126,11 @@ class Simulation:
         else:
             self._abandon()
 
+    def _complete(self, given: Mapping[str, Orders]) -> StepRecord:
+        record = self._advance(self._course.send, given).record
+        assert record is not None
+        return record
+
     def _current(self) -> Pause:
         if self._pause is None and self._release.alive:
             self.start()
@@ -143,7 +145,7 @@ class Simulation:
         if pause.measured is not None:
             self._release()
             for finding in pause.measured.findings:
-                warn(finding)
+                self._report(finding)
         return pause
 
     def _abandon(self) -> None:
@@ -155,8 +157,8 @@ class Simulation:
 
 def _checked(
     decisions: Mapping[str, Decisions] | Decisions, views: Mapping[str, View]
-) -> dict[str, Records]:
-    plans = {}
+) -> dict[str, Orders]:
+    orders = {}
     if not isinstance(decisions, Mapping):
         if len(views) > 1:
             raise InputError(f"Give the decisions in a dict by policy: {', '.join(views)}.")
@@ -165,10 +167,10 @@ def _checked(
         if name not in views:
             raise InputError(f"There is no policy {name!r}. This run has {', '.join(views)}.")
         try:
-            plans[name] = checked_plans(answer, views[name])
+            orders[name] = checked_orders(answer, views[name])
         except IllegalDecision as fault:
             raise InputError(f"For '{name}', the caller {fault}") from None
-    return plans
+    return orders
 
 
 def _release(running: Course, work_folder: Path) -> None:

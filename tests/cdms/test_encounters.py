@@ -59,9 +59,9 @@ def view_of(step, requests, paths_m, last_step, environment=None):
     environment = environment or street_environment(scenario())
     limits = (np.inf, RANGE_M, RANGE_M), (np.inf,) * 3
     providers = Providers(*limits, np.empty(0, np.int64), False, environment.radio_map)
-    reach = Reach(Pinned(providers), environment.site_index, np.inf)
+    reach = Reach(Pinned(providers), environment.site_index, np.inf, np.inf)
     known = np.arange(len(paths_m)), locked(paths_m), catalogue_of(last_step.shape[1])
-    return View(step, 0.0, locked(requests), *known, keeper.stores, keeper_of(1, 0).stores, reach)
+    return View(step, 0.0, locked(requests), *known, keeper.stores, keeper_of(1, 0), reach)
 
 
 @pytest.mark.parametrize("motion", [straight, turning, there_and_back, platoon, standing, jumping])

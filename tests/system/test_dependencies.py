@@ -20,11 +20,10 @@ from tests import ROOT
 from tests.support.campaigns import write_campaign
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+EXTRAS = PROJECT["optional-dependencies"]
 DECLARED = {
     needed.name: needed.specifier
-    for needed in map(
-        Requirement, PROJECT["dependencies"] + PROJECT["optional-dependencies"]["cluster"]
-    )
+    for needed in map(Requirement, PROJECT["dependencies"] + EXTRAS["cluster"] + EXTRAS["gym"])
 }
 
 

@@ -49,3 +49,5 @@ class Roll:
             self.held(node).add(content)
         for node, content, _ in own.evicted.tolist():
             self.held(node).remove(content)
+        for restock in own.restocked:
+            self.held(restock.node).update(restock.contents.tolist())

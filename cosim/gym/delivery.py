@@ -1,0 +1,137 @@
+"""The delivery task: for each open request, wait, send by D2D or send by I2D."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cosim._jit.kernels import kernel, leaf_kernel
+from cosim._jit.pinned import Pinned
+from cosim.cdms.decisions import Links
+from cosim.cdms.encounters import distance_m
+from cosim.cdms.policies import Optimal
+from cosim.cdms.view import View
+from cosim.channel.coverage import SiteIndex, best_site
+from cosim.core.arrays import Floats, Ints, Records
+from cosim.core.transfers import ENB, NOBODY
+from cosim.gym.task import CHOICES, NO_CONTENT, Dialogue, Page, Task, checked_rows
+from cosim.scenario.model import Scenario
+
+WAIT, SEND_D2D, SEND_I2D = range(CHOICES)
+MAX_REQUESTS = 32
+_LEAST_LOSS_DB, _LOSS_SPAN_DB = 60.0, 100.0
+_FEATURES = (
+    *("open", "time_left", "time_on_road", "missing", "popularity"),
+    *("holder_now", "distance_now", "encounter", "encounter_now"),
+    *("encounter_wait", "encounter_distance", "i2d_loss", "best_i2d_wait", "best_i2d_loss"),
+)
+
+
+class _Scales(NamedTuple):
+    """What brings the features between 0 and 1."""
+
+    timeout_steps: int
+    range_m: float
+    size: Floats  # (contents,) as shares of the largest
+    popularity: Floats  # likewise
+    size_bits: Floats
+
+
+class Delivery(Task):
+    """An interval takes as many pages as its open requests fill, and at least one."""
+
+    feature_names = _FEATURES
+
+    def __init__(self, scenario: Scenario, max_requests: int) -> None:
+        self.rows, self._optimal = checked_rows("max_requests", max_requests), Optimal(scenario)
+        self._timeout_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
+        self._range_m = float(max(scenario.cdms.d2d_range_m, scenario.rsu_range_m))
+        self._scales: Pinned[_Scales] | None = None
+
+    def decide(self, view: View) -> Dialogue:
+        if self._scales is None:
+            size_bits, popularity = view.catalogue
+            shares = size_bits / size_bits.max(), popularity / popularity.max()
+            self._scales = Pinned(_Scales(self._timeout_steps, self._range_m, *shares, size_bits))
+        provider, count = view.closest_holders().provider, len(view.requests)
+        options = provider, *self._optimal.select(view), view.best_i2d_waits()
+        known = view.requests, view.step, view.trajectories_m, view._reach.site_index
+        pages = _pages(*known, *options, self._scales, self.rows)
+        answers = []
+        for page in zip(*pages, strict=True):
+            answers.append((yield Page(*page)))
+        choices = np.concatenate(answers)[:count]
+        provider[choices == WAIT] = NOBODY
+        provider[choices == SEND_I2D] = ENB
+        return Links(provider, np.zeros(count, np.int64))
+
+
+@kernel
+def _pages(
+    requests: Records,
+    step: int,
+    paths_m: Floats,
+    sites: Pinned[SiteIndex],
+    provider: Ints,
+    best_provider: Ints,
+    best_waits: Ints,
+    i2d_waits: Ints,
+    scales: Pinned[_Scales],
+    rows: int,
+) -> tuple[Any, Any, Any]:
+    """The fields of ``Page``, each with a first axis for the pages. docs/gym.md defines them.
+
+    Where `optimal` would send now, its provider takes the nearest holder's place in ``provider``.
+    """
+    pages = max(-(-len(requests) // rows), 1)
+    features = np.zeros((pages, len(_FEATURES), rows), np.float32)
+    allowed = np.zeros((pages, rows, CHOICES), np.bool_)
+    content = np.full((pages, rows), NO_CONTENT, np.int64)
+    allowed[:, :, WAIT] = True
+    index, scale = sites.value, scales.value
+    span_steps = max(scale.timeout_steps, 1)
+    for number in range(len(requests)):
+        request, (page, row) = requests[number], divmod(number, rows)
+        slot, wanted = request["slot"], request["content"]
+        best, wait = best_provider[number], best_waits[number]
+        if best != NOBODY and wait == 0:
+            provider[number] = best
+        near = provider[number]
+        received_bits = request["i2d_bits"] + request["d2d_bits"] + request["rsu_bits"]
+        values = (
+            1.0,
+            (request["deadline_step"] - step) / span_steps,
+            _last_on_road(paths_m, slot) / span_steps,
+            scale.size[wanted] * (1 - received_bits / scale.size_bits[wanted]),
+            scale.popularity[wanted],
+            0.0 if near == NOBODY else 1.0,
+            1.0 if near == NOBODY else distance_m(paths_m, near, slot, 0) / scale.range_m,
+            0.0 if best == NOBODY else 1.0,
+            1.0 if best != NOBODY and wait == 0 else 0.0,
+            1.0 if best == NOBODY else wait / span_steps,
+            1.0 if best == NOBODY else distance_m(paths_m, best, slot, wait) / scale.range_m,
+            _i2d_loss(paths_m, slot, 0, index),
+            i2d_waits[number] / span_steps,
+            _i2d_loss(paths_m, slot, i2d_waits[number], index),
+        )
+        for feature, value in enumerate(values):  # what is unknown counts as farthest
+            features[page, feature, row] = max(value, 0.0) if value < 1 else 1.0
+        allowed[page, row, SEND_D2D], allowed[page, row, SEND_I2D] = near != NOBODY, True
+        content[page, row] = wanted
+    return features, allowed, content
+
+
+@leaf_kernel
+def _last_on_road(paths_m: Floats, slot: int) -> int:
+    """The last step ahead in which the vehicle is predicted on the road; 0 if there is none."""
+    last = paths_m.shape[1] - 1
+    while last > 0 and math.isnan(paths_m[slot, last, 0]):
+        last -= 1
+    return int(last)
+
+
+@leaf_kernel
+def _i2d_loss(paths_m: Floats, slot: int, wait: int, index: SiteIndex) -> float:
+    """The nominal loss from the best eNB after that wait, on the scale of the observation."""
+    loss_db = best_site(paths_m[slot, wait, 0], paths_m[slot, wait, 1], index)[2]
+    return (loss_db - _LEAST_LOSS_DB) / _LOSS_SPAN_DB

@@ -1,0 +1,36 @@
+"""The reward as a yardstick for any policy."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cosim.gym.reward import Bill, Weights, as_weights
+from cosim.gym.scenarios import ScenarioLike, as_scenario
+from cosim.simulation.stepping import Simulation
+
+
+def evaluate(
+    scenario: ScenarioLike, weights: Weights | Mapping[str, float] | None = None
+) -> dict[str, dict[str, Any]]:
+    """Run a scenario, and give each of its policies the reward that an agent would have got.
+
+    Args:
+        scenario: A `Scenario`, a file as for `load_scenario`, or a dict of settings.
+        weights: Those of the reward; a dict changes only the ones that it names.
+
+    Returns:
+        By policy, its metrics and `return`: the sum of an episode's rewards.
+    """
+    weights = as_weights(weights)
+    with Simulation(as_scenario(scenario)) as simulation:
+        bills = {
+            name: Bill(view.catalogue.size_bits, simulation.scenario)
+            for name, view in simulation.observe().items()
+        }
+        while not simulation.done:
+            record = simulation.apply()
+            for own in record.by_policy:
+                bills[own.policy].add(record, own, simulation.done)
+    return {
+        name: figures | {"return": bills[name].settle(weights)[0]}
+        for name, figures in simulation.policies.items()
+    }
