@@ -40,7 +40,7 @@ class PolicyRecord(NamedTuple):
     evicted: Records
     """EVICTION rows: copies that a full store gave up, or turned away on arrival."""
     restocked: Sequence[Restocked] = ()
-    """What roadside units were given anew before this interval."""
+    """The roadside units whose placed copies were replaced at the end of this interval."""
 
 
 class StepRecord(NamedTuple):

@@ -61,7 +61,7 @@ class _Environment(gymnasium.Env[Observation, ArrayLike]):
             options: There are none.
 
         Returns:
-            The observation, and an info with `seed`, `time_s` and each row's `content`.
+            The observation, and an info with `seed`, `time_s`, `measured` and `content`.
         """
         if options:
             raise InputError(f"reset has no options, and was given {', '.join(map(str, options))}.")
@@ -118,8 +118,12 @@ class _Environment(gymnasium.Env[Observation, ArrayLike]):
         return episode.page
 
     def _info(self, episode: Episode) -> dict[str, Any]:
-        seed, content = episode.simulation.scenario.seed, self._page.content.copy()
-        return {"seed": seed, "time_s": episode.time_s, "content": content}
+        return {
+            "seed": episode.seed,
+            "time_s": episode.view.time_s,
+            "measured": episode.view.step >= episode.first_measured_step,
+            "content": self._page.content.copy(),
+        }
 
     def _results(self, simulation: Simulation, findings: list[str]) -> dict[str, Any]:
         ((name, figures),) = simulation.policies.items()

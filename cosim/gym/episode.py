@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator
 
 from cosim.cdms.decisions import Links, Orders, plans_for
+from cosim.cdms.view import View
 from cosim.core.arrays import Ints
 from cosim.errors import RunError
 from cosim.gym.reward import Bill
@@ -23,13 +24,14 @@ class Episode:
             raise RunError("The scenario's traffic ends before its first control interval.")
         self.bill = Bill(simulation.observe()[policy].catalogue.size_bits, scenario)
         self._pages = _pages(simulation, policy, task, self.bill)
-        self.time_s, self.page = next(self._pages)
-        self.done = False
+        self.view, self.page = next(self._pages)
+        self.seed, self.done = scenario.seed, False
+        self.first_measured_step = simulation.scenario.warmup_steps
 
     def answer(self, choices: Ints) -> None:
         """Run on to the next page. At the end the last one stays."""
         try:
-            self.time_s, self.page = self._pages.send(choices)
+            self.view, self.page = self._pages.send(choices)
         except StopIteration:
             self.done = True
 
@@ -39,14 +41,14 @@ class Episode:
 
 def _pages(
     simulation: Simulation, policy: str, task: Task, bill: Bill
-) -> Generator[tuple[float, Page], Ints, None]:
+) -> Generator[tuple[View, Page], Ints, None]:
     while not simulation.done:
         view = simulation.observe()[policy]
         dialogue = task.decide(view)
         try:
             page = next(dialogue)
             while True:
-                page = dialogue.send((yield view.time_s, page))
+                page = dialogue.send((yield view, page))
         except StopIteration as end:
             decisions = end.value
         if isinstance(decisions, Links):  # from the view's own searches, so legal

@@ -65,7 +65,7 @@ def as_weights(given: Weights | Mapping[str, float] | None) -> Weights:
 
 
 class Bill:
-    """Sums up the costs of one policy, in the units of the weights."""
+    """Sums up one policy's costs in the measured time, in the units of the weights."""
 
     def __init__(self, size_bits: Floats, scenario: Scenario) -> None:
         self._size_bits, self._interval_s = size_bits, scenario.clock.interval_s
@@ -73,6 +73,8 @@ class Bill:
         self._costs = dict.fromkeys(COSTS, 0.0)
 
     def add(self, now: StepRecord, own: PolicyRecord, is_last: bool) -> None:
+        if not now.measured:  # so that a return is a weighted sum of the run's metrics
+            return
         costs, outcomes = self._costs, own.outcomes
         costs["i2d"] += own.delivered["outcome"].tolist().count(BY_I2D)
         costs["energy_j"] += sum(outcomes["energy_mj"].tolist()) / 1000

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from cosim.assembly.choices import choose
 from cosim.cdms.policies import POLICIES
 from cosim.errors import InputError, warn
-from cosim.scenario.loading import load_scenario, with_settings
+from cosim.scenario.loading import flatten, load_scenario, names_plugin, with_settings
 from cosim.scenario.model import Scenario
 
 ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any]
@@ -34,6 +35,13 @@ def as_scenario(given: ScenarioLike) -> Scenario:
     if isinstance(given, str | os.PathLike):
         return load_scenario(given)
     raise InputError(f"scenario must be a cosim.Scenario, a path or a dict, not {given!r}.")
+
+
+def overridden(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
+    """As `load_scenario` overrides a file: a plug-in is also looked for in the working folder."""
+    if not scenario.plugin_folders and names_plugin(flatten(settings)):
+        settings = {"plugin_folders": [Path.cwd()], **settings}
+    return with_settings(scenario, settings)
 
 
 def under_one_policy(scenario: Scenario, policy: str) -> Scenario:
