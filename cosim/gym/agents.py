@@ -51,7 +51,8 @@ class _Agent(Policy):
         """Also a file that an undeclared parameter names: it is likely to hold the weights."""
         table = scenario.parameters.plain().get(cls.__name__, {})
         texts = [v for key, v in table.items() if isinstance(v, str) and key not in cls.data_files]
-        places = [place for text in texts for place in places_of(text, scenario)]
+        names = [*texts, *(f"{text}.zip" for text in texts)]  # Stable-Baselines3 adds that ending
+        places = [place for name in names for place in places_of(name, scenario)]
         return [*super()._inputs(scenario), *filter(os.path.isfile, places)]
 
 

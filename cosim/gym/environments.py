@@ -1,5 +1,6 @@
 """The two Gymnasium environments."""
 
+import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -11,13 +12,12 @@ from numpy.typing import ArrayLike
 from cosim.core.arrays import Bools
 from cosim.errors import InputError, RunError, warn
 from cosim.gym import caching, delivery, scenarios
-from cosim.gym.episode import Episode
-from cosim.gym.reward import Weights, as_weights, loopholes
+from cosim.gym.episode import Ending, Stop
+from cosim.gym.forked import episodes_for
+from cosim.gym.reward import Weights, as_weights, loopholes, reward_of
 from cosim.gym.scenarios import ScenarioLike, as_scenario, under_one_policy, with_finite_rsus
 from cosim.gym.task import CHOICES, Observation, Page, Task
-from cosim.scenario.loading import with_settings
 from cosim.scenario.model import MAX_SEED, Scenario
-from cosim.simulation.stepping import Simulation
 
 _LEAST_DRAWN_SEED = 1_000_000  # so that training never meets the seeds of a campaign
 
@@ -34,10 +34,11 @@ class _Environment(gymnasium.Env[Observation, ArrayLike]):
             raise TypeError(f"The environment draws nothing, so it has no {render_mode=}.")
         self._scenario, self._weights = scenario, as_weights(weights)
         self._make_task, self._layout = make_task, make_task(scenario)
-        Simulation(scenario).close()  # finds bad input now, and starts nothing
+        self._episodes, self._process = episodes_for(scenario, make_task), os.getpid()
+        self._episodes.check()
         self.observation_space = self._layout.observation_space()
         self.action_space = gymnasium.spaces.MultiDiscrete([CHOICES] * self._layout.rows)
-        self._episode: Episode | None = None
+        self._seed: int | None = None  # of the episode that is under way
         self._page, self._has_warned = self._layout.blank_page(), False
 
     @property
@@ -66,12 +67,18 @@ class _Environment(gymnasium.Env[Observation, ArrayLike]):
         if options:
             raise InputError(f"reset has no options, and was given {', '.join(map(str, options))}.")
         super().reset(seed=seed)
-        self.close()
         if seed is None or seed > MAX_SEED:
             seed = int(self.np_random.integers(_LEAST_DRAWN_SEED, MAX_SEED, endpoint=True))
-        self._episode = Episode(with_settings(self._scenario, {"seed": seed}), self._make_task)
-        self._page = self._episode.page
-        return self._layout.observation(self._page), self._info(self._episode)
+        if self._process != os.getpid():  # it was made before a fork, or pickled
+            self._episodes = episodes_for(self._scenario, self._make_task)
+            self._process = os.getpid()
+        try:
+            stop = self._episodes.begin(seed)
+        except BaseException:
+            self.close()
+            raise
+        self._seed, self._page = seed, stop.page
+        return self._layout.observation(self._page), self._info(stop)
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Decide the rows of the last observation, and run on until there is more to decide.
@@ -87,21 +94,21 @@ class _Environment(gymnasium.Env[Observation, ArrayLike]):
             InputError: The action is malformed. Nothing has changed, so another can follow.
             RunError: No episode is under way, or the run failed.
         """
-        if (episode := self._episode) is None:
+        if self._seed is None:
             raise RunError("No episode is under way. Call reset() first.")
         choices, masked = self._page.legal(action)
         try:
-            episode.answer(choices)
+            stop = self._episodes.answer(choices)
         except BaseException:
             self.close()
             raise
-        reward, costs = episode.bill.settle(self._weights)
-        self._page = self._last_page(episode) if episode.done else episode.page
-        info = self._info(episode) | {"costs": costs, "masked_actions": masked}
-        if episode.done:
-            self._episode = None
-            info |= self._results(episode.simulation, episode.findings)
-        return self._layout.observation(self._page), reward, False, episode.done, info
+        self._page = stop.page if stop.ending is None else self._last_page(stop)
+        info = self._info(stop) | {"costs": stop.costs, "masked_actions": masked}
+        if stop.ending is not None:
+            self._seed = None
+            info |= self._results(stop.ending)
+        reward, ended = reward_of(stop.costs, self._weights), stop.ending is not None
+        return self._layout.observation(self._page), reward, False, ended, info
 
     def action_masks(self) -> Bools:
         """The observation's `action_mask` in one dimension, as sb3-contrib expects it."""
@@ -109,25 +116,20 @@ class _Environment(gymnasium.Env[Observation, ArrayLike]):
 
     def close(self) -> None:
         """Drop the present episode and end its SUMO. A `reset` may follow."""
-        episode, self._episode = self._episode, None
-        if episode is not None:
-            episode.abandon()
+        self._seed = None
+        self._episodes.close()
 
-    def _last_page(self, episode: Episode) -> Page:
+    def _last_page(self, stop: Stop) -> Page:
         """A learner values the time beyond the end by it."""
-        return episode.page
+        return stop.page
 
-    def _info(self, episode: Episode) -> dict[str, Any]:
-        return {
-            "seed": episode.seed,
-            "time_s": episode.view.time_s,
-            "measured": episode.view.step >= episode.first_measured_step,
-            "content": self._page.content.copy(),
-        }
+    def _info(self, stop: Stop) -> dict[str, Any]:
+        when = {"time_s": stop.time_s, "measured": stop.measured}
+        return {"seed": self._seed, **when, "content": self._page.content.copy()}
 
-    def _results(self, simulation: Simulation, findings: list[str]) -> dict[str, Any]:
-        ((name, figures),) = simulation.policies.items()
-        findings = [*findings, *loopholes(self._weights, figures, self._scenario)]
+    def _results(self, ending: Ending) -> dict[str, Any]:
+        (name,), figures = self._scenario.policies, ending.metrics
+        findings = [*ending.findings, *loopholes(self._weights, figures, self._scenario)]
         if findings and not self._has_warned:  # their numbers differ, so no filter would merge them
             self._has_warned = True
             for finding in findings:
@@ -166,7 +168,7 @@ class DeliveryEnv(_Environment):
         make_task = partial(delivery.Delivery, max_requests=max_requests)
         super().__init__(under_one_policy(given, "optimal"), make_task, weights, render_mode)
 
-    def _last_page(self, episode: Episode) -> Page:
+    def _last_page(self, stop: Stop) -> Page:
         return self._layout.blank_page()  # the requests that were open have been charged
 
 

@@ -1,58 +1,84 @@
-"""One run, stopped wherever its task has a question."""
+"""Runs of one scenario, each stopped wherever its task has a question."""
 
 from collections.abc import Callable, Generator
+from typing import NamedTuple
 
 from cosim.cdms.decisions import Links, Orders, plans_for
-from cosim.cdms.view import View
 from cosim.core.arrays import Ints
 from cosim.errors import RunError
-from cosim.gym.reward import Bill
+from cosim.gym.reward import Bill, Costs
 from cosim.gym.task import Page, Task
+from cosim.results.metrics import Figures
+from cosim.scenario.loading import with_settings
 from cosim.scenario.model import Scenario
 from cosim.simulation.stepping import Simulation
 
 
-class Episode:
-    """Nothing refers back to it, so an abandoned one ends its SUMO at once."""
+class Ending(NamedTuple):
+    metrics: Figures
+    findings: list[str]
+
+
+class Stop(NamedTuple):
+    """Where an episode waits for an action. Its end repeats the last page."""
+
+    page: Page
+    time_s: float
+    measured: bool
+    costs: Costs  # since the stop before
+    ending: Ending | None = None
+
+
+class Episodes:
+    """One at a time. Nothing refers back to it, so an abandoned one ends its SUMO at once."""
 
     def __init__(self, scenario: Scenario, make_task: Callable[[Scenario], Task]) -> None:
-        self.simulation = simulation = Simulation(scenario)
-        self.findings: list[str] = []
-        simulation._report = self.findings.append
-        task, (policy,) = make_task(simulation.scenario), scenario.policies
+        """``scenario`` has one policy, whose place the agent takes."""
+        self._scenario, self._make_task = scenario, make_task
+        self._stops: Generator[Stop, Ints, None] | None = None
+
+    def check(self) -> None:
+        """Finds bad input, and starts nothing."""
+        Simulation(self._scenario).close()
+
+    def begin(self, seed: int) -> Stop:
+        self.close()
+        self._stops = _stops(with_settings(self._scenario, {"seed": seed}), self._make_task)
+        return next(self._stops)
+
+    def answer(self, choices: Ints) -> Stop:
+        assert self._stops is not None
+        return self._stops.send(choices)
+
+    def close(self) -> None:
+        stops, self._stops = self._stops, None
+        if stops is not None:
+            stops.close()
+
+
+def _stops(
+    scenario: Scenario, make_task: Callable[[Scenario], Task]
+) -> Generator[Stop, Ints, None]:
+    simulation, findings, (policy,) = Simulation(scenario), list[str](), scenario.policies
+    simulation._report = findings.append
+    task, warmup_steps = make_task(simulation.scenario), simulation.scenario.warmup_steps
+    with simulation:
         if simulation.done:
             raise RunError("The scenario's traffic ends before its first control interval.")
-        self.bill = Bill(simulation.observe()[policy].catalogue.size_bits, scenario)
-        self._pages = _pages(simulation, policy, task, self.bill)
-        self.view, self.page = next(self._pages)
-        self.seed, self.done = scenario.seed, False
-        self.first_measured_step = simulation.scenario.warmup_steps
-
-    def answer(self, choices: Ints) -> None:
-        """Run on to the next page. At the end the last one stays."""
-        try:
-            self.view, self.page = self._pages.send(choices)
-        except StopIteration:
-            self.done = True
-
-    def abandon(self) -> None:
-        self.simulation._abandon()
-
-
-def _pages(
-    simulation: Simulation, policy: str, task: Task, bill: Bill
-) -> Generator[tuple[View, Page], Ints, None]:
-    while not simulation.done:
-        view = simulation.observe()[policy]
-        dialogue = task.decide(view)
-        try:
-            page = next(dialogue)
-            while True:
-                page = dialogue.send((yield view, page))
-        except StopIteration as end:
-            decisions = end.value
-        if isinstance(decisions, Links):  # from the view's own searches, so legal
-            record = simulation._complete({policy: Orders(plans_for(view.requests, *decisions))})
-        else:
-            record = simulation.apply({policy: decisions})
-        bill.add(record, record.by_policy[0], simulation.done)
+        bill = Bill(simulation.observe()[policy].catalogue.size_bits, scenario)
+        while not simulation.done:
+            view = simulation.observe()[policy]
+            dialogue, now = task.decide(view), (view.time_s, view.step >= warmup_steps)
+            try:
+                page = next(dialogue)
+                while True:
+                    page = dialogue.send((yield Stop(page, *now, bill.settle())))
+            except StopIteration as end:
+                decisions = end.value
+            if isinstance(decisions, Links):  # from the view's own searches, so legal
+                orders = Orders(plans_for(view.requests, *decisions))
+                record = simulation._complete({policy: orders})
+            else:
+                record = simulation.apply({policy: decisions})
+            bill.add(record, record.by_policy[0], simulation.done)
+    yield Stop(page, *now, bill.settle(), Ending(simulation.policies[policy], findings))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from cosim.gym.reward import Bill, Weights, as_weights
+from cosim.gym.reward import Bill, Weights, as_weights, reward_of
 from cosim.gym.scenarios import ScenarioLike, as_scenario, overridden
 from cosim.simulation.stepping import Simulation
 
@@ -35,6 +35,6 @@ def evaluate(
             for own in record.by_policy:
                 bills[own.policy].add(record, own, simulation.done)
     return {
-        name: figures | {"return": bills[name].settle(weights)[0]}
+        name: figures | {"return": reward_of(bills[name].settle(), weights)}
         for name, figures in simulation.policies.items()
     }

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
 from operator import attrgetter, mul
+from typing import TypeAlias
 
 import numpy as np
 
@@ -49,6 +50,7 @@ class Weights:
                 raise InputError(f"weights.{name} must be a number from 0 on, not {weight!r}.")
 
 
+Costs: TypeAlias = dict[str, float]  # by the names of the weights, in their order
 COSTS = tuple(field.name for field in fields(Weights))
 _IN_ORDER = attrgetter(*COSTS)
 
@@ -91,10 +93,14 @@ class Bill:
             costs["unserved"] += away
             costs["pending"] += len(own.waiting) - away
 
-    def settle(self, weights: Weights) -> tuple[float, dict[str, float]]:
-        """The reward and the costs since the last call."""
+    def settle(self) -> Costs:
+        """Those since the last call."""
         costs, self._costs = self._costs, dict.fromkeys(COSTS, 0.0)
-        return 0.0 - sum(map(mul, _IN_ORDER(weights), costs.values())), costs
+        return costs
+
+
+def reward_of(costs: Costs, weights: Weights) -> float:
+    return 0.0 - float(sum(map(mul, _IN_ORDER(weights), costs.values())))
 
 
 def loopholes(weights: Weights, figures: Figures, scenario: Scenario) -> Iterator[str]:
