@@ -24,7 +24,8 @@ from cosim.results.statistics import estimate
 
 LEARNER = Path(__file__).resolve().parents[1] / "examples/numpy_learner.py"
 ENVIRONMENTS = {"delivery": "cosim/Delivery-v0", "caching": "cosim/Caching-v0"}
-STEPS, COPIES, TRAINING_SEED = 102_400, 8, 1000
+STEPS = {"delivery": 102_400, "caching": 51_200}  # a few minutes each
+COPIES, TRAINING_SEED = 8, 1000
 PPO_SETTINGS = {"n_steps": 256, "batch_size": 256, "gamma": 0.95}  # the rest are its defaults
 HELD_OUT_SEEDS = range(1, 21)
 COLUMNS = {  # by metric: the heading, a factor, and the decimals
@@ -72,7 +73,7 @@ def train(task: str, folder: Path) -> None:
         began_s = time.process_time()
         envs = make_vec_env(ENVIRONMENTS[task], COPIES, TRAINING_SEED)
         model = PPO("MultiInputPolicy", envs, seed=TRAINING_SEED, device="cpu", **PPO_SETTINGS)
-        model.learn(STEPS).save(folder / f"ppo-{task}.zip")
+        model.learn(STEPS[task]).save(folder / f"ppo-{task}.zip")
         envs.close()
         print(f"PPO trained in {time.process_time() - began_s:.0f} s of CPU time.", flush=True)
     if not (folder / f"{task}.npy").exists():
