@@ -55,6 +55,7 @@ nav:
       - Buildings: buildings.md
       - Plug-ins: plugins.md
       - Stepping: stepping.md
+      - Gymnasium: gym.md
       - SUMO-GUI: gui.md
       - The report: report.md
       - Export to GIS: export.md

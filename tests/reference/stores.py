@@ -66,7 +66,7 @@ class PlainStore:
             return gone
         if self.rule == "none" or lacking > sum(self.size_bits[key] for key in evictable):
             del self.copies[content]
-            return [content] * new.uses
+            return [content] if new.uses else []
         new.takes_room = True
         while self.taken_bits() > self.capacity_bits:
             if self.rule == "random":
