@@ -48,9 +48,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=7)
     rounds = parser.parse_args().rounds
     warnings.simplefilter("ignore", cosim.CosimWarning)
-    print(
-        "| Environment | `cosim.run`, s | Steps, s | Speed against the run | Reset, of the episode |"
-    )
+    print("| Environment | `cosim.run`, s | Steps, s | Speed against the run | Reset's share |")
     print("|---|---|---|---|---|")
     for name, act in (("cosim/Delivery-v0", as_optimal), ("cosim/Caching-v0", load_the_first)):
         default = gymnasium.make(name).unwrapped.scenario

@@ -51,6 +51,7 @@ class Caching(Task):
         self._range_m = scenario.rsu_range_m
 
     def decide(self, view: View) -> Dialogue:
+        """In the first interval of a period, a page for each RSU; in the others, none."""
         requests = view.requests
         self._new.append(requests[requests["step"].searchsorted(view.step) :])
         links = self._delivery.select(view)
@@ -155,6 +156,7 @@ class _Survey:
 
 
 def check_rsus(scenario: Scenario) -> None:
+    """Refuse a scenario that leaves an agent nothing to decide."""
     if not scenario.rsus.exist or not scenario.rsus.capacity_mb:
         raise InputError(
             "A caching agent needs roadside units with a finite store. Set rsus.spacing_m or "

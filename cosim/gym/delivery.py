@@ -49,6 +49,7 @@ class Delivery(Task):
         self._scales: Pinned[_Scales] | None = None
 
     def decide(self, view: View) -> Dialogue:
+        """The links that it returns are all for now: an agent announces no plans."""
         if self._scales is None:
             size_bits, popularity = view.catalogue
             shares = size_bits / size_bits.max(), popularity / popularity.max()

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import gymnasium
-import numpy as np
 from numpy.typing import ArrayLike
 
 from cosim.core.arrays import Bools

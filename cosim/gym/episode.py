@@ -15,6 +15,8 @@ from cosim.simulation.stepping import Simulation
 
 
 class Ending(NamedTuple):
+    """The results of the run."""
+
     metrics: Figures
     findings: list[str]
 
@@ -42,15 +44,18 @@ class Episodes:
         Simulation(self._scenario).close()
 
     def begin(self, seed: int) -> Stop:
+        """Drop the present episode, and run a new one to its first page."""
         self.close()
         self._stops = _stops(with_settings(self._scenario, {"seed": seed}), self._make_task)
         return next(self._stops)
 
     def answer(self, choices: Ints) -> Stop:
+        """Run on to the next page, or to the end. ``choices`` must be legal."""
         assert self._stops is not None
         return self._stops.send(choices)
 
     def close(self) -> None:
+        """Drop the present episode, with no results."""
         stops, self._stops = self._stops, None
         if stops is not None:
             stops.close()

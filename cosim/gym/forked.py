@@ -35,17 +35,21 @@ class FreshEpisodes:
         self._connection: Any = None
 
     def check(self) -> None:
+        """Finds bad input, and starts no traffic."""
         self._call("check")
 
     def begin(self, seed: int) -> Stop:
+        """As `Episodes.begin`."""
         stop: Stop = self._call("begin", seed)
         return stop
 
     def answer(self, choices: Ints) -> Stop:
+        """As `Episodes.answer`."""
         stop: Stop = self._call("answer", choices)
         return stop
 
     def close(self) -> None:
+        """End the interpreter, and its episode with it."""
         if self._connection is not None:
             self._connection = None
             self._end()
@@ -82,6 +86,7 @@ class FreshEpisodes:
 def episodes_for(
     scenario: Scenario, make_task: Callable[[Scenario], Task]
 ) -> Episodes | FreshEpisodes:
+    """In this process, unless it was forked since this module was imported."""
     episodes = Episodes(scenario, make_task)
     return episodes if os.getpid() == _IMPORTED_IN else FreshEpisodes(episodes)
 

@@ -45,7 +45,7 @@ class Weights:
             if (
                 isinstance(weight, bool)
                 or not isinstance(weight, Real)
-                or not 0 <= weight < math.inf
+                or not 0 <= float(weight) < math.inf
             ):
                 raise InputError(f"weights.{name} must be a number from 0 on, not {weight!r}.")
 
@@ -56,6 +56,7 @@ _IN_ORDER = attrgetter(*COSTS)
 
 
 def as_weights(given: Weights | Mapping[str, float] | None) -> Weights:
+    """A mapping changes only the weights that it names."""
     if isinstance(given, Weights | None):
         return given or Weights()
     if not isinstance(given, Mapping):
@@ -75,6 +76,7 @@ class Bill:
         self._costs = dict.fromkeys(COSTS, 0.0)
 
     def add(self, now: StepRecord, own: PolicyRecord, is_last: bool) -> None:
+        """Book one interval. With the last, also the requests that stay open."""
         if not now.measured:  # so that a return is a weighted sum of the run's metrics
             return
         costs, outcomes = self._costs, own.outcomes
@@ -100,6 +102,7 @@ class Bill:
 
 
 def reward_of(costs: Costs, weights: Weights) -> float:
+    """Minus the weighted sum, and never -0."""
     return 0.0 - float(sum(map(mul, _IN_ORDER(weights), costs.values())))
 
 

@@ -28,6 +28,7 @@ CACHING_DEFAULT = DELIVERY_DEFAULT | {
 
 
 def as_scenario(given: ScenarioLike) -> Scenario:
+    """A dict changes the defaults of `Scenario`, not those of an environment."""
     if isinstance(given, Scenario):
         return given
     if isinstance(given, Mapping):

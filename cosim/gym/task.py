@@ -62,6 +62,8 @@ Dialogue: TypeAlias = Generator[Page, Ints, Decisions]
 
 
 class Task(ABC):
+    """Turns views into pages, and the answers into decisions. One object serves one run."""
+
     feature_names: ClassVar[tuple[str, ...]]
     rows: int
 
@@ -70,6 +72,7 @@ class Task(ABC):
         """Called in every interval. It yields pages, and is sent the legal action for each."""
 
     def blank_page(self) -> Page:
+        """One with no row in use."""
         allowed = np.zeros((self.rows, CHOICES), bool)
         allowed[:, 0] = True
         features = np.zeros((len(self.feature_names), self.rows), np.float32)
@@ -81,7 +84,8 @@ class Task(ABC):
         named["action_mask"] = page.allowed.astype(np.int8)
         return named
 
-    def observation_space(self) -> spaces.Dict:
+    def observation_space(self) -> spaces.Space[Any]:
+        """The same for every page of every run."""
         named: dict[str, spaces.Space[Any]] = {
             name: spaces.Box(0, 1, (self.rows,), np.float32) for name in self.feature_names
         }
@@ -89,6 +93,7 @@ class Task(ABC):
 
 
 def checked_rows(name: str, value: object) -> int:
+    """The option ``name`` as a number of rows."""
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)
