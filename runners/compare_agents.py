@@ -1,12 +1,10 @@
-"""Trains PPO and the numpy learner in one environment, and judges them beside the baselines.
+"""Trains PPO in one environment, and judges it beside the baselines.
 
-It needs Stable-Baselines3. Both agents are kept in the folder, and one that is there already is
-not trained again. Every row is a run of a policy, on seeds that no training has met.
+It needs Stable-Baselines3. The agent is kept in the folder, and one that is there already is not
+trained again. Every row is a run of a policy, on seeds that no training has met.
 """
 
 import argparse
-import subprocess
-import sys
 import time
 import warnings
 from pathlib import Path
@@ -22,7 +20,6 @@ import cosim
 from cosim.gym import CachingAgent, DeliveryAgent, evaluate
 from cosim.results.statistics import estimate
 
-LEARNER = Path(__file__).resolve().parents[1] / "examples/numpy_learner.py"
 ENVIRONMENTS = {"delivery": "cosim/Delivery-v0", "caching": "cosim/Caching-v0"}
 STEPS = {"delivery": 102_400, "caching": 51_200}  # a few minutes each
 COPIES, TRAINING_SEED = 8, 1000
@@ -76,23 +73,16 @@ def train(task: str, folder: Path) -> None:
         model.learn(STEPS[task]).save(folder / f"ppo-{task}.zip")
         envs.close()
         print(f"PPO trained in {time.process_time() - began_s:.0f} s of CPU time.", flush=True)
-    if not (folder / f"{task}.npy").exists():
-        subprocess.run([sys.executable, LEARNER, task], cwd=folder, check=True, stdout=sys.stderr)
 
 
 def rows_of(task: str, folder: Path) -> dict[str, dict]:
     """By label, the settings that a row adds to the environment's scenario."""
     base = DeliveryAgent if task == "delivery" else CachingAgent
     trained, random, idle = (type(one.__name__, (one, base), {}) for one in (Trained, Random, Idle))
-    learnt = f"Learnt{task.title()}"
     agents = {
         "PPO": {
             "policies": [trained],
             "parameters.Trained.weights": str(folder / f"ppo-{task}.zip"),
-        },
-        "The numpy learner": {
-            "policies": [f"{LEARNER}:{learnt}"],
-            f"parameters.{learnt}.weights": str(folder / f"{task}.npy"),
         },
         "Random": {"policies": [random]},
         "Do nothing": {"policies": [idle]},
