@@ -10,7 +10,6 @@ import shapely
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from cosim.scenario.model import Scenario
 from cosim.world.mobility.sumo.install import environment, run_program, sumo_home
 from cosim.world.mobility.sumo.net_file import read_area
 
@@ -43,7 +42,7 @@ def write_town(folder: Path) -> None:
     tool = [sys.executable, sumo_home() / "tools" / "randomTrips.py", *trips.split()]
     subprocess.run(tool, cwd=folder, env=environment(), check=True)
 
-    lanes = map(shapely.LineString, read_area(folder / "town.net.xml", Scenario().traffic).roads)
+    lanes = map(shapely.LineString, read_area(folder / "town.net.xml", ()).roads)
     streets = shapely.union_all([lane.buffer(14, cap_style="square") for lane in lanes])
     blocks = [shapely.Polygon(ring).simplify(4) for ring in streets.interiors]
     shapes = (" ".join(f"{x:.1f},{y:.1f}" for x, y in block.exterior.coords) for block in blocks)

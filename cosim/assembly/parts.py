@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from cosim._io.registry import Choice
 from cosim.assembly.choices import check_parameters, choose
 from cosim.assembly.cost import Load, estimate
+from cosim.assembly.feed import Feed
 from cosim.assembly.memory import free_bytes
 from cosim.assembly.stores import make_supply
 from cosim.cdms.operator import Operator
-from cosim.cdms.prediction.choice import make_predictor
+from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.system import Cdms
 from cosim.channel.environment import Environment
 from cosim.channel.transmission import Channel
@@ -28,7 +30,6 @@ from cosim.scenario.loading import with_settings
 from cosim.scenario.model import Scenario
 from cosim.world.demand.choice import prepare_demand
 from cosim.world.geo.layout import lay_out
-from cosim.world.mobility.choice import make_source
 from cosim.world.mobility.source import run_steps
 
 _STEPS_PER_LOOK = 16  # at what the CDMS holds
@@ -38,7 +39,14 @@ _NOTABLE_GROWTH = 1.1
 class Assembly:
     """One run, checked and ready to start once."""
 
-    def __init__(self, scenario: Scenario, work_folder: Path, *, runs_here: bool = True) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        work_folder: Path,
+        feed: Feed | None = None,
+        *,
+        runs_here: bool = True,
+    ) -> None:
         """Generated SUMO files and SUMO's log go into ``work_folder``.
 
         A run that is too large for this machine is refused, unless it is only being planned.
@@ -47,7 +55,8 @@ class Assembly:
         check_parameters(scenario, choices)
         self.plugin_sha256 = {choice.name: choice.source_sha256 for choice in choices.plugins}
 
-        source = make_source(scenario.traffic, work_folder)
+        self._feed = feed or Feed()
+        source = self._feed.source(scenario.traffic, work_folder)
         steps = range(scenario.warmup_steps, run_steps(scenario.traffic, source.duration_s))
         resolved = {
             "duration_s": scenario.clock.seconds(len(steps)),
@@ -78,19 +87,27 @@ class Assembly:
         self._started, self._most_entering = False, 0
         self._supply: Supply | None = None
 
+    @property
+    def predictor(self) -> Choice[Predictor]:
+        return self._choices.predictor
+
+    @property
+    def lookahead_steps(self) -> int:
+        """How far the frames are read ahead of the present."""
+        scenario, sees_future = self.scenario, self.predictor.part.sees_future
+        return scenario.clock.steps(scenario.cdms.content_timeout_s) if sees_future else 0
+
     @contextmanager
     def start(self) -> Iterator[Iterator[Turn]]:
         """The run's intervals. SUMO is gone when the block ends, however it ends."""
         if self._started:
             raise RunError("A simulation can be started only once. Make a new one to repeat it.")
-        self._started, scenario, lookahead_steps = True, self.scenario, 0
-        if self._choices.predictor.part.sees_future:
-            lookahead_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
+        self._started, scenario, lookahead_steps = True, self.scenario, self.lookahead_steps
         demand = self.demand.start()
         stores = self._choices.vehicle_stores, self._choices.rsu_stores
         supply = self._supply = make_supply(demand, scenario, *stores, self.setup.layout.rsus.xy_m)
-        with self.setup.source.start(lookahead_steps) as (frames, roads):
-            predictor = make_predictor(scenario, roads, self._choices.predictor)
+        fed = self._feed.start(self.setup.source, lookahead_steps, scenario, self.predictor)
+        with fed as (frames, predictor):
             parts = self.environment, predictor, supply, self.operators
             try:
                 yield turns(

@@ -5,9 +5,10 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
+from cosim.campaign.backlog import Backlog
 from cosim.campaign.remote import Order, run_order
 from cosim.campaign.shipping import pack
 from cosim.campaign.task import Done, Task
@@ -70,57 +71,88 @@ def _quiet() -> Iterator[None]:
 
 def _run(tasks: Sequence[Task], client: Any) -> Iterator[Done]:
     """Dask gives a dead worker's runs to the others, and gives up on a run that keeps killing."""
-    import distributed
-
-    dask: Any = distributed
-    address = client.scheduler.address
     inputs = {digest: path for task in tasks for path, digest in task.inputs.items()}
     contents = {digest: pack(path, digest) for digest, path in inputs.items()}
     census, batches = _Census(client), deque([tasks])
-    task_of: dict[Any, Task] = {}
-    try:
-        while batches:
-            batch = batches.popleft()
-            task_of = _submit(client, batch, contents)
-            finished = dask.as_completed(task_of, loop=client.loop)
-            while task_of:
-                if not finished.has_ready():
-                    census.take()
-                    time.sleep(_POLL_S)
-                    continue
-                future = next(finished)
-                task = task_of.pop(future)
-                try:
-                    done = future.result()
-                except Exception as error:
-                    if client.status != "running":
-                        raise _lost(address) from None
-                    # Dask blames every run that a dead worker had, even those that only waited.
-                    if isinstance(error, dask.KilledWorker) and len(batch) > 1:
-                        batches.append([task])
-                        continue
-                    done = Done(task.key, None, f"{type(error).__name__}: {error}")
-                yield done
-    finally:
-        # A notebook keeps the traceback of an interrupt, and with it the futures and their runs.
-        if task_of and client.status == "running":
+    while batches:
+        batch = batches.popleft()
+        with closing(_Batch(client, batch, contents)) as running:
+            for task, done in running.outcomes(census):
+                if done is None:
+                    batches.append([task.alone()])
+                else:
+                    yield done
+
+
+class _Batch:
+    """Dask places the first run on each traffic. The next goes to the worker that has it."""
+
+    def __init__(self, client: Any, tasks: Sequence[Task], contents: Mapping[str, bytes]) -> None:
+        import distributed
+
+        self._dask: Any = distributed
+        self._client, self._address = client, client.scheduler.address
+        self._backlog, self._is_single = Backlog(tasks), len(tasks) == 1
+        self._task_of: dict[Any, Task] = {}
+        self._finished = self._dask.as_completed(loop=client.loop)
+        needed = dict.fromkeys(digest for task in tasks for digest in task.inputs.values())
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # As tasks rather than scattered data, so that the scheduler can resend them to any
+            # worker. Under new keys, because an earlier one may have been blamed for a death.
+            self._files = {key: client.submit(bytes, contents[key], pure=False) for key in needed}
+
+    def outcomes(self, census: "_Census") -> Iterator[tuple[Task, Done | None]]:
+        """None for a run that is to be tried again by itself."""
+        for task in self._backlog.firsts():
+            self._submit(task)
+        while self._task_of:
+            if not self._finished.has_ready():
+                census.take()
+                while self._backlog and len(self._task_of) < census.threads:
+                    self._submit(self._backlog.other())
+                time.sleep(_POLL_S)
+                continue
+            future = next(self._finished)
+            task = self._task_of.pop(future)
+            done, worker = self._result(future, task)
+            if follower := self._backlog.follower(filter(None, [task.shares.traffic])):
+                self._submit(follower, worker)
+            yield task, done
+
+    def close(self) -> None:
+        """A notebook keeps an interrupt's traceback, and with it the futures and their runs."""
+        futures, self._task_of, self._files = list(self._task_of), {}, {}
+        if futures and self._client.status == "running":
             with suppress(Exception):
-                client.cancel(list(task_of))
+                self._client.cancel(futures)
 
+    def _submit(self, task: Task, worker: str | None = None) -> None:
+        # Loosely, so that an idle worker may take it over. Ahead of others, so that little is kept.
+        place = {"workers": [worker], "allow_other_workers": True, "priority": 1} if worker else {}
+        files = map(self._files.get, task.inputs.values())
+        try:
+            future = self._client.submit(run_order, Order(task), *files, pure=False, **place)
+        except Exception:
+            self._check_connection()
+            raise
+        self._task_of[future] = task
+        self._finished.add(future)
 
-def _submit(client: Any, tasks: Sequence[Task], contents: Mapping[str, bytes]) -> dict[Any, Task]:
-    needed = dict.fromkeys(digest for task in tasks for digest in task.inputs.values())
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        # As tasks rather than scattered data, so that the scheduler can resend them to any worker.
-        # Under new keys, because an earlier one may have been blamed for a worker's death.
-        files = {digest: client.submit(bytes, contents[digest], pure=False) for digest in needed}
-    return {
-        client.submit(
-            run_order, Order(task), *map(files.get, task.inputs.values()), pure=False
-        ): task
-        for task in tasks
-    }
+    def _result(self, future: Any, task: Task) -> tuple[Done | None, str | None]:
+        try:
+            done, worker = future.result()
+        except Exception as error:
+            self._check_connection()
+            # Dask blames every run that a dead worker had, even those that only waited.
+            if isinstance(error, self._dask.KilledWorker) and not self._is_single:
+                return None, None
+            return Done(task.key, None, f"{type(error).__name__}: {error}"), None
+        return done, worker
+
+    def _check_connection(self) -> None:
+        if self._client.status != "running":
+            raise _lost(self._address) from None
 
 
 def _lost(address: str) -> RunError:
@@ -133,13 +165,15 @@ class _Census:
     def __init__(self, client: Any) -> None:
         self._client, self._taken_s = client, 0.0
         self._workers: set[str] | None = None
+        self.threads = 0  # of all workers, as last counted
 
     def take(self) -> None:
         if time.monotonic() - self._taken_s < _CENSUS_S:
             return
         self._taken_s = time.monotonic()
         with suppress(Exception):  # a lost scheduler shows in the futures
-            workers = set(self._client.nthreads())
+            threads = self._client.nthreads()
+            workers, self.threads = set(threads), sum(threads.values())
             for address in sorted((self._workers or set()) - workers):
                 warn(f"The Dask worker {address} left or died. Others take over its runs.")
             if not workers and self._workers != workers:

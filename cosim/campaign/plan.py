@@ -3,26 +3,31 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from cosim._io.importing import as_on_disk
 from cosim.assembly.choices import choose
+from cosim.assembly.feed import Feed
 from cosim.assembly.parts import Assembly
 from cosim.campaign.freezing import Freezer
-from cosim.campaign.references import resolve
+from cosim.campaign.references import References, resolve
+from cosim.campaign.sharing import Shares
 from cosim.campaign.spec import Campaign
 from cosim.campaign.task import Task, code_identity
+from cosim.cdms.prediction.choice import prediction_key
 from cosim.errors import InputError
 from cosim.results.campaign import describe
 from cosim.results.manifest import file_sha256, versions
 from cosim.results.setup import Setup
 from cosim.scenario.loading import anchored, from_keys, names_plugin, with_settings
 from cosim.scenario.model import Scenario
+from cosim.world.mobility.files_read import FilesRead
 
 
 class PlannedRun(NamedTuple):
@@ -58,11 +63,16 @@ class Planner:
 
     def __init__(self) -> None:
         self._hash_once, self._resolve_once = cache(file_sha256), cache(resolve)
+        self._folder = TemporaryDirectory(prefix="cosim-")
+        self._files_read = FilesRead(Path(self._folder.name))
+
+    def close(self) -> None:
+        self._folder.cleanup()
 
     def tasks(self, given: Scenario, replications: int) -> list[Task]:
         """One for each seed from the scenario's own. Bad input is found here."""
         with TemporaryDirectory(prefix="cosim-") as folder:
-            assembly = Assembly(given, Path(folder), runs_here=False)
+            assembly = Assembly(given, Path(folder), Feed(self._files_read), runs_here=False)
             scenario, setup = assembly.scenario, assembly.setup
             if setup.source.open_ended:  # each seed has an end of its own
                 scenario = with_settings(scenario, {"duration_s": None})
@@ -71,21 +81,31 @@ class Planner:
         inputs = {file: self._hash_once(file) for file in setup.input_files}
         plugins = assembly.plugin_sha256
         references = self._resolve_once(_sumo_files(setup), setup.input_files)
-        shared = inputs, plugins, code_identity(), references, assembly.cost
+        origin = _origin(setup, inputs, references)
+        common = inputs, plugins, code_identity(), references, assembly.cost, origin
         return [
-            Task(_key(seeded, inputs, plugins, references.variables), seeded, *shared)
+            Task(
+                _key(seeded, inputs, plugins, references.variables),
+                seeded,
+                *common,
+                _shares(seeded, assembly, origin),
+            )
             for seeded in scenarios
         ]
 
 
 def make_plan(campaign: Campaign) -> Plan:
     """Every point is built once here, so that bad input stops the campaign before any run."""
-    runs, planner, scenarios = [], Planner(), _scenarios(campaign)
-    with as_on_disk({folder for scenario in scenarios for folder in scenario.plugin_folders}):
-        for number, (point, given) in enumerate(zip(campaign.points, scenarios, strict=True)):
-            with _blaming(campaign, point):
-                tasks = planner.tasks(given, campaign.replications)
-            runs += [PlannedRun(number, place, task) for place, task in enumerate(tasks)]
+    scenarios, tasks = _scenarios(campaign), {}
+    by_file: dict[Path | None, list[int]] = {}  # because only the latest file stays read
+    for number, scenario in enumerate(scenarios):
+        by_file.setdefault(scenario.mobility.file, []).append(number)
+    folders = {folder for scenario in scenarios for folder in scenario.plugin_folders}
+    with as_on_disk(folders), closing(Planner()) as planner:
+        for number in chain.from_iterable(by_file.values()):
+            with _blaming(campaign, campaign.points[number]):
+                tasks[number] = planner.tasks(scenarios[number], campaign.replications)
+    runs = [PlannedRun(point, *run) for point in sorted(tasks) for run in enumerate(tasks[point])]
     return Plan(campaign, runs)
 
 
@@ -121,6 +141,22 @@ def _sumo_files(setup: Setup) -> tuple[Path, ...]:
     if mobility.source == "trace" and mobility.file is not None:
         return tuple(file for file in files if not file.is_relative_to(mobility.file))
     return files
+
+
+def _origin(setup: Setup, inputs: dict[Path, str], references: References) -> str | None:
+    """A hash of the files that the traffic is made of, and of what their variables stand for."""
+    files = [(path, inputs[path]) for path in setup.source.input_files]
+    return _hashed([files, sorted(references.variables.items())]) if files else None
+
+
+def _shares(scenario: Scenario, assembly: Assembly, origin: str | None) -> Shares:
+    traffic = _hashed([origin, scenario.traffic, assembly.lookahead_steps])
+    seen = prediction_key(scenario, assembly.predictor)
+    return Shares(origin, traffic, None if seen is None else _hashed([traffic, seen]))
+
+
+def _hashed(parts: list[object]) -> str:
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()
 
 
 def _key(

@@ -27,32 +27,33 @@ class Order:
         self.task = task
 
 
-def run_order(order: Order, *contents: bytes) -> Done:
-    """A run whose process dies gets one more try."""
+def run_order(order: Order, *contents: bytes) -> tuple[Done, str]:
+    """With the address of the Dask worker. A run whose process dies gets one more try."""
     import distributed
 
     dask: Any = distributed
     host = dask.get_worker()
     dask_task = host.state.tasks[host.get_current_task()]
-    for _ in range(2):
-        worker = _hire(host.local_directory)
-        worker.give(partial(run_shipped, order.task, contents))
+    for task in (order.task, order.task.alone()):
+        worker = _hire(host.local_directory, task)
+        worker.note(task)
+        worker.give(partial(run_shipped, task, contents, worker.shelf_folder))
         while not wait([worker.pipe], _POLL_S):
             if dask_task.state == "cancelled":  # the client is gone, and Dask stops no thread
                 worker.stop()
                 raise dask.Reschedule
         if (done := worker.answer()) is not None:
             _rest(worker)
-            return done
+            return done, host.address
         cause = worker.stop()
-    return Done(order.task.key, None, f"Its worker {cause}, on both tries.")
+    return Done(order.task.key, None, f"Its worker {cause}, on both tries."), host.address
 
 
-def _hire(scratch: str) -> Worker:
+def _hire(scratch: str, task: Task) -> Worker:
     with _LOCK:
         if _idle:
-            worker, timer = _idle.popitem()
-            timer.cancel()
+            worker = max(reversed(_idle), key=lambda idle: task.shares.traffic in idle.held)
+            _idle.pop(worker).cancel()
             return worker
         # A nanny's worker is a daemon, which may have no children lest they outlive it. Ours won't.
         multiprocessing.current_process().daemon = False

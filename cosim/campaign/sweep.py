@@ -7,8 +7,9 @@ from functools import partial
 from pathlib import Path
 
 from cosim.campaign.cluster import check_scheduler, run_on_cluster
-from cosim.campaign.local import default_jobs, run_locally
+from cosim.campaign.local import LocalExecutor, default_jobs
 from cosim.campaign.plan import Plan
+from cosim.campaign.sharing import in_common
 from cosim.campaign.task import Executor, Task
 from cosim.errors import InputError, RunError, warn
 from cosim.results import campaign as store
@@ -33,7 +34,7 @@ def choose_executor(jobs: int | None, scheduler: object, flag: str = "--") -> Ex
         raise InputError(f"{flag}jobs must be a whole number, not {jobs!r}.")
     if jobs is not None and jobs < 1:
         raise InputError(f"{flag}jobs must be at least 1, not {jobs}.")
-    return partial(run_locally, jobs=int(jobs or default_jobs()))
+    return LocalExecutor(int(jobs or default_jobs()))
 
 
 def sweep(
@@ -50,6 +51,8 @@ def sweep(
             homes.setdefault(run.task.key, []).append(folder)
     stored = {key for key in tasks if any(store.read_run(home, key) for home in homes[key])}
     missing = [task for key, task in tasks.items() if key not in stored]
+    shares = in_common([task.shares for task in missing])
+    missing = [task._replace(shares=own) for task, own in zip(missing, shares, strict=True)]
     outcomes = executor(missing) if missing else iter(())  # a refusal leaves the folders untouched
 
     causes: dict[str, str] = {}

@@ -3,6 +3,7 @@
 import math
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,8 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cosim.assembly.cost import Cost
+from cosim.assembly.feed import Feed
 from cosim.assembly.parts import Assembly
 from cosim.campaign.references import References
+from cosim.campaign.sharing import Shares
+from cosim.campaign.shelf import Shelf, shelf_in
 from cosim.core.arrays import Records
 from cosim.core.record import StepRecord
 from cosim.core.requests import BY_D2D, REQUEST
@@ -33,6 +37,12 @@ class Task(NamedTuple):
     code: dict[str, str]
     references: References
     cost: Cost
+    origin: str | None  # a hash of the files that the traffic is made of
+    shares: Shares
+
+    def alone(self) -> "Task":
+        """For a second try, in case that what was kept for others made the first one fail."""
+        return self._replace(shares=Shares())
 
 
 class Done(NamedTuple):
@@ -66,23 +76,25 @@ def attempt(task: Task, work: Callable[[], dict[str, Any]]) -> Done:
         return Done(task.key, None, traceback.format_exc(limit=-3).strip())
 
 
-def run_in_place(task: Task) -> Done:
-    """For a worker that sees the client's files."""
+def run_in_place(task: Task, shelf_folder: Path | None = None) -> Done:
+    """For a worker that sees the client's files. Runs given the same folder share their work."""
+    shelf = shelf_in(shelf_folder) if shelf_folder else None
 
     def work() -> dict[str, Any]:
-        _check_unchanged(task)
-        record = simulate(task, task.scenario, {path: path for path in task.inputs})
-        _check_unchanged(task)
-        return record
+        with unchanged(task.inputs, shelf):
+            return simulate(task, task.scenario, {path: path for path in task.inputs}, shelf)
 
     return attempt(task, work)
 
 
-def simulate(task: Task, scenario: Scenario, originals: Mapping[Path, Path]) -> dict[str, Any]:
+def simulate(
+    task: Task, scenario: Scenario, originals: Mapping[Path, Path], shelf: Shelf | None
+) -> dict[str, Any]:
     """``originals`` has the files here that are known to stand for those of ``task.inputs``."""
     distances = _DistanceHistograms(scenario)
+    feed = shelf.feed(task.origin, task.shares) if shelf else Feed()
     with TemporaryDirectory(prefix="cosim-") as folder:
-        assembly = Assembly(scenario, Path(folder))
+        assembly = Assembly(scenario, Path(folder), feed)
         for name, digest in assembly.plugin_sha256.items():
             if digest != task.plugins[name]:
                 raise RunError(f"The code of '{name}' is not what the campaign started with.")
@@ -95,6 +107,26 @@ def simulate(task: Task, scenario: Scenario, originals: Mapping[Path, Path]) -> 
         "duration_s": scenario.clock.seconds(measured.steps),
         "timeliness": {name: one.as_dict() for name, one in measured.timeliness.items()},
     }
+
+
+@contextmanager
+def unchanged(digests: Mapping[Path, str], shelf: Shelf | None) -> Iterator[None]:
+    """Checks the files around the block, also if it fails: it may have left work on the shelf."""
+
+    def check() -> None:
+        for path, digest in digests.items():
+            if not path.is_file() or (shelf.sha256 if shelf else file_sha256)(path) != digest:
+                if shelf:
+                    shelf.clear()
+                raise changed_input(path)
+
+    check()
+    try:
+        yield
+    except Exception:
+        check()
+        raise
+    check()
 
 
 def changed_input(path: Path) -> RunError:
@@ -113,12 +145,6 @@ def _check_reads(task: Task, files: Sequence[Path], originals: Mapping[Path, Pat
         unread.pop(identity, None)
     for path in unread.values():
         raise RunError(f"The worker would not read {path}, which the campaign started with.")
-
-
-def _check_unchanged(task: Task) -> None:
-    for path, digest in task.inputs.items():
-        if not path.is_file() or file_sha256(path) != digest:
-            raise changed_input(path)
 
 
 class _DistanceHistograms:

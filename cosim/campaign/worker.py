@@ -13,12 +13,13 @@ import threading
 import time
 import uuid
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
 
-from cosim.campaign.task import Done
+from cosim.campaign.task import Done, Task
 from cosim.errors import CosimWarning
 
 if sys.platform == "win32":
@@ -27,6 +28,7 @@ else:
     from multiprocessing.connection import Connection
 
 _STOP_WAIT_S = 5.0
+_TRAFFICS_REMEMBERED = 64
 _STARTING = threading.Lock()
 
 
@@ -35,6 +37,8 @@ class Worker:
 
     def __init__(self, scratch: str | None = None, *, daemon: bool = False) -> None:
         self._folder = Path(scratch or tempfile.gettempdir(), f"cosim-{uuid.uuid4().hex}")
+        self.shelf_folder = self._folder / "shelf"  # outlasts a run, but not the process
+        self.held: deque[str] = deque(maxlen=_TRAFFICS_REMEMBERED)  # the latest comes first
         context = multiprocessing.get_context("spawn")  # polars' threads do not survive a fork
         self.pipe, far_end = context.Pipe()
         # Closed by `stop` or by our death. Unlike a signal, that lets it unwind on Windows too.
@@ -49,6 +53,11 @@ class Worker:
     def give(self, job: Callable[[], Done]) -> None:
         with suppress(OSError):  # a dead worker is noticed when its answer is read
             self.pipe.send(job)
+
+    def note(self, task: Task) -> None:
+        """That it will have this run's traffic on its shelf, as far as we can tell."""
+        if task.shares.traffic and task.shares.traffic not in self.held:
+            self.held.appendleft(task.shares.traffic)
 
     def answer(self) -> Done | None:
         """None if it died."""
@@ -110,14 +119,18 @@ def _serve(pipe: Connection, lifeline: Connection, folder: Path) -> None:
 
     signal.signal(signal.SIGTERM, unwind)
     threading.Thread(target=_end_with, args=(lifeline, folder), daemon=True).start()
-    tempfile.tempdir = str(folder)
+    of_run = folder / "run"
+    tempfile.tempdir = str(of_run)
     try:
         while not stopping.is_set():
             job = pipe.recv()
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            of_run.mkdir(exist_ok=True)
             done = job()
             del job  # it may hold large inputs
-            shutil.rmtree(folder, ignore_errors=True)
+            shutil.rmtree(of_run, ignore_errors=True)
+            with suppress(OSError):  # unless the shelf is in it
+                folder.rmdir()
             if not stopping.is_set():  # numba can turn the exit into an ordinary error
                 pipe.send(done)
     except (EOFError, OSError, SystemExit):

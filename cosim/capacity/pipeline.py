@@ -1,6 +1,7 @@
 """From a scenario to a finished capacity folder."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 from typing import Any, Literal
 
@@ -34,7 +35,9 @@ def find_capacity(
     seeds, probes = _seeds(scenario, replications), Probes(scenario, folder, executor)
     highest = rung_below(MAX_WARM_REQUESTS / scenario.cdms.sharing_timeout_s)
     start = min(rung_below(scenario.demand.request_rate_per_s), highest)
-    with shown(probes.activity):
+    # Each round of the search comes back to the same traffic, which lasting workers still have.
+    workers = executor if isinstance(executor, AbstractContextManager) else nullcontext()
+    with closing(probes), workers, shown(probes.activity):
         _check_demand(scenario)
         _check_length(probes.task(list(scenario.policies), seeds[0], start).scenario)
         with store.begun(folder):

@@ -44,6 +44,9 @@ class Probes:
         self.known: dict[Place, Probe] = {}
         self.reused = self.done = 0  # runs
 
+    def close(self) -> None:
+        self._planner.close()
+
     def activity(self) -> Activity:
         return Activity(f"Searching: {self.done} runs done, {self.reused} were stored")
 

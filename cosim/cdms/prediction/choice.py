@@ -1,5 +1,7 @@
 """The predictors by name."""
 
+from collections.abc import Hashable
+
 from cosim._io.registry import Choice, Registry
 from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.prediction.constant_velocity import ConstantVelocity, PoissonRoute
@@ -16,6 +18,18 @@ PREDICTORS: Registry[Predictor] = Registry(
     Predictor,
     "cosim.predictors",
     {"route": RoutePredictor, "constant-velocity": ConstantVelocity, "perfect": Perfect},
+)
+# Built-in predictors find None in place of these, so runs that differ only here predict the same.
+_UNSEEN = (
+    *("policies", "plugin_folders", "parameters", "sites", "buildings", "demand", "caches"),
+    *("rsus", "radio", "channel", "rrrm", "energy"),
+)
+_UNSEEN_OF_CDMS = (
+    "d2d_range_m",
+    "sharing_timeout_s",
+    "refresh_on_repeat",
+    "replan",
+    "split_contents",
 )
 
 
@@ -48,11 +62,24 @@ def make_predictor(
     scenario: Scenario, network: RoadNetwork | None, choice: Choice[Predictor]
 ) -> Predictor:
     if choice.built_in:
-        predictor = choice.part(scenario, network)
+        predictor = choice.part(_seen(scenario), network)
     else:
         predictor = GuardedPredictor(scenario, network, choice)
     imperfect = scenario.cdms.position_noise_m or scenario.cdms.report_delay_s
     return FromReports(predictor) if imperfect else predictor
+
+
+def prediction_key(scenario: Scenario, choice: Choice[Predictor]) -> Hashable:
+    """All that a prediction depends on besides the traffic. None if it is not to be shared.
+
+    A plug-in may depend on anything, and the simple predictors are as quick as reading a file.
+    """
+    return _seen(scenario) if choice.built_in and choice.part is RoutePredictor else None
+
+
+def _seen(scenario: Scenario) -> Scenario:
+    cdms = scenario.cdms.model_copy(update=dict.fromkeys(_UNSEEN_OF_CDMS))
+    return scenario.model_copy(update=dict.fromkeys(_UNSEEN) | {"cdms": cdms})
 
 
 def _knows_routes(scenario: Scenario) -> bool:

@@ -3,13 +3,16 @@
 from pathlib import Path
 
 from cosim.scenario.traffic import TrafficSettings
+from cosim.world.mobility.files_read import FilesRead
 from cosim.world.mobility.poisson import PoissonSource
 from cosim.world.mobility.source import Source
 from cosim.world.mobility.sumo.source import ConfigSource, StreetSource
 
 
-def make_source(settings: TrafficSettings, work_folder: Path) -> Source:
-    mobility = settings.mobility
+def make_source(
+    settings: TrafficSettings, work_folder: Path, files_read: FilesRead | None = None
+) -> Source:
+    mobility, files_read = settings.mobility, files_read or FilesRead(work_folder)
     if mobility.source == "poisson":
         return PoissonSource(settings)
     if mobility.file is None:
@@ -17,5 +20,5 @@ def make_source(settings: TrafficSettings, work_folder: Path) -> Source:
     if mobility.source == "trace":
         from cosim.world.mobility.trace.source import TraceSource  # slow to import
 
-        return TraceSource(settings, work_folder, mobility.file)
-    return ConfigSource(settings, work_folder, mobility.file)
+        return TraceSource(settings, mobility.file, files_read)
+    return ConfigSource(settings, work_folder, mobility.file, files_read)

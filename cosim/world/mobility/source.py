@@ -31,7 +31,11 @@ class Listing(NamedTuple):
 
 
 class Source(ABC):
-    """Constructing a source checks its input; nothing runs until ``start``."""
+    """Constructing a source checks its input; nothing runs until ``start``.
+
+    What it learns from its frames it assigns to its own attributes. A campaign replays those
+    assignments with the frames, and would miss a change inside a list or another object.
+    """
 
     area: Area
     duration_s: float  # the measured time; it shrinks if the frames show that the input ends first

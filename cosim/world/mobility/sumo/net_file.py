@@ -5,15 +5,17 @@ from pathlib import Path
 from cosim._io.xml_stream import elements
 from cosim.core.arrays import Floats
 from cosim.errors import InputError
-from cosim.scenario.traffic import ROAD_MOTOR_VEHICLES, TrafficSettings
+from cosim.scenario.traffic import ROAD_MOTOR_VEHICLES
 from cosim.world.geo.area import Area
 from cosim.world.geo.projection import Projection
 from cosim.world.geo.sumo_shapes import parse_shape
 
 
-def read_area(network: Path, settings: TrafficSettings, shape_files: tuple[Path, ...] = ()) -> Area:
+def read_area(
+    network: Path, vehicle_classes: tuple[str, ...], shape_files: tuple[Path, ...] = ()
+) -> Area:
     """Footpaths and railways count as roads only if their vehicles can carry a device."""
-    classes = {*ROAD_MOTOR_VEHICLES, *settings.mobility.vehicle_classes, "all"}
+    classes = {*ROAD_MOTOR_VEHICLES, *vehicle_classes, "all"}
     roads: list[Floats] = []
     others: list[Floats] = []
     projection = None

@@ -14,6 +14,7 @@ from cosim.scenario.fields import is_multiple
 from cosim.scenario.traffic import DEFAULT_DURATION_S, TrafficSettings
 from cosim.world.geo.area import Area
 from cosim.world.mobility.equipment import Equipment
+from cosim.world.mobility.files_read import FilesRead
 from cosim.world.mobility.poisson import check_street_population
 from cosim.world.mobility.source import Source, Traffic, asked_span, run_steps, whole_duration_s
 from cosim.world.mobility.sumo import street
@@ -93,9 +94,11 @@ class StreetSource(SumoSource):
 
 
 class ConfigSource(SumoSource):
-    def __init__(self, settings: TrafficSettings, work_folder: Path, path: Path) -> None:
+    def __init__(
+        self, settings: TrafficSettings, work_folder: Path, path: Path, files_read: FilesRead
+    ) -> None:
         super().__init__(settings, work_folder)
-        config = self._config = read_config(path)
+        config = self._config = files_read.once(read_config, path)
         interval_s = settings.clock.interval_s
         if not is_multiple(interval_s, config.step_s):
             raise InputError(
@@ -107,7 +110,8 @@ class ConfigSource(SumoSource):
                 f"{path} is mesoscopic: its vehicles have no lanes and only rough positions, so "
                 "D2D distances and predictions mean little. Remove mesosim."
             )
-        self.area = read_area(config.network, settings, config.inputs.shape_files)
+        classes = settings.mobility.vehicle_classes
+        self.area = files_read.once(read_area, config.network, classes, config.inputs.shape_files)
         self.input_files = config.input_files
         self._frames_to_end: int | None = None
         self._may_stop = config.end_s is None or config.max_teleports is not None

@@ -1,19 +1,19 @@
 """A trace as a source. The file is read once, and checked in full before the run starts."""
 
-from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from tempfile import mkdtemp
+from typing import NamedTuple
 
 import numpy as np
 
 from cosim._io.text import first_text, require_file
-from cosim.core.arrays import Bools
+from cosim.core.arrays import Bools, Floats
 from cosim.errors import InputError, warn
 from cosim.scenario.mobility_file import root_tag
-from cosim.scenario.traffic import ROAD_MOTOR_VEHICLES, TrafficSettings
+from cosim.scenario.traffic import ROAD_MOTOR_VEHICLES, MobilitySettings, TrafficSettings
 from cosim.world.geo.area import Area
 from cosim.world.mobility.equipment import Equipment
+from cosim.world.mobility.files_read import FilesRead
 from cosim.world.mobility.source import (
     Listing,
     Source,
@@ -26,7 +26,7 @@ from cosim.world.mobility.sumo.config import SumoConfig, read_config
 from cosim.world.mobility.sumo.net_file import read_area
 from cosim.world.mobility.trace.files import TraceFiles
 from cosim.world.mobility.trace.gaps import max_gaps_ms
-from cosim.world.mobility.trace.ground import find_ground, is_in_degrees, middle, survey
+from cosim.world.mobility.trace.ground import Ground, find_ground, is_in_degrees, middle, survey
 from cosim.world.mobility.trace.jumps import skip_far_fixes, skip_jumps
 from cosim.world.mobility.trace.motion import stated_velocities_hold
 from cosim.world.mobility.trace.persons import Persons
@@ -43,19 +43,24 @@ _CLASS_OF_DEFAULT_TYPE = {
 }
 
 
+class _Trace(NamedTuple):
+    """As read and checked. It is the same for every seed and every span of time."""
+
+    input_files: tuple[Path, ...]
+    reader: SampleReader
+    store: Store
+    ground: Ground
+    gaps_ms: Floats
+    trusts_velocity: bool
+
+
 class TraceSource(Source):
     backend = "trace"
 
-    def __init__(self, settings: TrafficSettings, work_folder: Path, path: Path) -> None:
-        mobility = settings.mobility
-        files = TraceFiles(path, mobility)
-        network, config, network_files = _recorded_on(settings)
-        class_of_type = config.inputs.class_of_type if config else {}
-        self.input_files = (*files.paths, *network_files)
-        prefer_degrees = network is None or network.projection is not None
-        reader = SampleReader(files, mobility, prefer_degrees, Persons(config), class_of_type)
-        work_folder.mkdir(parents=True, exist_ok=True)
-        store = _stored(reader, Path(mkdtemp(prefix="trace-", dir=work_folder)), path)
+    def __init__(self, settings: TrafficSettings, path: Path, files_read: FilesRead) -> None:
+        everyone = settings.mobility.model_copy(update={"device_share": 1.0})  # chosen below
+        trace = files_read.once_to_disk(_read, path, everyone)
+        self.input_files, reader, store, ground, gaps_ms, trusts_velocity = trace
 
         first_ms, last_ms = store.span_ms
         if reader.next_day_before_ms is None:
@@ -73,16 +78,8 @@ class TraceSource(Source):
                 f"{self.length_s:g} s."
             )
 
-        surveyed = survey(store)
-        gaps_ms = max_gaps_ms(store, reader, surveyed, mobility.max_gap_s, path)
-        ground = find_ground(store, reader, surveyed, gaps_ms, network)
         self.area = ground.area
-        checks = mobility.repair and reader.is_fcd
-        trusts_velocity = not checks or stated_velocities_hold(
-            surveyed, ground.to_metres, reader.by_sumo, reader.where
-        )
-        classes = _CLASS_OF_DEFAULT_TYPE | reader.classes.of_type
-        equipped = _equipped(settings, reader, classes, path)
+        equipped = _equipped(settings, reader, path)
         self.listing = Listing(first_ms / 1000, [*reader.ids, *reader.classes.left_out_ids])
         self._replay = Replay(
             store, reader.ids, equipped, ground.to_metres, gaps_ms, reader.is_fcd, trusts_velocity
@@ -91,6 +88,23 @@ class TraceSource(Source):
     def start(self, lookahead_steps: int) -> AbstractContextManager[Traffic]:
         times_ms = self._times_ms[: self._steps + lookahead_steps]
         return nullcontext(Traffic(self._replay.frames(times_ms)))
+
+
+def _read(folder: Path, path: Path, mobility: MobilitySettings) -> _Trace:
+    files = TraceFiles(path, mobility)
+    network, config, network_files = _recorded_on(mobility)
+    class_of_type = config.inputs.class_of_type if config else {}
+    prefer_degrees = network is None or network.projection is not None
+    reader = SampleReader(files, mobility, prefer_degrees, Persons(config), class_of_type)
+    store = _stored(reader, folder, path)
+    surveyed = survey(store)
+    gaps_ms = max_gaps_ms(store, reader, surveyed, mobility.max_gap_s, path)
+    ground = find_ground(store, reader, surveyed, gaps_ms, network)
+    checks = mobility.repair and reader.is_fcd
+    trusts_velocity = not checks or stated_velocities_hold(
+        surveyed, ground.to_metres, reader.by_sumo, reader.where
+    )
+    return _Trace((*files.paths, *network_files), reader, store, ground, gaps_ms, trusts_velocity)
 
 
 def _stored(reader: SampleReader, folder: Path, path: Path) -> Store:
@@ -122,23 +136,22 @@ def _stored(reader: SampleReader, folder: Path, path: Path) -> Store:
 
 
 def _recorded_on(
-    settings: TrafficSettings,
+    mobility: MobilitySettings,
 ) -> tuple[Area | None, SumoConfig | None, tuple[Path, ...]]:
     """The network's area, the configuration, and the files that were read."""
-    path = settings.mobility.recorded_on
+    path = mobility.recorded_on
     if path is None:
         return None, None, ()
     require_file(path, "mobility.recorded_on")
     if root_tag(first_text(path)) == "net":
-        return read_area(path, settings), None, (path,)
+        return read_area(path, mobility.vehicle_classes), None, (path,)
     config = read_config(path, "mobility.recorded_on")
-    area = read_area(config.network, settings, config.inputs.shape_files)
+    area = read_area(config.network, mobility.vehicle_classes, config.inputs.shape_files)
     return area, config, config.input_files
 
 
-def _equipped(
-    settings: TrafficSettings, reader: SampleReader, class_of_type: Mapping[str, str], path: Path
-) -> Bools:
+def _equipped(settings: TrafficSettings, reader: SampleReader, path: Path) -> Bools:
+    class_of_type = _CLASS_OF_DEFAULT_TYPE | reader.classes.of_type
     # SUMO calls a vehicle's own variant of a type "type@vehicle".
     types = [name and name.partition("@")[0] for name in reader.types]
     unknown = set(types).difference(class_of_type)

@@ -1,0 +1,32 @@
+"""Where a run gets its frames and predictions."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cosim._io.registry import Choice
+from cosim.cdms.prediction.base import Predictor
+from cosim.cdms.prediction.choice import make_predictor
+from cosim.core.frame import Frame
+from cosim.scenario.model import Scenario
+from cosim.scenario.traffic import TrafficSettings
+from cosim.world.mobility.choice import make_source
+from cosim.world.mobility.files_read import FilesRead
+from cosim.world.mobility.source import Source
+
+
+class Feed:
+    """Of one run. This one makes them; that of a campaign may have them from an earlier run."""
+
+    def __init__(self, files_read: FilesRead | None = None) -> None:
+        self._files_read = files_read
+
+    def source(self, settings: TrafficSettings, work_folder: Path) -> Source:
+        return make_source(settings, work_folder, self._files_read)
+
+    @contextmanager
+    def start(
+        self, source: Source, lookahead_steps: int, scenario: Scenario, choice: Choice[Predictor]
+    ) -> Iterator[tuple[Iterator[Frame], Predictor]]:
+        with source.start(lookahead_steps) as (frames, roads):
+            yield frames, make_predictor(scenario, roads, choice)

@@ -1,0 +1,49 @@
+"""What sources have read from their files, kept for the next source that would read the same."""
+
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import mkdtemp
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class FilesRead:
+    """Holds each reader's latest result under the very arguments that it got.
+
+    Its owner sees to it that the files stay the same, and no source may change a result.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._latest: dict[Callable[..., Any], tuple[tuple[object, ...], Any]] = {}
+        self._stores: dict[Callable[..., Any], Path] = {}
+
+    def once(self, read: Callable[..., T], *arguments: object) -> T:
+        if not self._has(read, arguments):
+            self._latest[read] = arguments, read(*arguments)
+        result: T = self._latest[read][1]
+        return result
+
+    def once_to_disk(self, read: Callable[..., T], *arguments: object) -> T:
+        """``read`` first gets an empty folder, which lasts as long as its result is held."""
+        if not self._has(read, arguments):
+            self._forget(read)
+            self._folder.mkdir(parents=True, exist_ok=True)
+            store = self._stores[read] = Path(mkdtemp(prefix="read-", dir=self._folder))
+            self._latest[read] = arguments, read(store, *arguments)
+        result: T = self._latest[read][1]
+        return result
+
+    def clear(self) -> None:
+        for read in [*self._latest, *self._stores]:
+            self._forget(read)
+
+    def _has(self, read: Callable[..., Any], arguments: tuple[object, ...]) -> bool:
+        return read in self._latest and self._latest[read][0] == arguments
+
+    def _forget(self, read: Callable[..., Any]) -> None:
+        self._latest.pop(read, None)
+        if store := self._stores.pop(read, None):
+            shutil.rmtree(store, ignore_errors=True)
