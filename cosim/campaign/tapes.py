@@ -5,17 +5,17 @@ import shutil
 import uuid
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
-from io import FileIO
+from io import BytesIO, FileIO
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
+from cosim._io.array_pickler import ArrayPickler
 from cosim.errors import RunError
 
 T = TypeVar("T")
 
 ROOM_BYTES = 2e9  # for the tapes of one kind in one process
 SPARE_BYTES = 1e9  # of the disk, which are left to the runs themselves
-_PROTOCOL = 4  # under 5, arrays would come back as views of the bytes, which may be misaligned
 
 
 class Playback:
@@ -45,7 +45,9 @@ class Recording:
         """Returns it as later runs will get it: a copy, which leads back to nothing."""
         if self._file is None:
             return item
-        content = pickle.dumps(item, _PROTOCOL)
+        buffer = BytesIO()
+        ArrayPickler(buffer, pickle.HIGHEST_PROTOCOL).dump(item)
+        content = buffer.getvalue()
         self.size_bytes += len(content)
         written = 0
         with suppress(OSError):

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, BinaryIO
 
-import numpy as np
-
+from cosim._io.array_pickler import ArrayPickler
 from cosim.errors import CosimError
 from cosim.world.mobility.sumo.launch import Launch, Reading
 from cosim.world.mobility.sumo.reader import FrameReader, VehicleColumns
@@ -30,17 +29,8 @@ class LibsumoBackend:
         return VehicleColumns(*[map(getter, ids) for getter in self._getters])
 
 
-class _Pickler(pickle.Pickler):
-    """Sends a plain array as its constructor's arguments, which is cheaper than numpy's way."""
-
-    def reducer_override(self, value: object) -> Any:
-        if type(value) is np.ndarray and value.dtype.names is None and value.size:
-            return np.ndarray, (value.shape, value.dtype.char, bytearray(value))
-        return NotImplemented
-
-
 def _send(pipe: BinaryIO, message: object) -> None:
-    _Pickler(pipe, pickle.HIGHEST_PROTOCOL).dump(message)
+    ArrayPickler(pipe, pickle.HIGHEST_PROTOCOL).dump(message)
     pipe.flush()
 
 
