@@ -407,8 +407,12 @@ def test_dask_keeps_runs_with_their_traffic(workers, replications, city, plugins
     campaign = {"replications": replications, "base": base, "grid": {RANGE: [60, 80, 100, 120]}}
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     place = {"local_directory": str(tmp_path / "dask"), "threads_per_worker": 1}
+
+    def kept_files():  # unlike a glob, a walk survives their removal
+        return [folder for folder, _, _ in os.walk(tmp_path / "dask") if "/cosim-" in folder]
+
     with LocalCluster(n_workers=workers, **loopback, **place) as cluster, Client(cluster) as client:
         cosim.sweep(campaign, tmp_path / "shared", scheduler=client, progress=False)
         assert list(starts_by_process(tmp_path).values()) == [replications] * workers
-        wait_for(lambda: not list((tmp_path / "dask").rglob("cosim-*")), timeout_s=60)
+        wait_for(lambda: not kept_files(), timeout_s=60)
     assert results(tmp_path / "shared") == alone(make_plan(campaign_from(campaign)), tmp_path)
