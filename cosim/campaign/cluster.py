@@ -24,7 +24,7 @@ def check_scheduler(scheduler: Any, argument: str) -> None:
     try:
         import distributed
     except ImportError:
-        raise InputError(f'{argument} needs Dask: pip install "d2d-cosim[cluster]"') from None
+        raise InputError(f'{argument} needs Dask: pip install ".[cluster]"') from None
     if isinstance(scheduler, str):
         return
     if not isinstance(scheduler, distributed.Client):

@@ -1,6 +1,5 @@
 """Runs tasks in processes of this machine."""
 
-import os
 import sys
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -14,14 +13,6 @@ from cosim.campaign.worker import Worker
 from cosim.errors import warn
 
 _MOST_JOBS_ON_WINDOWS = 61  # as in concurrent.futures: one wait takes only so many handles
-
-
-def default_jobs() -> int:
-    """The cores that this process may use, which under a batch system are fewer than exist."""
-    if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
-    else:
-        return os.cpu_count() or 1
 
 
 class LocalExecutor:

@@ -6,8 +6,9 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
+from cosim._io.cores import usable_cores
 from cosim.campaign.cluster import check_scheduler, run_on_cluster
-from cosim.campaign.local import LocalExecutor, default_jobs
+from cosim.campaign.local import LocalExecutor
 from cosim.campaign.plan import Plan
 from cosim.campaign.sharing import in_common
 from cosim.campaign.task import Executor, Task
@@ -34,7 +35,7 @@ def choose_executor(jobs: int | None, scheduler: object, flag: str = "--") -> Ex
         raise InputError(f"{flag}jobs must be a whole number, not {jobs!r}.")
     if jobs is not None and jobs < 1:
         raise InputError(f"{flag}jobs must be at least 1, not {jobs}.")
-    return LocalExecutor(int(jobs or default_jobs()))
+    return LocalExecutor(int(jobs or usable_cores()))
 
 
 def sweep(
