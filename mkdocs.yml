@@ -73,6 +73,7 @@ nav:
       - The paper, reproduced: paper.md
       - Beyond the paper: beyond.md
       - Cache study: cache-study.md
+      - Radio study: radio-study.md
       - Tuning: tuning.md
       - Performance: performance.md
   - Reference:
