@@ -12,11 +12,11 @@ import weakref
 from collections.abc import Callable
 from contextlib import closing, suppress
 from multiprocessing.connection import Connection, Pipe
-from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
+from cosim._io.interpreter import same_imports
 from cosim.core.arrays import Ints
 from cosim.errors import RunError
 from cosim.gym.episode import Episodes, Stop
@@ -56,12 +56,11 @@ class FreshEpisodes:
 
     def _start(self) -> None:
         pickled, (own, other) = cloudpickle.dumps(self._episodes), Pipe()
-        search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         with other:
             process = subprocess.Popen(
                 [sys.executable, "-P", "-c", f"import {__name__} as m; m.serve({other.fileno()})"],
                 stdin=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": search_path},
+                env=os.environ | same_imports(),
                 pass_fds=[other.fileno()],
             )
         self._connection, self._end = own, weakref.finalize(self, _end, process, own)

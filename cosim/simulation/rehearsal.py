@@ -7,15 +7,17 @@ import json
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from cosim._io.cores import usable_cores
+from cosim._io.interpreter import same_imports
 from cosim._jit.ahead import cache_was_new, calls_of, compile_backwards
 from cosim.assembly.parts import Assembly
 from cosim.cdms.policies import POLICIES
 from cosim.core.record import Listener, StepRecord
+from cosim.errors import RunError
 from cosim.results.setup import Setup
 from cosim.scenario.loading import load_scenario, names_plugin
 from cosim.scenario.model import Scenario
@@ -42,7 +44,8 @@ def compiling_ahead(setup: Setup) -> Iterator[Listener]:
     """The helpers stop with the first measured interval, by which the run has its kernels."""
     with ExitStack() as helpers:
         if cache_was_new():
-            _start(helpers, tiny_settings(setup.scenario), setup.work_folder)
+            with suppress(RunError):  # as where no further process is allowed
+                _start(helpers, tiny_settings(setup.scenario), setup.work_folder)
 
         def listen(record: StepRecord) -> None:
             if record.step == setup.measured_steps.start:
@@ -64,8 +67,7 @@ def tiny_settings(scenario: Scenario) -> dict[str, Any]:
 
 
 def _start(helpers: ExitStack, settings: dict[str, Any], work_folder: Path) -> None:
-    search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
-    variables = os.environ | {"PYTHONPATH": search_path}
+    variables = os.environ | same_imports()
     command = [sys.executable, "-P", "-m", __name__, json.dumps(settings)]
     for number in range(min(usable_cores() - 1, _MOST_HELPERS)):
         folder = work_folder / f"rehearsal{number}"

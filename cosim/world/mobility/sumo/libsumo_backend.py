@@ -4,15 +4,14 @@ libsumo holds one simulation per process and takes the process along when it cra
 it can do neither to the caller, and SUMO steps ahead on another core while the radio is computed.
 """
 
-import os
 import pickle
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
+from cosim._io.interpreter import same_imports
 from cosim.errors import CosimError
 from cosim.world.mobility.sumo.install import environment
 from cosim.world.mobility.sumo.launch import Launch, Reading, Running, child_process, death
@@ -22,8 +21,7 @@ _WORKER = "cosim.world.mobility.sumo.libsumo_worker"
 
 @contextmanager
 def run_libsumo(launch: Launch) -> Iterator[Running]:
-    search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
-    variables = environment() | {"PYTHONPATH": search_path, "OPENBLAS_NUM_THREADS": "1"}
+    variables = environment() | same_imports() | {"OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-P", "-m", _WORKER]
     with child_process(command, launch.log, variables, piped=True) as process:
         assert process.stdin is not None
