@@ -5,6 +5,7 @@ import os
 import pkgutil
 import signal
 import sys
+import threading
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
@@ -17,6 +18,7 @@ from cosim.errors import CosimError, CosimWarning, InputError, printable
 from cosim.version import __version__
 
 EXIT_FAILED, EXIT_BAD_INPUT = 1, 2
+_REPEAT_AFTER_S = 1.0
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -76,9 +78,21 @@ def _parser() -> argparse.ArgumentParser:
 def _signals_unwind(received: list[int]) -> Iterator[None]:
     """Ctrl-C and a scheduler's SIGTERM both unwind the stack, which stops SUMO."""
 
+    ended = threading.Event()
+
+    class Interrupt(KeyboardInterrupt):
+        def __del__(self) -> None:
+            """Python drops an exception that is raised in a callback from C, so it comes again."""
+            if not ended.is_set():
+                threading.Thread(target=repeat, daemon=True).start()
+
+    def repeat() -> None:
+        if not ended.wait(_REPEAT_AFTER_S):
+            signal.raise_signal(received[0])
+
     def interrupt(number: int, frame: object) -> None:
         received.append(number)
-        raise KeyboardInterrupt
+        raise Interrupt
 
     before = {
         number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)
@@ -86,6 +100,7 @@ def _signals_unwind(received: list[int]) -> Iterator[None]:
     try:
         yield
     finally:
+        ended.set()
         for number, handler in before.items():
             signal.signal(number, handler)
 

@@ -1,7 +1,9 @@
+import contextlib
 import os
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -118,6 +120,19 @@ def test_an_interrupt_leaves_no_sumo(backend, send, number, tmp_path):
     assert process.returncode == (-number if number == signal.SIGKILL else 128 + number)
     assert "Traceback" not in err
     assert [file.name for file in (tmp_path / "out").iterdir()] == ["INCOMPLETE"]
+
+
+def test_an_interrupt_that_python_drops_comes_again(monkeypatch, capsys):
+    def execute(arguments):
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGTERM)
+        for _ in range(3000):
+            time.sleep(0.01)
+        return 0
+
+    monkeypatch.setattr("cosim.cli.commands.doctor.execute", execute)
+    assert main(["doctor"]) == 128 + signal.SIGTERM
+    assert "interrupted" in capsys.readouterr().err
 
 
 def test_doctor_passes_here(capsys):
