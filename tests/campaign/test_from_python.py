@@ -187,7 +187,7 @@ endless = {"base": base | {"duration_s": 1_000_000}, "replications": 2}
         "for _ in range(600):\n    time.sleep(0.1 * any(client.processing().values()))\n"
         "print(client.status, any(client.processing().values()))",
         "import glob, multiprocessing, tempfile\ntempfile.tempdir = os.getcwd()\n"
-        "interrupt_when(lambda: glob.glob('cosim-*/cosim-*'))\n"
+        "interrupt_when(lambda: glob.glob('cosim-*/*/cosim-*'))\n"
         'cosim.sweep(endless, "long", jobs=1)',
         "print(multiprocessing.active_children())",
     ]

@@ -1,5 +1,7 @@
 """Consumed energy, against values worked out by hand from the two models' tables."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -112,9 +114,9 @@ def test_it_is_shown_exactly_when_a_class_is_chosen(chosen, tmp_path, capsys):
     campaign = write_campaign(tmp_path, text + 'energy.enb_class = "micro"' * chosen)
     assert main(["sweep", str(campaign), "--out", str(tmp_path / "out"), "--jobs", "1"]) == 0
     assert main(["report", str(results.folder)]) == 0
-    reports = [
-        (folder / "report.html").read_text() for folder in (results.folder, tmp_path / "out")
-    ]
+    pages = [(folder / "report.html").read_text() for folder in (results.folder, tmp_path / "out")]
+    assert ('"consumed_energy_mj":' in pages[0]) == chosen  # the scripts show what is in the data
+    reports = [re.sub(r"(?s)<script type=.module.>.*?</script>", "", page) for page in pages]
     for shown in (comparison_table(results.policies), *reports):
         assert ("Consumed energy" in shown, "Sleeping floor" in shown) == (chosen, chosen)
     assert ("Consumed energy" in capsys.readouterr().out) == chosen

@@ -37,8 +37,8 @@ def test_every_imported_library_is_declared():
                 modules.add(node.module)
     libraries = {name.partition(".")[0] for name in modules} - {*sys.stdlib_module_names, "cosim"}
     homes = packages_distributions()
-    # pydantic pins its core, and distributed its dask.
-    declared = {*DECLARED, "pydantic-core", "dask"}
+    # pydantic pins its core, distributed its dask, and numba its llvmlite.
+    declared = {*DECLARED, "pydantic-core", "dask", "llvmlite"}
     assert [
         name for name in libraries if declared.isdisjoint(map(canonicalize_name, homes[name]))
     ] == []

@@ -85,7 +85,8 @@ def test_cosim_run_works_once_installed_from_a_git_url(tmp_path):
 
 def lowest_versions():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    for text in project["dependencies"] + project["optional-dependencies"]["cluster"]:
+    extras = project["optional-dependencies"]
+    for text in project["dependencies"] + extras["cluster"] + extras["gym"]:
         needed = Requirement(text)
         (lowest,) = (bound.version for bound in needed.specifier if bound.operator in (">=", "=="))
         yield f"{needed.name}=={lowest}"
