@@ -14,6 +14,7 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import count
 from operator import truediv
@@ -132,7 +133,10 @@ class Bench:
     def city(self, side_km: int, *settings: str) -> Cost:
         trace = self._folder / f"{side_km} km.parquet"
         if not trace.exists():
-            write_grid_city(trace, side_km, CITY_WARMUP_S + CITY_DURATION_S, seed=1)
+            # Elsewhere, because this process's peak memory would pass for that of its children.
+            with ProcessPoolExecutor(1) as pool:
+                seconds = CITY_WARMUP_S + CITY_DURATION_S
+                pool.submit(write_grid_city, trace, side_km, seconds, seed=1).result()
         span = f"warmup_s={CITY_WARMUP_S}", f"duration_s={CITY_DURATION_S}"
         cost = self.loop(f"mobility.file={trace}", OPTIMAL, *span, *settings)
         return cost._replace(per_car_s=cost.time_s / (CARS_PER_KM2 * side_km**2))
