@@ -1,9 +1,11 @@
 """Runs in which every policy decides for itself."""
 
 import os
+import shutil
+import weakref
 from collections.abc import Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import mkdtemp
 
 from cosim.assembly.parts import Assembly
 from cosim.core.record import Listener
@@ -40,10 +42,18 @@ def run(
     Warns:
         CosimWarning: The figures may not mean what is expected, as under overload.
     """
-    temporary = None if out is not None else TemporaryDirectory(prefix="cosim-run-")
+    temporary = None if out is not None else _TemporaryFolder()
     folder = Path(temporary.name if temporary else out or ".").absolute()
     run_observed(scenario, folder, overwrite, [progress_bar] if progress else [])
     return Results(folder, temporary)
+
+
+class _TemporaryFolder:
+    """Goes when it is dropped. A `TemporaryDirectory` would take that for a leak, and warn."""
+
+    def __init__(self) -> None:
+        self.name = mkdtemp(prefix="cosim-run-")
+        weakref.finalize(self, shutil.rmtree, self.name, ignore_errors=True)
 
 
 def run_observed(

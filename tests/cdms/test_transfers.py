@@ -6,7 +6,7 @@ import pytest
 
 import cosim
 from cosim.plugins import ENB, NO_REQUEST, NOBODY, Links, Policy, Transfers
-from tests.support.runs import poisson
+from tests.support.runs import messages, poisson
 
 BITS = 8 * 432_000
 RARE = 9999
@@ -168,7 +168,7 @@ def test_pushes_of_the_warm_up_and_pushes_that_never_went_out_are_reported():
             record = simulation.apply(Transfers(ENB, slots, contents))
             planned[record.measured] += len(slots)
             sent[record.measured] += record.by_policy[0].outcomes["sent"].sum()
-    text = " ".join(str(warning.message) for warning in caught)
+    text = " ".join(messages(caught))
     assert f"({sent[1]} of {sent[1]}; another {planned[1] - sent[1]} found no PRBs" in text
     assert (
         f"During the warm-up, transmissions answered no request under immediate ({sent[0]})" in text

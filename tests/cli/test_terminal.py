@@ -13,7 +13,7 @@ from cosim.cli import main
 from cosim.cli.commands import doctor
 from cosim.errors import warn
 from tests.support.networks import write_config, write_grid_network
-from tests.support.runs import command
+from tests.support.runs import command, messages
 
 RAW = "\x1b]0;title\x07\x9b2J\r\x08\x7f\u202e\u2066\u200f"
 SHOWN = r"\x1b]0;title\x07\x9b2J\r\x08\x7f\u202e\u2066\u200f"
@@ -32,7 +32,7 @@ def test_pythons_errors_and_warnings_are_printable(tmp_path):
         cosim.run(cosim.Scenario(sites={"file": tmp_path / "s.csv"}))
     with pytest.warns(CosimWarning) as caught:
         warn(RAW)
-    assert str(caught[0].message) == SHOWN
+    assert messages(caught) == [SHOWN]
 
 
 @pytest.mark.filterwarnings("default")

@@ -1,3 +1,4 @@
+import gc
 import json
 
 import polars as pl
@@ -148,3 +149,13 @@ def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "summary.json").write_text('{"format_version": 99}')
     with pytest.raises(cosim.InputError, match="format_version 99"):
         cosim.load_results(tmp_path)
+
+
+def test_a_temporary_folder_goes_silently_with_its_results(recwarn):
+    results = cosim.run(poisson(duration_s=2))
+    folder = results.folder
+    assert folder.is_dir()
+    del results
+    gc.collect()
+    assert not folder.exists()
+    assert not [one for one in recwarn if folder.name in str(one.message)]

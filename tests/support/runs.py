@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from cosim import load_scenario
+from cosim import CosimWarning, load_scenario
 from cosim.assembly.choices import choose
 from cosim.assembly.parts import Assembly
 from cosim.assembly.stores import make_supply
@@ -77,3 +77,8 @@ def prediction_errors_m(intervals, ahead):
 def command(*arguments, **options):
     line = [*COSIM, *map(str, arguments)]
     return subprocess.run(line, capture_output=True, text=True, timeout=600, **options)
+
+
+def messages(caught):
+    """Of our own warnings. The garbage collector may add others at any time, for earlier tests."""
+    return [str(one.message) for one in caught if issubclass(one.category, CosimWarning)]

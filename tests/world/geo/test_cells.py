@@ -12,6 +12,7 @@ from cosim import CosimWarning, InputError
 from cosim.world.geo.area import Area
 from cosim.world.geo.projection import Projection
 from tests.support.cities import ORIGIN_M, UTM32, laid_out, loaded, lon_lat
+from tests.support.runs import messages
 
 AREA = Area((np.array([[0.0, 0], [3000, 0]]),), projection=Projection(UTM32, tuple(-ORIGIN_M)))
 KEYS = ("radio", "mcc", "net", "area", "cell")
@@ -57,8 +58,7 @@ def read(path, **settings):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CosimWarning)
         sites = laid_out(loaded(None, sites={"file": path, **settings}), AREA).sites
-    said = " ".join(str(warning.message) for warning in caught)
-    return dict(zip(sites.ids, sites.xy_m.tolist(), strict=True)), said
+    return dict(zip(sites.ids, sites.xy_m.tolist(), strict=True)), " ".join(messages(caught))
 
 
 @pytest.mark.parametrize(

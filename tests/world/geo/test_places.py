@@ -29,7 +29,7 @@ from cosim.world.geo.walls import blocked
 from tests import ROOT
 from tests.support.cities import ORIGIN_M, laid_out, loaded, lon_lat, source_of, write_town
 from tests.support.networks import random_walks
-from tests.support.runs import poisson, simulate
+from tests.support.runs import messages, poisson, simulate
 
 IDS = ["007", "Café Nord", "7", "mast"]
 SITES_M = np.array([[75.25, 80.5], [400, 10], [10, 1234.5], [300.75, 440]])
@@ -127,8 +127,8 @@ def test_opencellid_is_cut_to_the_map_and_to_one_site_per_mast(with_header, town
     with pytest.warns(CosimWarning) as caught:
         sites = layout_of(town, sites__file=tmp_path / "262.csv").sites
     assert sites.ids == ("LTE-262-1-5-0", "LTE-262-1-5-3")
-    assert f"row {3 + with_header}: this site is far" in str(caught[0].message)
-    assert f"row {2 + with_header}: this site stands where" in str(caught[1].message)
+    assert f"row {3 + with_header}: this site is far" in messages(caught)[0]
+    assert f"row {2 + with_header}: this site stands where" in messages(caught)[1]
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from cosim.world.geo.area import Area
 from cosim.world.geo.layout import lay_out
 from cosim.world.geo.projection import Projection
 from tests.support.cities import ORIGIN_M, UTM32, lon_lat, source_of, write_town
-from tests.support.runs import scenario
+from tests.support.runs import messages, scenario
 from tests.world.geo.test_places import IDS, SITES_M, poly, write_sites
 
 STREET = Area.street(3000, 10)
@@ -104,10 +104,10 @@ def test_masts_and_cells_are_read_without_naming_the_settings_of_sites(tmp_path)
     (lon, lat), *_ = lon_lat(SITES_M)
     mast = f'<osm><node id="4" lon="{lon}" lat="{lat}"><tag k="man_made" v="mast"/></node></osm>'
     cells = "radio,mcc,net,cell,x,y\nGSM,1,1,7,0,0\nGSM,1,1,8,90,0\nGSM,1,2,9,200,0"
-    with pytest.warns(CosimWarning) as said:
+    with pytest.warns(CosimWarning) as caught:
         found = [from_text(tmp_path, mast, grid(), "a.osm").ids, from_text(tmp_path, cells).ids]
     assert found == [("node/4",), ("GSM-1-1-7", "GSM-1-1-8")]
-    texts = [str(one.message).replace(str(tmp_path), "") for one in said]
+    texts = [text.replace(str(tmp_path), "") for text in messages(caught)]
     assert all("RSU" in text and "site" not in text and "eNB" not in text for text in texts)
 
 

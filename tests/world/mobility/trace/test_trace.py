@@ -17,7 +17,7 @@ from cosim.scenario.loading import with_settings
 from cosim.world.mobility.sumo.install import run_program
 from tests.support.cities import frames_of, loaded, lon_lat, record, source_of, write_town
 from tests.support.networks import write_config, write_grid_network
-from tests.support.runs import simulate, tracks
+from tests.support.runs import messages, simulate, tracks
 
 # Cars queue behind a blocker and are teleported along a full road; also a cyclist and a walker.
 BUSY = """<vType id="bike" vClass="bicycle"/><vType id="walking" vClass="pedestrian"/>
@@ -303,5 +303,5 @@ def test_without_repairs_rows_without_a_fix_and_leaps_are_warned_of(tmp_path):
     log.write_bytes(gzip.compress(b"t,id,x,y\n0,a,0,0\n1,a,NaN,NaN\n2,a,8,0\n3,a,900,0\n"))
     with pytest.warns(CosimWarning) as caught:
         assert frames_of(log, tmp_path, mobility__repair=False)[1].xy_m[0].tolist() == [4, 0]
-    assert re.search("row 3: rows without a position", str(caught[0].message))
-    assert re.search("row 4: .* over 200 m/s", str(caught[1].message))
+    assert re.search("row 3: rows without a position", messages(caught)[0])
+    assert re.search("row 4: .* over 200 m/s", messages(caught)[1])

@@ -10,7 +10,7 @@ import tomli_w
 from cosim import CosimWarning, InputError, load_scenario
 from tests import ROOT
 from tests.support.cities import frames_of, source_of
-from tests.support.runs import tracks
+from tests.support.runs import messages, tracks
 from tests.world.mobility.trace.test_trace import plain_tracks, write_log
 
 pytestmark = pytest.mark.filterwarnings("error::cosim.CosimWarning")
@@ -50,7 +50,7 @@ def test_bad_fixes_are_skipped_with_one_warning(bad, words, header, any_windows,
     with pytest.warns(CosimWarning, match=f"row 42: .*{len(bad)} of 4.*{words}") as caught:
         log = write_log(tmp_path / "log.csv", rows + bad, header)
         assert plain_tracks(log, tmp_path) == clean
-    assert len(caught) == 1
+    assert len(messages(caught)) == 1
 
 
 @pytest.mark.parametrize("time_s", [16, 59])
