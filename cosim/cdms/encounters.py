@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cosim._io.threads import allowed_threads, side_by_side
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.cdms.courses import COURSE, fit_courses, steps_within
@@ -22,6 +23,7 @@ from cosim.world.geo.bodies import NO_BODY
 
 TIE = 1e-6  # costs nearer than this are equal, and the earlier interval wins
 _TIED_M = 0.01  # distances whose losses tie are nearer than this
+_REQUESTS_PER_THREAD = 2000  # the fewest that repay starting one
 
 
 class Providers(NamedTuple):
@@ -38,6 +40,8 @@ class Search(NamedTuple):
     step: int
     horizon_steps: int  # 0 looks at the present only
     by_loss: bool  # among vehicles, minimise path loss rather than distance
+    part: int  # only this share of the requests is searched, cut by their place on the map
+    parts: int
 
 
 class Encounters(NamedTuple):
@@ -67,6 +71,26 @@ class _Round(NamedTuple):
     first_node: int
     by_loss: bool
     fetching: bool  # for what is still without a provider, among all RSUs
+
+
+def find_encounters(
+    known: tuple[Any, ...], step: int, horizon_steps: int, by_loss: bool
+) -> Encounters:
+    """``best_encounters``, with ``known`` as its first arguments. Threads share a large search."""
+    parts = len(known[0]) // _REQUESTS_PER_THREAD
+    parts = min(parts, allowed_threads()) if parts > 1 else 1
+
+    def search(part: int) -> Encounters:
+        asked = Search(step, horizon_steps, by_loss, part, parts)
+        return Encounters(*best_encounters(*known, asked))  # type: ignore[call-arg]
+
+    if parts == 1:
+        return search(0)
+    found, *others = side_by_side(search, parts)
+    for other in others:
+        for column, values in zip(found, other, strict=True):
+            np.copyto(column, values, where=other.provider != NOBODY)
+    return found
 
 
 @kernel
@@ -102,6 +126,7 @@ def best_encounters(
     blocking = stores.value.holders, np.empty(len(courses) + 1, np.int64)
     order = np.empty(count, np.int64)
     order_by_cell(regions, requests, np.zeros(len(regions.start) + 2, np.int64), order)
+    order = order[count * search.part // search.parts : count * (search.part + 1) // search.parts]
     scene = _Scene(search.step, trajectories_m, courses, regions, providers, order, *blocking)
     holders, first_rsu = np.empty(len(courses), np.int64), len(courses) - rsus
     _search(

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from cosim._jit.pinned import Pinned
 from cosim.cdms.decisions import Decisions, plans_for
-from cosim.cdms.encounters import Encounters, Providers, Search, best_encounters
+from cosim.cdms.encounters import Encounters, Providers, find_encounters
 from cosim.cdms.legality import LEGAL, d2d_faults
 from cosim.cdms.spreading import begin_early, spread
 from cosim.cdms.timing import best_i2d_waits
@@ -167,12 +167,11 @@ class View:
         return d2d_faults(plans, self._requests, self.step, *known)
 
     def _search(self, horizon_steps: int, by_loss: bool, held_since: Ints | None) -> Encounters:
-        search = Search(self.step, horizon_steps, by_loss)
         since = np.zeros(len(self._requests), np.int64)
         if held_since is not None:
             since[:] = held_since
         known = self._trajectories_m, self._stores, self._rsu_stores, self._reach.providers
-        return Encounters(*best_encounters(self._requests, since, *known, search))
+        return find_encounters((self._requests, since, *known), self.step, horizon_steps, by_loss)
 
 
 class Policy(Pluggable, ABC):

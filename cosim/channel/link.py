@@ -41,21 +41,28 @@ def propose(link: Any, bits_per_symbol: int, control: PowerControl) -> None:
 
 
 @leaf_kernel
-def cross_path(source: Any, victim: Any, radio_map: RadioMap) -> tuple[int, float]:
-    """State and nominal loss in dB from one link's transmitter to a link's receiver.
+def path_state(source: Any, victim: Any, radio_map: RadioMap) -> tuple[int, float]:
+    """From one link's transmitter to a link's receiver, with the dB that a blocker adds.
 
-    Buildings decide first, and then vehicles. An eNB is that of the source's ``site``.
+    Buildings decide first, and then vehicles.
     """
     ax, ay, bx, by = source["tx_x_m"], source["tx_y_m"], victim["rx_x_m"], victim["rx_y_m"]
     kind = source["kind"]
     state = link_state(radio_map, kind, ax, ay, bx, by, source["host"])
-    curve = curve_of(radio_map.site_curve, kind, source["site"])
-    nominal_db = loss_db(radio_map, curve, state, (ax - bx) ** 2 + (ay - by) ** 2)
     if blocker_mode(radio_map.blockers) != NO_BLOCKERS and kind != I2D and state == LOS:
         extra_db = blocking(radio_map.blockers, source, victim)[0]
         if extra_db > 0:
-            return NLOSV, nominal_db + extra_db
-    return state, nominal_db
+            return NLOSV, extra_db
+    return state, 0.0
+
+
+@leaf_kernel
+def cross_path(source: Any, victim: Any, radio_map: RadioMap) -> tuple[int, float]:
+    """State and nominal loss in dB of that path. An eNB is that of the source's ``site``."""
+    state, extra_db = path_state(source, victim, radio_map)
+    curve = curve_of(radio_map.site_curve, source["kind"], source["site"])
+    dx_m, dy_m = source["tx_x_m"] - victim["rx_x_m"], source["tx_y_m"] - victim["rx_y_m"]
+    return state, loss_db(radio_map, curve, min(state, LOS), dx_m**2 + dy_m**2) + extra_db
 
 
 @leaf_kernel

@@ -85,11 +85,23 @@ def loss_db(radio_map: RadioMap, curve: int, state: int, ground_m2: float) -> fl
     ``curve`` is D2D, RSU or a site's, and ``state`` LOS or NLOS.
     Plain version: reference.channel.nominal_gain.
     """
-    distance_m2 = ground_m2 + radio_map.rise_m2[curve]
-    place = _KNOTS_PER_LOG_M2 * math.log(max(distance_m2 / _MIN_DISTANCE_M2, 1.0))
-    knot = min(int(place), _DECADES * _KNOTS_PER_DECADE - 1)
-    below: float = radio_map.table_db[curve, state, knot]
-    above: float = radio_map.table_db[curve, state, knot + 1]
+    return tabulated_db(radio_map, curve, state, math.log(spread(radio_map, curve, ground_m2)))
+
+
+@leaf_kernel
+def spread(radio_map: RadioMap, curve: int, ground_m2: float) -> float:
+    """(distance / the table's first)^2, and at least 1."""
+    return float(max((ground_m2 + radio_map.rise_m2[curve]) / _MIN_DISTANCE_M2, 1.0))
+
+
+@leaf_kernel
+def tabulated_db(radio_map: RadioMap, curve: int, state: int, log_spread: float) -> float:
+    """The loss at the natural logarithm of a ``spread``."""
+    place = _KNOTS_PER_LOG_M2 * log_spread
+    # Unsigned, which spares the tests for an index from the end.
+    knot = np.uint32(min(int(place), _DECADES * _KNOTS_PER_DECADE - 1))
+    below: float = radio_map.table_db[np.uint32(curve), np.uint32(state), knot]
+    above: float = radio_map.table_db[np.uint32(curve), np.uint32(state), knot + 1]
     return below + (place - knot) * (above - below)
 
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
+from cosim.channel.bands import BAND, Bands, fill_bands, list_sources
 from cosim.channel.blockers import unforeseen_loss_db
 from cosim.channel.capacity import ARRIVAL, Buffers, capacity_bits
 from cosim.channel.environment import Environment
 from cosim.channel.fading import TAP, Phasors, as_records, draw_spread_and_k, draw_taps
-from cosim.channel.link import cross_path
-from cosim.channel.propagation import NEPERS_PER_DB, RadioMap, curve_of, from_db
+from cosim.channel.paths import PATH, fill_gains, measure, trace
+from cosim.channel.propagation import NEPERS_PER_DB, RadioMap, from_db
 from cosim.channel.shadowing import shadowing, shadowing_waves
 from cosim.core.arrays import Bools, Floats, Ints, Records
 from cosim.core.numerology import ROUNDING, SUBCARRIERS_PER_PRB
@@ -47,8 +48,10 @@ class _Heard(NamedTuple):
     """What reaches one receiver: its own link, then those that share its PRBs."""
 
     source: Ints  # the row of that link
-    link_state: Ints
-    arrivals: Records
+    paths: Records
+    nominal_w: Floats  # P g
+    strong: Ints  # the places, in those three, of the sources that are drawn
+    arrivals: Records  # the strong, and a sum of the weak for each band
 
 
 class Channel:
@@ -102,17 +105,22 @@ def _transmit(
     Plain version: reference.channel.achievable_bits.
     """
     medium, count = air.value.medium, len(links)
+    band: Any = np.zeros(count, BAND)
+    paths: Any = np.empty(count, PATH)
     arrivals: Any = np.empty(count, ARRIVAL)
-    heard = _Heard(np.empty(count + 1, np.int64), np.empty(count, np.int64), arrivals)
+    numbers = np.empty((4, count), np.int64)
+    bands = Bands(band, numbers[0], numbers[1])
+    heard = _Heard(numbers[2], paths, np.empty(count), numbers[3], arrivals)
     rows = count
     if medium.weak_share * rows > 1:  # only so many interferers can each have that share
         rows = min(rows, int(1 / medium.weak_share) + 2)
     taps: Any = np.empty((rows, medium.most_clusters), TAP)
-    band, phasor = np.empty((2, medium.subcarriers)), np.empty((4, medium.most_clusters))
+    tones, phasor = np.empty((2, medium.subcarriers)), np.empty((4, medium.most_clusters))
     phasors = Phasors(phasor[0], phasor[1], phasor[2], phasor[3])
-    buffers = Buffers(taps, np.empty((rows, medium.subcarriers)), band[0], band[1], phasors)
+    buffers = Buffers(taps, np.empty((rows, medium.subcarriers)), tones[0], tones[1], phasors)
     received, bits = np.zeros(count, np.bool_), np.zeros(count)
-    _receive(links, grants, exact, air.value, heard, buffers, received, bits)
+    fill_bands(grants, bands)
+    _receive(links, grants, bands, exact, air.value, heard, buffers, received, bits)
     return received, bits
 
 
@@ -120,6 +128,7 @@ def _transmit(
 def _receive(
     links: Records,
     grants: Records,
+    bands: Bands,
     exact: bool,
     air: _Air,
     heard: _Heard,
@@ -131,9 +140,9 @@ def _receive(
     for wanted in range(len(links)):
         if grants[wanted]["first_prb"] == PRUNED:
             continue
-        count = _find_sources(grants, wanted, heard.source)
-        nominal_w = _nominal_arrivals(links, grants, count, air, heard)
-        _draw_arrivals(links, count, nominal_w, air, heard, buffers.taps)
+        count = list_sources(bands, wanted, heard.source)
+        weak_w = air.medium.weak_share * _hear(links, grants, count, air, heard)
+        count = _arrive(links, bands, count, weak_w, air, heard, buffers.taps)
         arrivals, rate = heard.arrivals[:count], grants[wanted]["bits_per_symbol"]
         arrivals[0]["mean_w"] /= air.medium.snr_gap  # log2(1 + SINR / gap)
         for stride in (SUBCARRIERS_PER_PRB, 3, 1):  # two ever tighter bounds, then the exact sum
@@ -144,57 +153,76 @@ def _receive(
 
 
 @leaf_kernel
-def _find_sources(grants: Records, wanted: int, sources: Ints) -> int:
-    """List the wanted link, then those that share any of its PRBs; returns how many."""
-    start = grants[wanted]["first_prb"]
-    end, sources[0], count = start + grants[wanted]["prbs"], wanted, 1
-    for other in range(len(grants)):
-        begins = grants[other]["first_prb"]
-        overlaps = (begins > PRUNED) & (begins < end) & (begins + grants[other]["prbs"] > start)
-        sources[count] = other  # kept only if it counts: a branch would often be mispredicted
-        count += overlaps & (other != wanted)
-    return count
+def _hear(links: Records, grants: Records, count: int, air: _Air, heard: _Heard) -> float:
+    """Fill in each source's path and P g. Returns noise plus interference, in W."""
+    source, paths, nominal_w, radio_map = heard.source, heard.paths, heard.nominal_w, air.radio_map
+    link, total_w = links[source[0]], air.medium.noise_w
+    measure(paths[0], link, link, radio_map)
+    paths[0]["state"], nominal_w[0] = link["link_state"], from_db(-link["loss_db"])
+    for place in range(1, count):
+        trace(paths[place], links[source[place]], link, radio_map)
+    fill_gains(paths[1:], radio_map, nominal_w[1:count])
+    for place in range(count):
+        nominal_w[place] *= grants[source[place]]["power_w"]
+        if paths[place]["state"] == NLOSV:
+            unforeseen_db = unforeseen_loss_db(radio_map.blockers, links[source[place]], link)
+            nominal_w[place] *= from_db(-unforeseen_db)
+        total_w += nominal_w[place] if place > 0 else 0.0
+    return total_w
 
 
 @leaf_kernel
-def _nominal_arrivals(
-    links: Records, grants: Records, count: int, air: _Air, heard: _Heard
-) -> float:
-    """Fill in each source's state, PRBs and P g. Returns noise plus interference, in W."""
-    link, nominal_w = links[heard.source[0]], air.medium.noise_w
-    for number in range(count):
-        row, arrival = heard.source[number], heard.arrivals[number]
-        state, loss_db = link["link_state"], link["loss_db"]
-        if number > 0:
-            state, loss_db = cross_path(links[row], link, air.radio_map)
-        if state == NLOSV:
-            loss_db += unforeseen_loss_db(air.radio_map.blockers, links[row], link)
-        grant, heard.link_state[number] = grants[row], state
-        arrival["mean_w"], arrival["clusters"] = grant["power_w"] * from_db(-loss_db), 0
-        arrival["start"], arrival["end"] = grant["first_prb"], grant["first_prb"] + grant["prbs"]
-        nominal_w += arrival["mean_w"] if number > 0 else 0.0
-    return nominal_w
+def _arrive(
+    links: Records, bands: Bands, count: int, weak_w: float, air: _Air, heard: _Heard, taps: Records
+) -> int:
+    """Fill in the arrivals; returns how many. An interferer below ``weak_w`` counts with its mean.
+
+    The others are shadowed and faded, in the order of the links.
+    """
+    source, paths, nominal_w, strong, arrivals = heard
+    medium, strong[0], drawn = air.medium, 0, 1
+    for place in range(1, count):
+        if nominal_w[place] >= weak_w:
+            turn, drawn = drawn, drawn + 1
+            while turn > 1 and source[strong[turn - 1]] > source[place]:
+                strong[turn], turn = strong[turn - 1], turn - 1
+            strong[turn] = place
+    for turn in range(drawn):
+        place, path, arrival = strong[turn], paths[strong[turn]], arrivals[turn]
+        _begin(arrival, bands.band[bands.number[source[place]]], nominal_w[place])
+        arrival["row"], far = turn, medium.far[path["curve"]]
+        sd_db = medium.statistics[path["kind"], path["state"]]["shadowing_sd_db"]
+        sd_db = far["sd_db"] if _is_far(path, far) else sd_db
+        ends = links[source[place]], links[source[0]]
+        _draw(air.rng, *ends, path["state"], sd_db, medium, arrival, taps[turn])
+    arrived, latest = drawn, -1
+    for place in range(1, count):
+        if nominal_w[place] < weak_w:
+            path, number = paths[place], bands.number[source[place]]
+            if number != latest:
+                _begin(arrivals[arrived], bands.band[number], 0.0)
+                arrived, latest = arrived + 1, number
+            far, mean = (
+                medium.far[path["curve"]],
+                medium.mean_shadowing[path["kind"], path["state"]],
+            )
+            arrivals[arrived - 1]["mean_w"] += nominal_w[place] * (
+                far["mean"] if _is_far(path, far) else mean
+            )
+    return arrived
 
 
 @leaf_kernel
-def _draw_arrivals(
-    links: Records, count: int, nominal_w: float, air: _Air, heard: _Heard, taps: Records
-) -> None:
-    """Shadow and fade each arrival. One below a share of ``nominal_w`` counts with its mean."""
-    link, medium, row = links[heard.source[0]], air.medium, 0
-    for number in range(count):
-        source, arrival = links[heard.source[number]], heard.arrivals[number]
-        kind, state = source["kind"], heard.link_state[number]
-        far = medium.far[curve_of(air.radio_map.site_curve, kind, source["site"])]
-        dx_m, dy_m = source["tx_x_m"] - link["rx_x_m"], source["tx_y_m"] - link["rx_y_m"]
-        is_far = state == LOS and dx_m**2 + dy_m**2 > far["beyond_m2"]
-        if number > 0 and arrival["mean_w"] < medium.weak_share * nominal_w:
-            arrival["mean_w"] *= far["mean"] if is_far else medium.mean_shadowing[kind, state]
-        else:
-            arrival["row"] = row
-            sd_db = far["sd_db"] if is_far else medium.statistics[kind, state]["shadowing_sd_db"]
-            _draw(air.rng, source, link, state, sd_db, medium, arrival, taps[row])
-            row += 1
+def _begin(arrival: Any, band: Any, mean_w: float) -> None:
+    """An arrival on the band's PRBs that does not fade."""
+    arrival["start"], arrival["end"] = band["start"], band["end"]
+    arrival["mean_w"], arrival["clusters"] = mean_w, 0
+
+
+@leaf_kernel
+def _is_far(path: Any, far: Any) -> bool:
+    """Whether the curve's far shadowing holds."""
+    return bool(path["state"] == LOS and path["ground_m2"] > far["beyond_m2"])
 
 
 @leaf_kernel

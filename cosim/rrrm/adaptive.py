@@ -3,14 +3,16 @@
 It knows what an operator can: nominal path losses, and which cells it had to prune lately.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosim._jit.bits import WORD_BITS
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.channel.environment import Environment
+from cosim.channel.paths import PATH
 from cosim.channel.power import carried_bits
 from cosim.channel.propagation import from_db
 from cosim.core.arrays import Floats, Ints, Records
@@ -36,6 +38,12 @@ _LEAST_SET_RATE = 2 / 3  # of the full rate
 _STEPS_PER_TRIAL = 16
 _PARTS_PER_POOL = 4
 _LARGEST_SET = 2048
+
+
+class _Packing(NamedTuple):
+    grants: Grants
+    pruned: int  # requests
+    yielded_db: Floats  # per site, for the next interval
 
 
 class Adaptive(Rrrm):
@@ -67,26 +75,27 @@ class Adaptive(Rrrm):
         set_rate, full_rate = max(round(self._set_rate), 1), round(self._full_rate)
         self._steps_to_trial -= 1
         if set_rate < full_rate and len(links) > MOST_LINKS and self._steps_to_trial <= 0:
-            wide, narrow = (
-                self._pack(links, rate, self._yielded_db.copy())[1]
-                for rate in (set_rate, full_rate)
-            )
-            self._widens, self._steps_to_trial = wide <= narrow, _STEPS_PER_TRIAL
-        grants, pruned = self._pack(
-            links, set_rate if self._widens else full_rate, self._yielded_db
-        )
+            wide, narrow = self._pack(links, set_rate), self._pack(links, full_rate)
+            self._widens, self._steps_to_trial = wide.pruned <= narrow.pruned, _STEPS_PER_TRIAL
+            grants, pruned, self._yielded_db = wide if self._widens else narrow
+        else:
+            rate = set_rate if self._widens else full_rate
+            grants, pruned, self._yielded_db = self._pack(links, rate)
         change = -_RATE_FALL if pruned > _TOLERATED_PRUNING * len(links) else _RATE_RISE
         least_rate = _LEAST_SET_RATE * self._full_rate
         self._set_rate = min(max(self._set_rate + change, least_rate), self._full_rate)
         return grants
 
-    def _pack(self, links: Records, set_rate: int, yielded_db: Floats) -> tuple[Grants, int]:
-        """With how many requests were pruned."""
+    def _pack(self, links: Records, set_rate: int) -> _Packing:
         busy = set_rate < self._full_rate and len(links) > MOST_LINKS
         order = by_rounds(links, self.environment.sites.reuse_group) if busy else by_kind(links)
+        # numpy asks for large pages, in which a column is much faster to write.
+        gains = np.empty((len(links), min(len(links), _LARGEST_SET) + 1), np.float32)
+        yielded_db = self._yielded_db.copy()
         state = set_rate, yielded_db, self._most_yield_db
-        first_prb, rate, power_w, prbs, pruned = _allocate(links, order, self._terms, *state)
-        return Grants(first_prb, rate, power_w, prbs if self.splits_contents else None), pruned
+        first_prb, rate, power_w, prbs, pruned = _allocate(links, order, gains, self._terms, *state)
+        grants = Grants(first_prb, rate, power_w, prbs if self.splits_contents else None)
+        return _Packing(grants, pruned, yielded_db)
 
 
 def _region_bits(sites: Sites) -> Ints:
@@ -100,6 +109,7 @@ def _region_bits(sites: Sites) -> Ints:
 def _allocate(
     links: Records,
     order: Ints,
+    gains: NDArray[np.float32],
     pinned: Pinned[Terms],
     set_rate: int,
     yielded_db: Floats,
@@ -119,9 +129,10 @@ def _allocate(
     terms, count = pinned.value, len(links)
     claims: Any = np.empty(count, CLAIM)
     _claim(links, set_rate, yielded_db, terms, claims)
-    places = min(count, _LARGEST_SET) + 1
-    numbers, gains = np.empty((4, places)), np.empty((count, places), np.float32)
-    group = Group(np.empty(places, np.int64), numbers[0], numbers[1], numbers[2], numbers[3], gains)
+    places = gains.shape[1]
+    numbers, paths = np.empty((5, places)), np.empty(places, PATH)
+    powers = numbers[0], numbers[1], numbers[2], numbers[3]
+    group = Group(np.empty(places, np.int64), *powers, gains, paths, numbers[4])
     widths, sets, settled = np.zeros(count, np.int64), 0, count <= MOST_LINKS
     if settled:
         sets = pack_exactly(links, claims, terms, group, widths)

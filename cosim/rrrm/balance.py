@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from cosim._jit.kernels import leaf_kernel, vector_kernel
 from cosim.channel.power import NO_RATE, PowerControl, needed_prbs
 from cosim.channel.propagation import RadioMap
-from cosim.core.arrays import Floats, Ints
+from cosim.core.arrays import Floats, Ints, Records
 
 NO_SET = END = -1
 SLACK = 1.1  # of `balance`, among many links
@@ -69,6 +69,8 @@ class Group(NamedTuple):
     factor: Floats  # its SINR target over its gain
     most_w: Floats
     gains: NDArray[np.float32]  # (links, places) from a link's sender to the receiver at a place
+    paths: Records  # room for a PATH per place
+    path_gains: Floats
 
 
 @leaf_kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim.channel.link import cross_gain
+from cosim.channel.paths import fill_gains, trace
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.rrrm.balance import (
     END,
@@ -23,6 +24,7 @@ from cosim.rrrm.nearby import Nearby, bound_added_power
 from cosim.rrrm.reuse_sets import exclusive
 
 _MOST_RAISES = 12
+_PATHS_AT_ONCE = 32  # between the checks of whether a link hears too much
 
 
 @kernel
@@ -143,15 +145,24 @@ def _try(
         return math.inf
     heard_w, before_w = 0.0, 0.0
     bearable_w = min(claim["most_w"], to_beat_w) / factor * (1 + 1e-9) - terms.noise_w
-    for place in range(count):
-        member = group.link[place]
-        group.gains[member, count] = cross_gain(links[member], links[new], terms.radio_map)
-        heard_w += claims[member]["power_w"] * group.gains[member, count]
+    paths, gains, radio_map = group.paths, group.path_gains, terms.radio_map
+    for first in range(0, count, _PATHS_AT_ONCE):
+        members = group.link[first : min(first + _PATHS_AT_ONCE, count)]
+        for place in range(len(members)):
+            trace(paths[place], links[members[place]], links[new], radio_map)
+        fill_gains(paths, radio_map, gains[: len(members)])
+        for place in range(len(members)):
+            member = members[place]
+            group.gains[member, count] = gains[place]
+            heard_w += claims[member]["power_w"] * group.gains[member, count]
         if heard_w > bearable_w:
             return math.inf
     for place in range(count):
+        trace(paths[place], links[new], links[group.link[place]], radio_map)
+    fill_gains(paths, radio_map, gains[:count])
+    for place in range(count):
         member, other = group.link[place], claims[group.link[place]]
-        group.gains[new, place] = cross_gain(links[new], links[member], terms.radio_map)
+        group.gains[new, place] = gains[place]
         group.power_w[place], group.most_w[place] = other["power_w"], other["most_w"]
         group.interference_w[place], before_w = other["interference_w"], before_w + other["power_w"]
         widened = width != sets.width[chosen]

@@ -1,9 +1,12 @@
 """The pruned search against trying every holder in every interval, on awkward trajectories."""
 
+from threading import get_ident
+
 import numpy as np
 import pytest
 
 from cosim._jit.pinned import Pinned
+from cosim.cdms import encounters
 from cosim.cdms.encounters import Providers
 from cosim.cdms.view import Reach, View
 from cosim.content import holders
@@ -84,6 +87,26 @@ def test_the_search_finds_what_trying_everything_finds(motion, extent_m, monkeyp
         assert np.isfinite(gap_m).sum() > 40
         assert (found.provider.tolist(), found.wait_steps.tolist()) == (list(holder), list(wait))
         assert found.distance_m == pytest.approx(gap_m)
+
+
+@pytest.mark.parametrize("threads", [2, 3, 4])
+def test_any_number_of_threads_finds_the_same(threads, monkeypatch):
+    rng = np.random.default_rng(2)
+    last_step = rng.integers(NOW - 40, NOW + 30, (SLOTS, CONTENTS))
+    requests = np.zeros(401, REQUEST)
+    requests["slot"], requests["content"] = rng.permutation(np.argwhere(last_step < NOW))[:401].T
+    requests["deadline_step"] = NOW + STEPS
+    view = view_of(NOW, requests, trajectories(rng, turning, (1500, 1500)), last_step)
+    alone, searchers, search = view.best_encounters(), [], encounters.best_encounters
+    monkeypatch.setattr(encounters, "_REQUESTS_PER_THREAD", 100)
+    monkeypatch.setattr(encounters, "allowed_threads", lambda: threads)
+    monkeypatch.setattr(
+        encounters, "best_encounters", lambda *all: searchers.append(get_ident()) or search(*all)
+    )
+    shared = view.best_encounters()
+    assert len(searchers) == threads and len(set(searchers)) > 1
+    assert 100 < np.isfinite(alone.distance_m).sum() < 401
+    assert [one.tobytes() for one in shared] == [one.tobytes() for one in alone]
 
 
 def meet(first_m, second_m, last_step=99, held_since=None):

@@ -41,6 +41,19 @@ def test_capacity_is_the_plain_sum_over_prbs_and_subcarriers(seed, weak_share, w
     assert channel.achievable_bits(*sent) == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.parametrize("weak_share", [0.02, 0.1])
+def test_so_is_that_of_a_crowd_in_bands_that_overlap(weak_share):
+    rng = np.random.default_rng(1)
+    environment = street_environment(scenario(channel__weak_interferer_share=weak_share))
+    receivers = rng.uniform((0, -300), (3000, 300), (30, 2))
+    xy_m = np.vstack([receivers, receivers + rng.uniform(-30, 30, (30, 2))])
+    links = make_links(environment, xy_m, [(n + 30 if n % 5 else ENB, n) for n in range(30)])
+    sent = granted(environment, links, rng.choice([PRUNED, 0, 0, 5000, 8000, 16_000], 30))
+    channel = channel_of(environment)
+    expected = achievable_bits(environment, channel.medium.waves, *sent)
+    assert channel.achievable_bits(*sent) == pytest.approx(expected, rel=1e-4)
+
+
 def test_deciding_by_bounds_changes_no_outcome():
     environment = street_environment(scenario())
     xy_m = np.random.default_rng(0).uniform((0, -5), (3000, 5), (3000, 2))

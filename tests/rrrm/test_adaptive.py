@@ -174,8 +174,7 @@ def test_judging_sets_by_the_links_nearby_packs_as_well_as_trying_each(city, mon
     environment = Assembly(simulation.scenario, city.parent).environment
 
     def packed(rate):
-        rrrm = Adaptive(environment, False)
-        return rrrm._pack(links, rate, np.zeros(len(rrrm.site_pool)))
+        return Adaptive(environment, False)._pack(links, rate)[:2]
 
     (narrow, _), (wide, pruned) = packed(6), packed(4)
     monkeypatch.setattr("cosim.rrrm.nearby._LEAST_SITES", 10**6)

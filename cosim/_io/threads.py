@@ -1,0 +1,26 @@
+"""Spreads the independent parts of a job over threads. Kernels leave Python's lock free."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from cosim._io.cores import usable_cores
+
+T = TypeVar("T")
+
+_MOST_THREADS = 4  # beyond that, what each thread repeats outweighs the gain
+
+
+def allowed_threads() -> int:
+    """As many as cores, or fewer if OMP_NUM_THREADS, which Dask and batch scripts set, says so."""
+    asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    limit = int(asked) if asked.isdecimal() else 0
+    return min(limit or _MOST_THREADS, _MOST_THREADS, usable_cores())
+
+
+def side_by_side(work: Callable[[int], T], parts: int) -> list[T]:
+    """``work`` for each of two or more parts, in order. No thread outlives the call."""
+    with ThreadPoolExecutor(parts - 1) as pool:
+        later = pool.map(work, range(1, parts))
+        return [work(0), *later]

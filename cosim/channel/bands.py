@@ -1,0 +1,64 @@
+"""Links grouped by the PRBs that they were granted, so that each finds its interferers at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim._jit.kernels import leaf_kernel
+from cosim.core.arrays import Ints, Records
+from cosim.core.transfers import PRUNED
+
+BAND = np.dtype(
+    [
+        ("start", np.int64),  # its PRBs
+        ("end", np.int64),
+        ("first", np.int64),  # its links are members[first:stop]
+        ("stop", np.int64),
+    ]
+)
+
+
+class Bands(NamedTuple):
+    """Each has a row for every link."""
+
+    band: Records  # zeros beyond the last
+    number: Ints  # of each link's band
+    members: Ints
+
+
+@leaf_kernel
+def fill_bands(grants: Records, bands: Bands) -> None:
+    """``bands.band`` must be zeros."""
+    band, count = bands.band, 0
+    for row in range(len(grants)):
+        start, number = grants[row]["first_prb"], 0
+        if start == PRUNED:
+            continue
+        end = start + grants[row]["prbs"]
+        while number < count and (band[number]["start"] != start or band[number]["end"] != end):
+            number += 1
+        own, bands.number[row], count = band[number], number, max(count, number + 1)
+        own["start"], own["end"], own["stop"] = start, end, own["stop"] + 1
+    taken = 0
+    for number in range(count):
+        own = band[number]
+        own["first"], own["stop"], taken = taken, taken, taken + own["stop"]
+    for row in range(len(grants)):
+        if grants[row]["first_prb"] != PRUNED:
+            own = band[bands.number[row]]
+            bands.members[own["stop"]], own["stop"] = row, own["stop"] + 1
+
+
+@leaf_kernel
+def list_sources(bands: Bands, wanted: int, sources: Ints) -> int:
+    """The wanted link, then band by band those that share any of its PRBs; returns how many."""
+    own, sources[0], count = bands.band[bands.number[wanted]], wanted, 1
+    for number in range(len(bands.band)):
+        other = bands.band[number]
+        if other["stop"] == 0:
+            break
+        if other["start"] < own["end"] and own["start"] < other["end"]:
+            for place in range(other["first"], other["stop"]):
+                if bands.members[place] != wanted:
+                    sources[count], count = bands.members[place], count + 1
+    return count

@@ -1,0 +1,23 @@
+import threading
+
+import pytest
+
+from cosim._io import threads
+
+
+@pytest.mark.parametrize(
+    ("asked", "cores", "allowed"),
+    [("", 3, 3), ("", 64, 4), ("1", 8, 1), (" 2,1", 8, 2), ("9", 2, 2), ("0", 2, 2), ("x", 2, 2)],
+)
+def test_threads_stay_within_the_cores_and_what_is_asked(asked, cores, allowed, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", asked)
+    monkeypatch.setattr(threads, "usable_cores", lambda: cores)
+    assert threads.allowed_threads() == allowed
+
+
+@pytest.mark.parametrize("failing", [0, 2])
+def test_an_error_in_any_part_reaches_the_caller_and_leaves_no_thread(failing):
+    before = set(threading.enumerate())
+    with pytest.raises(ZeroDivisionError):
+        threads.side_by_side(lambda part: 1 / (part - failing), 3)
+    assert set(threading.enumerate()) <= before
