@@ -60,8 +60,18 @@ def test_bad_input_gets_one_message_before_sumo_starts(
     arguments, words, tmp_path, monkeypatch, capsys
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("subprocess.Popen", lambda *_, **__: pytest.fail("a process was started"))
+    popen, waiting = subprocess.Popen, []
+
+    def start(command, **options):
+        """SUMO's worker may load its libraries meanwhile, but must be given nothing to run."""
+        assert command[-1].endswith("libsumo_worker"), "a process was started"
+        waiting.append(popen(command, **options))
+        return waiting[-1]
+
+    monkeypatch.setattr("subprocess.Popen", start)
+    monkeypatch.setattr("pickle.dump", lambda *_: pytest.fail("SUMO was started"))
     assert main(["run", *arguments]) == 2
+    assert all(process.returncode is not None for process in waiting)
     out, err = capsys.readouterr()
     assert (out, err.count("\n")) == ("", 1)
     assert words in err

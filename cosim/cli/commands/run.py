@@ -5,6 +5,7 @@ import atexit
 import gc
 import sys
 import time
+from contextlib import nullcontext
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -48,12 +49,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     with collector_paused():  # while the libraries load
         from cosim.scenario.loading import load_scenario
+        from cosim.world.mobility.sumo.libsumo_backend import worker_in_waiting
 
-        settings = overrides(arguments) | (
-            {} if arguments.seed is None else {"seed": arguments.seed}
-        )
-        scenario = load_scenario(arguments.input, settings)
+        seed = {} if arguments.seed is None else {"seed": arguments.seed}
+        scenario = load_scenario(arguments.input, overrides(arguments) | seed)
+    needs_libsumo = scenario.mobility.source == "sumo" and scenario.mobility.backend != "traci"
+    with worker_in_waiting() if needs_libsumo else nullcontext():
+        return _run(arguments, scenario)
 
+
+def _run(arguments: argparse.Namespace, scenario: "Scenario") -> int:
+    with collector_paused():
         from cosim.results.lock import FolderTaken
         from cosim.simulation.running import run_observed
         from cosim.views.progress import run_progress

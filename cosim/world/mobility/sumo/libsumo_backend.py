@@ -8,42 +8,75 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 from cosim._io.interpreter import same_imports
-from cosim.errors import CosimError
+from cosim.errors import CosimError, RunError
 from cosim.world.mobility.sumo.install import environment
 from cosim.world.mobility.sumo.launch import Launch, Reading, Running, child_process, death
 
 _WORKER = "cosim.world.mobility.sumo.libsumo_worker"
 
 
+class _Worker(NamedTuple):
+    process: subprocess.Popen[bytes]
+    first_log: Path  # takes its messages until it has its launch
+
+
+_waiting: list[_Worker] = []
+
+
+@contextmanager
+def worker_in_waiting() -> Iterator[None]:
+    """For the first run in the block. It loads libsumo while the caller loads its own libraries."""
+    with ExitStack() as stack:
+        with suppress(RunError, OSError):  # the run meets the same fault, and reports it
+            folder = stack.enter_context(TemporaryDirectory(prefix="cosim-"))
+            _waiting.append(_start(stack, Path(folder, "log")))
+            stack.callback(_waiting.clear)
+        yield
+
+
 @contextmanager
 def run_libsumo(launch: Launch) -> Iterator[Running]:
+    with ExitStack() as stack:
+        if _waiting:
+            worker = _waiting.pop()
+            stack.callback(worker.process.wait)
+            stack.callback(worker.process.kill)
+        else:
+            worker = _start(stack, launch.log)
+        pipe = worker.process.stdin
+        assert pipe is not None
+        with suppress(BrokenPipeError), pipe:  # a dead worker is reported just below
+            pickle.dump(launch, pipe)
+        network = _receive(worker, launch, "SUMO did not start")
+        yield Running(_readings(worker, launch), network)
+
+
+def _start(stack: ExitStack, log: Path) -> _Worker:
     variables = environment() | same_imports() | {"OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-P", "-m", _WORKER]
-    with child_process(command, launch.log, variables, piped=True) as process:
-        assert process.stdin is not None
-        with suppress(BrokenPipeError), process.stdin:  # a dead worker is reported just below
-            pickle.dump(launch, process.stdin)
-        network = _receive(process, launch, "SUMO did not start")
-        yield Running(_readings(process, launch), network)
+    return _Worker(stack.enter_context(child_process(command, log, variables, piped=True)), log)
 
 
-def _readings(process: subprocess.Popen[bytes], launch: Launch) -> Iterator[Reading]:
+def _readings(worker: _Worker, launch: Launch) -> Iterator[Reading]:
     is_last = False
     while not is_last:
-        batch, is_last = _receive(process, launch, "SUMO stopped")
+        batch, is_last = _receive(worker, launch, "SUMO stopped")
         yield from batch
 
 
-def _receive(process: subprocess.Popen[bytes], launch: Launch, what: str) -> Any:
-    assert process.stdout is not None
+def _receive(worker: _Worker, launch: Launch, what: str) -> Any:
+    assert worker.process.stdout is not None
     try:
-        message = pickle.load(process.stdout)
+        message = pickle.load(worker.process.stdout)
     except (EOFError, pickle.UnpicklingError):
-        raise death(process, launch.log, what) from None
+        log = launch.log if launch.log.exists() else worker.first_log
+        raise death(worker.process, log, what) from None
     if isinstance(message, CosimError):
         raise message
     return message

@@ -5,6 +5,7 @@ import pickle
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, BinaryIO
 
 from cosim._io.array_pickler import ArrayPickler
@@ -50,6 +51,14 @@ def _stream(libsumo: Any, launch: Launch, pipe: BinaryIO) -> None:
     _send(pipe, (batch, True))
 
 
+def _move_to(log: Path) -> None:
+    """It may have been started before its run had a folder."""
+    os.chdir(log.parent)
+    with log.open("ab") as messages:
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(messages.fileno(), stream.fileno())
+
+
 def main() -> None:
     # SUMO prints to standard output, so the frames get a descriptor of their own.
     pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
@@ -59,11 +68,12 @@ def main() -> None:
 
         with suppress(OSError):
             fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
-    launch = pickle.load(sys.stdin.buffer)
     try:
         import libsumo
     except ImportError as error:
         sys.exit(f"Error: cannot load libsumo: {error}")
+    launch = pickle.load(sys.stdin.buffer)
+    _move_to(launch.log)
     try:
         _stream(libsumo, launch, pipe)
     except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
