@@ -13,7 +13,7 @@ from cosim.channel.propagation import RadioMap
 from cosim.content.stores import Stores, missing_bits
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.nodes import NO_SITE, Nodes
-from cosim.core.transfers import ENB, LINK, TRANSFER
+from cosim.core.transfers import ENB, I2D, LINK, TRANSFER
 
 # What becomes of a plan. The first three are offered to the RRRM, in this order.
 _I2D, _D2D, _UNASKED, _NOT_DUE, _CROWDED_OUT, _OVER_POOL, _OVER_GRID, _OUT_OF_REACH = range(8)
@@ -103,41 +103,48 @@ def _try_d2d(plan: Any, link: Any, scene: _Scene) -> bool:
     if rate == NO_RATE:
         return False
     link["site"] = scene.coverage[plan["receiver"]]["site"]
-    _load(plan, plan["bits"], rate, link, scene)
+    link["bits"] = _payload_bits(plan, plan["bits"], rate, scene)
+    propose(link, rate, control)
     return bool(link["prbs"] <= limits.pool_prbs)
 
 
 @leaf_kernel
 def _try_i2d(plan: Any, most_bits: float, link: Any, scene: _Scene) -> int:
-    """From the eNB that serves the receiver; returns the verdict."""
+    """From the eNB that serves the receiver; returns the verdict.
+
+    The link is filled in last, because most of a backlog is turned away.
+    """
     limits, control, serving = scene.limits, scene.limits.control, scene.coverage[plan["receiver"]]
-    site = link["site"] = serving["site"]
+    site, nodes = serving["site"], scene.nodes
     if site == NO_SITE:  # the vehicle is away
         return _NOT_DUE
-    connect(link, scene.nodes, scene.nodes.first_enb + site, plan["receiver"], control)
-    link["link_state"], link["loss_db"] = serving["link_state"], serving["loss_db"]
-    rate = highest_rate(control, link["kind"], link["loss_db"], link["max_power_w"])
+    cap_w = nodes.max_power_w[nodes.first_enb + site] / control.subcarriers
+    rate = highest_rate(control, I2D, serving["loss_db"], cap_w)
     if rate == NO_RATE:
         return _OUT_OF_REACH
-    _load(plan, most_bits, rate, link, scene)
-    if link["prbs"] > limits.pool_prbs:
-        return _OVER_GRID if link["prbs"] > limits.grid_prbs else _OVER_POOL
+    bits = _payload_bits(plan, most_bits, rate, scene)
+    prbs = needed_prbs(bits, control.code_rate, rate)
+    if prbs > limits.pool_prbs:
+        return _OVER_GRID if prbs > limits.grid_prbs else _OVER_POOL
     # No more can fit, so the rest of a backlog never reaches the RRRM.
-    least_prbs = needed_prbs(link["bits"], control.code_rate, control.full_rate)
+    least_prbs = needed_prbs(bits, control.code_rate, control.full_rate)
     if scene.offered_prbs[site] + (1 if limits.splits_contents else least_prbs) > limits.pool_prbs:
         return _CROWDED_OUT
     scene.offered_prbs[site] += least_prbs
+    connect(link, nodes, nodes.first_enb + site, plan["receiver"], control)
+    link["link_state"], link["loss_db"] = serving["link_state"], serving["loss_db"]
+    link["site"], link["bits"] = site, bits
+    propose(link, rate, control)
     return _I2D
 
 
 @leaf_kernel
-def _load(plan: Any, most_bits: float, rate: int, link: Any, scene: _Scene) -> None:
-    """Give the link what the receiver lacks, or as much of it as one interval can carry."""
+def _payload_bits(plan: Any, most_bits: float, rate: int, scene: _Scene) -> float:
+    """What the receiver lacks, or as much of it as one interval can carry."""
     limits = scene.limits
     if limits.splits_contents:
         most_bits = min(most_bits, carried_bits(limits.pool_prbs, limits.control.code_rate, rate))
-    link["bits"] = min(most_bits, missing_bits(scene.stores, plan["receiver"], plan["content"]))
-    propose(link, rate, limits.control)
+    return min(most_bits, missing_bits(scene.stores, plan["receiver"], plan["content"]))
 
 
 @leaf_kernel

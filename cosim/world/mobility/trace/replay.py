@@ -30,7 +30,7 @@ class Replay:
                 begun = starts_ms.searchsorted(now_ms, "right")
                 current = np.concatenate([current, coming[:begun]])
                 ended = (current["next_ms"] == NEVER) & (current["time_ms"] < now_ms)
-                current = current[(current["next_ms"] > now_ms) & ~ended]
+                current = current.compress((current["next_ms"] > now_ms) & ~ended)
                 coming, starts_ms = coming[begun:], starts_ms[begun:]
                 if len(coming) or (following := next(windows, None)) is None:
                     break
@@ -40,7 +40,7 @@ class Replay:
     def _frame(self, roster: Roster, current: Records, now_ms: int) -> Frame:
         bridged = current["next_ms"] <= current["time_ms"] + self.max_gaps_ms[current["vehicle"]]
         placed = bridged | (current["time_ms"] == now_ms)
-        legs = current[placed]
+        legs = current.compress(placed)  # several times as fast as a mask
         share = ((now_ms - legs["time_ms"]) / (legs["next_ms"] - legs["time_ms"]))[:, None]
         xy_m = legs["xy"] + np.where(share > 0, share * (legs["next_xy"] - legs["xy"]), 0)
         away = self._names(current[~placed]) if self.stays_in_gaps else []
@@ -53,12 +53,12 @@ class Replay:
         """The legs of equipped vehicles by time, in metres, each with a velocity."""
         carried_mps = np.zeros((len(self.ids), 2))  # over each vehicle's last leg so far
         for legs in self.store.windows():
-            legs = legs[self.equipped[legs["vehicle"]]]
+            legs = legs.compress(self.equipped[legs["vehicle"]])
             if len(legs) == 0:
                 continue
             bridged = legs["next_ms"] <= legs["time_ms"] + self.max_gaps_ms[legs["vehicle"]]
             legs["xy"] = self.to_metres(legs["xy"])
-            legs["next_xy"][bridged] = self.to_metres(legs["next_xy"][bridged])
+            legs["next_xy"][bridged] = self.to_metres(legs["next_xy"].compress(bridged, axis=0))
             legs["next_xy"][~bridged] = legs["xy"][~bridged]
             gaps_s = np.where(bridged, legs["next_ms"] - legs["time_ms"], 1)[:, None] / 1000
             driven_mps = (legs["next_xy"] - legs["xy"]) / gaps_s
@@ -70,4 +70,4 @@ class Replay:
             carried_mps[vehicle[last]] = driven_mps[last]
             stated_mps = legs["velocity_mps"] if self.takes_stated_velocity else np.nan
             legs["velocity_mps"] = np.where(np.isnan(stated_mps), before_mps, stated_mps)
-            yield legs[np.argsort(legs["time_ms"], kind="stable")]
+            yield legs.take(np.argsort(legs["time_ms"], kind="stable"))
