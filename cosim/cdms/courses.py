@@ -44,10 +44,11 @@ def fit_courses(trajectories_m: Floats, steps: int, courses: Records) -> None:
 
 
 @leaf_kernel
-def farthest_m(course: Any) -> float:
-    """No point of the trajectory is farther from its start."""
-    stride_m = math.sqrt(course["dx_m"] ** 2 + course["dy_m"] ** 2)
-    return float(stride_m * course["last"] + course["stray_m"])
+def circle_around(course: Any) -> tuple[float, float, float]:
+    """The x and y of the middle of its line, and a radius that holds the whole trajectory."""
+    half_x, half_y = course["dx_m"] * course["last"] / 2, course["dy_m"] * course["last"] / 2
+    radius_m = math.sqrt(half_x**2 + half_y**2) + course["stray_m"]
+    return course["x_m"] + half_x, course["y_m"] + half_y, radius_m
 
 
 @leaf_kernel

@@ -9,7 +9,7 @@ from cosim._io.threads import allowed_threads, side_by_side
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.cdms.courses import COURSE, fit_courses, steps_within
-from cosim.cdms.prediction.blocking import predicted_blocking_db
+from cosim.cdms.prediction.blocking import longest_overhang_m, predicted_blocking_db
 from cosim.cdms.regions import ANY, Regions, holders_near, order_by_cell, regions_of_interest
 from cosim.channel.blockers import GEOMETRIC, NO_BLOCKERS, blocker_mode
 from cosim.channel.path_loss import MIN_DISTANCE_M
@@ -122,7 +122,9 @@ def best_encounters(
     rsus = len(providers.rsu_hosts)
     courses: Any = np.empty(len(trajectories_m), COURSE)
     fit_courses(trajectories_m, search.horizon_steps, courses)
-    regions = regions_of_interest(courses, max(providers.range_m[D2D], providers.range_m[RSU]))
+    overhang_m = longest_overhang_m(providers.radio_map.blockers, len(courses) - rsus)
+    range_m = max(providers.range_m[D2D], providers.range_m[RSU])
+    regions = regions_of_interest(courses, range_m + overhang_m)
     blocking = stores.value.holders, np.empty(len(courses) + 1, np.int64)
     order = np.empty(count, np.int64)
     order_by_cell(regions, requests, np.zeros(len(regions.start) + 2, np.int64), order)

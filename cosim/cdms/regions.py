@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim._jit.bits import WORD_BITS, bit_of, lowest_bit
 from cosim._jit.kernels import kernel, leaf_kernel
-from cosim.cdms.courses import farthest_m
+from cosim.cdms.courses import circle_around
 from cosim.content.holders import END, Holders, first_cell
 from cosim.core.arrays import Ints, Records
 
@@ -31,7 +31,10 @@ class Regions(NamedTuple):
 
 @kernel
 def regions_of_interest(courses: Records, range_m: float) -> Regions:
-    """With cells at least as wide as the range plus twice the farthest that anybody gets."""
+    """A slot's cell is that of the middle of its course, from which it stays within some radius.
+
+    The cells are at least as wide as the range plus twice the largest radius.
+    """
     cell = np.empty(len(courses), np.int64)
     columns, rows = _place(courses, range_m, cell)
     start, stop = np.zeros(columns * rows, np.int64), np.zeros(columns * rows, np.int64)
@@ -104,9 +107,9 @@ def _place(courses: Records, range_m: float, cell: Ints) -> tuple[int, int]:
     reach_m = 0.0
     for slot in range(len(courses)):
         if courses[slot]["last"] >= 0:
-            x, y = courses[slot]["x_m"], courses[slot]["y_m"]
+            x, y, radius_m = circle_around(courses[slot])
             west, east, south, north = min(west, x), max(east, x), min(south, y), max(north, y)
-            reach_m = max(reach_m, farthest_m(courses[slot]))
+            reach_m = max(reach_m, radius_m)
     width_m, height_m = max(east - west, 0.0), max(north - south, 0.0)
     most = _CELLS_PER_SLOT * max(len(courses), 1)
     cell_m = max(
@@ -116,7 +119,7 @@ def _place(courses: Records, range_m: float, cell: Ints) -> tuple[int, int]:
     for slot in range(len(courses)):
         cell[slot] = NO_CELL
         if courses[slot]["last"] >= 0:
-            x, y = courses[slot]["x_m"], courses[slot]["y_m"]
+            x, y, _ = circle_around(courses[slot])
             cell[slot] = int((x - west) / cell_m) * rows + int((y - south) / cell_m)
     return columns, rows
 

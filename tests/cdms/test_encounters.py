@@ -165,6 +165,22 @@ def test_among_geometric_blockers_the_search_finds_the_least_predicted_loss():
     assert (found.distance_m > blind.distance_m + 0.1).sum() >= 3
 
 
+def test_a_lorry_is_foreseen_whose_bumper_is_out_of_range():
+    """All stand, so that the grid is no coarser than it must be. The first marks its corner."""
+    xy_m = np.array([[0, 0], [99, 0], [194, 2], [204, 0.95]])
+    paths_m = xy_m[:, None].repeat(STEPS + 1, axis=1)
+    bodies = bodies_at(xy_m, length_m=[5, 5, 5, 18], height_m=[1.6, 1.6, 1.6, 3])
+    environment = street_environment(scenario(channel__blockers="geometric"))
+    place(environment, bodies)
+    requests = np.zeros(1, REQUEST)
+    requests["slot"], requests["deadline_step"] = 1, STEPS
+    last_step = np.array([[-1], [-1], [99], [-1]])
+    found = view_of(0, requests, paths_m, last_step, environment).best_encounters()
+    expected_db = least_loss(environment.models[1], paths_m, bodies, 1, [2], RANGE_M)
+    assert expected_db > environment.models[1].loss_db(found.distance_m, True) + 5
+    assert found.cost == pytest.approx(expected_db, abs=1e-3)
+
+
 def test_statistical_blockers_cannot_be_foreseen_so_the_closest_pass_stays_best():
     rng = np.random.default_rng(0)
     paths_m = trajectories(rng, straight, (600, 600))

@@ -59,6 +59,18 @@ def predicted_blocking_db(
 
 
 @leaf_kernel
+def longest_overhang_m(blockers: Blockers | None, slots: int) -> float:
+    """How far from a link's end, beyond the link's length, a vehicle in its way can be."""
+    if blockers is None:
+        return 0.0
+    bodies, longest_m = blockers.outlines.bodies, 0.0
+    for slot in range(min(slots, len(bodies))):
+        overhang_m = bodies[slot]["length_m"] + bodies[slot]["width_m"]
+        longest_m = overhang_m if overhang_m > longest_m else longest_m  # passes over NaN
+    return longest_m
+
+
+@leaf_kernel
 def _heading(body: Any, trajectories_m: Floats, slot: int, wait: int) -> tuple[float, float]:
     """The direction of its last predicted move up to then, or else its present one."""
     for step in range(wait, 0, -1):
