@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cosim.channel.path_loss import MIN_DISTANCE_M, LinkKind, path_loss_model
+from cosim.channel.choice import path_loss_model
+from cosim.channel.path_loss import MIN_DISTANCE_M, LinkKind
 from cosim.core.arrays import Floats
 from cosim.core.numerology import (
     PRB_DURATION_S,

@@ -8,7 +8,8 @@ from cosim.cdms.policies import POLICIES
 from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.prediction.choice import predictor_choice
 from cosim.cdms.view import Policy
-from cosim.channel.path_loss import PathLossModel, path_loss_choice
+from cosim.channel.choice import path_loss_choice
+from cosim.channel.path_loss import PathLossModel
 from cosim.errors import InputError, suggestion
 from cosim.rrrm.base import Rrrm
 from cosim.rrrm.radio import RRRMS

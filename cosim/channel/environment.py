@@ -11,9 +11,10 @@ from cosim.channel.blockers import (
     STATISTICAL,
     Blockers,
 )
+from cosim.channel.choice import path_loss_model
 from cosim.channel.coverage import index_sites, serving_sites
 from cosim.channel.masts import further_models, warn_of_odd_heights
-from cosim.channel.path_loss import PathLossModel, path_loss_model
+from cosim.channel.path_loss import PathLossModel
 from cosim.channel.power import noise_w, power_control, watts
 from cosim.channel.propagation import RadioMap, tabulate
 from cosim.channel.sight import Sight, make_sight

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cosim.channel.path_loss import PathLossModel, path_loss_model
+from cosim.channel.choice import path_loss_model
+from cosim.channel.path_loss import PathLossModel
 from cosim.core.arrays import Floats, Ints
 from cosim.core.transfers import I2D, LINK_KINDS
 from cosim.errors import warn

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.channel.choice import path_loss_model
 from cosim.channel.environment import Environment
-from cosim.channel.path_loss import path_loss_model
 from cosim.core.transfers import ENB, LOS
 from cosim.rrrm.reuse_sets import ReuseSets
 from cosim.world.geo.area import Area

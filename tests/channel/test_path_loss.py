@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cosim import CosimWarning
-from cosim.channel.path_loss import PATH_LOSS_MODELS, path_loss_model
+from cosim.channel.choice import PATH_LOSS_MODELS, path_loss_model
 from cosim.core.transfers import D2D, I2D
 from tests.support.compiled import loss_db
 from tests.support.links import street_environment

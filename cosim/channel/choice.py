@@ -1,0 +1,105 @@
+"""The path-loss model that a scenario names, and the checks of a plug-in's."""
+
+import numpy as np
+
+from cosim._io.registry import Choice, Registry
+from cosim.channel.large_scale import LargeScale
+from cosim.channel.path_loss import (
+    MAX_DISTANCE_M,
+    MIN_DISTANCE_M,
+    FarShadowing,
+    LinkKind,
+    LogDistance,
+    M2135Umi,
+    MetisUmi,
+    PathLossModel,
+    Tr37885Highway,
+    Tr37885Urban,
+    Tr37885UrbanGround,
+    Tr38901Rma,
+    Tr38901Uma,
+    Tr38901Umi,
+)
+from cosim.core.arrays import Floats
+from cosim.errors import InputError, blaming
+from cosim.scenario.model import Scenario
+
+_SLACK_DB = 0.1  # published models do not quite meet at their breakpoints
+
+
+class _Offset(PathLossModel):
+    """Another model's loss plus a constant."""
+
+    def __init__(self, model: PathLossModel, offset_db: float) -> None:
+        super().__init__(model.scenario, model.kind)
+        self.tx_height_m, self.rx_height_m = model.tx_height_m, model.rx_height_m
+        self.terrain, self.mast_heights_m = model.terrain, model.mast_heights_m
+        self.highest_device_m = model.highest_device_m
+        self._model, self._offset_db = model, offset_db
+
+    def loss_db(self, distance_m: Floats, los: bool) -> Floats:
+        return np.add(self._model.loss_db(distance_m, los), self._offset_db)
+
+    def large_scale(self, los: bool) -> LargeScale:
+        return self._model.large_scale(los)
+
+    def far_shadowing(self) -> FarShadowing:
+        return self._model.far_shadowing()
+
+
+PATH_LOSS_MODELS: Registry[PathLossModel] = Registry(
+    "path-loss model",
+    PathLossModel,
+    "cosim.path_loss_models",
+    {
+        "metis-umi": MetisUmi,
+        "m2135-umi": M2135Umi,
+        "tr38901-umi": Tr38901Umi,
+        "tr38901-uma": Tr38901Uma,
+        "tr38901-rma": Tr38901Rma,
+        "tr37885-urban": Tr37885Urban,
+        "tr37885-urban-ground": Tr37885UrbanGround,
+        "tr37885-highway": Tr37885Highway,
+        "log-distance": LogDistance,
+    },
+)
+
+
+def path_loss_choice(scenario: Scenario, kind: LinkKind) -> Choice[PathLossModel]:
+    """A roadside unit takes the model of the vehicles, with its own height."""
+    key = "i2d_model" if kind == "i2d" else "d2d_model"
+    name = getattr(scenario.channel, key)
+    return PATH_LOSS_MODELS.find(name, f"channel.{key}", scenario.plugin_folders)
+
+
+def path_loss_model(scenario: Scenario, kind: LinkKind) -> PathLossModel:
+    """The scenario's model for that kind of link, with its offset. A plug-in is checked first."""
+    choice = path_loss_choice(scenario, kind)
+    model = choice.part(scenario, kind) if choice.built_in else _checked(choice, scenario, kind)
+    offset_db = scenario.channel.i2d_offset_db if kind == "i2d" else 0
+    return _Offset(model, offset_db) if offset_db else model
+
+
+def _checked(choice: Choice[PathLossModel], scenario: Scenario, kind: LinkKind) -> PathLossModel:
+    title = f"The path-loss model '{choice.name}'"
+    distance_m = np.geomspace(MIN_DISTANCE_M, MAX_DISTANCE_M, 2000)
+    with blaming(title, InputError):
+        model = choice.part(scenario, kind)
+        nlos_db, los_db = (
+            np.asarray(model.loss_db(distance_m, los), float) for los in (False, True)
+        )
+        sets = [LargeScale(*model.large_scale(los)) for los in (False, True)]
+        sets.append(LargeScale(*model.large_scale_behind_vehicle()))
+        finite = np.isfinite(sets).all()
+    if not all(db.shape == distance_m.shape and np.isfinite(db).all() for db in (nlos_db, los_db)):
+        raise InputError(f"{title} must return a finite loss for each distance, 3 m to 3000 km.")
+    # The searches for the best site and the best holder rely on these two.
+    falling_db = max((np.maximum.accumulate(db) - db).max() for db in (nlos_db, los_db))
+    if falling_db > _SLACK_DB or (los_db - nlos_db).max() > _SLACK_DB:
+        raise InputError(f"{title} must not fall with distance, nor be lower in NLOS than in LOS.")
+    if not finite or any(s.clusters < 1 or s.decorrelation_m <= 0 for s in sets):
+        raise InputError(f"{title} needs finite statistics, a cluster and a decorrelation length.")
+    for *_, a, b, c in sets:
+        if np.linalg.eigvalsh([[1, a, b], [a, 1, c], [b, c, 1]]).min() <= 0:
+            raise InputError(f"{title} needs correlations that form a positive definite matrix.")
+    return model
