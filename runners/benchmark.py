@@ -97,6 +97,7 @@ TARGETS = (
     Target("The same with three policies, ten ranges", "ten ranges x3", "one range x3", "<= 3"),
     Target("12 km city against 4 km", "12 km", "4 km", "<= 11"),
     Target("22 km city against 4 km, per car", "22 km", "4 km", "<= 1.5", "per_car_s"),
+    Target("22 km city, threads against one", "22 km", "22 km, one thread", "<= 1"),
     Target("22 km city against real time", "22 km", "city's minute", "<= 1"),
     Target("22 km city against 4 GB, peak memory", "22 km", "4 GB", "<= 1", "memory_mb"),
     Target("SUMO street, library ten times as large", "library x10", "street", "<= 1.5"),
@@ -123,14 +124,15 @@ class Bench:
         time_s = time.perf_counter() - began_s
         return Cost(time_s, usage.ru_maxrss / 1024, (usage.ru_utime + usage.ru_stime) / time_s)
 
-    def loop(self, *settings: str) -> Cost:
+    def loop(self, *settings: str, one_thread: bool = False) -> Cost:
         out = next(self._names)
-        cost = self.whole(*COSIM, "run", *_flags(settings), "--out", out)
+        variables = os.environ | ({"OMP_NUM_THREADS": "1"} if one_thread else {})
+        cost = self.whole(*COSIM, "run", *_flags(settings), "--out", out, variables=variables)
         timing = json.loads((out / "manifest.json").read_text())["timing"]
         shutil.rmtree(out)
         return cost._replace(time_s=timing["loop_s"])
 
-    def city(self, side_km: int, *settings: str) -> Cost:
+    def city(self, side_km: int, *settings: str, one_thread: bool = False) -> Cost:
         trace = self._folder / f"{side_km} km.parquet"
         if not trace.exists():
             # Elsewhere, because this process's peak memory would pass for that of its children.
@@ -138,7 +140,7 @@ class Bench:
                 seconds = CITY_WARMUP_S + CITY_DURATION_S
                 pool.submit(write_grid_city, trace, side_km, seconds, seed=1).result()
         span = f"warmup_s={CITY_WARMUP_S}", f"duration_s={CITY_DURATION_S}"
-        cost = self.loop(f"mobility.file={trace}", OPTIMAL, *span, *settings)
+        cost = self.loop(f"mobility.file={trace}", OPTIMAL, *span, *settings, one_thread=one_thread)
         return cost._replace(per_car_s=cost.time_s / (CARS_PER_KM2 * side_km**2))
 
     def default_run(self, *, first: bool = False) -> Cost:
@@ -206,6 +208,7 @@ def cases(
         "whole": bench.default_run,
         "first run": partial(bench.default_run, first=True),
         **{f"{side_km} km": partial(bench.city, side_km) for side_km in (4, 6, 12, 22)},
+        "22 km, one thread": partial(bench.city, 22, one_thread=True),
         "6 km reuse-sets": partial(bench.city, 6, "rrrm.algorithm=reuse-sets"),
         "city's minute": lambda: Cost(CITY_DURATION_S - 1),  # the loop time leaves out the first
         "4 GB": lambda: Cost(0.0, 4e9 / 2**20),
