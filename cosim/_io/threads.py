@@ -19,6 +19,11 @@ def allowed_threads() -> int:
     return min(limit or _MOST_THREADS, _MOST_THREADS, usable_cores())
 
 
+def share_cores(processes: int) -> None:
+    """For one of that many alike: keep to its part of the cores, unless a limit is set already."""
+    os.environ.setdefault("OMP_NUM_THREADS", str(max(usable_cores() // processes, 1)))
+
+
 def side_by_side(work: Callable[[int], T], parts: int) -> list[T]:
     """``work`` for each of two or more parts, in order. No thread outlives the call."""
     with ThreadPoolExecutor(parts - 1) as pool:

@@ -70,7 +70,7 @@ def _run(tasks: Sequence[Task], jobs: int, resting: list[Worker] | None) -> Iter
     try:
         while backlog or busy:
             while backlog and len(busy) < jobs:
-                employ(_best(resting, backlog) if resting else Worker())
+                employ(_best(resting, backlog) if resting else Worker(jobs=jobs))
             ready = wait([worker.pipe for worker in busy])
             worker = next(worker for worker in busy if worker.pipe in ready)
             task, done = busy[worker], worker.answer()

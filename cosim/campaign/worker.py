@@ -19,6 +19,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
 
+from cosim._io.threads import share_cores
 from cosim.campaign.task import Done, Task
 from cosim.errors import CosimWarning
 
@@ -35,7 +36,8 @@ _STARTING = threading.Lock()
 class Worker:
     """A run's temporary files go into a folder that is removed by whichever side survives."""
 
-    def __init__(self, scratch: str | None = None, *, daemon: bool = False) -> None:
+    def __init__(self, scratch: str | None = None, *, daemon: bool = False, jobs: int = 1) -> None:
+        """It is one of ``jobs`` on this machine."""
         self._folder = Path(scratch or tempfile.gettempdir(), f"cosim-{uuid.uuid4().hex}")
         self.shelf_folder = self._folder / "shelf"  # outlasts a run, but not the process
         self.held: deque[str] = deque(maxlen=_TRAFFICS_REMEMBERED)  # the latest comes first
@@ -43,7 +45,7 @@ class Worker:
         self.pipe, far_end = context.Pipe()
         # Closed by `stop` or by our death. Unlike a signal, that lets it unwind on Windows too.
         far_lifeline, self._lifeline = context.Pipe(duplex=False)
-        arguments = far_end, far_lifeline, self._folder
+        arguments = far_end, far_lifeline, self._folder, jobs
         self._process = context.Process(target=_serve, args=arguments, daemon=daemon)
         with _deaf_to_ctrl_c(), _main_hidden():
             self._process.start()
@@ -108,8 +110,9 @@ def _main_hidden() -> Iterator[None]:
             sys.modules["__main__"] = main
 
 
-def _serve(pipe: Connection, lifeline: Connection, folder: Path) -> None:
+def _serve(pipe: Connection, lifeline: Connection, folder: Path, jobs: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows does not hand that down
+    share_cores(jobs)
     warnings.simplefilter("ignore", CosimWarning)  # the client gave them when it checked the input
     stopping = threading.Event()
 

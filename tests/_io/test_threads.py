@@ -3,6 +3,7 @@ import threading
 import pytest
 
 from cosim._io import threads
+from cosim.campaign.worker import Worker
 
 
 @pytest.mark.parametrize(
@@ -21,3 +22,12 @@ def test_an_error_in_any_part_reaches_the_caller_and_leaves_no_thread(failing):
     with pytest.raises(ZeroDivisionError):
         threads.side_by_side(lambda part: 1 / (part - failing), 3)
     assert set(threading.enumerate()) <= before
+
+
+def test_workers_that_fill_the_cores_keep_to_one_thread_each(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    for jobs, allowed in ((1, threads.allowed_threads()), (threads.usable_cores(), 1)):
+        worker = Worker(jobs=jobs)
+        worker.give(threads.allowed_threads)
+        assert worker.answer() == allowed
+        worker.stop()

@@ -34,8 +34,8 @@ def worker_in_waiting() -> Iterator[None]:
     """For the first run in the block. It loads libsumo while the caller loads its own libraries."""
     with ExitStack() as stack:
         with suppress(RunError, OSError):  # the run meets the same fault, and reports it
-            folder = stack.enter_context(TemporaryDirectory(prefix="cosim-"))
-            _waiting.append(_start(stack, Path(folder, "log")))
+            folder = TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
+            _waiting.append(_start(stack, Path(stack.enter_context(folder), "log")))
             stack.callback(_waiting.clear)
         yield
 
@@ -45,13 +45,12 @@ def run_libsumo(launch: Launch) -> Iterator[Running]:
     with ExitStack() as stack:
         if _waiting:
             worker = _waiting.pop()
-            stack.callback(worker.process.wait)
-            stack.callback(worker.process.kill)
+            stack.callback(_dismiss, worker, launch.log)
         else:
             worker = _start(stack, launch.log)
         pipe = worker.process.stdin
         assert pipe is not None
-        with suppress(BrokenPipeError), pipe:  # a dead worker is reported just below
+        with suppress(OSError), pipe:  # a dead worker is reported just below
             pickle.dump(launch, pipe)
         network = _receive(worker, launch, "SUMO did not start")
         yield Running(_readings(worker, launch), network)
@@ -61,6 +60,14 @@ def _start(stack: ExitStack, log: Path) -> _Worker:
     variables = environment() | same_imports() | {"OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-P", "-m", _WORKER]
     return _Worker(stack.enter_context(child_process(command, log, variables, piped=True)), log)
+
+
+def _dismiss(worker: _Worker, log: Path) -> None:
+    """Ends one that had waited. The run's log gets what it said meanwhile."""
+    worker.process.kill()
+    worker.process.wait()
+    with suppress(OSError), log.open("ab") as messages:
+        messages.write(worker.first_log.read_bytes())
 
 
 def _readings(worker: _Worker, launch: Launch) -> Iterator[Reading]:

@@ -48,3 +48,5 @@ def test_what_it_said_before_it_had_a_run_is_shown(tmp_path):
     )
     assert done.returncode == 1
     assert "SUMO did not start" in done.stderr and "libGL.so.1: no such file" in done.stderr
+    (log,) = (tmp_path / "out").rglob("sumo.log")
+    assert "libGL.so.1: no such file" in log.read_text()
