@@ -13,6 +13,7 @@ from numba.core.runtime import rtsys
 from numba.core.sigutils import normalize_signature
 
 from cosim._jit.fingerprint import code_fingerprint, type_description
+from cosim._jit.records import share_dtypes
 
 _LONGEST_WAIT_S = 60
 
@@ -32,10 +33,15 @@ class KernelCache(NullCache):  # type: ignore[misc]
                 pass
         # numba's own way first imports its whole compiler, which takes longer than all loading.
         rtsys.initialize(context)
+        compiled = None
         with file._guard_against_spurious_io_errors():
-            return file._load_overload(signature, context)
+            compiled = file._load_overload(signature, context)
+        if compiled is not None:
+            share_dtypes(compiled)
+        return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        share_dtypes(compiled)
         file = self._file(signature)
         file.save_overload(signature, compiled)
         self.has_stored = isinstance(file, FunctionCache)
