@@ -9,7 +9,7 @@ from cosim._io.cores import usable_cores
 
 T = TypeVar("T")
 
-_MOST_THREADS = 4  # beyond that, what each thread repeats outweighs the gain
+_MOST_THREADS = 4  # each repeats the preparation of a search, so more gain little
 
 
 def allowed_threads() -> int:
