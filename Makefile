@@ -6,7 +6,7 @@ INSTALLED := .venv/installed
 
 # Pass options with ARGS, as in: make run ARGS="--seed 2"
 run: sumo-ready
-	@$(BIN)/cosim run $(ARGS)
+	@$(BIN)/cosim run --preset compare $(ARGS)
 
 test: sumo-ready
 	$(BIN)/python -m pytest $(ARGS)

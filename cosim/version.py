@@ -1,4 +1,4 @@
 """The one place that holds the version."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 """The version of the package, which every stored run records."""

@@ -5,12 +5,15 @@ import sys
 import cosim
 
 SEEDS = (1, 2, 3)
-RRRM = {"rrrm.algorithm": "reuse-sets"}  # it keeps one rate, so energies compare
+COMMON = {
+    "rrrm.algorithm": "reuse-sets",  # it keeps one rate, so energies compare
+    "sites.random_offset": True,
+}
 COLUMNS = {
     "offloading_efficiency": "Offloading efficiency",
     "energy_per_delivery_mj": "mJ per delivery",
     "energy_per_d2d_delivery_mj": "mJ per D2D delivery",
-    "spectrum_occupancy": "Spectrum occupancy",
+    "enb_prbs_per_delivery": "eNB PRBs per delivery",
     "left": "Left unserved",
 }
 
@@ -20,9 +23,7 @@ def cell(key: str, values: list[float | None]) -> str:
     if not known:
         return ""
     mean = sum(known) / len(known)
-    return (
-        f"{mean:.1%}" if key.endswith(("efficiency", "occupancy")) else f"{float(f'{mean:.3g}'):g}"
-    )
+    return f"{mean:.1%}" if key.endswith("efficiency") else f"{float(f'{mean:.3g}'):g}"
 
 
 if __name__ == "__main__":
@@ -30,7 +31,7 @@ if __name__ == "__main__":
     print("|---" * (len(COLUMNS) + 2) + "|")
     for label, settings in (("no", {}), ("yes", {"buildings.file": "auto"})):
         scenarios = [
-            cosim.load_scenario(sys.argv[1], settings | RRRM | {"seed": seed}) for seed in SEEDS
+            cosim.load_scenario(sys.argv[1], settings | COMMON | {"seed": seed}) for seed in SEEDS
         ]
         runs = [cosim.run(scenario).policies for scenario in scenarios]
         for policy in runs[0]:

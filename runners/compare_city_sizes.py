@@ -8,14 +8,14 @@ import numpy as np
 import polars as pl
 
 import cosim
-from cosim.results.metrics import saving
+from cosim.results.savings import saving
 from cosim.results.statistics import estimate
 from cosim.views.text import shown_estimate
 
 SIDES_KM, SEEDS = (3, 6, 9), (1, 2, 3)
 CARS_PER_KM2, BLOCK_M, LANE_OFFSET_M, SPEEDS_MPS = 100, 250, 2, (8, 14)
 SETTINGS = {"warmup_s": 20, "duration_s": 150, "demand.request_rate_per_s": 0.12}
-SETTINGS |= {"rrrm.algorithm": "reuse-sets"}
+SETTINGS |= {"rrrm.algorithm": "reuse-sets", "sites.random_offset": True}
 
 
 def write_grid_city(path: Path, side_km: float, seconds: int, seed: int) -> Path:
@@ -41,16 +41,12 @@ def figures(side_km: float, seed: int, folder: Path) -> list[float | None]:
 
     ideal = run({"policies": ["optimal"], "radio.link": "ideal"})["optimal"]
     unbounded = run({"policies": ["optimal"], "channel.d2d_model": "tr37885-urban"})["optimal"]
-    *baselines, full = run({"policies": ["cellular", "cellular-dynamic", "optimal"]}).values()
+    baseline, full = run({"policies": ["cellular-dynamic", "optimal"]}).values()
+    saved = saving(full["enb_prbs_per_delivery"], baseline["enb_prbs_per_delivery"])
     return [
         *(one["offloading_efficiency"] for one in (ideal, full, unbounded)),
         full["packet_error_rate"],
-        *(
-            None
-            if full["overloaded"] or baseline["overloaded"]
-            else saving(full["prbs_per_delivery"], baseline["prbs_per_delivery"])
-            for baseline in baselines
-        ),
+        None if full["overloaded"] or baseline["overloaded"] else saved,
     ]
 
 
@@ -58,9 +54,9 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", cosim.CosimWarning)
     print(
         "| Side, km | Efficiency, ideal link, % | Full radio, % | With `tr37885-urban`, % "
-        "| Errors, % | PRBs saved against `cellular`, % | Against `cellular-dynamic`, % |"
+        "| Errors, % | eNB PRBs saved against `cellular-dynamic`, % |"
     )
-    print("|---" * 7 + "|")
+    print("|---" * 6 + "|")
     with TemporaryDirectory() as temporary:
         for side_km in SIDES_KM:
             columns = zip(*(figures(side_km, seed, Path(temporary)) for seed in SEEDS), strict=True)

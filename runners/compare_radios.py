@@ -10,22 +10,25 @@ from cosim.views.text import shown_estimate
 
 RADIATED, CONSUMED = "energy_per_delivery_mj", "consumed_energy_per_delivery_mj"
 PER_D2D, PRBS = "energy_per_d2d_delivery_mj", "prbs_per_delivery"
+ENB_PRBS, WITH_FLOOR = "enb_prbs_per_delivery", "consumed_power_w"
 # A column is what a policy saves of a metric against a baseline.
 TABLES = {
     "What D2D saves, %": {
         "Radiated": ("optimal", "cellular-dynamic", RADIATED),
         "Consumed": ("optimal", "cellular-dynamic", CONSUMED),
-        "PRBs, against `cellular`": ("optimal", "cellular", PRBS),
-        "PRBs": ("optimal", "cellular-dynamic", PRBS),
+        "With the floor": ("optimal", "cellular-dynamic", WITH_FLOOR),
+        "eNB PRBs": ("optimal", "cellular-dynamic", ENB_PRBS),
+        "All PRBs": ("optimal", "cellular-dynamic", PRBS),
         "Radiated, both timed": ("joint", "cellular-timed-dynamic", RADIATED),
-        "PRBs, both timed": ("joint", "cellular-timed-dynamic", PRBS),
+        "eNB PRBs, both timed": ("joint", "cellular-timed-dynamic", ENB_PRBS),
     },
     "What waiting saves, %": {
         "Offloading lost": ("optimal", "immediate", "offloading_efficiency"),
         "Radiated by D2D": ("optimal", "immediate", PER_D2D),
         "Radiated": ("optimal", "immediate", RADIATED),
         "Consumed": ("optimal", "immediate", CONSUMED),
-        "PRBs": ("optimal", "immediate", PRBS),
+        "With the floor": ("optimal", "immediate", WITH_FLOOR),
+        "All PRBs": ("optimal", "immediate", PRBS),
     },
 }
 

@@ -63,12 +63,13 @@ class Assembly:
             "warmup_s": scenario.clock.seconds(steps.start),
             "cdms.predictor": choices.predictor.name,
             "rrrm.algorithm": choices.rrrm.name,
+            "radio.measured_gain": scenario.measures_gain,
         }
         self.scenario = scenario = with_settings(scenario, resolved)
         self._free_bytes = free_bytes() if runs_here else math.inf
         self._estimate(Load())
         places = scenario.sites, scenario.buildings, scenario.street.whole_cell_regions
-        layout = lay_out(source.area, *places, scenario.rsus)
+        layout = lay_out(source.area, *places, scenario.rsus, scenario.seed)
         self.demand = prepare_demand(scenario, choices.demand, source)
         self.catalogue = self.demand.catalogue
         code = [file for choice in choices.plugins for file in choice.own_files]
@@ -77,7 +78,16 @@ class Assembly:
         files = tuple(dict.fromkeys([*read, *code, *data]))
         ids, follows_rate = self.demand.content_ids, self.demand.follows_rate
         contents = Contents(self.catalogue, ids, self._findings, follows_rate)
-        self.setup = Setup(scenario, source, layout, steps, files, work_folder, contents)
+        self.setup = Setup(
+            scenario=scenario,
+            source=source,
+            layout=layout,
+            measured_steps=steps,
+            input_files=files,
+            work_folder=work_folder,
+            contents=contents,
+            static_reuse_policies={one.name for one in choices.policies if one.part.static_reuse},
+        )
 
         self.environment = Environment(scenario, layout)
         self.operators = [

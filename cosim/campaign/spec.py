@@ -14,6 +14,7 @@ from cosim.scenario.loading import anchored, flatten, read_toml
 from cosim.scenario.messages import unknown_key
 from cosim.scenario.model import Scenario
 from cosim.scenario.parameters import TABLE
+from cosim.scenario.presets import PRESET_KEY
 
 DEFAULT_REPLICATIONS = 10
 MAX_POINTS = 10_000
@@ -86,7 +87,8 @@ def _parse(path: Path | None, content: dict[str, Any]) -> Campaign:
 
 def _axis(name: str, values: Any) -> list[dict[str, Any]]:
     """The settings at each step of one entry of the grid: "key" or "key, key"."""
-    keys, known = [key.strip() for key in name.split(",")], settings_of(Scenario)
+    keys = [key.strip() for key in name.split(",")]
+    known = [*settings_of(Scenario), PRESET_KEY]
     for key in keys:
         if key == "seed":
             raise InputError("The grid cannot hold 'seed'. Set replications, and seed in [base].")

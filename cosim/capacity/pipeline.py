@@ -21,6 +21,7 @@ from cosim.capacity.search import (
 from cosim.errors import InputError, warn
 from cosim.results.manifest import versions
 from cosim.results.timeliness import GRACE_S
+from cosim.scenario.loading import with_settings
 from cosim.scenario.model import MAX_SEED, MAX_WARM_REQUESTS, Scenario
 from cosim.views.progress import shown
 from cosim.world.demand.files.requests import read_requests
@@ -32,6 +33,9 @@ def find_capacity(
     scenario: Scenario, folder: Path, executor: Executor, replications: int
 ) -> dict[str, Any]:
     """Run what is missing of the search. Returns the content of capacity.json."""
+    if scenario.sites.file is None and scenario.sites.random_offset is None:
+        # The busiest cell sets the capacity, so it depends much on where the sites happen to lie.
+        scenario = with_settings(scenario, {"sites.random_offset": True})
     seeds, probes = _seeds(scenario, replications), Probes(scenario, folder, executor)
     highest = rung_below(MAX_WARM_REQUESTS / scenario.cdms.sharing_timeout_s)
     start = min(rung_below(scenario.demand.request_rate_per_s), highest)

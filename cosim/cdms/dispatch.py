@@ -8,6 +8,7 @@ import numpy as np
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.channel.link import connect, cross_path, propose
+from cosim.channel.measured_gain import ShadowingField, measured_excess_db
 from cosim.channel.power import NO_RATE, PowerControl, carried_bits, highest_rate, needed_prbs
 from cosim.channel.propagation import RadioMap
 from cosim.content.stores import Stores, missing_bits
@@ -29,6 +30,8 @@ class Limits(NamedTuple):
     splits_contents: bool
     control: PowerControl
     radio_map: RadioMap
+    shadowing: ShadowingField
+    measured_gain: bool
 
 
 class _Scene(NamedTuple):
@@ -99,6 +102,8 @@ def _try_d2d(plan: Any, link: Any, scene: _Scene) -> bool:
     if not math.sqrt(dx_m**2 + dy_m**2) <= limits.range_m[link["kind"]]:  # as the search rounds
         return False
     link["link_state"], link["loss_db"] = cross_path(link, link, limits.radio_map)
+    if limits.measured_gain:
+        link["loss_db"] += measured_excess_db(link, limits.shadowing, limits.radio_map)
     rate = highest_rate(control, link["kind"], link["loss_db"], link["max_power_w"])
     if rate == NO_RATE:
         return False

@@ -47,9 +47,17 @@ class Cdms:
         self._timeouts = Pinned(timeouts_of(settings))
         self._terms = Pinned(Terms(self._timeouts.value, control))
         self._reach = _reach(settings, rsus, catalogue, environment, radio)
-        room = radio.pool_prbs, radio.grid_prbs, radio.splits_contents
-        range_m = self._reach.providers.value.range_m
-        self._limits = Pinned(Limits(range_m, *room, control, environment.radio_map))
+        limits = Limits(
+            range_m=self._reach.providers.value.range_m,
+            pool_prbs=radio.pool_prbs,
+            grid_prbs=radio.grid_prbs,
+            splits_contents=radio.splits_contents,
+            control=control,
+            radio_map=environment.radio_map,
+            shadowing=environment.shadowing,
+            measured_gain=environment.measured_gain,
+        )
+        self._limits = Pinned(limits)
         self._requests_made = 0
         self.waiting: Records = np.empty(0, REQUEST)
         lock(self.waiting)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from cosim._jit.kernels import leaf_kernel
 from cosim.core.transfers import D2D
-from cosim.world.geo.bodies import NO_BODY, BodyIndex, tallest_between
+from cosim.world.geo.bodies import NO_BODY, BodyIndex, Ray, tallest_between
 
 BLOCKER_MODES = ("none", "geometric", "statistical")
 NO_BLOCKERS, GEOMETRIC, STATISTICAL = range(len(BLOCKER_MODES))
@@ -67,6 +67,25 @@ def extra_loss_db(
 
 
 @leaf_kernel
+def ray_between(
+    blockers: Blockers, kind: int, pair: tuple[int, int], ends_m: tuple[float, float, float, float]
+) -> Ray:
+    """From a sender to a receiver, by their slots. An RSU stands at its receiver's road level."""
+    sender, receiver = pair
+    rx_road_m = blockers.outlines.bodies[receiver]["z_m"]
+    return Ray(
+        ax=ends_m[0],
+        ay=ends_m[1],
+        bx=ends_m[2],
+        by=ends_m[3],
+        a_road_m=blockers.outlines.bodies[sender]["z_m"] if kind == D2D else rx_road_m,
+        b_road_m=rx_road_m,
+        a_antenna_m=blockers.device_height_m if kind == D2D else blockers.rsu_height_m,
+        b_antenna_m=blockers.device_height_m,
+    )
+
+
+@leaf_kernel
 def blocking(blockers: Blockers | None, source: Any, victim: Any) -> tuple[float, float, int]:
     """From one LINK's transmitter to a link's receiver: ``extra_loss_db``, and who causes it.
 
@@ -79,10 +98,10 @@ def blocking(blockers: Blockers | None, source: Any, victim: Any) -> tuple[float
     ground_m, height_m, number = math.sqrt((ax - bx) ** 2 + (ay - by) ** 2), 0.0, 0
     if blockers.mode == GEOMETRIC:
         own = source["provider"] if source["kind"] == D2D else NO_BODY, victim["receiver"]
-        row = tallest_between(blockers.outlines, ax, ay, bx, by, own)
+        ray = ray_between(blockers, source["kind"], own, (ax, ay, bx, by))
+        row, height_m = tallest_between(blockers.outlines, ray, own)
         if row != NO_BODY:
-            body = blockers.outlines.bodies[row]
-            height_m, number = body["height_m"], body["number"]
+            number = blockers.outlines.bodies[row]["number"]
     else:
         uniform = _uniform(blockers.key, source, victim, number, _STATE_DRAW)
         if uniform >= clear_probability(blockers.highway, ground_m):

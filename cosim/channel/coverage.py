@@ -1,4 +1,4 @@
-"""Which eNB serves a point: the one with the least nominal path loss."""
+"""Which eNB serves a point: the one of least path loss, nominal or as measured."""
 
 import math
 from typing import Any, NamedTuple
@@ -7,12 +7,14 @@ import numpy as np
 
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
+from cosim.channel.measured_gain import ShadowingField, shadowing_gain_db
 from cosim.channel.propagation import RadioMap, curve_of, link_state, loss_db
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.nodes import COVERAGE, NO_SITE
 from cosim.core.transfers import I2D, LOS, NLOS
 
 _SLACK_DB = 0.2  # a model's loss may fall a little with distance
+_BEST_SHADOWING_SDS = 4.0  # one path in 30,000 is luckier
 
 
 class SiteIndex(NamedTuple):
@@ -32,22 +34,43 @@ def index_sites(xy_m: Floats, host: Ints, radio_map: RadioMap) -> SiteIndex:
     return SiteIndex(xy_m, order, host[order], radio_map, alike)
 
 
+class Association(NamedTuple):
+    """What decides which site serves a vehicle."""
+
+    sites: SiteIndex
+    shadowing: ShadowingField  # not on, unless the gains are measured
+    most_gain_db: float  # a site that would need more shadowing gain to win is passed over
+
+
+def association(sites: SiteIndex, shadowing: ShadowingField, measured_gain: bool) -> Association:
+    shadowing = shadowing._replace(is_on=shadowing.is_on and measured_gain)
+    sd_db = max(
+        shadowing.statistics["shadowing_sd_db"][I2D, [NLOS, LOS]].max(),
+        shadowing.far["sd_db"].max(),
+    )
+    most_gain_db = _BEST_SHADOWING_SDS * float(sd_db) if shadowing.is_on else 0.0
+    return Association(sites=sites, shadowing=shadowing, most_gain_db=most_gain_db)
+
+
 @kernel
-def serving_sites(xy_m: Floats, index: Pinned[SiteIndex]) -> Records:
+def serving_sites(xy_m: Floats, rule: Pinned[Association]) -> Records:
     """A row of COVERAGE for each point of ``xy_m`` (points, 2)."""
     coverage: Any = np.empty(len(xy_m), COVERAGE)
-    _serve(xy_m, index.value, coverage)
+    _serve(xy_m, rule.value, coverage)
     return coverage  # type: ignore[no-any-return]
 
 
 @leaf_kernel
-def _serve(xy_m: Floats, index: SiteIndex, coverage: Records) -> None:
+def _serve(xy_m: Floats, rule: Association, coverage: Records) -> None:
     """The loop of ``serving_sites``."""
     for point in range(len(xy_m)):
         row = coverage[point]
-        row["site"], row["link_state"], row["loss_db"] = best_site(
-            xy_m[point, 0], xy_m[point, 1], index
-        )
+        x, y = xy_m[point, 0], xy_m[point, 1]
+        if rule.shadowing.is_on and not math.isnan(x):
+            found = _search_outwards(x, y, rule.sites, rule.shadowing, rule.most_gain_db)
+        else:
+            found = best_site(x, y, rule.sites)
+        row["site"], row["link_state"], row["loss_db"] = found
 
 
 @leaf_kernel
@@ -59,9 +82,9 @@ def best_site(x: float, y: float, index: SiteIndex) -> tuple[int, int, float]:
     if math.isnan(x):
         return NO_SITE, NLOS, math.inf
     xy_m, radio_map = index.xy_m, index.radio_map
-    best, ground_m2 = _nearest(xy_m, x, y)
     if not index.alike:
-        return _best_of_unlike(x, y, best, index)
+        return _search_outwards(x, y, index, None, 0.0)
+    best, ground_m2 = _nearest(xy_m, x, y)
     state = link_state(radio_map, I2D, xy_m[best, 0], xy_m[best, 1], x, y, index.host[best])
     best_db = loss_db(radio_map, I2D, state, ground_m2)
     if state != LOS:  # then a farther site in plain sight may be better
@@ -80,27 +103,40 @@ def best_site(x: float, y: float, index: SiteIndex) -> tuple[int, int, float]:
 
 
 @leaf_kernel
-def _best_of_unlike(x: float, y: float, nearest: int, index: SiteIndex) -> tuple[int, int, float]:
-    """``best_site`` among masts of several heights: outwards, until none could be better."""
+def _search_outwards(
+    x: float, y: float, index: SiteIndex, shadowing: ShadowingField | None, most_gain_db: float
+) -> tuple[int, int, float]:
+    """``best_site`` among masts of any height, and by L - sigma_SF S if there is ``shadowing``.
+
+    It goes outwards from the nearest, until none could be better even with ``most_gain_db``.
+    Plain version: reference.channel.measured_loss_db.
+    """
     xy_m, radio_map = index.xy_m, index.radio_map
-    best, best_state, best_db, too_far_m2 = NO_SITE, NLOS, math.inf, math.inf
+    nearest = _nearest(xy_m, x, y)[0]
+    best, best_state, best_db = NO_SITE, NLOS, math.inf
+    too_far_m2 = math.inf
     least_curve = len(radio_map.rise_m2) - 1
     for first, stop, stride in ((nearest, len(xy_m), 1), (nearest - 1, -1, -1)):
         for row in range(first, stop, stride):
-            site, site_x, site_y = index.site[row], xy_m[row, 0], xy_m[row, 1]
+            site_x, site_y = xy_m[row, 0], xy_m[row, 1]
             if (site_x - x) ** 2 >= too_far_m2:
                 break
-            curve = curve_of(radio_map.site_curve, I2D, site)
             ground_m2 = (site_x - x) ** 2 + (site_y - y) ** 2
             if ground_m2 >= too_far_m2:
                 continue
-            if loss_db(radio_map, least_curve, LOS, ground_m2) > best_db + _SLACK_DB:
+            curve = curve_of(radio_map.site_curve, I2D, index.site[row])
+            to_beat_db = best_db + most_gain_db
+            if loss_db(radio_map, least_curve, LOS, ground_m2) > to_beat_db + _SLACK_DB:
                 too_far_m2 = ground_m2
-            elif loss_db(radio_map, curve, LOS, ground_m2) < best_db:
+            elif loss_db(radio_map, curve, LOS, ground_m2) < to_beat_db:
                 state = link_state(radio_map, I2D, site_x, site_y, x, y, index.host[row])
                 site_db = loss_db(radio_map, curve, state, ground_m2)
+                if site_db < to_beat_db:
+                    site_db -= shadowing_gain_db(
+                        shadowing, I2D, curve, state, (site_x, site_y, x, y)
+                    )
                 if site_db < best_db:
-                    best, best_state, best_db = site, state, site_db
+                    best, best_state, best_db = index.site[row], state, site_db
     return best, best_state, best_db
 
 

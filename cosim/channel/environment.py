@@ -12,8 +12,9 @@ from cosim.channel.blockers import (
     Blockers,
 )
 from cosim.channel.choice import path_loss_model
-from cosim.channel.coverage import index_sites, serving_sites
+from cosim.channel.coverage import association, index_sites, serving_sites
 from cosim.channel.masts import further_models, warn_of_odd_heights
+from cosim.channel.measured_gain import shadowing_field
 from cosim.channel.path_loss import PathLossModel
 from cosim.channel.power import noise_w, power_control, watts
 from cosim.channel.propagation import RadioMap, tabulate
@@ -48,6 +49,13 @@ class Environment:
             self.radio_map = RadioMap(table_db, rise_m2, layout.walls, site_curve, sight, blockers)
         self._outlines = Pinned(blockers.outlines)
         self.site_index = Pinned(index_sites(xy_m, hosts, self.radio_map))
+        self.shadowing = shadowing_field(
+            self.models, curves, is_on=scenario.channel.shadowing, seed=scenario.seed
+        )
+        self.measured_gain = scenario.measures_gain
+        self._association = Pinned(
+            association(self.site_index.value, self.shadowing, self.measured_gain)
+        )
         self.power_control, self.noise_w = power_control(radio), noise_w(radio)
         self.snr_gap = 10 ** (radio.snr_gap_db / 10)
         self.device = Antenna(i2d.rx_height_m, watts(radio.device_max_power_dbm))
@@ -64,11 +72,16 @@ class Environment:
                 raise InputError(
                     f'channel.blockers = "geometric" takes at most {MAX_BODIES:,} vehicles at once.'
                 )
-            index_bodies(frame.bodies, self._outlines)
+            bodies = frame.bodies.copy()
+            if self.scenario.channel.all_vehicles_block:
+                bodies["z_m"] = 0.0
+            else:
+                bodies["height_m"] *= bodies["is_enclosed"]
+            index_bodies(bodies, self._outlines)
 
     def coverage(self, xy_m: Floats) -> Records:
         """A row of COVERAGE for each point of ``xy_m`` (points, 2)."""
-        coverage = serving_sites(xy_m, self.site_index)
+        coverage = serving_sites(xy_m, self._association)
         lock(coverage)
         return coverage
 

@@ -10,30 +10,27 @@ from cosim.channel.bands import BAND, Bands, fill_bands, list_sources
 from cosim.channel.blockers import unforeseen_loss_db
 from cosim.channel.capacity import ARRIVAL, Buffers, capacity_bits
 from cosim.channel.environment import Environment
-from cosim.channel.fading import TAP, Phasors, as_records, draw_spread_and_k, draw_taps
+from cosim.channel.fading import TAP, Phasors, draw_spread_and_k, draw_taps
+from cosim.channel.measured_gain import ShadowingField, is_far, shadowing_sd_db
 from cosim.channel.paths import PATH, fill_gains, measure, trace
 from cosim.channel.propagation import NEPERS_PER_DB, RadioMap, from_db
-from cosim.channel.shadowing import shadowing, shadowing_waves
+from cosim.channel.shadowing import shadowing
 from cosim.core.arrays import Bools, Floats, Ints, Records
 from cosim.core.numerology import ROUNDING, SUBCARRIERS_PER_PRB
 from cosim.core.randomness import Stream, generator
-from cosim.core.transfers import LOS, NLOS, NLOSV, PRUNED
+from cosim.core.transfers import NLOS, NLOSV, PRUNED
 from cosim.scenario.radio import ChannelSettings
-
-# A curve's FarShadowing, with the square of its distance and with its mean linear gain.
-_FAR = np.dtype([("beyond_m2", np.float64), ("sd_db", np.float64), ("mean", np.float64)])
 
 
 class Medium(NamedTuple):
-    statistics: Records  # (link kinds, link states) of LargeScale
-    waves: Floats
-    mean_shadowing: Floats  # its mean linear gain, indexed like the statistics
-    far: Records  # (curves of the radio map,) of _FAR
+    shadowing: ShadowingField
+    mean_shadowing: Floats  # (link kinds, link states) its mean linear gain
+    mean_far_shadowing: Floats  # (curves of the radio map,)
+    measured_gain: bool  # a link's loss_db then holds its own shadowing already
     noise_w: float
     subcarriers: int
     most_clusters: int
     weak_share: float
-    with_shadowing: bool
     with_fading: bool
     snr_gap: float
 
@@ -58,24 +55,16 @@ class Channel:
     """Each policy has its own: the same shadowing, and fading that no other policy draws from."""
 
     def __init__(self, environment: Environment, settings: ChannelSettings, seed: int) -> None:
-        sets = [
-            [model.large_scale(False), model.large_scale(True), model.large_scale_behind_vehicle()]
-            for model in environment.models
-        ]
-        statistics = as_records(sets)
-        far = np.zeros(len(environment.curves), _FAR)
-        beyond_m, far["sd_db"] = np.transpose([one.far_shadowing() for one in environment.curves])
-        far["beyond_m2"], far["mean"] = beyond_m**2, _mean_gain(settings.shadowing * far["sd_db"])
+        field = environment.shadowing
         self.medium = Medium(
-            statistics=statistics,
-            waves=shadowing_waves(generator(seed, Stream.SHADOWING)),
-            mean_shadowing=_mean_gain(settings.shadowing * statistics["shadowing_sd_db"]),
-            far=far,
+            shadowing=field,
+            mean_shadowing=_mean_gain(field.is_on * field.statistics["shadowing_sd_db"]),
+            mean_far_shadowing=_mean_gain(field.is_on * field.far["sd_db"]),
+            measured_gain=environment.measured_gain,
             noise_w=environment.noise_w,
             subcarriers=environment.power_control.subcarriers,
-            most_clusters=int(statistics["clusters"].max()),
+            most_clusters=int(field.statistics["clusters"].max()),
             weak_share=settings.weak_interferer_share,
-            with_shadowing=settings.shadowing,
             with_fading=settings.fading,
             snr_gap=environment.snr_gap,
         )
@@ -164,7 +153,8 @@ def _hear(links: Records, grants: Records, count: int, air: _Air, heard: _Heard)
     fill_gains(paths[1:], radio_map, nominal_w[1:count])
     for place in range(count):
         nominal_w[place] *= grants[source[place]]["power_w"]
-        if paths[place]["state"] == NLOSV:
+        is_measured = place == 0 and air.medium.measured_gain
+        if paths[place]["state"] == NLOSV and not is_measured:
             unforeseen_db = unforeseen_loss_db(radio_map.blockers, links[source[place]], link)
             nominal_w[place] *= from_db(-unforeseen_db)
         total_w += nominal_w[place] if place > 0 else 0.0
@@ -190,9 +180,12 @@ def _arrive(
     for turn in range(drawn):
         place, path, arrival = strong[turn], paths[strong[turn]], arrivals[turn]
         _begin(arrival, bands.band[bands.number[source[place]]], nominal_w[place])
-        arrival["row"], far = turn, medium.far[path["curve"]]
-        sd_db = medium.statistics[path["kind"], path["state"]]["shadowing_sd_db"]
-        sd_db = far["sd_db"] if _is_far(path, far) else sd_db
+        arrival["row"] = turn
+        sd_db = shadowing_sd_db(
+            medium.shadowing, path["kind"], path["curve"], path["state"], path["ground_m2"]
+        )
+        if place == 0 and medium.measured_gain:
+            sd_db = 0.0
         ends = links[source[place]], links[source[0]]
         _draw(air.rng, *ends, path["state"], sd_db, medium, arrival, taps[turn])
     arrived, latest = drawn, -1
@@ -202,13 +195,10 @@ def _arrive(
             if number != latest:
                 _begin(arrivals[arrived], bands.band[number], 0.0)
                 arrived, latest = arrived + 1, number
-            far, mean = (
-                medium.far[path["curve"]],
-                medium.mean_shadowing[path["kind"], path["state"]],
-            )
-            arrivals[arrived - 1]["mean_w"] += nominal_w[place] * (
-                far["mean"] if _is_far(path, far) else mean
-            )
+            mean = medium.mean_shadowing[path["kind"], path["state"]]
+            if is_far(medium.shadowing, path["curve"], path["state"], path["ground_m2"]):
+                mean = medium.mean_far_shadowing[path["curve"]]
+            arrivals[arrived - 1]["mean_w"] += nominal_w[place] * mean
     return arrived
 
 
@@ -220,28 +210,22 @@ def _begin(arrival: Any, band: Any, mean_w: float) -> None:
 
 
 @leaf_kernel
-def _is_far(path: Any, far: Any) -> bool:
-    """Whether the curve's far shadowing holds."""
-    return bool(path["state"] == LOS and path["ground_m2"] > far["beyond_m2"])
-
-
-@leaf_kernel
 def _draw(
     rng: np.random.Generator,
     source: Any,
     victim: Any,
     state: int,
-    shadowing_sd_db: float,
+    sd_db: float,
     medium: Medium,
     arrival: Any,
     taps: Records,
 ) -> None:
     """Multiply one path's mean power by 10^(sigma_SF S / 10), and draw its taps."""
-    statistics = medium.statistics[source["kind"], state]
-    if medium.with_shadowing:
+    statistics = medium.shadowing.statistics[source["kind"], state]
+    if medium.shadowing.is_on:
         ends = source["tx_x_m"], source["tx_y_m"], victim["rx_x_m"], victim["rx_y_m"]
-        shadow = shadowing(medium.waves, statistics["decorrelation_m"], *ends)
-        arrival["mean_w"] *= from_db(shadowing_sd_db * shadow)
+        shadow = shadowing(medium.shadowing.waves, statistics["decorrelation_m"], *ends)
+        arrival["mean_w"] *= from_db(sd_db * shadow)
     else:
         shadow = rng.standard_normal()  # keeps the spread of K and of the delay spread
     if medium.with_fading:

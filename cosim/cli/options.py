@@ -13,7 +13,18 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="INPUT",
         help="a scenario TOML, a .sumocfg, a trace or a folder of traces; without it, the street",
     )
+    add_preset_argument(parser)
     add_set_argument(parser)
+
+
+def add_preset_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--preset",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="start from a named set of settings, such as compare; may be repeated",
+    )
 
 
 def add_set_argument(parser: argparse.ArgumentParser) -> None:
@@ -30,3 +41,13 @@ def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
     from cosim.scenario.loading import parse_override
 
     return dict(map(parse_override, arguments.set))
+
+
+def scenario_overrides(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those of ``--set``, and the presets."""
+    from cosim.scenario.presets import PRESET_KEY, preset_names
+
+    given = overrides(arguments)
+    if arguments.preset:
+        given[PRESET_KEY] = [*arguments.preset, *preset_names(given.get(PRESET_KEY, []))]
+    return given

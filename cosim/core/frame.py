@@ -22,6 +22,8 @@ BODY = np.dtype(
         ("width_m", np.float64),
         ("height_m", np.float64),
         ("number", np.int64),  # its own while it is on the road; not the serial number
+        ("z_m", np.float64),  # the elevation of the road under the bumper
+        ("is_enclosed", np.int64),  # 0 for a two-wheeler and the like, which blocks nothing
     ]
 )
 

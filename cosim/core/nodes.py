@@ -12,7 +12,7 @@ VEHICLE_NODE, ENB_NODE, RSU_NODE = range(len(NODE_KINDS))
 NO_BUILDING = -1
 NO_SITE = -1
 
-# For each slot, the eNB with the least nominal path loss to it.
+# For each slot, the eNB of least path loss to it: nominal, or with radio.measured_gain as measured.
 COVERAGE = np.dtype(
     [
         ("site", np.int64),  # NO_SITE for a slot with no position

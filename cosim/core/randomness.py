@@ -24,6 +24,7 @@ class Stream(IntEnum):
     EARLIER_BIRTHS = 21
     LINE_OF_SIGHT = 30
     BLOCKERS = 31
+    SITE_OFFSET = 40
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

@@ -55,7 +55,7 @@ class StepRecord(NamedTuple):
     nodes: Nodes
     """Vehicles, RSUs and eNBs under one index."""
     coverage: Records
-    """A COVERAGE row for each slot: the eNB of least nominal path loss, and that loss."""
+    """A COVERAGE row for each slot: the serving eNB, and the path loss by which it was chosen."""
     trajectories_m: Floats
     """(slots, steps ahead, 2) The predicted positions."""
     warm_copies: WarmCopies | None

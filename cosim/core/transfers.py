@@ -54,7 +54,7 @@ LINK = np.dtype(
         ("rx_y_m", np.float64),
         ("distance_m", np.float64),  # on the ground
         ("link_state", np.int64),  # NLOS, LOS or NLOSV
-        ("loss_db", np.float64),  # nominal: without shadowing and fading
+        ("loss_db", np.float64),  # nominal; with radio.measured_gain also its own shadowing
         ("bits", np.float64),  # of payload
         ("max_power_w", np.float64),  # the sender's cap, per subcarrier
         # What the paper's power control proposes. The grant has the last word.

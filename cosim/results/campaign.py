@@ -16,7 +16,8 @@ from cosim.errors import InputError
 from cosim.results.files import remove_partials, write_atomically, write_csv
 from cosim.results.folder import SUMMARY, read_json
 from cosim.results.lock import check_no_writer, contents, sole_writer
-from cosim.results.metrics import Figures, is_overloaded, savings
+from cosim.results.metrics import Figures, is_overloaded, with_derived
+from cosim.results.savings import savings
 from cosim.results.statistics import estimate
 
 FORMAT_VERSION = 1
@@ -86,6 +87,14 @@ class StoredCampaign:
                         if metric in figures:  # an earlier release stored fewer
                             samples[run.point, policy, metric, baseline].append(value)
         return dict(samples)
+
+    @cached_property
+    def replications_at(self) -> dict[int, list[dict[str, Figures]]]:
+        """By point, the figures of each finished run. A point with none is missing."""
+        found = defaultdict(list)
+        for run in self.runs:
+            found[run.point].append(run.policies)
+        return dict(found)
 
     def overloaded(self, point: int, policy: str, baseline: str | None = None) -> bool:
         """Whether the policy, or the baseline, was overloaded in any replication of a point."""
@@ -214,7 +223,14 @@ def _stored_runs(folder: Path, index: dict[str, Any]) -> Iterator[StoredRun]:
                 f"{folder / RUN_STORE / run['key']}.json is missing or damaged. "
                 "Run `cosim sweep` again to restore it."
             )
-        yield StoredRun(*place, run["seed"], *(record[key] for key in _RESULT_KEYS))
+        yield StoredRun(
+            point=run["point"],
+            replication=run["replication"],
+            seed=run["seed"],
+            policies={name: with_derived(name, got) for name, got in record["policies"].items()},
+            findings=record["findings"],
+            d2d_distances=record["d2d_distances"],
+        )
 
 
 def _write_index(folder: Path, index: dict[str, Any]) -> None:

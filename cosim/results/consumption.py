@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.core.arrays import Floats, Records
-from cosim.core.numerology import PRB_DURATION_S, SUBCARRIERS_PER_PRB
+from cosim.core.numerology import PRB_DURATION_S, SUBCARRIER_HZ, SUBCARRIERS_PER_PRB
 from cosim.core.transfers import D2D, I2D, RSU
 from cosim.scenario.model import Scenario
 
@@ -50,8 +50,19 @@ STATION_CLASSES = {
 RSU_CLASS = STATION_CLASSES["pico"]
 
 # A device in the relative units of 3GPP TR 38.840.
-_LIGHT_SLEEP, _RECEIVING = 20.0, 300.0
+_LIGHT_SLEEP = 20.0
+_RECEIVING_100_MHZ = 300.0
+_LEAST_RECEIVING = 50.0
 _SENDING_AT_0_DBM, _SENDING_AT_23_DBM = 250.0, 700.0
+
+
+def device_receiving_units(bandwidth_mhz: float) -> float:
+    """300 (0.4 + 0.6 (B - 20) / 80), for a band of B MHz: TR 38.840, section 8.1.3.
+
+    It includes the floor, and is held between 50 and 300 as in the NR module of ns-3.
+    """
+    scale = 0.4 + 0.6 * (bandwidth_mhz - 20) / 80
+    return min(max(_RECEIVING_100_MHZ * scale, _LEAST_RECEIVING), _RECEIVING_100_MHZ)
 
 
 def device_sending_units(radiated_w: Floats) -> Floats:
@@ -70,6 +81,10 @@ class Consumption:
         name, self._unit_mw = scenario.energy.enb_class, scenario.energy.device_unit_mw
         self._enb = None if name is None else STATION_CLASSES[name]
         self._band_prbs, self._enbs, self._rsus = scenario.radio.bandwidth_prbs, enbs, rsus
+        self._receiving_units = _RECEIVING_100_MHZ
+        if scenario.energy.scale_receiving:
+            bandwidth_hz = self._band_prbs * SUBCARRIERS_PER_PRB * SUBCARRIER_HZ
+            self._receiving_units = device_receiving_units(bandwidth_hz / 1e6)
 
     def energy_mj(self, links: Records, grants: Records, outcomes: Records) -> Floats:
         """E = (sender's + receiver's draw above the floor) N_PRB tau / band; NaN with no class.
@@ -86,7 +101,7 @@ class Consumption:
         device_mj, receiver_mj = outcomes["energy_mj"], 0 * on_air_s
         if self._unit_mw is not None:
             device_mj = (device_sending_units(radiated_w) - _LIGHT_SLEEP) * self._unit_mw * on_air_s
-            receiver_mj = (_RECEIVING - _LIGHT_SLEEP) * self._unit_mw * on_air_s
+            receiver_mj = (self._receiving_units - _LIGHT_SLEEP) * self._unit_mw * on_air_s
         energy_mj: Floats = np.where(kind == D2D, device_mj, 1000 * station_w * on_air_s)
         energy_mj += receiver_mj
         return energy_mj

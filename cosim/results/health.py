@@ -13,7 +13,7 @@ import polars as pl
 
 from cosim.core.transfers import LINK_KINDS
 from cosim.results.consumption import RSU_CLASS, STATION_CLASSES
-from cosim.results.metrics import TOLERATED_WAITS, Figures, needed
+from cosim.results.metrics import TOLERATED_WAITS, Figures, missed_share, needed
 from cosim.results.relief import Bursts, Pressure, Relief, Saturation
 from cosim.results.store_health import store_findings
 from cosim.scenario.model import Scenario
@@ -24,6 +24,7 @@ _TOLERATED_SHARE = 0.1  # of requests that leave unserved, of errors, and of lin
 _ADAPTED_SHARE = 0.3  # of links at a lower rate under `adaptive`, which uses some to pack them
 _MOST_LINKS = 2 / 3
 _PENDING_SHARE = 0.05
+_NEARLY_ALL = 0.95
 _LEAST_SPACING_M = 20  # that sites.spacing_m accepts
 _BEYOND_CLASS_SHARE = 0.01
 _QUEUED_SHARE, _QUEUED_VEHICLES = 0.03, 20
@@ -51,12 +52,13 @@ class Circumstances(NamedTuple):
     entered_vehicles: float
     busiest_cell_vehicles: float
     follows_rate: bool  # demand.request_rate_per_s sets how many requests there are
+    has_warm_copies: bool  # some vehicle brought one
 
 
 def findings(policies: Sequence[Evidence], run: Circumstances) -> list[str]:
     checks = (
         *(_no_requests, _overload, _coverage, _unserved, _errors, _lower_rates, _cold_start),
-        *(_unasked, _stores, _beyond_class, _unread_parameters),
+        *(_unasked, _stores, _warm_stores, _beyond_class, _unread_parameters),
     )
     return [*(finding for check in checks for finding in check(policies, run)), *_full_roads(run)]
 
@@ -83,6 +85,7 @@ def _overload(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]
     def symptoms(one: Evidence) -> str:
         figures = one.figures
         said = [f"a mean wait for PRBs of {figures['pruned'] / needed(figures):,.1f} intervals"]
+        said.append(f"{missed_share(one.counts):.0%} missed their deadline")
         if figures["max_backlog"]:
             said.append(f"up to {figures['max_backlog']:,} overdue at once")
         if figures["late"]:
@@ -304,6 +307,18 @@ def _unasked(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
 
 def _stores(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
     return store_findings(run.scenario, [one.figures for one in policies])
+
+
+def _warm_stores(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:
+    share = min(
+        one.counts["in_received_copy"] / max(one.figures["requests"], 1) for one in policies
+    )
+    if run.has_warm_copies and share >= _NEARLY_ALL:
+        yield (
+            f"The vehicles' own stores answer {share:.0%} of the requests, because each vehicle "
+            "arrives with what its past requests left. Little or nothing is delivered, so the "
+            "figures per delivery say little. Use more contents, or set demand.warm_caches = false."
+        )
 
 
 def _beyond_class(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]:

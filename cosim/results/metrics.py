@@ -8,11 +8,13 @@ import numpy as np
 import polars as pl
 
 from cosim.core.arrays import Floats, Records
-from cosim.core.requests import BY_D2D, DELIVERED, LEFT, OUTCOMES
-from cosim.core.transfers import D2D, LINK_KINDS, NO_REQUEST, RSU
+from cosim.core.requests import BY_D2D, DELIVERED, IN_RECEIVED_COPY, LEFT, OUTCOMES
+from cosim.core.transfers import D2D, I2D, LINK_KINDS, NO_REQUEST, RSU
 from cosim.results.consumption import Consumption
 from cosim.results.sources import SOURCES, Fleet, SourceTotals
+from cosim.results.timeliness import grace_steps
 from cosim.results.transfer_log import TransferBatch
+from cosim.scenario.model import Scenario
 
 Figures = dict[str, Any]  # by metric; None where a figure is undefined
 
@@ -74,29 +76,31 @@ METRICS = {
     "consumed_energy_per_delivery_mj": Metric("Consumed energy per delivery", "mJ"),
     "floor_energy_per_delivery_mj": Metric("Sleeping floor per delivery", "mJ"),
     "floor_power_w": Metric("Sleeping floor", "W"),
+    "enb_prbs_per_delivery": Metric("eNB spectrum per delivery", "PRBs"),
+    "consumed_power_w": Metric("Consumed power with the floor", "W"),
+    "static_reuse": Metric("Static reuse", "flag"),
 }
 # Undefined, and shown nowhere, unless the eNBs have a class.
 OF_CONSUMPTION = (
     "consumed_energy_per_delivery_mj",
     "floor_energy_per_delivery_mj",
     "floor_power_w",
-)
-BASELINES = (
-    *("cellular", "immediate", "cellular-timed"),
-    *("cellular-dynamic", "cellular-timed-dynamic"),
-)
-SAVED_METRICS = (
-    *("energy_per_delivery_mj", "energy_per_d2d_delivery_mj"),
-    *("spectrum_occupancy", "prbs_per_delivery", "consumed_energy_per_delivery_mj"),
+    "consumed_power_w",
 )
 TOLERATED_WAITS = 0.5  # intervals that a request may spend, on average, without PRBs or coverage
+_STATIC_REUSE_POLICIES = ("cellular", "cellular-timed")
 
 
 class Totals:
     """Running sums over the closed requests and the transfers of one policy."""
 
-    def __init__(self, size_bits: Floats, consumption: Consumption) -> None:
+    def __init__(
+        self, scenario: Scenario, size_bits: Floats, consumption: Consumption, static_reuse: bool
+    ) -> None:
         self._consumption = consumption
+        self._static_reuse = static_reuse
+        self._grace_steps = grace_steps(scenario.clock.interval_s)
+        self._overload_late_share = scenario.cdms.overload_late_share
         self.counts: Counter[str] = Counter()
         self._energy_mj = self._d2d_energy_mj = self._rsu_energy_mj = 0.0
         self._d2d_distance_m, self._sources = 0.0, SourceTotals(size_bits)
@@ -107,18 +111,28 @@ class Totals:
         counts = np.bincount(outcome, minlength=len(OUTCOMES)).tolist()
         self.counts.update(dict(zip(OUTCOMES, counts, strict=True)))
         overdue = closed["closing_step"] > closed["deadline_step"]
+        past_grace = closed["closing_step"] > closed["deadline_step"] + self._grace_steps
+        left_while_due = (outcome == LEFT) & (closed["due"] == 1)
         self.counts.update(
             requests=len(closed),
             handovers=int(closed["handovers"].sum()),
             delay_steps=int((closed["closing_step"] - closed["step"])[delivered].sum()),
             late=int(overdue[delivered].sum()),
-            left_while_due=int(closed["due"][outcome == LEFT].sum()),
+            left_while_due=int(left_while_due.sum()),
+            missed=int(np.sum((delivered & past_grace) | left_while_due)),
+            in_time=int(np.sum(delivered & ~past_grace)),
+            in_received_copy=int(np.sum(closed["found"] == IN_RECEIVED_COPY)),
         )
         self._energy_mj += float(closed["energy_mj"].sum())
         self._d2d_energy_mj += float(closed["d2d_energy_mj"].sum())
         self._rsu_energy_mj += float(closed["rsu_energy_mj"].sum())
         self._sources.add_requests(closed)
         self._d2d_distance_m += float(closed["distance_m"][outcome == BY_D2D].sum())
+
+    def add_overdue(self, pending: Records, last_step: int) -> None:
+        """Of the requests that are open at the end, some can no longer be in time."""
+        overdue = pending["deadline_step"] + self._grace_steps <= last_step
+        self.counts["missed"] += int(overdue.sum())
 
     def add_transfers(self, batch: TransferBatch) -> None:
         """Those that answer a request are already summed up in it."""
@@ -129,6 +143,7 @@ class Totals:
         self._energy_mj += float(outcomes["energy_mj"].sum())
         self._d2d_energy_mj += float(outcomes["energy_mj"][kind == D2D].sum())
         self._rsu_energy_mj += float(outcomes["energy_mj"][kind == RSU].sum())
+        self.counts["enb_prbs"] += int(batch.outcomes["prbs"][batch.links["kind"] == I2D].sum())
         in_parts = batch.outcomes["received"] & ~batch.outcomes["completed"] & ~unasked
         self.counts["earlier_parts"] += int(in_parts.sum())
         self._sources.add_transfers(batch)
@@ -157,6 +172,7 @@ class Totals:
         i2d_energy_mj = self._energy_mj - self._d2d_energy_mj - self._rsu_energy_mj
         # A content in parts may wait as long for each.
         parts = needed(counts) + counts["earlier_parts"]
+        queues = pruned > TOLERATED_WAITS * parts
         derived = {
             "offloading_efficiency": _ratio(offloaded, delivered),
             "offloaded_share": _ratio(offloaded, delivered + counts["left"]),
@@ -181,7 +197,9 @@ class Totals:
             ),
             "served_share": _ratio(delivered, delivered + counts["left"]),
             "stepped_down_share": _ratio(sum(stepped_down.values()), sent),
-            "overloaded": int(pruned > TOLERATED_WAITS * parts),
+            "overloaded": int(queues and missed_share(counts) >= self._overload_late_share),
+            "enb_prbs_per_delivery": _ratio(counts["enb_prbs"], delivered),
+            "static_reuse": int(self._static_reuse),
             **self._sources.figures(fleet),
             **self._consumed(intervals, interval_s, delivered),
         }
@@ -192,11 +210,13 @@ class Totals:
         if (floor_w := self._consumption.floor_w(vehicles)) is None:
             return dict.fromkeys(OF_CONSUMPTION)
         consumed_mj = float(intervals["consumed_energy_mj"].to_numpy().sum())
-        floor_mj = 1000 * floor_w * len(intervals) * interval_s
+        duration_s = len(intervals) * interval_s
+        floor_mj = 1000 * floor_w * duration_s
         return {
             "consumed_energy_per_delivery_mj": _ratio(consumed_mj, delivered),
             "floor_energy_per_delivery_mj": _ratio(floor_mj, delivered),
             "floor_power_w": floor_w,
+            "consumed_power_w": _ratio((floor_mj + consumed_mj) / 1000, duration_s),
         }
 
 
@@ -205,37 +225,35 @@ def needed(figures: Mapping[str, Any]) -> int:
     return int(figures["requests"] - figures["repeated"])
 
 
+def missed_share(counts: Counter[str]) -> float:
+    """Of the requests that were in time or missed their deadline, by the counts of ``Totals``."""
+    return counts["missed"] / max(counts["missed"] + counts["in_time"], 1)
+
+
 def is_overloaded(figures: Figures) -> bool:
-    """Whether requests queue for PRBs. It also judges stored figures that lack ``overloaded``."""
+    """The metric, or for stored figures that lack it, whether requests queue for PRBs."""
     if figures.get("overloaded") is not None:
         return bool(figures["overloaded"])
     return bool(figures["pruned"] > TOLERATED_WAITS * needed(figures))
 
 
-def savings(policies: Mapping[str, Figures]) -> dict[str, dict[str, Figures]]:
-    """[policy][baseline][metric]: 1 - policy / baseline, for the baselines that ran."""
+def with_derived(policy: str, figures: Figures) -> Figures:
+    """Figures that an earlier release stored, and the later metrics that follow from them."""
+    derived: Figures = {}
+    if figures.get("floor_energy_per_delivery_mj"):
+        above = figures["consumed_energy_per_delivery_mj"] / figures["floor_energy_per_delivery_mj"]
+        derived["consumed_power_w"] = figures["floor_power_w"] * (1 + above)
+    if policy.startswith("cellular") and ":" not in policy:  # a plug-in's is unknown
+        derived["static_reuse"] = int(policy in _STATIC_REUSE_POLICIES)
+    return figures | {key: value for key, value in derived.items() if key not in figures}
+
+
+def completed(policies: Mapping[str, Figures]) -> dict[str, Figures]:
+    """With every metric. One that an earlier release did not store is derived, or else None."""
     return {
-        name: {
-            baseline: {
-                key: saving(figures[key], policies[baseline][key])
-                for key in SAVED_METRICS
-                if key in figures  # a folder of an earlier release lacks some
-            }
-            for baseline in BASELINES
-            if baseline in policies and name not in (baseline, "cellular")
-        }
-        for name, figures in policies.items()
+        policy: dict.fromkeys(METRICS) | with_derived(policy, figures)
+        for policy, figures in policies.items()
     }
-
-
-def fair_savings(policies: Mapping[str, Figures]) -> dict[str, dict[str, Figures]]:
-    """Those of ``savings`` in which neither side is overloaded: the only ones to show people."""
-    sound = {name: figures for name, figures in policies.items() if not is_overloaded(figures)}
-    return {name: {} for name in policies} | savings(sound)
-
-
-def saving(value: float | None, baseline: float | None) -> float | None:
-    return None if value is None or not baseline else 1 - value / baseline
 
 
 def _ratio(part: float, whole: float) -> float | None:

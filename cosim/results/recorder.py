@@ -53,11 +53,14 @@ class Recorder:
         self._fleet, self._crowds = Fleet(), Crowds(len(setup.layout.sites.ids))
         self._latest: StepRecord | None = None
         self._steps = self._entered = 0
+        self._has_warm_copies = False
 
     def add(self, record: StepRecord) -> None:
         self._latest = record
         self._entered += len(record.frame.entered)
         self._fleet.add(record)
+        if record.warm_copies is not None and len(record.warm_copies.slot):
+            self._has_warm_copies = True
         if self._rows is not None:
             self._rows.follow(record)
         if record.measured:
@@ -97,9 +100,16 @@ class Recorder:
         if self._latest is None or not self._steps:
             return ["The run ended before anything was measured."]
         scenario, source, layout = self._setup[:3]
-        vehicles = self._latest.frame.queued, self._entered / scenario.mobility.device_share
-        load = self._crowds.busiest, self._setup.contents.follows_rate
-        run = Circumstances(scenario, layout.sites, source.length_s, *vehicles, *load)
+        run = Circumstances(
+            scenario=scenario,
+            sites=layout.sites,
+            input_length_s=source.length_s,
+            queued_vehicles=self._latest.frame.queued,
+            entered_vehicles=self._entered / scenario.mobility.device_share,
+            busiest_cell_vehicles=self._crowds.busiest,
+            follows_rate=self._setup.contents.follows_rate,
+            has_warm_copies=self._has_warm_copies,
+        )
         of_inputs: list[str] = []
         if self._steps == self._setup.whole_steps:
             of_inputs = [*source.findings(), *self._setup.contents.findings()]
@@ -143,7 +153,12 @@ class _Books:
         self._policy, self._rows = policy, rows
         stations = len(setup.layout.sites.ids), len(setup.layout.rsus.xy_m)
         consumption = Consumption(setup.scenario, *stations)
-        self._totals = Totals(setup.contents.catalogue.size_bits, consumption)
+        self._totals = Totals(
+            scenario=setup.scenario,
+            size_bits=setup.contents.catalogue.size_bits,
+            consumption=consumption,
+            static_reuse=policy in setup.static_reuse_policies,
+        )
         self.load, self.cells = IntervalLog(policy, setup), CellLog(policy, setup.layout.sites.ids)
         self.saturation = Saturation(len(setup.layout.sites.ids))
         self._bursts = None if setup.contents.follows_rate else Bursts(stations[0])
@@ -176,6 +191,7 @@ class _Books:
             away = latest.coverage["site"][unfinished["slot"]] == NO_SITE
             unfinished["outcome"][away] = LEFT
             self._requests.add(unfinished)
+            self._totals.add_overdue(unfinished[~away], last_step=latest.step)
         self._requests.flush()
         self._transfers.flush()
         self._totals.counts["open_at_start"] = len(self._open_at_start)

@@ -27,6 +27,7 @@ class Setup(NamedTuple):
     input_files: tuple[Path, ...]
     work_folder: Path  # holds generated SUMO files and SUMO's log
     contents: Contents
+    static_reuse_policies: set[str]  # those under which each eNB has a fixed part of the PRBs
 
     @property
     def whole_steps(self) -> int:

@@ -5,8 +5,6 @@ import statistics
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from scipy.special import stdtrit
-
 CONFIDENCE = 0.95
 
 
@@ -23,6 +21,8 @@ def estimate(values: Iterable[float | None]) -> Estimate:
     mean = statistics.fmean(defined) if defined else None
     if mean is None or count == 1:
         return Estimate(count, mean, None, None)
+    from scipy.special import stdtrit  # slow to import, and a single run has no intervals
+
     quantile = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2))
     half_width = quantile * statistics.stdev(defined) / math.sqrt(count)
     return Estimate(count, mean, mean - half_width, mean + half_width)

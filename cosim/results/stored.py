@@ -18,8 +18,9 @@ from cosim.results.folder import (
     read_json,
 )
 from cosim.results.geography import RSU_COLUMNS, RSUS, SITES
-from cosim.results.metrics import METRICS, SAVED_METRICS, Figures, fair_savings
+from cosim.results.metrics import METRICS, Figures
 from cosim.results.recorder import CELLS, INTERVALS, PREDICTION, REQUESTS, TRANSFERS
+from cosim.results.savings import SAVED_METRICS, fair_savings
 from cosim.scenario.earlier import unstated_settings
 from cosim.scenario.loading import flatten, from_keys, read_toml
 

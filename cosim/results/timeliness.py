@@ -12,6 +12,11 @@ from cosim.core.requests import DELIVERED, LEFT, REPEATED
 GRACE_S = 2.0  # after the deadline
 
 
+def grace_steps(interval_s: float) -> int:
+    """The whole intervals after its deadline in which a delivery is still in time."""
+    return math.floor(GRACE_S / interval_s * (1 + ROUNDING))
+
+
 class Tally(NamedTuple):
     """Of the requests that needed a delivery, were made in some time and fell due within it."""
 
@@ -42,7 +47,7 @@ class Timeliness(NamedTuple):
 class TimelinessLog:
     def __init__(self, measured_steps: range, interval_s: float) -> None:
         self._first_step = measured_steps.start
-        self._grace_steps = math.floor(GRACE_S / interval_s * (1 + ROUNDING))
+        self._grace_steps = grace_steps(interval_s)
         # By the last step that is in time, from the first measured one.
         self._counts = np.zeros((len(Tally._fields), len(measured_steps)), np.int32)
         self._delivered_bits = 0.0

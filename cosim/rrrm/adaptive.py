@@ -1,6 +1,7 @@
 """An RRRM that chooses each link's PRBs, rate and power together.
 
-It knows what an operator can: nominal path losses, and which cells it had to prune lately.
+It knows what an operator can: each link's own gain, the nominal gains between links, and which
+cells it had to prune lately.
 """
 
 from typing import Any, NamedTuple
@@ -119,7 +120,7 @@ def _allocate(
 
     ``yielded_db`` (sites,) is what each cell has given up of its margin, and is updated.
 
-    Every link that is sent has, by the nominal gains g and with the powers P per subcarrier,
+    Every link that is sent has, by the gains g that it knows and with the powers P per subcarrier,
 
         P_j g_jj / (sigma^2 + sum over the others i of its set of P_i g_ij)
             >= margin_j gap (2^(e_j beta) - 1)

@@ -20,7 +20,7 @@ CLAIM = np.dtype(
         ("regions", np.int64),
         ("bits", np.float64),  # for which it is packed; of a large content, a part
         ("top_rate", np.int64),  # bits per symbol
-        ("gain", np.float64),  # nominal
+        ("gain", np.float64),  # nominal, or with radio.measured_gain as measured
         ("least_w", np.float64),  # where power control starts
         ("most_w", np.float64),
         ("margin", np.float64),  # linear, over the SINR that its rate needs

@@ -1,17 +1,17 @@
-"""The scenario.toml of a run that version 0.1.0 stored, which must repeat that run."""
+"""The scenario.toml of a run that an earlier release stored, which must repeat that run."""
 
 from collections.abc import Mapping
 from typing import Any
 
-# What 0.1.0 did, and had no need to write down.
-_UNSTATED = {
+# What a release did, and had no need to write down.
+_OF_0_1_0 = {
     "warmup_s": 0.0,
     "rrrm.floors_follow_rate": False,
     "rrrm.reuse_distance_m": "pattern",
 }
-_UNSTATED_FOR_TRACES = {"mobility.repair": False}
-_UNSTATED_FOR_SITE_FILES = {"sites.group_cells": False, "sites.read_heights": False}
-# It wrote every setting that had a value. People name only those that they change.
+_OF_0_1_0_FOR_TRACES = {"mobility.repair": False}
+_OF_0_1_0_FOR_SITE_FILES = {"sites.group_cells": False, "sites.read_heights": False}
+# Each wrote every setting that had a value. People name only those that they change.
 _ALWAYS_STATED = {
     "": "duration_s seed policies plugin_folders",
     "mobility.": "source backend arrival_rate_per_s speed_min_mps speed_max_mps device_share "
@@ -27,18 +27,38 @@ _ALWAYS_STATED = {
 }
 
 
-def unstated_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """What must be added to a file's dotted settings if 0.1.0 stored it; otherwise nothing.
+def earlier_release(settings: Mapping[str, Any]) -> str | None:
+    """The version that stored a file with these dotted settings; None for ours, or a person's.
 
     The content decides, so that a copy of the file repeats the run too.
     """
     stated = {section + name for section, names in _ALWAYS_STATED.items() for name in names.split()}
-    if (
-        not stated <= settings.keys()
-        or "rrrm.floors_follow_rate" in settings  # every later release writes it
-        or settings["cdms.predictor"] == "auto"  # from `cosim init`: a run resolves it
-    ):
+    if not stated <= settings.keys():
+        return None
+    if settings["cdms.predictor"] == "auto":  # from `cosim init`: a run resolves it
+        return None
+    # Each of these keys came with the next release, which always writes it.
+    if "rrrm.floors_follow_rate" not in settings:
+        return "0.1.0"
+    if "cdms.overload_late_share" not in settings:
+        return "0.2.0"
+    return None
+
+
+def unstated_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What must be added to a file's dotted settings if an earlier release stored it."""
+    release = earlier_release(settings)
+    if release is None:
         return {}
-    unstated = _UNSTATED | (_UNSTATED_FOR_TRACES if settings["mobility.source"] == "trace" else {})
-    unstated |= _UNSTATED_FOR_SITE_FILES if "sites.file" in settings else {}
+    unstated: dict[str, Any] = {"radio.measured_gain": False, "cdms.overload_late_share": 0.0}
+    if "energy.device_unit_mw" in settings:
+        unstated["energy.scale_receiving"] = False
+    if settings.get("channel.blockers") == "geometric":
+        unstated["channel.all_vehicles_block"] = True
+    if release == "0.1.0":
+        unstated = _OF_0_1_0 | unstated
+        if settings["mobility.source"] == "trace":
+            unstated |= _OF_0_1_0_FOR_TRACES
+        if "sites.file" in settings:
+            unstated |= _OF_0_1_0_FOR_SITE_FILES
     return {key: value for key, value in unstated.items() if key not in settings}

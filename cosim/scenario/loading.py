@@ -10,9 +10,10 @@ from typing import Any
 
 from cosim._io.text import is_folder, read_text, require_file
 from cosim.errors import InputError, warn
-from cosim.scenario.earlier import unstated_settings
+from cosim.scenario.earlier import earlier_release, unstated_settings
 from cosim.scenario.mobility_file import implied_by, is_mobility_file
 from cosim.scenario.model import Scenario
+from cosim.scenario.presets import PRESET_KEY, over_presets, preset_names
 
 FILE_KEYS = (
     *("mobility.file", "mobility.recorded_on", "sites.file", "buildings.file", "rsus.file"),
@@ -34,7 +35,8 @@ def load_scenario(
     Args:
         path: The file, or a folder of traces.
         settings: Overrides the file by dotted key, as in `{"cdms.d2d_range_m": 50}`. A plug-in
-            may be given as its class.
+            may be given as its class. Presets named here by `preset` follow those of the file,
+            and like them lie under its other settings.
 
     Returns:
         The checked scenario.
@@ -45,6 +47,12 @@ def load_scenario(
     stored = {} if path is None else _stored_settings(Path(path))
     overrides = flatten(settings or {})
     given = _merged(stored, overrides)
+    if PRESET_KEY in overrides:
+        _warn_if_hidden(overrides[PRESET_KEY], stored, path)
+        given[PRESET_KEY] = [
+            *preset_names(stored.get(PRESET_KEY, [])),
+            *preset_names(overrides[PRESET_KEY]),
+        ]
     # An empty list counts as not given: `cosim init` and stored runs spell out the default.
     if given.get("plugin_folders", []) in ([], ()) and names_plugin(given):
         beside = [Path(path).absolute().parent] if path and not is_mobility_file(path) else []
@@ -60,7 +68,7 @@ def load_scenario(
 
 def with_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
     """A checked copy with some settings changed, by dotted key."""
-    return from_keys(_merged(flatten(scenario.model_dump()), flatten(settings)))
+    return from_keys(_merged(flatten(scenario.model_dump()), flatten(over_presets(settings))))
 
 
 def from_keys(settings: Mapping[str, Any]) -> Scenario:
@@ -148,6 +156,18 @@ def _merged(earlier: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     return merged | dict(changes)
 
 
+def _warn_if_hidden(presets: object, stored: Mapping[str, Any], path: object) -> None:
+    """A file from `cosim init` or from a run states every setting, and so hides any preset."""
+    for name in preset_names(presets):
+        own = flatten(over_presets({PRESET_KEY: name}))
+        hidden = [key for key, value in own.items() if stored.get(key, value) != value]
+        if hidden and own.keys() <= stored.keys():
+            warn(
+                f"The preset {name} has no effect, because {path} lies over it. Delete "
+                f"{', '.join(hidden)} from that file."
+            )
+
+
 def names_plugin(settings: Mapping[str, Any]) -> bool:
     """Whether any of these dotted settings names a part as `module:Class`."""
     return any(":" in str(settings.get(key, "")) for key in PLUGIN_KEYS)
@@ -162,8 +182,9 @@ def _stored_settings(path: Path) -> dict[str, Any]:
     if unstated := unstated_settings(settings):
         added = ", ".join(f"{key} = {json.dumps(value)}" for key, value in unstated.items())
         warn(
-            f"{path} was stored by cosim 0.1.0, so it repeats that run with {added}. Those are no "
-            "longer the defaults: for corrected figures, name only the settings that you changed."
+            f"{path} was stored by cosim {earlier_release(settings)}, so it repeats that run with "
+            f"{added}. Those are no longer the defaults: for corrected figures, name only the "
+            "settings that you changed."
         )
     return anchored(settings | unstated, path.parent)
 

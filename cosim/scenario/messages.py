@@ -8,6 +8,7 @@ from pydantic_core import ErrorDetails
 
 from cosim.errors import suggestion
 from cosim.scenario.fields import settings_of
+from cosim.scenario.presets import PRESET_KEY
 
 _EXPECTED = {
     "float_type": "a number",
@@ -28,7 +29,7 @@ _BOUNDS = {
 
 def explain(error: ValidationError, model: type[BaseModel]) -> str:
     """One line per fault."""
-    known = settings_of(model)
+    known = [*settings_of(model), PRESET_KEY]
     # A setting that is a value or a fixed word fails as both; the value's sentence is enough.
     faults = (fault for fault in error.errors() if "literal[" not in str(fault["loc"]))
     return "\n".join(dict.fromkeys(_sentence(fault, known) for fault in faults))

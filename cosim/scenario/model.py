@@ -24,6 +24,7 @@ from cosim.scenario.fields import (
 from cosim.scenario.messages import explain
 from cosim.scenario.parameters import ByClass
 from cosim.scenario.places import BuildingSettings, SiteSettings
+from cosim.scenario.presets import over_presets
 from cosim.scenario.radio import ADAPTIVE, ChannelSettings, RadioSettings, RrrmSettings
 from cosim.scenario.stores import CacheSettings, RsuSettings, StoreRules, store_rules
 from cosim.scenario.traffic import MAX_DURATION_S, MobilitySettings, StreetSettings, TrafficSettings
@@ -36,6 +37,7 @@ MAX_SEED = 2**31 - 1  # SUMO takes the same seed, as a 32-bit integer
 class Scenario(Section):
     """Every setting of one run. Sections are given as dicts: ``cdms={"d2d_range_m": 50}``.
 
+    ``preset`` names one preset or several, whose settings lie under the given ones.
     It is immutable. An unknown key or an impossible value raises ``InputError``.
     """
 
@@ -68,7 +70,7 @@ class Scenario(Section):
 
     def __init__(self, /, **settings: Any) -> None:
         try:
-            super().__init__(**settings)
+            super().__init__(**over_presets(settings))
         except ValidationError as error:
             raise InputError(explain(error, Scenario)) from None
 
@@ -118,6 +120,13 @@ class Scenario(Section):
     def rrrm_algorithm(self) -> str:
         """`rrrm.algorithm`, with `auto` resolved."""
         return self.rrrm.resolved_algorithm(self.mobility.file is None)
+
+    @property
+    def measures_gain(self) -> bool:
+        """`radio.measured_gain`, with its default resolved."""
+        if self.radio.measured_gain is not None:
+            return self.radio.measured_gain
+        return self.rrrm_algorithm == ADAPTIVE and self.radio.link != "ideal"
 
     @property
     def vehicle_stores(self) -> StoreRules:

@@ -27,6 +27,9 @@ class SiteSettings(Section):
     """A cell's id, divided by this, is its eNB's. Default: 256 for LTE; others are not grouped."""
     spacing_m: Number = between(600.0, 20, 100_000)
     """Distance between neighbours: in a row on the street, hexagonal elsewhere."""
+    random_offset: Switch | None = None
+    """Shift the regular layout by an offset that the seed draws, so that a mean over seeds holds
+    for any position of it. Default: only in `cosim capacity`."""
     height_m: Number = between(10.0, *MAST_HEIGHTS_M)
     """Antenna height, of each site for which `sites.file` gives none."""
     read_heights: Switch = True
@@ -51,6 +54,8 @@ class SiteSettings(Section):
         for name in ("operator", "radio", "cell_ids_per_enb"):
             if self.file is None and getattr(self, name) is not None:
                 raise ValueError(f"sites.{name} has no effect without sites.file.")
+        if self.random_offset and self.file is not None:
+            raise ValueError("sites.random_offset has no effect with sites.file.")
         if self.cell_ids_per_enb and not self.group_cells:
             raise ValueError("sites.cell_ids_per_enb has no effect with sites.group_cells = false.")
         return self

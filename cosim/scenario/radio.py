@@ -25,6 +25,9 @@ class RadioSettings(Section):
 
     link: Literal["full", "ideal"] = "full"
     """`ideal` skips the RRRM and the fading: every link succeeds at once, at nominal power."""
+    measured_gain: Switch | None = None
+    """A vehicle's eNB, and each link's rate and power, follow the link's own shadowing. Default:
+    only under the `adaptive` RRRM, and not on the ideal link."""
     carrier_ghz: Number = between(2.3, 0.4, 100)
     """Centre frequency."""
     bandwidth_prbs: Count = between(60, 1, 1000)
@@ -89,6 +92,8 @@ class ChannelSettings(Section):
     blockers: Literal["none", "geometric", "statistical"] = "none"
     """Vehicles in the way of links from vehicles and RSUs: by their outlines, which needs SUMO; or
     drawn with the probability of TR 37.885."""
+    all_vehicles_block: Switch = False
+    """For `geometric` blockers: two-wheelers block too, and elevation is ignored."""
     shadowing: Switch = True
     """Spatially correlated log-normal shadowing."""
     fading: Switch = True

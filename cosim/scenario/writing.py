@@ -1,6 +1,7 @@
 """Scenarios as TOML text."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import tomli_w
@@ -14,10 +15,12 @@ def to_toml(scenario: Scenario) -> str:
     return tomli_w.dumps(scenario.model_dump(mode="json", exclude_none=True))
 
 
-def template() -> str:
-    """The default scenario with each setting's help text above it."""
-    head = "# A cosim scenario, with every setting at its default. Run it with `cosim run FILE`."
-    return "\n".join([head, "", *_section_lines(Scenario(), "")]).rstrip() + "\n"
+def template(presets: Sequence[str] = ()) -> str:
+    """The default scenario, or that of the presets, with each setting's help text above it."""
+    values = f"as in the preset {', '.join(presets)}" if presets else "at its default"
+    head = f"# A cosim scenario, with every setting {values}. Run it with `cosim run FILE`."
+    lines = _section_lines(Scenario(preset=presets), "")
+    return "\n".join([head, "", *lines]).rstrip() + "\n"
 
 
 def _section_lines(section: BaseModel, prefix: str) -> list[str]:

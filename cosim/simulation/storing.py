@@ -14,9 +14,9 @@ from cosim.results import folder as run_folder
 from cosim.results.geography import write_geography
 from cosim.results.lock import contents
 from cosim.results.manifest import manifest
-from cosim.results.metrics import savings
 from cosim.results.recorder import Measured
 from cosim.results.replay import ReplayRecorder
+from cosim.results.savings import savings, verdicts
 from cosim.results.setup import Setup
 from cosim.scenario.loading import with_settings
 from cosim.scenario.writing import to_toml
@@ -56,6 +56,7 @@ def store(setup: Setup, measured: Measured, timing: dict[str, float], folder: Pa
         "cut_short": measured.steps < setup.whole_steps,
         "policies": measured.policies,
         "savings": savings(measured.policies),
+        "verdict": {name: one.as_dict() for name, one in verdicts([measured.policies]).items()},
     }
     run_folder.write_json(folder / run_folder.SUMMARY, summary)
     files = [run_folder.MANIFEST, run_folder.REPORT, *(file.name for file in contents(folder))]

@@ -2,9 +2,9 @@
 
 import json
 import os
-import textwrap
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +14,9 @@ from cosim.errors import printable, warn
 from cosim.results.campaign import StoredCampaign, open_campaign
 from cosim.results.stored import metric_schema
 from cosim.views.campaign_table import campaign_findings, campaign_rows
-from cosim.views.html import html_table
-from cosim.views.table import NOTE_WIDTH
-from cosim.views.text import aligned
+from cosim.views.html import html_block, html_paragraphs, html_table
+from cosim.views.text import aligned, wrapped
+from cosim.views.verdict import campaign_verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,8 +28,10 @@ _OF_RUN = {"point": pl.Int64, "replication": pl.Int64, "seed": pl.Int64}
 class CampaignResults:
     """The results of a campaign. Get them from `cosim.sweep` or `cosim.load_campaign`.
 
-    Printed, or as the last line of a notebook's cell, they show the table of `cosim sweep` and the
-    campaign's warnings. Every polars frame begins with `point`, the number of the grid's point,
+    Printed, or as the last line of a notebook's cell, they show the verdict, the table of
+    `cosim sweep` and the campaign's warnings.
+
+    Every polars frame begins with `point`, the number of the grid's point,
     and a column for each swept key. A swept list, such as `policies`, is JSON text there.
     """
 
@@ -116,13 +118,17 @@ class CampaignResults:
     def __repr__(self) -> str:
         rows, notes = self._table()
         table = [aligned(rows, len(self._stored.points[0]) + 1)] if rows else []
-        notes = [textwrap.fill(note, NOTE_WIDTH, break_on_hyphens=False) for note in notes]
-        return printable("\n\n".join([self._title(), *table, *notes]))
+        verdict = map(wrapped, campaign_verdict(self._stored))
+        notes = [wrapped([note]) for note in notes]
+        return printable("\n\n".join([self._title(), *verdict, *table, *notes]))
 
     def _repr_html_(self) -> str:
         rows, notes = self._table()
-        rows = [[cell.replace(" +- ", "\u00a0±\u00a0") for cell in row] for row in rows]
-        return html_table(self._title(), rows, len(self._stored.points[0]) + 1, notes)
+        return html_block(
+            self._title(),
+            html_paragraphs(chain(*campaign_verdict(self._stored), notes)),
+            html_table(rows, text_columns=len(self._stored.points[0]) + 1),
+        )
 
     def _title(self) -> str:
         count = len(self._stored.runs)

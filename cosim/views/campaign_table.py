@@ -14,11 +14,11 @@ _OF_DELIVERY = {
     "offloaded_share": "Offloaded",
     "served_share": "Served",
     "hit_ratio": "Hit ratio",
+    "i2d_mb": "Cellular load",
+    "enb_prbs_per_delivery": "eNBs per delivery",
     "energy_per_delivery_mj": "Energy",
     "energy_per_d2d_delivery_mj": "D2D energy",
     "consumed_energy_per_delivery_mj": "Consumed energy",
-    "prbs_per_delivery": "Per delivery",
-    "spectrum_occupancy": "Occupancy",
 }
 _OF_STORES = {
     "hit_ratio": "Hit ratio",

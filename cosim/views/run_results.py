@@ -1,16 +1,16 @@
 """The public `Results`: a stored run that can show itself."""
 
 import os
-import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cosim.errors import printable
-from cosim.results.metrics import METRICS, Figures
+from cosim.results.metrics import completed
 from cosim.results.stored import StoredResults
-from cosim.views.html import html_table
-from cosim.views.table import NOTE_WIDTH, comparison_notes, comparison_rows
-from cosim.views.text import aligned
+from cosim.views.html import html_block, html_paragraphs, html_table
+from cosim.views.table import comparison_notes, comparison_rows, overview_rows, overview_table
+from cosim.views.text import wrapped
+from cosim.views.verdict import run_verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 class Results(StoredResults):
     """The results of one run. Get them from `cosim.run` or `cosim.load_results`.
 
-    Printed, or as the last line of a notebook's cell, they show the table of `cosim run` and the
-    run's warnings. The data frames are polars frames, read from the folder on first use.
+    Printed, or as the last line of a notebook's cell, they show the verdict and the table of
+    `cosim run`, and the run's warnings. The polars frames are read from the folder on first use.
 
     Attributes:
         folder: The run folder.
@@ -51,24 +51,27 @@ class Results(StoredResults):
         return run_figure(self, name)
 
     def __repr__(self) -> str:
-        notes = [textwrap.fill(note, NOTE_WIDTH, break_on_hyphens=False) for note in self._notes()]
-        table = aligned(comparison_rows(self._complete()), text_columns=2)
-        return printable("\n\n".join([self._title(), table, *notes]))
+        policies = completed(self.policies)
+        parts = [self._title(), wrapped(run_verdict(policies)), overview_table(policies)]
+        return printable("\n\n".join([*parts, *(wrapped([text]) for text in self._warnings())]))
 
     def _repr_html_(self) -> str:
-        return html_table(self._title(), comparison_rows(self._complete()), 2, self._notes())
+        policies = completed(self.policies)
+        details = html_table(comparison_rows(policies), text_columns=2)
+        details += html_paragraphs(comparison_notes(policies))
+        return html_block(
+            self._title(),
+            html_paragraphs([*run_verdict(policies), *self._warnings()]),
+            html_table(overview_rows(policies), text_columns=1, header_rows=2),
+            f"<details><summary>Every metric</summary>{details}</details>",
+        )
 
     def _title(self) -> str:
         cut = ", cut short" * self.cut_short
         return f"A run of {self.duration_s:.10g} s{cut}, seed {self.scenario.seed}: {self.folder}"
 
-    def _notes(self) -> list[str]:
-        warnings = [f"Warning: {finding}" for finding in self.manifest.get("findings", ())]
-        return warnings + comparison_notes(self._complete())
-
-    def _complete(self) -> dict[str, Figures]:
-        """A folder from an earlier release lacks the metrics that were added since."""
-        return {name: dict.fromkeys(METRICS) | got for name, got in self.policies.items()}
+    def _warnings(self) -> list[str]:
+        return [f"Warning: {finding}" for finding in self.manifest.get("findings", ())]
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

@@ -1,24 +1,32 @@
 """The policies side by side, as text."""
 
-import textwrap
 from collections.abc import Mapping
 
-from cosim.results.metrics import (
-    BASELINES,
-    METRICS,
-    OF_CONSUMPTION,
-    Figures,
-    fair_savings,
-    is_overloaded,
-)
+from cosim.results.metrics import METRICS, OF_CONSUMPTION, Figures, is_overloaded
+from cosim.results.savings import BASELINES, fair_savings, has_pooled_baseline, offloads
 from cosim.views.sources import BYTE_SHARES, HIT_RATIOS, REQUEST_SHARES, occurs, share_blocks
-from cosim.views.text import UNDEFINED, aligned, shown, shown_unit
+from cosim.views.text import UNDEFINED, aligned, shown, shown_unit, wrapped
 
 # Occupancy is not among them: it also falls when requests leave unserved.
 SHOWN_SAVINGS = (
-    *("energy_per_delivery_mj", "energy_per_d2d_delivery_mj"),
-    *("consumed_energy_per_delivery_mj", "prbs_per_delivery"),
+    "i2d_mb",
+    "enb_prbs_per_delivery",
+    "energy_per_delivery_mj",
+    "energy_per_d2d_delivery_mj",
+    "consumed_energy_per_delivery_mj",
+    "consumed_power_w",
+    "prbs_per_delivery",
 )
+# The columns of the overview, with the two lines of their headings.
+_OVERVIEW = {
+    "offloaded_share": ("Offloaded", "%"),
+    "served_share": ("Served", "%"),
+    "i2d_mb": ("Cellular", "load, MB"),
+    "enb_prbs_per_delivery": ("eNB PRBs", "/delivery"),
+    "energy_per_delivery_mj": ("Energy, mJ", "/delivery"),
+    "consumed_energy_per_delivery_mj": ("Consumed, mJ", "/delivery"),
+    "mean_delay_s": ("Delay", "s"),
+}
 # Metrics that are shown before another one, instead of in their stored place.
 _SHOWN_BEFORE = {
     "open_at_start": "repeated",
@@ -27,7 +35,9 @@ _SHOWN_BEFORE = {
     "rsu_packet_error_rate": "i2d_packet_error_rate",
     "served_share": "offloading_efficiency",
     **dict.fromkeys(OF_CONSUMPTION, "spectrum_occupancy"),
+    "enb_prbs_per_delivery": "spectrum_occupancy",
     "prbs_per_delivery": "spectrum_occupancy",
+    "static_reuse": "packet_error_rate",
     "stepped_down_share": "mean_d2d_distance_m",
     "overloaded": "late",
 }
@@ -43,8 +53,23 @@ _UNDER_HEADINGS = {
     *_COSTS,
     *_REPAYMENT,
 }
-_POOLED_TWIN = {"cellular": "cellular-dynamic", "cellular-timed": "cellular-timed-dynamic"}
-NOTE_WIDTH = 78
+
+
+def overview_rows(policies: Mapping[str, Figures]) -> list[list[str]]:
+    """Two rows of headings, and one for each policy. Those that offload nothing come first."""
+    keys = [key for key in _OVERVIEW if key not in OF_CONSUMPTION or occurs(key, policies.values())]
+    rows = [
+        ["", *(_OVERVIEW[key][0] for key in keys)],
+        ["Policy", *(_OVERVIEW[key][1] for key in keys)],
+    ]
+    for name, figures in sorted(policies.items(), key=lambda policy: offloads(policy[1])):
+        label = name + " (overloaded)" * is_overloaded(figures)
+        rows.append([label, *(shown(figures[key], METRICS[key].unit) for key in keys)])
+    return rows
+
+
+def overview_table(policies: Mapping[str, Figures]) -> str:
+    return aligned(overview_rows(policies), text_columns=1, header_rows=2)
 
 
 def comparison_rows(policies: Mapping[str, Figures]) -> list[list[str]]:
@@ -97,20 +122,15 @@ def comparison_notes(policies: Mapping[str, Figures]) -> list[str]:
     notes = []
     if overloaded := [name for name, figures in policies.items() if is_overloaded(figures)]:
         notes.append(f"Overloaded, so with no saving for or against: {', '.join(overloaded)}.")
-    saved = fair_savings(policies).values()
-    for baseline, twin in _POOLED_TWIN.items():
-        compared = any(one.get(baseline, {}).get("prbs_per_delivery") is not None for one in saved)
-        if compared and twin not in policies:
-            notes.append(
-                f"{baseline} splits the PRBs among the eNBs, and a policy that pools them saves "
-                f"spectrum even without D2D. To tell the two apart, add {twin} to policies."
-            )
+    is_compared = len(policies) > 1 and occurs("prbs_per_delivery", policies.values())
+    if is_compared and not has_pooled_baseline(policies):
+        notes.append(
+            "No saving in spectrum per delivery is shown, because a policy that pools the PRBs "
+            "saves some even without D2D. To tell the two apart, add cellular-dynamic to policies."
+        )
     return notes
 
 
 def comparison_table(policies: Mapping[str, Figures]) -> str:
-    notes = [
-        textwrap.fill(note, NOTE_WIDTH, break_on_hyphens=False)
-        for note in comparison_notes(policies)
-    ]
+    notes = [wrapped([note]) for note in comparison_notes(policies)]
     return "\n\n".join([aligned(comparison_rows(policies), text_columns=2), *notes])

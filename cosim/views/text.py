@@ -1,12 +1,14 @@
 """Numbers and tables as plain text."""
 
 import math
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Iterable, Sequence
 
 UNDEFINED = "-"
+_LINE_WIDTH = 80
 
 
-def aligned(rows: Sequence[Sequence[str]], text_columns: int) -> str:
+def aligned(rows: Sequence[Sequence[str]], text_columns: int, header_rows: int = 1) -> str:
     """Plain text that no terminal width can cut short; numbers are set flush right."""
     widths = [max(map(len, cells)) for cells in zip(*(r for r in rows if len(r) > 1), strict=True)]
     rule = "-" * (sum(widths) + 2 * (len(widths) - 1))
@@ -20,7 +22,20 @@ def aligned(rows: Sequence[Sequence[str]], text_columns: int) -> str:
             for column, (cell, width) in enumerate(zip(row, widths, strict=True))
         ]
         lines.append("  ".join(cells).rstrip())
-    return "\n".join([lines[0], rule, *lines[1:]])
+    return "\n".join([*lines[:header_rows], rule, *lines[header_rows:]])
+
+
+def wrapped(paragraphs: Iterable[str]) -> str:
+    """Each begins on a new line. A policy's name is never broken."""
+    return "\n".join(
+        textwrap.fill(text, _LINE_WIDTH, break_on_hyphens=False, break_long_words=False)
+        for text in paragraphs
+    )
+
+
+def listed(items: Iterable[str], last_word: str = "and") -> str:
+    *others, last = items
+    return f"{', '.join(others)} {last_word} {last}" if others else last
 
 
 def shown_unit(unit: str) -> str:

@@ -76,6 +76,7 @@ def test_a_run_of_the_search_agrees_with_its_table_of_requests(tmp_path):
     find_capacity(chosen, tmp_path, here, 1)
     row = pl.read_csv(tmp_path / "runs.csv").row(-1, named=True)
     stored = json.loads((tmp_path / "runs" / f"{row['key']}.json").read_text())
+    assert stored["scenario"]["sites"]["random_offset"] is True
     requests = cosim.run(cosim.Scenario(**stored["scenario"])).requests
     due = requests.filter(
         pl.col("request_time_s").is_between(0, 77), pl.col("outcome") != "repeated"

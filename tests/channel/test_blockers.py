@@ -120,6 +120,26 @@ def test_what_blocks_a_link(kind, third, walls, expected):
     assert cross_paths(pairs(50, kind)[:1], environment.radio_map)[0] == expected
 
 
+@pytest.mark.parametrize(
+    ("kind", "roads_m", "height_m", "expected_db"),
+    [  # the elevations of the sender, the receiver, and the blocker two fifths of the way along
+        (D2D, (300, 310, 304), 1.5, 5),  # on one slope
+        (D2D, (300, 310, 304.3), 1.5, 5),
+        (D2D, (310, 300, 304), 1.6, 0),  # 2 m below the line
+        (D2D, (310, 300, 304), 4, 9),
+        (D2D, (0, 0, 1), 1.2, 9),  # on a ramp
+        (D2D, (0, 0, 2), 3, 0),  # overhead
+        (RSU, (77, 300, 303), 3, 9),  # the ray from 5 m passes at 3.6 m
+        (RSU, (77, 300, 304), 3, 0),
+    ],
+)
+def test_a_blockers_height_counts_from_the_links_road(kind, roads_m, height_m, expected_db):
+    environment = among("geometric", rsus__spacing_m=500)
+    xy_m = [(0, 9), ENDS_M[1], (20, 0)]
+    place(environment, bodies_at(xy_m, height_m=[0, 0, height_m], z_m=roads_m))
+    assert extra_db(environment, pairs(50, kind)[:1])[1] == pytest.approx([expected_db])
+
+
 def test_power_control_knows_the_mean_and_the_channel_the_draw_for_signal_and_interference():
     still = {"channel__shadowing": False, "channel__fading": False}
     environment = among("geometric", **still)

@@ -1,5 +1,7 @@
 import contextlib
+import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -19,7 +21,9 @@ BACKENDS = ["libsumo", "traci"]
 
 def test_init_then_run_prints_the_table_and_stores_the_run(tmp_path):
     assert command("init", cwd=tmp_path).returncode == 0
-    done = command("run", "scenario.toml", "--set", "duration_s=60", "--seed", 3, cwd=tmp_path)
+    done = command(
+        "run", "scenario.toml", "--set", "duration_s=60", "--seed", 3, "--details", cwd=tmp_path
+    )
     assert done.returncode == 0, done.stderr
     lines = done.stdout.splitlines()
     assert lines[0].split() == ["Metric", "Unit", "cellular", "immediate", "optimal"]
@@ -32,6 +36,41 @@ def test_init_then_run_prints_the_table_and_stores_the_run(tmp_path):
     printed = next(line for line in lines if line.startswith("Energy per D2D delivery")).split()
     stored_mj = results.policies["optimal"]["energy_per_d2d_delivery_mj"]
     assert (printed[-4], float(printed[-1])) == ("mJ", pytest.approx(stored_mj, rel=0.005))
+
+
+def test_a_run_prints_a_row_for_each_policy_and_the_verdict_that_all_views_share(tmp_path, capsys):
+    line = ["run", "--set", "mobility.source=poisson", "--set", "duration_s=200"]
+    line += ["--preset", "compare", "--out", str(tmp_path), "--overwrite"]
+    assert main(line) == 0
+    printed, said = capsys.readouterr()
+    table, verdict = printed.split("\n\n")
+    assert len(printed.splitlines()) <= 25 and "warning" not in said
+    results = cosim.load_results(tmp_path)
+    keys = ("offloaded_share", "served_share", "i2d_mb", "enb_prbs_per_delivery")
+    keys += ("energy_per_delivery_mj", "mean_delay_s")
+    for row, (name, figures) in zip(table.splitlines()[3:], results.policies.items(), strict=True):
+        expected = [figures[key] * (100 if key.endswith("share") else 1) for key in keys]
+        assert row.split()[0] == name
+        assert list(map(float, row.split()[1:])) == pytest.approx(expected, rel=0.005)
+    assert repr(results).split("\n\n")[1:3] == [verdict.rstrip(), table]
+    page = (tmp_path / "report.html").read_text("utf-8").partition('id="verdict">')[2]
+    assert re.sub("</?p>", "", page.partition("</div>")[0]).split() == verdict.split()
+
+    assert main([*line, "--json"]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert summary == json.loads((tmp_path / "summary.json").read_text())
+    energy_mj = dict(results.summary["policy", "energy_per_delivery_mj"].rows())
+    assert summary["verdict"]["optimal"]["energy_per_delivery_mj"] == {
+        "baseline": "cellular-timed-dynamic",
+        "saving": pytest.approx(1 - energy_mj["optimal"] / energy_mj["cellular-timed-dynamic"]),
+    }
+
+
+def test_policies_without_d2d_are_printed_first(tmp_path, capsys):
+    settings = ["mobility.source=poisson", "duration_s=30", "policies=[joint,cellular]"]
+    assert main(["run", "--out", str(tmp_path), *(f"--set={text}" for text in settings)]) == 0
+    rows = capsys.readouterr().out.splitlines()[3:5]
+    assert [row.split()[0] for row in rows] == ["cellular", "joint"]
 
 
 def test_init_keeps_an_existing_file(tmp_path):

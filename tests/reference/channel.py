@@ -110,3 +110,12 @@ def achievable_bits(environment, waves, links, grants, segments=()):
         capped = np.minimum(grants[wanted]["bits_per_symbol"], np.log2(1 + sinr))
         bits[wanted] = 0.5e-3 * 15e3 * capped.sum()
     return bits
+
+
+def measured_loss_db(environment, model, tx_m, rx_m, segments=()):
+    """The nominal loss less the shadowing, between two points."""
+    los, rise_m = not crosses(tx_m, rx_m, segments), model.tx_height_m - model.rx_height_m
+    distance_m = max(3.0, np.hypot(np.linalg.norm(tx_m - rx_m), rise_m))
+    given, waves = model.large_scale(los), environment.shadowing.waves
+    shadow = shadowing_sum(waves, given.decorrelation_m, (*tx_m, *rx_m))
+    return model.loss_db(np.array([distance_m]), los)[0] - given.shadowing_sd_db * shadow

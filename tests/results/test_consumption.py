@@ -9,7 +9,7 @@ import pytest
 import cosim
 from cosim.cli import main
 from cosim.core.transfers import D2D, GRANT, I2D, LINK, OUTCOME, RSU
-from cosim.results.consumption import Consumption, device_sending_units
+from cosim.results.consumption import Consumption, device_receiving_units, device_sending_units
 from cosim.views.table import comparison_table
 from tests.support.campaigns import write_campaign
 from tests.support.runs import figures_of, poisson
@@ -48,10 +48,17 @@ def test_a_device_follows_its_table_and_saves_a_quarter_by_coming_close():
 
 def test_devices_count_what_they_radiate_until_their_unit_is_given():
     assert one_content_mj(D2D, 2.7, enb_class="macro") == 2.7
-    given = {"enb_class": "micro", "device_unit_mw": 2}
+    given = {"enb_class": "micro", "device_unit_mw": 2, "scale_receiving": False}
     at_23_dbm = one_content_mj(D2D, 199.53 * ON_AIR_S, **given)
     assert at_23_dbm == pytest.approx(2 * (680 + 280) * ON_AIR_S, rel=1e-4)
     assert one_content_mj(I2D, 0, **given) == pytest.approx((34_000 + 2 * 280) * ON_AIR_S)
+
+
+def test_receiving_draws_by_the_width_of_the_band():
+    units = [device_receiving_units(mhz) for mhz in (10, 20, 40, 100, 180)]
+    assert units == pytest.approx([97.5, 120, 165, 300, 300])
+    drawn_mj = one_content_mj(I2D, 0, enb_class="micro", device_unit_mw=2)
+    assert drawn_mj == pytest.approx((34_000 + 2 * (99.3 - 20)) * ON_AIR_S)  # 10.8 MHz
 
 
 def test_an_rsu_is_a_pico_station_whatever_the_enbs_are():
@@ -88,7 +95,12 @@ def test_a_model_replaces_the_circuit_power_and_changes_nothing_else():
     assert both[CONSUMED] == on[CONSUMED]
     assert both["energy_per_delivery_mj"] > on["energy_per_delivery_mj"]
     changed = {key for key in on if on[key] != off[key]}
-    assert changed == {CONSUMED, "floor_energy_per_delivery_mj", "floor_power_w"}
+    assert changed == {
+        CONSUMED,
+        "floor_energy_per_delivery_mj",
+        "floor_power_w",
+        "consumed_power_w",
+    }
 
 
 def test_the_tables_add_up_to_the_metric_and_the_floor_counts_every_node():

@@ -45,8 +45,47 @@ def test_overload_quotes_each_policys_own_figures():
         waits = figures["pruned"] / (figures["requests"] - figures["repeated"])
         numbers = re.findall(r"\d[\d.]*", text.replace(",", ""))
         counts = [str(figures[key]) for key in ("max_backlog", "late") if figures[key]]
-        assert numbers == [f"{waits:.1f}", *counts]
+        assert numbers[:1] + numbers[2:] == [f"{waits:.1f}", *counts]
+        assert int(numbers[1]) >= 5
     assert len(set(found.values())) == 2 and "delivered late" in found["cellular-timed"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "overloaded"),
+    [
+        ({"cdms.content_timeout_s": 40}, 0),
+        ({"cdms.content_timeout_s": 40, "cdms.overload_late_share": 0}, 1),
+        ({"cdms.content_timeout_s": 15}, 1),
+        ({"cdms.content_timeout_s": 15, "duration_s": 22}, 1),  # the late ones are still open
+    ],
+)
+def test_a_queue_is_an_overload_only_if_deadlines_are_missed(
+    settings, overloaded, convoy, tmp_path
+):
+    """Ten cars ask for 20 MB at once, which keeps one eNB busy for 31 s."""
+    rows = [f"2,car{n},update" for n in range(10)]
+    (tmp_path / "requests.csv").write_text("\n".join(["time,vehicle,content", *rows]))
+    (tmp_path / "sites.csv").write_text("x,y\n0,0")
+    demand = {"file": tmp_path / "requests.csv", "content_size_kb": 20_000}
+    common = {"policies": ["cellular-dynamic"], "sites.file": tmp_path / "sites.csv"}
+    results = cosim.run(loaded(convoy, demand=demand, **common, **settings))
+    figures = results.policies["cellular-dynamic"]
+    assert figures["pruned"] > 100 and figures["overloaded"] == overloaded
+    assert any("overloaded" in text for text in results.manifest["findings"]) == overloaded
+    assert overloaded or (figures["i2d"], figures["late"]) == (10, 0)
+
+
+@pytest.mark.parametrize(
+    ("demand", "warns"),
+    [
+        ({"library_size": 1}, True),
+        ({"library_size": 1, "warm_caches": False}, False),
+        ({"library_size": 300}, False),
+    ],
+)
+def test_warm_stores_that_answer_nearly_every_request_are_warned_of(demand, warns):
+    findings = cosim.run(poisson(duration_s=120, demand=demand)).manifest["findings"]
+    assert any("demand.warm_caches = false" in text for text in findings) == warns
 
 
 def test_more_sites_are_advised_in_the_way_that_the_input_has_them(convoy, tmp_path):

@@ -9,7 +9,8 @@ import pytest
 
 import cosim
 from cosim.plugins import PRUNED, Grants, Predictor, Rrrm
-from cosim.results.metrics import METRICS, is_overloaded, savings
+from cosim.results.metrics import METRICS, is_overloaded
+from cosim.results.savings import savings
 from cosim.world.demand.base import Demand, PastRequests, Requests
 from tests.support.cities import loaded
 
@@ -60,6 +61,9 @@ EXPECTED = {
     "consumed_energy_per_delivery_mj": CONSUMED_MJ / 5,
     "floor_energy_per_delivery_mj": FLOOR_W * 3000 / 5,
     "floor_power_w": FLOOR_W,
+    "consumed_power_w": FLOOR_W + CONSUMED_MJ / 3000,
+    "enb_prbs_per_delivery": 4 * 8000 / 5,
+    "static_reuse": 0,
     "spectrum_occupancy": PRBS / (6 * 60_000),
     "prbs_per_delivery": PRBS / 5,
     "attempts": 7,
@@ -173,7 +177,7 @@ def test_each_interval_and_each_cell_has_its_load(results):
     assert results.cells.select(columns).to_numpy() == pytest.approx(np.array(expected), rel=1e-3)
 
 
-def test_overload_begins_above_half_a_pruned_interval_per_needed_delivery():
+def test_figures_of_0_1_0_are_overloaded_above_half_a_pruned_interval_per_needed_delivery():
     counts = {"requests": 14, "repeated": 4}
     assert [is_overloaded(counts | {"pruned": pruned}) for pruned in (5, 6)] == [False, True]
 

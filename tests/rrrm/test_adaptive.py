@@ -157,7 +157,7 @@ def test_it_carries_a_city_that_reuse_sets_cannot(city):
 
 def test_under_overload_throughput_holds_and_d2d_is_not_starved(city, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "runners")
-    carried = runpy.run_path(ROOT / "runners/compare_rrrms.py")["inner_bits_per_s_hz"]
+    carried = runpy.run_path(ROOT / "runners/compare_throughput.py")["inner_bits_per_s_hz"]
     common = {"warmup_s": 25, "duration_s": 12, "demand__request_rate_per_s": 0.6}
     results = cosim.run(loaded(city, **common, policies=["cellular-dynamic", "optimal"]))
     ideal = figures_of(loaded(city, **common, policies=["optimal"], radio__link="ideal"))

@@ -14,7 +14,12 @@ largest_drift = kernel(lambda *arguments: fading.largest_drift(*arguments))
 loss_db = kernel(lambda *arguments: propagation.loss_db(*arguments))
 power_response = kernel(lambda *arguments: fading.power_response(*arguments))
 shadowing = kernel(lambda *arguments: shadow.shadowing(*arguments))
-tallest_between = kernel(lambda *arguments: bodies.tallest_between(*arguments))
+
+
+@kernel
+def tallest_between(index, ax, ay, bx, by, own):
+    """On a level road."""
+    return bodies.tallest_between(index, bodies.Ray(ax, ay, bx, by, 0.0, 0.0, 1.5, 1.5), own)[0]
 
 
 @kernel

@@ -10,7 +10,11 @@ from tests import ROOT
 from tests.support.fingerprints import differences
 
 OF_0_1_0 = {"warmup_s": 0, "rrrm.reuse_distance_m": "pattern", "channel.d2d_model": "tr37885-urban"}
-OF_0_2_0 = {}
+OF_0_2_0 = {
+    "radio.measured_gain": False,
+    "energy.scale_receiving": False,
+    "cdms.overload_late_share": 0,
+}
 
 
 @pytest.mark.parametrize(("version", "settings"), [("v1", OF_0_1_0), ("v1-0.2.0", OF_0_2_0)])

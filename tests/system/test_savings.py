@@ -48,7 +48,8 @@ def test_waiting_alone_saves_no_spectrum_per_delivery(timeout_s):
     assert shares["spectrum_occupancy"] == pytest.approx(unserved, abs=0.03)
     assert unserved > 0.5 or timeout_s < 120
     shown = comparison_table(results.policies).partition("Saved against cellular")[2]
-    assert "Spectrum per delivery" in shown and "occupancy" not in shown
+    assert "eNB spectrum per delivery" in shown and "occupancy" not in shown
+    assert shares["enb_prbs_per_delivery"] == pytest.approx(0, abs=0.02)
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +61,25 @@ def test_d2d_saves_spectrum_per_delivery_on_the_poisson_street(street):
     assert saved(street, "optimal", "cellular")["prbs_per_delivery"] > 0.20
     assert saved(street, "joint", "cellular")["prbs_per_delivery"] > 0.28
     assert street.summary["packet_error_rate"].max() < 0.02
+
+
+@pytest.mark.parametrize("rate_per_s", [0.02, 0.4])
+def test_the_enbs_prbs_are_saved_as_deliveries_are_offloaded(rate_per_s):
+    policies = ["cellular-dynamic", "optimal"]
+    results = cosim.run(poisson(policies=policies, demand__request_rate_per_s=rate_per_s))
+    efficiency = results.policies["optimal"]["offloading_efficiency"]
+    share = saved(results, "optimal", "cellular-dynamic")["enb_prbs_per_delivery"]
+    assert efficiency > 0.2 and share == pytest.approx(efficiency, abs=0.03)
+
+
+def test_sending_in_batches_games_the_papers_measure_and_not_the_enbs_prbs():
+    batching = f"{ROOT / 'runners/without_d2d.py'}:Batching"
+    results = cosim.run(poisson(duration_s=600, policies=[batching, "joint"]))
+    plain, joint = results.policies.values()
+    assert plain["prbs_per_delivery"] < joint["prbs_per_delivery"]
+    verdict = json.loads((results.folder / "summary.json").read_text())["verdict"]["joint"]
+    expected = pytest.approx(joint["offloading_efficiency"], abs=0.03)
+    assert verdict["enb_prbs_per_delivery"] == {"baseline": batching, "saving": expected}
 
 
 def test_the_pooled_baselines_differ_from_their_twins_in_spectrum_alone(street):
@@ -75,13 +95,15 @@ def test_the_pooled_baselines_differ_from_their_twins_in_spectrum_alone(street):
     share = 1 - optimal["prbs_per_delivery"] / pooled["prbs_per_delivery"]
     assert saved(street, "optimal", "cellular-dynamic")["prbs_per_delivery"] == share
     assert set(street.savings.filter(policy="joint")["baseline"]) == set(BASELINES)
-    assert "Change against cellular-dynamic" in (street.folder / "report.html").read_text("utf-8")
+    assert "Change against cellular-timed" in (street.folder / "report.html").read_text("utf-8")
 
 
 def test_the_table_asks_for_the_pooled_baseline_only_if_it_is_missing(street):
     assert "cellular-dynamic to" not in " ".join(comparison_table(street.policies).split())
     fewer = {name: street.policies[name] for name in ("cellular", "optimal")}
     assert "add cellular-dynamic to policies" in " ".join(comparison_table(fewer).split())
+    for policies, rows in ((street.policies, 1 + len(BASELINES)), (fewer, 1)):
+        assert comparison_table(policies).count("\nSpectrum per delivery") == rows
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from cosim.campaign.spec import campaign_from
 from cosim.campaign.sweep import sweep
 from cosim.campaign.task import run_in_place
 from cosim.cdms.policies import Optimal
-from cosim.views.table import comparison_table
+from cosim.views.table import overview_table
 from tests import ROOT
 from tests.support.reports import page_data
 from tests.support.runs import poisson
@@ -46,11 +46,23 @@ def legend(figure):
 
 
 def test_tables_are_those_of_the_commands_and_escaped(results, campaign):
-    assert comparison_table(results.policies).split("\n\n")[0] in repr(results)
+    assert overview_table(results.policies) in repr(results)
     for shown in (results, campaign):
         assert "__main__:&lt;b&gt;$^$" in shown._repr_html_() and ODD not in shown._repr_html_()
     assert "overloaded" in repr(campaign) and "Warning: " in campaign._repr_html_()
-    assert "Offloading efficiency" in repr(cosim.load_results(ROOT / "tests/stored/v1/run"))
+    earlier = cosim.load_results(ROOT / "tests/stored/v1/run")
+    assert "Offloaded" in repr(earlier) and "Offloading efficiency" in earlier._repr_html_()
+
+
+def test_a_campaign_of_0_2_0_opens_with_a_verdict_that_counts_the_floor():
+    stored = cosim.load_campaign(ROOT / "tests/stored/v1-0.2.0/campaign")
+    runs = stored.runs.filter(point=0)
+    above, floor = runs["consumed_energy_per_delivery_mj"], runs["floor_energy_per_delivery_mj"]
+    drawn_mj = ((above + floor) * (runs["d2d"] + runs["i2d"])).to_numpy().reshape(2, 2)
+    saved = np.mean(1 - drawn_mj[:, 1] / drawn_mj[:, 0])
+    first = " ".join(repr(stored).split("\n\n")[1].split())
+    assert first.startswith('At rrrm.algorithm = "reuse-sets": joint ')
+    assert f"({100 * saved:.1f} +- " in first and "with the sleeping floor" in first
 
 
 @pytest.mark.parametrize("name", ["sources", "load", "map", "prediction"])

@@ -10,9 +10,10 @@ from cosim.channel.blockers import (
     Blockers,
     clear_probability,
     extra_loss_db,
+    ray_between,
 )
 from cosim.core.arrays import Floats, Ints
-from cosim.world.geo.bodies import NO_BODY, cuts
+from cosim.world.geo.bodies import NO_BODY, cuts, roof_height_m
 
 _MOVING_M = 0.5  # a shorter step tells no heading
 
@@ -31,7 +32,8 @@ def predicted_blocking_db(
     Statistical blockers cannot be foreseen, so it is their mean loss times their probability.
     Otherwise it is that of the tallest of the slots ``bystanders``, which end at NO_BODY, that is
     predicted to be in the way. Vehicles without a device report nothing, so they are not among
-    them. Plain version: reference.encounters.least_loss.
+    them. Elevation is not predicted, so the three keep the levels that they have now.
+    Plain version: reference.encounters.least_loss.
     """
     if blockers is None:
         return 0.0
@@ -41,6 +43,14 @@ def predicted_blocking_db(
     if blockers.mode == STATISTICAL:
         chance = 1 - clear_probability(blockers.highway, ground_m)
         return chance * extra_loss_db(blockers, kind, CAR_HEIGHT_M, ground_m)[0]
+    receiver, sender = pair
+    ends_now_m = (
+        trajectories_m[sender, 0, 0],
+        trajectories_m[sender, 0, 1],
+        trajectories_m[receiver, 0, 0],
+        trajectories_m[receiver, 0, 1],
+    )
+    ray_now = ray_between(blockers, kind, (sender, receiver), ends_now_m)
     for place in range(len(bystanders)):
         slot = bystanders[place]
         if slot == NO_BODY:
@@ -50,11 +60,12 @@ def predicted_blocking_db(
         within_m = ground_m + body["length_m"] + body["width_m"]
         if not (x - ax) ** 2 + (y - ay) ** 2 <= within_m**2:  # or it is gone by then
             continue
-        if slot == pair[0] or slot == pair[1] or body["height_m"] <= height_m:
+        roof_m = roof_height_m(body, ray_now)
+        if slot in pair or roof_m <= height_m:
             continue
         east, north = _heading(body, trajectories_m, slot, wait)
         if cuts(body, east, north, ax - x, ay - y, bx - x, by - y):
-            height_m = body["height_m"]
+            height_m = roof_m
     return extra_loss_db(blockers, kind, height_m, ground_m)[0]
 
 

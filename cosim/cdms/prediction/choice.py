@@ -30,6 +30,7 @@ _UNSEEN_OF_CDMS = (
     "refresh_on_repeat",
     "replan",
     "split_contents",
+    "overload_late_share",
 )
 
 

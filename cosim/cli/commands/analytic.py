@@ -3,7 +3,7 @@
 import argparse
 import json
 
-from cosim.cli.options import add_scenario_arguments, overrides
+from cosim.cli.options import add_scenario_arguments, scenario_overrides
 
 _LABELS = {
     "vehicle_density_per_m": ("Vehicle density", "1/m"),
@@ -40,7 +40,7 @@ def execute(arguments: argparse.Namespace) -> int:
     from cosim.scenario.loading import load_scenario
     from cosim.views.text import aligned, shown, shown_unit
 
-    scenario = load_scenario(arguments.input, overrides(arguments))
+    scenario = load_scenario(arguments.input, scenario_overrides(arguments))
     figures = solve(scenario, arguments.form).figures()
     figures["best_d2d_range_m"] = best_d2d_range_m(scenario, arguments.form)
     if arguments.json:

@@ -5,7 +5,7 @@ import json
 import sys
 
 from cosim.cli.execution import add_execution_arguments
-from cosim.cli.options import add_scenario_arguments, overrides
+from cosim.cli.options import add_scenario_arguments, scenario_overrides
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def execute(arguments: argparse.Namespace) -> int:
     from cosim.scenario.loading import load_scenario
 
     executor = choose_executor(arguments.jobs, arguments.scheduler)
-    scenario = load_scenario(arguments.input, overrides(arguments))
+    scenario = load_scenario(arguments.input, scenario_overrides(arguments))
     found = find_capacity(scenario, arguments.out, executor, arguments.replications)
     print(json.dumps(found, indent=1) if arguments.json else capacity_table(found["policies"]))
     print(f"Results are in {arguments.out}", file=sys.stderr)

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from cosim.cli.options import add_preset_argument
 from cosim.errors import InputError
 
 
@@ -15,14 +16,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="default: scenario.toml",
     )
+    add_preset_argument(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
     from cosim.scenario.writing import template
 
+    text = template(arguments.preset)
     try:
         with arguments.file.open("x", encoding="utf-8") as file:
-            file.write(template())
+            file.write(text)
     except FileExistsError:
         raise InputError(f"{arguments.file} already exists. Name another file.") from None
     except OSError as error:

@@ -11,13 +11,14 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cosim.cli.options import add_scenario_arguments, overrides
+from cosim.cli.options import add_scenario_arguments, scenario_overrides
 from cosim.core.collector import collector_paused
 from cosim.errors import InputError
 
 if TYPE_CHECKING:
     from cosim.scenario.model import Scenario
     from cosim.simulation.course import Observer
+    from cosim.views.run_results import Results
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, metavar="DIR", help="the run folder (default: a new one under runs/)"
     )
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
+    printed = parser.add_mutually_exclusive_group()
+    printed.add_argument("--details", action="store_true", help="print every metric and saving")
+    printed.add_argument("--json", action="store_true", help="print summary.json, not the table")
     gui = parser.add_argument_group("watching the run")
     gui.add_argument("--gui", action="store_true", help="show the run in SUMO-GUI")
     gui.add_argument("--gui-policy", metavar="NAME", help="the policy drawn (default: the last)")
@@ -52,7 +56,7 @@ def execute(arguments: argparse.Namespace) -> int:
         from cosim.world.mobility.sumo.libsumo_backend import worker_in_waiting
 
         seed = {} if arguments.seed is None else {"seed": arguments.seed}
-        scenario = load_scenario(arguments.input, overrides(arguments) | seed)
+        scenario = load_scenario(arguments.input, scenario_overrides(arguments) | seed)
     needs_libsumo = scenario.mobility.source == "sumo" and scenario.mobility.backend != "traci"
     with worker_in_waiting() if needs_libsumo else nullcontext():
         return _run(arguments, scenario)
@@ -64,7 +68,6 @@ def _run(arguments: argparse.Namespace, scenario: "Scenario") -> int:
         from cosim.simulation.running import run_observed
         from cosim.views.progress import run_progress
         from cosim.views.run_results import load_results
-        from cosim.views.table import comparison_table
 
     atexit.register(gc.freeze)  # spares the search for garbage when Python ends
 
@@ -79,15 +82,27 @@ def _run(arguments: argparse.Namespace, scenario: "Scenario") -> int:
             except FolderTaken:
                 if arguments.out:  # else a run that began in the same second took the new name
                     raise
-    results = load_results(out)
+    _print(load_results(out), arguments)
+    print(f"Results are in {out}", file=sys.stderr)
+    return 0
+
+
+def _print(results: "Results", arguments: argparse.Namespace) -> None:
+    from cosim.results.folder import SUMMARY
+    from cosim.views.table import comparison_table, overview_table
+    from cosim.views.text import wrapped
+    from cosim.views.verdict import run_verdict
+
+    if arguments.json:
+        print((results.folder / SUMMARY).read_text("utf-8").rstrip())
+        return
     if results.cut_short:
         print(
             f"Cut short: these figures cover {results.duration_s:.10g} s "
             f"of the {results.scenario.duration_s:.10g} s asked for.\n"
         )
-    print(comparison_table(results.policies))
-    print(f"Results are in {out}", file=sys.stderr)
-    return 0
+    table = comparison_table if arguments.details else overview_table
+    print(table(results.policies), wrapped(run_verdict(results.policies)), sep="\n\n")
 
 
 def _gui_observers(arguments: argparse.Namespace, scenario: "Scenario") -> list["Observer"]:

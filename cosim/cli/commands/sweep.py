@@ -20,13 +20,15 @@ def execute(arguments: argparse.Namespace) -> int:
     from cosim.campaign.sweep import choose_executor, raise_failures, sweep
     from cosim.views.campaign_table import campaign_table
     from cosim.views.progress import Activity, shown
+    from cosim.views.text import wrapped
+    from cosim.views.verdict import campaign_verdict
 
     executor = choose_executor(arguments.jobs, arguments.scheduler)
     with shown(lambda: Activity("Checking every point")):
         plan = make_plan(read_campaign(arguments.campaign, overrides(arguments)))
     (results,) = sweep({arguments.out: plan}, executor)
     if results.runs:
-        print(campaign_table(results))
+        print(campaign_table(results), *map(wrapped, campaign_verdict(results)), sep="\n\n")
         print(f"Results are in {arguments.out}", file=sys.stderr)
     raise_failures([results])
     return 0

@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import polars as pl
 
 from cosim.results.metrics import METRICS, OF_CONSUMPTION, Figures, Metric
+from cosim.results.savings import has_pooled_baseline
 from cosim.scenario.parameters import TABLE
+from cosim.views.html import with_plus_minus
 from cosim.views.report import page
 from cosim.views.report.page import Data, compact
 from cosim.views.report.provenance import manifest_rows, setting_rows
@@ -18,11 +21,12 @@ from cosim.views.report.sources import stacks
 from cosim.views.sources import bytes_differ, occurs
 from cosim.views.table import SHOWN_SAVINGS
 from cosim.views.text import shown_unit
+from cosim.views.verdict import campaign_verdict
 
 if TYPE_CHECKING:
     from cosim.results.campaign import StoredCampaign
 
-_MAX_LISTED = 50  # failures and findings
+_MAX_LISTED = 50  # verdicts, failures and findings
 _MAX_CAUSE_LENGTH = 1000
 # By the ending of a setting's key. The first that matches counts.
 _UNITS = {
@@ -76,6 +80,9 @@ def _text(results: "StoredCampaign") -> Data:
         "point_count": len(results.points),
         "replications": results.replications,
         "run_count": len(results.runs),
+        "verdict": [
+            list(map(with_plus_minus, group)) for group in campaign_verdict(results, _MAX_LISTED)
+        ],
         "failure_count": len(results.failures),
         "failures": [
             (
@@ -142,9 +149,13 @@ def measure_data(
 ) -> list[Data]:
     """Per metric or saving, tables by policy and point. The most telling come first.
 
-    Unless ``exact``, they have only the digits that a page needs.
+    A page gets only the digits that it needs, and no saving in ``prbs_per_delivery`` where no
+    pooled baseline ran. An ``exact`` figure was asked for by name, and gets both.
     """
     measures = []
+    pooled_points = [
+        point for point, runs in results.replications_at.items() if has_pooled_baseline(runs[0])
+    ]
     groups = results.summary.partition_by("metric", "baseline", as_dict=True)
     for (key, baseline), rows in groups.items():
         label, unit = METRICS.get(key, Metric(key, "unit unknown"))
@@ -152,12 +163,14 @@ def measure_data(
             continue
         if baseline is not None:
             rows = rows.filter(overloaded=0)
+            if key == "prbs_per_delivery" and not exact:
+                rows = rows.filter(pl.col("point").is_in(pooled_points))
             if rows["mean"].is_null().all():
                 continue
             caveat = "" if key in SHOWN_SAVINGS else " (counts the unserved as saved)"
             label, unit = f"{label} saved against {baseline}{caveat}", "share"
         elif unit == "flag":
-            label, unit = f"Replications {label.lower()}", "share"
+            label, unit = f"{label}, of the replications", "share"
         tables = np.full((3, len(policies), len(results.points)), np.nan)
         policy = rows["policy"].replace_strict(policies, range(len(policies))).to_numpy()
         half_width = (rows["ci_high"] - rows["ci_low"]) / 2

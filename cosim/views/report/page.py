@@ -23,11 +23,13 @@ HEADLINE = (
     "offloading_efficiency",
     "offloaded_share",
     "served_share",
+    "i2d_mb",
+    "enb_prbs_per_delivery",
     "energy_per_delivery_mj",
-    "energy_per_d2d_delivery_mj",
     "consumed_energy_per_delivery_mj",
+    "consumed_power_w",
+    "energy_per_d2d_delivery_mj",
     "prbs_per_delivery",
-    "spectrum_occupancy",
     "mean_delay_s",
 )
 _HERE = Path(__file__).parent

@@ -8,7 +8,8 @@ import polars as pl
 from cosim._io.text import read_text
 from cosim.results.folder import SCENARIO
 from cosim.results.geography import MAP
-from cosim.results.metrics import METRICS, OF_CONSUMPTION, Figures, fair_savings
+from cosim.results.metrics import METRICS, OF_CONSUMPTION, Figures, completed
+from cosim.results.savings import Saving, verdicts
 from cosim.results.stored import StoredResults, read_table
 from cosim.views.report import page
 from cosim.views.report.deliveries import deliveries
@@ -20,11 +21,12 @@ from cosim.views.report.replay import replays, short_names
 from cosim.views.report.sources import stacks
 from cosim.views.report.theory import theory
 from cosim.views.sources import occurs
-from cosim.views.table import SHOWN_SAVINGS, comparison_notes, comparison_rows
+from cosim.views.table import comparison_notes, comparison_rows
 from cosim.views.text import shown, shown_unit
+from cosim.views.verdict import run_verdict
 
 _BESIDE_SOURCES = (
-    *("hit_ratio", "i2d_mb", "placed_mb", "pushed_mb", "backhaul_mb"),
+    *("hit_ratio", "placed_mb", "pushed_mb", "backhaul_mb"),
     *("evictions", "trips_to_repay", "rsu_trips_to_repay"),
 )
 
@@ -43,11 +45,10 @@ def write_run_report(folder: str | os.PathLike[str]) -> Path:
 
 
 def _text(results: StoredResults) -> Data:
-    # A folder from an earlier release lacks the metrics that were added since.
-    policies = {name: dict.fromkeys(METRICS) | got for name, got in results.policies.items()}
-    scenario, stored_metrics = results.scenario, set(next(iter(results.policies.values())))
-    if scenario.energy.enb_class is None:
-        stored_metrics -= set(OF_CONSUMPTION)
+    policies, scenario = completed(results.policies), results.scenario
+    stored_metrics = set(next(iter(results.policies.values()))) - set(OF_CONSUMPTION)
+    if scenario.energy.enb_class is not None:
+        stored_metrics |= set(OF_CONSUMPTION)
     if scenario.mobility.file is not None:
         place = Path(scenario.mobility.file).name
     else:
@@ -57,6 +58,7 @@ def _text(results: StoredResults) -> Data:
         "scenario": scenario,
         "duration_s": f"{results.duration_s:,.10g}",
         "cut_short": results.cut_short,
+        "verdict": run_verdict(policies),
         "findings": results.manifest["findings"],
         "headline": [_bars(key, policies) for key in page.HEADLINE if key in stored_metrics],
         "beside_sources": [
@@ -73,27 +75,39 @@ def _text(results: StoredResults) -> Data:
 def _bars(key: str, policies: dict[str, Figures]) -> Data:
     label, unit = METRICS[key]
     largest = max(figures[key] or 0 for figures in policies.values())
-    saved = fair_savings(policies)
-    baseline = "cellular-dynamic" if "cellular-dynamic" in policies else "cellular"
-    if key == "energy_per_d2d_delivery_mj":
-        baseline = "immediate"
+    saved = {
+        name: verdict.savings[key]
+        for name, verdict in verdicts([policies]).items()
+        if key in verdict.savings
+    }
     bars = []
     for style in page.policy_styles(list(policies)):
         value = policies[style["name"]][key]
-        saving = saved[style["name"]].get(baseline, {}).get(key) if key in SHOWN_SAVINGS else None
+        share = saved[style["name"]].share.mean if style["name"] in saved else None
         bar = {
             "text": shown(value, unit),
             "percent": round(100 * (value or 0) / (largest or 1), 1),
-            "change": "" if saving is None else f"{-saving:+.0%}".replace("-", "\N{MINUS SIGN}"),
+            "change": "" if share is None else _change(-share),
         }
         bars.append(style | bar)
-    compared = any(bar["change"] for bar in bars)
     return {
         "label": label,
         "unit": shown_unit(unit),
         "bars": bars,
-        "against": compared and baseline,
+        "against": _baselines(saved),
     }
+
+
+def _change(share: float) -> str:
+    return f"{share:+.{int(abs(share) < 0.1)}%}".replace("-", "\N{MINUS SIGN}")
+
+
+def _baselines(saved: dict[str, Saving]) -> str:
+    """The one that all policies have, or else each policy's own."""
+    baselines = {one.baseline for one in saved.values()}
+    if len(baselines) == 1:
+        return baselines.pop()
+    return ", ".join(f"{one.baseline} (for {name})" for name, one in saved.items())
 
 
 def chart_data(results: StoredResults, ground: pl.DataFrame) -> Data:

@@ -13,6 +13,7 @@ from cosim.core.frame import BODY
 MAX_BODIES = 250_000
 NO_BODY = -1
 _LEAST_CELL_M = 50.0
+_SAME_LEVEL_M = 0.5  # a car as high as the antennas must not come and go with every bump
 _GRID = np.dtype(
     [
         ("x0_m", np.float64),
@@ -32,6 +33,19 @@ class BodyIndex(NamedTuple):
     order: Ints  # those rows, by the cell of their middle
     first: Ints  # where each cell begins in ``order``; cells go column by column
     grid: Records  # one row
+
+
+class Ray(NamedTuple):
+    """From a sender at a to a receiver at b, in m."""
+
+    ax: float
+    ay: float
+    bx: float
+    by: float
+    a_road_m: float  # the elevation of the road
+    b_road_m: float
+    a_antenna_m: float  # above it
+    b_antenna_m: float
 
 
 def empty_index(capacity: int) -> BodyIndex:
@@ -101,20 +115,38 @@ def _cell(body: Any, grid: Any) -> int:
 
 
 @leaf_kernel
-def tallest_between(
-    index: BodyIndex, ax: float, ay: float, bx: float, by: float, own: tuple[int, int]
-) -> int:
-    """The row of the tallest body on the segment from a to b (in m), or NO_BODY.
+def roof_height_m(body: Any, ray: Ray) -> float:
+    """How high a body reaches above the link's road level; 0 if the ray passes under it.
+
+        roof = height + z - (z_a + t (z_b - z_a))
+
+    z is the elevation of the road, and t how far the body is from a towards b, as a share.
+    """
+    dx, dy = ray.bx - ray.ax, ray.by - ray.ay
+    along_m2 = (body["x_m"] - ray.ax) * dx + (body["y_m"] - ray.ay) * dy
+    share = along_m2 / max(dx * dx + dy * dy, 1.0)
+    floor_m = body["z_m"] - ray.a_road_m - share * (ray.b_road_m - ray.a_road_m)
+    if abs(floor_m) < _SAME_LEVEL_M or body["height_m"] == 0:
+        return float(body["height_m"])
+    ray_m = ray.a_antenna_m + min(max(share, 0.0), 1.0) * (ray.b_antenna_m - ray.a_antenna_m)
+    return 0.0 if floor_m > ray_m else float(floor_m + body["height_m"])
+
+
+@leaf_kernel
+def tallest_between(index: BodyIndex, ray: Ray, own: tuple[int, int]) -> tuple[int, float]:
+    """The row and the ``roof_height_m`` of the tallest body in the ray's way; or NO_BODY and 0.
 
     The rows ``own`` do not count. Among equals the lowest number wins, so that the answer lasts
     while the same bodies are in the way. Plain version: reference.geometry.tallest_body.
     """
-    grid, best = index.grid[0], NO_BODY
+    grid = index.grid[0]
+    best, best_rank = NO_BODY, (0.0, 0)
     if grid["columns"] == 0:
-        return best
+        return best, 0.0
+    ax, ay, bx, by = ray.ax, ray.ay, ray.bx, ray.by
     if ax > bx or (ax == bx and ay > by):  # one order, so that both directions round alike
         ax, ay, bx, by = bx, by, ax, ay
-    cell_m, reach_m, best_rank = grid["cell_m"], grid["reach_m"], (-math.inf, 0)
+    cell_m, reach_m = grid["cell_m"], grid["reach_m"]
     first_column = max(0, math.floor((ax - reach_m - grid["x0_m"]) / cell_m))
     last_column = min(grid["columns"] - 1, math.floor((bx + reach_m - grid["x0_m"]) / cell_m))
     slope = (by - ay) / (bx - ax) if bx > ax else 0.0
@@ -131,13 +163,14 @@ def tallest_between(
         for place in range(index.first[base + low_row], index.first[base + high_row + 1]):
             row = index.order[place]
             body = index.bodies[row]
-            rank = body["height_m"], -body["number"]
-            if rank <= best_rank or row == own[0] or row == own[1]:
+            if row == own[0] or row == own[1]:
                 continue
             x, y = body["x_m"], body["y_m"]
             if cuts(body, body["east"], body["north"], ax - x, ay - y, bx - x, by - y):
-                best, best_rank = row, rank
-    return best
+                rank = roof_height_m(body, ray), -body["number"]
+                if rank > best_rank:
+                    best, best_rank = row, rank
+    return best, best_rank[0]
 
 
 @leaf_kernel

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cosim.core.arrays import Floats, Ints
+from cosim.core.randomness import Stream, generator
 from cosim.scenario.places import BuildingSettings, SiteSettings
 from cosim.scenario.stores import RsuSettings
 from cosim.world.geo.area import Area
@@ -31,11 +32,15 @@ def lay_out(
     buildings: BuildingSettings,
     whole_cell_regions: bool,
     rsus: RsuSettings | None = None,
+    seed: int = 0,
 ) -> Layout:
     # The readers are imported only when needed: they bring scipy, shapely and geopandas.
     files: tuple[Path, ...] = ()
     if given.file is None:
-        sites = regular_sites(area, given.spacing_m, whole_cell_regions)
+        shift = (0.0, 0.0)
+        if given.random_offset:
+            shift = tuple(generator(seed, Stream.SITE_OFFSET).uniform(-0.5, 0.5, 2))
+        sites = regular_sites(area, given.spacing_m, whole_cell_regions, shift)
     else:
         from cosim.world.geo.site_file import read_sites
 

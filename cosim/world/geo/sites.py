@@ -35,25 +35,30 @@ class Sites:
         return self.heights_m
 
 
-def regular_sites(area: Area, spacing_m: float, whole_cells: bool = False) -> Sites:
+def regular_sites(
+    area: Area, spacing_m: float, whole_cells: bool = False, shift: tuple[float, float] = (0, 0)
+) -> Sites:
+    """``shift`` moves them along the lattice's two axes, by -0.5 to 0.5 spacings."""
     if area.street_length_m is not None:
-        return street_sites(area.street_length_m, spacing_m, whole_cells)
-    return hexagonal_sites(area, spacing_m)
+        return street_sites(area.street_length_m, spacing_m, whole_cells, shift[0])
+    return hexagonal_sites(area, spacing_m, shift)
 
 
-def street_sites(length_m: float, spacing_m: float, whole_cells: bool = False) -> Sites:
-    """A row on the centre line from x = 0, until the street's end is within half a spacing.
+def street_sites(
+    length_m: float, spacing_m: float, whole_cells: bool = False, shift: float = 0
+) -> Sites:
+    """A row on the centre line from ``shift`` spacings, until the end is within half a spacing.
 
     With ``whole_cells``, the regions leave out the cells that the street's ends cut short.
     """
-    count = math.ceil(length_m / spacing_m - 0.5) + 1
+    count = math.ceil(length_m / spacing_m - shift - 0.5) + 1
     _check_count(count)
     index = np.arange(count)
     size = min(REUSE_FACTOR, count)
     # Sites left over after the triples form a last region that overlaps the one before.
     firsts = np.minimum(index[::size], count - size)
     if whole_cells:
-        whole = index[(index > 0) & ((index + 0.5) * spacing_m <= length_m)]
+        whole = index[(index > 0) & ((index + shift + 0.5) * spacing_m <= length_m)]
         if len(whole) < REUSE_FACTOR:
             raise InputError(
                 f"street.whole_cell_regions needs {REUSE_FACTOR} whole cells, and street.length_m "
@@ -62,24 +67,26 @@ def street_sites(length_m: float, spacing_m: float, whole_cells: bool = False) -
         firsts = whole[: 1 - REUSE_FACTOR]
     return Sites(
         ids=_numbered(count),
-        xy_m=np.column_stack([index * spacing_m, np.zeros(count)]),
+        xy_m=np.column_stack([(index + shift) * spacing_m, np.zeros(count)]),
         reuse_group=index % REUSE_FACTOR,
         reuse_distance_m=REUSE_FACTOR * spacing_m,
         regions=firsts[:, None] + np.arange(size),
     )
 
 
-def hexagonal_sites(area: Area, spacing_m: float) -> Sites:
+def hexagonal_sites(area: Area, spacing_m: float, shift: tuple[float, float] = (0, 0)) -> Sites:
     """The points of a hexagonal lattice whose cells contain some road.
 
-    The lattice passes through the origin, so a part of a map gets the sites of the whole.
+    The lattice is fixed to the origin and not to the roads, so a part of a map gets the sites of
+    the whole.
     """
-    points = area.road_points(spacing_m / 20)
     basis = spacing_m * np.array([[1.0, 0.0], [0.5, math.sqrt(3) / 2]])
+    offset_m = np.array(shift) @ basis
+    points = area.road_points(spacing_m / 20) - offset_m
     parts = np.array_split(points, 1 + len(points) // _POINTS_AT_ONCE)
     cells = np.unique(np.concatenate([_lattice_cells(part, basis) for part in parts]), axis=0)
     _check_count(len(cells))
-    xy_m = cells @ basis
+    xy_m = cells @ basis + offset_m
     return Sites(
         ids=_numbered(len(cells)),
         xy_m=xy_m,

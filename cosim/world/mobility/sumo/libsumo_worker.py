@@ -29,6 +29,9 @@ class LibsumoBackend:
     def read(self, ids: Sequence[str]) -> VehicleColumns:
         return VehicleColumns(*[map(getter, ids) for getter in self._getters])
 
+    def elevations_m(self, ids: Sequence[str]) -> list[float]:
+        return [z_m for _, _, z_m in map(self.api.vehicle.getPosition3D, ids)]
+
 
 def _send(pipe: BinaryIO, message: object) -> None:
     ArrayPickler(pipe, pickle.HIGHEST_PROTOCOL).dump(message)

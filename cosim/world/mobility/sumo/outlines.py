@@ -9,7 +9,8 @@ import numpy as np
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.frame import BODY
 
-_SIZES = ["length_m", "width_m", "height_m", "number"]
+_SIZES = ["length_m", "width_m", "height_m", "number", "is_enclosed"]
+_OPEN_CLASSES = {"bicycle", "moped", "motorcycle", "scooter", "wheelchair", "pedestrian", "drone"}
 
 
 class OutlineReader:
@@ -17,7 +18,7 @@ class OutlineReader:
 
     def __init__(self, api: Any) -> None:
         self._vehicle, self._numbers = api.vehicle, count()
-        self._size_of: dict[str, tuple[float, float, float, int]] = {}
+        self._size_of: dict[str, tuple[float, float, float, int, bool]] = {}
         self._sized: Records = np.zeros(0, BODY)
         self.others: list[str] = []  # those without a device, in the order of their rows
 
@@ -31,14 +32,16 @@ class OutlineReader:
         for name, column in zip(_SIZES, sizes.T, strict=True):
             self._sized[name][rows] = column
 
-    def bodies(self, xy_m: Floats, heading: Floats) -> Records:
+    def bodies(self, xy_m: Floats, z_m: Floats, heading: Floats) -> Records:
         """For the slots and then the others. ``heading`` is in radians, clockwise from north."""
         bodies = self._sized.copy()
         bodies["x_m"], bodies["y_m"] = xy_m.T
+        bodies["z_m"] = z_m
         bodies["east"], bodies["north"] = np.sin(heading), np.cos(heading)
         return bodies
 
-    def _size(self, name: str) -> tuple[float, float, float, int]:
+    def _size(self, name: str) -> tuple[float, float, float, int, bool]:
         vehicle = self._vehicle
         size_m = vehicle.getLength(name), vehicle.getWidth(name), vehicle.getHeight(name)
-        return *size_m, next(self._numbers)
+        is_enclosed = vehicle.getVehicleClass(name) not in _OPEN_CLASSES
+        return *size_m, next(self._numbers), is_enclosed

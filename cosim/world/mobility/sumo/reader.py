@@ -39,6 +39,9 @@ class Backend(Protocol):
 
     def read(self, ids: Sequence[str]) -> VehicleColumns: ...
 
+    def elevations_m(self, ids: Sequence[str]) -> list[float]:
+        """Of vehicles that have been read in this step, if the launch asks for bodies."""
+
 
 class FrameReader:
     def __init__(self, backend: Backend, launch: Launch) -> None:
@@ -111,11 +114,14 @@ class FrameReader:
         if self._outlined is not self._listed:
             self._outlined = self._listed
             outlines.turn_over(self._ids, self._slots, len(xy_m), sorted(self._unequipped))
+        z_m = np.zeros(len(xy_m))
+        z_m[self._slots] = self._backend.elevations_m(self._ids)
         if outlines.others:
             columns = self._backend.read(outlines.others)
             xy_m = np.concatenate([xy_m, list(columns.position)])
+            z_m = np.append(z_m, self._backend.elevations_m(outlines.others))
             heading = np.append(heading, np.radians(list(columns.angle)))
-        return outlines.bodies(xy_m, heading)
+        return outlines.bodies(xy_m, z_m, heading)
 
     def _turnover(self) -> Turnover:
         # The list of ids, not the departures and arrivals: over several steps an id can be in both.
