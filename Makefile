@@ -12,7 +12,7 @@ test: sumo-ready
 	$(BIN)/python -m pytest $(ARGS)
 
 # The core, from demand to metrics. It takes under a minute once the kernels are compiled.
-QUICK := tests/world/demand/test_independent.py tests/content/test_stores.py tests/rrrm tests/channel \
+QUICK := tests/demand/test_independent.py tests/content/test_stores.py tests/rrrm tests/channel \
 	tests/cdms/test_encounters.py tests/cdms/test_transfers.py \
 	tests/cdms/test_rsus.py tests/cdms/test_spreading.py tests/results/test_sources.py \
 	tests/results/test_metrics.py tests/simulation tests/system/test_fingerprints.py
@@ -33,7 +33,7 @@ docs: $(INSTALLED)
 
 # Names the system packages to install if SUMO cannot start.
 sumo-ready: $(INSTALLED)
-	@$(BIN)/python -m cosim.world.mobility.sumo.install
+	@$(BIN)/python -m cosim.mobility.sumo.install
 
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \

@@ -10,8 +10,8 @@ from cosim.cdms.operator import Operator
 from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.view import View
 from cosim.channel.environment import Environment
-from cosim.content.supply import Supply
-from cosim.core.arrays import lock
+from cosim.content.workload import Workload
+from cosim.core.arrays import set_readonly
 from cosim.core.frame import Frame
 from cosim.core.record import StepRecord
 
@@ -39,7 +39,7 @@ def turns(
     lookahead_steps: int,
     environment: Environment,
     predictor: Predictor,
-    supply: Supply,
+    workload: Workload,
     operators: Sequence[Operator],
 ) -> Iterator[Turn]:
     """The steps before ``measured_steps`` are the warm-up. It ends early if the frames do."""
@@ -51,9 +51,9 @@ def turns(
         frame = future.popleft()
         environment.move_blockers(frame)
         trajectories_m = predictor.predict(frame, future)
-        lock(trajectories_m)
+        set_readonly(trajectories_m)
         places = environment.nodes.at(frame), environment.coverage(frame.xy_m), trajectories_m
-        new = supply.draw(step, frame, trajectories_m)
+        new = workload.draw(step, frame, trajectories_m)
         loaded = new.warm, new.placed_by_node(len(frame.vehicle))
         now = StepRecord(step, step in measured_steps, frame, *places, *loaded)
         yield Turn(now, operators, {one.name: one.cdms.admit(now, new) for one in operators})

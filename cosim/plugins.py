@@ -11,8 +11,8 @@ from cosim.core.catalogue import Catalogue
 from cosim.core.frame import Frame
 from cosim.core.record import PolicyRecord, StepRecord
 from cosim.core.transfers import D2D, ENB, I2D, NO_REQUEST, NOBODY, PRUNED, RSU
+from cosim.demand.base import Demand, PastRequests, Requests
 from cosim.rrrm.base import Grants, Rrrm
-from cosim.world.demand.base import Demand, PastRequests, Requests
 
 __all__ = [
     "D2D",

@@ -25,7 +25,7 @@ from typing import NamedTuple
 
 from compare_city_sizes import CARS_PER_KM2, write_grid_city
 
-from cosim.world.mobility.sumo.install import environment, program
+from cosim.mobility.sumo.install import environment, program
 
 STREET = Path(__file__).parents[1] / "sumo_networks" / "street" / "street.sumocfg"
 COSIM = [sys.executable, "-m", "cosim"]

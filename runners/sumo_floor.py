@@ -10,9 +10,9 @@ from tempfile import TemporaryDirectory
 
 import libsumo
 
+from cosim.mobility.choice import make_source
+from cosim.mobility.sumo.source import SumoSource
 from cosim.scenario.loading import load_scenario, parse_override
-from cosim.world.mobility.choice import make_source
-from cosim.world.mobility.sumo.source import SumoSource
 
 if __name__ == "__main__":
     with TemporaryDirectory() as folder:

@@ -10,8 +10,8 @@ import shapely
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from cosim.world.mobility.sumo.install import environment, run_program, sumo_home
-from cosim.world.mobility.sumo.net_file import read_area
+from cosim.mobility.sumo.install import environment, run_program, sumo_home
+from cosim.mobility.sumo.net_file import read_area
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 CAMPAIGN = """replications = 5

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from cosim.mobility.sumo.street import warmup_s, write_street
 from cosim.scenario.model import Scenario
 from cosim.scenario.traffic import DEFAULT_DURATION_S
-from cosim.world.mobility.sumo.street import warmup_s, write_street
 
 if __name__ == "__main__":
     settings = Scenario().traffic

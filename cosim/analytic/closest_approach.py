@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cosim.analytic.stores import sharing_timeout_s
+from cosim.contact_rates import speed_limits_mps
 from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
-from cosim.world.meetings import speed_limits_mps
 
 
 def time_limit_cdf(scenario: Scenario, time_s: ArrayLike) -> Floats:

@@ -11,8 +11,8 @@ from cosim.core.numerology import (
     SUBCARRIERS_PER_PRB,
     THERMAL_NOISE_DBM_PER_HZ,
 )
+from cosim.geography.sites import street_sites
 from cosim.scenario.model import Scenario
-from cosim.world.geo.sites import street_sites
 
 _POINTS_PER_CELL = 4000
 

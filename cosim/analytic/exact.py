@@ -12,9 +12,9 @@ import numpy as np
 from cosim.analytic.closest_approach import mean_time_limit_s
 from cosim.analytic.energy import delivery_energy_mj, mean_i2d_energy_mj
 from cosim.analytic.population import Population
+from cosim.contact_rates import speed_quadrature, swept_m
 from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
-from cosim.world.meetings import speed_quadrature, swept_m
 
 _STEPS = 120  # of the integral over distance, per lane
 

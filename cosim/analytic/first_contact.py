@@ -4,9 +4,9 @@ import numpy as np
 
 from cosim.analytic.population import population
 from cosim.analytic.stores import sharing_timeout_s
+from cosim.contact_rates import speed_quadrature
 from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
-from cosim.world.meetings import speed_quadrature
 
 
 def first_contact_cdf(scenario: Scenario, delay_s: Floats) -> Floats:

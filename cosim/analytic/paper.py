@@ -12,9 +12,9 @@ from scipy.special import gammaln, xlogy
 from cosim.analytic.closest_approach import closing_probability
 from cosim.analytic.energy import delivery_energy_mj, mean_i2d_energy_mj
 from cosim.analytic.population import Population
+from cosim.contact_rates import speed_limits_mps, speed_quadrature
 from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
-from cosim.world.meetings import speed_limits_mps, speed_quadrature
 
 _STEPS = 240
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.analytic.stores import holding
+from cosim.contact_rates import device_density_per_m
 from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
-from cosim.world.meetings import device_density_per_m
 
 _CLASS_GROWTH = 1.01  # contents within 1% in rank form a class; results move by less than 1e-5
 

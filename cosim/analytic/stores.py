@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from cosim.contact_rates import street_meetings
 from cosim.core.arrays import Floats
 from cosim.core.shares import optimal_shares
 from cosim.errors import InputError
 from cosim.scenario.model import Scenario
-from cosim.world.meetings import street_meetings
 
 _ROUNDING = 1e-9  # of a content; a capacity is in whole bits, and a size need not be
 _NEVER_FULL_DEVIATIONS = 6

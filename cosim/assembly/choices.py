@@ -10,13 +10,13 @@ from cosim.cdms.prediction.choice import predictor_choice
 from cosim.cdms.view import Policy
 from cosim.channel.choice import path_loss_choice
 from cosim.channel.path_loss import PathLossModel
+from cosim.demand.base import Demand
+from cosim.demand.choice import demand_choice
 from cosim.errors import InputError, suggestion
 from cosim.rrrm.base import Rrrm
 from cosim.rrrm.radio import RRRMS
 from cosim.scenario.model import Scenario
 from cosim.scenario.parameters import TABLE
-from cosim.world.demand.base import Demand
-from cosim.world.demand.choice import demand_choice
 
 
 class Choices(NamedTuple):

@@ -16,12 +16,12 @@ from cosim.cdms.prediction.paths import LEG
 from cosim.content.holders import CELL, popular_contents
 from cosim.content.stores import ENTRY
 from cosim.core.requests import REQUEST
+from cosim.demand.independent import zipf_catalogue
 from cosim.errors import InputError
+from cosim.mobility.arrivals import density_per_m
+from cosim.mobility.sumo import street
 from cosim.results.interval_log import ROW_BYTES
 from cosim.scenario.model import Scenario
-from cosim.world.demand.independent import zipf_catalogue
-from cosim.world.mobility.arrivals import density_per_m
-from cosim.world.mobility.sumo import street
 
 _CACHE_ENTRY_BYTES = ENTRY.itemsize + 4  # with its content
 _CACHE_ROOM = 9 / 8  # an eighth is spare

@@ -8,11 +8,11 @@ from cosim._io.registry import Choice
 from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.prediction.choice import make_predictor
 from cosim.core.frame import Frame
+from cosim.mobility.choice import make_source
+from cosim.mobility.files_read import FilesRead
+from cosim.mobility.source import Source
 from cosim.scenario.model import Scenario
 from cosim.scenario.traffic import TrafficSettings
-from cosim.world.mobility.choice import make_source
-from cosim.world.mobility.files_read import FilesRead
-from cosim.world.mobility.source import Source
 
 
 class Feed:

@@ -10,27 +10,27 @@ from cosim.assembly.choices import check_parameters, choose
 from cosim.assembly.cost import Load, estimate
 from cosim.assembly.feed import Feed
 from cosim.assembly.memory import free_bytes
-from cosim.assembly.stores import make_supply
+from cosim.assembly.stores import make_workload
 from cosim.cdms.operator import Operator
 from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.system import Cdms
 from cosim.channel.environment import Environment
 from cosim.channel.transmission import Channel
-from cosim.content.supply import Supply
+from cosim.content.workload import Workload
 from cosim.core.catalogue import Catalogue
 from cosim.core.frame import Frame
 from cosim.core.numerology import needed_prbs
 from cosim.core.randomness import Stream
+from cosim.demand.choice import prepare_demand
 from cosim.engine import Turn, turns
 from cosim.errors import InputError, RunError
+from cosim.geography.layout import lay_out
+from cosim.mobility.source import run_steps
 from cosim.results.setup import Contents, Setup
 from cosim.rrrm.guard import GuardedRrrm
 from cosim.rrrm.radio import FullRadio, IdealRadio, Radio
 from cosim.scenario.loading import with_settings
 from cosim.scenario.model import Scenario
-from cosim.world.demand.choice import prepare_demand
-from cosim.world.geo.layout import lay_out
-from cosim.world.mobility.source import run_steps
 
 _STEPS_PER_LOOK = 16  # at what the CDMS holds
 _NOTABLE_GROWTH = 1.1
@@ -95,7 +95,7 @@ class Assembly:
             for choice in choices.policies
         ]
         self._started, self._most_entering = False, 0
-        self._supply: Supply | None = None
+        self._workload: Workload | None = None
 
     @property
     def predictor(self) -> Choice[Predictor]:
@@ -115,10 +115,12 @@ class Assembly:
         self._started, scenario, lookahead_steps = True, self.scenario, self.lookahead_steps
         demand = self.demand.start()
         stores = self._choices.vehicle_stores, self._choices.rsu_stores
-        supply = self._supply = make_supply(demand, scenario, *stores, self.setup.layout.rsus.xy_m)
+        workload = self._workload = make_workload(
+            demand, scenario, *stores, self.setup.layout.rsus.xy_m
+        )
         fed = self._feed.start(self.setup.source, lookahead_steps, scenario, self.predictor)
         with fed as (frames, predictor):
-            parts = self.environment, predictor, supply, self.operators
+            parts = self.environment, predictor, workload, self.operators
             try:
                 yield turns(
                     self._fitting(frames), self.setup.measured_steps, lookahead_steps, *parts
@@ -129,16 +131,16 @@ class Assembly:
                 raise RunError(f"The run ran out of memory. {self.cost.explanation()}") from None
 
     def _findings(self) -> Iterator[str]:
-        return iter(()) if self._supply is None else self._supply.findings()
+        return iter(()) if self._workload is None else self._workload.findings()
 
     def _cdms(self, static_reuse: bool) -> Cdms:
         scenario, catalogue, radio = self.scenario, self.catalogue, self._radio(static_reuse)
         _check_fit(scenario, catalogue, radio)
-        keepers = (
-            self._choices.vehicle_stores.keeper(scenario, catalogue, Stream.VEHICLE_EVICTION),
-            self._choices.rsu_stores.keeper(scenario, catalogue, Stream.RSU_EVICTION),
+        managers = (
+            self._choices.vehicle_stores.manager(scenario, catalogue, Stream.VEHICLE_EVICTION),
+            self._choices.rsu_stores.manager(scenario, catalogue, Stream.RSU_EVICTION),
         )
-        return Cdms(scenario.cdms, scenario.rsus, catalogue, self.environment, radio, *keepers)
+        return Cdms(scenario.cdms, scenario.rsus, catalogue, self.environment, radio, *managers)
 
     def _radio(self, static_reuse: bool) -> Radio:
         scenario, environment, choice = self.scenario, self.environment, self._choices.rrrm

@@ -4,21 +4,21 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cosim._io.registry import Choice
-from cosim.content.keeper import Keeper
+from cosim.content.cache_manager import CacheManager
 from cosim.content.meetings import VehicleMeetings, always, rsu_meetings
 from cosim.content.placement import PLACEMENTS, Placement, Placer
 from cosim.content.replacement import REPLACEMENTS, Lru, Replacement
 from cosim.content.requests import timeouts_of
-from cosim.content.supply import Supply, WarmStart
 from cosim.content.warm import Rehearsal
+from cosim.content.workload import WarmStart, Workload
 from cosim.core.arrays import Floats
 from cosim.core.catalogue import Catalogue, Placed
 from cosim.core.randomness import Stream, generator
+from cosim.demand.base import Demand
+from cosim.demand.independent import Independent
 from cosim.errors import InputError, blaming
 from cosim.scenario.model import MAX_WARM_REQUESTS, Scenario
 from cosim.scenario.stores import StoreRules
-from cosim.world.demand.base import Demand
-from cosim.world.demand.independent import Independent
 
 
 class StoreChoice(NamedTuple):
@@ -26,10 +26,10 @@ class StoreChoice(NamedTuple):
     replacement: Choice[Replacement]
     placement: Choice[Placement]
 
-    def keeper(self, scenario: Scenario, catalogue: Catalogue, stream: Stream) -> Keeper:
+    def manager(self, scenario: Scenario, catalogue: Catalogue, stream: Stream) -> CacheManager:
         with blaming(f"The replacement rule '{self.replacement.name}'", InputError):
             rule = self.replacement.part(scenario, catalogue, generator(scenario.seed, stream))
-        return Keeper(self.rules, self.replacement.name, rule)
+        return CacheManager(self.rules, self.replacement.name, rule)
 
     def placer(self, scenario: Scenario, catalogue: Catalogue) -> Placer | None:
         if self.placement.name == "none":
@@ -47,13 +47,13 @@ def store_choice(scenario: Scenario, rules: StoreRules) -> StoreChoice:
     )
 
 
-def make_supply(
+def make_workload(
     demand: Demand, scenario: Scenario, vehicles: StoreChoice, rsus: StoreChoice, rsu_xy_m: Floats
-) -> Supply:
+) -> Workload:
     placer = vehicles.placer(scenario, demand.catalogue)
     meetings = VehicleMeetings(scenario, placer.reads_meetings) if placer else None
     in_rsus = _placed_in_rsus(rsus.placer(scenario, demand.catalogue), scenario, rsu_xy_m)
-    return Supply(demand, _warm_start(demand, scenario, vehicles), placer, meetings, in_rsus)
+    return Workload(demand, _warm_start(demand, scenario, vehicles), placer, meetings, in_rsus)
 
 
 def _placed_in_rsus(placer: Placer | None, scenario: Scenario, xy_m: Floats) -> Sequence[Placed]:
@@ -66,13 +66,13 @@ def _placed_in_rsus(placer: Placer | None, scenario: Scenario, xy_m: Floats) -> 
 def _warm_start(demand: Demand, scenario: Scenario, choice: StoreChoice) -> WarmStart | None:
     if not scenario.demand.warm_caches:
         return None
-    keeper = choice.keeper(scenario, demand.catalogue, Stream.WARM_EVICTION)
-    if type(demand) is Independent and not keeper.limited:
+    manager = choice.manager(scenario, demand.catalogue, Stream.WARM_EVICTION)
+    if type(demand) is Independent and not manager.limited:
         return lambda step, frame, placed: demand.unlimited_stores(frame.entered)
     cdms, rule = scenario.cdms, choice.replacement.part
     # All that is held was then requested within one timeout, and nothing earlier has a say.
-    forgets = cdms.refresh_on_repeat and (rule is Lru or not keeper.limited)
+    forgets = cdms.refresh_on_repeat and (rule is Lru or not manager.limited)
     per_timeout = max(scenario.demand.request_rate_per_s * cdms.sharing_timeout_s, 1)
     count = 1 if forgets else max(min(rule.history_timeouts, MAX_WARM_REQUESTS / per_timeout), 1)
     timeouts = timeouts_of(cdms)
-    return Rehearsal(demand, keeper, timeouts, int(count * timeouts.sharing_steps)).warm_copies
+    return Rehearsal(demand, manager, timeouts, int(count * timeouts.sharing_steps)).warm_copies

@@ -22,12 +22,12 @@ from cosim.campaign.spec import Campaign
 from cosim.campaign.task import Task, code_identity
 from cosim.cdms.prediction.choice import prediction_key
 from cosim.errors import InputError
+from cosim.mobility.files_read import FilesRead
 from cosim.results.campaign import describe
 from cosim.results.manifest import file_sha256, versions
 from cosim.results.setup import Setup
 from cosim.scenario.loading import anchored, from_keys, names_plugin, with_settings
 from cosim.scenario.model import Scenario
-from cosim.world.mobility.files_read import FilesRead
 
 
 class PlannedRun(NamedTuple):

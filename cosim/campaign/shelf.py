@@ -19,11 +19,11 @@ from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.prediction.choice import make_predictor, prediction_key
 from cosim.core.arrays import Floats
 from cosim.core.frame import Frame
+from cosim.mobility.files_read import FilesRead
+from cosim.mobility.source import Source, Traffic
 from cosim.results.manifest import file_sha256
 from cosim.scenario.model import Scenario
 from cosim.scenario.traffic import TrafficSettings
-from cosim.world.mobility.files_read import FilesRead
-from cosim.world.mobility.source import Source, Traffic
 
 SETTLING_S = 2.0  # within the grain of a file system's clock, a second change may leave no mark
 

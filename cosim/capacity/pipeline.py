@@ -18,13 +18,13 @@ from cosim.capacity.search import (
     advance,
     rung_below,
 )
+from cosim.demand.files.requests import read_requests
 from cosim.errors import InputError, warn
 from cosim.results.manifest import versions
 from cosim.results.timeliness import GRACE_S
 from cosim.scenario.loading import with_settings
 from cosim.scenario.model import MAX_SEED, MAX_WARM_REQUESTS, Scenario
 from cosim.views.progress import shown
-from cosim.world.demand.files.requests import read_requests
 
 _MAX_REPLICATIONS = 1000
 

@@ -19,7 +19,7 @@ from cosim.content.stores import NEVER, Stores, sharing_steps
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.nodes import NO_BUILDING
 from cosim.core.transfers import D2D, LOS, NOBODY, RSU
-from cosim.world.geo.bodies import NO_BODY
+from cosim.geography.bodies import NO_BODY
 
 TIE = 1e-6  # costs nearer than this are equal, and the earlier interval wins
 _TIED_M = 0.01  # distances whose losses tie are nearer than this

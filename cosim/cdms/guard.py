@@ -9,7 +9,7 @@ from cosim.cdms.decisions import Links, Orders, Restock, Transfers, plans_for
 from cosim.cdms.legality import LEGAL, NOT_A_HOLDER, OUT_OF_RANGE, PAST_DEADLINE
 from cosim.cdms.view import View
 from cosim.content.placement import with_slack
-from cosim.core.arrays import Bools, Ints, Records, lock
+from cosim.core.arrays import Bools, Ints, Records, set_readonly
 from cosim.core.catalogue import Placed
 from cosim.core.transfers import ENB, NO_REQUEST, NOBODY, TRANSFER
 
@@ -73,7 +73,7 @@ def _placed(restock: Restock, view: View) -> Placed:
         raise illegal("it lists a content twice")
     if (bits := float(size_bits[distinct].sum())) > with_slack(view.rsu_room_bits):
         raise illegal(f"it takes {bits:,.0f} bits, and there is room for {view.rsu_room_bits:,.0f}")
-    lock(distinct)
+    set_readonly(distinct)
     return Placed(int(node), distinct, bits)
 
 

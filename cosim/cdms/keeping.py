@@ -6,8 +6,8 @@ import numpy as np
 
 from cosim._jit.kernels import kernel
 from cosim._jit.pinned import Pinned
+from cosim.content.cache_manager import CacheManager
 from cosim.content.eviction import PLUGIN, Rule, keep
-from cosim.content.keeper import Keeper
 from cosim.content.stores import Stores
 from cosim.core.arrays import Records
 from cosim.core.catalogue import COPY
@@ -15,13 +15,13 @@ from cosim.core.transfers import NO_REQUEST
 
 
 def keep_arrivals(
-    keeper: Keeper, step: int, transfers: Records, outcomes: Records, first: int, stop: int
+    manager: CacheManager, step: int, transfers: Records, outcomes: Records, first: int, stop: int
 ) -> Records:
     """Make room in the stores of the nodes from ``first`` up to ``stop``: rows of EVICTION."""
-    if keeper.rule.value.kind == PLUGIN:
-        evicted = keeper.keep(step, *_copies(transfers, outcomes, first, stop)).copy()
+    if manager.rule.value.kind == PLUGIN:
+        evicted = manager.keep(step, *_copies(transfers, outcomes, first, stop)).copy()
     else:
-        evicted = _keep_by_rule(keeper.stores, keeper.rule, transfers, outcomes, first, stop)
+        evicted = _keep_by_rule(manager.stores, manager.rule, transfers, outcomes, first, stop)
     if first:
         evicted["node"] += first
     return evicted

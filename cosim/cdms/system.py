@@ -14,10 +14,10 @@ from cosim.cdms.settlement import Terms, settle
 from cosim.cdms.view import Reach, View
 from cosim.channel.environment import Environment
 from cosim.channel.power import max_loss_db
-from cosim.content.keeper import NO_EVICTIONS, Keeper
+from cosim.content.cache_manager import NO_EVICTIONS, CacheManager
 from cosim.content.requests import admit, timeouts_of
-from cosim.content.supply import Arrivals
-from cosim.core.arrays import Floats, Ints, Records, lock
+from cosim.content.workload import Arrivals
+from cosim.core.arrays import Floats, Ints, Records, set_readonly
 from cosim.core.catalogue import Catalogue, Placed, Restocked
 from cosim.core.numerology import carried_bits
 from cosim.core.record import PolicyRecord, StepRecord
@@ -38,8 +38,8 @@ class Cdms:
         catalogue: Catalogue,
         environment: Environment,
         radio: Radio,
-        vehicle_stores: Keeper,
-        rsu_stores: Keeper,
+        vehicle_stores: CacheManager,
+        rsu_stores: CacheManager,
     ) -> None:
         self._catalogue, self._radio, control = catalogue, radio, environment.power_control
         self.vehicles, self.rsus = vehicle_stores, rsu_stores
@@ -60,12 +60,12 @@ class Cdms:
         self._limits = Pinned(limits)
         self._requests_made = 0
         self.waiting: Records = np.empty(0, REQUEST)
-        lock(self.waiting)
+        set_readonly(self.waiting)
 
     def admit(self, now: StepRecord, new: Arrivals) -> View:
         """Update the stores and take in the new requests; returns what the policy may see."""
         step, frame = now.step, now.frame
-        self._dropped = self.vehicles.turn_over(step, len(frame.vehicle), frame.left, new.placed)
+        self._dropped = self.vehicles.begin_step(step, len(frame.vehicle), frame.left, new.placed)
         if new.warm is not None:
             self.vehicles.preload(step, new.warm)
         identities, trajectories_m = frame.vehicle, now.trajectories_m
@@ -77,18 +77,18 @@ class Cdms:
             self.waiting, *asked, step, *places, self.vehicles.stores, self._timeouts
         )
         self._requests_made += len(new.slot)
-        lock(self.waiting, self._unserved, self._dropped)
+        set_readonly(self.waiting, self._unserved, self._dropped)
         known = self._catalogue, self.vehicles.stores, self.rsus, self._reach
         return View(step, frame.time_s, self.waiting, identities, trajectories_m, *known)
 
     def deliver(self, policy: str, now: StepRecord, orders: Orders) -> PolicyRecord:
         """Send what is due of the plans, and book it."""
         requests, step, plans = self.waiting, now.step, orders.plans
-        lock(plans)
+        set_readonly(plans)
         transfers, links, withheld = dispatch(
             plans, requests, step, now.nodes, now.coverage, self.vehicles.stores, self._limits
         )
-        lock(links)
+        set_readonly(links)
         grants, received = self._radio.send(links)
         self.vehicles.reserve(transfers["receiver"])
         if self._fetches:
@@ -97,7 +97,7 @@ class Cdms:
         outcomes, self.waiting, delivered = settle(
             requests, plans, *sent, received, step, *stores, self._terms
         )
-        lock(transfers, outcomes, self.waiting, delivered)
+        set_readonly(transfers, outcomes, self.waiting, delivered)
         evicted = self._keep(now, transfers, outcomes) if len(transfers) else NO_EVICTIONS
         closed = delivered, self._unserved, self.waiting
         booked = *sent, outcomes, Withheld(*withheld)
@@ -114,22 +114,22 @@ class Cdms:
             fetched, given_up = self.rsus.restock(now.step + 1, own)
             given_up["node"] = one.node
             evictions.append(given_up)
-            lock(fetched)
+            set_readonly(fetched)
             done.append(Restocked(one.node, one.contents, fetched, float(size_bits[fetched].sum())))
-        lock(evicted := np.concatenate(evictions))
+        set_readonly(evicted := np.concatenate(evictions))
         return record._replace(evicted=evicted, restocked=tuple(done))
 
     def _with_rsus(self, now: StepRecord, new: Arrivals) -> tuple[Ints, Floats]:
         """Update the RSUs' stores; returns who is at each node that can hold a copy, and where."""
         count, nobody = len(self._rsu_xy_m), now.frame.left[:0]
-        expired = self.rsus.turn_over(now.step, count, nobody, new.placed_in_rsus)
+        expired = self.rsus.begin_step(now.step, count, nobody, new.placed_in_rsus)
         if len(expired):
             expired["node"] += now.nodes.first_rsu
             self._dropped = np.concatenate([self._dropped, expired])
         identities = np.append(now.frame.vehicle, FIRST_RSU - np.arange(count))
         standing_m = self._rsu_xy_m[:, None].repeat(now.trajectories_m.shape[1], axis=1)
         trajectories_m = np.concatenate([now.trajectories_m, standing_m])
-        lock(identities, trajectories_m)
+        set_readonly(identities, trajectories_m)
         return identities, trajectories_m
 
     def _keep(self, now: StepRecord, transfers: Records, outcomes: Records) -> Records:
@@ -139,7 +139,7 @@ class Cdms:
         if self._fetches and self.rsus.limited:
             in_rsus = keep_arrivals(self.rsus, *sent, nodes.first_rsu, nodes.first_enb)
             evicted = np.concatenate([evicted, in_rsus])
-        lock(evicted)
+        set_readonly(evicted)
         return evicted
 
 

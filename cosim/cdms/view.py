@@ -16,8 +16,8 @@ from cosim.cdms.spreading import begin_early, spread
 from cosim.cdms.timing import best_i2d_waits
 from cosim.channel.blockers import GEOMETRIC, blocker_mode
 from cosim.channel.coverage import SiteIndex
+from cosim.content.cache_manager import CacheManager
 from cosim.content.holders import holders_of
-from cosim.content.keeper import Keeper
 from cosim.content.stores import Stores, all_missing_bits
 from cosim.core.arrays import Bools, Floats, Ints, Records
 from cosim.core.catalogue import Catalogue
@@ -51,7 +51,7 @@ class View:
     _trajectories_m: Floats
     _catalogue: Catalogue
     _stores: Pinned[Stores]
-    _rsus: Keeper
+    _rsus: CacheManager
     _reach: Reach
 
     @property

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from cosim._jit.kernels import leaf_kernel
 from cosim.core.transfers import D2D
-from cosim.world.geo.bodies import NO_BODY, BodyIndex, Ray, tallest_between
+from cosim.geography.bodies import NO_BODY, BodyIndex, Ray, tallest_between
 
 BLOCKER_MODES = ("none", "geometric", "statistical")
 NO_BLOCKERS, GEOMETRIC, STATISTICAL = range(len(BLOCKER_MODES))

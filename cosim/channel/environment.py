@@ -19,14 +19,14 @@ from cosim.channel.path_loss import PathLossModel
 from cosim.channel.power import noise_w, power_control, watts
 from cosim.channel.propagation import RadioMap, tabulate
 from cosim.channel.sight import Sight, make_sight
-from cosim.core.arrays import Floats, Records, lock
+from cosim.core.arrays import Floats, Records, set_readonly
 from cosim.core.frame import Frame
 from cosim.core.nodes import NO_BUILDING, Antenna, Masts, NodeIndex
 from cosim.core.randomness import Stream, generator
 from cosim.errors import InputError, warn
+from cosim.geography.bodies import MAX_BODIES, empty_index, index_bodies
+from cosim.geography.layout import Layout
 from cosim.scenario.model import Scenario
-from cosim.world.geo.bodies import MAX_BODIES, empty_index, index_bodies
-from cosim.world.geo.layout import Layout
 
 
 class Environment:
@@ -82,7 +82,7 @@ class Environment:
     def coverage(self, xy_m: Floats) -> Records:
         """A row of COVERAGE for each point of ``xy_m`` (points, 2)."""
         coverage = serving_sites(xy_m, self._association)
-        lock(coverage)
+        set_readonly(coverage)
         return coverage
 
 

@@ -16,7 +16,7 @@ from cosim.channel.path_loss import MAX_DISTANCE_M, MIN_DISTANCE_M, PathLossMode
 from cosim.channel.sight import Sight, drawn_in_sight, is_drawn
 from cosim.core.arrays import Floats, Ints
 from cosim.core.transfers import D2D, I2D, LOS, NLOS
-from cosim.world.geo.walls import Walls, blocked
+from cosim.geography.walls import Walls, blocked
 
 _KNOTS_PER_DECADE = 2048
 _DECADES = round(math.log10(MAX_DISTANCE_M / MIN_DISTANCE_M))  # beyond, the last slope continues

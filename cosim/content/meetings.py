@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cosim.contact_rates import speed_quadrature, street_meetings
 from cosim.content.placement import Meetings
 from cosim.core.arrays import Floats
 from cosim.core.frame import Frame
 from cosim.scenario.model import Scenario
-from cosim.world.meetings import speed_quadrature, street_meetings
 
 _SAMPLED_VEHICLES = 64
 _SECONDS_APART = 20.0

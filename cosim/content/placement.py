@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cosim._io.registry import Choice, Registry
-from cosim.core.arrays import Floats, Ints, lock
+from cosim.core.arrays import Floats, Ints, set_readonly
 from cosim.core.catalogue import SLACK_BITS, Catalogue, Placed
 from cosim.core.randomness import Stream, generator
 from cosim.core.shares import SystematicSampler, first_fit, optimal_shares
@@ -151,7 +151,7 @@ class Placer:
                 f"{self._title} overfills a store: its {len(contents):,} contents take "
                 f"{bits:,.0f} bits, and there is room for {self._capacity_bits:,.0f}."
             )
-        lock(contents)
+        set_readonly(contents)
         return Placed(node, contents, bits)
 
     def _well_formed(self, contents: Ints) -> Ints:

@@ -5,37 +5,37 @@ from collections.abc import Sequence
 import numpy as np
 
 from cosim._jit.pinned import Pinned
+from cosim.content.cache_manager import CacheManager
 from cosim.content.eviction import replay
-from cosim.content.keeper import Keeper
 from cosim.content.requests import Timeouts
 from cosim.content.stores import ENTRY, holds
-from cosim.core.arrays import Ints, Records, lock
+from cosim.core.arrays import Ints, Records, set_readonly
 from cosim.core.catalogue import COPY, Placed, WarmCopies
 from cosim.core.frame import Frame
-from cosim.world.demand.base import Demand
+from cosim.demand.base import Demand
 
 _NOBODY, _THE_NODE = np.empty(0, np.int64), np.zeros(1, np.int64)
-lock(_NOBODY, _THE_NODE)
+set_readonly(_NOBODY, _THE_NODE)
 
 
 class Rehearsal:
     """Replays one vehicle after another in a single store, once for all policies."""
 
     def __init__(
-        self, demand: Demand, keeper: Keeper, timeouts: Timeouts, history_steps: int
+        self, demand: Demand, manager: CacheManager, timeouts: Timeouts, history_steps: int
     ) -> None:
-        self._demand, self._keeper, self._history_steps = demand, keeper, history_steps
+        self._demand, self._manager, self._history_steps = demand, manager, history_steps
         self._timeouts, self._least_bits = Pinned(timeouts), demand.catalogue.size_bits.min()
         self._is_placed = np.zeros(len(demand.catalogue.size_bits), bool)
-        keeper.turn_over(0, 1, _NOBODY, ())
-        keeper.widen()
+        manager.begin_step(0, 1, _NOBODY, ())
+        manager.widen()
 
     def warm_copies(self, step: int, frame: Frame, placed: Sequence[Placed]) -> WarmCopies | None:
         """Of the vehicles that enter. ``placed`` is empty, or has an item for each."""
         slots, contents, entries = [], [], []
         for number, slot in enumerate(frame.entered.tolist()):
             _, pinned, pinned_bits = placed[number] if placed else (slot, _NOBODY, 0.0)
-            room_bits = self._keeper.capacity_bits - pinned_bits
+            room_bits = self._manager.capacity_bits - pinned_bits
             if room_bits >= self._least_bits:
                 content, entry = self._rehearse(step, frame, slot, pinned, room_bits)
                 slots.append(np.full(len(content), slot))
@@ -46,40 +46,40 @@ class Rehearsal:
         use = np.frombuffer(b"".join(entries), ENTRY)  # far cheaper than to concatenate records
         steps_left = use["last_step"].astype(np.int64) - step
         warm = np.concatenate(slots), np.concatenate(contents), steps_left, use
-        lock(*warm)
+        set_readonly(*warm)
         return WarmCopies(*warm)
 
     def _rehearse(
         self, step: int, frame: Frame, slot: int, pinned: Ints, room_bits: float
     ) -> tuple[Ints, bytes]:
         """The contents that are left, and their entries."""
-        keeper = self._keeper
+        manager = self._manager
         contents, age_steps = self._demand.past(frame, slot, self._history_steps)
         if len(pinned):
             self._is_placed[pinned] = True
             asked = ~self._is_placed[contents]  # a request for a placed copy changes nothing
             self._is_placed[pinned] = False
             contents, age_steps = contents[asked], age_steps[asked]
-        keeper.reset(0, room_bits)
+        manager.reset(0, room_bits)
         self._replay(step, np.array(contents, np.int64), step - age_steps)
-        stores = keeper.stores.value
+        stores = manager.stores.value
         count = stores.store["entries"][0]
         entries: Records = stores.entry[0, :count]
         left = stores.content[0, :count].astype(np.int64), entries.tobytes()
-        keeper.turn_over(step, 1, _THE_NODE, ())
+        manager.begin_step(step, 1, _THE_NODE, ())
         return left
 
     def _replay(self, step: int, contents: Ints, steps: Ints) -> None:
-        keeper = self._keeper
+        manager = self._manager
         while True:
-            done = replay(keeper.stores, keeper.rule, contents, steps, self._timeouts, step)
+            done = replay(manager.stores, manager.rule, contents, steps, self._timeouts, step)
             if done == len(contents):
                 return
-            if holds(keeper.stores.value, 0, contents[done]):
-                keeper.keep(
+            if holds(manager.stores.value, 0, contents[done]):
+                manager.keep(
                     int(steps[done]), np.array([(0, contents[done])], COPY), np.empty(0, COPY)
                 )
                 done += 1
             else:
-                keeper.widen()
+                manager.widen()
             contents, steps = contents[done:], steps[done:]

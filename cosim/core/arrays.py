@@ -21,7 +21,7 @@ def grown(array: NDArray[Any], shape: tuple[int, ...], fill: float) -> NDArray[A
     return larger
 
 
-def lock(*arrays: NDArray[Any]) -> None:
+def set_readonly(*arrays: NDArray[Any]) -> None:
     """Make arrays refuse writes, before they are shared with policies, records and views."""
     for array in arrays:
         array.setflags(write=False)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.core.arrays import Floats, Ints, Records, lock
+from cosim.core.arrays import Floats, Ints, Records, set_readonly
 from cosim.core.roads import RoadState
 
 FREE = -1  # in place of a slot's vehicle
@@ -60,11 +60,13 @@ class Frame:
     """If asked for: a BODY row per slot, then those of the vehicles without a device."""
 
     def __post_init__(self) -> None:
-        lock(self.vehicle, self.xy_m, self.velocity_mps, self.present, self.entered, self.left)
+        set_readonly(
+            self.vehicle, self.xy_m, self.velocity_mps, self.present, self.entered, self.left
+        )
         if self.bodies is not None:
-            lock(self.bodies)
+            set_readonly(self.bodies)
         if self.roads is not None:
-            lock(*[part for part in self.roads if type(part) is np.ndarray])
+            set_readonly(*[part for part in self.roads if type(part) is np.ndarray])
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         """So that a frame from SUMO's process is locked too."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.core.arrays import Floats, Ints, lock
+from cosim.core.arrays import Floats, Ints, set_readonly
 from cosim.core.frame import Frame
 
 NODE_KINDS = ("vehicle", "enb", "rsu")
@@ -66,7 +66,7 @@ class NodeIndex:
         if len(frame.vehicle) != self._slots:
             self._make_room(len(frame.vehicle))
         xy_m = np.concatenate((frame.xy_m, self._fixed_xy_m))
-        lock(xy_m)
+        set_readonly(xy_m)
         firsts = self._slots + len(self._rsu_hosts), self._slots
         return Nodes(self._kind, frame.vehicle, xy_m, *self._fixed, *firsts)
 
@@ -78,4 +78,4 @@ class NodeIndex:
         if self._enb_heights_m is not None:
             height_m[self._kind == ENB_NODE] = self._enb_heights_m
         self._fixed = height_m, max_power_w, np.concatenate(hosts)
-        lock(self._kind, *self._fixed)
+        set_readonly(self._kind, *self._fixed)

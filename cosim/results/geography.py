@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from cosim.geography.layout import Layout
+from cosim.geography.projection import Projection
 from cosim.results.folder import read_json, write_json
-from cosim.world.geo.layout import Layout
-from cosim.world.geo.projection import Projection
 
 SITES = "sites.parquet"
 RSUS = "rsus.parquet"

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import polars as pl
 
 from cosim.core.transfers import LINK_KINDS
+from cosim.geography.sites import MAX_SITES, Sites
 from cosim.results.consumption import RSU_CLASS, STATION_CLASSES
 from cosim.results.metrics import TOLERATED_WAITS, Figures, missed_share, needed
 from cosim.results.relief import Bursts, Pressure, Relief, Saturation
 from cosim.results.store_health import store_findings
 from cosim.scenario.model import Scenario
-from cosim.world.geo.sites import MAX_SITES, Sites
 
 OVERLOADED = "The cells are overloaded"  # how that finding begins
 _TOLERATED_SHARE = 0.1  # of requests that leave unserved, of errors, and of links that step down

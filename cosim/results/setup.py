@@ -7,9 +7,9 @@ from typing import NamedTuple
 import polars as pl
 
 from cosim.core.catalogue import Catalogue
+from cosim.geography.layout import Layout
+from cosim.mobility.source import Source
 from cosim.scenario.model import Scenario
-from cosim.world.geo.layout import Layout
-from cosim.world.mobility.source import Source
 
 
 class Contents(NamedTuple):

@@ -7,8 +7,8 @@ import numpy as np
 
 from cosim._jit.kernels import kernel
 from cosim.core.arrays import Ints
+from cosim.geography.sites import Sites
 from cosim.results.transfer_log import TransferBatch
-from cosim.world.geo.sites import Sites
 
 
 class RegionCounter:

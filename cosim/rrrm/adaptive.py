@@ -17,6 +17,7 @@ from cosim.channel.paths import PATH
 from cosim.channel.power import carried_bits
 from cosim.channel.propagation import from_db
 from cosim.core.arrays import Floats, Ints, Records
+from cosim.geography.sites import Sites
 from cosim.rrrm.balance import CLAIM, NO_SET, Group, Terms, lowest_rate
 from cosim.rrrm.base import Grants, Rrrm
 from cosim.rrrm.exact import MOST_LINKS, pack_exactly
@@ -24,7 +25,6 @@ from cosim.rrrm.grants import choose_rates, lay_out, spare_prbs
 from cosim.rrrm.greedy import pack_greedily
 from cosim.rrrm.nearby import near_sites
 from cosim.rrrm.order import by_kind, by_rounds
-from cosim.world.geo.sites import Sites
 
 _D2D_EXTRA_DB = 2.0  # its fading is deeper and flatter; the floors of `reuse-sets` differ as much
 _MOST_BOOST = 2.0  # of a link's nominal power

@@ -8,7 +8,7 @@ import numpy as np
 from cosim._io.registry import Registry
 from cosim.channel.power import PowerControl
 from cosim.channel.transmission import Channel
-from cosim.core.arrays import Bools, Records, lock
+from cosim.core.arrays import Bools, Records, set_readonly
 from cosim.rrrm.adaptive import Adaptive
 from cosim.rrrm.base import Grants, Rrrm, grant_rows
 from cosim.rrrm.reuse_sets import ReuseSets
@@ -36,7 +36,7 @@ class IdealRadio:
 
     def send(self, links: Records) -> tuple[Records, Bools]:
         grants = grant_rows(links, Grants(first_prb=0), self._control)
-        lock(grants)
+        set_readonly(grants)
         return grants, np.ones(len(links), bool)
 
 
@@ -48,5 +48,5 @@ class FullRadio:
 
     def send(self, links: Records) -> tuple[Records, Bools]:
         grants = grant_rows(links, self._rrrm.allocate(links), self._control)
-        lock(grants)
+        set_readonly(grants)
         return grants, self._channel.transmit(links, grants)

@@ -18,10 +18,10 @@ from cosim.assembly.parts import Assembly
 from cosim.cdms.policies import POLICIES
 from cosim.core.record import Listener, StepRecord
 from cosim.errors import RunError
+from cosim.mobility.sumo.launch import child_process
 from cosim.results.setup import Setup
 from cosim.scenario.loading import load_scenario, names_plugin
 from cosim.scenario.model import Scenario
-from cosim.world.mobility.sumo.launch import child_process
 
 _MOST_HELPERS = 3  # the largest kernel is a fifth of the work
 _CHOOSE_KERNELS = (

@@ -10,6 +10,7 @@ from polars.exceptions import PanicException
 
 from cosim.core.record import Listener
 from cosim.errors import warn
+from cosim.mobility.sumo.source import LOG_NAME
 from cosim.results import folder as run_folder
 from cosim.results.geography import write_geography
 from cosim.results.lock import contents
@@ -21,7 +22,6 @@ from cosim.results.setup import Setup
 from cosim.scenario.loading import with_settings
 from cosim.scenario.writing import to_toml
 from cosim.views.report import write_run_report
-from cosim.world.mobility.sumo.source import LOG_NAME
 
 
 @contextmanager

@@ -13,8 +13,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 from cosim.core.record import Listener, StepRecord
+from cosim.mobility.sumo.street import filling
 from cosim.results.setup import Setup
-from cosim.world.mobility.sumo.street import filling
 
 _REDRAW_S = 0.25
 _FIRST_LINE_S = 3.0

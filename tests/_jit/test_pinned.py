@@ -9,25 +9,25 @@ import pytest
 from cosim.core.transfers import ENB
 from tests.support.links import channel_of, granted, make_links, street_environment
 from tests.support.runs import scenario
-from tests.support.stores import NOBODY_LEFT, add_copies, keeper_of
+from tests.support.stores import NOBODY_LEFT, add_copies, cache_manager_of
 
 
 def test_pinned_arrays_are_freed_with_their_owner():
-    keeper = keeper_of(10, 64)
-    before = weakref.ref(keeper.stores.value.holders.bits)
-    keeper.turn_over(1, 128, NOBODY_LEFT, ())
+    manager = cache_manager_of(10, 64)
+    before = weakref.ref(manager.stores.value.holders.bits)
+    manager.begin_step(1, 128, NOBODY_LEFT, ())
     gc.collect()
     assert before() is None
-    assert keeper.stores.value.holders.bits.shape == (10, 2)
+    assert manager.stores.value.holders.bits.shape == (10, 2)
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value))])
 def test_a_copy_is_pinned_to_arrays_of_its_own(clone):
-    keeper = keeper_of(10, 64)
-    keeper.widen()
-    first, keeper.stores = keeper.stores, clone(keeper.stores)
-    add_copies(keeper, [3], [3], [3])
-    assert [one.value.store["entries"][3] for one in (first, keeper.stores)] == [0, 1]
+    manager = cache_manager_of(10, 64)
+    manager.widen()
+    first, manager.stores = manager.stores, clone(manager.stores)
+    add_copies(manager, [3], [3], [3])
+    assert [one.value.store["entries"][3] for one in (first, manager.stores)] == [0, 1]
 
 
 def test_a_pinned_generator_goes_on_from_one_call_to_the_next():

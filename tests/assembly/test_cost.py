@@ -14,8 +14,8 @@ from cosim.campaign import local
 from cosim.campaign.plan import make_plan
 from cosim.campaign.spec import read_campaign
 from cosim.cli import main
+from cosim.mobility.sumo import street
 from cosim.simulation.running import measure
-from cosim.world.mobility.sumo import street
 from tests.support.campaigns import write_campaign
 from tests.support.processes import started
 from tests.support.runs import command, poisson, scenario

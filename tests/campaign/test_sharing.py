@@ -23,12 +23,12 @@ from cosim.campaign.task import run_in_place
 from cosim.capacity.pipeline import find_capacity
 from cosim.cdms.prediction.choice import make_predictor, predictor_choice
 from cosim.cdms.prediction.route import RoutePredictor
+from cosim.mobility.poisson import PoissonSource
+from cosim.mobility.sumo import source as sumo_source
+from cosim.mobility.sumo.source import SumoSource
+from cosim.mobility.trace import source as trace_source
+from cosim.mobility.trace.source import TraceSource
 from cosim.results.campaign import open_campaign
-from cosim.world.mobility.poisson import PoissonSource
-from cosim.world.mobility.sumo import source as sumo_source
-from cosim.world.mobility.sumo.source import SumoSource
-from cosim.world.mobility.trace import source as trace_source
-from cosim.world.mobility.trace.source import TraceSource
 from tests.support.campaigns import stored_runs, write_campaign
 from tests.support.networks import random_walks, write_config, write_grid_network
 from tests.support.processes import is_gone, started, wait_for
@@ -43,9 +43,9 @@ import os, signal
 import numpy as np
 from cosim.cdms.policies import POLICIES
 from cosim.plugins import Predictor
-from cosim.world.demand.independent import Independent
-from cosim.world.mobility.poisson import PoissonSource
-from cosim.world.mobility.sumo.source import SumoSource
+from cosim.demand.independent import Independent
+from cosim.mobility.poisson import PoissonSource
+from cosim.mobility.sumo.source import SumoSource
 
 Optimal = POLICIES.built_in["optimal"]
 

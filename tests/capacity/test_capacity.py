@@ -15,9 +15,9 @@ from cosim.cli import main
 from cosim.plugins import ENB, Links, Policy
 from cosim.results.lock import sole_writer
 from cosim.scenario.writing import to_toml
+from tests.mobility.trace.test_trace import write_log
 from tests.support.cities import loaded
 from tests.support.runs import poisson
-from tests.world.mobility.trace.test_trace import write_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::cosim.CosimWarning")
 NO_REPEATS = {"library_size": 100_000, "zipf_exponent": 0, "warm_caches": False}

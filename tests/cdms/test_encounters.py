@@ -15,7 +15,7 @@ from tests.reference.encounters import least_loss, search
 from tests.support.bodies import bodies_at, place
 from tests.support.links import locked, street_environment
 from tests.support.runs import scenario
-from tests.support.stores import NOBODY_LEFT, add_copies, catalogue_of, keeper_of
+from tests.support.stores import NOBODY_LEFT, add_copies, cache_manager_of, catalogue_of
 
 SLOTS, STEPS, CONTENTS, NOW, RANGE_M = 300, 20, 12, 50, 100.0
 
@@ -56,15 +56,15 @@ def trajectories(rng, motion, extent_m):
 def view_of(step, requests, paths_m, last_step, environment=None):
     """`last_step[slot, content]` is that of a copy, or negative."""
     slots, contents = np.nonzero(last_step >= 0)
-    keeper = keeper_of(last_step.shape[1], len(last_step))
-    add_copies(keeper, slots, contents, last_step[slots, contents])
-    keeper.turn_over(step, len(last_step), NOBODY_LEFT, ())
+    manager = cache_manager_of(last_step.shape[1], len(last_step))
+    add_copies(manager, slots, contents, last_step[slots, contents])
+    manager.begin_step(step, len(last_step), NOBODY_LEFT, ())
     environment = environment or street_environment(scenario())
     limits = (np.inf, RANGE_M, RANGE_M), (np.inf,) * 3
     providers = Providers(*limits, np.empty(0, np.int64), False, environment.radio_map)
     reach = Reach(Pinned(providers), environment.site_index, np.inf, np.inf)
     known = np.arange(len(paths_m)), locked(paths_m), catalogue_of(last_step.shape[1])
-    return View(step, 0.0, locked(requests), *known, keeper.stores, keeper_of(1, 0), reach)
+    return View(step, 0.0, locked(requests), *known, manager.stores, cache_manager_of(1, 0), reach)
 
 
 @pytest.mark.parametrize("motion", [straight, turning, there_and_back, platoon, standing, jumping])

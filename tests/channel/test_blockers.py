@@ -6,8 +6,8 @@ from scipy import stats
 
 from cosim import CosimWarning, InputError
 from cosim.core.transfers import D2D, ENB, I2D, LINK, LOS, NLOS, NLOSV, RSU
+from cosim.geography.walls import index_walls
 from cosim.rrrm.base import Grants
-from cosim.world.geo.walls import index_walls
 from tests import ROOT
 from tests.reference.geometry import outlines, tallest_body
 from tests.support.bodies import bodies_at, place

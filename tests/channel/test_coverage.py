@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cosim.core.transfers import LOS
-from cosim.world.geo.walls import index_walls
+from cosim.geography.walls import index_walls
 from tests.reference.channel import serving_site
 from tests.support.links import locked, random_walls, street_environment
 from tests.support.runs import scenario

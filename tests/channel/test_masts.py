@@ -9,11 +9,11 @@ import cosim
 from cosim.channel.choice import path_loss_model
 from cosim.channel.environment import Environment
 from cosim.core.transfers import ENB, LOS
+from cosim.geography.area import Area
+from cosim.geography.layout import Layout
+from cosim.geography.sites import street_sites
+from cosim.geography.walls import index_walls
 from cosim.rrrm.reuse_sets import ReuseSets
-from cosim.world.geo.area import Area
-from cosim.world.geo.layout import Layout
-from cosim.world.geo.sites import street_sites
-from cosim.world.geo.walls import index_walls
 from tests.reference.geometry import crosses
 from tests.support.links import locked, make_links, random_walls
 from tests.support.runs import poisson, scenario, simulate

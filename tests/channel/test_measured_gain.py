@@ -6,7 +6,7 @@ import pytest
 import cosim
 from cosim.assembly.parts import Assembly
 from cosim.core.transfers import D2D, I2D, NLOSV
-from cosim.world.geo.walls import index_walls
+from cosim.geography.walls import index_walls
 from tests import ROOT
 from tests.reference.channel import NOISE_W, measured_loss_db
 from tests.support.links import random_walls, street_environment

@@ -3,7 +3,7 @@ import pytest
 
 from cosim.channel.power import max_loss_db
 from cosim.core.transfers import D2D, ENB
-from cosim.world.geo.walls import index_walls
+from cosim.geography.walls import index_walls
 from tests.reference.channel import budget
 from tests.support.links import energies_mj, make_links, random_walls, street_environment
 from tests.support.runs import scenario

@@ -6,12 +6,12 @@ from scipy import stats
 
 from cosim.channel.environment import Environment
 from cosim.core.transfers import ENB, LOS, NLOS, PRUNED
+from cosim.geography.area import Area
+from cosim.geography.layout import Layout
+from cosim.geography.sites import street_sites
+from cosim.geography.walls import index_walls, no_walls
 from cosim.rrrm.base import Grants
 from cosim.rrrm.reuse_sets import ReuseSets
-from cosim.world.geo.area import Area
-from cosim.world.geo.layout import Layout
-from cosim.world.geo.sites import street_sites
-from cosim.world.geo.walls import index_walls, no_walls
 from tests.reference.channel import NOISE_W, achievable_bits, shadowing_sum
 from tests.support.links import channel_of, granted, make_links, random_walls, street_environment
 from tests.support.runs import scenario

@@ -11,7 +11,7 @@ import pytest
 
 import cosim
 from cosim.cli import main
-from cosim.world.mobility.sumo import install
+from cosim.mobility.sumo import install
 from tests.support.networks import write_config, write_grid_network
 from tests.support.processes import busy_sumo, is_gone, started, wait_for
 from tests.support.runs import command, poisson

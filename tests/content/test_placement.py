@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.contact_rates import street_meetings
 from cosim.content.meetings import mean_met, rsu_meetings
 from cosim.content.placement import Random
 from cosim.plugins import Catalogue, EmptyStore, Placement
-from cosim.world.meetings import street_meetings
 from tests import ROOT
 from tests.support.runs import figures_of, poisson, simulate
 from tests.support.scripts import scripted

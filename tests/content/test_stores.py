@@ -8,7 +8,7 @@ from cosim.content.holders import holders_of
 from cosim.content.stores import all_missing_bits
 from cosim.core.catalogue import Placed
 from tests.support.links import locked
-from tests.support.stores import NOBODY_LEFT, add_copies, keeper_of
+from tests.support.stores import NOBODY_LEFT, add_copies, cache_manager_of
 
 put = kernel(lambda stores, *copy: module.put(stores.value, *copy))
 holds = kernel(lambda stores, *copy: module.holds(stores.value, *copy))
@@ -19,21 +19,21 @@ sharing_steps = kernel(lambda stores, *copy: module.sharing_steps(stores.value, 
 def test_stores_keep_their_copies_as_they_grow_and_expire(popular, monkeypatch):
     """Contents up to 149 are received, and the rest placed."""
     monkeypatch.setattr(holders, "_LEAST_POPULAR", popular)
-    rng, keeper, plain, placed = np.random.default_rng(0), keeper_of(200, 64), {}, set()
+    rng, manager, plain, placed = np.random.default_rng(0), cache_manager_of(200, 64), {}, set()
     for step in range(60):
         node_count = 64 * (1 + step // 25)
         left = locked(rng.choice(64, min(step, 2), replace=False))
         ended = {key for key, last in plain.items() if last < step or key[0] in left}
         loaded = [Placed(node, locked(rng.permutation(50)[:9] + 150), 9e3) for node in left]
-        assert sorted(keeper.turn_over(step, node_count, left, loaded).tolist()) == sorted(ended)
+        assert sorted(manager.begin_step(step, node_count, left, loaded).tolist()) == sorted(ended)
         plain = {key: last for key, last in plain.items() if key not in ended}
         placed = {key for key in placed if key[0] not in left}
         placed |= {(node, content) for node, contents, _ in loaded for content in contents}
         nodes, contents, steps_left = rng.integers(0, [[node_count], [150], [50]], (3, 500))
-        add_copies(keeper, nodes, contents, steps_left, step)
+        add_copies(manager, nodes, contents, steps_left, step)
         for *key, ahead in zip(nodes, contents, steps_left, strict=True):
             plain[*key] = max(plain.get(tuple(key), 0), step + ahead)
-        now = keeper.stores.value
+        now = manager.stores.value
         entries = list(zip(*np.nonzero(now.content >= 0), strict=True))
         assert len(entries) == now.store["entries"].sum() == len(plain)
         assert {(at[0], now.content[at]): now.entry[at]["last_step"] for at in entries} == plain
@@ -43,9 +43,9 @@ def test_stores_keep_their_copies_as_they_grow_and_expire(popular, monkeypatch):
 
 
 def test_a_copy_is_shared_only_once_it_is_whole():
-    keeper, node, content = keeper_of(5, 64), 63, 3
-    keeper.widen()
-    stores = keeper.stores
+    manager, node, content = cache_manager_of(5, 64), 63, 3
+    manager.widen()
+    stores = manager.stores
 
     def state():
         missing = all_missing_bits(stores, np.array([node]), np.array([content]))[0]
@@ -62,10 +62,10 @@ def test_a_copy_is_shared_only_once_it_is_whole():
 
 
 def test_a_part_of_a_copy_expires_too():
-    keeper = keeper_of(5, 64)
-    keeper.widen()
-    put(keeper.stores, 0, 1, 400.0, 1, 10)
-    put(keeper.stores, 0, 2, 300.0, 1, 11)
-    assert len(keeper.turn_over(11, 64, NOBODY_LEFT, ())) == 0
-    missing = all_missing_bits(keeper.stores, np.array([0, 0]), np.array([1, 2]))
+    manager = cache_manager_of(5, 64)
+    manager.widen()
+    put(manager.stores, 0, 1, 400.0, 1, 10)
+    put(manager.stores, 0, 2, 300.0, 1, 11)
+    assert len(manager.begin_step(11, 64, NOBODY_LEFT, ())) == 0
+    missing = all_missing_bits(manager.stores, np.array([0, 0]), np.array([1, 2]))
     assert missing.tolist() == [1000, 700]

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import cosim
+from tests.mobility.trace.test_trace import write_log
 from tests.support.cities import loaded
 from tests.support.networks import write_config, write_grid_network
 from tests.support.runs import figures_of, poisson, scenario
-from tests.world.mobility.trace.test_trace import write_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::cosim.CosimWarning")
 

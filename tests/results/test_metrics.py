@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.demand.base import Demand, PastRequests, Requests
 from cosim.plugins import PRUNED, Grants, Predictor, Rrrm
 from cosim.results.metrics import METRICS, is_overloaded
 from cosim.results.savings import savings
-from cosim.world.demand.base import Demand, PastRequests, Requests
 from tests.support.cities import loaded
 
 pytestmark = pytest.mark.filterwarnings("ignore::cosim.CosimWarning")

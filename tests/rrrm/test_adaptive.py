@@ -9,10 +9,10 @@ import cosim
 from cosim.assembly.parts import Assembly
 from cosim.channel.power import watts
 from cosim.core.transfers import D2D, ENB, PRUNED
+from cosim.geography.walls import index_walls
 from cosim.rrrm.adaptive import Adaptive
 from cosim.rrrm.base import grant_rows
 from cosim.scenario.loading import with_settings
-from cosim.world.geo.walls import index_walls
 from tests import ROOT
 from tests.reference.channel import NOISE_W
 from tests.reference.rrrm import can_overlap, least_spectrum, regions_of

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 import cosim
 from cosim.cdms.policies import POLICIES
 from cosim.core.transfers import ENB, PRUNED
+from cosim.geography.walls import index_walls
 from cosim.rrrm.reuse_sets import ReuseSets
-from cosim.world.geo.walls import index_walls
 from tests.reference.channel import nominal_gain
 from tests.reference.rrrm import first_fit, may_share
 from tests.support.links import locked, make_links, random_walls, street_environment

@@ -28,7 +28,7 @@ class Audit:
                 missing = view.missing_bits(nodes[:, None], np.arange(contents))
                 now = simulation.apply()
                 own = now.policies[self.policy]
-                self.turn_over(now)
+                self.begin_step(now)
                 self.admit(now, own)
                 plain = [[self.at(now, n).missing_bits(z) for z in range(contents)] for n in nodes]
                 assert np.allclose(missing, np.reshape(plain, missing.shape), rtol=0, atol=0.01)
@@ -44,7 +44,7 @@ class Audit:
         first_rsu = now.nodes.first_rsu
         return self.stores[node if node < first_rsu else ("rsu", node - first_rsu)]
 
-    def turn_over(self, now):
+    def begin_step(self, now):
         def store(given):
             capacity_bits = math.inf if given.capacity_mb is None else given.capacity_mb * 8e6
             return PlainStore(self.size_bits, capacity_bits + 0.01, given.replacement)

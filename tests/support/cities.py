@@ -6,9 +6,9 @@ import numpy as np
 from pyproj import Transformer
 
 from cosim import load_scenario
-from cosim.world.geo.layout import lay_out
-from cosim.world.mobility.choice import make_source
-from cosim.world.mobility.sumo.install import run_program
+from cosim.geography.layout import lay_out
+from cosim.mobility.choice import make_source
+from cosim.mobility.sumo.install import run_program
 from tests.support.networks import random_walks, write_config, write_grid_network
 
 UTM32 = "+proj=utm +zone=32 +ellps=WGS84 +datum=WGS84 +units=m +no_defs"

@@ -5,7 +5,7 @@ import numpy as np
 from cosim._jit.kernels import kernel
 from cosim.channel import blockers, fading, link, power, propagation
 from cosim.channel import shadowing as shadow
-from cosim.world.geo import bodies, walls
+from cosim.geography import bodies, walls
 
 blocked = kernel(lambda *arguments: walls.blocked(*arguments))
 draw_spread_and_k = kernel(lambda *arguments: fading.draw_spread_and_k(*arguments))

@@ -5,14 +5,14 @@ import numpy as np
 from cosim.channel.environment import Environment
 from cosim.channel.power import energy_mj
 from cosim.channel.transmission import Channel
-from cosim.core.arrays import lock
+from cosim.core.arrays import set_readonly
 from cosim.core.transfers import ENB, LINK
+from cosim.geography.area import Area
+from cosim.geography.layout import Layout
+from cosim.geography.sites import street_sites
+from cosim.geography.walls import no_walls
+from cosim.mobility.roster import Roster
 from cosim.rrrm.base import grant_rows
-from cosim.world.geo.area import Area
-from cosim.world.geo.layout import Layout
-from cosim.world.geo.sites import street_sites
-from cosim.world.geo.walls import no_walls
-from cosim.world.mobility.roster import Roster
 from tests.support.compiled import fill_links
 
 
@@ -39,7 +39,7 @@ def make_links(environment, xy_m, pairs):
 def locked(array):
     """A read-only copy, as the engine passes them; it spares compiling each kernel again."""
     copy = array.copy()
-    lock(copy)
+    set_readonly(copy)
     return copy
 
 

@@ -2,7 +2,7 @@
 
 import random
 
-from cosim.world.mobility.sumo.install import run_program
+from cosim.mobility.sumo.install import run_program
 
 STEADY = '<vType id="DEFAULT_VEHTYPE" sigma="0" speedDev="0" maxSpeed="{speed}"/>'
 

@@ -11,9 +11,9 @@ import numpy as np
 from cosim import CosimWarning, load_scenario
 from cosim.assembly.choices import choose
 from cosim.assembly.parts import Assembly
-from cosim.assembly.stores import make_supply
+from cosim.assembly.stores import make_workload
+from cosim.demand.independent import Independent, zipf_catalogue
 from cosim.simulation.running import measure
-from cosim.world.demand.independent import Independent, zipf_catalogue
 
 COSIM = [sys.executable, "-m", "cosim"]
 
@@ -44,8 +44,8 @@ def figures_of(chosen):
 def demand_of(chosen):
     """It has `draw(frame)`, which gives the new requests and the warm copies."""
     demand, choices = Independent(chosen, zipf_catalogue(chosen.demand)), choose(chosen)
-    supply = make_supply(demand, chosen, choices.vehicle_stores, choices.rsu_stores, None)
-    return SimpleNamespace(draw=lambda frame: supply.draw(0, frame, None))
+    workload = make_workload(demand, chosen, choices.vehicle_stores, choices.rsu_stores, None)
+    return SimpleNamespace(draw=lambda frame: workload.draw(0, frame, None))
 
 
 def drawn_demand(assembly, intervals):

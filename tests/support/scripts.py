@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from cosim.demand.base import Demand, PastRequests, Requests
 from cosim.plugins import Placement
-from cosim.world.demand.base import Demand, PastRequests, Requests
 from tests.support.cities import loaded
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from cosim.content.keeper import Keeper
+from cosim.content.cache_manager import CacheManager
 from cosim.content.replacement import REPLACEMENTS
 from cosim.core.catalogue import Catalogue, WarmCopies
 from cosim.scenario.stores import StoreRules
@@ -15,14 +15,14 @@ def catalogue_of(contents, size_bits=1000.0):
     return Catalogue(locked(sizes), locked(np.full(contents, 1 / contents)))
 
 
-def keeper_of(contents, nodes, capacity_bits=np.inf, rule="lru", size_bits=1000.0):
+def cache_manager_of(contents, nodes, capacity_bits=np.inf, rule="lru", size_bits=1000.0):
     replacement = REPLACEMENTS.find(rule, "caches.replacement").part
     own = replacement(scenario(), catalogue_of(contents, size_bits), np.random.default_rng(0))
-    keeper = Keeper(StoreRules("caches", capacity_bits, rule, "none", 0.0), rule, own)
-    keeper.turn_over(0, nodes, NOBODY_LEFT, ())
-    return keeper
+    manager = CacheManager(StoreRules("caches", capacity_bits, rule, "none", 0.0), rule, own)
+    manager.begin_step(0, nodes, NOBODY_LEFT, ())
+    return manager
 
 
-def add_copies(keeper, nodes, contents, steps_left, step=0):
+def add_copies(manager, nodes, contents, steps_left, step=0):
     columns = (locked(np.array(each)) for each in (nodes, contents, steps_left))
-    keeper.preload(step, WarmCopies(*columns))
+    manager.preload(step, WarmCopies(*columns))

@@ -9,11 +9,11 @@ import shapely
 import sumolib
 
 from cosim import CosimWarning, InputError
+from tests.geography.test_places import BLOCKS, layout_of, write_layer
+from tests.mobility.trace.test_trace import at, write_log
 from tests.support.cities import checksums, frames_of, record, source_of, write_town
 from tests.support.networks import write_config, write_grid_network
 from tests.support.runs import tracks
-from tests.world.geo.test_places import BLOCKS, layout_of, write_layer
-from tests.world.mobility.trace.test_trace import at, write_log
 
 pytestmark = pytest.mark.filterwarnings("error::cosim.CosimWarning")
 PLAIN = ("--output.column-header", "plain")

@@ -4,9 +4,9 @@ import polars as pl
 import pytest
 
 import cosim
+from tests.mobility.trace.test_trace import write_log
 from tests.support.cities import loaded
 from tests.support.runs import figures_of, poisson, scenario
-from tests.world.mobility.trace.test_trace import write_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::cosim.CosimWarning")
 OUTCOMES = ("repeated", "d2d", "i2d", "left", "pending")

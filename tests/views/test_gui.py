@@ -18,6 +18,7 @@ import cosim
 from cosim.assembly.parts import Assembly
 from cosim.cdms.prediction.choice import PREDICTORS
 from cosim.cli import main
+from cosim.mobility.sumo.window import VIEW, Window
 from cosim.simulation.running import run_observed
 from cosim.views.gui.activity import Arc, arcs_of, states_of
 from cosim.views.gui.arcs import draw_arcs
@@ -28,7 +29,6 @@ from cosim.views.gui.overview import OVERVIEW_PX
 from cosim.views.gui.panel import PANEL_PX
 from cosim.views.gui.roll import Roll
 from cosim.views.gui.style import INK, OLIVE, ROAD, RULE, State, Stroke
-from cosim.world.mobility.sumo.window import VIEW, Window
 from tests.support.networks import random_walks, write_config, write_grid_network
 from tests.support.processes import is_gone, started, wait_for
 from tests.support.runs import poisson, scenario, simulate

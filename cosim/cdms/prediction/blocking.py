@@ -13,7 +13,7 @@ from cosim.channel.blockers import (
     ray_between,
 )
 from cosim.core.arrays import Floats, Ints
-from cosim.world.geo.bodies import NO_BODY, cuts, roof_height_m
+from cosim.geography.bodies import NO_BODY, cuts, roof_height_m
 
 _MOVING_M = 0.5  # a shorter step tells no heading
 

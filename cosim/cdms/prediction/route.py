@@ -25,7 +25,7 @@ from cosim.cdms.prediction.driving import (
 from cosim.cdms.prediction.habits import HABIT, desired_speed_mps, first_impression, observe
 from cosim.cdms.prediction.lanes import NO_EDGE, point_on_lane
 from cosim.cdms.prediction.paths import LEG, Routes, lay_path, locate
-from cosim.core.arrays import Floats, Ints, Records, grown, lock
+from cosim.core.arrays import Floats, Ints, Records, grown, set_readonly
 from cosim.core.frame import Frame
 from cosim.core.roads import NO_LANE, STOP, RoadNetwork, RoadState
 from cosim.scenario.model import Scenario
@@ -33,7 +33,7 @@ from cosim.scenario.model import Scenario
 _LONGEST_STEP_S = 1.0  # the safe speeds hold only for steps up to the headway
 _OVERTAKING_S = 4.0  # what is left, on average, of a manoeuvre on the oncoming lane
 _NO_STOPS = np.empty(0, STOP)
-lock(_NO_STOPS)  # like those of a frame, so that one compiled kernel serves both
+set_readonly(_NO_STOPS)  # like those of a frame, so that one compiled kernel serves both
 
 
 class _Memory(NamedTuple):

@@ -38,14 +38,14 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _version(name: str) -> str:
-    from cosim.world.mobility.sumo.install import run_program
+    from cosim.mobility.sumo.install import run_program
 
     return run_program(name, ["--version"]).partition("\n")[0]
 
 
 def _drive(backend: str) -> str:
+    from cosim.mobility.sumo.source import StreetSource
     from cosim.scenario.model import Scenario
-    from cosim.world.mobility.sumo.source import StreetSource
 
     one_frame = {"duration_s": 1, "warmup_s": 0}
     scenario = Scenario(**one_frame, mobility={"backend": backend}, street={"warmup_s": 60})
@@ -58,7 +58,7 @@ def _drive(backend: str) -> str:
 
 
 def _display() -> str:
-    from cosim.world.mobility.sumo.display import display_fault
+    from cosim.mobility.sumo.display import display_fault
 
     if fault := display_fault():
         raise RunError(f"{fault} Only --gui needs a display.")

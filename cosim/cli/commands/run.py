@@ -52,8 +52,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     with collector_paused():  # while the libraries load
+        from cosim.mobility.sumo.libsumo_backend import worker_in_waiting
         from cosim.scenario.loading import load_scenario
-        from cosim.world.mobility.sumo.libsumo_backend import worker_in_waiting
 
         seed = {} if arguments.seed is None else {"seed": arguments.seed}
         scenario = load_scenario(arguments.input, scenario_overrides(arguments) | seed)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from cosim.core.arrays import Floats
+from cosim.geography.layout import Layout
+from cosim.mobility.sumo.window import VIEW
 from cosim.views.gui.canvas import Viewport
 from cosim.views.gui.panel import PANEL_PX
 from cosim.views.gui.style import WINDOW_PX
-from cosim.world.geo.layout import Layout
-from cosim.world.mobility.sumo.window import VIEW
 
 _STREET_WIDTH_M = 800.0  # a cell and a bit of its neighbours; vehicles can still be told apart
 _CITY_WIDTH_M = 1200.0

@@ -8,10 +8,10 @@ import numpy as np
 
 from cosim.core.arrays import Floats
 from cosim.core.record import StepRecord
+from cosim.mobility.sumo.window import VIEW
 from cosim.views.gui.canvas import Picture, circle
 from cosim.views.gui.options import ANY_VEHICLE
 from cosim.views.gui.style import INK, Layer, Pen
-from cosim.world.mobility.sumo.window import VIEW
 
 _MOST_DOTS = 20
 

@@ -13,14 +13,14 @@ from tempfile import TemporaryDirectory
 
 from cosim.core.record import CutShort, Listener, StepRecord
 from cosim.errors import warn
+from cosim.mobility.choice import make_source
+from cosim.mobility.sumo.source import SumoSource
+from cosim.mobility.sumo.window import Window, WindowGone, opened
 from cosim.results.setup import Setup
 from cosim.views.gui.options import ANY_VEHICLE, Options
 from cosim.views.gui.overlay import Overlay
 from cosim.views.gui.roll import Roll
 from cosim.views.gui.style import WINDOW_PX, view_settings
-from cosim.world.mobility.choice import make_source
-from cosim.world.mobility.sumo.source import SumoSource
-from cosim.world.mobility.sumo.window import Window, WindowGone, opened
 
 
 @contextmanager

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from cosim.errors import InputError, suggestion
+from cosim.mobility.sumo.display import display_fault
 from cosim.scenario.fields import is_multiple
 from cosim.scenario.model import Scenario
-from cosim.world.mobility.sumo.display import display_fault
 
 ANY_VEHICLE = "auto"
 _SLOWEST = 0.01

@@ -3,11 +3,11 @@
 import numpy as np
 
 from cosim.core.arrays import Floats
+from cosim.geography.layout import Layout
 from cosim.views.gui.canvas import Picture, box
 from cosim.views.gui.panel import clear_band
 from cosim.views.gui.scenery import draw_mast, draw_rsu
 from cosim.views.gui.style import INK, ROAD, Layer, Pen, State
-from cosim.world.geo.layout import Layout
 
 OVERVIEW_PX = 96
 _MARGIN_PX, _LANE_PX = 40, 6

@@ -6,10 +6,10 @@ import numpy as np
 import shapely
 
 from cosim.core.arrays import Floats
+from cosim.geography.layout import Layout
 from cosim.views.gui.canvas import Picture
 from cosim.views.gui.roll import Roll
 from cosim.views.gui.style import BUILDING, CELL_TINTS, INK, OLIVE, RULE, SCENERY, Layer, Pen
-from cosim.world.geo.layout import Layout
 
 _MARGIN_M = 600.0
 _MAST_PX = np.array([[0, 15], [12, -9], [-12, -9], [0, 15]])

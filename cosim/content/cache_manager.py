@@ -1,0 +1,192 @@
+"""The stores of one kind of node under one policy: their growth, placement and replacement."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cosim._jit.pinned import Pinned
+from cosim.content.eviction import PLUGIN, Rule, discard, keep
+from cosim.content.holders import popular_contents
+from cosim.content.replacement import STORED_COPY, BuiltInRule, FullStore, KeepNothing, Replacement
+from cosim.content.stores import (
+    ENTRY,
+    NEVER,
+    empty_stores,
+    enlarged_stores,
+    entries_needed,
+    expire,
+    preload,
+    set_placed,
+)
+from cosim.core.arrays import Ints, Records, set_readonly
+from cosim.core.catalogue import EVICTION, SLACK_BITS, Placed, WarmCopies
+from cosim.errors import RunError, blaming
+from cosim.scenario.stores import StoreRules
+
+NO_EVICTIONS, _NO_USE = np.empty(0, EVICTION), np.empty(0, ENTRY)
+set_readonly(NO_EVICTIONS, _NO_USE)
+
+
+class CacheManager:
+    def __init__(self, rules: StoreRules, rule_name: str, rule: Replacement) -> None:
+        """``rule`` is this manager's own."""
+        size_bits = rule.catalogue.size_bits
+        self.capacity_bits = 0.0 if isinstance(rule, KeepNothing) else rules.capacity_bits
+        self.limited = math.isfinite(self.capacity_bits)
+        self._replacement, self._title = rule, f"The replacement rule '{rule_name}'"
+        self.rule = Pinned(Rule(rule.kind if isinstance(rule, BuiltInRule) else PLUGIN, rule.rng))
+        placed_copies = min(rules.placed_bits / size_bits.mean(), len(size_bits))
+        self.stores = empty_stores(size_bits, popular_contents(len(size_bits), placed_copies))
+        self._placed: dict[int, Ints] = {}
+        self._nodes = self._most_entries = self._placed_copies = 0
+
+    def begin_step(
+        self, step: int, node_count: int, left: Ints, placed: Sequence[Placed]
+    ) -> Records:
+        """Begin a step. Returns the received copies that expired, or left with their node."""
+        if node_count > self._nodes:
+            known, self._nodes = self._nodes, node_count
+            self._enlarge()
+            self.reset(np.arange(known, node_count), self.capacity_bits)
+        dropped = expire(self.stores, left, step)
+        for node in left.tolist() if self._placed else ():
+            if (contents := self._placed.pop(node, None)) is not None:
+                set_placed(self.stores, node, contents, False)
+                self._placed_copies -= self._rare(contents)
+                self.reset(node, self.capacity_bits)
+        if placed:
+            self._place(step, placed)
+        return dropped
+
+    def placed(self, node: int) -> Ints:
+        return self._placed.get(node, np.empty(0, np.int64))
+
+    def restock(self, first_step: int, new: Placed) -> tuple[Ints, Records]:
+        """Replace a node's placed copies: (the contents that it lacked, rows of EVICTION).
+
+        A received copy that is named becomes a placed one. The others stay as far as they fit,
+        the most recently used first.
+        """
+        node, stores = new.node, self.stores.value
+        before, after = set(self.placed(node).tolist()), set(new.contents.tolist())
+        entries = stores.store[node]["entries"]
+        by_use = np.argsort(-stores.entry[node, :entries]["used"], kind="stable")
+        received = stores.content[node, by_use].tolist()
+        room_bits = max(self.capacity_bits - new.bits, 0.0)
+        free_bits, squeezed_out = room_bits, []
+        for content in (content for content in received if content not in after):
+            if stores.size_bits[content] <= free_bits + SLACK_BITS:
+                free_bits -= stores.size_bits[content]
+            else:
+                squeezed_out.append(content)
+        discard(self.stores, node, _ascending(after.intersection(received).union(squeezed_out)))
+        added, removed = _ascending(after - before), _ascending(before - after)
+        set_placed(self.stores, node, removed, False)
+        self._placed[node] = new.contents
+        if rare := self._rare(added) - self._rare(removed):
+            self._placed_copies += rare
+            self._enlarge()
+        set_placed(self.stores, node, added, True)
+        store = self.stores.value.store[node]
+        store["room_bits"], store["free_bits"] = room_bits, free_bits
+        if len(added):  # so that standing plans look at this store again
+            store["placed_step"] = first_step
+        given_up = [(node, content, True) for content in (*removed.tolist(), *squeezed_out)]
+        return _ascending(after.difference(before, received)), np.array(given_up, EVICTION)
+
+    def reset(self, nodes: Ints | int, room_bits: float) -> None:
+        """Give empty stores that much room for received copies."""
+        store = self.stores.value.store
+        store["room_bits"][nodes] = store["free_bits"][nodes] = max(room_bits, 0.0)
+        store["latest"][nodes], store["safe_until"][nodes] = -math.inf, NEVER
+
+    def preload(self, step: int, warm: WarmCopies) -> None:
+        copies, row = (*warm[:3], _NO_USE if warm.use is None else warm.use), 0
+        while (row := preload(self.stores, *copies, step, row)) < len(warm.slot):
+            self.widen()
+        self._most_entries = min(self._most_entries + row, self.stores.value.content.shape[1])
+
+    def reserve(self, adding_to: Ints) -> None:
+        """Space for one more entry per item. They are counted only when a bound outgrows it."""
+        self._most_entries += len(adding_to)
+        if self._most_entries > (width := self.stores.value.content.shape[1]):
+            self._most_entries = entries_needed(self.stores, adding_to.copy())
+            if self._most_entries > width:
+                self._enlarge()
+
+    def widen(self) -> None:
+        """Space for at least one more entry in every store."""
+        self._most_entries = self.stores.value.content.shape[1] + 1
+        self._enlarge()
+
+    def keep(self, step: int, arrived: Records, sent: Records) -> Records:
+        """Make room for each COPY that arrived, or drop it. Returns rows of EVICTION."""
+        if not (self.limited and len(arrived)):
+            return NO_EVICTIONS
+        done, evicted = keep(self.stores, self.rule, arrived, sent)
+        pieces = [evicted]
+        while done < len(arrived):
+            pieces.append(self._ask_plugin(step, *arrived[done].item()))
+            arrived = arrived[done:]
+            done, evicted = keep(self.stores, self.rule, arrived, sent)
+            pieces.append(evicted)
+        return evicted if len(pieces) == 1 else np.concatenate(pieces)
+
+    def _place(self, step: int, placed: Sequence[Placed]) -> None:
+        if rare := sum(self._rare(one.contents) for one in placed):
+            self._placed_copies += rare
+            self._enlarge()
+        for node, contents, bits in placed:
+            self._placed[node] = contents
+            set_placed(self.stores, node, contents, True)
+            self.reset(node, self.capacity_bits - bits)
+            self.stores.value.store["placed_step"][node] = step
+
+    def _rare(self, contents: Ints) -> int:
+        """How many take a cell among the holders."""
+        popular, library = len(self.stores.value.holders.bits), len(self.stores.value.size_bits)
+        return 0 if popular == library else int(np.count_nonzero(contents >= popular))
+
+    def _enlarge(self) -> None:
+        sizes = self._nodes, self._most_entries, self._placed_copies
+        self.stores = enlarged_stores(self.stores, *sizes)
+
+    def _ask_plugin(self, step: int, node: int, content: int) -> Records:
+        store = self._full_store(step, node, content)
+        offered = store.copies["content"].tolist(), store.copies["size_bits"].tolist()
+        size_of = dict(zip(*offered, strict=True))
+        with blaming(self._title):
+            answer = np.ravel(self._replacement.evict(store))
+        if answer.size and answer.dtype.kind not in "iu":
+            raise RunError(f"{self._title} must return contents as integers, not {answer.dtype}.")
+        victims = list(dict.fromkeys(answer.tolist()))
+        for victim in set(victims).difference(size_of, [content]):
+            raise RunError(
+                f"{self._title} evicted content {victim}, which is neither among the copies that "
+                "it was shown nor the new one."
+            )
+        freed_bits = sum(size_of.get(victim, math.inf) for victim in victims)
+        if freed_bits < store.lacking_bits - SLACK_BITS:
+            raise RunError(
+                f"{self._title} overfills a store: content {content} lacks "
+                f"{store.lacking_bits:,.0f} bits of room, and it freed {freed_bits:,.0f}."
+            )
+        discard(self.stores, node, np.array(victims, np.int64))
+        return np.array([(node, victim, victim != content) for victim in victims], EVICTION)
+
+    def _full_store(self, step: int, node: int, content: int) -> FullStore:
+        stores = self.stores.value
+        store = stores.store[node]
+        entry = stores.entry[node, : store["entries"]]
+        (places,) = (entry["takes_room"] & ~entry["sending"] & (entry["uses"] > 0)).nonzero()
+        copies = np.empty(len(places), STORED_COPY)
+        copies["content"], copies["size_bits"] = stores.content[node, places], entry["bits"][places]
+        for field in ("stored", "used", "uses"):
+            copies[field] = entry[field][places]
+        lacking_bits = float(stores.size_bits[content] - store["free_bits"])
+        return FullStore(step, copies, content, lacking_bits)
+
+
+def _ascending(contents: set[int]) -> Ints:
+    return np.array(sorted(contents), np.int64)

@@ -1,0 +1,52 @@
+"""A file of times and contents, whose vehicles are drawn."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cosim.core.catalogue import Catalogue
+from cosim.core.frame import Frame
+from cosim.demand.base import Demand, PastRequests, Requests, present_slots
+from cosim.demand.replay.timetable import Timetable
+from cosim.scenario.model import Scenario
+
+_LEAST_PAST = 0.9  # of a sharing timeout; a file's first row comes a little after its start
+
+
+class DrawnVehicles(Demand):
+    """Each row goes to any of the vehicles that are present, with equal probability."""
+
+    def __init__(self, scenario: Scenario, catalogue: Catalogue, timetable: Timetable) -> None:
+        super().__init__(scenario, catalogue)
+        self._timetable = timetable
+        self._found_nobody = np.zeros(len(timetable.line), bool)
+
+    def requests(self, frame: Frame) -> Requests:
+        rows = self._timetable.advance(frame)
+        if len(frame.present) == 0:
+            self._found_nobody[rows], rows = True, slice(0)
+        contents = self._timetable.content[rows].copy()
+        return Requests(present_slots(frame, self.rng.random(len(contents))), contents)
+
+    def past(self, frame: Frame, slot: int, steps: int) -> PastRequests:
+        """Each earlier row, with a probability of one over the vehicles that are present now."""
+        timetable, rng = self._timetable, self.past_rng
+        earlier = timetable.between(timetable.now - steps, timetable.now)
+        count = earlier.stop - earlier.start
+        own = rng.binomial(count, 1 / max(len(frame.present), 1))
+        rows = earlier.start + np.sort(rng.choice(count, own, replace=False, shuffle=False))
+        return PastRequests(timetable.content[rows], timetable.now - timetable.step[rows])
+
+    def findings(self) -> Iterator[str]:
+        timetable, scenario = self._timetable, self.scenario
+        yield from timetable.findings()
+        yield from timetable.skipped(self._found_nobody, "no vehicle with a device was present")
+        past_s = scenario.clock.seconds(max(scenario.warmup_steps - int(timetable.step[0]), 0))
+        timeout_s = scenario.cdms.sharing_timeout_s
+        if scenario.demand.warm_caches and past_s < _LEAST_PAST * timeout_s:
+            yield (
+                f"{timetable.path} reaches back {past_s:g} s before the measured time, less than "
+                f"cdms.sharing_timeout_s ({timeout_s:g}). So the first vehicles start cold despite "
+                "demand.warm_caches, and less is offloaded at first. Move earlier rows before the "
+                "run with demand.time_offset_s, or raise warmup_s."
+            )

@@ -1,0 +1,94 @@
+"""A file that says which vehicle asks for what, and when."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cosim.core.catalogue import Catalogue
+from cosim.core.frame import Frame
+from cosim.demand.base import Demand, PastRequests, Requests
+from cosim.demand.replay.fleet import SWITCH, Fleet
+from cosim.demand.replay.timetable import Timetable
+from cosim.scenario.model import Scenario
+
+_NO_SLOT = -1
+_NEVER = np.iinfo(np.int64).max
+
+
+class NamedVehicles(Demand):
+    """A row is a request if its vehicle is present. Earlier rows are that vehicle's past."""
+
+    def __init__(
+        self, scenario: Scenario, catalogue: Catalogue, timetable: Timetable, fleet: Fleet
+    ) -> None:
+        super().__init__(scenario, catalogue)
+        self._timetable, self._fleet = timetable, fleet
+        self._patience_steps = scenario.clock.steps(scenario.cdms.sharing_timeout_s)
+        counts = np.bincount(fleet.member_of_row)
+        self._rows_by_member = fleet.member_of_row.argsort(kind="stable")
+        self._rows_before = np.append(0, counts.cumsum())  # by member
+        self._slot_of = np.full(len(counts), _NO_SLOT)
+        self._entry_step = np.full(len(counts), _NEVER)  # the first, if it leaves and comes back
+        self._member_in: dict[int, int] = {}  # by slot
+        self._is_skipped = np.zeros(len(timetable.line), bool)
+        self._checked_rows = 0
+
+    def requests(self, frame: Frame) -> Requests:
+        rows = self._timetable.advance(frame)
+        self._follow(frame)
+        self._refuse_overdue(frame)
+        slots = self._slot_of[self._fleet.member_of_row[rows]]
+        made = np.isin(slots, frame.present)
+        self._is_skipped[rows] = ~made
+        return Requests(slots[made], self._timetable.content[rows][made])
+
+    def past(self, frame: Frame, slot: int, steps: int) -> PastRequests:
+        """The vehicle's own rows, and nothing else."""
+        timetable, rows = self._timetable, self._rows_by_member[:0]
+        if (member := self._member_in.get(slot)) is not None:
+            rows = self._rows_by_member[self._rows_before[member] : self._rows_before[member + 1]]
+        age_steps = timetable.now - timetable.step[rows]
+        within = (age_steps >= 1) & (age_steps <= steps)
+        return PastRequests(timetable.content[rows[within]], age_steps[within])
+
+    def findings(self) -> Iterator[str]:
+        timetable, skipped = self._timetable, self._is_skipped
+        entry_step = self._entry_step[self._fleet.member_of_row]
+        never, before = entry_step == _NEVER, timetable.step < entry_step
+        unknown = self._fleet.unknown(slice(None)) if (skipped & never).any() else never
+        yield from timetable.findings()
+        for chosen, reason in (
+            (unknown, f"their vehicle is unknown and {SWITCH} is on"),
+            (never & ~unknown, "their vehicle has no device or did not drive during the run"),
+            (before & ~never, "their vehicle had not entered yet, so they count only as its past"),
+            (~before, "their vehicle had left or was away"),
+        ):
+            yield from timetable.skipped(skipped & chosen, reason)
+        if self.scenario.demand.warm_caches and not (before & ~never).any():
+            yield (
+                f"{timetable.path} has no row from before its vehicle entered, so vehicles start "
+                "cold despite demand.warm_caches. Add such rows, or switch that setting off."
+            )
+
+    def _follow(self, frame: Frame) -> None:
+        for slot in frame.left.tolist():
+            if (member := self._member_in.pop(slot, None)) is not None:
+                self._slot_of[member] = _NO_SLOT
+        for slot, name in zip(frame.entered.tolist(), frame.entered_ids, strict=True):
+            if (member := self._fleet.enter(name)) is not None:
+                self._member_in[slot], self._slot_of[member] = member, slot
+                self._entry_step[member] = min(self._entry_step[member], self._timetable.now)
+
+    def _refuse_overdue(self, frame: Frame) -> None:
+        """A row may be the past of a vehicle that is still to come, so it gets time."""
+        timetable, now = self._timetable, self._timetable.now
+        if now + 1 >= timetable.run_steps:
+            stop_step, by_when = now + 1, " by the end of the run"
+        elif now > self._patience_steps:  # rows from before the run are timed from its start
+            stop_step = now - self._patience_steps
+            by_when = f" by {frame.time_s:.13g} s, over cdms.sharing_timeout_s after the row"
+        else:
+            return
+        stop = timetable.between(0, stop_step).stop
+        self._fleet.refuse_unknown(slice(self._checked_rows, stop), by_when)
+        self._checked_rows = stop

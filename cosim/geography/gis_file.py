@@ -1,0 +1,155 @@
+"""GeoJSON, GeoPackage, Shapefile and whatever else geopandas reads."""
+
+import io
+import json
+import os
+import re
+import shutil
+import warnings
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+import geopandas
+import numpy as np
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from cosim._io.text import first_text, open_text
+from cosim.errors import InputError
+from cosim.geography.cut_off import require_whole
+from cosim.geography.placing import Placer
+from cosim.geography.projection import LON_LAT, in_degree_range
+
+_SIDECARS = {
+    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
+    ".tab": (".dat", ".map", ".id", ".ind"),
+    ".mif": (".mid",),
+    ".gml": (".xsd", ".gfs"),
+    ".csv": (".csvt", ".prj"),
+}
+_BETWEEN_VALUES = re.compile(r"[\s\x1e]*")
+
+
+class GisLayer(NamedTuple):
+    features: Any  # a GeoDataFrame, indexed by each feature's number from 1
+    crs: str | None  # None for the map's own metres
+    files: tuple[Path, ...]
+
+
+def read_layer(path: Path, shape: str, name: str, placer: Placer) -> GisLayer:
+    """The layer of a ``shape``, "Point" or "Polygon". Among several, the one called ``name``."""
+    is_json = first_text(path).startswith("{")
+    files = _with_sidecars(path)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", category=RuntimeWarning)  # GDAL's, on what we repair
+            features = _read_json(path) if is_json else _read_copy(files, shape, name)
+    except (DataSourceError, DataLayerError):
+        raise InputError(f"Cannot read {path}: it is cut off, or not valid GeoJSON.") from None
+    if not isinstance(features, geopandas.GeoDataFrame) or features.empty:
+        raise InputError(f"{path} holds no {shape.lower()}s.")
+    features.index += 1
+    points, feature = shapely.get_coordinates(features.geometry.to_numpy(), return_index=True)
+    if len(points) == 0:
+        raise InputError(f"{path} holds no {shape.lower()}s.")
+    for point in np.flatnonzero(~np.isfinite(points).all(axis=1)):
+        raise InputError(f"{path}, feature {feature[point] + 1}: a coordinate is not a number.")
+    stated = features.crs
+    in_degrees = stated is not None and stated.to_2d().equals(LON_LAT, ignore_axis_order=True)
+    # GeoJSON claims degrees even when it was written from a map in metres.
+    claims_wrongly = in_degrees and is_json and not in_degree_range(points)
+    if stated is None or stated.is_engineering or claims_wrongly:
+        crs = placer.unlabelled_crs(
+            points,
+            lambda point: f"{path}, feature {feature[point] + 1}",
+            are_sites=shape == "Point",
+        )
+    else:
+        crs = LON_LAT if in_degrees else stated.to_wkt()
+    return GisLayer(features, crs, files)
+
+
+def _with_sidecars(path: Path) -> tuple[Path, ...]:
+    endings = _SIDECARS.get(path.suffix.lower(), ())
+    sidecars = [path.with_suffix(case(end)) for end in endings for case in (str.lower, str.upper)]
+    sidecars.append(path.with_name(f"{path.name}-wal"))  # SQLite's latest edits
+    return (path, *filter(Path.is_file, sidecars))
+
+
+def _read_copy(files: tuple[Path, ...], shape: str, name: str) -> Any:
+    """From a copy, because GDAL leaves schemas, indexes and journals beside what it opens."""
+    path = files[0]
+    if path.suffix.lower() == ".vrt":
+        raise InputError(f"{path} only points to other files. Name the file that holds the data.")
+    for file in files:
+        require_whole(file)
+    with TemporaryDirectory(prefix="cosim-") as folder:
+        for file in files:
+            times = file.stat()
+            # GDAL ignores a schema that is older than its data.
+            copied = shutil.copyfile(file, Path(folder, file.name))
+            os.utime(copied, ns=(times.st_atime_ns, times.st_mtime_ns))
+        copy = Path(folder, path.name)
+        try:
+            layer = _layer_name(geopandas.list_layers(copy), path, shape, name)
+            features = geopandas.read_file(copy, layer=layer, on_invalid="fix")
+            listed = pyogrio.read_info(copy, layer=layer)["features"]
+        except (DataSourceError, DataLayerError) as error:
+            cause = str(error).partition("; It might")[0].replace(folder, str(path.parent))
+            raise InputError(f"Cannot read {path}: {cause.rstrip('.')}.") from None
+    # A Shapefile's count includes deleted features.
+    if listed > len(features) and path.suffix.lower() == ".fgb":
+        raise InputError(f"{path} is cut off: it holds {len(features):,} of {listed:,} features.")
+    return features
+
+
+def _read_json(path: Path) -> Any:
+    with open_text(path) as file:
+        text = file.read()
+    listed = _listed_features(text, path)
+    features = geopandas.read_file(io.BytesIO(text.encode()), on_invalid="fix")
+    if listed > len(features):  # GDAL drops a malformed feature without a word
+        raise InputError(
+            f"{path}: only {len(features):,} of its {listed:,} features can be read. "
+            'Each needs "type": "Feature".'
+        )
+    return features
+
+
+def _listed_features(text: str, path: Path) -> int:
+    """In a collection, or in a sequence with one feature after another."""
+    decoder = json.JSONDecoder(object_hook=_feature_count, strict=False)
+    counts: list[int] = []
+    end = 0
+    while (gap := _BETWEEN_VALUES.match(text, end)) and gap.end() < len(text):
+        try:
+            count, end = decoder.raw_decode(text, gap.end())
+        except json.JSONDecodeError as error:
+            if not counts:  # GDAL forgives more in a collection, and refuses a cut-off one
+                return 0
+            line = text.count("\n", 0, gap.end()) + 1
+            raise InputError(
+                f"{path}, line {line}: the feature is cut off or damaged ({error.msg})."
+            ) from None
+        counts.append(count)
+    return counts[0] if len(counts) == 1 else len(counts)
+
+
+def _feature_count(node: dict[str, Any]) -> int:
+    return len(node["features"]) if isinstance(node.get("features"), list) else 0
+
+
+def _layer_name(layers: Any, path: Path, shape: str, name: str) -> str:
+    kinds = dict(zip(layers["name"], map(str, layers["geometry_type"]), strict=True))
+    fitting = [layer for layer, kind in kinds.items() if shape in kind or kind == "Unknown"]
+    named = [layer for layer in fitting if layer.lower() == name]
+    if not fitting:
+        raise InputError(f"{path} holds no {shape.lower()}s.")
+    if len(named or fitting) > 1:
+        raise InputError(
+            f"{path} has several layers of {shape.lower()}s: {', '.join(fitting)}. "
+            f"Name the right one '{name}', or save it alone."
+        )
+    return str((named or fitting)[0])

@@ -1,0 +1,89 @@
+"""libsumo in a worker process.
+
+libsumo holds one simulation per process and takes the process along when it crashes. In a worker
+it can do neither to the caller, and SUMO steps ahead on another core while the radio is computed.
+"""
+
+import pickle
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+from cosim._io.interpreter import same_imports
+from cosim.errors import CosimError, RunError
+from cosim.mobility.sumo.install import environment
+from cosim.mobility.sumo.launch import Launch, Reading, Running, child_process, death
+
+_WORKER = "cosim.mobility.sumo.libsumo_worker"
+
+
+class _Worker(NamedTuple):
+    process: subprocess.Popen[bytes]
+    first_log: Path  # takes its messages until it has its launch
+
+
+_waiting: list[_Worker] = []
+
+
+@contextmanager
+def worker_in_waiting() -> Iterator[None]:
+    """For the first run in the block. It loads libsumo while the caller loads its own libraries."""
+    with ExitStack() as stack:
+        with suppress(RunError, OSError):  # the run meets the same fault, and reports it
+            folder = TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
+            _waiting.append(_start(stack, Path(stack.enter_context(folder), "log")))
+            stack.callback(_waiting.clear)
+        yield
+
+
+@contextmanager
+def run_libsumo(launch: Launch) -> Iterator[Running]:
+    with ExitStack() as stack:
+        if _waiting:
+            worker = _waiting.pop()
+            stack.callback(_dismiss, worker, launch.log)
+        else:
+            worker = _start(stack, launch.log)
+        pipe = worker.process.stdin
+        assert pipe is not None
+        with suppress(OSError), pipe:  # a dead worker is reported just below
+            pickle.dump(launch, pipe)
+        network = _receive(worker, launch, "SUMO did not start")
+        yield Running(_readings(worker, launch), network)
+
+
+def _start(stack: ExitStack, log: Path) -> _Worker:
+    variables = environment() | same_imports() | {"OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, "-P", "-m", _WORKER]
+    return _Worker(stack.enter_context(child_process(command, log, variables, piped=True)), log)
+
+
+def _dismiss(worker: _Worker, log: Path) -> None:
+    """Ends one that had waited. The run's log gets what it said meanwhile."""
+    worker.process.kill()
+    worker.process.wait()
+    with suppress(OSError), log.open("ab") as messages:
+        messages.write(worker.first_log.read_bytes())
+
+
+def _readings(worker: _Worker, launch: Launch) -> Iterator[Reading]:
+    is_last = False
+    while not is_last:
+        batch, is_last = _receive(worker, launch, "SUMO stopped")
+        yield from batch
+
+
+def _receive(worker: _Worker, launch: Launch, what: str) -> Any:
+    assert worker.process.stdout is not None
+    try:
+        message = pickle.load(worker.process.stdout)
+    except (EOFError, pickle.UnpicklingError):
+        log = launch.log if launch.log.exists() else worker.first_log
+        raise death(worker.process, log, what) from None
+    if isinstance(message, CosimError):
+        raise message
+    return message

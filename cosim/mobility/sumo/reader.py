@@ -1,0 +1,185 @@
+"""Steps SUMO and turns its state into frames. The same code serves libsumo and traci."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, compress
+from operator import ne
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from cosim.core.arrays import Floats, Ints, Records, grown
+from cosim.core.frame import Frame
+from cosim.core.roads import NO_LANE, STOP, RoadState, Route
+from cosim.mobility.roster import NO_SLOTS, Roster, Turnover
+from cosim.mobility.sumo.launch import Ending, Launch, Reading
+from cosim.mobility.sumo.network import NetworkIndex
+from cosim.mobility.sumo.outlines import OutlineReader
+from cosim.mobility.sumo.signals import SignalReader
+
+_STOPS_AHEAD = 3
+_TELEPORTS = "stats.teleports.total"
+_FRAMES_PER_QUEUE_COUNT = 50  # SUMO can only list the queue, which may be long
+
+
+class VehicleColumns(NamedTuple):
+    """A value per vehicle. Each can be read once, before the next step."""
+
+    position: Iterable[tuple[float, float]]
+    speed: Iterable[float]
+    angle: Iterable[float]
+    lane: Iterable[str]
+    lane_position: Iterable[float]
+    route: Iterable[str]
+
+
+class Backend(Protocol):
+    """libsumo or traci. They share an API but differ in the fast way to read all vehicles."""
+
+    api: Any
+
+    def read(self, ids: Sequence[str]) -> VehicleColumns: ...
+
+    def elevations_m(self, ids: Sequence[str]) -> list[float]:
+        """Of vehicles that have been read in this step, if the launch asks for bodies."""
+
+
+class FrameReader:
+    def __init__(self, backend: Backend, launch: Launch) -> None:
+        self._backend, self._api, self._launch = backend, backend.api, launch
+        self._signals = SignalReader(backend.api)
+        self._index = NetworkIndex(backend.api, self._signals)
+        self._roster = Roster()
+        self._outlines = OutlineReader(backend.api) if launch.with_bodies else None
+        self._outlined: Sequence[str] | None = None  # the list whose sizes it has
+        self._listed: Sequence[str] = ()  # by SUMO, in the last frame
+        self._ids: Sequence[str] = ()  # those of them that carry a device
+        self._slots = self._present = NO_SLOTS
+        self._unequipped: set[str] = set()
+        self._route_of: dict[str, str] = {}
+        self._routes: list[str] | None = None  # of _ids, while those stay the same
+        self._lane = self._route_index = NO_SLOTS  # by slot, in the last frame
+        self._with_stops: dict[str, None] = {}  # ordered, unlike a set
+        self.network = self._index.network
+
+    def readings(self) -> Iterator[Reading]:
+        launch, ending, queued, over = self._launch, self._launch.ending, 0, False
+        for step in range(launch.frame_count):
+            self._api.simulationStep(launch.step_target_s(step))
+            if step % _FRAMES_PER_QUEUE_COUNT == 0:
+                queued = len(self._api.simulation.getPendingVehicles())
+            frame = self._frame(launch.frame_time_s(step), queued)
+            over = over or (ending is not None and self._ends_before(step + 1, ending))
+            yield Reading(frame, over)
+            if over and ending is not None and step + 1 >= ending.least_frames:
+                return
+
+    def _ends_before(self, step: int, ending: Ending) -> bool:
+        launch, simulation = self._launch, self._api.simulation
+        if launch.step_s < launch.interval_s:
+            self._api.simulationStep(round(launch.step_target_s(step) - launch.step_s, 3))
+        if ending.when_empty and simulation.getMinExpectedNumber() == 0:
+            return True
+        limit = ending.max_teleports
+        return limit is not None and int(simulation.getParameter("", _TELEPORTS)) > limit
+
+    def _frame(self, time_s: float, queued: int) -> Frame:
+        turnover = self._turnover()
+        serial, xy_m, velocity_mps = self._roster.blank()
+        slots, count = self._slots, len(self._ids)
+        columns = self._backend.read(self._ids)
+        coordinates_m = np.fromiter(chain.from_iterable(columns.position), float, 2 * count)
+        xy_m[slots] = coordinates_m.reshape(count, 2)
+        speed_mps, angle_deg, position_m = scalars = np.zeros((3, len(serial)))
+        values = chain(columns.speed, columns.angle, columns.lane_position)
+        scalars[:, slots] = np.fromiter(values, float, 3 * count).reshape(3, count)
+        heading = np.radians(angle_deg)  # clockwise from north
+        np.multiply(speed_mps, np.sin(heading), velocity_mps[:, 0])
+        np.multiply(speed_mps, np.cos(heading), velocity_mps[:, 1])
+
+        lane = np.full(len(serial), NO_LANE, np.int64)
+        lane[slots] = np.fromiter(map(self._index.lane_number.get, columns.lane), np.int64, count)
+        # A route that cannot change may as well go by its vehicle's id, which saves asking SUMO.
+        new_routes = self._new_routes(list(columns.route if self._launch.reroutes else self._ids))
+        route_index = self._route_indices(lane, new_routes)
+        sumo_time_s = time_s + self._launch.clock_shift_s
+        stops = self._stops(sumo_time_s) if self._with_stops else None
+        signals = self._signals.read(sumo_time_s)
+        roads = RoadState(lane, position_m, speed_mps, route_index, new_routes, stops, *signals)
+        rest = roads, queued, self._bodies(xy_m, heading)
+        return Frame(time_s, serial, xy_m, velocity_mps, self._present, *turnover, *rest)
+
+    def _bodies(self, xy_m: Floats, heading: Floats) -> Records | None:
+        if (outlines := self._outlines) is None:
+            return None
+        if self._outlined is not self._listed:
+            self._outlined = self._listed
+            outlines.turn_over(self._ids, self._slots, len(xy_m), sorted(self._unequipped))
+        z_m = np.zeros(len(xy_m))
+        z_m[self._slots] = self._backend.elevations_m(self._ids)
+        if outlines.others:
+            columns = self._backend.read(outlines.others)
+            xy_m = np.concatenate([xy_m, list(columns.position)])
+            z_m = np.append(z_m, self._backend.elevations_m(outlines.others))
+            heading = np.append(heading, np.radians(list(columns.angle)))
+        return outlines.bodies(xy_m, z_m, heading)
+
+    def _turnover(self) -> Turnover:
+        # The list of ids, not the departures and arrivals: over several steps an id can be in both.
+        vehicle, known = self._api.vehicle, self._roster.slot_of
+        listed = vehicle.getIDList()
+        if listed == self._listed and len(known) == len(self._ids):
+            return Turnover()
+        carries, unequipped = self._launch.equipment.carries, self._unequipped
+        self._unequipped = unequipped = {
+            name
+            for name in set(listed).difference(known)
+            if name in unequipped or not carries(name, vehicle.getVehicleClass(name))
+        }
+        self._listed, self._routes = listed, None
+        self._ids = [name for name in listed if name not in unequipped] if unequipped else listed
+        turnover = self._roster.update(self._ids, vehicle.getTeleportingIDList())
+        self._slots = self._roster.slots(self._ids)
+        self._present = np.sort(self._slots)
+        return turnover
+
+    def _new_routes(self, routes: list[str]) -> dict[int, Route]:
+        """Of vehicles that entered, came back from a teleport, or whose route's id has changed."""
+        if routes == self._routes:
+            return {}
+        before, self._routes = self._route_of, routes
+        self._route_of = dict(zip(self._ids, routes, strict=True))
+        changed = list(compress(self._ids, map(ne, routes, map(before.get, self._ids))))
+        self._with_stops |= dict.fromkeys(changed)
+        return {self._roster.slot_of[name]: self._route(name) for name in changed}
+
+    def _route_indices(self, lane: Ints, new_routes: dict[int, Route]) -> Ints:
+        """Asked for only where it can have changed: on a new lane or a new route."""
+        stale = lane != grown(self._lane, lane.shape, NO_LANE)
+        index = grown(self._route_index, lane.shape, 0)
+        for slot in new_routes:
+            stale[slot] = True
+        if len(rows := stale[self._slots].nonzero()[0]):
+            index = index.copy()  # earlier frames hold the old one
+            get_index = self._api.vehicle.getRouteIndex
+            index[self._slots[rows]] = [get_index(self._ids[row]) for row in rows.tolist()]
+        self._lane, self._route_index = lane, index
+        return index
+
+    def _stops(self, sumo_time_s: float) -> Records | None:
+        rows = []
+        for name in list(self._with_stops):
+            slot = self._roster.slot_of.get(name)
+            stops = () if slot is None else self._api.vehicle.getStops(name, _STOPS_AHEAD)
+            if not stops:
+                del self._with_stops[name]
+            for stop in stops:
+                lane, reached = self._index.lane_number[stop.lane], stop.arrival >= 0
+                times_s = max(stop.duration, 0), max(stop.until - sumo_time_s, 0)
+                rows.append((slot, lane, stop.endPos, *times_s, reached))
+        return np.array(rows, STOP) if rows else None
+
+    def _route(self, name: str) -> Route:
+        vehicle = self._api.vehicle
+        edges = [self._index.edge_number[edge] for edge in vehicle.getRoute(name)]
+        vehicle_class = self._index.class_bit(vehicle.getVehicleClass(name))
+        return Route(np.array(edges, np.int64), vehicle_class)

@@ -1,0 +1,157 @@
+"""The file of a trace, or the files of its folder, as batches of one table."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from cosim._io.decimal_mark import Numbers
+from cosim._io.table import ROW, ROWS_AT_ONCE
+from cosim._io.text import is_folder, require_file
+from cosim.errors import InputError, warn
+from cosim.mobility.trace.columns import FCD_TIME, TIME_COLUMNS, missing, named_places
+from cosim.mobility.trace.formats import TABLE, Format, format_of
+from cosim.mobility.trace.part import Part
+from cosim.mobility.trace.tables import table_layout
+from cosim.scenario.traffic import MobilitySettings
+
+_ROWS_PER_FILE = 1 << 40  # a row's number holds that of its file too
+# What data sets ship beside their traces, and is left out without a word.
+_NO_TRACE = re.compile(
+    r"(read_?me|licen[cs]e|copying|citation).*|_cabs\.txt|labels\.txt|.*Meta\.csv|desktop\.ini"
+    r"|.*\.(pdf|png|jpe?g|md|html?|docx?|toml|db|zip|tar|tgz|tar\.gz)",
+    re.IGNORECASE,
+)
+_MUST_AGREE = {*TIME_COLUMNS, "x", "y", "lon", "lat"}
+
+
+class TraceFiles:
+    def __init__(self, path: Path, settings: MobilitySettings) -> None:
+        _check_names(settings.columns)
+        self._path = path
+        if is_folder(path):
+            self.format, self._parts = _parts_in(path, settings)
+        else:
+            require_file(path, "mobility.file")
+            self._parts = [Part(path, _vehicle_name(Path(path.name)), settings, in_folder=False)]
+            self.format = format_of(self._parts[0])
+        self.paths = [
+            file for part in self._parts for file in (part.path, *self.format.companions(part.path))
+        ]
+        layout = table_layout(self._parts[0]) if self.format is TABLE else None
+        self.delimiter = layout.delimiter if layout else None
+        self.numbers = Numbers(self.again, self.where, self.delimiter in (";", "\t"))
+
+    def where(self, row: int) -> str:
+        """Names a row in a message."""
+        number, line = divmod(int(row), _ROWS_PER_FILE)
+        return f"{self._parts[number].path}, {self.format.row} {line}"
+
+    def batches(self, *, quiet: bool = False) -> Iterator[pl.DataFrame]:
+        """None is empty. Small files are joined, as each batch has its cost."""
+        held: list[pl.DataFrame] = []
+        rows = 0
+        for batch in self._batches_by_file(quiet):
+            if held and batch.schema != held[0].schema:
+                yield pl.concat(held, rechunk=True)
+                held, rows = [], 0
+            held.append(batch)
+            rows += len(batch)
+            if rows >= ROWS_AT_ONCE or len(self._parts) == 1:
+                yield pl.concat(held, rechunk=True)
+                held, rows = [], 0
+        if held:
+            yield pl.concat(held, rechunk=True)
+
+    def again(self) -> Iterator[pl.DataFrame]:
+        """For what only the whole trace can tell."""
+        return self.batches(quiet=True)
+
+    def _batches_by_file(self, quiet: bool) -> Iterator[pl.DataFrame]:
+        first: tuple[Path, set[str]] | None = None
+        for number, part in enumerate(self._parts):
+            for batch in self.format.read(replace(part, quiet=quiet)):
+                columns = _MUST_AGREE.intersection(batch.columns)
+                first = first or (part.path, columns)
+                if columns != first[1]:
+                    raise InputError(
+                        f"{part.path} and {first[0]} differ in their columns of time and position."
+                    )
+                if number and FCD_TIME in columns:
+                    raise _several(self._path, "FCD", first[0], part.path)
+                if "id" not in batch.columns:
+                    batch = batch.with_columns(id=pl.lit(part.name))
+                if len(batch):
+                    yield batch.with_columns(pl.col(ROW).cast(pl.Int64) + number * _ROWS_PER_FILE)
+
+
+def _check_names(names: tuple[str, ...] | None) -> None:
+    if names is None:
+        return
+    places = named_places(names)
+    if lacking := missing(places, needs_id=False):
+        raise InputError(
+            f"mobility.columns names no column for {' or '.join(lacking)}. Write it like "
+            'mobility.columns = ["id", "time", "lon", "lat"].'
+        )
+    for place in places.values():
+        if names.count(names[place]) > 1:
+            raise InputError(f"mobility.columns names '{names[place]}' twice.")
+
+
+def _vehicle_name(relative: Path) -> str:
+    return re.sub(r"(\.[A-Za-z]+)?(\.gz)?$", "", relative.as_posix(), count=1)
+
+
+def _parts_in(folder: Path, settings: MobilitySettings) -> tuple[Format, list[Part]]:
+    form, parts, faults = None, list[Part](), list[InputError]()
+    for path in _files_below(folder):
+        part = Part(path, _vehicle_name(path.relative_to(folder)), settings, in_folder=True)
+        require_file(path, "mobility.file")
+        if not part.head():  # a vehicle that never reported
+            continue
+        try:
+            found = format_of(part, form)
+        except InputError as error:
+            faults.append(error)
+            continue
+        if form and found is not form:
+            raise InputError(
+                f"{folder} holds traces of two formats: {parts[0].path} is {form.name}, and "
+                f"{path} is {found.name}. Name one file, or a folder of one format."
+            )
+        if form and form.stands_alone:
+            raise _several(folder, form.name, parts[0].path, path)
+        form = found
+        parts.append(part)
+    if form is None:
+        cause = f" {faults[0]}" if faults else ""
+        raise InputError(f"{folder} is a folder that holds no trace.{cause}")
+    if faults:
+        warn(
+            f"{folder}: {len(faults):,} of {len(faults) + len(parts):,} files are left out, as "
+            f"they are not {form.name} like the others. The first: {faults[0]}"
+        )
+    return form, parts
+
+
+def _several(folder: Path, kind: str, one: Path, other: Path) -> InputError:
+    return InputError(
+        f"{folder} holds several {kind} recordings, such as {one} and {other}. Name one of them."
+    )
+
+
+def _files_below(folder: Path) -> Iterator[Path]:
+    for parent, folders, names in os.walk(folder):
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        if {"scenario.toml", "manifest.json"} <= set(names):  # the results of a run
+            folders.clear()
+            continue
+        for name in sorted(names):
+            path = Path(parent, name)
+            is_special = path.exists() and not path.is_file()  # a broken link is reported
+            if not (name.startswith(".") or _NO_TRACE.fullmatch(name) or is_special):
+                yield path

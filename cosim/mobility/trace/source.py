@@ -1,0 +1,171 @@
+"""A trace as a source. The file is read once, and checked in full before the run starts."""
+
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim._io.text import first_text, require_file
+from cosim.core.arrays import Bools, Floats
+from cosim.errors import InputError, warn
+from cosim.geography.area import Area
+from cosim.mobility.equipment import Equipment
+from cosim.mobility.files_read import FilesRead
+from cosim.mobility.source import (
+    Listing,
+    Source,
+    Traffic,
+    asked_span,
+    run_steps,
+    whole_duration_s,
+)
+from cosim.mobility.sumo.config import SumoConfig, read_config
+from cosim.mobility.sumo.net_file import read_area
+from cosim.mobility.trace.files import TraceFiles
+from cosim.mobility.trace.gaps import max_gaps_ms
+from cosim.mobility.trace.ground import Ground, find_ground, is_in_degrees, middle, survey
+from cosim.mobility.trace.jumps import skip_far_fixes, skip_jumps
+from cosim.mobility.trace.motion import stated_velocities_hold
+from cosim.mobility.trace.persons import Persons
+from cosim.mobility.trace.replay import Replay
+from cosim.mobility.trace.samples import SampleReader
+from cosim.mobility.trace.store import Store
+from cosim.mobility.trace.times import DAY_MS
+from cosim.scenario.mobility_file import root_tag
+from cosim.scenario.traffic import ROAD_MOTOR_VEHICLES, MobilitySettings, TrafficSettings
+
+_CLASS_OF_DEFAULT_TYPE = {
+    "DEFAULT_VEHTYPE": "passenger",
+    "DEFAULT_BIKETYPE": "bicycle",
+    "DEFAULT_TAXITYPE": "taxi",
+    "DEFAULT_RAILTYPE": "rail",
+}
+
+
+class _Trace(NamedTuple):
+    """As read and checked. It is the same for every seed and every span of time."""
+
+    input_files: tuple[Path, ...]
+    reader: SampleReader
+    store: Store
+    ground: Ground
+    gaps_ms: Floats
+    trusts_velocity: bool
+
+
+class TraceSource(Source):
+    backend = "trace"
+
+    def __init__(self, settings: TrafficSettings, path: Path, files_read: FilesRead) -> None:
+        everyone = settings.mobility.model_copy(update={"device_share": 1.0})  # chosen below
+        trace = files_read.once_to_disk(_read, path, everyone)
+        self.input_files, reader, store, ground, gaps_ms, trusts_velocity = trace
+
+        first_ms, last_ms = store.span_ms
+        if reader.next_day_before_ms is None:
+            first_ms = int(min(first_ms, reader.first_ms))
+            last_ms = int(max(last_ms, reader.last_ms))
+        interval_ms = round(1000 * settings.clock.interval_s)
+        self._times_ms = range(first_ms, last_ms + 1, interval_ms)
+        frames = len(self._times_ms)
+        self.duration_s = settings.duration_s or whole_duration_s(settings, frames, path)
+        self.length_s = settings.clock.seconds(frames)
+        self._steps = run_steps(settings, self.duration_s)
+        if self._steps > frames:
+            raise InputError(
+                f"{asked_span(settings, self.duration_s)} is longer than {path}, which lasts "
+                f"{self.length_s:g} s."
+            )
+
+        self.area = ground.area
+        equipped = _equipped(settings, reader, path)
+        self.listing = Listing(first_ms / 1000, [*reader.ids, *reader.classes.left_out_ids])
+        self._replay = Replay(
+            store, reader.ids, equipped, ground.to_metres, gaps_ms, reader.is_fcd, trusts_velocity
+        )
+
+    def start(self, lookahead_steps: int) -> AbstractContextManager[Traffic]:
+        times_ms = self._times_ms[: self._steps + lookahead_steps]
+        return nullcontext(Traffic(self._replay.frames(times_ms)))
+
+
+def _read(folder: Path, path: Path, mobility: MobilitySettings) -> _Trace:
+    files = TraceFiles(path, mobility)
+    network, config, network_files = _recorded_on(mobility)
+    class_of_type = config.inputs.class_of_type if config else {}
+    prefer_degrees = network is None or network.projection is not None
+    reader = SampleReader(files, mobility, prefer_degrees, Persons(config), class_of_type)
+    store = _stored(reader, folder, path)
+    surveyed = survey(store)
+    gaps_ms = max_gaps_ms(store, reader, surveyed, mobility.max_gap_s, path)
+    ground = find_ground(store, reader, surveyed, gaps_ms, network)
+    checks = mobility.repair and reader.is_fcd
+    trusts_velocity = not checks or stated_velocities_hold(
+        surveyed, ground.to_metres, reader.by_sumo, reader.where
+    )
+    return _Trace((*files.paths, *network_files), reader, store, ground, gaps_ms, trusts_velocity)
+
+
+def _stored(reader: SampleReader, folder: Path, path: Path) -> Store:
+    """Linked, and without the bad fixes."""
+    store, bad = Store(folder, reader.batches()), reader.bad_fixes
+    if reader.ids:
+        if reader.next_day_before_ms is not None:
+            store = store.delayed(reader.next_day_before_ms, DAY_MS)
+        store.link(reader.ids, bad)
+    bad.refuse_if_many()
+    if store.span_ms and bad.repairs:
+        surveyed = survey(store)
+        in_degrees = is_in_degrees(reader, surveyed)
+        skip_far_fixes(store, middle(surveyed), in_degrees, bad)
+        if not reader.by_sumo:
+            skip_jumps(store, reader.ids, in_degrees, bad)
+        bad.refuse_if_many()
+    if not store.span_ms:
+        hint = reader.is_fcd * (
+            " Rows without a lane are skipped as persons. For a mesoscopic trace, set "
+            "mobility.recorded_on to its configuration."
+        )
+        if left_out := reader.classes.left_out():
+            hint = f" It has only classes that mobility.vehicle_classes leaves out: {left_out}."
+        raise InputError(f"{path} holds no positions of vehicles.{hint}")
+    bad.warn()
+    reader.classes.warn_of_left_out(reader.where)
+    return store
+
+
+def _recorded_on(
+    mobility: MobilitySettings,
+) -> tuple[Area | None, SumoConfig | None, tuple[Path, ...]]:
+    """The network's area, the configuration, and the files that were read."""
+    path = mobility.recorded_on
+    if path is None:
+        return None, None, ()
+    require_file(path, "mobility.recorded_on")
+    if root_tag(first_text(path)) == "net":
+        return read_area(path, mobility.vehicle_classes), None, (path,)
+    config = read_config(path, "mobility.recorded_on")
+    area = read_area(config.network, mobility.vehicle_classes, config.inputs.shape_files)
+    return area, config, config.input_files
+
+
+def _equipped(settings: TrafficSettings, reader: SampleReader, path: Path) -> Bools:
+    class_of_type = _CLASS_OF_DEFAULT_TYPE | reader.classes.of_type
+    # SUMO calls a vehicle's own variant of a type "type@vehicle".
+    types = [name and name.partition("@")[0] for name in reader.types]
+    unknown = set(types).difference(class_of_type)
+    equipment = Equipment.of(settings)
+    advice = "Set mobility.recorded_on to the SUMO configuration that defines the vehicle types."
+    if not reader.is_fcd and any(types):
+        advice = "Name the types as mobility.vehicle_classes does, such as bus or bicycle."
+    if unknown and not equipment.classes.issuperset(ROAD_MOTOR_VEHICLES):
+        raise InputError(
+            f"mobility.vehicle_classes cannot be applied: {path} does not tell the classes. "
+            + advice
+        )
+    if unknown - {None} and len(set(types)) > 1:
+        shown = ", ".join(sorted(filter(None, unknown))[:5])
+        warn(f"{path}: types of unknown class ({shown}) count as motor vehicles. {advice}")
+    classes = (class_of_type.get(name or "") for name in types)
+    return np.fromiter(map(equipment.carries, reader.ids, classes), bool)

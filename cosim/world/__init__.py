@@ -1,1 +1,0 @@
-"""What happens whatever the operator does: traffic, places and demand."""
