@@ -22,7 +22,9 @@ class Numbers:
         self, again: Callable[[], Iterable[pl.DataFrame]], where: Where, points_may_group: bool
     ) -> None:
         """``again`` reads the file anew."""
-        self._again, self._where, self._points_may_group = again, where, points_may_group
+        self._again = again
+        self._where = where
+        self._points_may_group = points_may_group
         self._mark: str | None = None
 
     def read(self, table: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:

@@ -34,7 +34,8 @@ def import_plugin(name: str, folders: Sequence[Path]) -> Imported:
         file = next((place for place in places if place.is_file()), None)
         if file is None:
             raise InputError(f"there is no file {' or '.join(map(str, dict.fromkeys(places)))}.")
-        name, folders = file.stem, [file.parent, *folders]
+        name = file.stem
+        folders = [file.parent, *folders]
     with _LOCK:
         with _searching(folders) as (own_files, other_files):
             module = _import(name, folders)
@@ -57,7 +58,8 @@ def as_on_disk(folders: Collection[Path]) -> Iterator[None]:
     tops = {name for name in list(sys.modules) if "." not in name and name != "__main__"}
     tops = {name for name in tops - _own_modules if folders and _lies_in(name, folders)}
     names = [name for name in list(sys.modules) if name.partition(".")[0] in tops]
-    hidden, hashes = {name: sys.modules.pop(name) for name in names}, dict(_loaded_sha256)
+    hidden = {name: sys.modules.pop(name) for name in names}
+    hashes = dict(_loaded_sha256)
     _loaded_sha256.clear()
     try:
         yield
@@ -81,15 +83,19 @@ def _import(name: str, folders: Sequence[Path]) -> ModuleType:
 def _searching(folders: Sequence[Path]) -> Iterator[tuple[list[Path], list[Path]]]:
     """Afterwards the lists hold the files loaded from these folders, and those from elsewhere."""
     earlier = {name: sys.modules.pop(name) for name in _own_modules & sys.modules.keys()}
-    path, no_bytecode, before = list(sys.path), sys.dont_write_bytecode, set(sys.modules)
-    sys.path[:0], sys.dont_write_bytecode = map(str, folders), True
+    path = list(sys.path)
+    no_bytecode = sys.dont_write_bytecode
+    before = set(sys.modules)
+    sys.path[:0] = map(str, folders)
+    sys.dont_write_bytecode = True
     importlib.invalidate_caches()
     own_files: list[Path] = []
     other_files: list[Path] = []
     try:
         yield own_files, other_files
     finally:
-        sys.path[:], sys.dont_write_bytecode = path, no_bytecode
+        sys.path[:] = path
+        sys.dont_write_bytecode = no_bytecode
         for name in sorted(sys.modules.keys() - before):
             file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
             own = _lies_in(name, folders)
@@ -102,7 +108,8 @@ def _searching(folders: Sequence[Path]) -> Iterator[tuple[list[Path], list[Path]
 
 def _lies_in(name: str, folders: Iterable[Path]) -> bool:
     """Whether a loaded module was found in one of the folders."""
-    top, attributes = name.partition(".")[0], getattr(sys.modules[name], "__dict__", {})
+    top = name.partition(".")[0]
+    attributes = getattr(sys.modules[name], "__dict__", {})
     place = Path(attributes.get("__file__") or next(iter(attributes.get("__path__", ())), ""))
     return top != "cosim" and any(
         place == folder / f"{top}.py" or place.is_relative_to(folder / top) for folder in folders

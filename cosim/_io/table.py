@@ -83,7 +83,8 @@ def layout_batches(
     skipped, delimiter, header, places, _ = layout
     with open_text(path, quiet=quiet) as text:
         # One place more, as a getter of a single place would give no tuple.
-        pick, width = itemgetter(*places.values(), 0), len(header)
+        pick = itemgetter(*places.values(), 0)
+        width = len(header)
         reader = _reader(islice(text, skipped, None), delimiter)
         rows: list[tuple[str, ...]] = []
         lines: list[int] = []
@@ -110,7 +111,8 @@ def layout_batches(
                     cells += [""] * (width - len(cells))
                 if len(rows) == ROWS_AT_ONCE:
                     yield _frame(rows, lines, places)
-                    rows, lines = [], []
+                    rows = []
+                    lines = []
                 rows.append(pick(cells))
                 lines.append(line)
         except csv.Error as error:
@@ -152,8 +154,11 @@ class _Comments:
     """Tells a comment from a row whose first value begins with #."""
 
     def __init__(self, path: Path, layout: TableLayout, quiet: bool) -> None:
-        self._path, self._width, self._quiet = path, len(layout.header), quiet
-        places, self._has_positions = layout.places, not layout.id_columns
+        self._path = path
+        self._width = len(layout.header)
+        self._quiet = quiet
+        places = layout.places
+        self._has_positions = not layout.id_columns
         self._positions = [places[name] for name in POSITION_NAMES if name in places]
         ids = layout.id_columns or ("id",)
         self._text_first = 0 in map(places.get, ids) or 0 not in places.values()

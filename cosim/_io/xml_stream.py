@@ -35,9 +35,11 @@ def elements(path: Path, with_text: Collection[str] = ()) -> Iterator[Element]:
             found.append((tag, {TEXT: "".join(pieces).strip()}, parser.CurrentLineNumber, depth))
         pieces.clear()
 
-    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.StartElementHandler = start
+    parser.EndElementHandler = end
     if with_text:
-        parser.CharacterDataHandler, parser.EndElementHandler = pieces.append, end_with_text
+        parser.CharacterDataHandler = pieces.append
+        parser.EndElementHandler = end_with_text
     with open_text(path) as text:
         try:
             while chunk := text.read(_CHARACTERS_AT_ONCE):

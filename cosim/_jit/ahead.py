@@ -19,14 +19,16 @@ def cache_was_new() -> bool:
     if INTERPRETED:
         return False
     cache: KernelCache = pin._cache  # type: ignore[attr-defined]
-    stored, cache.has_stored = cache.has_stored, False
+    stored = cache.has_stored
+    cache.has_stored = False
     return stored
 
 
 def calls_of(rehearse: Callable[[], object]) -> list[Call]:
     """What Python asks of the kernels in a rehearsal, in which they stay uncompiled."""
     calls: dict[Call, None] = {}
-    compile_for_args, depth = CPUDispatcher._compile_for_args, 0
+    compile_for_args = CPUDispatcher._compile_for_args
+    depth = 0
 
     def noting(kernel: Any, *arguments: Any) -> Any:
         if kernel is pin or not isinstance(kernel._cache, KernelCache):

@@ -22,7 +22,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
     """Keeps each version of a kernel, and each of its signatures, in a file of its own."""
 
     def __init__(self, function: Any) -> None:
-        self._function, self.has_stored = function, False
+        self._function = function
+        self.has_stored = False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         file = self._file(signature)
@@ -55,7 +56,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
         _claim_path(file).unlink(missing_ok=True)
 
     def _file(self, signature: Any) -> Any:
-        function, arguments = self._function, normalize_signature(signature)[0]
+        function = self._function
+        arguments = normalize_signature(signature)[0]
         if (fingerprint := code_fingerprint(function)) is None:
             return NullCache()
         described = repr([fingerprint, *map(type_description, arguments)])

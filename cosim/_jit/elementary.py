@@ -26,7 +26,8 @@ def take_logarithms(values: Floats) -> None:
         bits = np.float64(values[place]).view(np.int64)
         twos = (bits - _ROOT_HALF_BITS) >> _FRACTION_BITS
         near_one = np.int64(bits - (twos << _FRACTION_BITS)).view(np.float64)
-        ratio, total = (near_one - 1) / (near_one + 1), 0.0
+        ratio = (near_one - 1) / (near_one + 1)
+        total = 0.0
         for coefficient in _ATANH_SERIES:
             total = total * (ratio * ratio) + coefficient
         values[place] = np.int32(twos) * _LN_2 + ratio * total
@@ -38,7 +39,8 @@ def take_exponentials(values: Floats) -> None:
     for place in range(len(values)):
         power = min(max(values[place], -_LARGEST_POWER), _LARGEST_POWER)
         twos = np.rint(power * (1 / _LN_2))
-        rest, total = power - twos * _LN_2, 0.0
+        rest = power - twos * _LN_2
+        total = 0.0
         for coefficient in _EXP_SERIES:
             total = total * rest + coefficient
         exponent = np.int64(np.int32(twos)) + _EXPONENT_BIAS

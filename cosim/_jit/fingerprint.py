@@ -26,7 +26,8 @@ def code_fingerprint(function: Any) -> str | None:
     None if one of those was changed while this process ran: a kernel that has been compiled
     keeps its old values, so nobody knows what the result would hold.
     """
-    reached, digest = [function], hashlib.sha256(_own_source())
+    reached = [function]
+    digest = hashlib.sha256(_own_source())
     digest.update(f"{config.BOUNDSCHECK} {config.OPT} {config.DEBUGINFO_DEFAULT}".encode())
     for one in reached:  # the list grows
         text = "\n".join(_function_lines(one, reached))
@@ -47,7 +48,8 @@ def type_description(kind: Any) -> str:
 
 def _function_lines(function: Any, reached: list[Any]) -> Iterator[str]:
     """The kernels that it calls are added to ``reached``."""
-    names, modules = tuple(_names(function.__code__)), set()
+    names = tuple(_names(function.__code__))
+    modules = set()
 
     def lines(value: Any) -> Iterator[str]:
         inner: Any = ()

@@ -23,7 +23,8 @@ def as_one_piece() -> Iterator[None]:
     with global_compiler_lock, collector_paused():
         cpu_target.target_context.refresh()  # makes numba's runtime, which does need machine code
         codegen = cpu_target.target_context.codegen()
-        before, codegen._library_class = codegen._library_class, _Library
+        before = codegen._library_class
+        codegen._library_class = _Library
         try:
             yield
         finally:
@@ -48,7 +49,8 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
             return
         self._finalize_dynamic_globals()
         # numba writes to the function's environment, so that alone must exist in memory.
-        engine, variables = self._codegen._engine, self._final_module.global_variables
+        engine = self._codegen._engine
+        variables = self._final_module.global_variables
         missing = [
             str(one)
             for one in variables

@@ -23,7 +23,8 @@ def prb_power_dbm(scenario: Scenario, kind: LinkKind, ground_m: Floats) -> Float
     The result has the shape of ``ground_m``. It does not use ``channel.power``, so that theory
     stays an independent check of the simulation.
     """
-    radio, model = scenario.radio, path_loss_model(scenario, kind)
+    radio = scenario.radio
+    model = path_loss_model(scenario, kind)
     distance_m = np.hypot(ground_m, model.tx_height_m - model.rx_height_m)
     loss_db = model.loss_db(np.maximum(distance_m, MIN_DISTANCE_M), True)
     noise_dbm = THERMAL_NOISE_DBM_PER_HZ + radio.noise_figure_db

@@ -21,10 +21,12 @@ _STEPS = 120  # of the integral over distance, per lane
 
 class ExactForm:
     def __init__(self, scenario: Scenario, population: Population) -> None:
-        self._range_m, gap_m = scenario.cdms.d2d_range_m, scenario.street.lane_gap_m
+        self._range_m = scenario.cdms.d2d_range_m
+        gap_m = scenario.street.lane_gap_m
         self._gap_m = gap_m
         self._shares, self._densities_per_m = population.classes()
-        self._mobility, self._limit_s = scenario.mobility, mean_time_limit_s(scenario)
+        self._mobility = scenario.mobility
+        self._limit_s = mean_time_limit_s(scenario)
         self._speed_weights = speed_quadrature(scenario.mobility, on_the_road=True)[1]
 
         self.offloading_probability = float(self._within(np.array([self._range_m]))[0])

@@ -15,7 +15,8 @@ def first_contact_cdf(scenario: Scenario, delay_s: Floats) -> Floats:
     It is the closed form at the D2D range, with the delay in place of the content timeout in the
     mean time limit. At the timeout it is the offloading probability.
     """
-    range_m, gap_m = scenario.cdms.d2d_range_m, scenario.street.lane_gap_m
+    range_m = scenario.cdms.d2d_range_m
+    gap_m = scenario.street.lane_gap_m
     shares, densities_per_m = population(scenario).classes()
     speeds_mps, weights = speed_quadrature(scenario.mobility, on_the_road=True)
     limit_s = delay_s - delay_s**2 / (2 * sharing_timeout_s(scenario))

@@ -25,7 +25,8 @@ class PaperForm:
         self._along_m = scenario.cdms.d2d_range_m * np.linspace(0, 1, _STEPS) ** 2
         shares, densities_per_m = population.classes()
         # Per lane and step of distance: as the paper's PDF weights them, and as its energy does.
-        masses, offloaded = np.zeros((2, _STEPS)), np.zeros(_STEPS)
+        masses = np.zeros((2, _STEPS))
+        offloaded = np.zeros(_STEPS)
         speeds_mps, weights = speed_quadrature(scenario.mobility, on_the_road=False)
         for speed_mps, weight in zip(speeds_mps, weights, strict=True):
             reach_mps = speed_limits_mps(scenario.mobility)[1] - speed_mps

@@ -30,12 +30,14 @@ class Holding(NamedTuple):
 
 
 def room(scenario: Scenario) -> Room:
-    rules, demand = scenario.vehicle_stores, scenario.demand
+    rules = scenario.vehicle_stores
+    demand = scenario.demand
 
     def contents(bits: float) -> int:
         return math.floor(min(bits / demand.content_bits + _ROUNDING, demand.library_size))
 
-    placed, total = contents(rules.placed_bits), contents(rules.capacity_bits)
+    placed = contents(rules.placed_bits)
+    total = contents(rules.capacity_bits)
     if rules.replacement == "none" or placed == total:
         return Room(placed, 0)
     return Room(placed, math.inf if total == demand.library_size else total - placed)
@@ -88,7 +90,8 @@ def characteristic_time_s(rate_per_s: Floats, capacity_contents: float) -> float
 
 
 def _placed(scenario: Scenario, popularity: Floats, count: int) -> Floats:
-    placement, library_size = scenario.vehicle_stores.placement, len(popularity)
+    placement = scenario.vehicle_stores.placement
+    library_size = len(popularity)
     if placement == "popular" or count == 0:
         return (np.arange(library_size) < count).astype(np.float64)
     if placement == "random":
@@ -101,7 +104,8 @@ def _placed(scenario: Scenario, popularity: Floats, count: int) -> Floats:
     if scenario.caches.vehicles_met is None:
         met, weights = street_meetings(scenario.mobility, scenario.street, scenario.cdms)
     else:
-        met, weights = np.array([scenario.caches.vehicles_met]), np.ones(1)
+        met = np.array([scenario.caches.vehicles_met])
+        weights = np.ones(1)
     return optimal_shares(popularity, np.ones(library_size), count, met, weights)
 
 
@@ -111,7 +115,8 @@ def _received(scenario: Scenario, popularity: Floats, capacity_contents: float) 
     T is not shortened by tau_c, because an open request takes no room: the store is full anyway.
     """
     _check_timeouts(scenario)
-    cdms, rule = scenario.cdms, scenario.vehicle_stores.replacement
+    cdms = scenario.cdms
+    rule = scenario.vehicle_stores.replacement
     rate_per_s = scenario.demand.request_rate_per_s * popularity
     time_s = math.inf
     if rule == "lru":

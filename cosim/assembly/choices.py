@@ -40,7 +40,8 @@ class Choices(NamedTuple):
 
 
 def choose(scenario: Scenario) -> Choices:
-    predictor, folders = predictor_choice(scenario), scenario.plugin_folders
+    predictor = predictor_choice(scenario)
+    folders = scenario.plugin_folders
     return Choices(
         [POLICIES.find(name, "policies", folders) for name in scenario.policies],
         predictor,

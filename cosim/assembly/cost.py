@@ -83,7 +83,8 @@ class Cost:
 def estimate(scenario: Scenario, sees_future: bool, load: Load) -> Cost:
     """``scenario`` has its times resolved."""
     measured = scenario.clock.steps(scenario.duration_s or 0)
-    steps, vehicles = scenario.warmup_steps + measured, load.vehicles
+    steps = scenario.warmup_steps + measured
+    vehicles = load.vehicles
     parts: list[MemoryPart] = []
     crowd: tuple[str, ...] = ("mobility.device_share",)
     if scenario.mobility.file is None:
@@ -108,7 +109,8 @@ def estimate(scenario: Scenario, sees_future: bool, load: Load) -> Cost:
 
 def _street(scenario: Scenario, run_s: float) -> tuple[float, list[MemoryPart]]:
     """The vehicles with a device at once, and what grows with all that ever arrive."""
-    mobility, parts = scenario.mobility, []
+    mobility = scenario.mobility
+    parts = []
     keys = ("mobility.arrival_rate_per_s", "duration_s", "warmup_s")
     entering_per_s = mobility.arrival_rate_per_s
     vehicles = density_per_m(mobility) * scenario.street.length_m
@@ -132,7 +134,9 @@ def _street(scenario: Scenario, run_s: float) -> tuple[float, list[MemoryPart]]:
 def _per_vehicle(
     scenario: Scenario, steps: int, sees_future: bool, load: Load
 ) -> Iterator[MemoryPart]:
-    demand, cdms, policies = scenario.demand, scenario.cdms, len(scenario.policies)
+    demand = scenario.demand
+    cdms = scenario.cdms
+    policies = len(scenario.policies)
     if demand.file is None and demand.catalogue_file is None:
         yield from _stores(scenario, steps, load)
     else:  # only the run shows what they hold
@@ -151,7 +155,9 @@ def _per_vehicle(
 
 
 def _stores(scenario: Scenario, steps: int, load: Load) -> Iterator[MemoryPart]:
-    rules, demand, policies = scenario.vehicle_stores, scenario.demand, len(scenario.policies)
+    rules = scenario.vehicle_stores
+    demand = scenario.demand
+    policies = len(scenario.policies)
     placed = min(rules.placed_bits // demand.content_bits, demand.library_size)
     popular = popular_contents(demand.library_size, placed)
     keys = ("demand.library_size", "policies", *["caches.capacity_mb"] * (placed > 0))
@@ -166,7 +172,8 @@ def _stores(scenario: Scenario, steps: int, load: Load) -> Iterator[MemoryPart]:
 def _cache_bytes(
     scenario: Scenario, steps: int, entry_bytes: float, entering_share: float
 ) -> float:
-    demand, cdms = scenario.demand, scenario.cdms
+    demand = scenario.demand
+    cdms = scenario.cdms
     rules = scenario.vehicle_stores
     room_bits = rules.capacity_bits - rules.placed_bits if rules.replacement != "none" else 0
     requests = demand.request_rate_per_s * cdms.sharing_timeout_s

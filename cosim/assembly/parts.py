@@ -76,7 +76,8 @@ class Assembly:
         data = [file for choice in choices.plugins for file in choice.part._inputs(scenario)]
         read = *source.input_files, *layout.input_files, *self.demand.input_files
         files = tuple(dict.fromkeys([*read, *code, *data]))
-        ids, follows_rate = self.demand.content_ids, self.demand.follows_rate
+        ids = self.demand.content_ids
+        follows_rate = self.demand.follows_rate
         contents = Contents(self.catalogue, ids, self._findings, follows_rate)
         self.setup = Setup(
             scenario=scenario,
@@ -94,7 +95,8 @@ class Assembly:
             Operator(choice, scenario, self._cdms(choice.part.static_reuse))
             for choice in choices.policies
         ]
-        self._started, self._most_entering = False, 0
+        self._started = False
+        self._most_entering = 0
         self._workload: Workload | None = None
 
     @property
@@ -104,7 +106,8 @@ class Assembly:
     @property
     def lookahead_steps(self) -> int:
         """How far the frames are read ahead of the present."""
-        scenario, sees_future = self.scenario, self.predictor.part.sees_future
+        scenario = self.scenario
+        sees_future = self.predictor.part.sees_future
         return scenario.clock.steps(scenario.cdms.content_timeout_s) if sees_future else 0
 
     @contextmanager
@@ -112,7 +115,9 @@ class Assembly:
         """The run's intervals. SUMO is gone when the block ends, however it ends."""
         if self._started:
             raise RunError("A simulation can be started only once. Make a new one to repeat it.")
-        self._started, scenario, lookahead_steps = True, self.scenario, self.lookahead_steps
+        self._started = True
+        scenario = self.scenario
+        lookahead_steps = self.lookahead_steps
         demand = self.demand.start()
         stores = self._choices.vehicle_stores, self._choices.rsu_stores
         workload = self._workload = make_workload(
@@ -134,7 +139,9 @@ class Assembly:
         return iter(()) if self._workload is None else self._workload.findings()
 
     def _cdms(self, static_reuse: bool) -> Cdms:
-        scenario, catalogue, radio = self.scenario, self.catalogue, self._radio(static_reuse)
+        scenario = self.scenario
+        catalogue = self.catalogue
+        radio = self._radio(static_reuse)
         _check_fit(scenario, catalogue, radio)
         managers = (
             self._choices.vehicle_stores.manager(scenario, catalogue, Stream.VEHICLE_EVICTION),
@@ -143,7 +150,9 @@ class Assembly:
         return Cdms(scenario.cdms, scenario.rsus, catalogue, self.environment, radio, *managers)
 
     def _radio(self, static_reuse: bool) -> Radio:
-        scenario, environment, choice = self.scenario, self.environment, self._choices.rrrm
+        scenario = self.scenario
+        environment = self.environment
+        choice = self._choices.rrrm
         if scenario.radio.link == "ideal":
             return IdealRadio(environment.power_control)
         rrrm = (
@@ -181,7 +190,8 @@ class Assembly:
 
 
 def _check_fit(scenario: Scenario, catalogue: Catalogue, radio: Radio) -> None:
-    code_rate, full_rate = scenario.radio.code_rate, scenario.radio.bits_per_symbol
+    code_rate = scenario.radio.code_rate
+    full_rate = scenario.radio.bits_per_symbol
     needed = needed_prbs(catalogue.size_bits.max(), code_rate, full_rate)
     if needed > radio.pool_prbs and not radio.splits_contents:
         raise InputError(

@@ -38,7 +38,8 @@ class StoreChoice(NamedTuple):
 
 
 def store_choice(scenario: Scenario, rules: StoreRules) -> StoreChoice:
-    section, folders = rules.section, scenario.plugin_folders
+    section = rules.section
+    folders = scenario.plugin_folders
     PLACEMENTS.find(scenario.caches.placement, "caches.placement", folders)  # even if overruled
     return StoreChoice(
         rules,
@@ -69,7 +70,8 @@ def _warm_start(demand: Demand, scenario: Scenario, choice: StoreChoice) -> Warm
     manager = choice.manager(scenario, demand.catalogue, Stream.WARM_EVICTION)
     if type(demand) is Independent and not manager.limited:
         return lambda step, frame, placed: demand.unlimited_stores(frame.entered)
-    cdms, rule = scenario.cdms, choice.replacement.part
+    cdms = scenario.cdms
+    rule = choice.replacement.part
     # All that is held was then requested within one timeout, and nothing earlier has a say.
     forgets = cdms.refresh_on_repeat and (rule is Lru or not manager.limited)
     per_timeout = max(scenario.demand.request_rate_per_s * cdms.sharing_timeout_s, 1)

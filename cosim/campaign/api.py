@@ -57,7 +57,8 @@ def sweep(
             f"A campaign is a file name or a dict, not a {type(campaign).__name__}. "
             'A scenario goes under "base".'
         )
-    executor, folder = sweeping.choose_executor(jobs, scheduler, flag=""), Path(out).absolute()
+    executor = sweeping.choose_executor(jobs, scheduler, flag="")
+    folder = Path(out).absolute()
     with shown(lambda: Activity("Checking every point"), progress):
         if isinstance(campaign, Mapping):
             plan = make_plan(campaign_from(campaign))

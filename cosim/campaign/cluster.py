@@ -73,7 +73,8 @@ def _run(tasks: Sequence[Task], client: Any) -> Iterator[Done]:
     """Dask gives a dead worker's runs to the others, and gives up on a run that keeps killing."""
     inputs = {digest: path for task in tasks for path, digest in task.inputs.items()}
     contents = {digest: pack(path, digest) for digest, path in inputs.items()}
-    census, batches = _Census(client), deque([tasks])
+    census = _Census(client)
+    batches = deque([tasks])
     while batches:
         batch = batches.popleft()
         with closing(_Batch(client, batch, contents)) as running:
@@ -91,8 +92,10 @@ class _Batch:
         import distributed
 
         self._dask: Any = distributed
-        self._client, self._address = client, client.scheduler.address
-        self._backlog, self._is_single = Backlog(tasks), len(tasks) == 1
+        self._client = client
+        self._address = client.scheduler.address
+        self._backlog = Backlog(tasks)
+        self._is_single = len(tasks) == 1
         self._task_of: dict[Any, Task] = {}
         self._finished = self._dask.as_completed(loop=client.loop)
         needed = dict.fromkeys(digest for task in tasks for digest in task.inputs.values())
@@ -122,7 +125,9 @@ class _Batch:
 
     def close(self) -> None:
         """A notebook keeps an interrupt's traceback, and with it the futures and their runs."""
-        futures, self._task_of, self._files = list(self._task_of), {}, {}
+        futures = list(self._task_of)
+        self._task_of = {}
+        self._files = {}
         if futures and self._client.status == "running":
             with suppress(Exception):
                 self._client.cancel(futures)
@@ -163,7 +168,8 @@ class _Census:
     """Tells the user when workers are lost or there are none."""
 
     def __init__(self, client: Any) -> None:
-        self._client, self._taken_s = client, 0.0
+        self._client = client
+        self._taken_s = 0.0
         self._workers: set[str] | None = None
         self.threads = 0  # of all workers, as last counted
 
@@ -173,7 +179,8 @@ class _Census:
         self._taken_s = time.monotonic()
         with suppress(Exception):  # a lost scheduler shows in the futures
             threads = self._client.nthreads()
-            workers, self.threads = set(threads), sum(threads.values())
+            workers = set(threads)
+            self.threads = sum(threads.values())
             for address in sorted((self._workers or set()) - workers):
                 warn(f"The Dask worker {address} left or died. Others take over its runs.")
             if not workers and self._workers != workers:

@@ -83,7 +83,8 @@ class Digest:
     def _apart(self, value: object) -> str:
         """The hash of a set's member, whichever came before it."""
         outer = self._hash, self._seen, self._count
-        self._hash, self._seen = hashlib.sha256(), self._seen.new_child()
+        self._hash = hashlib.sha256()
+        self._seen = self._seen.new_child()
         self._add(value)
         found = self._hash.hexdigest()
         self._hash, self._seen, self._count = outer
@@ -137,7 +138,8 @@ class Digest:
         self._trail.pop()
 
     def _add_function(self, function: FunctionType) -> None:
-        code, space = function.__code__, function.__globals__
+        code = function.__code__
+        space = function.__globals__
         steps = list(_instructions(code))
         names = {step.argval for step in steps if step.opname in _GLOBAL_ACCESS}
         self._note(function.__module__ or "builtins")

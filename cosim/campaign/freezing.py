@@ -63,7 +63,9 @@ class Freezer:
 
 class _Bundle:
     def __init__(self, content: bytes, sha256: str, python: str) -> None:
-        self.content, self.sha256, self.python = content, sha256, python
+        self.content = content
+        self.sha256 = sha256
+        self.python = python
 
     @cached_property
     def parts(self) -> tuple[type, ...]:
@@ -88,7 +90,9 @@ class _FrozenName(HeldName):
 
     def __new__(cls, name: str, bundle: _Bundle, place: int) -> Self:
         frozen = super().__new__(cls, name)
-        frozen._bundle, frozen._place, frozen.sha256 = bundle, place, f"{bundle.sha256}/{place}"
+        frozen._bundle = bundle
+        frozen._place = place
+        frozen.sha256 = f"{bundle.sha256}/{place}"
         return frozen
 
     def part(self) -> type:

@@ -30,7 +30,8 @@ class LocalExecutor:
         return self
 
     def __exit__(self, *_: object) -> None:
-        resting, self._resting = self._resting or [], None
+        resting = self._resting or []
+        self._resting = None
         for worker in resting:
             worker.stop()
 
@@ -59,7 +60,8 @@ def run_locally(
 
 def _run(tasks: Sequence[Task], jobs: int, resting: list[Worker] | None) -> Iterator[Done]:
     """A run whose worker dies gets one more try."""
-    backlog, retried = Backlog(tasks), set[str]()
+    backlog = Backlog(tasks)
+    retried = set[str]()
     busy: dict[Worker, Task] = {}
 
     def employ(worker: Worker) -> None:
@@ -73,7 +75,8 @@ def _run(tasks: Sequence[Task], jobs: int, resting: list[Worker] | None) -> Iter
                 employ(_best(resting, backlog) if resting else Worker(jobs=jobs))
             ready = wait([worker.pipe for worker in busy])
             worker = next(worker for worker in busy if worker.pipe in ready)
-            task, done = busy[worker], worker.answer()
+            task = busy[worker]
+            done = worker.answer()
             if done is not None and backlog:
                 employ(worker)
                 yield done

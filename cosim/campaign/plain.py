@@ -60,7 +60,8 @@ def _key(key: object, place: str) -> str:
 
 def _stated(scenario: Scenario) -> dict[str, Any]:
     """What a file would state: neither defaults, nor what follows from the mobility file."""
-    every, unstated = flatten(scenario.model_dump()), flatten(Scenario().model_dump())
+    every = flatten(scenario.model_dump())
+    unstated = flatten(Scenario().model_dump())
     if scenario.mobility.file is not None:
         unstated |= flatten({"mobility": implied_by(scenario.mobility.file)})
     stated = {key: value for key, value in every.items() if value != unstated.get(key)}

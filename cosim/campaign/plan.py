@@ -62,7 +62,8 @@ class Planner:
     """Makes tasks, and reads each input file for that only once."""
 
     def __init__(self) -> None:
-        self._hash_once, self._resolve_once = cache(file_sha256), cache(resolve)
+        self._hash_once = cache(file_sha256)
+        self._resolve_once = cache(resolve)
         self._folder = TemporaryDirectory(prefix="cosim-")
         self._files_read = FilesRead(Path(self._folder.name))
 
@@ -73,7 +74,8 @@ class Planner:
         """One for each seed from the scenario's own. Bad input is found here."""
         with TemporaryDirectory(prefix="cosim-") as folder:
             assembly = Assembly(given, Path(folder), Feed(self._files_read), runs_here=False)
-            scenario, setup = assembly.scenario, assembly.setup
+            scenario = assembly.scenario
+            setup = assembly.setup
             if setup.source.open_ended:  # each seed has an end of its own
                 scenario = with_settings(scenario, {"duration_s": None})
             seeds = range(scenario.seed, scenario.seed + replications)
@@ -96,7 +98,8 @@ class Planner:
 
 def make_plan(campaign: Campaign) -> Plan:
     """Every point is built once here, so that bad input stops the campaign before any run."""
-    scenarios, tasks = _scenarios(campaign), {}
+    scenarios = _scenarios(campaign)
+    tasks = {}
     by_file: dict[Path | None, list[int]] = {}  # because only the latest file stays read
     for number, scenario in enumerate(scenarios):
         by_file.setdefault(scenario.mobility.file, []).append(number)
@@ -120,7 +123,9 @@ def _blaming(campaign: Campaign, point: dict[str, Any]) -> Iterator[None]:
 
 def _scenarios(campaign: Campaign) -> list[Scenario]:
     """One for each point, less the parameters of plug-ins that only other points name."""
-    scenarios, classes, freezer = [], [], Freezer()
+    scenarios = []
+    classes = []
+    freezer = Freezer()
     for point in campaign.points:
         settings = anchored(campaign.base | point, campaign.folder)
         if not settings.get("plugin_folders") and names_plugin(settings):
@@ -137,7 +142,8 @@ def _scenarios(campaign: Campaign) -> list[Scenario]:
 
 def _sumo_files(setup: Setup) -> tuple[Path, ...]:
     """The inputs of the traffic, apart from a trace."""
-    mobility, files = setup.scenario.mobility, setup.source.input_files
+    mobility = setup.scenario.mobility
+    files = setup.source.input_files
     if mobility.source == "trace" and mobility.file is not None:
         return tuple(file for file in files if not file.is_relative_to(mobility.file))
     return files

@@ -31,8 +31,10 @@ SETTLING_S = 2.0  # within the grain of a file system's clock, a second change m
 class Shelf:
     def __init__(self, folder: Path) -> None:
         """The folder is made only when something is kept. The caller removes it."""
-        self.folder, self.files_read = folder, FilesRead(folder / "read")
-        self.frames, self.predictions = Tapes(folder / "frames"), Tapes(folder / "predictions")
+        self.folder = folder
+        self.files_read = FilesRead(folder / "read")
+        self.frames = Tapes(folder / "frames")
+        self.predictions = Tapes(folder / "predictions")
         # On a cluster: which inputs have copies here, and the SHA-256 of each copy.
         self.unpacked: tuple[object, dict[Path, str]] | None = None
         self._origin: str | None = None  # of files_read
@@ -47,7 +49,8 @@ class Shelf:
 
     def sha256(self, path: Path) -> str:
         """The file is read again only if it may have changed."""
-        status, now_s = path.stat(), time.time()
+        status = path.stat()
+        now_s = time.time()
         stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
         known_stamp, digest = self._hashed.get(path, (None, ""))
         if stamp != known_stamp:
@@ -71,7 +74,9 @@ def shelf_in(folder: Path) -> Shelf:
 class _SharedFeed(Feed):
     def __init__(self, shelf: Shelf, origin: str | None, shares: Shares) -> None:
         super().__init__(shelf.files_read if shares.files else None)
-        self._shelf, self._origin, self._shares = shelf, origin, shares
+        self._shelf = shelf
+        self._origin = origin
+        self._shares = shares
 
     def source(self, settings: TrafficSettings, work_folder: Path) -> Source:
         self._settings = settings
@@ -81,7 +86,8 @@ class _SharedFeed(Feed):
     def start(
         self, source: Source, lookahead_steps: int, scenario: Scenario, choice: Choice[Predictor]
     ) -> Iterator[tuple[Iterator[Frame], Predictor]]:
-        shelf, shares = self._shelf, self._shares
+        shelf = self._shelf
+        shares = self._shares
         key = self._origin, self._settings, lookahead_steps
         with (
             shelf.frames.open(key, record=bool(shares.traffic)) as tape,
@@ -117,9 +123,11 @@ def _recorded(
 ) -> Iterator[Frame]:
     """Each frame goes with what the source learnt from it, such as where the input ends."""
     while True:
-        frame, now = next(frames, None), dict(vars(source))
+        frame = next(frames, None)
+        now = dict(vars(source))
         learnt = {key: now[key] for key in now if key not in before or before[key] is not now[key]}
-        frame, before = tape.write((frame, learnt))[0], now
+        frame = tape.write((frame, learnt))[0]
+        before = now
         if frame is None:
             return
         yield frame
@@ -137,7 +145,8 @@ def _played(source: Source, tape: Playback) -> Iterator[Frame]:
 class _TapedPredictor(Predictor):
     def __init__(self, predictor: Predictor, tape: Playback | Recording) -> None:
         super().__init__(predictor.scenario, predictor.network)
-        self._predictor, self._tape = predictor, tape
+        self._predictor = predictor
+        self._tape = tape
 
     def predict(self, frame: Frame, future: Sequence[Frame]) -> Floats:
         if isinstance(self._tape, Playback):

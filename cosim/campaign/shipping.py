@@ -50,7 +50,8 @@ def _unpacked(task: Task, contents: Sequence[bytes], shelf: Shelf | None) -> Ite
             _unpack(task, contents, Path(folder).resolve())
             yield Path(folder).resolve()
         return
-    root, wanted = (shelf.folder / "inputs").resolve(), (task.inputs, task.references)
+    root = (shelf.folder / "inputs").resolve()
+    wanted = (task.inputs, task.references)
     if shelf.unpacked is None or shelf.unpacked[0] != wanted:
         shelf.unpacked = None
         shutil.rmtree(root, ignore_errors=True)

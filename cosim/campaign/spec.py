@@ -46,7 +46,8 @@ def campaign_from(content: Mapping[str, Any]) -> Campaign:
 
 def read_campaign(path: Path, overrides: Mapping[str, Any] | None = None) -> Campaign:
     """``overrides`` changes the base; its file names are relative to the working folder."""
-    content, changed = read_toml(path, "Campaign"), anchored(flatten(overrides or {}), Path.cwd())
+    content = read_toml(path, "Campaign")
+    changed = anchored(flatten(overrides or {}), Path.cwd())
     try:
         campaign = _parse(path, content)
         for key in changed.keys() & campaign.points[0].keys():

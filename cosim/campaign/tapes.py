@@ -20,7 +20,8 @@ SPARE_BYTES = 1e9  # of the disk, which are left to the runs themselves
 
 class Playback:
     def __init__(self, name: str, file: BinaryIO) -> None:
-        self.name, self._file = name, file
+        self.name = name
+        self._file = file
 
     def read(self) -> Any:
         """Raises past the end, so that a tape that is cut off cannot pass for a shorter run."""
@@ -34,8 +35,10 @@ class Recording:
     """It is given up if room runs out. The run goes on regardless."""
 
     def __init__(self, tapes: "Tapes") -> None:
-        self.name, self.size_bytes = uuid.uuid4().hex, 0
-        self._tapes, self._path = tapes, tapes.folder / self.name
+        self.name = uuid.uuid4().hex
+        self.size_bytes = 0
+        self._tapes = tapes
+        self._path = tapes.folder / self.name
         self._file: FileIO | None = None
         with suppress(OSError):
             tapes.folder.mkdir(parents=True, exist_ok=True)
@@ -60,7 +63,8 @@ class Recording:
 
     def end(self, *, keep: bool) -> bool:
         """Whether it was kept."""
-        file, self._file = self._file, None
+        file = self._file
+        self._file = None
         if file is None:
             return False
         try:

@@ -149,7 +149,8 @@ def _check_reads(task: Task, files: Sequence[Path], originals: Mapping[Path, Pat
 
 class _DistanceHistograms:
     def __init__(self, scenario: Scenario) -> None:
-        self._policies, range_m = scenario.policies, scenario.cdms.d2d_range_m
+        self._policies = scenario.policies
+        range_m = scenario.cdms.d2d_range_m
         self._bin_m = math.ceil(range_m / _MAX_DISTANCE_BINS)
         self._counts = np.zeros((len(self._policies), math.ceil(range_m / self._bin_m)), np.int64)
         self._buffers = [

@@ -83,7 +83,8 @@ def _summary(seeds: list[Answer]) -> Answer:
 
 def _gain(by_seed: Mapping[str, list[Answer]], policy: str, baseline: str) -> Answer | None:
     """Policy / baseline - 1 in carried load, within each seed, so that the interval is paired."""
-    key, pairs = "carried_mbit_per_s", list(zip(by_seed[policy], by_seed[baseline], strict=True))
+    key = "carried_mbit_per_s"
+    pairs = list(zip(by_seed[policy], by_seed[baseline], strict=True))
     if policy == baseline or not all(
         own["status"] == other["status"] == "found" and other[key] for own, other in pairs
     ):

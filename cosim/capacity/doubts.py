@@ -52,7 +52,8 @@ def _of_no_capacity(name: str, one: Answer, rung: int) -> str:
 
 
 def _of_capacity(name: str, one: Answer) -> Iterator[str]:
-    rate, half = one["request_rate_per_s"], one["half_length_rate_per_s"]
+    rate = one["request_rate_per_s"]
+    half = one["half_length_rate_per_s"]
     if half is None or abs(half / rate - 1) > _LENGTH_TOLERANCE:
         other = "none" if half is None else f"{half:.3g}"
         yield (

@@ -36,7 +36,8 @@ def find_capacity(
     if scenario.sites.file is None and scenario.sites.random_offset is None:
         # The busiest cell sets the capacity, so it depends much on where the sites happen to lie.
         scenario = with_settings(scenario, {"sites.random_offset": True})
-    seeds, probes = _seeds(scenario, replications), Probes(scenario, folder, executor)
+    seeds = _seeds(scenario, replications)
+    probes = Probes(scenario, folder, executor)
     highest = rung_below(MAX_WARM_REQUESTS / scenario.cdms.sharing_timeout_s)
     start = min(rung_below(scenario.demand.request_rate_per_s), highest)
     # Each round of the search comes back to the same traffic, which lasting workers still have.
@@ -107,7 +108,8 @@ def _seeds(scenario: Scenario, replications: int) -> range:
 
 
 def _check_demand(scenario: Scenario) -> None:
-    file, has_catalogue = scenario.demand.file, scenario.demand.catalogue_file is not None
+    file = scenario.demand.file
+    has_catalogue = scenario.demand.catalogue_file is not None
     if file is not None and "time_us" in read_requests(file, has_catalogue).columns:
         raise InputError(
             f"demand.file ({file}) gives the times of the requests, so there is no request rate "
@@ -117,7 +119,8 @@ def _check_demand(scenario: Scenario) -> None:
 
 def _check_length(resolved: Scenario) -> None:
     """Requests must fall due in the first half too."""
-    cdms, duration_s = resolved.cdms, resolved.duration_s
+    cdms = resolved.cdms
+    duration_s = resolved.duration_s
     least_s = 4 * (cdms.content_timeout_s + max(GRACE_S, cdms.control_interval_s))
     if duration_s is not None and duration_s < least_s:
         raise InputError(

@@ -20,7 +20,8 @@ def draw(folder: Path, policies: Mapping[str, Answer], known: Mapping[Place, Pro
     figure = Figure(figsize=(11, 4.4), layout="constrained")
     shares, loads = figure.subplots(1, 2, width_ratios=(3, 2))
     for row, style in enumerate(policy_styles(list(policies))):
-        name, colour = style["name"], style["colour"]
+        name = style["name"]
+        colour = style["colour"]
         _draw_search(shares, name, colour, policies[name], known)
         _draw_load(loads, row, colour, policies[name])
     shares.axhline(100 * TARGET_SHARE, color="grey", linestyle=":")

@@ -39,7 +39,9 @@ class Probe(NamedTuple):
 
 class Probes:
     def __init__(self, scenario: Scenario, folder: Path, executor: Executor) -> None:
-        self._scenario, self._folder, self._executor = scenario, folder, executor
+        self._scenario = scenario
+        self._folder = folder
+        self._executor = executor
         self._planner = Planner()
         self.known: dict[Place, Probe] = {}
         self.reused = self.done = 0  # runs
@@ -105,7 +107,8 @@ class Probes:
         for policy, figures in record["policies"].items():
             if not figures["requests"] and rung >= 0:  # at a low rate that may be chance
                 raise InputError(f"There is no capacity to find. {' '.join(record['findings'])}")
-            timeliness, duration_s = record["timeliness"][policy], record["duration_s"]
+            timeliness = record["timeliness"][policy]
+            duration_s = record["duration_s"]
             amounts = {
                 "requests_per_s": figures["requests"] - figures["open_at_start"],
                 "deliveries_per_s": figures["d2d"] + figures["rsu"] + figures["i2d"],

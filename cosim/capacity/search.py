@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple
 
 TARGET_SHARE = 0.95
 RUNGS_PER_OCTAVE = 8
-LOWEST_RUNG, HIGHEST_RUNG = -7 * RUNGS_PER_OCTAVE, 4 * RUNGS_PER_OCTAVE
+LOWEST_RUNG = -7 * RUNGS_PER_OCTAVE
+HIGHEST_RUNG = 4 * RUNGS_PER_OCTAVE
 
 Status = Literal["found", "fails_at_lowest", "never_fails"]
 

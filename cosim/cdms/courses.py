@@ -26,8 +26,11 @@ _LEAST_STRIDE_M = 1e-6  # a pair that closes in more slowly counts as keeping it
 def fit_courses(trajectories_m: Floats, steps: int, courses: Records) -> None:
     """Fill ``courses`` (slots,) of COURSE from the first ``steps`` of each trajectory."""
     for slot in range(len(courses)):
-        course, path_m = courses[slot], trajectories_m[slot]
-        x, y, last = path_m[0, 0], path_m[0, 1], steps
+        course = courses[slot]
+        path_m = trajectories_m[slot]
+        x = path_m[0, 0]
+        y = path_m[0, 1]
+        last = steps
         if math.isnan(x):
             course["last"] = -1
             continue
@@ -39,8 +42,12 @@ def fit_courses(trajectories_m: Floats, steps: int, courses: Records) -> None:
             off_x, off_y = path_m[ahead, 0] - x - ahead * dx, path_m[ahead, 1] - y - ahead * dy
             off_m2 = off_x * off_x + off_y * off_y
             stray_m2 = off_m2 if off_m2 > stray_m2 else stray_m2  # passes over a teleport's NaN
-        course["x_m"], course["y_m"], course["dx_m"], course["dy_m"] = x, y, dx, dy
-        course["stray_m"], course["last"] = math.sqrt(stray_m2) + _ROUNDING_M, last
+        course["x_m"] = x
+        course["y_m"] = y
+        course["dx_m"] = dx
+        course["dy_m"] = dy
+        course["stray_m"] = math.sqrt(stray_m2) + _ROUNDING_M
+        course["last"] = last
 
 
 @leaf_kernel
@@ -56,13 +63,15 @@ def steps_within(one: Any, other: Any, last: int, within_m: float) -> tuple[int,
     """Start and stop of the only steps, up to ``last``, in which a pair can be ``within_m``."""
     x, y = one["x_m"] - other["x_m"], one["y_m"] - other["y_m"]
     dx, dy = one["dx_m"] - other["dx_m"], one["dy_m"] - other["dy_m"]
-    radius_m, stride_m2 = within_m + one["stray_m"] + other["stray_m"], dx * dx + dy * dy
+    radius_m = within_m + one["stray_m"] + other["stray_m"]
+    stride_m2 = dx * dx + dy * dy
     if stride_m2 < _LEAST_STRIDE_M**2:
         near = x * x + y * y <= (radius_m + _LEAST_STRIDE_M * last) ** 2
         return (0, last + 1) if near else (0, 0)
     # The line of their relative motion cuts a chord from the circle of that radius.
     half_chord = math.sqrt(max(radius_m**2 * stride_m2 - (x * dy - y * dx) ** 2, 0.0))
-    middle, scale = -(x * dx + y * dy), 1 / stride_m2
+    middle = -(x * dx + y * dy)
+    scale = 1 / stride_m2
     start = math.ceil(min(max((middle - half_chord) * scale, 0.0), last + 1.0))
     stop = math.floor(min(max((middle + half_chord) * scale, -1.0), float(last))) + 1
     return start, stop

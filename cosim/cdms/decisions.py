@@ -70,7 +70,10 @@ class Orders(NamedTuple):
 def plans_for(requests: Records, provider: ArrayLike, wait_steps: ArrayLike) -> Records:
     """A row of TRANSFER for each request, with all that it still lacks."""
     plans = np.empty(len(requests), TRANSFER)
-    plans["request"], plans["receiver"] = requests["number"], requests["slot"]
-    plans["content"], plans["bits"] = requests["content"], np.inf
-    plans["sender"], plans["wait_steps"] = provider, wait_steps
+    plans["request"] = requests["number"]
+    plans["receiver"] = requests["slot"]
+    plans["content"] = requests["content"]
+    plans["bits"] = np.inf
+    plans["sender"] = provider
+    plans["wait_steps"] = wait_steps
     return plans

@@ -18,7 +18,8 @@ from cosim.core.transfers import ENB, I2D, LINK, TRANSFER
 
 # What becomes of a plan. The first three are offered to the RRRM, in this order.
 _I2D, _D2D, _UNASKED, _NOT_DUE, _CROWDED_OUT, _OVER_POOL, _OVER_GRID, _OUT_OF_REACH = range(8)
-_UNASKED_WITHHELD, _VERDICTS = 8, 9
+_UNASKED_WITHHELD = 8
+_VERDICTS = 9
 
 
 class Limits(NamedTuple):
@@ -60,7 +61,8 @@ def dispatch(
     offered_prbs = np.zeros(len(nodes.kind) - nodes.first_enb)
     scene = _Scene(step, nodes, coverage, stores.value, limits.value, offered_prbs)
     tried: Any = np.empty(len(plans), LINK)
-    verdicts, counts = np.empty(len(plans), np.int64), np.zeros(_VERDICTS, np.int64)
+    verdicts = np.empty(len(plans), np.int64)
+    counts = np.zeros(_VERDICTS, np.int64)
     _judge(plans, requests, scene, tried, verdicts, counts)
     due = counts[_I2D] + counts[_D2D] + counts[_UNASKED]
     transfers: Any = np.empty(due, TRANSFER)
@@ -79,8 +81,11 @@ def _judge(
     A request with no D2D transfer at its deadline goes to I2D, with all that it lacks.
     """
     for row in range(len(plans)):
-        plan, link, verdict = plans[row], links[row], _NOT_DUE
-        now, asked = plan["wait_steps"] == 0, row < len(requests)
+        plan = plans[row]
+        link = links[row]
+        verdict = _NOT_DUE
+        now = plan["wait_steps"] == 0
+        asked = row < len(requests)
         if now and plan["sender"] >= 0 and _try_d2d(plan, link, scene):
             verdict = _D2D
         elif asked and requests[row]["deadline_step"] <= scene.step:
@@ -96,7 +101,8 @@ def _judge(
 @leaf_kernel
 def _try_d2d(plan: Any, link: Any, scene: _Scene) -> bool:
     """From a vehicle or an RSU, by the true positions. One that is too far does not transmit."""
-    limits, control = scene.limits, scene.limits.control
+    limits = scene.limits
+    control = scene.limits.control
     connect(link, scene.nodes, plan["sender"], plan["receiver"], control)
     dx_m, dy_m = link["tx_x_m"] - link["rx_x_m"], link["tx_y_m"] - link["rx_y_m"]
     if not math.sqrt(dx_m**2 + dy_m**2) <= limits.range_m[link["kind"]]:  # as the search rounds
@@ -119,8 +125,11 @@ def _try_i2d(plan: Any, most_bits: float, link: Any, scene: _Scene) -> int:
 
     The link is filled in last, because most of a backlog is turned away.
     """
-    limits, control, serving = scene.limits, scene.limits.control, scene.coverage[plan["receiver"]]
-    site, nodes = serving["site"], scene.nodes
+    limits = scene.limits
+    control = scene.limits.control
+    serving = scene.coverage[plan["receiver"]]
+    site = serving["site"]
+    nodes = scene.nodes
     if site == NO_SITE:  # the vehicle is away
         return _NOT_DUE
     cap_w = nodes.max_power_w[nodes.first_enb + site] / control.subcarriers
@@ -137,8 +146,10 @@ def _try_i2d(plan: Any, most_bits: float, link: Any, scene: _Scene) -> int:
         return _CROWDED_OUT
     scene.offered_prbs[site] += least_prbs
     connect(link, nodes, nodes.first_enb + site, plan["receiver"], control)
-    link["link_state"], link["loss_db"] = serving["link_state"], serving["loss_db"]
-    link["site"], link["bits"] = site, bits
+    link["link_state"] = serving["link_state"]
+    link["loss_db"] = serving["loss_db"]
+    link["site"] = site
+    link["bits"] = bits
     propose(link, rate, control)
     return _I2D
 
@@ -167,9 +178,13 @@ def _line_up(
         for row in range(len(plans)):
             if verdicts[row] != verdict:
                 continue
-            transfers[place], links[place] = plans[row], tried[row]
-            transfer, link = transfers[place], links[place]
-            link["plan"], transfer["bits"], transfer["wait_steps"] = row, link["bits"], 0
+            transfers[place] = plans[row]
+            links[place] = tried[row]
+            transfer = transfers[place]
+            link = links[place]
+            link["plan"] = row
+            transfer["bits"] = link["bits"]
+            transfer["wait_steps"] = 0
             link["asked"] = verdict != _UNASKED
             if link["provider"] == ENB:
                 transfer["sender"] = first_enb + link["site"]

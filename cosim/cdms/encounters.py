@@ -112,7 +112,8 @@ def best_encounters(
     vehicle if its nominal path loss is less. For each request, only copies first shareable at
     ``held_since`` or later count. Plain version: reference.encounters.search.
     """
-    count, providers = len(requests), pinned.value
+    count = len(requests)
+    providers = pinned.value
     found = Encounters(
         np.full(count, NOBODY, np.int64),
         np.zeros(count, np.int64),
@@ -130,7 +131,8 @@ def best_encounters(
     order_by_cell(regions, requests, np.zeros(len(regions.start) + 2, np.int64), order)
     order = order[count * search.part // search.parts : count * (search.part + 1) // search.parts]
     scene = _Scene(search.step, trajectories_m, courses, regions, providers, order, *blocking)
-    holders, first_rsu = np.empty(len(courses), np.int64), len(courses) - rsus
+    holders = np.empty(len(courses), np.int64)
+    first_rsu = len(courses) - rsus
     _search(
         requests,
         held_since,
@@ -173,7 +175,8 @@ def _search(
             _list_bystanders(scene, slot)
         for number in range(near):
             holder = holders[number]
-            pair, last = (slot, holder), min(steps, courses[holder]["last"])
+            pair = (slot, holder)
+            last = min(steps, courses[holder]["last"])
             within_m = providers.range_m[among.kind]
             if not among.by_loss:
                 within_m = min(within_m, found.distance_m[row] + TIE)
@@ -184,7 +187,8 @@ def _search(
             start, stop = steps_within(courses[slot], courses[holder], last, within_m)
             if start >= stop:
                 continue
-            first_step, last_step = 0, NEVER
+            first_step = 0
+            last_step = NEVER
             if not among.fetching:
                 first_step, last_step = sharing_steps(stores, holder - among.first_node, content)
             if first_step < held_since[row]:
@@ -198,8 +202,10 @@ def _search(
                 trajectories_m, pair, wait, gap_m, last, best, among, providers, bystanders
             )
             if cost < best - TIE or (cost < best + TIE and wait < found.wait_steps[row]):
-                found.provider[row], found.wait_steps[row] = holder, wait
-                found.distance_m[row], found.cost[row] = gap_m, cost
+                found.provider[row] = holder
+                found.wait_steps[row] = wait
+                found.distance_m[row] = gap_m
+                found.cost[row] = cost
 
 
 @leaf_kernel
@@ -208,7 +214,8 @@ def _cost_as_loss(requests: Records, scene: _Scene, found: Encounters) -> None:
     radio_map = scene.providers.radio_map
     for row in range(len(requests)):
         if found.provider[row] != NOBODY:
-            pair, wait = (requests[row]["slot"], found.provider[row]), found.wait_steps[row]
+            pair = (requests[row]["slot"], found.provider[row])
+            wait = found.wait_steps[row]
             if blocker_mode(radio_map.blockers) == GEOMETRIC:
                 _list_bystanders(scene, pair[0])
             state, extra_db = _obstacles(
@@ -235,7 +242,8 @@ def _closest(
     one, other = pair
     if start >= stop:
         return 0, math.inf
-    ones, others = trajectories_m[one, start:stop], trajectories_m[other, start:stop]
+    ones = trajectories_m[one, start:stop]
+    others = trajectories_m[other, start:stop]
     least_m2 = math.inf
     for wait in range(len(ones)):
         dx, dy = ones[wait, 0] - others[wait, 0], ones[wait, 1] - others[wait, 1]
@@ -264,8 +272,11 @@ def _usable(
     bystanders: Ints,
 ) -> tuple[int, float, float]:
     """Wait, gap and cost of a pair's best moment at which some rate can carry the link."""
-    kind, by_loss, radio_map = among.kind, among.by_loss, providers.radio_map
-    range_m, max_loss_db = providers.range_m[kind], providers.max_loss_db[kind]
+    kind = among.kind
+    by_loss = among.by_loss
+    radio_map = providers.radio_map
+    range_m = providers.range_m[kind]
+    max_loss_db = providers.max_loss_db[kind]
     if closest_m > range_m:
         return 0, math.inf, math.inf
     one, other = pair
@@ -279,7 +290,9 @@ def _usable(
     unbeaten = state == LOS and (extra_db == 0 or blocker_mode(radio_map.blockers) != GEOMETRIC)
     if unbeaten and in_sight_db + extra_db <= max_loss_db:
         return closest, closest_m, bound + extra_db if by_loss else bound
-    best, best_m, least = 0, math.inf, math.inf
+    best = 0
+    best_m = math.inf
+    least = math.inf
     for wait in range(last + 1):
         gap_m = distance_m(trajectories_m, one, other, wait)
         if not gap_m <= range_m:
@@ -290,7 +303,9 @@ def _usable(
         nominal_db = loss_db(radio_map, kind, state, gap_m**2) + extra_db
         cost = nominal_db if by_loss else gap_m
         if nominal_db <= max_loss_db and cost < least - TIE:
-            best, best_m, least = wait, gap_m, cost
+            best = wait
+            best_m = gap_m
+            least = cost
     return best, best_m, least
 
 
@@ -305,8 +320,10 @@ def _obstacles(
     bystanders: Ints,
 ) -> tuple[int, float]:
     """As predicted for a pair: LOS or NLOS by the buildings, and what vehicles add in dB."""
-    a, b = trajectories_m[pair[0], wait], trajectories_m[pair[1], wait]
-    state, blockers = link_state(radio_map, kind, a[0], a[1], b[0], b[1], host), radio_map.blockers
+    a = trajectories_m[pair[0], wait]
+    b = trajectories_m[pair[1], wait]
+    state = link_state(radio_map, kind, a[0], a[1], b[0], b[1], host)
+    blockers = radio_map.blockers
     if state != LOS or blocker_mode(blockers) == NO_BLOCKERS:
         return state, 0.0
     return state, predicted_blocking_db(blockers, kind, trajectories_m, pair, wait, bystanders)

@@ -53,7 +53,8 @@ def checked_orders(answer: object, view: View) -> Orders:
 
 
 def _placed(restock: Restock, view: View) -> Placed:
-    (node, contents), size_bits = _arrays(restock), view.catalogue.size_bits
+    (node, contents) = _arrays(restock)
+    size_bits = view.catalogue.size_bits
 
     def illegal(cause: str) -> IllegalDecision:
         return IllegalDecision(f"named an illegal Restock at {view.time_s:g} s: {cause}.")
@@ -113,14 +114,17 @@ def _arrays(answer: Links | Transfers | Restock) -> list[NDArray[Any]]:
 
 def _merged(plans: Records, rows: Records, view: View) -> Records:
     """Each row replaces the plan of the request that it answers, or else comes after the plans."""
-    receiver, content, contents = rows["receiver"], rows["content"], len(view.catalogue.size_bits)
+    receiver = rows["receiver"]
+    content = rows["content"]
+    contents = len(view.catalogue.size_bits)
     unknown = {
         "the receiver is no vehicle's slot": ~np.isin(receiver, np.nonzero(view.vehicle >= 0)),
         "there is no such content": (content < 0) | (content >= contents),
         "bits must be 1 or more": ~(rows["bits"] >= 1),
     }
     _refuse(rows, unknown, view)
-    keys, twice = receiver * contents + content, np.ones(len(rows), bool)
+    keys = receiver * contents + content
+    twice = np.ones(len(rows), bool)
     twice[np.unique(keys, return_index=True)[1]] = False
     needless = {
         "another transfer has the same receiver and content": twice,

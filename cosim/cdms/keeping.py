@@ -53,14 +53,17 @@ def _copies(
     sent: Any = np.empty(len(transfers), COPY)
     arrivals = sendings = 0
     for row in range(len(transfers)):
-        transfer, outcome = transfers[row], outcomes[row]
+        transfer = transfers[row]
+        outcome = outcomes[row]
         pushed = outcome["received"] and transfer["request"] == NO_REQUEST
         node = transfer["receiver"] if outcome["completed"] or pushed else stop
         if first <= transfer["sender"] < stop:
             sent[sendings]["node"] = transfer["sender"] - first
-            sent[sendings]["content"], sendings = transfer["content"], sendings + 1
+            sent[sendings]["content"] = transfer["content"]
+            sendings = sendings + 1
             node = transfer["sender"] if outcome["stocked"] else node
         if first <= node < stop:
             arrived[arrivals]["node"] = node - first
-            arrived[arrivals]["content"], arrivals = transfer["content"], arrivals + 1
+            arrived[arrivals]["content"] = transfer["content"]
+            arrivals = arrivals + 1
     return arrived[:arrivals], sent[:sendings]

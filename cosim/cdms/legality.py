@@ -26,21 +26,19 @@ def d2d_faults(
 
     The first plans are those of ``requests``. Positions are the predicted ones.
     """
-    faults, providers = np.full(len(plans), LEGAL, np.int64), pinned.value
+    faults = np.full(len(plans), LEGAL, np.int64)
+    providers = pinned.value
     first_rsu = len(trajectories_m) - len(providers.rsu_hosts)
     for row in range(len(plans)):
-        sender, receiver, content = (
-            plans[row]["sender"],
-            plans[row]["receiver"],
-            plans[row]["content"],
-        )
+        sender = plans[row]["sender"]
+        receiver = plans[row]["receiver"]
+        content = plans[row]["content"]
         if first_rsu <= sender < len(trajectories_m):
-            kind, has_it = (
-                RSU,
-                providers.backhaul or holds(rsu_stores.value, sender - first_rsu, content),
-            )
+            kind = RSU
+            has_it = providers.backhaul or holds(rsu_stores.value, sender - first_rsu, content)
         else:
-            kind, has_it = D2D, 0 <= sender < first_rsu and holds(stores.value, sender, content)
+            kind = D2D
+            has_it = 0 <= sender < first_rsu and holds(stores.value, sender, content)
         if not has_it:
             faults[row] = NOT_A_HOLDER
         elif row < len(requests) and requests[row]["deadline_step"] < step:

@@ -11,7 +11,9 @@ from cosim.scenario.model import Scenario
 
 class Operator:
     def __init__(self, choice: Choice[Policy], scenario: Scenario, cdms: Cdms) -> None:
-        self.name, self.cdms, self._trusted = choice.name, cdms, choice.built_in
+        self.name = choice.name
+        self.cdms = cdms
+        self._trusted = choice.built_in
         self._title = f"The policy '{choice.name}'"
         with blaming(self._title, InputError):
             self._policy = choice.part(scenario)

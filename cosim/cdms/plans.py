@@ -40,10 +40,12 @@ class StandingPlans:
         plans[len(kept) :] = 0, NOBODY, 0, 0, np.inf
         plans["number"] = requests["number"]
 
-        provider, is_rsu = plans["provider"], plans["vehicle"] <= FIRST_RSU
+        provider = plans["provider"]
+        is_rsu = plans["vehicle"] <= FIRST_RSU
         renumbered = is_rsu & (provider != NOBODY)  # RSUs move up as the slots grow in number
         provider[renumbered] = view.first_rsu + FIRST_RSU - plans["vehicle"][renumbered]
-        planned, gone = provider != NOBODY, np.zeros(len(plans), bool)
+        planned = provider != NOBODY
+        gone = np.zeros(len(plans), bool)
         gone[planned] = view.vehicle[provider[planned]] != plans["vehicle"][planned]
         faults = view._faults(plans_for(requests, provider, 0))
         failed = planned & (plans["step"] <= view.step) & (faults != LEGAL)
@@ -51,7 +53,8 @@ class StandingPlans:
         evicted = planned & ~gone & (plans["step"] >= view.step) & (faults == NOT_A_HOLDER)
         unfinished = (gone | failed) & (requests["d2d_bits"] + requests["rsu_bits"] > 0)
         void = gone | failed | evicted
-        plans["provider"][void], plans["cost"][void] = NOBODY, np.inf
+        plans["provider"][void] = NOBODY
+        plans["cost"][void] = np.inf
 
         # A new request considers every holder, an older one only those that just got the content.
         # With late reports, "new" lasts until a vehicle that has just entered can be seen.
@@ -59,13 +62,12 @@ class StandingPlans:
         new = (requests["step"] >= recent) & (plans["provider"] == NOBODY)
         found = view.best_encounters(np.where(new | evicted | unfinished, 0, recent))
         better = found.cost < plans["cost"] - TIE
-        plans["provider"][better], plans["cost"][better] = (
-            found.provider[better],
-            found.cost[better],
-        )
+        plans["provider"][better] = found.provider[better]
+        plans["cost"][better] = found.cost[better]
         plans["vehicle"][better] = view.vehicle[found.provider[better]]
         plans["step"][better] = view.step + found.wait_steps[better]
-        self._plans, self._next_step = plans, view.step + 1
+        self._plans = plans
+        self._next_step = view.step + 1
         wait_steps = np.maximum(plans["step"] - view.step, 0)
         return Links(plans["provider"].copy(), wait_steps)
 
@@ -80,7 +82,8 @@ class StandingI2dTimes:
         """The steps that each request has to wait; those not ``needed`` forget their interval."""
         steps = view.step + view.best_i2d_waits()
         needed = needed & ~np.isnan(view.trajectories_m[view.requests["slot"], 0, 0])
-        numbers, kept = view.requests["number"][needed].tolist(), self._step_of
+        numbers = view.requests["number"][needed].tolist()
+        kept = self._step_of
         fresh = zip(numbers, steps[needed].tolist(), strict=True)
         self._step_of = {number: kept.get(number, step) for number, step in fresh}
         steps[needed] = list(self._step_of.values())

@@ -78,7 +78,8 @@ class Joint(Policy):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._d2d, self._i2d = Optimal(scenario), CellularTimed(scenario)
+        self._d2d = Optimal(scenario)
+        self._i2d = CellularTimed(scenario)
 
     def select(self, view: View) -> Links:
         provider, wait_steps = self._d2d.select(view)

@@ -39,7 +39,8 @@ def regions_of_interest(courses: Records, range_m: float) -> Regions:
     columns, rows = _place(courses, range_m, cell)
     start, stop = np.zeros(columns * rows, np.int64), np.zeros(columns * rows, np.int64)
     room = len(courses) * min(columns, 3) * min(rows, 3)
-    word, bits = np.empty(room, np.int64), np.empty(room, np.int64)
+    word = np.empty(room, np.int64)
+    bits = np.empty(room, np.int64)
     regions = Regions(cell, start, stop, word, bits)
     _reserve_lists(regions, columns, rows)
     _fill_lists(regions, columns, rows)
@@ -73,16 +74,20 @@ def holders_near(
     """
     if content >= len(index.bits):
         return _rare_holders(regions, index, content, first_node, holders)
-    cell, count, first_word = regions.cell[slot], 0, first_node // WORD_BITS
+    cell = regions.cell[slot]
+    count = 0
+    first_word = first_node // WORD_BITS
     for near in range(regions.start[cell], regions.stop[cell]):
-        word, bits = regions.word[near], regions.bits[near]
+        word = regions.word[near]
+        bits = regions.bits[near]
         if not 0 <= word - first_word < index.bits.shape[1]:
             continue
         if content != ANY:
             bits &= index.bits[content, word - first_word]
         while bits != 0:
             holders[count] = word * WORD_BITS + lowest_bit(bits)
-            bits, count = bits ^ bit_of(holders[count]), count + 1
+            bits = bits ^ bit_of(holders[count])
+            count = count + 1
     return count
 
 
@@ -91,7 +96,8 @@ def _rare_holders(
     regions: Regions, index: Holders, content: int, first_node: int, holders: Ints
 ) -> int:
     """They are so few that all who are on the road are listed."""
-    count, link = 0, first_cell(index, content)
+    count = 0
+    link = first_cell(index, content)
     while link != END:
         holders[count] = first_node + index.cells[link]["node"]
         count += regions.cell[holders[count]] != NO_CELL
@@ -108,14 +114,18 @@ def _place(courses: Records, range_m: float, cell: Ints) -> tuple[int, int]:
     for slot in range(len(courses)):
         if courses[slot]["last"] >= 0:
             x, y, radius_m = circle_around(courses[slot])
-            west, east, south, north = min(west, x), max(east, x), min(south, y), max(north, y)
+            west = min(west, x)
+            east = max(east, x)
+            south = min(south, y)
+            north = max(north, y)
             reach_m = max(reach_m, radius_m)
     width_m, height_m = max(east - west, 0.0), max(north - south, 0.0)
     most = _CELLS_PER_SLOT * max(len(courses), 1)
     cell_m = max(
         range_m + 2 * reach_m, max(width_m, height_m) / most, math.sqrt(width_m * height_m / most)
     )
-    columns, rows = int(width_m / cell_m) + 1, int(height_m / cell_m) + 1
+    columns = int(width_m / cell_m) + 1
+    rows = int(height_m / cell_m) + 1
     for slot in range(len(courses)):
         cell[slot] = NO_CELL
         if courses[slot]["last"] >= 0:
@@ -150,7 +160,8 @@ def _fill_lists(regions: Regions, columns: int, rows: int) -> None:
         if cell[slot] == NO_CELL:
             continue
         column, row = divmod(cell[slot], rows)
-        word, bit = slot // WORD_BITS, bit_of(slot)
+        word = slot // WORD_BITS
+        bit = bit_of(slot)
         for near_column in range(max(column - 1, 0), min(column + 2, columns)):
             for near_row in range(max(row - 1, 0), min(row + 2, rows)):
                 near = near_column * rows + near_row
@@ -158,4 +169,6 @@ def _fill_lists(regions: Regions, columns: int, rows: int) -> None:
                 if end > start[near] and words[end - 1] == word:
                     bits[end - 1] |= bit
                 else:
-                    words[end], bits[end], stop[near] = word, bit, end + 1
+                    words[end] = word
+                    bits[end] = bit
+                    stop[near] = end + 1

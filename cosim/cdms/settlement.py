@@ -44,7 +44,8 @@ def settle(
     reference.cdms.PlainCdms.
     """
     outcomes: Any = np.zeros(len(transfers), OUTCOME)
-    requests, shelves = waiting.copy(), _Shelves(stores.value, rsu_stores.value)
+    requests = waiting.copy()
+    shelves = _Shelves(stores.value, rsu_stores.value)
     _note_due(requests, plans, step)
     _book(transfers, links, grants, received, step, shelves, terms.value, outcomes)
     _charge(requests, transfers, links, outcomes, step, stores.value)
@@ -64,13 +65,20 @@ def _book(
     outcomes: Records,
 ) -> None:
     """A failure costs its PRBs and energy too. What arrives can be shared from the next step."""
-    stores, last_step = shelves.vehicles, step + terms.timeouts.sharing_steps
+    stores = shelves.vehicles
+    last_step = step + terms.timeouts.sharing_steps
     for row in range(len(transfers)):
-        transfer, grant, outcome = transfers[row], grants[row], outcomes[row]
+        transfer = transfers[row]
+        grant = grants[row]
+        outcome = outcomes[row]
         if grant["first_prb"] == PRUNED:
             continue
-        outcome["sent"], outcome["received"], outcome["prbs"] = True, received[row], grant["prbs"]
-        kind, receiver, content = links[row]["kind"], transfer["receiver"], transfer["content"]
+        outcome["sent"] = True
+        outcome["received"] = received[row]
+        outcome["prbs"] = grant["prbs"]
+        kind = links[row]["kind"]
+        receiver = transfer["receiver"]
+        content = transfer["content"]
         outcome["energy_mj"] = energy_mj(terms.control, kind, grant["power_w"], grant["prbs"])
         transfer["bits"] = grant["bits"]
         if received[row]:
@@ -94,13 +102,15 @@ def _book_rsu(
 
     It fetches a content that it lacks whole if it may keep it, and else only the bits it sends.
     """
-    content, last_step = transfer["content"], step + timeouts.sharing_steps
+    content = transfer["content"]
+    last_step = step + timeouts.sharing_steps
     if holds(stores, rsu, content):
         outcome["from_placed"] = outcome["received"] and holds_placed(stores, rsu, content)
         if outcome["completed"]:
             use(stores, rsu, content, step, last_step if timeouts.refresh_on_repeat else step)
     elif stores.size_bits[content] - SLACK_BITS <= stores.store[rsu]["room_bits"]:
-        outcome["backhaul_bits"], outcome["stocked"] = stores.size_bits[content], True
+        outcome["backhaul_bits"] = stores.size_bits[content]
+        outcome["stocked"] = True
         put(stores, rsu, content, np.inf, step + 1, last_step)
     else:
         outcome["backhaul_bits"] = transfer["bits"]
@@ -120,10 +130,13 @@ def _charge(
     It then counts as I2D if an eNB sent any part, and else as RSU if an RSU did.
     """
     for row in range(len(transfers)):
-        transfer, link, outcome = transfers[row], links[row], outcomes[row]
+        transfer = transfers[row]
+        link = links[row]
+        outcome = outcomes[row]
         if transfer["request"] == NO_REQUEST or not outcome["sent"]:
             continue
-        request, bits = requests[link["plan"]], transfer["bits"] * outcome["received"]
+        request = requests[link["plan"]]
+        bits = transfer["bits"] * outcome["received"]
         request["attempts"] += 1
         request["energy_mj"] += outcome["energy_mj"]
         if link["kind"] == D2D:
@@ -141,7 +154,8 @@ def _charge(
             offloaded = outcome["offloaded"]
             request["outcome"] = (BY_RSU if by_rsu else BY_D2D) if offloaded else BY_I2D
             request["provider"] = link["provider_vehicle"] if offloaded else ENB
-            request["closing_step"], request["distance_m"] = step, link["distance_m"]
+            request["closing_step"] = step
+            request["distance_m"] = link["distance_m"]
             request["delivery_x_m"], request["delivery_y_m"] = link["rx_x_m"], link["rx_y_m"]
 
 

@@ -26,11 +26,13 @@ def spread(
     gap_m = np.sqrt(np.einsum("rsc,rsc->rs", apart_m, apart_m))
     in_time = np.arange(gap_m.shape[1]) <= requests["deadline_step"][rows, None] - step
     usable = in_time & (gap_m <= range_m[rows, None])
-    count, each = usable.sum(axis=1), np.arange(len(rows))
+    count = usable.sum(axis=1)
+    each = np.arange(len(rows))
     ranked_m = np.sort(np.where(usable, gap_m, np.inf), axis=1)
     farthest_m = ranked_m[each, np.minimum(needed_steps[rows], count) - 1]
     first = (usable & (gap_m <= farthest_m[:, None] + TIE)).argmax(axis=1)
-    best.wait_steps[rows], best.distance_m[rows] = first, gap_m[each, first]
+    best.wait_steps[rows] = first
+    best.distance_m[rows] = gap_m[each, first]
     short = rows[(count < needed_steps[rows]) & (now.provider[rows] != NOBODY)]
     for planned, present in zip(best, now, strict=True):
         planned[short] = present[short]

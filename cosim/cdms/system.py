@@ -41,9 +41,13 @@ class Cdms:
         vehicle_stores: CacheManager,
         rsu_stores: CacheManager,
     ) -> None:
-        self._catalogue, self._radio, control = catalogue, radio, environment.power_control
-        self.vehicles, self.rsus = vehicle_stores, rsu_stores
-        self._rsu_xy_m, self._fetches = environment.rsus.xy_m, rsus.backhaul
+        self._catalogue = catalogue
+        self._radio = radio
+        control = environment.power_control
+        self.vehicles = vehicle_stores
+        self.rsus = rsu_stores
+        self._rsu_xy_m = environment.rsus.xy_m
+        self._fetches = rsus.backhaul
         self._timeouts = Pinned(timeouts_of(settings))
         self._terms = Pinned(Terms(self._timeouts.value, control))
         self._reach = _reach(settings, rsus, catalogue, environment, radio)
@@ -64,11 +68,13 @@ class Cdms:
 
     def admit(self, now: StepRecord, new: Arrivals) -> View:
         """Update the stores and take in the new requests; returns what the policy may see."""
-        step, frame = now.step, now.frame
+        step = now.step
+        frame = now.frame
         self._dropped = self.vehicles.begin_step(step, len(frame.vehicle), frame.left, new.placed)
         if new.warm is not None:
             self.vehicles.preload(step, new.warm)
-        identities, trajectories_m = frame.vehicle, now.trajectories_m
+        identities = frame.vehicle
+        trajectories_m = now.trajectories_m
         if len(self._rsu_xy_m):
             identities, trajectories_m = self._with_rsus(now, new)
         asked = new.slot, new.content, self._requests_made
@@ -83,7 +89,9 @@ class Cdms:
 
     def deliver(self, policy: str, now: StepRecord, orders: Orders) -> PolicyRecord:
         """Send what is due of the plans, and book it."""
-        requests, step, plans = self.waiting, now.step, orders.plans
+        requests = self.waiting
+        step = now.step
+        plans = orders.plans
         set_readonly(plans)
         transfers, links, withheld = dispatch(
             plans, requests, step, now.nodes, now.coverage, self.vehicles.stores, self._limits
@@ -93,7 +101,8 @@ class Cdms:
         self.vehicles.reserve(transfers["receiver"])
         if self._fetches:
             self.rsus.reserve(FIRST_RSU - links["provider_vehicle"][links["kind"] == RSU])
-        sent, stores = (transfers, links, grants), (self.vehicles.stores, self.rsus.stores)
+        sent = (transfers, links, grants)
+        stores = (self.vehicles.stores, self.rsus.stores)
         outcomes, self.waiting, delivered = settle(
             requests, plans, *sent, received, step, *stores, self._terms
         )
@@ -108,7 +117,9 @@ class Cdms:
         self, now: StepRecord, restocks: Sequence[Placed], record: PolicyRecord
     ) -> PolicyRecord:
         """It comes last, because the interval's plans rely on what the RSUs held."""
-        evictions, done, size_bits = [record.evicted], [], self._catalogue.size_bits
+        evictions = [record.evicted]
+        done = []
+        size_bits = self._catalogue.size_bits
         for one in restocks:
             own = one._replace(node=one.node - now.nodes.first_rsu)
             fetched, given_up = self.rsus.restock(now.step + 1, own)
@@ -121,7 +132,8 @@ class Cdms:
 
     def _with_rsus(self, now: StepRecord, new: Arrivals) -> tuple[Ints, Floats]:
         """Update the RSUs' stores; returns who is at each node that can hold a copy, and where."""
-        count, nobody = len(self._rsu_xy_m), now.frame.left[:0]
+        count = len(self._rsu_xy_m)
+        nobody = now.frame.left[:0]
         expired = self.rsus.begin_step(now.step, count, nobody, new.placed_in_rsus)
         if len(expired):
             expired["node"] += now.nodes.first_rsu
@@ -133,7 +145,9 @@ class Cdms:
         return identities, trajectories_m
 
     def _keep(self, now: StepRecord, transfers: Records, outcomes: Records) -> Records:
-        evicted, sent, nodes = NO_EVICTIONS, (now.step, transfers, outcomes), now.nodes
+        evicted = NO_EVICTIONS
+        sent = (now.step, transfers, outcomes)
+        nodes = now.nodes
         if self.vehicles.limited:
             evicted = keep_arrivals(self.vehicles, *sent, 0, nodes.first_rsu)
         if self._fetches and self.rsus.limited:
@@ -150,7 +164,8 @@ def _reach(
     environment: Environment,
     radio: Radio,
 ) -> Reach:
-    control, splits = environment.power_control, radio.splits_contents
+    control = environment.power_control
+    splits = radio.splits_contents
     payload = 1 if splits else catalogue.size_bits.max(), radio.pool_prbs
     range_m = math.inf, settings.d2d_range_m, rsus.range_m or settings.d2d_range_m
     losses_db = (

@@ -110,7 +110,8 @@ class View:
             if values.size and not (whole and values.min() >= 0 and values.max() < count):
                 raise IndexError(f"A {name} is a whole number from 0 to {count - 1}.")
         nodes, contents = (np.array(values, np.int64).ravel() for values in (slots, contents))
-        bits, fixed = np.empty(len(nodes)), nodes >= self.first_rsu
+        bits = np.empty(len(nodes))
+        fixed = nodes >= self.first_rsu
         bits[~fixed] = all_missing_bits(self._stores, nodes[~fixed], contents[~fixed])
         if fixed.any():
             rsus = nodes[fixed] - self.first_rsu
@@ -128,7 +129,8 @@ class View:
         path loss. A content that takes several intervals begins early. ``held_since`` limits each
         request to the copies that became shareable in that step or later.
         """
-        providers, requests = self._reach.providers.value, self._requests
+        providers = self._reach.providers.value
+        requests = self._requests
         radio_map = providers.radio_map
         by_loss = radio_map.walls.columns > 0 or blocker_mode(radio_map.blockers) == GEOMETRIC
         best = self._search(self._trajectories_m.shape[1] - 1, by_loss, held_since)

@@ -29,16 +29,22 @@ class Bands(NamedTuple):
 @leaf_kernel
 def fill_bands(grants: Records, bands: Bands) -> None:
     """``bands.band`` must be zeros."""
-    band, count = bands.band, 0
+    band = bands.band
+    count = 0
     for row in range(len(grants)):
-        start, number = grants[row]["first_prb"], 0
+        start = grants[row]["first_prb"]
+        number = 0
         if start == PRUNED:
             continue
         end = start + grants[row]["prbs"]
         while number < count and (band[number]["start"] != start or band[number]["end"] != end):
             number += 1
-        own, bands.number[row], count = band[number], number, max(count, number + 1)
-        own["start"], own["end"], own["stop"] = start, end, own["stop"] + 1
+        own = band[number]
+        bands.number[row] = number
+        count = max(count, number + 1)
+        own["start"] = start
+        own["end"] = end
+        own["stop"] = own["stop"] + 1
     taken = 0
     for number in range(count):
         own = band[number]
@@ -46,13 +52,16 @@ def fill_bands(grants: Records, bands: Bands) -> None:
     for row in range(len(grants)):
         if grants[row]["first_prb"] != PRUNED:
             own = band[bands.number[row]]
-            bands.members[own["stop"]], own["stop"] = row, own["stop"] + 1
+            bands.members[own["stop"]] = row
+            own["stop"] = own["stop"] + 1
 
 
 @leaf_kernel
 def list_sources(bands: Bands, wanted: int, sources: Ints) -> int:
     """The wanted link, then band by band those that share any of its PRBs; returns how many."""
-    own, sources[0], count = bands.band[bands.number[wanted]], wanted, 1
+    own = bands.band[bands.number[wanted]]
+    sources[0] = wanted
+    count = 1
     for number in range(len(bands.band)):
         other = bands.band[number]
         if other["stop"] == 0:
@@ -60,5 +69,6 @@ def list_sources(bands: Bands, wanted: int, sources: Ints) -> int:
         if other["start"] < own["end"] and own["start"] < other["end"]:
             for place in range(other["first"], other["stop"]):
                 if bands.members[place] != wanted:
-                    sources[count], count = bands.members[place], count + 1
+                    sources[count] = bands.members[place]
+                    count = count + 1
     return count

@@ -94,8 +94,13 @@ def blocking(blockers: Blockers | None, source: Any, victim: Any) -> tuple[float
     """
     if blockers is None:
         return 0.0, 0.0, 0
-    ax, ay, bx, by = source["tx_x_m"], source["tx_y_m"], victim["rx_x_m"], victim["rx_y_m"]
-    ground_m, height_m, number = math.sqrt((ax - bx) ** 2 + (ay - by) ** 2), 0.0, 0
+    ax = source["tx_x_m"]
+    ay = source["tx_y_m"]
+    bx = victim["rx_x_m"]
+    by = victim["rx_y_m"]
+    ground_m = math.sqrt((ax - bx) ** 2 + (ay - by) ** 2)
+    height_m = 0.0
+    number = 0
     if blockers.mode == GEOMETRIC:
         own = source["provider"] if source["kind"] == D2D else NO_BODY, victim["receiver"]
         ray = ray_between(blockers, source["kind"], own, (ax, ay, bx, by))
@@ -124,7 +129,8 @@ def unforeseen_loss_db(blockers: Blockers | None, source: Any, victim: Any) -> f
 @leaf_kernel
 def _uniform(key: int, source: Any, victim: Any, blocker: int, draw: int) -> float:
     """A hash into (0, 1), the same in both directions. No order of asking can change it."""
-    one, other = source["provider_vehicle"], victim["receiver_vehicle"]
+    one = source["provider_vehicle"]
+    other = victim["receiver_vehicle"]
     for part in (min(one, other), max(one, other), blocker, draw):
         key = (key + part) % _WORD
         for _ in range(2):  # the products stay below 2^63

@@ -57,14 +57,17 @@ def capacity_bits(
             power_response(taps, stride, buffers.phasors, received_w)
             drift = largest_drift(taps, stride)  # for the worse: less signal, more interference
             _shift(received_w, -drift if number == 0 else drift, arrival["mean_w"])
-    wanted, interference_w = arrivals[0], buffers.interference_w[:samples]
+    wanted = arrivals[0]
+    interference_w = buffers.interference_w[:samples]
     ratios = buffers.ratios[:samples]
     signal_w = buffers.received_w[wanted["row"], :samples]
     if wanted["clusters"] == 0:
         _fill(signal_w, wanted["mean_w"])
-    bits, start = 0.0, wanted["start"]
+    bits = 0.0
+    start = wanted["start"]
     while start < wanted["end"]:  # stretch by stretch, each with one set of interferers
-        stop, steady_w = wanted["end"], noise_w
+        stop = wanted["end"]
+        steady_w = noise_w
         _fill(interference_w, 0.0)
         for number in range(1, len(arrivals)):
             other = arrivals[number]
@@ -94,7 +97,8 @@ def _log_sum(ratios: Floats, per_prb: int, start: int, stop: int) -> float:
             product *= ratios[sample]
             sample = sample + 1 if sample + 1 < len(ratios) else 0
             if product > _LARGE:
-                total, product = total + weight * math.log2(product), 1.0
+                total = total + weight * math.log2(product)
+                product = 1.0
         total += weight * math.log2(product)
     return total
 

@@ -32,10 +32,13 @@ class _Offset(PathLossModel):
 
     def __init__(self, model: PathLossModel, offset_db: float) -> None:
         super().__init__(model.scenario, model.kind)
-        self.tx_height_m, self.rx_height_m = model.tx_height_m, model.rx_height_m
-        self.terrain, self.mast_heights_m = model.terrain, model.mast_heights_m
+        self.tx_height_m = model.tx_height_m
+        self.rx_height_m = model.rx_height_m
+        self.terrain = model.terrain
+        self.mast_heights_m = model.mast_heights_m
         self.highest_device_m = model.highest_device_m
-        self._model, self._offset_db = model, offset_db
+        self._model = model
+        self._offset_db = offset_db
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
         return np.add(self._model.loss_db(distance_m, los), self._offset_db)

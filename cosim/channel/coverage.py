@@ -81,7 +81,8 @@ def best_site(x: float, y: float, index: SiteIndex) -> tuple[int, int, float]:
     """
     if math.isnan(x):
         return NO_SITE, NLOS, math.inf
-    xy_m, radio_map = index.xy_m, index.radio_map
+    xy_m = index.xy_m
+    radio_map = index.radio_map
     if not index.alike:
         return _search_outwards(x, y, index, None, 0.0)
     best, ground_m2 = _nearest(xy_m, x, y)
@@ -98,7 +99,9 @@ def best_site(x: float, y: float, index: SiteIndex) -> tuple[int, int, float]:
             if other_db >= best_db:
                 too_far_m2 = other_m2
             elif link_state(radio_map, I2D, site_x, site_y, x, y, index.host[other]) == LOS:
-                best, state, best_db = other, LOS, other_db
+                best = other
+                state = LOS
+                best_db = other_db
     return index.site[best], state, best_db
 
 
@@ -111,9 +114,12 @@ def _search_outwards(
     It goes outwards from the nearest, until none could be better even with ``most_gain_db``.
     Plain version: reference.channel.measured_loss_db.
     """
-    xy_m, radio_map = index.xy_m, index.radio_map
+    xy_m = index.xy_m
+    radio_map = index.radio_map
     nearest = _nearest(xy_m, x, y)[0]
-    best, best_state, best_db = NO_SITE, NLOS, math.inf
+    best = NO_SITE
+    best_state = NLOS
+    best_db = math.inf
     too_far_m2 = math.inf
     least_curve = len(radio_map.rise_m2) - 1
     for first, stop, stride in ((nearest, len(xy_m), 1), (nearest - 1, -1, -1)):
@@ -136,7 +142,9 @@ def _search_outwards(
                         shadowing, I2D, curve, state, (site_x, site_y, x, y)
                     )
                 if site_db < best_db:
-                    best, best_state, best_db = index.site[row], state, site_db
+                    best = index.site[row]
+                    best_state = state
+                    best_db = site_db
     return best, best_state, best_db
 
 
@@ -150,7 +158,8 @@ def _nearest(xy_m: Floats, x: float, y: float) -> tuple[int, float]:
             low = middle + 1
         else:
             high = middle
-    best, best_m2 = 0, math.inf
+    best = 0
+    best_m2 = math.inf
     for first, stop, stride in ((low - 1, -1, -1), (low, len(xy_m), 1)):
         for row in range(first, stop, stride):
             dx_m2 = (xy_m[row, 0] - x) ** 2
@@ -158,5 +167,6 @@ def _nearest(xy_m: Floats, x: float, y: float) -> tuple[int, float]:
                 break
             distance_m2 = dx_m2 + (xy_m[row, 1] - y) ** 2
             if distance_m2 < best_m2:
-                best, best_m2 = row, distance_m2
+                best = row
+                best_m2 = distance_m2
     return best, best_m2

@@ -32,10 +32,14 @@ from cosim.scenario.model import Scenario
 class Environment:
     def __init__(self, scenario: Scenario, layout: Layout) -> None:
         """It keeps the scenario for the path-loss models and the RRRM, which may be plug-ins."""
-        self.scenario, self.sites, radio = scenario, layout.sites, scenario.radio
-        xy_m, hosts = layout.sites.xy_m, layout.site_hosts
+        self.scenario = scenario
+        self.sites = layout.sites
+        radio = scenario.radio
+        xy_m = layout.sites.xy_m
+        hosts = layout.site_hosts
         hosts = np.full(len(xy_m), NO_BUILDING) if hosts is None else hosts
-        i2d, d2d = path_loss_model(scenario, "i2d"), path_loss_model(scenario, "d2d")
+        i2d = path_loss_model(scenario, "i2d")
+        d2d = path_loss_model(scenario, "d2d")
         # A plug-in from before there were RSUs is not asked about them needlessly.
         self.models = i2d, d2d, path_loss_model(scenario, "rsu") if scenario.rsus.exist else d2d
         heights_m = layout.sites.heights_or(scenario.sites.height_m)
@@ -44,7 +48,8 @@ class Environment:
         self.curves = curves = *self.models, *further  # as the radio map numbers them
         table_db, rise_m2 = tabulate(curves, site_curve)
         self.radio_map = RadioMap(table_db, rise_m2, layout.walls)
-        sight, blockers = _sight(scenario, i2d), _blockers(scenario, d2d)
+        sight = _sight(scenario, i2d)
+        blockers = _blockers(scenario, d2d)
         if further or sight.is_drawn or blockers.mode != NO_BLOCKERS:
             self.radio_map = RadioMap(table_db, rise_m2, layout.walls, site_curve, sight, blockers)
         self._outlines = Pinned(blockers.outlines)
@@ -56,7 +61,8 @@ class Environment:
         self._association = Pinned(
             association(self.site_index.value, self.shadowing, self.measured_gain)
         )
-        self.power_control, self.noise_w = power_control(radio), noise_w(radio)
+        self.power_control = power_control(radio)
+        self.noise_w = noise_w(radio)
         self.snr_gap = 10 ** (radio.snr_gap_db / 10)
         self.device = Antenna(i2d.rx_height_m, watts(radio.device_max_power_dbm))
         enb = Antenna(i2d.tx_height_m, watts(radio.enb_max_power_dbm))
@@ -97,7 +103,8 @@ def _sight(scenario: Scenario, model: PathLossModel) -> Sight:
 
 
 def _blockers(scenario: Scenario, model: PathLossModel) -> Blockers:
-    mode, device_m = BLOCKER_MODES.index(scenario.channel.blockers), float(model.rx_height_m)
+    mode = BLOCKER_MODES.index(scenario.channel.blockers)
+    device_m = float(model.rx_height_m)
     if mode == STATISTICAL and device_m > CAR_HEIGHT_M:
         warn(
             f"Statistical blockers are cars of {CAR_HEIGHT_M:g} m, so they block no link between "

@@ -46,7 +46,8 @@ def draw_spread_and_k(
     (a LargeScale). With a direct ray (``los``) they are correlated with each other and with the
     shadowing, through the Cholesky factor of its correlations. Without one K is -inf.
     """
-    spread, k_db = rng.standard_normal(), -math.inf
+    spread = rng.standard_normal()
+    k_db = -math.inf
     if los:
         own = rng.standard_normal()
         k_from_shadow = statistics["correlation_shadowing_k"]
@@ -73,7 +74,9 @@ def draw_taps(
     DS is ``spread_s``. Each amplitude is complex normal. In LOS the earliest tap also has the
     direct ray, with K / (K + 1) of all power.
     """
-    scaling, earliest, total = statistics["delay_scaling"], 0, 0.0
+    scaling = statistics["delay_scaling"]
+    earliest = 0
+    total = 0.0
     for n in range(len(taps)):
         delay = rng.standard_exponential()
         cluster_db = statistics["cluster_shadowing_sd_db"] * rng.standard_normal()
@@ -82,7 +85,8 @@ def draw_taps(
         total += taps[n]["power"]
         if taps[n]["delay_s"] < taps[earliest]["delay_s"]:
             earliest = n
-    k, earliest_s = from_db(k_db), taps[earliest]["delay_s"]
+    k = from_db(k_db)
+    earliest_s = taps[earliest]["delay_s"]
     # The direct ray shrinks the delay spread; this divisor restores it.
     shrink = 0.7705 - 0.0433 * k_db + 0.0002 * k_db**2 + 0.000017 * k_db**3 if k > 0 else 1.0
     for n in range(len(taps)):
@@ -106,15 +110,19 @@ def power_response(taps: Records, stride: int, phasors: Phasors, power: Floats) 
     for n in range(clusters):
         tap = taps[n]
         angle = -2 * math.pi * SUBCARRIER_HZ * tap["delay_s"]
-        turn_re[n], turn_im[n] = math.cos(angle * stride), math.sin(angle * stride)
-        cos, sin = math.cos(angle * (stride - 1) / 2), math.sin(angle * (stride - 1) / 2)
+        turn_re[n] = math.cos(angle * stride)
+        turn_im[n] = math.sin(angle * stride)
+        cos = math.cos(angle * (stride - 1) / 2)
+        sin = math.sin(angle * (stride - 1) / 2)
         re[n] = tap["real"] * cos - tap["imaginary"] * sin
         im[n] = tap["real"] * sin + tap["imaginary"] * cos
     for sample in range(len(power)):
         sum_re = sum_im = 0.0
         for n in range(clusters):
-            now_re, now_im = re[n], im[n]
-            sum_re, sum_im = sum_re + now_re, sum_im + now_im
+            now_re = re[n]
+            now_im = im[n]
+            sum_re = sum_re + now_re
+            sum_im = sum_im + now_im
             re[n] = now_re * turn_re[n] - now_im * turn_im[n]
             im[n] = now_re * turn_im[n] + now_im * turn_re[n]
         power[sample] = sum_re * sum_re + sum_im * sum_im

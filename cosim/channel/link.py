@@ -15,13 +15,22 @@ from cosim.core.transfers import D2D, ENB, FIRST_RSU, I2D, LOS, NLOSV, RSU
 def connect(link: Any, nodes: Nodes, sender: int, receiver: int, control: PowerControl) -> None:
     """Fill in what follows from the two nodes."""
     if sender < nodes.first_rsu:
-        kind, provider, identity = D2D, sender, nodes.vehicle[sender]
+        kind = D2D
+        provider = sender
+        identity = nodes.vehicle[sender]
     elif sender < nodes.first_enb:
-        kind, provider, identity = RSU, sender, FIRST_RSU - (sender - nodes.first_rsu)
+        kind = RSU
+        provider = sender
+        identity = FIRST_RSU - (sender - nodes.first_rsu)
     else:
-        kind, provider, identity = I2D, ENB, ENB
-    link["kind"], link["provider"], link["provider_vehicle"] = kind, provider, identity
-    link["receiver"], link["receiver_vehicle"] = receiver, nodes.vehicle[receiver]
+        kind = I2D
+        provider = ENB
+        identity = ENB
+    link["kind"] = kind
+    link["provider"] = provider
+    link["provider_vehicle"] = identity
+    link["receiver"] = receiver
+    link["receiver_vehicle"] = nodes.vehicle[receiver]
     link["host"] = nodes.host[sender]
     link["tx_x_m"], link["tx_y_m"] = nodes.xy_m[sender, 0], nodes.xy_m[sender, 1]
     link["rx_x_m"], link["rx_y_m"] = nodes.xy_m[receiver, 0], nodes.xy_m[receiver, 1]
@@ -46,7 +55,10 @@ def path_state(source: Any, victim: Any, radio_map: RadioMap) -> tuple[int, floa
 
     Buildings decide first, and then vehicles.
     """
-    ax, ay, bx, by = source["tx_x_m"], source["tx_y_m"], victim["rx_x_m"], victim["rx_y_m"]
+    ax = source["tx_x_m"]
+    ay = source["tx_y_m"]
+    bx = victim["rx_x_m"]
+    by = victim["rx_y_m"]
     kind = source["kind"]
     state = link_state(radio_map, kind, ax, ay, bx, by, source["host"])
     if blocker_mode(radio_map.blockers) != NO_BLOCKERS and kind != I2D and state == LOS:

@@ -72,7 +72,8 @@ class PathLossModel(Pluggable, ABC):
     highest_device_m = math.inf
 
     def __init__(self, scenario: Scenario, kind: LinkKind) -> None:
-        self.scenario, self.kind = scenario, kind
+        self.scenario = scenario
+        self.kind = kind
         self.carrier_ghz = scenario.radio.carrier_ghz
         self.rx_height_m = scenario.radio.device_height_m
         masts_m = {"i2d": scenario.sites.height_m, "rsu": scenario.rsus.height_m}
@@ -213,12 +214,15 @@ class Tr38901Rma(PathLossModel):
     terrain = _RURAL_MACRO
     mast_heights_m = 10.0, 150.0  # the standard's range; it was made for 35 m
     highest_device_m = 10.0
-    _BUILDING_M, _STREET_M = 5.0, 20.0
+    _BUILDING_M = 5.0
+    _STREET_M = 20.0
     _FAR_SHADOWING_SD_DB = 6.0
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
         """The class's equation, in dB at each 3-D distance."""
-        mast_m, device_m, breakpoint_m = self.tx_height_m, self.rx_height_m, self._breakpoint_m()
+        mast_m = self.tx_height_m
+        device_m = self.rx_height_m
+        breakpoint_m = self._breakpoint_m()
         far_db = self._near_db(np.array(breakpoint_m)) + 40 * np.log10(distance_m / breakpoint_m)
         is_near = distance_m <= math.hypot(breakpoint_m, mast_m - device_m)
         los_db = np.where(is_near, self._near_db(distance_m), far_db)

@@ -33,7 +33,8 @@ def trace(path: Any, source: Any, victim: Any, radio_map: RadioMap) -> None:
 def measure(path: Any, source: Any, victim: Any, radio_map: RadioMap) -> None:
     """The part of ``trace`` that no obstacle changes."""
     dx_m, dy_m = source["tx_x_m"] - victim["rx_x_m"], source["tx_y_m"] - victim["rx_y_m"]
-    path["ground_m2"], path["kind"] = dx_m**2 + dy_m**2, source["kind"]
+    path["ground_m2"] = dx_m**2 + dy_m**2
+    path["kind"] = source["kind"]
     path["curve"] = curve_of(radio_map.site_curve, source["kind"], source["site"])
 
 

@@ -93,7 +93,8 @@ def _transmit(
     Unless ``exact``, a lower bound that reaches the payload L stands for I.
     Plain version: reference.channel.achievable_bits.
     """
-    medium, count = air.value.medium, len(links)
+    medium = air.value.medium
+    count = len(links)
     band: Any = np.zeros(count, BAND)
     paths: Any = np.empty(count, PATH)
     arrivals: Any = np.empty(count, ARRIVAL)
@@ -104,10 +105,12 @@ def _transmit(
     if medium.weak_share * rows > 1:  # only so many interferers can each have that share
         rows = min(rows, int(1 / medium.weak_share) + 2)
     taps: Any = np.empty((rows, medium.most_clusters), TAP)
-    tones, phasor = np.empty((2, medium.subcarriers)), np.empty((4, medium.most_clusters))
+    tones = np.empty((2, medium.subcarriers))
+    phasor = np.empty((4, medium.most_clusters))
     phasors = Phasors(phasor[0], phasor[1], phasor[2], phasor[3])
     buffers = Buffers(taps, np.empty((rows, medium.subcarriers)), tones[0], tones[1], phasors)
-    received, bits = np.zeros(count, np.bool_), np.zeros(count)
+    received = np.zeros(count, np.bool_)
+    bits = np.zeros(count)
     fill_bands(grants, bands)
     _receive(links, grants, bands, exact, air.value, heard, buffers, received, bits)
     return received, bits
@@ -132,7 +135,8 @@ def _receive(
         count = list_sources(bands, wanted, heard.source)
         weak_w = air.medium.weak_share * _hear(links, grants, count, air, heard)
         count = _arrive(links, bands, count, weak_w, air, heard, buffers.taps)
-        arrivals, rate = heard.arrivals[:count], grants[wanted]["bits_per_symbol"]
+        arrivals = heard.arrivals[:count]
+        rate = grants[wanted]["bits_per_symbol"]
         arrivals[0]["mean_w"] /= air.medium.snr_gap  # log2(1 + SINR / gap)
         for stride in (SUBCARRIERS_PER_PRB, 3, 1):  # two ever tighter bounds, then the exact sum
             bits[wanted] = capacity_bits(arrivals, buffers, air.medium.noise_w, rate, stride)
@@ -144,10 +148,15 @@ def _receive(
 @leaf_kernel
 def _hear(links: Records, grants: Records, count: int, air: _Air, heard: _Heard) -> float:
     """Fill in each source's path and P g. Returns noise plus interference, in W."""
-    source, paths, nominal_w, radio_map = heard.source, heard.paths, heard.nominal_w, air.radio_map
-    link, total_w = links[source[0]], air.medium.noise_w
+    source = heard.source
+    paths = heard.paths
+    nominal_w = heard.nominal_w
+    radio_map = air.radio_map
+    link = links[source[0]]
+    total_w = air.medium.noise_w
     measure(paths[0], link, link, radio_map)
-    paths[0]["state"], nominal_w[0] = link["link_state"], from_db(-link["loss_db"])
+    paths[0]["state"] = link["link_state"]
+    nominal_w[0] = from_db(-link["loss_db"])
     for place in range(1, count):
         trace(paths[place], links[source[place]], link, radio_map)
     fill_gains(paths[1:], radio_map, nominal_w[1:count])
@@ -170,15 +179,21 @@ def _arrive(
     The others are shadowed and faded, in the order of the links.
     """
     source, paths, nominal_w, strong, arrivals = heard
-    medium, strong[0], drawn = air.medium, 0, 1
+    medium = air.medium
+    strong[0] = 0
+    drawn = 1
     for place in range(1, count):
         if nominal_w[place] >= weak_w:
-            turn, drawn = drawn, drawn + 1
+            turn = drawn
+            drawn = drawn + 1
             while turn > 1 and source[strong[turn - 1]] > source[place]:
-                strong[turn], turn = strong[turn - 1], turn - 1
+                strong[turn] = strong[turn - 1]
+                turn = turn - 1
             strong[turn] = place
     for turn in range(drawn):
-        place, path, arrival = strong[turn], paths[strong[turn]], arrivals[turn]
+        place = strong[turn]
+        path = paths[strong[turn]]
+        arrival = arrivals[turn]
         _begin(arrival, bands.band[bands.number[source[place]]], nominal_w[place])
         arrival["row"] = turn
         sd_db = shadowing_sd_db(
@@ -188,13 +203,16 @@ def _arrive(
             sd_db = 0.0
         ends = links[source[place]], links[source[0]]
         _draw(air.rng, *ends, path["state"], sd_db, medium, arrival, taps[turn])
-    arrived, latest = drawn, -1
+    arrived = drawn
+    latest = -1
     for place in range(1, count):
         if nominal_w[place] < weak_w:
-            path, number = paths[place], bands.number[source[place]]
+            path = paths[place]
+            number = bands.number[source[place]]
             if number != latest:
                 _begin(arrivals[arrived], bands.band[number], 0.0)
-                arrived, latest = arrived + 1, number
+                arrived = arrived + 1
+                latest = number
             mean = medium.mean_shadowing[path["kind"], path["state"]]
             if is_far(medium.shadowing, path["curve"], path["state"], path["ground_m2"]):
                 mean = medium.mean_far_shadowing[path["curve"]]
@@ -206,7 +224,8 @@ def _arrive(
 def _begin(arrival: Any, band: Any, mean_w: float) -> None:
     """An arrival on the band's PRBs that does not fade."""
     arrival["start"], arrival["end"] = band["start"], band["end"]
-    arrival["mean_w"], arrival["clusters"] = mean_w, 0
+    arrival["mean_w"] = mean_w
+    arrival["clusters"] = 0
 
 
 @leaf_kernel

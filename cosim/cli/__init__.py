@@ -17,7 +17,8 @@ from cosim.cli import commands
 from cosim.errors import CosimError, CosimWarning, InputError, printable
 from cosim.version import __version__
 
-EXIT_FAILED, EXIT_BAD_INPUT = 1, 2
+EXIT_FAILED = 1
+EXIT_BAD_INPUT = 2
 _REPEAT_AFTER_S = 1.0
 
 

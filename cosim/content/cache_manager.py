@@ -24,7 +24,8 @@ from cosim.core.catalogue import EVICTION, SLACK_BITS, Placed, WarmCopies
 from cosim.errors import RunError, blaming
 from cosim.scenario.stores import StoreRules
 
-NO_EVICTIONS, _NO_USE = np.empty(0, EVICTION), np.empty(0, ENTRY)
+NO_EVICTIONS = np.empty(0, EVICTION)
+_NO_USE = np.empty(0, ENTRY)
 set_readonly(NO_EVICTIONS, _NO_USE)
 
 
@@ -34,7 +35,8 @@ class CacheManager:
         size_bits = rule.catalogue.size_bits
         self.capacity_bits = 0.0 if isinstance(rule, KeepNothing) else rules.capacity_bits
         self.limited = math.isfinite(self.capacity_bits)
-        self._replacement, self._title = rule, f"The replacement rule '{rule_name}'"
+        self._replacement = rule
+        self._title = f"The replacement rule '{rule_name}'"
         self.rule = Pinned(Rule(rule.kind if isinstance(rule, BuiltInRule) else PLUGIN, rule.rng))
         placed_copies = min(rules.placed_bits / size_bits.mean(), len(size_bits))
         self.stores = empty_stores(size_bits, popular_contents(len(size_bits), placed_copies))
@@ -46,7 +48,8 @@ class CacheManager:
     ) -> Records:
         """Begin a step. Returns the received copies that expired, or left with their node."""
         if node_count > self._nodes:
-            known, self._nodes = self._nodes, node_count
+            known = self._nodes
+            self._nodes = node_count
             self._enlarge()
             self.reset(np.arange(known, node_count), self.capacity_bits)
         dropped = expire(self.stores, left, step)
@@ -68,20 +71,24 @@ class CacheManager:
         A received copy that is named becomes a placed one. The others stay as far as they fit,
         the most recently used first.
         """
-        node, stores = new.node, self.stores.value
-        before, after = set(self.placed(node).tolist()), set(new.contents.tolist())
+        node = new.node
+        stores = self.stores.value
+        before = set(self.placed(node).tolist())
+        after = set(new.contents.tolist())
         entries = stores.store[node]["entries"]
         by_use = np.argsort(-stores.entry[node, :entries]["used"], kind="stable")
         received = stores.content[node, by_use].tolist()
         room_bits = max(self.capacity_bits - new.bits, 0.0)
-        free_bits, squeezed_out = room_bits, []
+        free_bits = room_bits
+        squeezed_out = []
         for content in (content for content in received if content not in after):
             if stores.size_bits[content] <= free_bits + SLACK_BITS:
                 free_bits -= stores.size_bits[content]
             else:
                 squeezed_out.append(content)
         discard(self.stores, node, _ascending(after.intersection(received).union(squeezed_out)))
-        added, removed = _ascending(after - before), _ascending(before - after)
+        added = _ascending(after - before)
+        removed = _ascending(before - after)
         set_placed(self.stores, node, removed, False)
         self._placed[node] = new.contents
         if rare := self._rare(added) - self._rare(removed):
@@ -89,7 +96,8 @@ class CacheManager:
             self._enlarge()
         set_placed(self.stores, node, added, True)
         store = self.stores.value.store[node]
-        store["room_bits"], store["free_bits"] = room_bits, free_bits
+        store["room_bits"] = room_bits
+        store["free_bits"] = free_bits
         if len(added):  # so that standing plans look at this store again
             store["placed_step"] = first_step
         given_up = [(node, content, True) for content in (*removed.tolist(), *squeezed_out)]
@@ -99,10 +107,12 @@ class CacheManager:
         """Give empty stores that much room for received copies."""
         store = self.stores.value.store
         store["room_bits"][nodes] = store["free_bits"][nodes] = max(room_bits, 0.0)
-        store["latest"][nodes], store["safe_until"][nodes] = -math.inf, NEVER
+        store["latest"][nodes] = -math.inf
+        store["safe_until"][nodes] = NEVER
 
     def preload(self, step: int, warm: WarmCopies) -> None:
-        copies, row = (*warm[:3], _NO_USE if warm.use is None else warm.use), 0
+        copies = (*warm[:3], _NO_USE if warm.use is None else warm.use)
+        row = 0
         while (row := preload(self.stores, *copies, step, row)) < len(warm.slot):
             self.widen()
         self._most_entries = min(self._most_entries + row, self.stores.value.content.shape[1])
@@ -145,7 +155,8 @@ class CacheManager:
 
     def _rare(self, contents: Ints) -> int:
         """How many take a cell among the holders."""
-        popular, library = len(self.stores.value.holders.bits), len(self.stores.value.size_bits)
+        popular = len(self.stores.value.holders.bits)
+        library = len(self.stores.value.size_bits)
         return 0 if popular == library else int(np.count_nonzero(contents >= popular))
 
     def _enlarge(self) -> None:
@@ -181,7 +192,8 @@ class CacheManager:
         entry = stores.entry[node, : store["entries"]]
         (places,) = (entry["takes_room"] & ~entry["sending"] & (entry["uses"] > 0)).nonzero()
         copies = np.empty(len(places), STORED_COPY)
-        copies["content"], copies["size_bits"] = stores.content[node, places], entry["bits"][places]
+        copies["content"] = stores.content[node, places]
+        copies["size_bits"] = entry["bits"][places]
         for field in ("stored", "used", "uses"):
             copies[field] = entry[field][places]
         lacking_bits = float(stores.size_bits[content] - store["free_bits"])

@@ -41,7 +41,8 @@ def keep(
 
     Returns how many were dealt with, and a row of EVICTION for each whole copy that had to go.
     """
-    stores, most = pinned.value, 0
+    stores = pinned.value
+    most = 0
     for row in range(len(arrived)):
         most += stores.store[arrived[row]["node"]]["entries"]
     evicted: Any = np.empty(most, EVICTION)
@@ -57,7 +58,8 @@ def _keep_each(
     count = 0
     _mark_sending(stores, sent, True)
     for row in range(len(arrived)):
-        node, content = arrived[row]["node"], arrived[row]["content"]
+        node = arrived[row]["node"]
+        content = arrived[row]["content"]
         settled, count = _keep(stores, rule, node, content, evicted, count)
         if not settled:
             return row, count
@@ -100,7 +102,8 @@ def _replay(
 ) -> int:
     """The loop of ``replay``."""
     for row in range(len(contents)):
-        content, step = contents[row], steps[row]
+        content = contents[row]
+        step = steps[row]
         last_step = step + timeouts.sharing_steps
         if stores.store[0]["safe_until"] < step:
             drop_due(stores, 0, step, dropped, 0)
@@ -127,7 +130,8 @@ def _keep(
     stores: Stores, rule: Rule, node: int, content: int, evicted: Records, count: int
 ) -> tuple[bool, int]:
     """Returns whether the copy's fate is settled, and how many rows ``evicted`` then has."""
-    place, store = find(stores, node, content), stores.store[node]
+    place = find(stores, node, content)
+    store = stores.store[node]
     if place == ABSENT or stores.entry[node, place]["takes_room"]:
         return True, count
     size_bits = stores.size_bits[content]
@@ -139,8 +143,10 @@ def _keep(
         victim = victim if fits else place
         if stores.entry[node, victim]["first_step"] != NEVER:
             row = evicted[count]
-            row["node"], row["content"] = node, stores.content[node, victim]
-            row["was_kept"], count = fits, count + 1
+            row["node"] = node
+            row["content"] = stores.content[node, victim]
+            row["was_kept"] = fits
+            count = count + 1
         remove(stores, node, victim)
         if not fits:
             return True, count
@@ -153,20 +159,28 @@ def _keep(
 @leaf_kernel
 def _victim(stores: Stores, rule: Rule, node: int) -> tuple[int, float]:
     """The place of the entry that the rule gives up first, and the bits of all that may go."""
-    entries, count, evictable_bits, fewest_uses = stores.entry[node], 0, 0.0, NEVER
+    entries = stores.entry[node]
+    count = 0
+    evictable_bits = 0.0
+    fewest_uses = NEVER
     for place in range(stores.store[node]["entries"]):
         if _may_go(entries[place]):
-            count, evictable_bits = count + 1, evictable_bits + entries[place]["bits"]
+            count = count + 1
+            evictable_bits = evictable_bits + entries[place]["bits"]
             fewest_uses = min(fewest_uses, entries[place]["uses"])
     most_uses = fewest_uses if rule.kind == LFU else NEVER
-    victim, least, drawn = ABSENT, np.inf, int(rule.rng.random() * count)
+    victim = ABSENT
+    least = np.inf
+    drawn = int(rule.rng.random() * count)
     for place in range(stores.store[node]["entries"]):
         entry = entries[place]
         rank = entry["stored"] if rule.kind == FIFO else entry["used"]
         if rule.kind == RANDOM:
-            rank, drawn = float(abs(drawn)), drawn - _may_go(entry)
+            rank = float(abs(drawn))
+            drawn = drawn - _may_go(entry)
         if _may_go(entry) & (entry["uses"] <= most_uses) & (rank < least):
-            victim, least = place, rank
+            victim = place
+            least = rank
     return victim, evictable_bits
 
 

@@ -41,11 +41,14 @@ def no_holders(contents: int, popular: int) -> Holders:
 def enlarged(holders: Holders, node_count: int, copies: int) -> Holders:
     """With room for that many nodes and copies. It takes the place of ``holders``."""
     bits = grown(holders.bits, (len(holders.bits), -(-node_count // WORD_BITS)), 0)
-    first, cells = holders.first, holders.cells
+    first = holders.first
+    cells = holders.cells
     if len(first) > 1 and copies > len(cells):
-        known, cells = len(cells), grown(cells, (copies + copies // 8,), 0)
+        known = len(cells)
+        cells = grown(cells, (copies + copies // 8,), 0)
         cells["next"][known:] = np.arange(known + 1, len(cells) + 1)
-        cells["next"][-1], first[-1] = first[-1], known
+        cells["next"][-1] = first[-1]
+        first[-1] = known
     return Holders(bits, first, cells)
 
 
@@ -54,7 +57,8 @@ def holders_of(holders: Holders, content: int) -> Ints:
     if content < len(holders.bits):
         words = holders.bits[content].astype("<i8").view(np.uint8)
         return np.flatnonzero(np.unpackbits(words, bitorder="little"))
-    nodes, cell = [], first_cell(holders, content)
+    nodes = []
+    cell = first_cell(holders, content)
     while cell != END:
         node, cell = holders.cells[cell].item()
         nodes.append(node)
@@ -84,17 +88,20 @@ def set_holder(holders: Holders, node: int, content: int, holds: bool) -> None:
         word = word | bit_of(node) if holds else word & ~bit_of(node)
         holders.bits[content, node // WORD_BITS] = word
         return
-    first, cells = holders.first, holders.cells
+    first = holders.first
+    cells = holders.cells
     before, cell = _seek(holders, node, content)
     if holds == (cell != END and cells[cell]["node"] == node):
         return
     if holds:
         follower = first[-1]
         first[-1] = cells[follower]["next"]
-        cells[follower]["node"], cells[follower]["next"] = node, cell
+        cells[follower]["node"] = node
+        cells[follower]["next"] = cell
     else:
         follower = cells[cell]["next"]
-        cells[cell]["next"], first[-1] = first[-1], cell
+        cells[cell]["next"] = first[-1]
+        first[-1] = cell
     if before == END:
         first[content - len(holders.bits)] = follower
     else:
@@ -104,7 +111,9 @@ def set_holder(holders: Holders, node: int, content: int, holds: bool) -> None:
 @leaf_kernel
 def _seek(holders: Holders, node: int, content: int) -> tuple[int, int]:
     """The cells of a chain between which the node belongs; the second is its own if it is there."""
-    before, cell = END, first_cell(holders, content)
+    before = END
+    cell = first_cell(holders, content)
     while cell != END and holders.cells[cell]["node"] < node:
-        before, cell = cell, int(holders.cells[cell]["next"])
+        before = cell
+        cell = int(holders.cells[cell]["next"])
     return before, cell

@@ -23,10 +23,13 @@ class VehicleMeetings:
     """From `caches.vehicles_met`, or the street's formula, or else counted as the run goes on."""
 
     def __init__(self, scenario: Scenario, needed: bool) -> None:
-        given, self._range_m = scenario.caches.vehicles_met, scenario.cdms.d2d_range_m
+        given = scenario.caches.vehicles_met
+        self._range_m = scenario.cdms.d2d_range_m
         self._counting = needed and given is None and scenario.mobility.file is not None
-        self._steps_apart, self._next_step = max(scenario.clock.steps(_SECONDS_APART), 1), 0
-        self._meetings, self._standing = always(given or 0.0), 0
+        self._steps_apart = max(scenario.clock.steps(_SECONDS_APART), 1)
+        self._next_step = 0
+        self._meetings = always(given or 0.0)
+        self._standing = 0
         if given is None and scenario.mobility.file is None:
             formula = street_meetings(scenario.mobility, scenario.street, scenario.cdms)
             self._meetings = Meetings(*formula)
@@ -34,11 +37,13 @@ class VehicleMeetings:
     def at(self, step: int, frame: Frame, trajectories_m: Floats) -> Meetings:
         """The same object for as long as the figure holds."""
         if self._counting and step >= self._next_step:
-            self._next_step, known = step + self._steps_apart, self._meetings.mean[0]
+            self._next_step = step + self._steps_apart
+            known = self._meetings.mean[0]
             paths_m = trajectories_m[frame.present]
             counted = mean_met(paths_m, self._range_m)
             if step == 0 and paths_m.shape[1] > 1 and (paths_m[:, 0] == paths_m[:, 1]).all():
-                self._standing, self._next_step = len(paths_m), 1
+                self._standing = len(paths_m)
+                self._next_step = 1
             if abs(counted - known) > _NOTABLE_CHANGE * known:
                 self._meetings = always(counted)
         return self._meetings

@@ -39,7 +39,9 @@ class Placement(Pluggable, ABC):
     """One object serves the vehicles and another the roadside units, under all policies."""
 
     def __init__(self, scenario: Scenario, catalogue: Catalogue, for_rsus: bool) -> None:
-        self.scenario, self.catalogue, self.for_rsus = scenario, catalogue, for_rsus
+        self.scenario = scenario
+        self.catalogue = catalogue
+        self.for_rsus = for_rsus
         stream = Stream.RSU_PLACEMENT if for_rsus else Stream.VEHICLE_PLACEMENT
         self.rng = generator(scenario.seed, stream)
 
@@ -76,7 +78,8 @@ class Random(Placement):
     def place(self, store: EmptyStore) -> Ints:
         """A new draw for each store."""
         by_size, size_bits, up_to_bits = self._library
-        room_bits, taken = store.capacity_bits, np.empty(0, np.int64)
+        room_bits = store.capacity_bits
+        taken = np.empty(0, np.int64)
         if size_bits[0] == size_bits[-1]:
             count = int(min(len(by_size), (room_bits + SLACK_BITS) / size_bits[0]))
             return self.rng.choice(len(by_size), count, replace=False, shuffle=False)
@@ -86,7 +89,8 @@ class Random(Placement):
             count = int(min(fitting, likely + len(taken) + 64))
             order = self.rng.choice(fitting, count, replace=False)
             more = first_fit(order[~np.isin(order, taken)], size_bits, with_slack(room_bits))
-            taken, room_bits = np.append(taken, more), room_bits - size_bits[more].sum()
+            taken = np.append(taken, more)
+            room_bits = room_bits - size_bits[more].sum()
             if count == fitting:
                 break
         return by_size[taken]
@@ -133,8 +137,10 @@ class Placer:
     def __init__(
         self, choice: Choice[Placement], scenario: Scenario, catalogue: Catalogue, rules: StoreRules
     ) -> None:
-        self._title, self._trusted = f"The placement '{choice.name}'", choice.built_in
-        self._size_bits, self._capacity_bits = catalogue.size_bits, rules.placed_bits
+        self._title = f"The placement '{choice.name}'"
+        self._trusted = choice.built_in
+        self._size_bits = catalogue.size_bits
+        self._capacity_bits = rules.placed_bits
         self.reads_meetings = choice.part is Optimised or not choice.built_in
         with blaming(self._title, InputError):
             self._placement = choice.part(scenario, catalogue, rules.section == "rsus")

@@ -40,7 +40,9 @@ class Replacement(Pluggable, ABC):
     history_timeouts: ClassVar[int] = 4
 
     def __init__(self, scenario: Scenario, catalogue: Catalogue, rng: np.random.Generator) -> None:
-        self.scenario, self.catalogue, self.rng = scenario, catalogue, rng
+        self.scenario = scenario
+        self.catalogue = catalogue
+        self.rng = rng
 
     @abstractmethod
     def evict(self, store: FullStore) -> ArrayLike:

@@ -59,10 +59,12 @@ def admit(
 ) -> tuple[Records, Records]:
     """Follow the waiting requests' vehicles and add the new requests: (open, closed)."""
     requests = np.zeros(len(waiting) + len(slots), waiting.dtype)
-    new, now = requests[len(waiting) :], _Slots(vehicle, xy_m, coverage)
+    new = requests[len(waiting) :]
+    now = _Slots(vehicle, xy_m, coverage)
     for row in range(len(new)):
         new[row]["number"] = first_number + row
-        new[row]["slot"], new[row]["content"] = slots[row], contents[row]
+        new[row]["slot"] = slots[row]
+        new[row]["content"] = contents[row]
     awaited = _Awaited(np.full(len(vehicle), _NO_ROW), np.empty(len(requests), np.int64))
     _follow(waiting, step, now, requests, awaited)
     _open(requests, len(waiting), step, now, awaited, stores.value, timeouts.value)
@@ -77,9 +79,11 @@ def _follow(waiting: Records, step: int, now: _Slots, requests: Records, awaited
         request = requests[row]
         slot = request["slot"]
         if now.vehicle[slot] != request["vehicle"]:
-            request["outcome"], request["closing_step"] = LEFT, step
+            request["outcome"] = LEFT
+            request["closing_step"] = step
             continue
-        awaited.earlier[row], awaited.latest[slot] = awaited.latest[slot], row
+        awaited.earlier[row] = awaited.latest[slot]
+        awaited.latest[slot] = row
         site = now.coverage[slot]["site"]
         if site != NO_SITE and site != request["site"]:
             request["site"] = site
@@ -99,9 +103,12 @@ def _open(
     """Complete the new requests. One for a content that is held or awaited ends as repeated."""
     for row in range(first_row, len(requests)):
         request = requests[row]
-        slot, content = request["slot"], request["content"]
-        request["vehicle"], request["site"] = now.vehicle[slot], now.coverage[slot]["site"]
-        request["step"], request["deadline_step"] = step, step + timeouts.content_steps
+        slot = request["slot"]
+        content = request["content"]
+        request["vehicle"] = now.vehicle[slot]
+        request["site"] = now.coverage[slot]["site"]
+        request["step"] = step
+        request["deadline_step"] = step + timeouts.content_steps
         request["x_m"], request["y_m"] = now.xy_m[slot, 0], now.xy_m[slot, 1]
         request["distance_m"] = request["delivery_x_m"] = request["delivery_y_m"] = math.nan
         request["provider"] = NOBODY
@@ -116,7 +123,8 @@ def _open(
             request["outcome"] = REPEATED
             requests[earlier]["joined"] += 1
         else:
-            awaited.earlier[row], awaited.latest[slot] = awaited.latest[slot], row
+            awaited.earlier[row] = awaited.latest[slot]
+            awaited.latest[slot] = row
 
 
 @leaf_kernel

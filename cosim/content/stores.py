@@ -67,13 +67,15 @@ def enlarged_stores(
     pinned: Pinned[Stores], node_count: int, entries: int, placed_copies: int
 ) -> Pinned[Stores]:
     """For that many nodes with that many entries each. It takes the place of ``pinned``."""
-    stores, width = pinned.value, pinned.value.content.shape[1]
+    stores = pinned.value
+    width = pinned.value.content.shape[1]
     shape = node_count, width if entries <= width else _whole_blocks(entries + entries // 8)
     content = grown(stores.content, shape, ABSENT)
     holders = enlarged(stores.holders, node_count, content.size + placed_copies)
     if content is stores.content and holders.cells is stores.holders.cells:
         return pinned
-    store, entry = grown(stores.store, (node_count,), 0), grown(stores.entry, shape, 0)
+    store = grown(stores.store, (node_count,), 0)
+    entry = grown(stores.entry, shape, 0)
     return Pinned(Stores(store, content, entry, holders, stores.size_bits))
 
 
@@ -81,7 +83,8 @@ def enlarged_stores(
 def entries_needed(stores: Pinned[Stores], adding_to: Ints) -> int:
     """The most entries that a node may have, after one more for each item of ``adding_to``."""
     store = stores.value.store
-    added, most = np.zeros(len(store), np.int64), 0
+    added = np.zeros(len(store), np.int64)
+    most = 0
     for node in adding_to:
         added[node] += 1
     for node in range(len(store)):
@@ -144,7 +147,8 @@ def put(
     The node must have space for an entry. If this makes the copy whole, it is shared from
     ``first_step`` on. It takes no room until it is kept (see ``eviction``).
     """
-    place, size_bits = find(stores, node, content), stores.size_bits[content]
+    place = find(stores, node, content)
+    size_bits = stores.size_bits[content]
     if place == ABSENT:
         place = _append(stores, node, content, last_step)
     entry = stores.entry[node, place]
@@ -153,7 +157,8 @@ def put(
     if entry["bits"] >= _WHOLE * size_bits:
         entry["bits"] = size_bits
         if entry["first_step"] == NEVER:
-            entry["first_step"], entry["uses"] = first_step, 1
+            entry["first_step"] = first_step
+            entry["uses"] = 1
             entry["stored"] = entry["used"] = _moment(stores, node, first_step - 1)
             set_holder(stores.holders, node, content, True)
     return place
@@ -169,7 +174,8 @@ def use(stores: Stores, node: int, content: int, step: int, last_step: int) -> b
     if place == ABSENT:
         return True
     entry = stores.entry[node, place]
-    entry["used"], entry["uses"] = _moment(stores, node, step), entry["uses"] + 1
+    entry["used"] = _moment(stores, node, step)
+    entry["uses"] = entry["uses"] + 1
     entry["last_step"] = max(entry["last_step"], last_step)
     return False
 
@@ -217,14 +223,18 @@ def _preload(
 ) -> int:
     """The loop of ``preload``."""
     for row in range(first_row, len(nodes)):
-        node, content = nodes[row], contents[row]
+        node = nodes[row]
+        content = contents[row]
         if not (has_space(stores, node) or holds(stores, node, content)):
             return row
         place = put(stores, node, content, np.inf, step, step + steps_left[row])
         if len(use):
-            entry, earlier = stores.entry[node, place], use[row]
-            entry["stored"], entry["used"] = earlier["stored"], earlier["used"]
-            entry["uses"], entry["takes_room"] = earlier["uses"], True
+            entry = stores.entry[node, place]
+            earlier = use[row]
+            entry["stored"] = earlier["stored"]
+            entry["used"] = earlier["used"]
+            entry["uses"] = earlier["uses"]
+            entry["takes_room"] = True
             stores.store[node]["free_bits"] -= entry["bits"]
     return len(nodes)
 
@@ -271,7 +281,8 @@ def drop_due(stores: Stores, node: int, step: int, dropped: Records, count: int)
             safe_until = min(safe_until, entry["last_step"])
             continue
         if entry["first_step"] != NEVER:
-            dropped[count]["node"], dropped[count]["content"] = node, stores.content[node, place]
+            dropped[count]["node"] = node
+            dropped[count]["content"] = stores.content[node, place]
             count += 1
         remove(stores, node, place)
     stores.store[node]["safe_until"] = safe_until
@@ -281,7 +292,8 @@ def drop_due(stores: Stores, node: int, step: int, dropped: Records, count: int)
 @leaf_kernel
 def remove(stores: Stores, node: int, place: int) -> None:
     """The node's last entry takes its place."""
-    store, content = stores.store[node], stores.content[node, place]
+    store = stores.store[node]
+    content = stores.content[node, place]
     set_holder(stores.holders, node, content, False)
     if stores.entry[node, place]["takes_room"]:
         store["free_bits"] += stores.size_bits[content]
@@ -294,7 +306,8 @@ def remove(stores: Stores, node: int, place: int) -> None:
 @leaf_kernel
 def find(stores: Stores, node: int, content: int) -> int:
     """The place of a content among a node's entries, or ABSENT."""
-    contents, found = stores.content[node], ABSENT
+    contents = stores.content[node]
+    found = ABSENT
     for place in range(_whole_blocks(stores.store[node]["entries"])):  # SIMD: it never leaves early
         found = max(found, place if contents[place] == content else ABSENT)
     return found
@@ -304,11 +317,16 @@ def find(stores: Stores, node: int, content: int) -> int:
 def _append(stores: Stores, node: int, content: int, last_step: int) -> int:
     """An empty entry; returns its place."""
     store = stores.store[node]
-    place, entry = int(store["entries"]), stores.entry[node, store["entries"]]
-    store["entries"], store["safe_until"] = place + 1, min(store["safe_until"], last_step)
+    place = int(store["entries"])
+    entry = stores.entry[node, store["entries"]]
+    store["entries"] = place + 1
+    store["safe_until"] = min(store["safe_until"], last_step)
     stores.content[node, place] = content
-    entry["bits"], entry["sources"], entry["uses"] = 0.0, 0, 0
-    entry["first_step"], entry["last_step"] = NEVER, last_step
+    entry["bits"] = 0.0
+    entry["sources"] = 0
+    entry["uses"] = 0
+    entry["first_step"] = NEVER
+    entry["last_step"] = last_step
     entry["takes_room"] = entry["sending"] = False
     return place
 

@@ -14,7 +14,8 @@ from cosim.core.catalogue import COPY, Placed, WarmCopies
 from cosim.core.frame import Frame
 from cosim.demand.base import Demand
 
-_NOBODY, _THE_NODE = np.empty(0, np.int64), np.zeros(1, np.int64)
+_NOBODY = np.empty(0, np.int64)
+_THE_NODE = np.zeros(1, np.int64)
 set_readonly(_NOBODY, _THE_NODE)
 
 
@@ -24,15 +25,20 @@ class Rehearsal:
     def __init__(
         self, demand: Demand, manager: CacheManager, timeouts: Timeouts, history_steps: int
     ) -> None:
-        self._demand, self._manager, self._history_steps = demand, manager, history_steps
-        self._timeouts, self._least_bits = Pinned(timeouts), demand.catalogue.size_bits.min()
+        self._demand = demand
+        self._manager = manager
+        self._history_steps = history_steps
+        self._timeouts = Pinned(timeouts)
+        self._least_bits = demand.catalogue.size_bits.min()
         self._is_placed = np.zeros(len(demand.catalogue.size_bits), bool)
         manager.begin_step(0, 1, _NOBODY, ())
         manager.widen()
 
     def warm_copies(self, step: int, frame: Frame, placed: Sequence[Placed]) -> WarmCopies | None:
         """Of the vehicles that enter. ``placed`` is empty, or has an item for each."""
-        slots, contents, entries = [], [], []
+        slots = []
+        contents = []
+        entries = []
         for number, slot in enumerate(frame.entered.tolist()):
             _, pinned, pinned_bits = placed[number] if placed else (slot, _NOBODY, 0.0)
             room_bits = self._manager.capacity_bits - pinned_bits
@@ -59,7 +65,8 @@ class Rehearsal:
             self._is_placed[pinned] = True
             asked = ~self._is_placed[contents]  # a request for a placed copy changes nothing
             self._is_placed[pinned] = False
-            contents, age_steps = contents[asked], age_steps[asked]
+            contents = contents[asked]
+            age_steps = age_steps[asked]
         manager.reset(0, room_bits)
         self._replay(step, np.array(contents, np.int64), step - age_steps)
         stores = manager.stores.value
@@ -82,4 +89,5 @@ class Rehearsal:
                 done += 1
             else:
                 manager.widen()
-            contents, steps = contents[done:], steps[done:]
+            contents = contents[done:]
+            steps = steps[done:]

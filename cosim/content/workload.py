@@ -38,10 +38,13 @@ class Workload(NamedTuple):
         yield from self.meetings.findings() if self.meetings else ()
 
     def draw(self, step: int, frame: Frame, trajectories_m: Floats) -> Arrivals:
-        requests, placed, warm = self.demand.requests(frame), [], None
+        requests = self.demand.requests(frame)
+        placed = []
+        warm = None
         if len(frame.entered):
             if self.placer and self.meetings:
-                met, entered = self.meetings.at(step, frame, trajectories_m), frame.entered.tolist()
+                met = self.meetings.at(step, frame, trajectories_m)
+                entered = frame.entered.tolist()
                 placed = [self.placer.place(slot, frame.xy_m[slot], met) for slot in entered]
             if self.warm_start:
                 warm = self.warm_start(step, frame, placed)

@@ -56,7 +56,8 @@ class NodeIndex:
 
     def __init__(self, device: Antenna, enbs: Masts, rsus: Masts) -> None:
         self._fixed_xy_m = np.concatenate([rsus.xy_m, enbs.xy_m])
-        self._rsu_hosts, self._enb_hosts = rsus.hosts, enbs.hosts
+        self._rsu_hosts = rsus.hosts
+        self._enb_hosts = enbs.hosts
         self._antennas = np.array([device, enbs.antenna, rsus.antenna], float)
         self._enb_heights_m = enbs.heights_m
         self._make_room(0)

@@ -47,7 +47,8 @@ def optimal_shares(
     contents = np.flatnonzero(useful & (size_bits > 0))
     worth = np.log(popularity[contents]) - np.log(size_bits[contents])
     order = np.argsort(worth)
-    contents, worth = contents[order], worth[order]
+    contents = contents[order]
+    worth = worth[order]
     fall, share = _inverse_gain(met, weights)
     shares[contents] = _fill(worth, size_bits[contents], capacity_bits, fall, share)
     return shares
@@ -56,7 +57,8 @@ def optimal_shares(
 def _inverse_gain(met: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """A table of log(h(0) / h(b)), which rises, and of b. It is densest at the ends, which bend."""
     share = (1 - np.cos(np.linspace(0, np.pi, _TABLE_POINTS))) / 2
-    met, weights = met[weights > 0], weights[weights > 0]
+    met = met[weights > 0]
+    weights = weights[weights > 0]
     terms = np.log(weights) + np.log1p(np.outer(1 - share, met)) - np.outer(share, met)
     log_gain = np.logaddexp.reduce(terms, axis=1)
     return np.maximum.accumulate(log_gain[0] - log_gain) + _LEAST_SLOPE * share, share
@@ -144,5 +146,6 @@ def first_fit(queue: Ints, size_bits: Floats, room_bits: float) -> Ints:
         used_bits = np.cumsum(size_bits[queue])
         count = used_bits.searchsorted(room_bits, "right")
         taken.append(queue[:count])
-        queue, room_bits = queue[count:], room_bits - used_bits[count - 1]
+        queue = queue[count:]
+        room_bits = room_bits - used_bits[count - 1]
     return np.concatenate(taken)

@@ -40,7 +40,8 @@ class Demand(Pluggable, ABC):
     """
 
     def __init__(self, scenario: Scenario, catalogue: Catalogue) -> None:
-        self.scenario, self.catalogue = scenario, catalogue
+        self.scenario = scenario
+        self.catalogue = catalogue
         self.rng = generator(scenario.seed, Stream.REQUESTS)
         # Its own stream, so that the requests are the same whatever the stores are.
         self.past_rng = generator(scenario.seed, Stream.WARM_CACHES)

@@ -37,7 +37,8 @@ def demand_choice(scenario: Scenario) -> Choice[Demand]:
 
 def prepare_demand(scenario: Scenario, choice: Choice[Demand], source: Source) -> PreparedDemand:
     """``scenario`` has its times resolved."""
-    settings, ids = scenario.demand, None
+    settings = scenario.demand
+    ids = None
     files = tuple(filter(None, (settings.catalogue_file, settings.file)))
     if choice.part is Independent:
         warn_if_changed(settings, "lifetime_s", f'demand.popularity is not "{SHOT_NOISE}"')

@@ -34,7 +34,8 @@ class Independent(Demand):
 
     def unlimited_stores(self, entered: Ints) -> WarmCopies:
         """The steady state of stores with no limit, which needs no replay of ``past``."""
-        cdms, rng = self.scenario.cdms, self.past_rng
+        cdms = self.scenario.cdms
+        rng = self.past_rng
         sharing_steps = cdms.clock.steps(cdms.sharing_timeout_s)
         mean_requests = self._per_step * sharing_steps
         slots = entered.repeat(rng.poisson(mean_requests, len(entered)))
@@ -45,7 +46,8 @@ class Independent(Demand):
             slots, contents = np.unique([slots, contents], axis=1)
             x = mean_requests * self.catalogue.popularity[contents]
             held = rng.random(len(x)) * -np.expm1(-x) < x / (1 + x)
-            slots, contents = slots[held], contents[held]
+            slots = slots[held]
+            contents = contents[held]
         steps_left = (rng.random(len(slots)) * sharing_steps).astype(np.int64)
         set_readonly(slots, contents, steps_left)
         return WarmCopies(slots, contents, steps_left)

@@ -50,9 +50,11 @@ class ShotNoise(Demand):
         super().__init__(scenario, catalogue)
         self._births = draw_births(scenario)
         self._volume_before = np.append(0.0, self._births.volume.cumsum())
-        self._clock, self._lifetime_s = scenario.clock, scenario.demand.lifetime_s
+        self._clock = scenario.clock
+        self._lifetime_s = scenario.demand.lifetime_s
         self._earliest_step = -_past_steps(scenario)
-        self._step, self._lost = -1, 0
+        self._step = -1
+        self._lost = 0
 
     def requests(self, frame: Frame) -> Requests:
         self._step += 1
@@ -75,7 +77,9 @@ class ShotNoise(Demand):
 
     def _living(self, steps: Ints, uniform: Floats) -> tuple[Ints, Ints]:
         """Which of the requests at these steps find a living content, and their contents."""
-        births, before, times_s = self._births, self._volume_before, steps * self._clock.interval_s
+        births = self._births
+        before = self._volume_before
+        times_s = steps * self._clock.interval_s
         # All live equally long, so the living are neighbours in the order of birth.
         first = births.time_s.searchsorted(times_s - self._lifetime_s, "right")
         last = births.time_s.searchsorted(times_s, "right") - 1
@@ -98,7 +102,8 @@ def shot_noise_catalogue(scenario: Scenario) -> Catalogue:
 
 def draw_births(scenario: Scenario) -> Births:
     """A longer run only adds contents at the end, with numbers that the shorter did not use."""
-    demand, clock = scenario.demand, scenario.clock
+    demand = scenario.demand
+    clock = scenario.clock
     assert scenario.duration_s is not None
     ahead_s = clock.seconds(run_steps(scenario.traffic, scenario.duration_s))
     back_s = clock.seconds(_past_steps(scenario)) + demand.lifetime_s
@@ -111,7 +116,8 @@ def draw_births(scenario: Scenario) -> Births:
         )
     age_s, earlier = _one_way(scenario, Stream.EARLIER_BIRTHS, back_s)
     wait_s, later = _one_way(scenario, Stream.LATER_BIRTHS, ahead_s)
-    time_s, volume = np.append(-age_s[::-1], wait_s), np.append(earlier[::-1], later)
+    time_s = np.append(-age_s[::-1], wait_s)
+    volume = np.append(earlier[::-1], later)
     # The rest stay in order of birth, the dead first, which tells nothing of their volumes.
     weights = volume * ((time_s > -demand.lifetime_s) & (time_s <= 0))
     by_rank = np.argsort(-weights, kind="stable")
@@ -120,8 +126,11 @@ def draw_births(scenario: Scenario) -> Births:
 
 def _one_way(scenario: Scenario, stream: Stream, span_s: float) -> tuple[Floats, Floats]:
     """How far from the first interval each birth is, up to ``span_s``, and its volume."""
-    demand, rng = scenario.demand, generator(scenario.seed, stream)
-    times_s, ranks, reached_s = [], [], 0.0
+    demand = scenario.demand
+    rng = generator(scenario.seed, stream)
+    times_s = []
+    ranks = []
+    reached_s = 0.0
     while reached_s <= span_s:  # in blocks of one size, so that the span changes no draw
         gaps_s = rng.exponential(demand.lifetime_s / demand.library_size, _BIRTHS_AT_ONCE)
         times_s.append(reached_s + gaps_s.cumsum())

@@ -79,7 +79,9 @@ def _scanned_length_m(starts: Floats, spans: Floats, step_m: float) -> float:
     segment, piece = _each_piece((last - first).astype(np.int64))
     if len(segment) == 0:
         return 0.0
-    line, (x_m, y_m), (dx_m, dy_m) = first[segment] + piece, starts[segment].T, spans[segment].T
+    line = first[segment] + piece
+    (x_m, y_m) = starts[segment].T
+    (dx_m, dy_m) = spans[segment].T
     y_m = y_m + (line * step_m - x_m) * dy_m / dx_m
     order = np.lexsort((y_m, line))
     cosine = (np.abs(dx_m) / np.hypot(dx_m, dy_m))[order]

@@ -58,7 +58,8 @@ def empty_index(capacity: int) -> BodyIndex:
 def index_bodies(bodies: Records, pinned: Pinned[BodyIndex]) -> None:
     """Replace what the index holds, by a counting sort. ``bodies`` must fit its capacity."""
     index = pinned.value
-    grid, first = index.grid[0], index.first
+    grid = index.grid[0]
+    first = index.first
     _fit_grid(bodies, grid)
     cells = grid["columns"] * grid["rows"]
     first[: cells + 1] = 0
@@ -80,22 +81,30 @@ def _fit_grid(bodies: Records, grid: Any) -> None:
     """Cover the middles of n bodies with at most 3 n + 1 cells."""
     west = south = math.inf
     east = north = -math.inf
-    count, longest_m2 = 0, 0.0
+    count = 0
+    longest_m2 = 0.0
     for row in range(len(bodies)):
         body = bodies[row]
         if not math.isnan(body["x_m"]):
             x, y = _middle(body)
-            west, east, south, north = min(west, x), max(east, x), min(south, y), max(north, y)
+            west = min(west, x)
+            east = max(east, x)
+            south = min(south, y)
+            north = max(north, y)
             longest_m2 = max(longest_m2, body["length_m"] ** 2 + body["width_m"] ** 2)
             count += 1
     grid["columns"] = grid["rows"] = 0
     if count:
-        width_m, depth_m = east - west, north - south
+        width_m = east - west
+        depth_m = north - south
         cell_m = max(
             _LEAST_CELL_M, max(width_m, depth_m) / count, math.sqrt(width_m * depth_m / count)
         )
-        grid["x0_m"], grid["y0_m"], grid["cell_m"] = west, south, cell_m
-        grid["columns"], grid["rows"] = int(width_m / cell_m) + 1, int(depth_m / cell_m) + 1
+        grid["x0_m"] = west
+        grid["y0_m"] = south
+        grid["cell_m"] = cell_m
+        grid["columns"] = int(width_m / cell_m) + 1
+        grid["rows"] = int(depth_m / cell_m) + 1
         grid["reach_m"] = math.sqrt(longest_m2) / 2
 
 
@@ -110,7 +119,8 @@ def _middle(body: Any) -> tuple[float, float]:
 def _cell(body: Any, grid: Any) -> int:
     """The one that holds its middle."""
     x, y = _middle(body)
-    column, row = int((x - grid["x0_m"]) / grid["cell_m"]), int((y - grid["y0_m"]) / grid["cell_m"])
+    column = int((x - grid["x0_m"]) / grid["cell_m"])
+    row = int((y - grid["y0_m"]) / grid["cell_m"])
     return int(column * grid["rows"] + row)
 
 
@@ -140,13 +150,18 @@ def tallest_between(index: BodyIndex, ray: Ray, own: tuple[int, int]) -> tuple[i
     while the same bodies are in the way. Plain version: reference.geometry.tallest_body.
     """
     grid = index.grid[0]
-    best, best_rank = NO_BODY, (0.0, 0)
+    best = NO_BODY
+    best_rank = (0.0, 0)
     if grid["columns"] == 0:
         return best, 0.0
-    ax, ay, bx, by = ray.ax, ray.ay, ray.bx, ray.by
+    ax = ray.ax
+    ay = ray.ay
+    bx = ray.bx
+    by = ray.by
     if ax > bx or (ax == bx and ay > by):  # one order, so that both directions round alike
         ax, ay, bx, by = bx, by, ax, ay
-    cell_m, reach_m = grid["cell_m"], grid["reach_m"]
+    cell_m = grid["cell_m"]
+    reach_m = grid["reach_m"]
     first_column = max(0, math.floor((ax - reach_m - grid["x0_m"]) / cell_m))
     last_column = min(grid["columns"] - 1, math.floor((bx + reach_m - grid["x0_m"]) / cell_m))
     slope = (by - ay) / (bx - ax) if bx > ax else 0.0
@@ -169,7 +184,8 @@ def tallest_between(index: BodyIndex, ray: Ray, own: tuple[int, int]) -> tuple[i
             if cuts(body, body["east"], body["north"], ax - x, ay - y, bx - x, by - y):
                 rank = roof_height_m(body, ray), -body["number"]
                 if rank > best_rank:
-                    best, best_rank = row, rank
+                    best = row
+                    best_rank = rank
     return best, best_rank[0]
 
 
@@ -180,8 +196,10 @@ def cuts(body: Any, east: float, north: float, ax: float, ay: float, bx: float, 
     The ends are in m from its front bumper. The two are apart exactly if they are so along the
     body, across it, or across the segment (the separating axis theorem).
     """
-    half_length_m, half_width_m = body["length_m"] / 2, body["width_m"] / 2
-    a_left, b_left = ay * east - ax * north, by * east - bx * north
+    half_length_m = body["length_m"] / 2
+    half_width_m = body["width_m"] / 2
+    a_left = ay * east - ax * north
+    b_left = by * east - bx * north
     if min(a_left, b_left) > half_width_m or max(a_left, b_left) < -half_width_m:
         return False
     a_ahead = ax * east + ay * north + half_length_m

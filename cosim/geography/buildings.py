@@ -35,7 +35,8 @@ def read_buildings(file: Literal["auto"] | Path, area: Area) -> tuple[Polygons, 
         shapes, where = _from_sumo(files, placer, untyped_count=False)
     else:
         require_file(file, "buildings.file")
-        files, kind = (file,), xml_kind(file)
+        files = (file,)
+        kind = xml_kind(file)
         if kind == "sumo":
             shapes, where = _from_sumo(files, placer, untyped_count=True)
         elif kind == "osm":
@@ -123,7 +124,8 @@ def _from_layer(path: Path, placer: Placer) -> tuple[Polygons, Where, tuple[Path
     if dropped.any():
         first = features.index[dropped.argmax()]
         _warn_of_dropped(f"{path}, feature {first}", dropped.sum(), len(dropped))
-    features, shapes = features[~dropped], shapes[~dropped]
+    features = features[~dropped]
+    shapes = shapes[~dropped]
 
     def where(row: int) -> str:
         return f"{path}, feature {features.index[row]}"

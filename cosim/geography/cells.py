@@ -60,7 +60,8 @@ def enbs_of(
     if grouping:
         cells = _with_enb(cells, settings)
         nameless = cells.filter(pl.col("enb").is_null(), pl.col("gap_m") <= NEAR_M)
-        count, cells = len(cells), _grouped(cells)
+        count = len(cells)
+        cells = _grouped(cells)
         if len(cells) < count:
             notes.insert(0, f"{count:,} cells are grouped into {_many(len(cells), node)}.")
         if len(nameless) and {"radio", "mcc", "net"} & set(listed.columns):

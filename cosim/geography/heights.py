@@ -30,7 +30,8 @@ def site_heights_m(
 
     ``given`` has the text of those HEIGHT_COLUMNS that the file has; metres come first.
     """
-    heights_m, gaps = np.full(len(rows), gap_m), []
+    heights_m = np.full(len(rows), gap_m)
+    gaps = []
     for site, own_rows in enumerate(rows):
         stated = (_height_m(given, row, where) for row in own_rows)
         if known_m := [height_m for height_m in stated if height_m is not None]:
@@ -52,7 +53,8 @@ def _height_m(given: dict[str, list[str | None]], row: int, where: Where) -> flo
         text = (texts[row] or "").strip()
         if text.lower() in _GAPS:
             continue
-        cause, (least_m, most_m) = "is not a number of metres or feet", MAST_HEIGHTS_M
+        cause = "is not a number of metres or feet"
+        (least_m, most_m) = MAST_HEIGHTS_M
         if match := _HEIGHT.fullmatch(text.lower()):
             in_feet = match[3] or (column == "height_ft" and not match[2])
             height_m = float(match[1].replace(",", ".")) * (_FOOT_M if in_feet else 1)

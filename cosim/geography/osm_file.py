@@ -111,7 +111,8 @@ def _items(
     path: Path, places: dict[str, complex], nodes_of: dict[str, list[str]]
 ) -> Iterator[_Item]:
     """Those with tags. Fills in the place of every node, and the nodes of every way."""
-    item, nodes = None, []
+    item = None
+    nodes = []
     for tag, given, line, depth in elements(path):
         if depth == 1:
             if item and item.tags:

@@ -32,7 +32,8 @@ def check_lon_lat(points: Floats, where: Where) -> None:
 
 class Placer:
     def __init__(self, area: Area) -> None:
-        self._area, self.projection = area, area.projection
+        self._area = area
+        self.projection = area.projection
         self.network_file = area.network_file
 
     @cached_property
@@ -78,7 +79,8 @@ class Placer:
 
     def gaps_m(self, xy_m: Floats) -> Floats:
         """To the nearest road."""
-        finite, gaps_m = np.isfinite(xy_m).all(axis=1), np.full(len(xy_m), np.inf)
+        finite = np.isfinite(xy_m).all(axis=1)
+        gaps_m = np.full(len(xy_m), np.inf)
         gaps_m[finite] = self._roads.query(xy_m[finite])[0]
         return gaps_m
 
@@ -87,7 +89,8 @@ class Placer:
         gaps_m = self.gaps_m(self.on_map(points, crs, where))
         if gaps_m.min() <= FAR_M:
             return
-        projection, swapped = self.projection, points[:, ::-1]
+        projection = self.projection
+        swapped = points[:, ::-1]
         hint = "Is the file for another map?"
         if self._reach(projection.to_map(swapped, crs) if projection and crs else swapped):
             hint = f"{'Longitude and latitude' if crs == LON_LAT else 'x and y'} are swapped."

@@ -82,7 +82,8 @@ def _from_table(path: Path, placer: Placer, kind: Kind) -> Listed:
     batches = list(csv_batches(path, columns, _OPENCELLID_HEADER if headless else None))
     if not batches:
         raise InputError(f"{path} lists no {kind.noun}s.")
-    table, where = pl.concat(batches), f"{path}, row"
+    table = pl.concat(batches)
+    where = f"{path}, row"
     in_metres = {"x", "y"} <= set(table.columns)
     in_degrees = {"lon", "lat"} <= set(table.columns) and not (in_metres and not placer.projection)
     names = ["lon", "lat"] if in_degrees else ["x", "y"]
@@ -110,7 +111,8 @@ def _from_pois(path: Path, placer: Placer, kind: Kind) -> Listed:
         raise InputError(f"{path} holds no <poi> elements, so it lists no {kind.noun}s.")
     crs = pois[0].crs
     if any(poi.crs != crs for poi in pois):
-        crs, pois = None, [poi._replace(points=poi.on_map(placer)) for poi in pois]
+        crs = None
+        pois = [poi._replace(points=poi.on_map(placer)) for poi in pois]
     points = np.concatenate([poi.points for poi in pois])
     # The attribute `height` is that of a POI's picture.
     labels = _with_heights([poi.id for poi in pois], poi_parameters(path), kind)

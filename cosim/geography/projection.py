@@ -39,7 +39,8 @@ class Projection:
     @classmethod
     def of_location(cls, location: dict[str, str], path: Path) -> "Projection | None":
         """From the attributes of the `location` element of a SUMO file."""
-        crs, offset = location.get("projParameter", "!"), location.get("netOffset", "0,0")
+        crs = location.get("projParameter", "!")
+        offset = location.get("netOffset", "0,0")
         if crs in _NOT_PROJECTED:
             return None
         try:
@@ -82,7 +83,8 @@ class Projection:
 
         ends_m = xy_m + np.array([_turned(np.array([100.0, 0]), a) for a in range(0, 180, 15)])
         try:
-            one, others = self.to_lon_lat(xy_m[None])[0], self.to_lon_lat(ends_m)
+            one = self.to_lon_lat(xy_m[None])[0]
+            others = self.to_lon_lat(ends_m)
         except InputError:  # which matters only once something must be placed with it
             return
         lengths_m = [Geod(ellps="WGS84").inv(*one, *other)[2] for other in others]
@@ -129,7 +131,8 @@ class Projection:
             )
             if np.array_equal(box_deg, box_m) or not in_degree_range(box_deg):
                 return False
-            found, stated = self.to_lon_lat(box_m).mean(axis=0), box_deg.mean(axis=0)
+            found = self.to_lon_lat(box_m).mean(axis=0)
+            stated = box_deg.mean(axis=0)
         except (KeyError, ValueError):  # SUMO runs without them
             return False
         margin_deg = np.hypot(*np.ptp(box_deg, axis=0)) / 2 + _BOUNDARY_MARGIN_DEG
@@ -156,7 +159,8 @@ def _turned(
 ) -> Floats:
     if not clockwise_deg:
         return points
-    cos, sin = np.cos(np.radians(clockwise_deg)), np.sin(np.radians(clockwise_deg))
+    cos = np.cos(np.radians(clockwise_deg))
+    sin = np.sin(np.radians(clockwise_deg))
     with np.errstate(invalid="ignore"):  # a point that could not be projected
         about = pivot or (0.0, 0.0)
         return np.asarray((points - about) @ np.array([[cos, -sin], [sin, cos]]) + about)

@@ -67,7 +67,8 @@ def _along_roads(area: Area, spacing_m: float) -> Floats:
     coarse = area.road_points(spacing_m, "rsus.spacing_m")
     _check_count(len(_one_per_square(coarse, 2.5 * spacing_m)) // 4, spacing_m)
     points = _candidates(area, spacing_m)
-    tree, free = KDTree(points), np.ones(len(points), bool)
+    tree = KDTree(points)
+    free = np.ones(len(points), bool)
     chosen: list[int] = []
     # Roads that no chain of neighbours reaches start a chain of their own.
     for start in range(len(points)):
@@ -111,7 +112,8 @@ def _check_count(count: int, spacing_m: float) -> None:
 
 def _apart_from(enb_ids: tuple[str, ...], ids: tuple[str, ...]) -> tuple[str, ...]:
     """Results name a sender by its id alone, so an RSU gives way to an eNB of the same."""
-    shared, taken = set(enb_ids).intersection(ids), {*enb_ids, *ids}
+    shared = set(enb_ids).intersection(ids)
+    taken = {*enb_ids, *ids}
     renamed = {}
     for name in filter(shared.__contains__, ids):
         new_name = name

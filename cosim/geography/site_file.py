@@ -49,7 +49,8 @@ def read_sites(path: Path, settings: SiteSettings, area: Area) -> tuple[Sites, t
 
 
 def read_rsus(path: Path, range_m: float | None, area: Area) -> Places:
-    placer, reach_m = Placer(area), max(_ROADSIDE_M, range_m or 0)
+    placer = Placer(area)
+    reach_m = max(_ROADSIDE_M, range_m or 0)
 
     def of_use(xy_m: Floats) -> Bools:
         """An RSU that reaches no road would only add to the placed bytes."""

@@ -40,7 +40,8 @@ def xml_kind(path: Path) -> Literal["osm", "sumo"] | None:
 
 def read_shapes(path: Path, wanted: str, placer: "Placer") -> Iterator[Shape]:
     """Each "poi" or each "poly"."""
-    own, projection = None, placer.projection
+    own = None
+    projection = placer.projection
     lanes: dict[str, dict[str, str]] = {}
     for tag, given, line, _ in elements(path):
         if tag == "location":
@@ -70,7 +71,8 @@ def read_shapes(path: Path, wanted: str, placer: "Placer") -> Iterator[Shape]:
         crs = LON_LAT if in_degrees else None
         # polyconvert without --net-file writes coordinates with an offset of their own.
         if own and projection and own != projection and not in_degrees:
-            points, crs = own.to_lon_lat(points), LON_LAT
+            points = own.to_lon_lat(points)
+            crs = LON_LAT
         yield Shape(given.get("id", ""), given.get("type", ""), points, crs, where)
 
 
@@ -103,7 +105,8 @@ def _beside_lane(poi: dict[str, str], lanes: dict[str, dict[str, str]], where: s
         raise InputError(f"{where}: the network has no lane '{poi['lane']}'.")
     try:
         pos_m, left_m = parse_shape(f"{poi['pos'].strip()},{poi.get('posLat', '0').strip()}")[0]
-        shape, length_m = parse_shape(lane["shape"]), float(lane["length"])
+        shape = parse_shape(lane["shape"])
+        length_m = float(lane["length"])
     except (KeyError, ValueError):
         raise InputError(f"{where}: a poi on a lane needs numbers as pos and posLat.") from None
     if abs(pos_m) > length_m and poi.get("friendlyPos", "").lower() not in TRUE_WORDS:
@@ -111,7 +114,8 @@ def _beside_lane(poi: dict[str, str], lanes: dict[str, dict[str, str]], where: s
             f"{where}: pos {pos_m:g} is beyond the lane, which is {length_m:g} m long."
         )
     spans_m = np.diff(shape, axis=0)
-    starts_m, spans_m = shape[:-1][spans_m.any(axis=1)], spans_m[spans_m.any(axis=1)]
+    starts_m = shape[:-1][spans_m.any(axis=1)]
+    spans_m = spans_m[spans_m.any(axis=1)]
     if len(spans_m) == 0:
         return shape[:1]
     lengths_m = np.hypot(*spans_m.T)

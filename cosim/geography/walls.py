@@ -63,7 +63,8 @@ def blocked(walls: Walls, ax: float, ay: float, bx: float, by: float, ignored: i
         return False
     if ax > bx or (ax == bx and ay > by):  # one order, so that both directions round alike
         ax, ay, bx, by = bx, by, ax, ay
-    cell_m, segments = walls.cell_m, walls.segments
+    cell_m = walls.cell_m
+    segments = walls.segments
     first_column = max(0, math.floor((ax - walls.x0_m) / cell_m))
     last_column = min(walls.columns - 1, math.floor((bx - walls.x0_m) / cell_m))
     dx, dy = bx - ax, by - ay

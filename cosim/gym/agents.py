@@ -29,7 +29,8 @@ class _Agent(Policy):
 
     def select(self, view: View) -> Decisions:
         """Call `act` for each step that the environment would take in this interval."""
-        dialogue, choices = self._task.decide(view), None
+        dialogue = self._task.decide(view)
+        choices = None
         while True:
             try:
                 page = next(dialogue) if choices is None else dialogue.send(choices)

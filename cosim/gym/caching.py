@@ -18,7 +18,10 @@ from cosim.gym.task import CHOICES, Dialogue, Page, Task, checked_rows
 from cosim.scenario.model import Scenario
 
 KEEP, LOAD, DROP = range(CHOICES)
-CANDIDATES, PERIOD_S, MEMORY_S, DELIVERY = 16, 10.0, 120.0, "optimal"
+CANDIDATES = 16
+PERIOD_S = 10.0
+MEMORY_S = 120.0
+DELIVERY = "optimal"
 _DELIVERIES: dict[str, type[Immediate | Optimal | Joint]] = {
     "immediate": Immediate,
     "optimal": Optimal,
@@ -45,7 +48,8 @@ class Caching(Task):
                 f"not {delivery!r}."
             )
         self._candidates = checked_rows("candidates", candidates)
-        self.rows, self._delivery = 2 * self._candidates, _DELIVERIES[delivery](scenario)
+        self.rows = 2 * self._candidates
+        self._delivery = _DELIVERIES[delivery](scenario)
         self._period_steps = _steps("period_s", period_s, scenario)
         self._new: deque[Records] = deque(maxlen=_steps("memory_s", memory_s, scenario))
         self._range_m = scenario.rsu_range_m
@@ -82,7 +86,9 @@ class _Survey:
     def __init__(
         self, view: View, past: Records, period_steps: int, candidates: int, range_m: float
     ) -> None:
-        self._view, self._candidates, self._range_m = view, candidates, range_m
+        self._view = view
+        self._candidates = candidates
+        self._range_m = range_m
         self._size_bits, self._popularity = view.catalogue
         self._room_bits = with_slack(view.rsu_room_bits)
         self._held = {rsu: view.placed(rsu) for rsu in range(view.first_rsu, len(view.vehicle))}
@@ -107,14 +113,17 @@ class _Survey:
 
     def page(self, rsu: int, held: Ints, page: Page) -> Page:
         """Fills in the blank ``page``."""
-        most, holds = self._candidates, np.zeros(len(self._shortlist), bool)
+        most = self._candidates
+        holds = np.zeros(len(self._shortlist), bool)
         holds[self._places(held)] = True
         wanted = self._wanted[: most + len(held)]
-        lacking, weakest = wanted[~holds[self._places(wanted)]][:most], held[::-1][:most]
+        lacking = wanted[~holds[self._places(wanted)]][:most]
+        weakest = held[::-1][:most]
         rows = np.append(np.arange(len(lacking)), most + np.arange(len(weakest)))
         page.content[rows] = content = np.append(lacking, weakest)
         page.allowed[: len(lacking), LOAD] = page.allowed[most : most + len(weakest), DROP] = True
-        place, local = self._places(content), self._count(self._asked[self._nearest == rsu])
+        place = self._places(content)
+        local = self._count(self._asked[self._nearest == rsu])
         counts = self._demand, local, self._recent, self._approaching(rsu)
         page.features[:, rows] = np.clip(
             [
@@ -140,7 +149,8 @@ class _Survey:
 
     def _approaching(self, rsu: int) -> Ints:
         """The open requests that are predicted in its range from the next step to the deadline."""
-        paths_m, requests = self._view.trajectories_m, self._view.requests
+        paths_m = self._view.trajectories_m
+        requests = self._view.requests
         apart_m: Floats = paths_m[:, 1:] - paths_m[rsu, 0]
         in_range = apart_m[..., 0] ** 2 + apart_m[..., 1] ** 2 <= self._range_m**2
         waits = np.where(in_range, np.arange(1, paths_m.shape[1]), np.inf)

@@ -19,7 +19,8 @@ from cosim.scenario.model import Scenario
 
 WAIT, SEND_D2D, SEND_I2D = range(CHOICES)
 MAX_REQUESTS = 32
-_LEAST_LOSS_DB, _LOSS_SPAN_DB = 60.0, 100.0
+_LEAST_LOSS_DB = 60.0
+_LOSS_SPAN_DB = 100.0
 _FEATURES = (
     *("open", "time_left", "time_on_road", "missing", "popularity"),
     *("holder_now", "distance_now", "encounter", "encounter_now"),
@@ -43,7 +44,8 @@ class Delivery(Task):
     feature_names = _FEATURES
 
     def __init__(self, scenario: Scenario, max_requests: int) -> None:
-        self.rows, self._optimal = checked_rows("max_requests", max_requests), Optimal(scenario)
+        self.rows = checked_rows("max_requests", max_requests)
+        self._optimal = Optimal(scenario)
         self._timeout_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
         self._range_m = float(max(scenario.cdms.d2d_range_m, scenario.rsu_range_m))
         self._scales: Pinned[_Scales] | None = None
@@ -54,7 +56,8 @@ class Delivery(Task):
             size_bits, popularity = view.catalogue
             shares = size_bits / size_bits.max(), popularity / popularity.max()
             self._scales = Pinned(_Scales(self._timeout_steps, self._range_m, *shares, size_bits))
-        provider, count = view.closest_holders().provider, len(view.requests)
+        provider = view.closest_holders().provider
+        count = len(view.requests)
         options = provider, *self._optimal.select(view), view.best_i2d_waits()
         known = view.requests, view.step, view.trajectories_m, view._reach.site_index
         pages = _pages(*known, *options, self._scales, self.rows)
@@ -89,12 +92,16 @@ def _pages(
     allowed = np.zeros((pages, rows, CHOICES), np.bool_)
     content = np.full((pages, rows), NO_CONTENT, np.int64)
     allowed[:, :, WAIT] = True
-    index, scale = sites.value, scales.value
+    index = sites.value
+    scale = scales.value
     span_steps = max(scale.timeout_steps, 1)
     for number in range(len(requests)):
-        request, (page, row) = requests[number], divmod(number, rows)
-        slot, wanted = request["slot"], request["content"]
-        best, wait = best_provider[number], best_waits[number]
+        request = requests[number]
+        (page, row) = divmod(number, rows)
+        slot = request["slot"]
+        wanted = request["content"]
+        best = best_provider[number]
+        wait = best_waits[number]
         if best != NOBODY and wait == 0:
             provider[number] = best
         near = provider[number]
@@ -117,7 +124,8 @@ def _pages(
         )
         for feature, value in enumerate(values):  # what is unknown counts as farthest
             features[page, feature, row] = max(value, 0.0) if value < 1 else 1.0
-        allowed[page, row, SEND_D2D], allowed[page, row, SEND_I2D] = near != NOBODY, True
+        allowed[page, row, SEND_D2D] = near != NOBODY
+        allowed[page, row, SEND_I2D] = True
         content[page, row] = wanted
     return features, allowed, content
 

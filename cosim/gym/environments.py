@@ -31,14 +31,18 @@ class _Environment(gymnasium.Env[Observation, ArrayLike]):
     ) -> None:
         if render_mode is not None:  # Stable-Baselines3 tries one, and expects this type
             raise TypeError(f"The environment draws nothing, so it has no {render_mode=}.")
-        self._scenario, self._weights = scenario, as_weights(weights)
-        self._make_task, self._layout = make_task, make_task(scenario)
-        self._episodes, self._process = episodes_for(scenario, make_task), os.getpid()
+        self._scenario = scenario
+        self._weights = as_weights(weights)
+        self._make_task = make_task
+        self._layout = make_task(scenario)
+        self._episodes = episodes_for(scenario, make_task)
+        self._process = os.getpid()
         self._episodes.check()
         self.observation_space = self._layout.observation_space()
         self.action_space = gymnasium.spaces.MultiDiscrete([CHOICES] * self._layout.rows)
         self._seed: int | None = None  # of the episode that is under way
-        self._page, self._has_warned = self._layout.blank_page(), False
+        self._page = self._layout.blank_page()
+        self._has_warned = False
 
     @property
     def scenario(self) -> Scenario:
@@ -76,7 +80,8 @@ class _Environment(gymnasium.Env[Observation, ArrayLike]):
         except BaseException:
             self.close()
             raise
-        self._seed, self._page = seed, stop.page
+        self._seed = seed
+        self._page = stop.page
         return self._layout.observation(self._page), self._info(stop)
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -106,7 +111,8 @@ class _Environment(gymnasium.Env[Observation, ArrayLike]):
         if stop.ending is not None:
             self._seed = None
             info |= self._results(stop.ending)
-        reward, ended = reward_of(stop.costs, self._weights), stop.ending is not None
+        reward = reward_of(stop.costs, self._weights)
+        ended = stop.ending is not None
         return self._layout.observation(self._page), reward, False, ended, info
 
     def action_masks(self) -> Bools:
@@ -127,7 +133,8 @@ class _Environment(gymnasium.Env[Observation, ArrayLike]):
         return {"seed": self._seed, **when, "content": self._page.content.copy()}
 
     def _results(self, ending: Ending) -> dict[str, Any]:
-        (name,), figures = self._scenario.policies, ending.metrics
+        (name,) = self._scenario.policies
+        figures = ending.metrics
         findings = [*ending.findings, *loopholes(self._weights, figures, self._scenario)]
         if findings and not self._has_warned:  # their numbers differ, so no filter would merge them
             self._has_warned = True

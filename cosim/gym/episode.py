@@ -36,7 +36,8 @@ class Episodes:
 
     def __init__(self, scenario: Scenario, make_task: Callable[[Scenario], Task]) -> None:
         """``scenario`` has one policy, whose place the agent takes."""
-        self._scenario, self._make_task = scenario, make_task
+        self._scenario = scenario
+        self._make_task = make_task
         self._stops: Generator[Stop, Ints, None] | None = None
 
     def check(self) -> None:
@@ -56,7 +57,8 @@ class Episodes:
 
     def close(self) -> None:
         """Drop the present episode, with no results."""
-        stops, self._stops = self._stops, None
+        stops = self._stops
+        self._stops = None
         if stops is not None:
             stops.close()
 
@@ -64,16 +66,20 @@ class Episodes:
 def _stops(
     scenario: Scenario, make_task: Callable[[Scenario], Task]
 ) -> Generator[Stop, Ints, None]:
-    simulation, findings, (policy,) = Simulation(scenario), list[str](), scenario.policies
+    simulation = Simulation(scenario)
+    findings = list[str]()
+    (policy,) = scenario.policies
     simulation._report = findings.append
-    task, warmup_steps = make_task(simulation.scenario), simulation.scenario.warmup_steps
+    task = make_task(simulation.scenario)
+    warmup_steps = simulation.scenario.warmup_steps
     with simulation:
         if simulation.done:
             raise RunError("The scenario's traffic ends before its first control interval.")
         bill = Bill(simulation.observe()[policy].catalogue.size_bits, scenario)
         while not simulation.done:
             view = simulation.observe()[policy]
-            dialogue, now = task.decide(view), (view.time_s, view.step >= warmup_steps)
+            dialogue = task.decide(view)
+            now = (view.time_s, view.step >= warmup_steps)
             try:
                 page = next(dialogue)
                 while True:

@@ -55,7 +55,8 @@ class FreshEpisodes:
             self._end()
 
     def _start(self) -> None:
-        pickled, (own, other) = cloudpickle.dumps(self._episodes), Pipe()
+        pickled = cloudpickle.dumps(self._episodes)
+        (own, other) = Pipe()
         with other:
             process = subprocess.Popen(
                 [sys.executable, "-P", "-c", f"import {__name__} as m; m.serve({other.fileno()})"],

@@ -71,7 +71,8 @@ class Bill:
     """Sums up one policy's costs in the measured time, in the units of the weights."""
 
     def __init__(self, size_bits: Floats, scenario: Scenario) -> None:
-        self._size_bits, self._interval_s = size_bits, scenario.clock.interval_s
+        self._size_bits = size_bits
+        self._interval_s = scenario.clock.interval_s
         self._fetches = scenario.rsus.backhaul
         self._costs = dict.fromkeys(COSTS, 0.0)
 
@@ -79,7 +80,8 @@ class Bill:
         """Book one interval. With the last, also the requests that stay open."""
         if not now.measured:  # so that a return is a weighted sum of the run's metrics
             return
-        costs, outcomes = self._costs, own.outcomes
+        costs = self._costs
+        outcomes = own.outcomes
         costs["i2d"] += own.delivered["outcome"].tolist().count(BY_I2D)
         costs["energy_j"] += sum(outcomes["energy_mj"].tolist()) / 1000
         costs["unserved"] += own.unserved["outcome"].tolist().count(LEFT)
@@ -97,7 +99,8 @@ class Bill:
 
     def settle(self) -> Costs:
         """Those since the last call."""
-        costs, self._costs = self._costs, dict.fromkeys(COSTS, 0.0)
+        costs = self._costs
+        self._costs = dict.fromkeys(COSTS, 0.0)
         return costs
 
 

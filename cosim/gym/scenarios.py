@@ -13,7 +13,8 @@ from cosim.scenario.model import Scenario
 
 ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
-_RSU_SPACING_M, _RSU_CONTENTS = 500, 20
+_RSU_SPACING_M = 500
+_RSU_CONTENTS = 20
 DELIVERY_DEFAULT = {"mobility.source": "poisson", "duration_s": 600}
 # Only the RSUs offload, and what is popular changes within an episode.
 CACHING_DEFAULT = DELIVERY_DEFAULT | {

@@ -18,7 +18,8 @@ from cosim.errors import InputError
 Observation: TypeAlias = dict[str, NDArray[Any]]
 CHOICES = 3  # for each row. The first changes nothing and is always allowed
 NO_CONTENT = -1
-_NO_ROW, _MOST_ROWS = -1, 100_000
+_NO_ROW = -1
+_MOST_ROWS = 100_000
 
 
 class Page(NamedTuple):

@@ -12,7 +12,8 @@ from cosim.scenario.traffic import TrafficSettings
 def make_source(
     settings: TrafficSettings, work_folder: Path, files_read: FilesRead | None = None
 ) -> Source:
-    mobility, files_read = settings.mobility, files_read or FilesRead(work_folder)
+    mobility = settings.mobility
+    files_read = files_read or FilesRead(work_folder)
     if mobility.source == "poisson":
         return PoissonSource(settings)
     if mobility.file is None:

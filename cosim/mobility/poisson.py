@@ -42,22 +42,28 @@ class PoissonSource(Source):
 
     def _frames(self, steps: int) -> Iterator[Frame]:
         settings = self._settings
-        length_m, lane_y_m = settings.street.length_m, settings.street.lane_gap_m / 2
-        roster, tracks = Roster(), np.zeros((0, 4))
+        length_m = settings.street.length_m
+        lane_y_m = settings.street.lane_gap_m / 2
+        roster = Roster()
+        tracks = np.zeros((0, 4))
         upcoming = arrivals(settings.mobility, settings.seed)
-        arrival, new = next(upcoming), _steady_state(settings)
+        arrival = next(upcoming)
+        new = _steady_state(settings)
         exits: dict[int, list[str]] = {}
-        equipment, named = Equipment.of(settings), 0
+        equipment = Equipment.of(settings)
+        named = 0
         first_measured = settings.warmup_steps
         for step in range(steps):
             time_s = settings.clock.seconds(step)  # from the start of the warm-up
             while arrival.time_s <= time_s:
                 new.append(arrival)
                 arrival = next(upcoming)
-            entering, ids = [], []
+            entering = []
+            ids = []
             for vehicle in new:
                 exit_step = settings.clock.steps(vehicle.time_s + length_m / vehicle.speed_mps) + 1
-                name, named = f"v{named}", named + 1
+                name = f"v{named}"
+                named = named + 1
                 # A fast one may cross a short street between two frames.
                 if exit_step > step and equipment.carries(name):
                     entering.append(vehicle)
@@ -73,7 +79,8 @@ class PoissonSource(Source):
                     tracks[slot] = entry_s, 0.0, -lane_y_m, speed_mps
                 else:
                     tracks[slot] = entry_s, length_m, lane_y_m, -speed_mps
-            present, new = _place(tracks, serial, time_s, xy_m, velocity_mps), []
+            present = _place(tracks, serial, time_s, xy_m, velocity_mps)
+            new = []
             clock_s = settings.clock.seconds(step - first_measured)
             yield Frame(clock_s, serial, xy_m, velocity_mps, present, *turnover)
 
@@ -89,7 +96,8 @@ def check_street_population(settings: TrafficSettings) -> None:
 
 def _steady_state(settings: TrafficSettings) -> list[Arrival]:
     """The vehicles on the street at time 0, as arrivals in the past."""
-    mobility, length_m = settings.mobility, settings.street.length_m
+    mobility = settings.mobility
+    length_m = settings.street.length_m
     rng = generator(settings.seed, Stream.INITIAL_VEHICLES)
     count = rng.poisson(density_per_m(mobility) * length_m)
     # Slow vehicles stay longer: on the road the speed density is proportional to 1/v.

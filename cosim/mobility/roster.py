@@ -40,9 +40,11 @@ class Roster:
         velocity_mps: Floats,
         away: Collection[str] = (),
     ) -> Frame:
-        turnover, slots = self.update(ids, away), self.slots(ids)
+        turnover = self.update(ids, away)
+        slots = self.slots(ids)
         vehicle, places_m, velocities_mps = self.blank()
-        places_m[slots], velocities_mps[slots] = xy_m, velocity_mps
+        places_m[slots] = xy_m
+        velocities_mps[slots] = velocity_mps
         return Frame(time_s, vehicle, places_m, velocities_mps, np.sort(slots), *turnover)
 
     def update(self, ids: Sequence[str], away: Collection[str]) -> Turnover:

@@ -46,12 +46,11 @@ def claims(results: Results, calibrated: bool = False) -> list[Claim]:
             for label, samples in Series(policy, metric, baseline).samples(results[sweep]).items()
         }
 
-    efficiency, total = "offloading_efficiency", "energy_per_delivery_mj"
+    efficiency = "offloading_efficiency"
+    total = "energy_per_delivery_mj"
     gap = _difference(points("optimal", efficiency), points("immediate", efficiency))
-    saved, saved_mj = (
-        points("optimal", total, "cellular"),
-        _difference(points("cellular", total), points("optimal", total)),
-    )
+    saved = points("optimal", total, "cellular")
+    saved_mj = _difference(points("cellular", total), points("optimal", total))
     over_immediate = points("optimal", total, "immediate")
     d2d_saved = points("optimal", "energy_per_d2d_delivery_mj", "immediate")
     occupancy = points("cellular", "spectrum_occupancy")

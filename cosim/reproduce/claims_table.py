@@ -41,7 +41,9 @@ def claims_table(columns: Columns) -> str:
 
 def write_claims(path: Path, columns: Columns) -> None:
     """The columns of the defaults have plain names, and the others their reading's as a prefix."""
-    header, rows, topic = ["claim", "unit", "paper_low", "paper_high"], [], ""
+    header = ["claim", "unit", "paper_low", "paper_high"]
+    rows = []
+    topic = ""
     for reading in columns:
         prefix = "" if reading == DEFAULTS else f"{reading}_"
         header += [prefix + name for name in (*Estimate._fields, "verdict")]
@@ -67,7 +69,8 @@ def _notes(columns: Columns) -> list[str]:
             if key not in before or before[key] != value
         )
 
-    given, literal = columns[DEFAULTS].settings, columns[LITERAL].settings
+    given = columns[DEFAULTS].settings
+    literal = columns[LITERAL].settings
     return [
         *[f"In every column: {added(DEFAULTS, {})}."] * bool(given),
         f"Literal: the paper's text taken at its word, with {added(LITERAL, given) or 'the same'}.",

@@ -10,11 +10,9 @@ from cosim.reproduce.sweeps import SPEED_LABEL, SWEEPS, Results, Series
 from cosim.results.metrics import METRICS
 from cosim.results.statistics import Estimate, estimate
 
-_TOTAL, _D2D, _SPECTRUM = (
-    "energy_per_delivery_mj",
-    "energy_per_d2d_delivery_mj",
-    "spectrum_occupancy",
-)
+_TOTAL = "energy_per_delivery_mj"
+_D2D = "energy_per_d2d_delivery_mj"
+_SPECTRUM = "spectrum_occupancy"
 _PRBS = "prbs_per_delivery"
 _OFFLOADING = ("immediate", "optimal")
 
@@ -62,7 +60,8 @@ FIGURES = (
 
 
 def draw_metric_figure(chosen: MetricFigure, results: Results, folder: Path) -> None:
-    figure, rows = new_figure(8, 6), []
+    figure = new_figure(8, 6)
+    rows = []
     panels = figure.subplots(2, 2, sharey=True).ravel()
     for panel, (sweep, (title, x_label)) in zip(panels, SWEEPS.items(), strict=True):
         for series in chosen.series:

@@ -8,7 +8,9 @@ from cosim.errors import RunError
 from cosim.reproduce.sweeps import Results, Series
 from cosim.results.statistics import estimate
 
-DEFAULTS, LITERAL, CALIBRATED = "defaults", "literal", "calibrated"
+DEFAULTS = "defaults"
+LITERAL = "literal"
+CALIBRATED = "calibrated"
 # Where the paper's text, taken at its word, differs from our defaults.
 LITERAL_SETTINGS = {
     "demand.request_rate_per_s": 0.1,  # its table of parameters: 6 a minute

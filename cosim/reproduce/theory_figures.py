@@ -52,7 +52,8 @@ def draw_distance(campaign: StoredCampaign, scenario: Scenario, folder: Path) ->
 
 def draw_closest_range(scenario: Scenario, folder: Path) -> None:
     """The probability of sending while the vehicles pass each other, in both forms of the model."""
-    figure, rows = new_figure(10, 8.5), []
+    figure = new_figure(10, 8.5)
+    rows = []
     panels = product(FORM_STYLE, _SPEED_FAMILIES_MPS.items())
     for number, (form, (family, speeds_mps)) in enumerate(panels, 1):
         panel: Any = figure.add_subplot(2, 2, number, projection="3d")

@@ -12,7 +12,8 @@ _ROWS_PER_BATCH = 32_768
 class Batcher:
     def __init__(self, dtypes: Sequence[DTypeLike], consume: Callable[..., None]) -> None:
         """``consume`` is called with an array of each of those types."""
-        self._dtypes, self._consume = dtypes, consume
+        self._dtypes = dtypes
+        self._consume = consume
         self._pieces: list[bytes] = []  # of each array in turn; far cheaper to join than arrays
         self._rows = 0
 
@@ -24,7 +25,9 @@ class Batcher:
             self.flush()
 
     def flush(self) -> None:
-        pieces, self._pieces, self._rows = self._pieces, [], 0
+        pieces = self._pieces
+        self._pieces = []
+        self._rows = 0
         width = len(self._dtypes)
         joined = (b"".join(pieces[first::width]) for first in range(width))
         self._consume(*map(np.frombuffer, joined, self._dtypes))

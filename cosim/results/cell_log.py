@@ -15,10 +15,13 @@ from cosim.results.transfer_log import TransferBatch
 
 class CellLog:
     def __init__(self, policy: str, site_ids: Sequence[str]) -> None:
-        self._policy, self._site_ids = policy, site_ids
+        self._policy = policy
+        self._site_ids = site_ids
         by_kind = len(LINK_KINDS), len(site_ids)
-        self._attempts, self._prbs = np.zeros(by_kind, np.int64), np.zeros(by_kind, np.int64)
-        self._energy_mj, self._backlog = np.zeros(by_kind), np.zeros(len(site_ids), np.int64)
+        self._attempts = np.zeros(by_kind, np.int64)
+        self._prbs = np.zeros(by_kind, np.int64)
+        self._energy_mj = np.zeros(by_kind)
+        self._backlog = np.zeros(len(site_ids), np.int64)
         self._steps = 0
 
     def add_step(self, now: StepRecord, own: PolicyRecord) -> tuple[int, int]:
@@ -27,7 +30,8 @@ class CellLog:
         return _count_waiting(own.waiting, now.coverage, now.step, self._backlog)
 
     def add_transfers(self, batch: TransferBatch) -> None:
-        where, outcomes = (batch.links["kind"], batch.links["site"]), batch.outcomes
+        where = (batch.links["kind"], batch.links["site"])
+        outcomes = batch.outcomes
         np.add.at(self._attempts, where, outcomes["sent"].astype(np.int64))
         np.add.at(self._prbs, where, outcomes["prbs"])
         np.add.at(self._energy_mj, where, outcomes["energy_mj"])
@@ -58,6 +62,7 @@ def _count_waiting(
         request = requests[row]
         if coverage[request["slot"]]["site"] != NO_SITE:  # a vehicle that is away is no load
             overdue = int(request["deadline_step"] <= step)
-            waiting, backlog = waiting + 1, backlog + overdue
+            waiting = waiting + 1
+            backlog = backlog + overdue
             backlog_by_site[request["site"]] += overdue
     return waiting, backlog

@@ -53,7 +53,8 @@ RSU_CLASS = STATION_CLASSES["pico"]
 _LIGHT_SLEEP = 20.0
 _RECEIVING_100_MHZ = 300.0
 _LEAST_RECEIVING = 50.0
-_SENDING_AT_0_DBM, _SENDING_AT_23_DBM = 250.0, 700.0
+_SENDING_AT_0_DBM = 250.0
+_SENDING_AT_23_DBM = 700.0
 
 
 def device_receiving_units(bandwidth_mhz: float) -> float:
@@ -78,9 +79,12 @@ class Consumption:
     """That of one run. Links, grants and outcomes have a row for each transfer."""
 
     def __init__(self, scenario: Scenario, enbs: int, rsus: int) -> None:
-        name, self._unit_mw = scenario.energy.enb_class, scenario.energy.device_unit_mw
+        name = scenario.energy.enb_class
+        self._unit_mw = scenario.energy.device_unit_mw
         self._enb = None if name is None else STATION_CLASSES[name]
-        self._band_prbs, self._enbs, self._rsus = scenario.radio.bandwidth_prbs, enbs, rsus
+        self._band_prbs = scenario.radio.bandwidth_prbs
+        self._enbs = enbs
+        self._rsus = rsus
         self._receiving_units = _RECEIVING_100_MHZ
         if scenario.energy.scale_receiving:
             bandwidth_hz = self._band_prbs * SUBCARRIERS_PER_PRB * SUBCARRIER_HZ
@@ -94,11 +98,13 @@ class Consumption:
         if self._enb is None:
             return np.full(len(links), np.nan)
         on_air_s = outcomes["prbs"] / self._band_prbs * PRB_DURATION_S
-        radiated_w, kind = self._radiated_w(grants, outcomes), links["kind"]
+        radiated_w = self._radiated_w(grants, outcomes)
+        kind = links["kind"]
         station_w = np.where(
             kind == I2D, self._enb.sending_w(radiated_w), RSU_CLASS.sending_w(radiated_w)
         )
-        device_mj, receiver_mj = outcomes["energy_mj"], 0 * on_air_s
+        device_mj = outcomes["energy_mj"]
+        receiver_mj = 0 * on_air_s
         if self._unit_mw is not None:
             device_mj = (device_sending_units(radiated_w) - _LIGHT_SLEEP) * self._unit_mw * on_air_s
             receiver_mj = (self._receiving_units - _LIGHT_SLEEP) * self._unit_mw * on_air_s
@@ -110,7 +116,8 @@ class Consumption:
         """By kind of link, how many transmissions radiated more than their station's class can."""
         if self._enb is None:
             return {}
-        radiated_w, kind = self._radiated_w(grants, outcomes), links["kind"]
+        radiated_w = self._radiated_w(grants, outcomes)
+        kind = links["kind"]
         return {
             "i2d": int(np.sum(radiated_w[kind == I2D] > self._enb.max_radiated_w)),
             "rsu": int(np.sum(radiated_w[kind == RSU] > RSU_CLASS.max_radiated_w)),

@@ -31,7 +31,8 @@ def export_geopackage(folder: Path, target: Path, overwrite: bool = False) -> No
         raise InputError(f"{target}: a GeoPackage must be a file whose name ends in .gpkg.")
     if target.exists() and not overwrite:
         raise InputError(f"{target} already exists. Choose another, or pass --overwrite.")
-    projection, crs = read_projection(folder), None
+    projection = read_projection(folder)
+    crs = None
     if projection is None:
         warn("The run's map has no projection, so the layers are in its metres, nowhere on Earth.")
     else:
@@ -44,7 +45,8 @@ def export_geopackage(folder: Path, target: Path, overwrite: bool = False) -> No
         raise InputError(f"Cannot write {target}: {error.strerror}.") from None
     with scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
-        draft, begun = Path(scratch.name, "draft.gpkg"), set()
+        draft = Path(scratch.name, "draft.gpkg")
+        begun = set()
         for name, kind, table, shapes in _layers(folder, rsus):
             columns = {column.name: column.to_numpy() for column in table}
             if projection is not None:
@@ -63,7 +65,8 @@ def export_geopackage(folder: Path, target: Path, overwrite: bool = False) -> No
 
 
 def _layers(folder: Path, rsus: pl.DataFrame) -> Iterator[_Layer]:
-    sites, ground = read_table(folder / SITES), read_table(folder / MAP)
+    sites = read_table(folder / SITES)
+    ground = read_table(folder / MAP)
     places = shapely.points(_xy_m(sites))
     yield "sites", "Point", sites, places
     if len(rsus):

@@ -27,7 +27,8 @@ _PENDING_SHARE = 0.05
 _NEARLY_ALL = 0.95
 _LEAST_SPACING_M = 20  # that sites.spacing_m accepts
 _BEYOND_CLASS_SHARE = 0.01
-_QUEUED_SHARE, _QUEUED_VEHICLES = 0.03, 20
+_QUEUED_SHARE = 0.03
+_QUEUED_VEHICLES = 20
 
 
 class Evidence(NamedTuple):
@@ -101,7 +102,8 @@ def _overload(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]
 
 
 def _remedies(troubled: Sequence[Evidence], run: Circumstances) -> str:
-    scenario, reliefs = run.scenario, [_relief(one, run) for one in troubled]
+    scenario = run.scenario
+    reliefs = [_relief(one, run) for one in troubled]
     has_rate = run.follows_rate
     pointer = " `cosim capacity` finds the highest rate that meets the deadlines." * has_rate
     known = [relief for relief in reliefs if relief is not None]
@@ -258,7 +260,8 @@ def _cold_start(policies: Sequence[Evidence], run: Circumstances) -> Iterator[st
         return float(in_time - one.figures["open_at_start"]) / max(needed(one.figures), 1)
 
     scenario = run.scenario
-    timeout_s, warmup_s = scenario.cdms.content_timeout_s, scenario.warmup_s or 0
+    timeout_s = scenario.cdms.content_timeout_s
+    warmup_s = scenario.warmup_s or 0
     quoted = _quoted(
         [
             one

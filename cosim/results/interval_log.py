@@ -29,8 +29,10 @@ ROW_BYTES = 8 * len(_COLUMNS)
 
 class IntervalLog:
     def __init__(self, policy: str, setup: Setup) -> None:
-        self._policy, self._first_step = policy, setup.measured_steps.start
-        self._radio, self._regions = setup.scenario.radio, RegionCounter(setup.layout.sites)
+        self._policy = policy
+        self._first_step = setup.measured_steps.start
+        self._radio = setup.scenario.radio
+        self._regions = RegionCounter(setup.layout.sites)
         self._all_prbs = setup.scenario.grid_prbs * self._regions.count
         self._rows: Floats = np.zeros((len(setup.measured_steps), len(_COLUMNS)))
         self._count = 0
@@ -46,8 +48,10 @@ class IntervalLog:
         self._count += 1
 
     def add_transfers(self, batch: TransferBatch) -> None:
-        outcomes, asked = batch.outcomes, batch.transfers["request"] != NO_REQUEST
-        sent, (prbs, regions) = outcomes["sent"], self._regions.shares(batch)
+        outcomes = batch.outcomes
+        asked = batch.transfers["request"] != NO_REQUEST
+        sent = outcomes["sent"]
+        (prbs, regions) = self._regions.shares(batch)
         added = {
             "pruned": asked & ~sent,
             "energy_mj": outcomes["energy_mj"],
@@ -75,7 +79,8 @@ class IntervalLog:
             for name in _COLUMNS:
                 column = pl.Series(name, self._column(name).copy(), nan_to_null=True)
                 columns.append(column.cast(pl.Int64) if name in _COUNTS else column)
-            self._table, self._rows = pl.DataFrame(columns), np.empty((0, len(_COLUMNS)))
+            self._table = pl.DataFrame(columns)
+            self._rows = np.empty((0, len(_COLUMNS)))
         return self._table
 
     def _column(self, name: str) -> Floats:

@@ -103,7 +103,8 @@ class Totals:
         self._overload_late_share = scenario.cdms.overload_late_share
         self.counts: Counter[str] = Counter()
         self._energy_mj = self._d2d_energy_mj = self._rsu_energy_mj = 0.0
-        self._d2d_distance_m, self._sources = 0.0, SourceTotals(size_bits)
+        self._d2d_distance_m = 0.0
+        self._sources = SourceTotals(size_bits)
 
     def add_requests(self, closed: Records) -> None:
         outcome = closed["outcome"]
@@ -137,7 +138,8 @@ class Totals:
     def add_transfers(self, batch: TransferBatch) -> None:
         """Those that answer a request are already summed up in it."""
         unasked = batch.transfers["request"] == NO_REQUEST
-        outcomes, kind = batch.outcomes[unasked], batch.links["kind"][unasked]
+        outcomes = batch.outcomes[unasked]
+        kind = batch.links["kind"][unasked]
         self.counts["unasked"] += int(outcomes["sent"].sum())
         self.counts["unasked_unsent"] += int((~outcomes["sent"]).sum())
         self._energy_mj += float(outcomes["energy_mj"].sum())
@@ -161,14 +163,16 @@ class Totals:
         prediction_error_m: float | None,
     ) -> Figures:
         """Every metric, in the order of METRICS. Energy includes the attempts that failed."""
-        counts, offloaded = self.counts, self.counts["d2d"] + self.counts["rsu"]
+        counts = self.counts
+        offloaded = self.counts["d2d"] + self.counts["rsu"]
         delivered = offloaded + counts["i2d"]
         load = {name: intervals[name].to_numpy() for name in intervals.columns[1:]}
         attempts, errors, stepped_down = (
             {kind: int(load[f"{kind}_{column}"].sum()) for kind in LINK_KINDS}
             for column in ("attempts", "errors", "stepped_down")
         )
-        sent, pruned = sum(attempts.values()), int(load["pruned"].sum())
+        sent = sum(attempts.values())
+        pruned = int(load["pruned"].sum())
         i2d_energy_mj = self._energy_mj - self._d2d_energy_mj - self._rsu_energy_mj
         # A content in parts may wait as long for each.
         parts = needed(counts) + counts["earlier_parts"]

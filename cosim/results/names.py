@@ -12,8 +12,10 @@ from cosim.results.tables import named
 class Names:
     def __init__(self, setup: Setup) -> None:
         self.vehicles: list[str] = []  # by serial number; whoever reads the frames extends it
-        self.sites, self._rsus = setup.layout.sites.ids, setup.layout.rsus.ids
-        self.size_bits, self._contents = setup.contents.catalogue.size_bits, setup.contents.ids
+        self.sites = setup.layout.sites.ids
+        self._rsus = setup.layout.rsus.ids
+        self.size_bits = setup.contents.catalogue.size_bits
+        self._contents = setup.contents.ids
 
     def holders(self, identities: Ints | Floats) -> pl.Series:
         """For each a vehicle's id or an RSU's, and null for ENB and NOBODY."""

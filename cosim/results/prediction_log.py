@@ -17,7 +17,8 @@ _ERROR_SUM, _EXITS, _MISSED_EXITS, _FALSE_EXITS = range(4)
 
 class PredictionLog:
     def __init__(self, horizon_steps: int, interval_s: float) -> None:
-        self._horizon_steps, self._interval_s = horizon_steps, interval_s
+        self._horizon_steps = horizon_steps
+        self._interval_s = interval_s
         self._stride = max(1, math.ceil(horizon_steps / _SAMPLED_PER_HORIZON))
         self._followed: deque[StepRecord] = deque()
         self._histogram = np.zeros((horizon_steps + 1, _BINS), np.int64)

@@ -45,12 +45,15 @@ class Measured(NamedTuple):
 class Recorder:
     def __init__(self, setup: Setup, folder: Path | None) -> None:
         """Writes its tables into ``folder``; with None, it only sums up."""
-        self._setup, self._folder, scenario = setup, folder, setup.scenario
+        self._setup = setup
+        self._folder = folder
+        scenario = setup.scenario
         self._rows = None if folder is None else _Rows(setup, folder)
         self._books = [_Books(name, setup, self._rows) for name in scenario.policies]
         horizon_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
         self._prediction = PredictionLog(horizon_steps, scenario.clock.interval_s)
-        self._fleet, self._crowds = Fleet(), Crowds(len(setup.layout.sites.ids))
+        self._fleet = Fleet()
+        self._crowds = Crowds(len(setup.layout.sites.ids))
         self._latest: StepRecord | None = None
         self._steps = self._entered = 0
         self._has_warm_copies = False
@@ -120,8 +123,10 @@ class _Rows:
     """The two tables that are written while the run goes on."""
 
     def __init__(self, setup: Setup, folder: Path) -> None:
-        self._policies, self._names = setup.scenario.policies, Names(setup)
-        self._interval_s, self._begin_s = setup.scenario.clock.interval_s, 0.0
+        self._policies = setup.scenario.policies
+        self._names = Names(setup)
+        self._interval_s = setup.scenario.clock.interval_s
+        self._begin_s = 0.0
         self._requests = PartedTable(folder / REQUESTS)
         self._transfers = PartedTable(folder / TRANSFERS)
 
@@ -150,7 +155,8 @@ class _Books:
     """Of one policy."""
 
     def __init__(self, policy: str, setup: Setup, rows: _Rows | None) -> None:
-        self._policy, self._rows = policy, rows
+        self._policy = policy
+        self._rows = rows
         stations = len(setup.layout.sites.ids), len(setup.layout.rsus.xy_m)
         consumption = Consumption(setup.scenario, *stations)
         self._totals = Totals(
@@ -159,7 +165,8 @@ class _Books:
             consumption=consumption,
             static_reuse=policy in setup.static_reuse_policies,
         )
-        self.load, self.cells = IntervalLog(policy, setup), CellLog(policy, setup.layout.sites.ids)
+        self.load = IntervalLog(policy, setup)
+        self.cells = CellLog(policy, setup.layout.sites.ids)
         self.saturation = Saturation(len(setup.layout.sites.ids))
         self._bursts = None if setup.contents.follows_rate else Bursts(stations[0])
         self.timeliness = TimelinessLog(setup.measured_steps, setup.scenario.clock.interval_s)
@@ -199,7 +206,8 @@ class _Books:
     def evidence(
         self, fleet: Fleet, interval_s: float, prediction_error_m: float | None
     ) -> Evidence:
-        load, counts = self.load.table(), self._totals.counts
+        load = self.load.table()
+        counts = self._totals.counts
         figures = self._totals.figures(load, fleet, interval_s, prediction_error_m)
         return Evidence(self._policy, figures, load, counts, self.saturation, self._bursts)
 

@@ -30,7 +30,8 @@ class Crowds:
     """The vehicles in each cell, whatever the policy."""
 
     def __init__(self, sites: int) -> None:
-        self._sum, self._sum_of_squares = np.zeros(sites), np.zeros(sites)
+        self._sum = np.zeros(sites)
+        self._sum_of_squares = np.zeros(sites)
 
     def sample(self, now: StepRecord) -> None:
         site = now.coverage["site"][now.frame.present]
@@ -51,9 +52,11 @@ class Bursts:
         self._requests, self._pairs, self._own_pairs = np.zeros((3, sites))
 
     def add(self, step: int, own: PolicyRecord) -> None:
-        requests, sites = own.requests, len(self._requests)
+        requests = own.requests
+        sites = len(self._requests)
         new = (requests["step"] == step) & (requests["site"] != NO_SITE)
-        site, slot = requests["site"][new], requests["slot"][new]
+        site = requests["site"][new]
+        slot = requests["slot"][new]
         in_cell = np.bincount(site, minlength=sites)
         self._requests += in_cell
         self._pairs += in_cell * (in_cell - 1)
@@ -70,7 +73,9 @@ class Saturation:
     """What a cell delivers under one policy in an interval in which requests queue there."""
 
     def __init__(self, sites: int) -> None:
-        self._sites, self._queued, self._weighted_deliveries = sites, 0, 0
+        self._sites = sites
+        self._queued = 0
+        self._weighted_deliveries = 0
 
     def sample(self, own: PolicyRecord) -> None:
         if not own.withheld.crowded_out and own.outcomes["sent"].all():

@@ -42,7 +42,8 @@ class ReplayRecorder:
 
     def __init__(self, setup: Setup) -> None:
         self._scenario = scenario = setup.scenario
-        self._names, self._steps = Names(setup), setup.measured_steps.stop
+        self._names = Names(setup)
+        self._steps = setup.measured_steps.stop
         self._rsus = FIRST_RSU - np.arange(len(setup.layout.rsus.ids))
         timeout_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
         self._length = min(max(_TIMEOUTS * timeout_steps, _MIN_STEPS), _MAX_STEPS)
@@ -61,7 +62,8 @@ class ReplayRecorder:
             promise = _worth(record.step, min(len(record.frame.present), MAX_VEHICLES) * steps)
             if promise <= _WORTH_A_TRY * max(self._best_promise, self._kept.worth):
                 return
-            self._best_promise, self._open = promise, _Stretch(record.step, self._rsus)
+            self._best_promise = promise
+            self._open = _Stretch(record.step, self._rsus)
         if not self._open.add(record) or self._open.steps == self._length:
             self._close()
 
@@ -90,8 +92,10 @@ class ReplayRecorder:
 
     def _request_table(self, changes: Floats) -> pl.DataFrame:
         column = np.ascontiguousarray(changes.T)
-        provider, wait_end = column[_PROVIDER], column[_WAIT_END]
-        holder, site = self._names.holders(provider), named(self._names.sites, column[_SITE])
+        provider = column[_PROVIDER]
+        wait_end = column[_WAIT_END]
+        holder = self._names.holders(provider)
+        site = named(self._names.sites, column[_SITE])
         link = np.select(
             [provider >= 0, provider == ENB, provider <= FIRST_RSU], [D2D, I2D, RSU], -1
         )
@@ -118,7 +122,8 @@ class _Stretch:
         """``rsus`` stand in for serial numbers at the nodes that follow the slots."""
         self.positions: list[Floats] = []  # per interval: step, serial number, x, y
         self.changes: list[Floats] = []
-        self._first_step, self._rsus = first_step, rsus
+        self._first_step = first_step
+        self._rsus = rsus
         self._position_count = self._change_count = self._raw_rows = 0
         self._raw: list[tuple[int, Frame, Ints, Sequence[PolicyRecord]]] = []
         self._previous: list[Floats] = []  # per policy
@@ -166,7 +171,8 @@ class _Stretch:
             self.changes.append(np.concatenate(changes))
             self._change_count += len(self.changes[-1])
             self._previous = states
-        self._raw, self._raw_rows = [], 0
+        self._raw = []
+        self._raw_rows = 0
 
     def _shown_slots(self, present: Ints, xy_m: Floats) -> Ints:
         """All, or as many as fit around the busiest place."""
@@ -191,22 +197,32 @@ def _request_states(
     step: int, policy: int, own: PolicyRecord, serial: Ints, shown: Bools
 ) -> Floats:
     """A row per open request of a shown vehicle, in order of number."""
-    requests, plans = own.requests, own.plans[: len(own.requests)]
-    provider, wait_steps = _providers(plans["sender"], serial), plans["wait_steps"]
+    requests = own.requests
+    plans = own.plans[: len(own.requests)]
+    provider = _providers(plans["sender"], serial)
+    wait_steps = plans["wait_steps"]
     has_plan = provider != NOBODY
     rows = np.empty((_COLUMNS, len(requests)))
-    rows[_REQUEST], rows[_VEHICLE] = requests["number"], requests["vehicle"]
-    rows[_CONTENT], rows[_AGE] = requests["content"], step - requests["step"]
-    rows[_TIME], rows[_POLICY], rows[_DISTANCE:] = step, policy, np.nan
-    rows[_STATE], rows[_PROVIDER] = np.where(has_plan, _PLANNED, _WAITING), provider
+    rows[_REQUEST] = requests["number"]
+    rows[_VEHICLE] = requests["vehicle"]
+    rows[_CONTENT] = requests["content"]
+    rows[_AGE] = step - requests["step"]
+    rows[_TIME] = step
+    rows[_POLICY] = policy
+    rows[_DISTANCE:] = np.nan
+    rows[_STATE] = np.where(has_plan, _PLANNED, _WAITING)
+    rows[_PROVIDER] = provider
     rows[_WAIT_END] = np.where(has_plan & (wait_steps > 0), step + wait_steps, -1)
 
     asked = own.transfers["request"] != NO_REQUEST
-    links, outcomes = own.links[asked], own.outcomes[asked]
-    row, sent = links["plan"], outcomes["sent"]
+    links = own.links[asked]
+    outcomes = own.outcomes[asked]
+    row = links["plan"]
+    sent = outcomes["sent"]
     arrived = np.where(outcomes["completed"], _DELIVERED, _PART)
     rows[_STATE][row] = np.where(outcomes["received"], arrived, np.where(sent, _FAILED, _PRUNED))
-    rows[_PROVIDER][row], rows[_WAIT_END][row] = _providers(links["provider"], serial), -1
+    rows[_PROVIDER][row] = _providers(links["provider"], serial)
+    rows[_WAIT_END][row] = -1
     rows[_DISTANCE][row] = np.where(sent, links["distance_m"], np.nan)
     rows[_ENERGY][row] = np.where(sent, outcomes["energy_mj"], np.nan)
     rows[_SITE] = np.where(rows[_PROVIDER] == ENB, requests["site"], -1)

@@ -42,7 +42,8 @@ class Fleet:
         self.vehicle_bits = self.rsu_bits = 0.0
 
     def add(self, record: StepRecord) -> None:
-        frame, present_before = record.frame, self._present
+        frame = record.frame
+        present_before = self._present
         self._present = len(frame.present)
         for slot in frame.left.tolist() if self._on_the_road else ():
             self._on_the_road.pop(slot, None)
@@ -94,8 +95,11 @@ class SourceTotals:
         self._moved_bits["vehicles' placed"] += float(size_bits[in_placed].sum())
 
     def add_transfers(self, batch: TransferBatch) -> None:
-        outcomes, kind, bits = batch.outcomes, batch.links["kind"], batch.transfers["bits"]
-        received, asked = outcomes["received"], batch.transfers["request"] != NO_REQUEST
+        outcomes = batch.outcomes
+        kind = batch.links["kind"]
+        bits = batch.transfers["bits"]
+        received = outcomes["received"]
+        asked = batch.transfers["request"] != NO_REQUEST
         from_placed = outcomes["from_placed"] & asked
         for name, chosen in (
             (LINK_KINDS[I2D], received & (kind == I2D)),
@@ -112,7 +116,8 @@ class SourceTotals:
         self._moved_bits["restocked"] += bits
 
     def figures(self, fleet: Fleet) -> dict[str, float | None]:
-        moved, bits = self._moved_bits, self._bits
+        moved = self._moved_bits
+        bits = self._bits
         per_vehicle_bits = fleet.vehicle_bits / max(fleet.vehicles, 1)
         placed_bits = fleet.vehicle_bits + fleet.rsu_bits + moved["restocked early"]
         rsu_bits = fleet.rsu_bits + moved["restocked"]
@@ -135,7 +140,8 @@ def _attributed(closed: Records, size_bits: Floats) -> tuple[dict[str, Floats], 
 
     A delivery's bytes go to those who sent them. Parts that were pushed before it are its own.
     """
-    outcome, awaited = closed["outcome"], closed["found"] == AWAITED
+    outcome = closed["outcome"]
+    awaited = closed["found"] == AWAITED
     chosen = {
         "own_store": (outcome == REPEATED) & ~awaited,
         "awaited": (outcome == REPEATED) & awaited,
@@ -143,7 +149,8 @@ def _attributed(closed: Records, size_bits: Floats) -> tuple[dict[str, Floats], 
         "unserved": outcome == LEFT,
     }
     by_count = {source: rows.astype(float) for source, rows in chosen.items()}
-    delivered, sent_bits = np.isin(outcome, DELIVERED), sum(closed[f"{s}_bits"] for s in _SENDERS)
+    delivered = np.isin(outcome, DELIVERED)
+    sent_bits = sum(closed[f"{s}_bits"] for s in _SENDERS)
     whole_bits = np.maximum(sent_bits, size_bits)  # a part that expired was sent again
     by_bits = by_count | {s: delivered * closed[f"{s}_bits"] / whole_bits for s in _SENDERS}
     pushed_bits = np.floor(whole_bits - sent_bits)

@@ -21,7 +21,8 @@ class RegionCounter:
 
     def shares(self, batch: TransferBatch) -> tuple[Ints, Ints]:
         """For each transfer: the PRBs that it is the first to use, and its number of regions."""
-        site, start = batch.links["site"].copy(), batch.grants["first_prb"].copy()
+        site = batch.links["site"].copy()
+        start = batch.grants["first_prb"].copy()
         order = np.lexsort((start, batch.step))
         spans = batch.step, site, start, start + batch.outcomes["prbs"]
         prbs = _new_prbs(order, *spans, self._first, self._region, self.count)
@@ -44,14 +45,16 @@ def _new_prbs(
     ``order`` is by step and start. ``region[first[site] : first[site + 1]]`` hold a site's cell.
     Plain version: reference.rrrm.region_prbs.
     """
-    counted_to, counted_in = np.zeros(region_count, np.int64), np.full(region_count, -1)
+    counted_to = np.zeros(region_count, np.int64)
+    counted_in = np.full(region_count, -1)
     added = np.zeros(len(order), np.int64)
     for row in order:
         if end[row] == start[row]:  # it was not sent
             continue
         for own in region[first[site[row]] : first[site[row] + 1]]:
             if counted_in[own] != step[row]:
-                counted_in[own], counted_to[own] = step[row], 0
+                counted_in[own] = step[row]
+                counted_to[own] = 0
             added[row] += max(end[row] - max(start[row], counted_to[own]), 0)
             counted_to[own] = max(counted_to[own], end[row])
     return added

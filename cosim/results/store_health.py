@@ -50,7 +50,8 @@ def _never_full(scenario: Scenario, policies: Sequence[Figures]) -> Iterator[str
 
 
 def _cold_rsus(scenario: Scenario) -> Iterator[str]:
-    timeout_s, fills = scenario.cdms.sharing_timeout_s, _keeps_arrivals(scenario.rsu_stores)
+    timeout_s = scenario.cdms.sharing_timeout_s
+    fills = _keeps_arrivals(scenario.rsu_stores)
     if scenario.rsus.backhaul and fills and (scenario.warmup_s or 0) < timeout_s:
         yield (
             "The RSUs start with none of what they fetch, so the hit ratio is too low and "

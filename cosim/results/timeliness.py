@@ -54,7 +54,8 @@ class TimelinessLog:
 
     def add_requests(self, closed: Records) -> None:
         """Those that are pending at the end must be among them."""
-        outcome, last_step = closed["outcome"], closed["deadline_step"] + self._grace_steps
+        outcome = closed["outcome"]
+        last_step = closed["deadline_step"] + self._grace_steps
         delivered = np.isin(outcome, DELIVERED)
         for source in ("i2d_bits", "d2d_bits", "rsu_bits"):
             self._delivered_bits += float(closed[source][delivered].sum())

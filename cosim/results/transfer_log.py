@@ -38,7 +38,8 @@ class TransferBatch(NamedTuple):
 
 class TransferBatcher:
     def __init__(self, consume: Callable[[TransferBatch], None], consumption: Consumption) -> None:
-        self._consume, self._consumption = consume, consumption
+        self._consume = consume
+        self._consumption = consumption
         self._batcher = Batcher((TRANSFER, LINK, GRANT, OUTCOME), self._pass_on)
         self._steps: list[int] = []
         self._counts: list[int] = []
@@ -53,7 +54,8 @@ class TransferBatcher:
 
     def _pass_on(self, *arrays: Records) -> None:
         step = np.repeat(np.array(self._steps, np.int64), np.array(self._counts, np.int64))
-        self._steps, self._counts = [], []
+        self._steps = []
+        self._counts = []
         consumed_mj = self._consumption.energy_mj(*arrays[1:])
         self._consume(TransferBatch._make((*arrays, step, consumed_mj)))
 

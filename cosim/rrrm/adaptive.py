@@ -50,7 +50,9 @@ class _Packing(NamedTuple):
 class Adaptive(Rrrm):
     def __init__(self, environment: Environment, static_reuse: bool) -> None:
         super().__init__(environment, static_reuse)
-        rrrm, radio, control = self.scenario.rrrm, self.scenario.radio, environment.power_control
+        rrrm = self.scenario.rrrm
+        radio = self.scenario.radio
+        control = environment.power_control
         payload_bits = np.arange(radio.bits_per_symbol + 1) * radio.code_rate
         terms = Terms(
             needed_sinr=(2**payload_bits - 1) * environment.snr_gap,
@@ -67,17 +69,22 @@ class Adaptive(Rrrm):
             control=control,
             radio_map=environment.radio_map,
         )
-        self._terms, self._yielded_db = Pinned(terms), np.zeros(len(self.site_pool))
+        self._terms = Pinned(terms)
+        self._yielded_db = np.zeros(len(self.site_pool))
         self._set_rate = self._full_rate = float(radio.bits_per_symbol)
-        self._widens, self._steps_to_trial = True, 0
+        self._widens = True
+        self._steps_to_trial = 0
         self._most_yield_db = max(rrrm.sinr_margin_db - rrrm.busy_sinr_margin_db, 0.0)
 
     def allocate(self, links: Records) -> Grants:
-        set_rate, full_rate = max(round(self._set_rate), 1), round(self._full_rate)
+        set_rate = max(round(self._set_rate), 1)
+        full_rate = round(self._full_rate)
         self._steps_to_trial -= 1
         if set_rate < full_rate and len(links) > MOST_LINKS and self._steps_to_trial <= 0:
-            wide, narrow = self._pack(links, set_rate), self._pack(links, full_rate)
-            self._widens, self._steps_to_trial = wide.pruned <= narrow.pruned, _STEPS_PER_TRIAL
+            wide = self._pack(links, set_rate)
+            narrow = self._pack(links, full_rate)
+            self._widens = wide.pruned <= narrow.pruned
+            self._steps_to_trial = _STEPS_PER_TRIAL
             grants, pruned, self._yielded_db = wide if self._widens else narrow
         else:
             rate = set_rate if self._widens else full_rate
@@ -101,7 +108,8 @@ class Adaptive(Rrrm):
 
 def _region_bits(sites: Sites) -> Ints:
     """On a large map some regions share a bit, which only blunts the objective."""
-    bits, region = np.zeros(len(sites.ids), np.int64), np.arange(len(sites.regions))
+    bits = np.zeros(len(sites.ids), np.int64)
+    region = np.arange(len(sites.regions))
     np.bitwise_or.at(bits, sites.regions, (1 << region % (WORD_BITS - 1))[:, None])
     return bits
 
@@ -127,20 +135,25 @@ def _allocate(
 
     unless it cannot reach that even alone, at its cap and the lowest rate that fits its pool.
     """
-    terms, count = pinned.value, len(links)
+    terms = pinned.value
+    count = len(links)
     claims: Any = np.empty(count, CLAIM)
     _claim(links, set_rate, yielded_db, terms, claims)
     places = gains.shape[1]
-    numbers, paths = np.empty((5, places)), np.empty(places, PATH)
+    numbers = np.empty((5, places))
+    paths = np.empty(places, PATH)
     powers = numbers[0], numbers[1], numbers[2], numbers[3]
     group = Group(np.empty(places, np.int64), *powers, gains, paths, numbers[4])
-    widths, sets, settled = np.zeros(count, np.int64), 0, count <= MOST_LINKS
+    widths = np.zeros(count, np.int64)
+    sets = 0
+    settled = count <= MOST_LINKS
     if settled:
         sets = pack_exactly(links, claims, terms, group, widths)
         settled = spare_prbs(claims, widths[:sets], terms)[0].min() >= 0
     if not settled:
         sets = pack_greedily(links, claims, order, set_rate, terms, group, widths)
-    rate, power_w = np.empty(count, np.int64), np.empty(count)
+    rate = np.empty(count, np.int64)
+    power_w = np.empty(count)
     choose_rates(links, claims, terms, widths, rate, power_w)
     first_prb, prbs = lay_out(links, claims, rate, sets, terms)
     return first_prb, rate, power_w, prbs, _adapt(links, claims, yielded_db, most_yield_db)
@@ -156,10 +169,13 @@ def _claim(
     needs alone, and gives up the rates at which its own cap leaves it short.
     """
     for row in range(len(links)):
-        link, claim = links[row], claims[row]
-        claim["pool"], claim["set"] = terms.site_pool[link["site"]], NO_SET
+        link = links[row]
+        claim = claims[row]
+        claim["pool"] = terms.site_pool[link["site"]]
+        claim["set"] = NO_SET
         claim["regions"] = terms.site_regions[link["site"]]
-        claim["bits"], claim["top_rate"] = link["bits"], link["bits_per_symbol"]
+        claim["bits"] = link["bits"]
+        claim["top_rate"] = link["bits_per_symbol"]
         if terms.splits_contents:  # so that one content leaves room for others
             part_prbs = max(terms.pool_prbs // _PARTS_PER_POOL, 1)
             part_bits = carried_bits(part_prbs, terms.control.code_rate, link["bits_per_symbol"])
@@ -185,10 +201,12 @@ def _alone_w(claim: Any, terms: Terms) -> float:
 @kernel
 def _adapt(links: Records, claims: Records, yielded_db: Floats, most_yield_db: float) -> int:
     """A cell with a pruned request accepts more errors for more room. Counts those requests."""
-    change_db, pruned = np.full(len(yielded_db), -_RECOVERY_DB), 0
+    change_db = np.full(len(yielded_db), -_RECOVERY_DB)
+    pruned = 0
     for row in range(len(links)):
         if claims[row]["set"] == NO_SET and links[row]["asked"]:
-            change_db[links[row]["site"]], pruned = _YIELD_DB, pruned + 1
+            change_db[links[row]["site"]] = _YIELD_DB
+            pruned = pruned + 1
     for site in range(len(yielded_db)):
         yielded_db[site] = min(max(yielded_db[site] + change_db[site], 0.0), most_yield_db)
     return pruned

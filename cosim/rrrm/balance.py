@@ -110,7 +110,9 @@ def balance(group: Group, count: int, noise_w: float, slack: float, most_raises:
     sooner, and ``most_raises`` gives up on a group that is nearly impossible, and so costly.
     Plain version: reference.rrrm.least_powers.
     """
-    power_w, interference_w, factor = group.power_w, group.interference_w, group.factor
+    power_w = group.power_w
+    interference_w = group.interference_w
+    factor = group.factor
     place, content = count - 1, 0  # the newest is likeliest to be short
     while content < count:
         needed_w = factor[place] * (noise_w + interference_w[place])
@@ -120,14 +122,16 @@ def balance(group: Group, count: int, noise_w: float, slack: float, most_raises:
                 return False
             set_power(group, count, place, min(needed_w * slack, group.most_w[place]))
             content = 0
-        place, content = (place + 1 if place + 1 < count else 0), content + 1
+        place = place + 1 if place + 1 < count else 0
+        content = content + 1
     return True
 
 
 @leaf_kernel
 def set_power(group: Group, count: int, place: int, power_w: float) -> None:
     """Change a member's power, and with it what the others hear. Its gain to itself is 0."""
-    change_w, group.power_w[place] = power_w - group.power_w[place], power_w
+    change_w = power_w - group.power_w[place]
+    group.power_w[place] = power_w
     _add_scaled(group.interference_w[:count], group.gains[group.link[place], :count], change_w)
 
 

@@ -42,7 +42,8 @@ class Rrrm(Pluggable, ABC):
 
     def __init__(self, environment: Environment, static_reuse: bool) -> None:
         """Under ``static_reuse`` each reuse group of eNBs owns an equal pool of the PRBs."""
-        self.environment, self.scenario = environment, environment.scenario
+        self.environment = environment
+        self.scenario = environment.scenario
         self.static_reuse = static_reuse
         self.grid_prbs = self.scenario.grid_prbs
         self.pool_count = environment.sites.group_count if static_reuse else 1
@@ -81,12 +82,15 @@ def grant_rows(links: Records, answer: Ints | Grants, control: PowerControl) -> 
     """A row of GRANT for each link."""
     first_prb, rate, power_w, prbs = answer if isinstance(answer, Grants) else Grants(answer)
     grants = np.empty(len(links), GRANT)
-    grants["first_prb"], grants["bits"] = first_prb, links["bits"]
+    grants["first_prb"] = first_prb
+    grants["bits"] = links["bits"]
     if rate is None:
-        grants["bits_per_symbol"], grants["prbs"] = links["bits_per_symbol"], links["prbs"]
+        grants["bits_per_symbol"] = links["bits_per_symbol"]
+        grants["prbs"] = links["prbs"]
         grants["power_w"] = links["power_w"] if power_w is None else power_w
     else:
-        grants["bits_per_symbol"], grants["prbs"] = rate, _prbs_at(links, rate, control)
+        grants["bits_per_symbol"] = rate
+        grants["prbs"] = _prbs_at(links, rate, control)
         grants["power_w"] = _power_at(links, rate) if power_w is None else power_w
     if prbs is not None:
         part = (prbs < grants["prbs"]) & (grants["first_prb"] != PRUNED)

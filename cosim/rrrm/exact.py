@@ -12,7 +12,8 @@ from cosim.rrrm.reuse_sets import exclusive
 
 MOST_LINKS = 10
 _NEVER = 2**40  # wider than any grid
-_SLACK, _RAISES_PER_LINK = 1.02, 30
+_SLACK = 1.02
+_RAISES_PER_LINK = 30
 _OF_THE_GRID = 0.1  # a set's weight, beside 1 for each region in which it takes the PRBs
 
 
@@ -45,7 +46,8 @@ def pack_exactly(links: Records, claims: Records, terms: Terms, group: Group, wi
 def _pair_up(links: Records, claims: Records, terms: Terms, group: Group, width: Ints) -> None:
     """Give each link the place of its row, and rule out the pairs that may never share."""
     for one in range(len(links)):
-        group.link[one], group.most_w[one] = one, claims[one]["most_w"]
+        group.link[one] = one
+        group.most_w[one] = claims[one]["most_w"]
         width[1 << one] = prbs_at(claims[one], claims[one]["top_rate"], terms)
         for other in range(len(links)):
             group.gains[one, other] = 0.0
@@ -62,37 +64,45 @@ def _pair_up(links: Records, claims: Records, terms: Terms, group: Group, width:
 def _fill(claims: Records, terms: Terms, group: Group, table: _Table) -> None:
     """Smaller subsets come first, and a set is at least as wide as each of its subsets."""
     for subset in range(1, len(table.width)):
-        width, lowest, least = table.width[subset], subset & -subset, np.inf
+        width = table.width[subset]
+        lowest = subset & -subset
+        least = np.inf
         regions = 0
         for link in range(len(claims)):
             width = max(width, table.width[subset & ~(1 << link)])
             regions |= claims[link]["regions"] * (subset >> link & 1)
         weight = _OF_THE_GRID
         while regions:
-            regions, weight = regions & (regions - 1), weight + 1
+            regions = regions & (regions - 1)
+            weight = weight + 1
         others = rest = subset ^ lowest
         while others:
             cost = table.cost[others] + table.cost[subset ^ others]
             if cost < least:
-                least, table.first[subset] = cost, others
+                least = cost
+                table.first[subset] = others
             others = (others - 1) & rest
         while width * weight < least and width <= terms.pool_prbs:
             if _try(claims, subset, width, terms, group):
-                least, table.first[subset] = width * weight, subset
+                least = width * weight
+                table.first[subset] = subset
                 break
             width = _next_width(claims, subset, width, terms)
-        table.width[subset], table.cost[subset] = width, least
+        table.width[subset] = width
+        table.cost[subset] = least
 
 
 @leaf_kernel
 def _try(claims: Records, subset: int, width: int, terms: Terms, group: Group) -> bool:
     """Whether the subset can be a set of that width. Links outside it are silent."""
-    count, members = len(claims), 0
+    count = len(claims)
+    members = 0
     for link in range(count):
         group.power_w[link] = group.interference_w[link] = group.factor[link] = 0.0
     for link in range(count):
         if subset >> link & 1:
-            group.factor[link], members = sinr_factor(claims[link], width, terms), members + 1
+            group.factor[link] = sinr_factor(claims[link], width, terms)
+            members = members + 1
             set_power(group, count, link, claims[link]["least_w"])
     return balance(group, count, terms.noise_w, _SLACK, _RAISES_PER_LINK * members)
 
@@ -111,7 +121,8 @@ def _next_width(claims: Records, subset: int, width: int, terms: Terms) -> int:
 @leaf_kernel
 def _read_out(claims: Records, terms: Terms, group: Group, table: _Table, widths: Ints) -> int:
     """Take the best partition of all links apart, one set after another."""
-    rest, count = len(table.width) - 1, 0
+    rest = len(table.width) - 1
+    count = 0
     while rest:
         subset = rest
         while table.first[subset] != subset:
@@ -121,7 +132,9 @@ def _read_out(claims: Records, terms: Terms, group: Group, table: _Table, widths
         for link in range(len(claims)):
             if subset >> link & 1:
                 claim = claims[link]
-                claim["set"], claim["power_w"] = count, group.power_w[link]
+                claim["set"] = count
+                claim["power_w"] = group.power_w[link]
                 claim["interference_w"] = group.interference_w[link]
-        rest, count = rest ^ subset, count + 1
+        rest = rest ^ subset
+        count = count + 1
     return count

@@ -17,8 +17,10 @@ def choose_rates(
 ) -> None:
     """Each link takes the highest rate that is safe at its SINR, and sheds needless power."""
     for row in range(len(links)):
-        link, claim = links[row], claims[row]
-        rate[row], power_w[row] = link["bits_per_symbol"], link["power_w"]
+        link = links[row]
+        claim = claims[row]
+        rate[row] = link["bits_per_symbol"]
+        power_w[row] = link["power_w"]
         if claim["set"] == NO_SET:
             continue
         heard_w = terms.noise_w + claim["interference_w"]
@@ -29,13 +31,15 @@ def choose_rates(
             if higher > rate[row] and needed_w > claim["power_w"] * _ROUNDING:
                 break
             nominal_w = terms.control.received_w[link["kind"], higher] / claim["gain"]
-            rate[row], power_w[row] = higher, min(max(needed_w, nominal_w), claim["power_w"])
+            rate[row] = higher
+            power_w[row] = min(max(needed_w, nominal_w), claim["power_w"])
 
 
 @kernel
 def spare_prbs(claims: Records, widths: Ints, terms: Terms) -> tuple[Ints, Ints]:
     """What the sets leave of each pool, and each set's pool."""
-    pools, spare = np.zeros(len(widths), np.int64), np.full(terms.pool_count, terms.pool_prbs)
+    pools = np.zeros(len(widths), np.int64)
+    spare = np.full(terms.pool_count, terms.pool_prbs)
     for row in range(len(claims)):
         if claims[row]["set"] != NO_SET:
             pools[claims[row]["set"]] = claims[row]["pool"]
@@ -52,25 +56,30 @@ def lay_out(
 
     Spare PRBs go to the contents that were cut to a part.
     """
-    widths, starts = np.zeros(set_count, np.int64), np.empty(set_count, np.int64)
+    widths = np.zeros(set_count, np.int64)
+    starts = np.empty(set_count, np.int64)
     for row in range(len(links)):
         chosen = claims[row]["set"]
         if chosen != NO_SET:
             widths[chosen] = max(widths[chosen], prbs_at(claims[row], rate[row], terms))
     spare, pools = spare_prbs(claims, widths, terms)
     for row in range(len(links)):
-        chosen, pool = claims[row]["set"], claims[row]["pool"]
+        chosen = claims[row]["set"]
+        pool = claims[row]["pool"]
         if chosen != NO_SET:
             whole = int(needed_prbs(links[row]["bits"], terms.control.code_rate, rate[row]))
             growth = min(max(whole - widths[chosen], 0), spare[pool])
-            widths[chosen], spare[pool] = widths[chosen] + growth, spare[pool] - growth
+            widths[chosen] = widths[chosen] + growth
+            spare[pool] = spare[pool] - growth
     next_prb = np.arange(terms.pool_count) * terms.pool_prbs
     for chosen in range(set_count):
         starts[chosen] = next_prb[pools[chosen]]
         next_prb[pools[chosen]] += widths[chosen]
-    first_prb, prbs = np.full(len(links), PRUNED), np.zeros(len(links), np.int64)
+    first_prb = np.full(len(links), PRUNED)
+    prbs = np.zeros(len(links), np.int64)
     for row in range(len(links)):
         chosen = claims[row]["set"]
         if chosen != NO_SET:
-            first_prb[row], prbs[row] = starts[chosen], widths[chosen]
+            first_prb[row] = starts[chosen]
+            prbs[row] = widths[chosen]
     return first_prb, prbs

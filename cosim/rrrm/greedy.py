@@ -45,8 +45,10 @@ def pack_greedily(
     map, that is judged by the links nearby, and only the set that it joins is worked out in full.
     """
     count = len(links)
-    chains, used = np.full((4, count), END, np.int64), np.zeros(terms.pool_count, np.int64)
-    numbers, heads = np.empty((4, count)), np.full(len(terms.site_pool), END, np.int64)
+    chains = np.full((4, count), END, np.int64)
+    used = np.zeros(terms.pool_count, np.int64)
+    numbers = np.empty((4, count))
+    heads = np.full(len(terms.site_pool), END, np.int64)
     sets = Sets(widths, chains[0], chains[1], chains[2], numbers[0], used)
     near = Nearby(heads, chains[3], numbers[1], numbers[2], numbers[3])
     set_count = 0
@@ -56,7 +58,8 @@ def pack_greedily(
         set_count = _place(links, claims, new, set_rate, terms, group, sets, bounds_w)
         if claims[new]["set"] != NO_SET:
             site = links[new]["site"]
-            near.follower[new], near.head[site] = near.head[site], new
+            near.follower[new] = near.head[site]
+            near.head[site] = new
     return set_count
 
 
@@ -72,11 +75,17 @@ def _place(
     bounds_w: Floats,
 ) -> int:
     """``bounds_w`` is the least that it adds to each set. Returns how many sets there are then."""
-    claim, busy, count = claims[new], set_rate < terms.control.full_rate, len(bounds_w)
-    pool, least_prbs = claim["pool"], prbs_at(claim, claim["top_rate"], terms)
+    claim = claims[new]
+    busy = set_rate < terms.control.full_rate
+    count = len(bounds_w)
+    pool = claim["pool"]
+    least_prbs = prbs_at(claim, claim["top_rate"], terms)
     free_prbs = terms.pool_prbs - sets.used[pool]
     may_open = least_prbs <= free_prbs
-    best, best_width, least_w, is_tried = NO_SET, 0, math.inf, False
+    best = NO_SET
+    best_width = 0
+    least_w = math.inf
+    is_tried = False
     # With too few PRBs left for a new set, a second round adds them to each set in turn.
     for widening in range(0 if busy and may_open else 1 + (not may_open and free_prbs > 0)):
         ranked = busy and not widening and terms.near_sites.size > 0
@@ -93,12 +102,17 @@ def _place(
             added_w = _try(links, claims, new, chosen, width, least_w, terms, group, sets)
             is_tried = added_w < least_w
             if is_tried:
-                best, best_width, least_w = chosen, width, added_w
+                best = chosen
+                best_width = width
+                least_w = added_w
                 if ranked or not busy:
                     break
     if best == NO_SET and may_open:
-        best, best_width = count, min(max(least_prbs, prbs_at(claim, set_rate, terms)), free_prbs)
-        sets.pool[best], sets.width[best], count = pool, 0, count + 1
+        best = count
+        best_width = min(max(least_prbs, prbs_at(claim, set_rate, terms)), free_prbs)
+        sets.pool[best] = pool
+        sets.width[best] = 0
+        count = count + 1
     claim["set"] = best
     if best != NO_SET:
         if not is_tried:
@@ -112,10 +126,12 @@ def _place(
 @leaf_kernel
 def _take_least(bounds_w: Floats) -> int:
     """The set with the least finite bound, which is then struck out; or NO_SET."""
-    least, least_w = NO_SET, math.inf
+    least = NO_SET
+    least_w = math.inf
     for chosen in range(len(bounds_w)):
         if bounds_w[chosen] < least_w:
-            least, least_w = chosen, bounds_w[chosen]
+            least = chosen
+            least_w = bounds_w[chosen]
     if least != NO_SET:
         bounds_w[least] = math.inf
     return least
@@ -137,15 +153,19 @@ def _try(
 
     Infinite if no powers are found for all, or if it is sure to be over ``to_beat_w``.
     """
-    claim, factor = claims[new], sinr_factor(claims[new], width, terms)
+    claim = claims[new]
+    factor = sinr_factor(claims[new], width, terms)
     count, nearest = _gather(links, new, chosen, terms, group, sets)
     if count < 0 or (
         count and _clash(links, claims, new, factor, group.link[nearest], width, terms)
     ):
         return math.inf
-    heard_w, before_w = 0.0, 0.0
+    heard_w = 0.0
+    before_w = 0.0
     bearable_w = min(claim["most_w"], to_beat_w) / factor * (1 + 1e-9) - terms.noise_w
-    paths, gains, radio_map = group.paths, group.path_gains, terms.radio_map
+    paths = group.paths
+    gains = group.path_gains
+    radio_map = terms.radio_map
     for first in range(0, count, _PATHS_AT_ONCE):
         members = group.link[first : min(first + _PATHS_AT_ONCE, count)]
         for place in range(len(members)):
@@ -161,14 +181,20 @@ def _try(
         trace(paths[place], links[new], links[group.link[place]], radio_map)
     fill_gains(paths, radio_map, gains[:count])
     for place in range(count):
-        member, other = group.link[place], claims[group.link[place]]
+        member = group.link[place]
+        other = claims[group.link[place]]
         group.gains[new, place] = gains[place]
-        group.power_w[place], group.most_w[place] = other["power_w"], other["most_w"]
-        group.interference_w[place], before_w = other["interference_w"], before_w + other["power_w"]
+        group.power_w[place] = other["power_w"]
+        group.most_w[place] = other["most_w"]
+        group.interference_w[place] = other["interference_w"]
+        before_w = before_w + other["power_w"]
         widened = width != sets.width[chosen]
         group.factor[place] = sinr_factor(other, width, terms) if widened else sets.factor[member]
-    group.link[count], group.gains[new, count], group.factor[count] = new, 0.0, factor
-    group.power_w[count], group.interference_w[count] = 0.0, heard_w
+    group.link[count] = new
+    group.gains[new, count] = 0.0
+    group.factor[count] = factor
+    group.power_w[count] = 0.0
+    group.interference_w[count] = heard_w
     group.most_w[count] = claim["most_w"]
     set_power(group, count + 1, count, claim["least_w"])
     if not balance(group, count + 1, terms.noise_w, SLACK, _MOST_RAISES):
@@ -180,11 +206,10 @@ def _try(
 def _join(claims: Records, new: int, chosen: int, group: Group, sets: Sets) -> None:
     """Make what ``group`` holds the set. The new link is its last."""
     for place in range(len(group.link)):
-        member, claim = group.link[place], claims[group.link[place]]
-        claim["power_w"], claim["interference_w"] = (
-            group.power_w[place],
-            group.interference_w[place],
-        )
+        member = group.link[place]
+        claim = claims[group.link[place]]
+        claim["power_w"] = group.power_w[place]
+        claim["interference_w"] = group.interference_w[place]
         sets.factor[member] = group.factor[place]
         if member == new:
             if place:
@@ -202,15 +227,22 @@ def _gather(
 
     With it comes the place of the member whose receiver is nearest to the link's.
     """
-    link, member, count, nearest, least_m2 = links[new], sets.head[chosen], 0, 0, math.inf
+    link = links[new]
+    member = sets.head[chosen]
+    count = 0
+    nearest = 0
+    least_m2 = math.inf
     while member != END:
         other = links[member]
         if exclusive(link, other, terms.exclusive_m2) or count + 1 == group.gains.shape[1]:
             return -1, 0
         gap_m2 = (link["rx_x_m"] - other["rx_x_m"]) ** 2 + (link["rx_y_m"] - other["rx_y_m"]) ** 2
         if gap_m2 < least_m2:
-            nearest, least_m2 = count, gap_m2
-        group.link[count], member, count = member, sets.follower[member], count + 1
+            nearest = count
+            least_m2 = gap_m2
+        group.link[count] = member
+        member = sets.follower[member]
+        count = count + 1
     return count, nearest
 
 
@@ -219,13 +251,12 @@ def _clash(
     links: Records, claims: Records, new: int, factor: float, member: int, width: int, terms: Terms
 ) -> bool:
     """Whether one member alone rules the link out, as the nearest mostly does."""
-    claim, other = claims[new], claims[member]
+    claim = claims[new]
+    other = claims[member]
     heard = factor * cross_gain(links[member], links[new], terms.radio_map)
     felt = cross_gain(links[new], links[member], terms.radio_map)
-    power_w, theirs = (
-        max(claim["least_w"], heard * other["power_w"]),
-        sinr_factor(other, width, terms),
-    )
+    power_w = max(claim["least_w"], heard * other["power_w"])
+    theirs = sinr_factor(other, width, terms)
     their_w = theirs * (terms.noise_w + other["interference_w"] + felt * power_w)
     return bool(
         power_w > claim["most_w"] or their_w > other["most_w"] or heard * felt * theirs >= 1

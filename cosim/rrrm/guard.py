@@ -38,7 +38,9 @@ class GuardedRrrm(Rrrm):
         if not isinstance(answer, Grants):
             return Grants(self._column(answer, "an integer", links, or_one=False))
         first_prb = self._column(answer.first_prb, "first_prb as an integer", links)
-        sent, rate, power_w = first_prb != PRUNED, answer.bits_per_symbol, answer.power_w
+        sent = first_prb != PRUNED
+        rate = answer.bits_per_symbol
+        power_w = answer.power_w
         if rate is not None:
             rate = self._column(rate, "bits_per_symbol as an integer", links)
             rate = np.where(sent, rate, links["bits_per_symbol"])
@@ -77,7 +79,8 @@ class GuardedRrrm(Rrrm):
         return np.full(len(links), values, np.float64 if "f" in kinds else np.int64)
 
     def _check_powers(self, links: Records, grants: Records) -> None:
-        power_w, cap_w = grants["power_w"], links["max_power_w"]
+        power_w = grants["power_w"]
+        cap_w = links["max_power_w"]
         allowed = (power_w > 0) & (power_w <= cap_w * (1 + _POWER_SLACK))
         for row in np.flatnonzero(~allowed):
             raise RunError(
@@ -87,7 +90,8 @@ class GuardedRrrm(Rrrm):
             )
 
     def _check_places(self, links: Records, grants: Records) -> None:
-        first_prb, prbs = grants["first_prb"], grants["prbs"]
+        first_prb = grants["first_prb"]
+        prbs = grants["prbs"]
         lowest = self.site_pool[links["site"]] * self.pool_prbs
         outside = (first_prb < lowest) | (first_prb > lowest + self.pool_prbs - prbs)
         for row in np.flatnonzero(outside & (first_prb != PRUNED)):
@@ -108,7 +112,8 @@ def _first_clash(links: Records, grants: Records) -> tuple[int, int]:
     """Two links that overlap but may not; (0, 0) if there are none."""
     for one in range(len(links)):
         for other in range(one):
-            start, other_start = grants[one]["first_prb"], grants[other]["first_prb"]
+            start = grants[one]["first_prb"]
+            other_start = grants[other]["first_prb"]
             overlap = -grants[other]["prbs"] < other_start - start < grants[one]["prbs"]
             if (
                 overlap

@@ -44,7 +44,9 @@ def bound_added_power(
     That is the first round of ``balance`` among the near members: the link rises above what it
     hears of them, and they rise above it. Far members and further rounds can only add to that.
     """
-    link, claim, sites = links[new], claims[new], terms.near_sites[links[new]["site"]]
+    link = links[new]
+    claim = claims[new]
+    sites = terms.near_sites[links[new]["site"]]
     for chosen in range(count):
         near.heard_w[chosen] = near.added_w[chosen] = 0.0
     if len(sites) == 0:
@@ -53,7 +55,8 @@ def bound_added_power(
     for site in sites:
         member = near.head[site]
         while member != END:
-            other, gain = claims[member], math.inf
+            other = claims[member]
+            gain = math.inf
             if not exclusive(link, links[member], terms.exclusive_m2):
                 gain = cross_gain(links[member], link, terms.radio_map)
             near.heard_w[other["set"]] += other["power_w"] * gain
@@ -66,7 +69,8 @@ def bound_added_power(
     for site in sites:
         member = near.head[site]
         while member != END:
-            other, chosen = claims[member], claims[member]["set"]
+            other = claims[member]
+            chosen = claims[member]["set"]
             if near.added_w[chosen] < math.inf:
                 felt_w = near.own_w[chosen] * cross_gain(link, links[member], terms.radio_map)
                 needed_w = sets.factor[member] * (terms.noise_w + other["interference_w"] + felt_w)

@@ -19,11 +19,13 @@ def by_rounds(links: Records, reuse_group: Ints) -> Ints:
     A cell's most urgent few come first, and of those the hardest to reach. Within a round the cells
     go by reuse group: that builds sets like a lattice, which is denser than one grown at random.
     """
-    kind, site = _kinds(links), links["site"]
+    kind = _kinds(links)
+    site = links["site"]
     cell = kind * len(reuse_group) + site
 
     def rank_in_cell(*keys: Ints | Records) -> Ints:
-        order, rank = np.lexsort((*keys, cell)), np.empty(len(links), np.int64)
+        order = np.lexsort((*keys, cell))
+        rank = np.empty(len(links), np.int64)
         rank[order] = np.arange(len(links)) - cell[order].searchsorted(cell[order])
         return rank
 

@@ -42,8 +42,11 @@ class IdealRadio:
 
 class FullRadio:
     def __init__(self, rrrm: Rrrm, channel: Channel, control: PowerControl) -> None:
-        self._rrrm, self._channel, self._control = rrrm, channel, control
-        self.pool_prbs, self.grid_prbs = float(rrrm.pool_prbs), float(rrrm.grid_prbs)
+        self._rrrm = rrrm
+        self._channel = channel
+        self._control = control
+        self.pool_prbs = float(rrrm.pool_prbs)
+        self.grid_prbs = float(rrrm.grid_prbs)
         self.splits_contents = rrrm.splits_contents
 
     def send(self, links: Records) -> tuple[Records, Bools]:

@@ -35,7 +35,8 @@ class Rules(NamedTuple):
 class ReuseSets(Rrrm):
     def __init__(self, environment: Environment, static_reuse: bool) -> None:
         super().__init__(environment, static_reuse)
-        rrrm, radio = self.scenario.rrrm, self.scenario.radio
+        rrrm = self.scenario.rrrm
+        radio = self.scenario.radio
         given_db = np.array([[rrrm.i2d_sinr_floor_db], *[[rrrm.d2d_sinr_floor_db]] * 2])
         shifts_db = [rrrm.floor_shift_db(radio, n + 1) for n in range(radio.bits_per_symbol)]
         rules = Rules(
@@ -79,9 +80,12 @@ def _first_fit(links: Records, pinned: Pinned[Rules]) -> tuple[Ints, Ints]:
     with the powers P in W per subcarrier and the nominal gains g.
     Plain version: reference.rrrm.first_fit.
     """
-    rules, count = pinned.value, len(links)
-    zeros, ends = np.zeros((3, count), np.int64), np.full((2, count), _END, np.int64)
-    powers_w, used = np.empty((2, count)), np.zeros(rules.pool_count, np.int64)
+    rules = pinned.value
+    count = len(links)
+    zeros = np.zeros((3, count), np.int64)
+    ends = np.full((2, count), _END, np.int64)
+    powers_w = np.empty((2, count))
+    used = np.zeros(rules.pool_count, np.int64)
     sets = _Sets(zeros[0], zeros[1], ends[0], ends[1], zeros[2], powers_w[0], powers_w[1], used)
     first_prb = np.full(count, PRUNED, np.int64)
     _lay_out(sets, _partition(links, rules, sets), rules.pool_prbs, first_prb)
@@ -103,7 +107,8 @@ def _partition(links: Records, rules: Rules, sets: _Sets) -> int:
             if sets.pool[chosen] != pool or prbs < (1 if rules.splits_contents else link["prbs"]):
                 continue
             if _may_fit(links, new, chosen, rules, sets) and _join(links, new, chosen, rules, sets):
-                growth, sets.prbs[new] = max(0, prbs - sets.width[chosen]), prbs
+                growth = max(0, prbs - sets.width[chosen])
+                sets.prbs[new] = prbs
                 sets.width[chosen] += growth
                 sets.used[pool] += growth
                 set_count = max(set_count, chosen + 1)
@@ -114,14 +119,18 @@ def _partition(links: Records, rules: Rules, sets: _Sets) -> int:
 @leaf_kernel
 def _may_fit(links: Records, new: int, chosen: int, rules: Rules, sets: _Sets) -> bool:
     """Whether no member excludes the link, and it gets on with the nearest, as most do not."""
-    link, member, nearest, least_m2 = links[new], sets.head[chosen], _END, math.inf
+    link = links[new]
+    member = sets.head[chosen]
+    nearest = _END
+    least_m2 = math.inf
     while member != _END:
         other = links[member]
         if exclusive(link, other, rules.exclusive_m2):
             return False
         gap_m2 = (link["rx_x_m"] - other["rx_x_m"]) ** 2 + (link["rx_y_m"] - other["rx_y_m"]) ** 2
         if gap_m2 < least_m2:
-            nearest, least_m2 = member, gap_m2
+            nearest = member
+            least_m2 = gap_m2
         member = sets.follower[member]
     return bool(
         nearest == _END
@@ -135,8 +144,11 @@ def _may_fit(links: Records, new: int, chosen: int, rules: Rules, sets: _Sets) -
 @leaf_kernel
 def _join(links: Records, new: int, chosen: int, rules: Rules, sets: _Sets) -> bool:
     """Add the link to the set, unless it or a member would then fall below its floor."""
-    headroom_w, added_w, follower = sets.headroom_w, sets.added_w, sets.follower
-    suffered_w, member = 0.0, sets.head[chosen]
+    headroom_w = sets.headroom_w
+    added_w = sets.added_w
+    follower = sets.follower
+    suffered_w = 0.0
+    member = sets.head[chosen]
     while member != _END:
         added_w[member] = _received_w(links[new], links[member], rules)
         suffered_w += _received_w(links[member], links[new], rules)
@@ -148,7 +160,8 @@ def _join(links: Records, new: int, chosen: int, rules: Rules, sets: _Sets) -> b
         headroom_w[member] -= added_w[member]
         member = follower[member]
     headroom_w[new] -= suffered_w
-    follower[new], sets.head[chosen] = sets.head[chosen], new
+    follower[new] = sets.head[chosen]
+    sets.head[chosen] = new
     return True
 
 
@@ -177,7 +190,9 @@ def exclusive(one: Any, other: Any, exclusive_m2: float) -> bool:
 def _lay_out(sets: _Sets, set_count: int, pool_prbs: int, first_prb: Ints) -> None:
     """Fill in each link's first PRB, with the sets one after another in their pool."""
     for chosen in range(set_count - 1, -1, -1):  # each gives its width back to its pool
-        pool, member = sets.pool[chosen], sets.head[chosen]
+        pool = sets.pool[chosen]
+        member = sets.head[chosen]
         sets.used[pool] -= sets.width[chosen]
         while member != _END:
-            first_prb[member], member = pool * pool_prbs + sets.used[pool], sets.follower[member]
+            first_prb[member] = pool * pool_prbs + sets.used[pool]
+            member = sets.follower[member]

@@ -56,7 +56,9 @@ def _sentence(fault: ErrorDetails, known: Iterable[str]) -> str:
     # The place also names the member of a union that failed, such as `constrained-float`.
     names = (part for part in fault["loc"] if isinstance(part, str))
     key = ".".join(name for name in names if "[" not in name and name != "constrained-float")
-    kind, given, context = fault["type"], fault["input"], fault.get("ctx", {})
+    kind = fault["type"]
+    given = fault["input"]
+    context = fault.get("ctx", {})
     if kind == "value_error":
         return str(context["error"])
     if kind == "extra_forbidden":

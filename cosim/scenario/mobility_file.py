@@ -25,7 +25,8 @@ def is_mobility_file(path: str | os.PathLike[str]) -> bool:
     head = _beginning(path)
     if is_folder(path) or head.startswith("<") or (head and is_parquet(path)):
         return True
-    settings, rows = len(_SETTING_LINE.findall(head)), len(_DATA_LINE.findall(head))
+    settings = len(_SETTING_LINE.findall(head))
+    rows = len(_DATA_LINE.findall(head))
     if path.suffix.lower() == ".toml":
         return rows > 1 and not settings
     if settings:
@@ -69,7 +70,8 @@ def _is_trace(path: Path, head: str) -> bool:
 
 def _origin(trace: Path, head: str) -> Path | None:
     """The configuration, or else the network, by the options that SUMO notes in its output."""
-    networks, outputs = _listed(head, "net-file"), _listed(head, "fcd-output")
+    networks = _listed(head, "net-file")
+    outputs = _listed(head, "fcd-output")
     if not networks or root_tag(head) != "fcd-export":
         return None
     # The names are relative to where SUMO ran, which the trace's own name gives away.

@@ -214,7 +214,9 @@ def _check_times(scenario: Scenario) -> None:
 
 
 def _check_stores(scenario: Scenario) -> None:
-    caches, rsus, demand = scenario.caches, scenario.rsus, scenario.demand
+    caches = scenario.caches
+    rsus = scenario.rsus
+    demand = scenario.demand
     for_rsus = scenario.rsu_stores.placement == caches.placement
     if caches.placement != "none" and caches.capacity_mb is None and not for_rsus:
         raise ValueError(f"caches.placement '{caches.placement}' needs caches.capacity_mb.")
@@ -229,7 +231,8 @@ def _check_stores(scenario: Scenario) -> None:
 
 
 def _check_radio(scenario: Scenario) -> None:
-    radio, rrrm = scenario.radio, scenario.rrrm
+    radio = scenario.radio
+    rrrm = scenario.rrrm
     for kind, floor_db, margin_db in (
         ("i2d", rrrm.i2d_sinr_floor_db, radio.i2d_margin_db),
         ("d2d", rrrm.d2d_sinr_floor_db, radio.d2d_margin_db),

@@ -7,8 +7,10 @@ from pydantic import Field, model_validator
 
 from cosim.scenario.fields import Count, Number, PartName, Section, Switch, between, positive
 
-DEFAULT_BITS_PER_SYMBOL, DEFAULT_CODE_RATE = 6, 0.8
-REUSE_SETS, ADAPTIVE = "reuse-sets", "adaptive"
+DEFAULT_BITS_PER_SYMBOL = 6
+DEFAULT_CODE_RATE = 0.8
+REUSE_SETS = "reuse-sets"
+ADAPTIVE = "adaptive"
 _OWN_SETTINGS = {
     REUSE_SETS: {
         "i2d_sinr_floor_db",
@@ -175,5 +177,6 @@ class RrrmSettings(Section):
             bits = bits_per_symbol * radio.code_rate
             given_at_bits = DEFAULT_BITS_PER_SYMBOL * DEFAULT_CODE_RATE
         else:
-            bits, given_at_bits = bits_per_symbol, radio.bits_per_symbol
+            bits = bits_per_symbol
+            given_at_bits = radio.bits_per_symbol
         return 10 * math.log10((2**bits - 1) / (2**given_at_bits - 1))

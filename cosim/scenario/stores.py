@@ -85,5 +85,6 @@ def store_rules(section: str, given: CacheSettings | RsuSettings, placement: str
         capacity_bits = float(round(given.capacity_mb * BITS_PER_MB))
         placed_bits = float(round(capacity_bits * given.placed_share))
     if placement == "none" or given.placed_share == 0:
-        placement, placed_bits = "none", 0.0
+        placement = "none"
+        placed_bits = 0.0
     return StoreRules(section, capacity_bits, given.replacement, placement, placed_bits)

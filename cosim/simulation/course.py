@@ -37,7 +37,9 @@ Course = Generator[Pause, Mapping[str, Orders], None]
 
 def course(assembly: Assembly, target: Target | None) -> Course:
     """Send it the orders that the caller has given, by policy. Throw CutShort to end it early."""
-    setup, record, steered = assembly.setup, None, Counter[str]()
+    setup = assembly.setup
+    record = None
+    steered = Counter[str]()
     with ExitStack() as stored:
         staging = target and stored.enter_context(storing.staged(setup, *target[:2]))
         with ExitStack() as watched:

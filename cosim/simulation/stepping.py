@@ -55,7 +55,8 @@ class Simulation:
         except BaseException:
             shutil.rmtree(work_folder, ignore_errors=True)
             raise
-        self._scenario, self._course = assembly.scenario, course(assembly, target)
+        self._scenario = assembly.scenario
+        self._course = course(assembly, target)
         # Also when it is abandoned, or Python exits.
         self._release = weakref.finalize(self, _release, self._course, work_folder)
         self._pause: Pause | None = None

@@ -177,7 +177,8 @@ def load_campaign(folder: str | os.PathLike[str]) -> CampaignResults:
 def _failed(stored: StoredCampaign) -> list[str]:
     if not stored.failures:
         return []
-    count, total = len(stored.failures), len(stored.failures) + len(stored.runs)
+    count = len(stored.failures)
+    total = len(stored.failures) + len(stored.runs)
     return [
         f"{count:,} of the {total:,} runs in {stored.folder} failed, and the tables hold only the "
         "others. `failures` has the causes."

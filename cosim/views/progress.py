@@ -34,14 +34,17 @@ def shown(state: Callable[[], Activity], wanted: bool = True) -> Iterator[None]:
     if not wanted:
         yield
         return
-    console, ended = Console(stderr=True), threading.Event()
+    console = Console(stderr=True)
+    ended = threading.Event()
     columns = BarColumn(bar_width=15), TextColumn("{task.description}", markup=False)
     bar = Progress(
         *columns, console=console, auto_refresh=False, transient=True, redirect_stdout=False
     )
 
     def follow() -> None:
-        clock, task, line_due_s = _Clock(), bar.add_task(""), _FIRST_LINE_S
+        clock = _Clock()
+        task = bar.add_task("")
+        line_due_s = _FIRST_LINE_S
         while not ended.wait(_REDRAW_S):
             now = state()
             text = clock.describe(now)
@@ -91,7 +94,8 @@ class _Run:
         def advance(record: StepRecord) -> None:
             self._steps = record.step + 1
 
-        self._setup, clock = setup, _Clock()
+        self._setup = setup
+        clock = _Clock()
         yield advance
         self._ended = True
         _say(clock.describe(self._intervals(setup.measured_steps)))
@@ -119,7 +123,8 @@ class _Clock:
 
     def __init__(self) -> None:
         self._began_s = time.monotonic()
-        self._first, self._first_s = Activity(""), 0.0
+        self._first = Activity("")
+        self._first_s = 0.0
 
     def elapsed_s(self) -> float:
         return time.monotonic() - self._began_s
@@ -127,7 +132,8 @@ class _Clock:
     def describe(self, now: Activity) -> str:
         elapsed_s = self.elapsed_s()
         if now.doing != self._first.doing:
-            self._first, self._first_s = now, elapsed_s
+            self._first = now
+            self._first_s = elapsed_s
         text = now.doing
         if now.total:
             text += f": {now.done:,.0f} of {now.total:,.0f} {now.unit}"

@@ -74,7 +74,8 @@ def _predicate(verdict: Verdict, is_plural: bool) -> str:
     gains, ties, losses = (defaultdict[str, list[str]](list) for _ in range(3))
     for metric in filter(verdict.savings.__contains__, VERDICT_METRICS):
         baseline, share = verdict.savings[metric]
-        noun, mean = _NOUNS[metric], share.mean or 0
+        noun = _NOUNS[metric]
+        mean = share.mean or 0
         if metric == "consumed_energy_per_delivery_mj":
             noun += _with_floor(verdict.savings)
         if _is_tie(share):

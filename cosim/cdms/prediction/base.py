@@ -18,7 +18,8 @@ class Predictor(Pluggable, ABC):
 
     def __init__(self, scenario: Scenario, network: RoadNetwork | None) -> None:
         """``network`` is None unless SUMO moves the vehicles."""
-        self.scenario, self.network = scenario, network
+        self.scenario = scenario
+        self.network = network
         self.interval_s = scenario.cdms.control_interval_s
         self.horizon_steps = scenario.clock.steps(
             scenario.cdms.content_timeout_s + scenario.cdms.report_delay_s

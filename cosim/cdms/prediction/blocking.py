@@ -39,7 +39,8 @@ def predicted_blocking_db(
         return 0.0
     ax, ay = trajectories_m[pair[0], wait, 0], trajectories_m[pair[0], wait, 1]
     bx, by = trajectories_m[pair[1], wait, 0], trajectories_m[pair[1], wait, 1]
-    ground_m, height_m = math.sqrt((ax - bx) ** 2 + (ay - by) ** 2), 0.0
+    ground_m = math.sqrt((ax - bx) ** 2 + (ay - by) ** 2)
+    height_m = 0.0
     if blockers.mode == STATISTICAL:
         chance = 1 - clear_probability(blockers.highway, ground_m)
         return chance * extra_loss_db(blockers, kind, CAR_HEIGHT_M, ground_m)[0]
@@ -74,7 +75,8 @@ def longest_overhang_m(blockers: Blockers | None, slots: int) -> float:
     """How far from a link's end, beyond the link's length, a vehicle in its way can be."""
     if blockers is None:
         return 0.0
-    bodies, longest_m = blockers.outlines.bodies, 0.0
+    bodies = blockers.outlines.bodies
+    longest_m = 0.0
     for slot in range(min(slots, len(bodies))):
         overhang_m = bodies[slot]["length_m"] + bodies[slot]["width_m"]
         longest_m = overhang_m if overhang_m > longest_m else longest_m  # passes over NaN

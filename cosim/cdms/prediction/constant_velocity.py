@@ -15,7 +15,8 @@ class ConstantVelocity(Predictor):
     """Knows nothing of roads, so it expects no vehicle to leave."""
 
     def predict(self, frame: Frame, future: Sequence[Frame]) -> Floats:
-        steps, interval_s = self.horizon_steps, self.interval_s
+        steps = self.horizon_steps
+        interval_s = self.interval_s
         return _extrapolate(frame.xy_m, frame.velocity_mps, steps, interval_s, -math.inf, math.inf)
 
 
@@ -23,7 +24,8 @@ class PoissonRoute(Predictor):
     """`route` on the Poisson street, where it is exact: straight on until the street ends."""
 
     def predict(self, frame: Frame, future: Sequence[Frame]) -> Floats:
-        steps, length_m = self.horizon_steps, self.scenario.street.length_m
+        steps = self.horizon_steps
+        length_m = self.scenario.street.length_m
         return _extrapolate(frame.xy_m, frame.velocity_mps, steps, self.interval_s, 0.0, length_m)
 
 

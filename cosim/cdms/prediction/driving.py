@@ -65,10 +65,14 @@ class Forecast(NamedTuple):
 def join_queue(cars: Records, rearmost: Ints, number: int) -> None:
     """Put a car into its lane's queue, at its position."""
     car = cars[number]
-    behind, ahead = NO_CAR, rearmost[car["lane"]]
+    behind = NO_CAR
+    ahead = rearmost[car["lane"]]
     while ahead != NO_CAR and cars[ahead]["position_m"] < car["position_m"]:
-        behind, ahead = ahead, cars[ahead]["ahead"]
-    car["behind"], car["ahead"], car["queued"] = behind, ahead, True
+        behind = ahead
+        ahead = cars[ahead]["ahead"]
+    car["behind"] = behind
+    car["ahead"] = ahead
+    car["queued"] = True
     if ahead != NO_CAR:
         cars[ahead]["behind"] = number
     if behind != NO_CAR:
@@ -89,14 +93,16 @@ def leave_queue(cars: Records, rearmost: Ints, number: int) -> None:
         cars[car["behind"]]["ahead"] = car["ahead"]
     else:
         rearmost[car["lane"]] = car["ahead"]
-    car["ahead"], car["queued"] = NO_CAR, False
+    car["ahead"] = NO_CAR
+    car["queued"] = False
 
 
 @leaf_kernel
 def aim_at_stop(network: RoadNetwork, forecast: Forecast, number: int, stop: int) -> None:
     """Make row ``stop`` the car's next stop, if it is the car's own and lies on its path."""
     car = forecast.cars[number]
-    car["stop"], car["stop_along_m"] = NO_STOP, math.inf
+    car["stop"] = NO_STOP
+    car["stop_along_m"] = math.inf
     if (
         stop == NO_STOP
         or stop >= len(forecast.stops)
@@ -109,7 +115,8 @@ def aim_at_stop(network: RoadNetwork, forecast: Forecast, number: int, stop: int
         along_m = leg["start_m"] + planned["position_m"]
         here = network.edge[leg["lane"]] == network.edge[planned["lane"]]
         if here and along_m > car["along_m"] - SPACING_M:
-            car["stop"], car["stop_along_m"] = stop, along_m
+            car["stop"] = stop
+            car["stop_along_m"] = along_m
             return
         if leg["connection"] == NO_CONNECTION:
             return
@@ -130,7 +137,8 @@ def choose_speeds(
     network: RoadNetwork, forecast: Forecast, time_s: float, step_s: float, first: bool
 ) -> None:
     """Each car's speed over the step that ends at ``time_s``, from where all are now."""
-    cars, legs = forecast.cars, forecast.legs
+    cars = forecast.cars
+    legs = forecast.legs
     for number in range(len(cars)):
         car = cars[number]
         if car["gone"]:
@@ -139,16 +147,15 @@ def choose_speeds(
         safe_mps = math.inf
         if car["stop"] != NO_STOP:
             safe_mps = _halting_speed_mps(car["stop_along_m"] - car["along_m"], step_s)
-        leader, leader_m = car["ahead"], 0.0
+        leader = car["ahead"]
+        leader_m = 0.0
         if leader != NO_CAR:
             leader_m = cars[leader]["position_m"] - car["position_m"]
         look_mps = car["speed_mps"] + ACCELERATION_MPS2 * max(step_s, 1.0)
         sight_m = look_mps * (look_mps / (2 * BRAKING_MPS2) + max(step_s, HEADWAY_S)) + SPACING_M
         for index in range(car["leg"], legs.shape[1]):
-            connection, to_end_m = (
-                legs[number, index]["connection"],
-                legs[number, index]["end_m"] - car["along_m"],
-            )
+            connection = legs[number, index]["connection"]
+            to_end_m = legs[number, index]["end_m"] - car["along_m"]
             if connection == NO_CONNECTION or to_end_m >= sight_m:
                 break
             lane = legs[number, index + 1]["lane"]
@@ -211,9 +218,11 @@ def move(network: RoadNetwork, forecast: Forecast, time_s: float, step_s: float)
                 car["leg"] += 1
                 leg = forecast.legs[number, car["leg"]]
             if car["along_m"] > leg["end_m"]:
-                car["gone"], car["along_m"] = car["leaves"], leg["end_m"]
+                car["gone"] = car["leaves"]
+                car["along_m"] = leg["end_m"]
                 car["beside_until_s"] = math.inf  # where it goes from here is not known
-            car["lane"], car["position_m"] = leg["lane"], car["along_m"] - leg["start_m"]
+            car["lane"] = leg["lane"]
+            car["position_m"] = car["along_m"] - leg["start_m"]
             limit_mps = network.speed_limit_mps[leg["lane"]]
             car["desired_mps"] = desired_speed_mps(forecast.habits[car["slot"]], limit_mps)
         if not car["queued"] and time_s >= car["beside_until_s"]:

@@ -51,12 +51,14 @@ def observe(
     standing = speed_mps < STANDING_MPS
     habit["stuck_s"] = habit["stuck_s"] + interval_s if standing and unhindered else 0.0
     steady = abs(speed_mps - habit["last_speed_mps"]) < _STEADY_MPS2 * interval_s
-    habit["last_speed_mps"], habit["peak_mps"] = speed_mps, max(habit["peak_mps"], speed_mps)
+    habit["last_speed_mps"] = speed_mps
+    habit["peak_mps"] = max(habit["peak_mps"], speed_mps)
     if speed_mps > habit["top_mps"] + _SCATTER_MPS:
         habit["top_samples"] = 0
     if in_junction or speed_mps < _SCATTER_MPS or not (steady and unhindered):
         return
-    memory, lawful_mps = max(_MEMORY_S / interval_s, 1), _share(habit) * limit_mps
+    memory = max(_MEMORY_S / interval_s, 1)
+    lawful_mps = _share(habit) * limit_mps
     at_top = habit["top_samples"] > 0 and habit["top_mps"] < lawful_mps
     if at_top or speed_mps < lawful_mps - _SCATTER_MPS:
         if speed_mps > habit["peak_mps"] - _SCATTER_MPS:  # otherwise something unseen slows it

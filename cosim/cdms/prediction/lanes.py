@@ -15,7 +15,8 @@ _POSITION = 2  # the column of RoadNetwork.points that follows x and y
 def point_on_lane(network: RoadNetwork, lane: int, position_m: float) -> tuple[float, float]:
     """x and y in m, interpolated along the lane's shape."""
     points = network.points
-    end, last = network.first_point[lane] + 1, network.first_point[lane + 1] - 1
+    end = network.first_point[lane] + 1
+    last = network.first_point[lane + 1] - 1
     while end < last and points[end, _POSITION] < position_m:
         end += 1
     span_m = points[end, _POSITION] - points[end - 1, _POSITION]
@@ -29,7 +30,9 @@ def point_on_lane(network: RoadNetwork, lane: int, position_m: float) -> tuple[f
 def nearest_on_edge(network: RoadNetwork, edge: int, x: float, y: float) -> tuple[int, float]:
     """The lane and lane position of an edge's nearest point."""
     points = network.points
-    best_lane, best_position_m, least_m2 = NO_LANE, 0.0, math.inf
+    best_lane = NO_LANE
+    best_position_m = 0.0
+    least_m2 = math.inf
     for lane in range(network.edge_first_lane[edge], network.edge_first_lane[edge + 1]):
         for start in range(network.first_point[lane], network.first_point[lane + 1] - 1):
             dx, dy = (
@@ -40,7 +43,8 @@ def nearest_on_edge(network: RoadNetwork, edge: int, x: float, y: float) -> tupl
             share = min(max((px * dx + py * dy) / max(dx * dx + dy * dy, 1e-12), 0.0), 1.0)
             gap_m2 = (px - share * dx) ** 2 + (py - share * dy) ** 2
             if gap_m2 < least_m2:
-                best_lane, least_m2 = lane, gap_m2
+                best_lane = lane
+                least_m2 = gap_m2
                 best_position_m = points[start, _POSITION] + share * (
                     points[start + 1, _POSITION] - points[start, _POSITION]
                 )
@@ -64,8 +68,11 @@ def onward_connection(
 
     It needs the fewest lane changes, and then leads on to the edge after that if it can.
     """
-    wanted, edge = route[index + 1], network.edge[lane]
-    best_connection, best_lane, least = NO_CONNECTION, lane, math.inf
+    wanted = route[index + 1]
+    edge = network.edge[lane]
+    best_connection = NO_CONNECTION
+    best_lane = lane
+    least = math.inf
     if wanted == NO_EDGE:
         return best_connection, best_lane
     for start in range(network.edge_first_lane[edge], network.edge_first_lane[edge + 1]):
@@ -79,5 +86,7 @@ def onward_connection(
             if not network.allowed[start] & network.allowed[target] & vehicle_class:
                 penalty += 1000
             if penalty < least:
-                best_connection, best_lane, least = connection, start, penalty
+                best_connection = connection
+                best_lane = start
+                least = penalty
     return best_connection, best_lane

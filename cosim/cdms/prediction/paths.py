@@ -61,12 +61,15 @@ def lay_path(
     legs: Records,
 ) -> bool:
     """Fill ``legs`` from the start of ``lane``; returns whether the vehicle leaves at their end."""
-    route, vehicle_class, start_m = routes.edges[slot], routes.vehicle_class[slot], 0.0
+    route = routes.edges[slot]
+    vehicle_class = routes.vehicle_class[slot]
+    start_m = 0.0
     for number in range(len(legs)):
         # A needed lane change is made at once: the vehicle will queue in that lane.
         connection, lane = onward_connection(network, lane, route, index, vehicle_class)
         leg = legs[number]
-        leg["lane"], leg["connection"] = lane, connection
+        leg["lane"] = lane
+        leg["connection"] = connection
         leg["start_m"], leg["end_m"] = start_m, start_m + network.length_m[lane]
         leg["passing"] = _has_second_lane(network, lane, route[index + 1], vehicle_class)
         start_m = leg["end_m"]

@@ -30,11 +30,13 @@ class Perfect(Predictor):
         return trajectories_m
 
     def _store(self, frame: Frame) -> None:
-        slots, column = len(frame.vehicle), self._stored % (self.horizon_steps + 1)
+        slots = len(frame.vehicle)
+        column = self._stored % (self.horizon_steps + 1)
         if slots > len(self._vehicle):
             self._xy_m = grown(self._xy_m, (slots,), np.nan)
             self._vehicle = grown(self._vehicle, (slots,), FREE)
-        self._xy_m[:, column], self._vehicle[:, column] = frame.xy_m, frame.vehicle
+        self._xy_m[:, column] = frame.xy_m
+        self._vehicle[:, column] = frame.vehicle
         self._stored += 1
 
 

@@ -28,7 +28,8 @@ class FromReports(Predictor):
     def predict(self, frame: Frame, future: Sequence[Frame]) -> Floats:
         self._made.append((frame, self._predictor.predict(self._noisy(frame), ())))
         # At the start of a run the oldest report is younger than the delay.
-        age, (reported, predicted_m) = len(self._made) - 1, self._made[0]
+        age = len(self._made) - 1
+        (reported, predicted_m) = self._made[0]
         known = reported.present[
             frame.vehicle[reported.present] == reported.vehicle[reported.present]
         ]
@@ -50,7 +51,8 @@ class FromReports(Predictor):
             position_m = roads.lane_position_m + np.where(
                 speed_mps > 1e-9, forward_m, error_m[:, 0]
             )
-            on_lane, length_m = roads.lane != NO_LANE, np.zeros(len(position_m))
+            on_lane = roads.lane != NO_LANE
+            length_m = np.zeros(len(position_m))
             length_m[on_lane] = self.network.length_m[roads.lane[on_lane]]
             roads = roads._replace(lane_position_m=position_m.clip(0, length_m))
         return replace(frame, xy_m=frame.xy_m + error_m, roads=roads)

@@ -88,13 +88,15 @@ class RoutePredictor(Predictor):
         )
 
     def _store_routes(self, frame: Frame, roads: RoadState) -> None:
-        slots, entered = len(frame.vehicle), frame.entered.tolist()
+        slots = len(frame.vehicle)
+        entered = frame.entered.tolist()
         network, routes, habits, rearmost = self._memory.value
         edges, classes, extended = routes
         longest = max(len(route.edges) for route in roads.new_routes.values())
         if slots > len(edges) or longest + 2 > edges.shape[1]:
             edges = grown(edges, (slots, longest + 2), NO_EDGE)
-            habits, classes = grown(habits, (slots,), 0), grown(classes, (slots,), 0)
+            habits = grown(habits, (slots,), 0)
+            classes = grown(classes, (slots,), 0)
             routes = Routes(edges, classes, extended)
             self._memory = Pinned(_Memory(network, routes, habits, rearmost))
         for slot, route in roads.new_routes.items():
@@ -105,7 +107,8 @@ class RoutePredictor(Predictor):
                 extended[self._last_edge[slot]] = True  # by a rerouter, which will do so again
             edges[slot] = NO_EDGE
             edges[slot, : len(route.edges)] = route.edges
-            classes[slot], self._last_edge[slot] = route.vehicle_class, ahead[-1]
+            classes[slot] = route.vehicle_class
+            self._last_edge[slot] = ahead[-1]
 
 
 @kernel
@@ -165,13 +168,22 @@ def _line_up(
     trajectories_m: Floats,
 ) -> None:
     """Put each car where it is now, with its path and its habits up to date."""
-    cars, legs, rearmost, habits = forecast.cars, forecast.legs, forecast.rearmost, forecast.habits
+    cars = forecast.cars
+    legs = forecast.legs
+    rearmost = forecast.rearmost
+    habits = forecast.habits
     xy_m, lanes, positions_m, speeds_mps, indices = seen
     for number in range(len(cars)):
-        car, slot = cars[number], present[number]
-        x, y, habit = xy_m[slot, 0], xy_m[slot, 1], habits[slot]
-        trajectories_m[slot, 0, 0], trajectories_m[slot, 0, 1] = x, y
-        route, index, speed_mps = routes.edges[slot], indices[slot], speeds_mps[slot]
+        car = cars[number]
+        slot = present[number]
+        x = xy_m[slot, 0]
+        y = xy_m[slot, 1]
+        habit = habits[slot]
+        trajectories_m[slot, 0, 0] = x
+        trajectories_m[slot, 0, 1] = y
+        route = routes.edges[slot]
+        index = indices[slot]
+        speed_mps = speeds_mps[slot]
         lane, position_m, beside = locate(
             network, route, index, lanes[slot], positions_m[slot], x, y
         )
@@ -179,10 +191,14 @@ def _line_up(
         observe(habit, speed_mps, limit_mps, network.internal[lane], interval_s)
         reach_m = position_m + desired_speed_mps(habit, top_limit_mps) * (horizon_s + 3)
         car["leaves"] = lay_path(network, routes, slot, index, lane, reach_m, legs[number])
-        car["slot"], car["lane"], car["ahead"] = slot, legs[number, 0]["lane"], NO_CAR
+        car["slot"] = slot
+        car["lane"] = legs[number, 0]["lane"]
+        car["ahead"] = NO_CAR
         car["along_m"] = car["position_m"] = car["recorded_m"] = position_m
-        car["speed_mps"], car["desired_mps"] = speed_mps, desired_speed_mps(habit, limit_mps)
-        car["spacing_m"], car["hindered"] = SPACING_M, speed_mps < 0.9 * car["desired_mps"]
+        car["speed_mps"] = speed_mps
+        car["desired_mps"] = desired_speed_mps(habit, limit_mps)
+        car["spacing_m"] = SPACING_M
+        car["hindered"] = speed_mps < 0.9 * car["desired_mps"]
         _set_waits(network, forecast, number, first_stop[slot], lanes[slot] == NO_LANE, beside)
         if not beside:
             join_queue(cars, rearmost, number)
@@ -193,7 +209,8 @@ def _drive(
     network: RoadNetwork, forecast: Forecast, steps: int, interval_s: float, trajectories_m: Floats
 ) -> None:
     """Step the forecast, in steps of at most _LONGEST_STEP_S, and record each control interval."""
-    cars, rearmost = forecast.cars, forecast.rearmost
+    cars = forecast.cars
+    rearmost = forecast.rearmost
     substeps = math.ceil(interval_s / _LONGEST_STEP_S)
     step_s = interval_s / substeps
     for tick in range(1, steps * substeps + 1):
@@ -245,4 +262,5 @@ def _record(
         else:
             x, y = point_on_lane(network, car["lane"], car["position_m"])
         car["recorded_m"] = car["along_m"]
-        trajectories_m[slot, ahead, 0], trajectories_m[slot, ahead, 1] = x, y
+        trajectories_m[slot, ahead, 0] = x
+        trajectories_m[slot, ahead, 1] = y

@@ -29,9 +29,11 @@ def execute(arguments: argparse.Namespace) -> int:
     healthy = True
     for name, check in (needed | optional).items():
         try:
-            verdict, detail = "ok", check()
+            verdict = "ok"
+            detail = check()
         except RunError as error:
-            verdict, detail = "FAIL" if name in needed else "note", str(error)
+            verdict = "FAIL" if name in needed else "note"
+            detail = str(error)
         print(f"{verdict:4}  {name:10}  {detail}")
         healthy &= verdict != "FAIL"
     return 0 if healthy else 1

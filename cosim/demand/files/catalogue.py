@@ -76,7 +76,8 @@ class Contents(NamedTuple):
 def read_catalogue(scenario: Scenario, path: Path, requested: pl.Series | None = None) -> Contents:
     """``requested`` has the id in each row of `demand.file`."""
     require_file(path, "demand.catalogue_file")
-    settings, where = scenario.demand, f"{path}, row"
+    settings = scenario.demand
+    where = f"{path}, row"
     layout = _layout(path, has_requests=requested is not None)
     written = read_table(path, layout, "contents")
     is_sum = written["id"].str.contains(SUMMARY)
@@ -145,7 +146,9 @@ def _with_numbers(path: Path, layout: TableLayout, written: pl.DataFrame) -> pl.
 def _size_bits(
     scenario: Scenario, path: Path, layout: TableLayout, written: pl.DataFrame, table: pl.DataFrame
 ) -> Floats:
-    settings, where, most_bits = scenario.demand, f"{path}, row", scenario.largest_store_bits
+    settings = scenario.demand
+    where = f"{path}, row"
+    most_bits = scenario.largest_store_bits
     keys = "caches.capacity_mb" + " or rsus.capacity_mb" * scenario.rsus.exist
     too_large = (
         f"is larger than every store ({most_bits / BITS_PER_MB:g} MB at most). Raise {keys}, or "

@@ -102,7 +102,8 @@ def warn_of_unread(path: Path, layout: TableLayout, lacking: Collection[str]) ->
 
 
 def _header_with(path: Path, top: list[str], names: Names, least: int) -> TableLayout | None:
-    columns, left = Columns(names, lambda found: "id" in found and len(found) >= least, ""), [*top]
+    columns = Columns(names, lambda found: "id" in found and len(found) >= least, "")
+    left = [*top]
     while (layout := find_layout(path, left, columns)) and not _is_header(layout, top):
         left[layout.skipped - 1] = ""
     return layout

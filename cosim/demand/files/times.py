@@ -23,7 +23,9 @@ _MOST_SECONDS = 1e11  # larger numbers are Unix times in a smaller unit
 
 class _Rows:
     def __init__(self, path: Path, layout: TableLayout, table: pl.DataFrame) -> None:
-        self._path, self._table, self.numbers = path, table, numbers_of(path, layout)
+        self._path = path
+        self._table = table
+        self.numbers = numbers_of(path, layout)
 
     def where(self, row: int) -> str:
         return f"{self._path}, row {row}"

@@ -37,14 +37,16 @@ def prepare_replay(
     cause = f"is not in {settings.catalogue_file} ({len(unknown):,} of {len(rows):,} rows are so)"
     refuse(unknown, unknown["number"].is_null(), f"{path}, row", "content", cause)
 
-    catalogue, numbers = contents.catalogue, rows["number"].to_numpy()
+    catalogue = contents.catalogue
+    numbers = rows["number"].to_numpy()
     if "vehicle" not in rows.columns:
         warn_if_changed(settings, "skip_unknown_vehicles", f"{path} names no vehicles")
     if "time_us" not in rows.columns:
         warn_if_changed(settings, "time_offset_s", f"only the order of {path} is replayed")
         return contents, partial(InOrder, scenario, catalogue, path, numbers), False
     warn_if_changed(settings, "request_rate_per_s", f"{path} gives the times of the requests")
-    times_us, lines = rows["time_us"].to_numpy(), rows[ROW].to_numpy()
+    times_us = rows["time_us"].to_numpy()
+    lines = rows[ROW].to_numpy()
     timetable = Timetable(scenario, source, path, times_us, lines, numbers)
     if "vehicle" not in rows.columns:
         return contents, partial(DrawnVehicles, scenario, catalogue, timetable), True

@@ -24,13 +24,15 @@ class DrawnVehicles(Demand):
     def requests(self, frame: Frame) -> Requests:
         rows = self._timetable.advance(frame)
         if len(frame.present) == 0:
-            self._found_nobody[rows], rows = True, slice(0)
+            self._found_nobody[rows] = True
+            rows = slice(0)
         contents = self._timetable.content[rows].copy()
         return Requests(present_slots(frame, self.rng.random(len(contents))), contents)
 
     def past(self, frame: Frame, slot: int, steps: int) -> PastRequests:
         """Each earlier row, with a probability of one over the vehicles that are present now."""
-        timetable, rng = self._timetable, self.past_rng
+        timetable = self._timetable
+        rng = self.past_rng
         earlier = timetable.between(timetable.now - steps, timetable.now)
         count = earlier.stop - earlier.start
         own = rng.binomial(count, 1 / max(len(frame.present), 1))
@@ -38,7 +40,8 @@ class DrawnVehicles(Demand):
         return PastRequests(timetable.content[rows], timetable.now - timetable.step[rows])
 
     def findings(self) -> Iterator[str]:
-        timetable, scenario = self._timetable, self.scenario
+        timetable = self._timetable
+        scenario = self.scenario
         yield from timetable.findings()
         yield from timetable.skipped(self._found_nobody, "no vehicle with a device was present")
         past_s = scenario.clock.seconds(max(scenario.warmup_steps - int(timetable.step[0]), 0))

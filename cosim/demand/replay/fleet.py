@@ -27,8 +27,11 @@ class Fleet:
         self, scenario: Scenario, source: Source, timetable: Timetable, ids: pl.Series
     ) -> None:
         """``ids`` has the vehicle in each row of the timetable."""
-        self._scenario, self._source, self._timetable = scenario, source, timetable
-        self._equipment, listed = Equipment.of(scenario.traffic), None
+        self._scenario = scenario
+        self._source = source
+        self._timetable = timetable
+        self._equipment = Equipment.of(scenario.traffic)
+        listed = None
         if source.listing is not None:
             listed = pl.Series(source.listing.vehicle_ids).unique(maintain_order=True)
             ids = listed.gather(places_in(tidy(listed), ids)).fill_null(ids)
@@ -65,7 +68,8 @@ class Fleet:
     def refuse_unknown(self, rows: slice, by_when: str) -> None:
         if self._scenario.demand.skip_unknown_vehicles or not (unknown := self.unknown(rows)).any():
             return
-        timetable, chosen = self._timetable, np.zeros(len(self.member_of_row), bool)
+        timetable = self._timetable
+        chosen = np.zeros(len(self.member_of_row), bool)
         chosen[rows] = unknown
         row = timetable.first_of(chosen)
         traffic = self._scenario.mobility.file or "the street's traffic"

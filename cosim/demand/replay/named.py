@@ -22,7 +22,8 @@ class NamedVehicles(Demand):
         self, scenario: Scenario, catalogue: Catalogue, timetable: Timetable, fleet: Fleet
     ) -> None:
         super().__init__(scenario, catalogue)
-        self._timetable, self._fleet = timetable, fleet
+        self._timetable = timetable
+        self._fleet = fleet
         self._patience_steps = scenario.clock.steps(scenario.cdms.sharing_timeout_s)
         counts = np.bincount(fleet.member_of_row)
         self._rows_by_member = fleet.member_of_row.argsort(kind="stable")
@@ -44,7 +45,8 @@ class NamedVehicles(Demand):
 
     def past(self, frame: Frame, slot: int, steps: int) -> PastRequests:
         """The vehicle's own rows, and nothing else."""
-        timetable, rows = self._timetable, self._rows_by_member[:0]
+        timetable = self._timetable
+        rows = self._rows_by_member[:0]
         if (member := self._member_in.get(slot)) is not None:
             rows = self._rows_by_member[self._rows_before[member] : self._rows_before[member + 1]]
         age_steps = timetable.now - timetable.step[rows]
@@ -52,9 +54,11 @@ class NamedVehicles(Demand):
         return PastRequests(timetable.content[rows[within]], age_steps[within])
 
     def findings(self) -> Iterator[str]:
-        timetable, skipped = self._timetable, self._is_skipped
+        timetable = self._timetable
+        skipped = self._is_skipped
         entry_step = self._entry_step[self._fleet.member_of_row]
-        never, before = entry_step == _NEVER, timetable.step < entry_step
+        never = entry_step == _NEVER
+        before = timetable.step < entry_step
         unknown = self._fleet.unknown(slice(None)) if (skipped & never).any() else never
         yield from timetable.findings()
         for chosen, reason in (
@@ -76,14 +80,17 @@ class NamedVehicles(Demand):
                 self._slot_of[member] = _NO_SLOT
         for slot, name in zip(frame.entered.tolist(), frame.entered_ids, strict=True):
             if (member := self._fleet.enter(name)) is not None:
-                self._member_in[slot], self._slot_of[member] = member, slot
+                self._member_in[slot] = member
+                self._slot_of[member] = slot
                 self._entry_step[member] = min(self._entry_step[member], self._timetable.now)
 
     def _refuse_overdue(self, frame: Frame) -> None:
         """A row may be the past of a vehicle that is still to come, so it gets time."""
-        timetable, now = self._timetable, self._timetable.now
+        timetable = self._timetable
+        now = self._timetable.now
         if now + 1 >= timetable.run_steps:
-            stop_step, by_when = now + 1, " by the end of the run"
+            stop_step = now + 1
+            by_when = " by the end of the run"
         elif now > self._patience_steps:  # rows from before the run are timed from its start
             stop_step = now - self._patience_steps
             by_when = f" by {frame.time_s:.13g} s, over cdms.sharing_timeout_s after the row"

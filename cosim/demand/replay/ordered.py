@@ -22,7 +22,8 @@ class InOrder(Demand):
         self, scenario: Scenario, catalogue: Catalogue, path: Path, contents: Ints
     ) -> None:
         super().__init__(scenario, catalogue)
-        self._path, self._contents = path, contents
+        self._path = path
+        self._contents = contents
         self._wanted = 0  # requests so far, those that found no row too
         self._ran_out_s: float | None = None
 
@@ -49,7 +50,8 @@ class InOrder(Demand):
         """The first days of a log of years ask for other contents than the whole does."""
         shares = self.catalogue.popularity.cumsum()
         top = int(shares.searchsorted(0.5)) + 1
-        expected, found = shares[top - 1], np.mean(replayed < top)
+        expected = shares[top - 1]
+        found = np.mean(replayed < top)
         by_chance = _NOTABLE_DEVIATIONS * 0.5 / np.sqrt(len(replayed))
         if abs(found - expected) > max(_NOTABLE_SHARE, by_chance):
             yield (

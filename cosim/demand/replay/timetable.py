@@ -31,8 +31,12 @@ class Timetable:
         lines: Ints,
         contents: Ints,
     ) -> None:
-        self.path, self.line, self.content = path, lines, contents
-        self._scenario, self._source, self._clock = scenario, source, scenario.clock
+        self.path = path
+        self.line = lines
+        self.content = contents
+        self._scenario = scenario
+        self._source = source
+        self._clock = scenario.clock
         self._times_us = times_us + _us(scenario.demand.time_offset_s)
         self._interval_us = _us(self._clock.interval_s)
         self._first_us: int | None = None
@@ -74,8 +78,11 @@ class Timetable:
 
     def findings(self) -> Iterator[str]:
         """Of measured time that the file does not reach."""
-        start, first, last = self._scenario.warmup_steps, self.step[0], self.step[-1]
-        steps, mean_gap = self.now + 1 - start, (last - first + 1) / len(self.step)
+        start = self._scenario.warmup_steps
+        first = self.step[0]
+        last = self.step[-1]
+        steps = self.now + 1 - start
+        mean_gap = (last - first + 1) / len(self.step)
         empty_steps = max(first - start, self.now - last)
         if first > self.now or empty_steps > max(_NOTABLE_SHARE * steps, _NOTABLE_GAPS * mean_gap):
             yield (

@@ -52,7 +52,9 @@ def read_config(path: Path, role: str = _TO_RUN) -> SumoConfig:
     for name in _EMISSION_FOLDERS:
         if expanded(name) and locate(name, path.parent).is_dir():
             written.setdefault("phemlight-path", name)
-    inputs, options, file_options = Inputs(path.parent), {}, {}
+    inputs = Inputs(path.parent)
+    options = {}
+    file_options = {}
     for option, text in written.items():
         if option in INPUTS:
             if files := _note_files(option, text, path, inputs):

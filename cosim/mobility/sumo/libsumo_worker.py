@@ -47,7 +47,8 @@ def _stream(libsumo: Any, launch: Launch, pipe: BinaryIO) -> None:
     for reading in reader.readings():
         if vehicles >= _VEHICLES_PER_BATCH:
             _send(pipe, (batch, False))
-            batch, vehicles = [], 0
+            batch = []
+            vehicles = 0
         batch.append(reading)
         vehicles += len(reading.frame.present) + 1
     libsumo.close()  # before the last frame goes out, so that SUMO's output files are whole

@@ -17,14 +17,16 @@ class OutlineReader:
     """A vehicle's size is asked for once, when it appears."""
 
     def __init__(self, api: Any) -> None:
-        self._vehicle, self._numbers = api.vehicle, count()
+        self._vehicle = api.vehicle
+        self._numbers = count()
         self._size_of: dict[str, tuple[float, float, float, int, bool]] = {}
         self._sized: Records = np.zeros(0, BODY)
         self.others: list[str] = []  # those without a device, in the order of their rows
 
     def turn_over(self, ids: Sequence[str], slots: Ints, room: int, others: list[str]) -> None:
         """``ids`` are in these ``slots``, of which there is ``room`` for so many."""
-        known, self.others = self._size_of, others
+        known = self._size_of
+        self.others = others
         self._size_of = {name: known.get(name) or self._size(name) for name in (*ids, *others)}
         self._sized = np.zeros(room + len(others), BODY)
         rows = np.append(slots, room + np.arange(len(others)))

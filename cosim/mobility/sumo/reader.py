@@ -45,7 +45,9 @@ class Backend(Protocol):
 
 class FrameReader:
     def __init__(self, backend: Backend, launch: Launch) -> None:
-        self._backend, self._api, self._launch = backend, backend.api, launch
+        self._backend = backend
+        self._api = backend.api
+        self._launch = launch
         self._signals = SignalReader(backend.api)
         self._index = NetworkIndex(backend.api, self._signals)
         self._roster = Roster()
@@ -62,7 +64,10 @@ class FrameReader:
         self.network = self._index.network
 
     def readings(self) -> Iterator[Reading]:
-        launch, ending, queued, over = self._launch, self._launch.ending, 0, False
+        launch = self._launch
+        ending = self._launch.ending
+        queued = 0
+        over = False
         for step in range(launch.frame_count):
             self._api.simulationStep(launch.step_target_s(step))
             if step % _FRAMES_PER_QUEUE_COUNT == 0:
@@ -74,7 +79,8 @@ class FrameReader:
                 return
 
     def _ends_before(self, step: int, ending: Ending) -> bool:
-        launch, simulation = self._launch, self._api.simulation
+        launch = self._launch
+        simulation = self._api.simulation
         if launch.step_s < launch.interval_s:
             self._api.simulationStep(round(launch.step_target_s(step) - launch.step_s, 3))
         if ending.when_empty and simulation.getMinExpectedNumber() == 0:
@@ -85,7 +91,8 @@ class FrameReader:
     def _frame(self, time_s: float, queued: int) -> Frame:
         turnover = self._turnover()
         serial, xy_m, velocity_mps = self._roster.blank()
-        slots, count = self._slots, len(self._ids)
+        slots = self._slots
+        count = len(self._ids)
         columns = self._backend.read(self._ids)
         coordinates_m = np.fromiter(chain.from_iterable(columns.position), float, 2 * count)
         xy_m[slots] = coordinates_m.reshape(count, 2)
@@ -125,17 +132,20 @@ class FrameReader:
 
     def _turnover(self) -> Turnover:
         # The list of ids, not the departures and arrivals: over several steps an id can be in both.
-        vehicle, known = self._api.vehicle, self._roster.slot_of
+        vehicle = self._api.vehicle
+        known = self._roster.slot_of
         listed = vehicle.getIDList()
         if listed == self._listed and len(known) == len(self._ids):
             return Turnover()
-        carries, unequipped = self._launch.equipment.carries, self._unequipped
+        carries = self._launch.equipment.carries
+        unequipped = self._unequipped
         self._unequipped = unequipped = {
             name
             for name in set(listed).difference(known)
             if name in unequipped or not carries(name, vehicle.getVehicleClass(name))
         }
-        self._listed, self._routes = listed, None
+        self._listed = listed
+        self._routes = None
         self._ids = [name for name in listed if name not in unequipped] if unequipped else listed
         turnover = self._roster.update(self._ids, vehicle.getTeleportingIDList())
         self._slots = self._roster.slots(self._ids)
@@ -146,7 +156,8 @@ class FrameReader:
         """Of vehicles that entered, came back from a teleport, or whose route's id has changed."""
         if routes == self._routes:
             return {}
-        before, self._routes = self._route_of, routes
+        before = self._route_of
+        self._routes = routes
         self._route_of = dict(zip(self._ids, routes, strict=True))
         changed = list(compress(self._ids, map(ne, routes, map(before.get, self._ids))))
         self._with_stops |= dict.fromkeys(changed)
@@ -162,7 +173,8 @@ class FrameReader:
             index = index.copy()  # earlier frames hold the old one
             get_index = self._api.vehicle.getRouteIndex
             index[self._slots[rows]] = [get_index(self._ids[row]) for row in rows.tolist()]
-        self._lane, self._route_index = lane, index
+        self._lane = lane
+        self._route_index = index
         return index
 
     def _stops(self, sumo_time_s: float) -> Records | None:
@@ -173,7 +185,8 @@ class FrameReader:
             if not stops:
                 del self._with_stops[name]
             for stop in stops:
-                lane, reached = self._index.lane_number[stop.lane], stop.arrival >= 0
+                lane = self._index.lane_number[stop.lane]
+                reached = stop.arrival >= 0
                 times_s = max(stop.duration, 0), max(stop.until - sumo_time_s, 0)
                 rows.append((slot, lane, stop.endPos, *times_s, reached))
         return np.array(rows, STOP) if rows else None

@@ -28,7 +28,8 @@ class SignalReader:
             for head, connections in enumerate(self._lights.getControlledLinks(light)):
                 self.heads |= {(start, target): (number, head) for start, target, _ in connections}
             for program in self._lights.getAllProgramLogics(light):
-                first, own = len(phases), list(program.phases)
+                first = len(phases)
+                own = list(program.phases)
                 if own:
                     self._first_phase[light, program.programID] = first
                 for index, phase in enumerate(own):

@@ -34,7 +34,8 @@ class SumoSource(Source):
     input_files: tuple[Path, ...] = ()
 
     def __init__(self, settings: TrafficSettings, work_folder: Path) -> None:
-        self._settings, self._work_folder = settings, work_folder
+        self._settings = settings
+        self._work_folder = work_folder
         self.backend: str = settings.mobility.backend
         if self.backend == "auto":
             self.backend = "libsumo" if importlib.util.find_spec("libsumo") else "traci"
@@ -74,7 +75,8 @@ class StreetSource(SumoSource):
 
     def launch(self, lookahead_steps: int) -> Launch:
         settings = self._settings
-        warmup_s, interval_s = street.warmup_s(settings), settings.clock.interval_s
+        warmup_s = street.warmup_s(settings)
+        interval_s = settings.clock.interval_s
         first_frame_s = round(warmup_s - settings.clock.seconds(settings.warmup_steps), 3)
         frame_count = run_steps(settings, self.duration_s) + lookahead_steps
         end_s = first_frame_s + frame_count * interval_s
@@ -133,7 +135,8 @@ class ConfigSource(SumoSource):
             )
 
     def launch(self, lookahead_steps: int) -> Launch:
-        config, steps = self._config, run_steps(self._settings, self.duration_s)
+        config = self._config
+        steps = run_steps(self._settings, self.duration_s)
         wanted = steps + lookahead_steps
         ending = Ending(config.end_s is None, config.max_teleports, 1 if self.open_ended else steps)
         return Launch(
@@ -151,7 +154,8 @@ class ConfigSource(SumoSource):
 
     def findings(self) -> Iterator[str]:
         """Once the frames are read: where the run and SUMO by itself end differently."""
-        config, settings = self._config, self._settings
+        config = self._config
+        settings = self._settings
         run_s = settings.clock.seconds(run_steps(settings, self.duration_s))
         if self.open_ended and config.end_s is None and self.length_s > run_s:
             yield (
@@ -170,7 +174,8 @@ class ConfigSource(SumoSource):
         settings = self._settings
         for count, (frame, over) in enumerate(readings, 1):
             if over and not self._stopped:
-                self._stopped, self.length_s = True, settings.clock.seconds(count)
+                self._stopped = True
+                self.length_s = settings.clock.seconds(count)
                 if self.open_ended:
                     whole_s = whole_duration_s(settings, count, self._config.path)
                     self.duration_s = min(self.duration_s, whole_s)

@@ -142,7 +142,8 @@ def _guesses(names: Sequence[str], row: Mapping[int, str]) -> dict[str, int]:
         if name not in names and (place := next(fitting, None)) is not None:
             guessed[name] = place
 
-    has_time, number = "time" not in missing(names), r"-?\d+([.,]\d+)?"
+    has_time = "time" not in missing(names)
+    number = r"-?\d+([.,]\d+)?"
     lacks_position = bool(missing([*names, "time"], False))
     if not has_time:
         take("date", r"\d{4}-\d\d-\d\d|\d+/\d+/\d+")

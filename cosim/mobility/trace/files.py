@@ -57,12 +57,14 @@ class TraceFiles:
         for batch in self._batches_by_file(quiet):
             if held and batch.schema != held[0].schema:
                 yield pl.concat(held, rechunk=True)
-                held, rows = [], 0
+                held = []
+                rows = 0
             held.append(batch)
             rows += len(batch)
             if rows >= ROWS_AT_ONCE or len(self._parts) == 1:
                 yield pl.concat(held, rechunk=True)
-                held, rows = [], 0
+                held = []
+                rows = 0
         if held:
             yield pl.concat(held, rechunk=True)
 
@@ -107,7 +109,9 @@ def _vehicle_name(relative: Path) -> str:
 
 
 def _parts_in(folder: Path, settings: MobilitySettings) -> tuple[Format, list[Part]]:
-    form, parts, faults = None, list[Part](), list[InputError]()
+    form = None
+    parts = list[Part]()
+    faults = list[InputError]()
     for path in _files_below(folder):
         part = Part(path, _vehicle_name(path.relative_to(folder)), settings, in_folder=True)
         require_file(path, "mobility.file")

@@ -23,7 +23,8 @@ class BadFixes:
     """Counts them. Without ``repairs``, all but a row with no position at all are refused."""
 
     def __init__(self, settings: MobilitySettings, where: Where) -> None:
-        self.repairs, self.where = settings.repair, where
+        self.repairs = settings.repair
+        self.where = where
         self.fixes = 0  # good or bad
         self._most_share = settings.max_bad_fix_share
         self._counts = Counter[Fault]()

@@ -89,7 +89,8 @@ FORMATS = (
 
 def format_of(part: Part, likely: Format | None = None) -> Format:
     """``likely`` is tried first, which spares a folder of thousands of files the others."""
-    is_xml, is_named = part.head().startswith("<"), part.settings.columns is not None
+    is_xml = part.head().startswith("<")
+    is_named = part.settings.columns is not None
     if is_named and is_xml:
         raise InputError(f"mobility.columns has no effect on {part.path}, which is XML.")
     formats = (PARQUET, TABLE) if is_named else FORMATS[:2] if is_xml else FORMATS

@@ -55,18 +55,22 @@ def _own_periods(store: Store) -> pl.DataFrame:
         }
         bins = pl.concat([bins, pl.DataFrame(more)], how="diagonal")
         bins = bins.group_by("vehicle", "bin").agg(pl.max("gap_ms"), pl.sum("legs"))
-    total, so_far = pl.sum("legs").over("vehicle"), pl.cum_sum("legs").over("vehicle")
+    total = pl.sum("legs").over("vehicle")
+    so_far = pl.cum_sum("legs").over("vehicle")
     upper_half = bins.sort("bin").filter(2 * so_far >= total, total >= _LEGS_FOR_A_PERIOD)
     return upper_half.group_by("vehicle").agg(pl.min("gap_ms"))
 
 
 def _warn_of_lost_time(store: Store, limits_ms: Floats, where: Where) -> None:
-    total_ms, lost_ms, row = 0, 0, 0
+    total_ms = 0
+    lost_ms = 0
+    row = 0
     for legs in store.windows():
         legs = legs[legs["next_ms"] != NEVER]
         gaps_ms = legs["next_ms"] - legs["time_ms"]
         lost = gaps_ms > limits_ms[legs["vehicle"]]
-        total_ms, lost_ms = total_ms + gaps_ms.sum(), lost_ms + gaps_ms[lost].sum()
+        total_ms = total_ms + gaps_ms.sum()
+        lost_ms = lost_ms + gaps_ms[lost].sum()
         row = row or next(iter(legs["row"][lost]), 0)
     if lost_ms > _NOTABLE_SHARE * total_ms:
         warn(

@@ -27,7 +27,8 @@ def _points(part: Part) -> Iterator[tuple[int | str | None, ...]]:
             if tag == "trk":
                 track = {}
             elif tag == "trkpt":
-                point, first_line = given, line
+                point = given
+                first_line = line
         elif tag != "trkpt":
             if depth in (_IN_TRACK, _IN_POINT) and given[TEXT]:
                 (track if depth == _IN_TRACK else point)[tag] = given[TEXT]

@@ -61,7 +61,8 @@ def find_ground(
     centre = middle(surveyed)
     offset_m = np.zeros(2)
     if network is not None:
-        crs, where = LON_LAT if in_degrees else None, _rows(reader, surveyed)
+        crs = LON_LAT if in_degrees else None
+        where = _rows(reader, surveyed)
         projection = network.projection
         if reader.is_fcd and projection is not None:
             projection = projection.as_sumo_sees_it()
@@ -75,7 +76,8 @@ def find_ground(
     if in_degrees and projection is not None:
         to_metres = projection.to_map
 
-    roads, leap = _Roads(), None
+    roads = _Roads()
+    leap = None
     for legs in store.windows():
         bridged = legs["next_ms"] <= legs["time_ms"] + max_gaps_ms[legs["vehicle"]]
         start_m = to_metres(legs["xy"])

@@ -39,7 +39,8 @@ def skip_jumps(store: Store, ids: Sequence[str], in_degrees: bool, bad: BadFixes
     def noted(choose: _Choice) -> _Choice:
         def chosen(legs: Records) -> Bools:
             found = choose(legs)
-            rows, vehicles = legs["row"][found], legs["vehicle"][found]
+            rows = legs["row"][found]
+            vehicles = legs["vehicle"][found]
             cause = f"would move at over {FASTEST_MPS:g} m/s"
             bad.add(Fault.JUMP, rows, lambda at: f"vehicle '{ids[vehicles[at]]}' {cause}")
             return found
@@ -110,7 +111,8 @@ def _jumps(store: Store, in_degrees: bool, bad: BadFixes) -> Records:
 
 def _strays(jumps: Records, sizes: Ints, in_degrees: bool) -> Bools:
     """Of one vehicle's stretches, outwards from the longest. Jump n leads from stretch n."""
-    stray, longest = np.zeros(len(sizes), bool), int(sizes.argmax())
+    stray = np.zeros(len(sizes), bool)
+    longest = int(sizes.argmax())
     for step, stop in ((1, len(sizes)), (-1, -1)):
         kept = longest
         for stretch in range(longest + step, stop, step):
@@ -128,7 +130,8 @@ def _keys(legs: Records) -> Records:
 def _joined(legs: Records, first: Ints | list[int], last: Ints | list[int]) -> Records:
     """From where the first legs start to where the last end."""
     joined: Records = legs[first]
-    joined["next_ms"], joined["next_xy"] = legs["next_ms"][last], legs["next_xy"][last]
+    joined["next_ms"] = legs["next_ms"][last]
+    joined["next_xy"] = legs["next_xy"][last]
     return joined
 
 

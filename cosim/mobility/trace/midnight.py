@@ -26,7 +26,8 @@ class MidnightWatch:
         self._row_in_minute[samples["time_ms"] // _MINUTE_MS] = samples["row"]
         self._latest_ms = np.pad(self._latest_ms, (0, vehicle_count - len(self._latest_ms)))
         samples = samples[np.argsort(samples["vehicle"], kind="stable")]
-        vehicle, times_ms = samples["vehicle"], samples["time_ms"]
+        vehicle = samples["vehicle"]
+        times_ms = samples["time_ms"]
         last = np.append(vehicle[1:] != vehicle[:-1], True)
         before_ms = np.where(np.roll(last, 1), self._latest_ms[vehicle], np.roll(times_ms, 1))
         self._latest_ms[vehicle[last]] = times_ms[last]

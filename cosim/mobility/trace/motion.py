@@ -35,20 +35,24 @@ class TimeUnit(Enum):
 def time_unit(rows: pl.DataFrame, says_degrees: bool, is_beside_date: bool) -> TimeUnit:
     """Of small numbers, from rows of id, time, x and y. Seconds, unless nothing moves like that."""
     rows = rows.drop_nulls().unique(["id", "time"], keep="first").sort("id", "time")
-    time, x, y = pl.col("time"), pl.col("x"), pl.col("y")
+    time = pl.col("time")
+    x = pl.col("x")
+    y = pl.col("y")
     legs = rows.select(
         step=time.diff().over("id"), way=(x.diff() ** 2 + y.diff() ** 2).sqrt().over("id")
     ).filter(pl.col("way") > 0)
     if legs.is_empty():
         return TimeUnit.SECOND
-    times, steps = rows["time"].to_numpy(), legs["step"].to_numpy()
+    times = rows["time"].to_numpy()
+    steps = legs["step"].to_numpy()
     rates = legs["way"].to_numpy() / steps
     may_be_degrees = in_degree_range(np.median(rows.select(x, y).to_numpy(), axis=0))
     in_degrees = says_degrees or (may_be_degrees and np.median(rates) < _FASTEST_DEGREES_PER_S)
     scale_m = METRES_PER_DEGREE if in_degrees else 1.0
     usual_mps, fast_mps = scale_m * np.quantile(rates, [0.5, 0.95], method="lower")
 
-    too_fine, too_fast = np.median(steps) < 0.001, usual_mps > 10 * FASTEST_MPS
+    too_fine = np.median(steps) < 0.001
+    too_fast = usual_mps > 10 * FASTEST_MPS
     is_serial = SERIAL_DAYS[0] < times.min() and times.max() < SERIAL_DAYS[1]
     is_fraction = times.min() >= 0 and times.max() < 1
     is_day = is_serial or (is_fraction and (too_fine or is_beside_date))
@@ -76,7 +80,8 @@ def stated_velocities_hold(
     gaps_s = (legs["next_ms"] - legs["time_ms"])[:, None] / 1000
     driven_mps = (to_metres(legs["next_xy"]) - to_metres(legs["xy"])) / gaps_s
     moving = np.hypot(*driven_mps.T) > 1
-    legs, driven_mps = legs[moving], driven_mps[moving]
+    legs = legs[moving]
+    driven_mps = driven_mps[moving]
     speeds_mps = np.hypot(*driven_mps.T)
     ratios = np.hypot(*legs["velocity_mps"].T) / speeds_mps
     if by_sumo:  # or made to look so. Its teleports and mesoscopic leaps only lower the ratio.

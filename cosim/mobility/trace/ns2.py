@@ -54,7 +54,8 @@ class _Node:
         return self.time_s + (abs(self.goal_m - self.place_m) / speed_mps if speed_mps else 0)
 
     def sample(self) -> _Sample:
-        place_m, velocity_mps = self.place_m, self.velocity_mps
+        place_m = self.place_m
+        velocity_mps = self.velocity_mps
         course = abs(velocity_mps), math.degrees(math.atan2(velocity_mps.real, velocity_mps.imag))
         time_ms = round(1000 * min(self.time_s, _NEVER_S))
         return self.line, time_ms, self.name, place_m.real, place_m.imag, *course
@@ -68,7 +69,8 @@ class _Node:
             self.place_m += self.velocity_mps * (until_s - self.time_s)
             self.time_s = until_s
             if arrives:
-                self.place_m, self.velocity_mps = self.goal_m, 0j
+                self.place_m = self.goal_m
+                self.velocity_mps = 0j
 
 
 def ns2_batches(part: Part) -> Iterator[pl.DataFrame]:
@@ -77,7 +79,8 @@ def ns2_batches(part: Part) -> Iterator[pl.DataFrame]:
 
 def _samples(part: Part) -> Iterator[_Sample]:
     nodes: dict[str, _Node] = {}
-    commands, is_export = _commands(part), None
+    commands = _commands(part)
+    is_export = None
     while some := sorted(islice(commands, _SORTED_AT_ONCE)):
         is_export = _is_export(some) if is_export is None else is_export
         for command in some:
@@ -92,7 +95,8 @@ def _samples(part: Part) -> Iterator[_Sample]:
 
 
 def _obey(node: _Node, command: _Command, is_export: bool, part: Part) -> Iterator[_Sample]:
-    time_s, values = max(command.time_s, 0), command.values
+    time_s = max(command.time_s, 0)
+    values = command.values
     if time_s < node.time_s:
         raise InputError(
             f"{part.path}, line {command.line}: node {node.name} has a later command far above "
@@ -105,7 +109,8 @@ def _obey(node: _Node, command: _Command, is_export: bool, part: Part) -> Iterat
     if command.axis is None:
         _require_place(node, part)
         yield from node.advance(time_s)
-        node.goal_m, node.has_moved = complex(*values[:2]), True
+        node.goal_m = complex(*values[:2])
+        node.has_moved = True
         way_m = node.goal_m - node.place_m
         node.velocity_mps = way_m and way_m / abs(way_m) * values[2]
         return
@@ -148,7 +153,8 @@ def _commands(part: Part) -> Iterator[_Command]:
                 if found is None or line.count('"') % 2:
                     raise ValueError
                 time, node, axis, *given = found.groups()
-                time_s, values = float(time or 0), [float(value) for value in given if value]
+                time_s = float(time or 0)
+                values = [float(value) for value in given if value]
                 if not math.isfinite(time_s + sum(values)) or min([time_s, *values[2:]]) < 0:
                     raise ValueError
             except ValueError:

@@ -16,7 +16,8 @@ class Persons:
     def __init__(self, config: SumoConfig | None) -> None:
         """``config`` is the one that the trace was recorded on."""
         self._has_lanes = True
-        self._types, self._shared_types = set(_DEFAULT_TYPES), set[str]()
+        self._types = set(_DEFAULT_TYPES)
+        self._shared_types = set[str]()
         self._ids = pl.Series([], dtype=pl.String)
         self._must_warn = config is None
         if config is not None:
@@ -48,7 +49,8 @@ class Persons:
         if types_tell or batch.is_empty() or "x" not in columns:
             return batch
         if len(self._ids):
-            ids, flows = batch["id"], batch["id"].str.replace(r"\.\d+$", "")
+            ids = batch["id"]
+            flows = batch["id"].str.replace(r"\.\d+$", "")
             cause = (
                 "is a person in mobility.recorded_on, and the trace does not tell persons from "
                 f"vehicles. {_ADVICE}. If it holds no persons, set recorded_on to the network"

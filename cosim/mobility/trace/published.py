@@ -164,7 +164,8 @@ def highd_companions(path: Path) -> list[Path]:
 
 def highd_batches(part: Part) -> Iterator[pl.DataFrame]:
     """Its x and y are a corner of the vehicle."""
-    frames_per_s, classes = _HIGHD_FRAMES_PER_S, dict[str, str]()
+    frames_per_s = _HIGHD_FRAMES_PER_S
+    classes = dict[str, str]()
     if file := _beside(part.path, "recordingMeta"):
         tables = csv_batches(file, _HIGHD_RECORDING)
         frames_per_s = next((_numbers(t, ["rate"], f"{file}, row")["rate"][0] for t in tables), 0)

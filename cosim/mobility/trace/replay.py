@@ -22,19 +22,23 @@ class Replay:
     takes_stated_velocity: bool
 
     def frames(self, times_ms: Iterable[int]) -> Iterator[Frame]:
-        roster, windows = Roster(), self._windows()
+        roster = Roster()
+        windows = self._windows()
         current = np.empty(0, LEG)  # at most one leg per vehicle: the one it is on
-        coming, starts_ms = current, np.empty(0, np.int64)
+        coming = current
+        starts_ms = np.empty(0, np.int64)
         for now_ms in times_ms:
             while True:
                 begun = starts_ms.searchsorted(now_ms, "right")
                 current = np.concatenate([current, coming[:begun]])
                 ended = (current["next_ms"] == NEVER) & (current["time_ms"] < now_ms)
                 current = current.compress((current["next_ms"] > now_ms) & ~ended)
-                coming, starts_ms = coming[begun:], starts_ms[begun:]
+                coming = coming[begun:]
+                starts_ms = starts_ms[begun:]
                 if len(coming) or (following := next(windows, None)) is None:
                     break
-                coming, starts_ms = following, following["time_ms"].copy()
+                coming = following
+                starts_ms = following["time_ms"].copy()
             yield self._frame(roster, current, now_ms)
 
     def _frame(self, roster: Roster, current: Records, now_ms: int) -> Frame:
@@ -65,7 +69,8 @@ class Replay:
             # A sample gets the velocity of the leg that led to it: its own leg is the future.
             vehicle = legs["vehicle"]
             last = np.append(vehicle[1:] != vehicle[:-1], True)
-            before_mps, first = np.roll(driven_mps, 1, axis=0), np.roll(last, 1)
+            before_mps = np.roll(driven_mps, 1, axis=0)
+            first = np.roll(last, 1)
             before_mps[first] = carried_mps[vehicle[first]]
             carried_mps[vehicle[last]] = driven_mps[last]
             stated_mps = legs["velocity_mps"] if self.takes_stated_velocity else np.nan

@@ -44,12 +44,16 @@ class SampleReader:
         persons: Persons,
         known_types: Mapping[str, str],
     ) -> None:
-        self._files, self._settings, self._persons = files, settings, persons
-        self.path, self.where = files.paths[0], files.where
+        self._files = files
+        self._settings = settings
+        self._persons = persons
+        self.path = files.paths[0]
+        self.where = files.where
         self.bad_fixes = BadFixes(settings, files.where)
         self.classes = Classes(known_types, settings.vehicle_classes)
         self.next_day_before_ms: int | None = None  # set if a log without dates passes midnight
-        self._prefer_degrees, self._known_types = prefer_degrees, known_types
+        self._prefer_degrees = prefer_degrees
+        self._known_types = known_types
         self._number_of: dict[str, int] = {}
         self.ids: list[str] = []
         self.types: list[str | None] = []  # of each vehicle, when first seen
@@ -58,7 +62,9 @@ class SampleReader:
         self.first_ms, self.last_ms = math.inf, -math.inf  # of rows that count without a fix
 
     def batches(self) -> Iterator[Records]:
-        clock, midnight, row = TimeReader(self._files), MidnightWatch(), 0
+        clock = TimeReader(self._files)
+        midnight = MidnightWatch()
+        row = 0
         for batch in self._files.batches():
             if not row:
                 self._tell_kind(batch)
@@ -89,7 +95,8 @@ class SampleReader:
         self.next_day_before_ms = midnight.next_day_before_ms(self.where)
 
     def _tell_kind(self, batch: pl.DataFrame) -> None:
-        files, known = self._files, self._known_types
+        files = self._files
+        known = self._known_types
         if files.format in (FCD_XML, TABLE, PARQUET):
             self.is_fcd = FCD_TIME in batch.columns or is_plain_fcd(batch, known)
             self.by_sumo = is_by_sumo(batch, known, files.delimiter)
@@ -123,9 +130,11 @@ class SampleReader:
         return batch
 
     def _placed(self, batch: pl.DataFrame) -> pl.DataFrame:
-        bad, names = self.bad_fixes, self._position_names()
+        bad = self.bad_fixes
+        names = self._position_names()
         x, y = (batch[name] for name in names)
-        has_id, empty = batch["id"].is_not_null(), x.is_null() | y.is_null()
+        has_id = batch["id"].is_not_null()
+        empty = x.is_null() | y.is_null()
         refuse(batch, ~has_id & x.is_not_null(), self.where, "id", "is missing")
         if not bad.repairs:
             for given, other in ((x, y), (y, x)):
@@ -158,7 +167,8 @@ class SampleReader:
             )
         numbers = [self._number_of[name] for name in firsts["id"]]
         samples = np.empty(len(batch), SAMPLE)
-        samples["row"], samples["time_ms"] = batch[ROW], batch["time_ms"]
+        samples["row"] = batch[ROW]
+        samples["time_ms"] = batch["time_ms"]
         samples["vehicle"] = batch["id"].replace_strict(firsts["id"], numbers)
         samples["xy"] = batch.select(self._position_names()).to_numpy()
         samples["velocity_mps"] = np.nan

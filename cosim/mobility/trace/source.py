@@ -109,7 +109,8 @@ def _read(folder: Path, path: Path, mobility: MobilitySettings) -> _Trace:
 
 def _stored(reader: SampleReader, folder: Path, path: Path) -> Store:
     """Linked, and without the bad fixes."""
-    store, bad = Store(folder, reader.batches()), reader.bad_fixes
+    store = Store(folder, reader.batches())
+    bad = reader.bad_fixes
     if reader.ids:
         if reader.next_day_before_ms is not None:
             store = store.delayed(reader.next_day_before_ms, DAY_MS)

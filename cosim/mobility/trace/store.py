@@ -22,9 +22,11 @@ class Store:
     """Windows of time, each a file small enough for memory."""
 
     def __init__(self, folder: Path, batches: Iterable[Records]) -> None:
-        self._folder, self._vehicle_count = folder, 0
+        self._folder = folder
+        self._vehicle_count = 0
         self.span_ms: list[int] = []  # once linked, the first time and the last
-        spool, stride = folder / "spool", max(1, WINDOW_SAMPLES // _MARKS_PER_WINDOW)
+        spool = folder / "spool"
+        stride = max(1, WINDOW_SAMPLES // _MARKS_PER_WINDOW)
         marks = [np.empty(0, np.int64)]
         with spool.open("wb") as file:
             for samples in batches:
@@ -69,7 +71,8 @@ class Store:
         for path in self._paths():
             legs = np.fromfile(path, LEG)
             if len(legs) and (found := chosen(legs)).any():
-                legs["next_ms"][found], legs["next_xy"][found] = NEVER, np.nan
+                legs["next_ms"][found] = NEVER
+                legs["next_xy"][found] = np.nan
                 legs.tofile(path)
 
     def windows(self) -> Iterator[Records]:
@@ -79,12 +82,14 @@ class Store:
     def _link(self, read: Callable[[Path], Records]) -> None:
         """Going backwards, a sample's successor is always known already."""
         following = np.zeros(self._vehicle_count, SAMPLE)
-        following["time_ms"], following["xy"] = NEVER, np.nan
+        following["time_ms"] = NEVER
+        following["xy"] = np.nan
         self.span_ms = []
         for path in reversed(self._paths()):
             if len(samples := read(path)) == 0:
                 continue
-            vehicle, times_ms = samples["vehicle"], samples["time_ms"]
+            vehicle = samples["vehicle"]
+            times_ms = samples["time_ms"]
             self.span_ms = [int(times_ms.min()), *(self.span_ms[1:] or [int(times_ms.max())])]
             last = np.append(vehicle[1:] != vehicle[:-1], True)
             successors = np.roll(samples, -1)
@@ -92,7 +97,8 @@ class Store:
             following[vehicle[np.roll(last, 1)]] = samples[np.roll(last, 1)]
             legs = np.empty(len(samples), LEG)
             legs[_SAMPLE_FIELDS] = samples
-            legs["next_ms"], legs["next_xy"] = successors["time_ms"], successors["xy"]
+            legs["next_ms"] = successors["time_ms"]
+            legs["next_xy"] = successors["xy"]
             legs.tofile(path)
 
     def _paths(self) -> list[Path]:

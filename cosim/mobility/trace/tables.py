@@ -78,7 +78,8 @@ def text_batches(part: Part) -> Iterator[pl.DataFrame]:
 
 
 def parquet_batches(part: Part) -> Iterator[pl.DataFrame]:
-    path, names = part.path, part.settings.columns
+    path = part.path
+    names = part.settings.columns
     try:
         table = pl.scan_parquet(path, glob=False)
         header = table.collect_schema().names()

@@ -42,7 +42,9 @@ class _Count(Enum):
 
 class TimeReader:
     def __init__(self, files: TimedRows) -> None:
-        self._files, self._where, self._dates = files, files.where, Dates(files)
+        self._files = files
+        self._where = files.where
+        self._dates = Dates(files)
         self._unit = TimeUnit.SECOND  # of numbers that are too small for a Unix time
         self._rounds_to_seconds = False
         self._may_be_digits = True
@@ -155,7 +157,8 @@ class TimeReader:
             .group_by("date")
             .agg(pl.min(ROW, "first"), pl.max("last", "padded"), pl.min("fits"))
         )
-        first, last = days["first"].to_numpy().min(), days["last"].to_numpy().max()
+        first = days["first"].to_numpy().min()
+        last = days["last"].to_numpy().max()
         if days["fits"].all():
             if last > DAY_MS or days["padded"].any():
                 return _Count.CLOCK_DIGITS
@@ -183,7 +186,8 @@ class TimeReader:
             name = time_column(batch)
             if (batch := batch.drop_nulls(name)).is_empty():
                 continue
-            values, written = self._counted_ms(batch), batch[name]
+            values = self._counted_ms(batch)
+            written = batch[name]
             in_seconds = name == "time" and self._unit is TimeUnit.SECOND
             may_be_digits = in_seconds and written.dtype != pl.Duration
             padded = written.dtype == pl.String and written.str.contains(r"^0\d{5}\b").any()

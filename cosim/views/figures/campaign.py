@@ -26,7 +26,8 @@ from cosim.views.report.sources import stacks
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#7D7410", "#1c2430")
 # As in the report's campaign.js.
-_LOG_SPAN, _LOG_SPAN_OF_SIZES = 50, 10
+_LOG_SPAN = 50
+_LOG_SPAN_OF_SIZES = 10
 _UPRIGHT_CHARACTERS = 60
 Curves = dict[str, list[int]]  # by what tells it from the others, the points of each
 
@@ -122,14 +123,16 @@ def _draw(
     along: Data | None,
     curves: Curves,
 ) -> None:
-    means, halves = numbers(measure["mean"]), numbers(measure["half_width"])
+    means = numbers(measure["mean"])
+    halves = numbers(measure["half_width"])
     series = [
         (policy, number, name, points)
         for policy in range(len(policies))
         for number, (name, points) in enumerate(curves.items())
         if np.isfinite(means[policy, points]).any()
     ]
-    styles, one_policy = policy_styles(policies), len({one[0] for one in series}) == 1
+    styles = policy_styles(policies)
+    one_policy = len({one[0] for one in series}) == 1
     joined = along is not None and along["values"] is not None
     for at, (policy, number, name, points) in enumerate(series):
         if along is None:
@@ -143,7 +146,8 @@ def _draw(
         by_curve = one_policy and len(curves) > 1
         colour = _COLOURS[number % len(_COLOURS)] if by_curve else styles[policy]["colour"]
         look = number + 1 if len(curves) > 1 else policy
-        marker, mean = MARKERS[look % len(MARKERS)], means[policy, points]
+        marker = MARKERS[look % len(MARKERS)]
+        mean = means[policy, points]
         panel.errorbar(
             *(places, mean, halves[policy, points]),
             linestyle=DASHES[look % len(DASHES)] if joined else "none",

@@ -60,7 +60,8 @@ def _comparison(results: StoredResults, data: Data) -> Figure:
     names = [name + "\n(overloaded)" * is_overloaded(one) for name, one in results.policies.items()]
     colours = [style["colour"] for style in data["policies"]]
     for axes, key in zip(found, keys, strict=True):
-        (label, unit), values = METRICS[key], [figures.get(key) for figures in runs]
+        (label, unit) = METRICS[key]
+        values = [figures.get(key) for figures in runs]
         widths = np.nan_to_num(numbers(values)) * (100 if unit == "share" else 1)
         bars = axes.barh(names, widths, color=colours)
         axes.bar_label(bars, [shown(value, unit) for value in values], padding=3)
@@ -123,7 +124,9 @@ def _prediction(results: StoredResults, data: Data) -> Figure:
 
 def _map(results: StoredResults, data: Data) -> Figure:
     """A column for each policy, and a row with one scale for each quantity."""
-    places, box, names = data["places"], data["map"]["box"], list(results.policies)
+    places = data["places"]
+    box = data["map"]["box"]
+    names = list(results.policies)
     keys = [key for key in _PLACES if key in places]
     figure, (unused,) = panels(1, (1.2 + 3.8 * len(names), 2.6 * len(keys)))
     unused.remove()
@@ -160,7 +163,8 @@ def _draw_policies(
 ) -> None:
     for place, (style, row) in enumerate(zip(data["policies"], rows, strict=True)):
         if row is not None:
-            dash, colour = DASHES[place % len(DASHES)], style["colour"]
+            dash = DASHES[place % len(DASHES)]
+            colour = style["colour"]
             axes.plot(x, numbers(row), dash, color=colour, drawstyle=steps, label=style["name"])
     axes.grid(alpha=0.3)
 

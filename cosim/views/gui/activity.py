@@ -23,8 +23,10 @@ class Arc(NamedTuple):
 
 def arcs_of(record: StepRecord, own: PolicyRecord) -> list[Arc]:
     """The planned transfers, then those that were sent. A pruned one is still only planned."""
-    nodes, sent = record.nodes, own.outcomes["sent"]
-    provider, deadlines = own.plans["sender"].copy(), own.requests["deadline_step"]
+    nodes = record.nodes
+    sent = own.outcomes["sent"]
+    provider = own.plans["sender"].copy()
+    deadlines = own.requests["deadline_step"]
     asked = provider[: len(deadlines)]
     soon = deadlines <= record.step + FALLBACK_NOTICE_STEPS
     asked[(deadlines <= record.step) | (soon & (asked == NOBODY))] = ENB

@@ -11,8 +11,10 @@ from cosim.views.gui.canvas import Picture
 from cosim.views.gui.style import Layer, Pen, Stroke
 
 _ALONG = np.linspace(0, 1, 25)[:, None]
-_LEAST_RISE_PX, _MOST_RISE_PX = 30, 190
-_HEAD_PX, _CROSS_PX = 15, 8
+_LEAST_RISE_PX = 30
+_MOST_RISE_PX = 190
+_HEAD_PX = 15
+_CROSS_PX = 8
 _MOST_LABELS = 12
 _WITH_LENGTH = (Stroke.D2D, Stroke.RSU)
 
@@ -31,11 +33,13 @@ def draw_arcs(picture: Picture, arcs: list[Arc], street: bool) -> None:
 
 def draw_stroke(picture: Picture, stroke: Stroke, path_m: Floats, layer: int) -> None:
     """A planned link is a thin line. A sent one is an arrow, crossed out if it failed."""
-    pen, m_per_px = Pen(stroke.colour, layer, stroke.width_px), picture.view.m_per_px
+    pen = Pen(stroke.colour, layer, stroke.width_px)
+    m_per_px = picture.view.m_per_px
     if stroke.planned:
         picture.add(pen, path_m)
         return
-    tip_m, head_m = path_m[-1], _HEAD_PX * m_per_px
+    tip_m = path_m[-1]
+    head_m = _HEAD_PX * m_per_px
     # A loop also starts near its tip, so the head takes only the last stretch.
     shaft_m = path_m[: np.flatnonzero(np.hypot(*(path_m - tip_m).T) >= head_m)[-1] + 1]
     back_m = (shaft_m[-1] - tip_m) * head_m / math.dist(shaft_m[-1], tip_m)
@@ -66,7 +70,8 @@ def _arc(arc: Arc, m_per_px: float, street: bool) -> tuple[Floats, Floats]:
         rise_px = max(rise_px, _LEAST_RISE_PX * (1.5 if street else 1))
         spread_m = along * min(length_m / 4, (length_m - 3 * _LEAST_RISE_PX * m_per_px) / 3)
     lift_m = outward * rise_px * m_per_px * 4 / 3
-    t, rest = _ALONG, 1 - _ALONG
+    t = _ALONG
+    rest = 1 - _ALONG
     arc_m = (
         rest**3 * arc.from_m
         + 3 * rest**2 * t * (arc.from_m + lift_m + spread_m)

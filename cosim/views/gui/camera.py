@@ -23,8 +23,10 @@ _PNG_SIZE = struct.Struct(">16xII")
 
 class Camera:
     def __init__(self, api: Any, layout: Layout, work_folder: Path) -> None:
-        self._gui, self._probe = api.gui, work_folder / "probe.png"
-        self._width_px, self._aspect = float(WINDOW_PX[0]), 0.0
+        self._gui = api.gui
+        self._probe = work_folder / "probe.png"
+        self._width_px = float(WINDOW_PX[0])
+        self._aspect = 0.0
         centre_m, width_m = _first_view(layout)
         self._seeking = layout.area.street_length_m is None
         if self._seeking:  # on the street, the overview balances the panel
@@ -36,7 +38,8 @@ class Camera:
         if not self._seeking or not len(xy_m):
             return
         view = self.viewport()
-        size_m, centre_m = view.high_m - view.low_m, (view.low_m + view.high_m) / 2
+        size_m = view.high_m - view.low_m
+        centre_m = (view.low_m + view.high_m) / 2
         self._seeking = bool(np.abs(centre_m - self._aimed_m).max() < view.m_per_px)
         covered_m = np.array([0, PANEL_PX * view.m_per_px])
         seen = ((xy_m > view.low_m) & (xy_m < view.high_m - covered_m)).all(axis=1).sum()
@@ -59,7 +62,9 @@ class Camera:
         self._gui.screenshot(VIEW, str(path))
 
     def _aim(self, centre_m: Floats, size_m: Floats) -> tuple[Floats, Floats]:
-        self._aimed_m, low_m, high_m = centre_m, centre_m - size_m / 2, centre_m + size_m / 2
+        self._aimed_m = centre_m
+        low_m = centre_m - size_m / 2
+        high_m = centre_m + size_m / 2
         self._gui.setBoundary(VIEW, *low_m, *high_m)  # setOffset would change the zoom
         return low_m, high_m
 
@@ -76,7 +81,8 @@ class Camera:
 
 def _first_view(layout: Layout) -> tuple[Floats, float]:
     """The centre and the width: the street's middle eNB, or the middle of a network."""
-    area, sites_m = layout.area, layout.sites.xy_m
+    area = layout.area
+    sites_m = layout.sites.xy_m
     if (length_m := area.street_length_m) is not None:
         x_m = sites_m[np.abs(sites_m[:, 0] - length_m / 2).argmin(), 0]
         if length_m <= _STREET_WIDTH_M:

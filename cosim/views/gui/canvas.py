@@ -75,7 +75,8 @@ class Canvas:
         self._m_per_px = picture.view.m_per_px
 
     def _show_shapes(self, pen: Pen, shapes: list[Floats], m_per_px: float) -> None:
-        polygon, shown = self._api.polygon, self._shapes.get(pen, [])
+        polygon = self._api.polygon
+        shown = self._shapes.get(pen, [])
         prefix = f"cosim.{list({**self._shapes, pen: []}).index(pen)}"
         half_width_m = pen.width_px * m_per_px / 2  # SUMO lays a line's width on both sides
         zoomed = not np.isclose(m_per_px, self._m_per_px, rtol=0.01, atol=0)
@@ -94,9 +95,11 @@ class Canvas:
         self._shapes[pen] = shapes
 
     def _show_labels(self, labels: list[tuple[float, float, str]]) -> None:
-        poi, shown = self._api.poi, self._labels
+        poi = self._api.poi
+        shown = self._labels
         for number, (x_m, y_m, text) in enumerate(labels):
-            name, new = f"cosim.label.{number}", number >= len(shown)
+            name = f"cosim.label.{number}"
+            new = number >= len(shown)
             if new:
                 poi.add(name, x_m, y_m, _INVISIBLE, layer=-1000)
             elif (x_m, y_m) != shown[number][:2]:

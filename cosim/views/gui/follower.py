@@ -20,7 +20,8 @@ class Follower:
     """Uses SUMO's own tracking, so the user can also start and stop it in a vehicle's menu."""
 
     def __init__(self, api: Any, wanted: str | None) -> None:
-        self._gui, self._automatic = api.gui, wanted == ANY_VEHICLE
+        self._gui = api.gui
+        self._automatic = wanted == ANY_VEHICLE
         self.awaited = wanted  # until it has appeared
         self._last = ""
 

@@ -40,8 +40,11 @@ class _Showing:
         work_folder: Path,
         stack: ExitStack,
     ) -> None:
-        self._options, self._setup, self._stack = options, setup, stack
-        self._folder, self._work_folder = folder, work_folder
+        self._options = options
+        self._setup = setup
+        self._stack = stack
+        self._folder = folder
+        self._work_folder = work_folder
         self._window: Window | None = None
         self._overlay: Overlay | None = None
         self._shown_s = 0.0
@@ -86,7 +89,8 @@ class _Showing:
                 window.api, self._setup, self._roll, self._options, self._work_folder
             )
         self._overlay.draw(record)
-        setup, every = self._setup, self._options.screenshot_steps
+        setup = self._setup
+        every = self._options.screenshot_steps
         number = setup.measured_steps.index(record.step) + 1
         last = setup.whole_steps
         if every is not None and (number % every == 0 or number == last):

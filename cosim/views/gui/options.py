@@ -27,7 +27,8 @@ def checked_options(
     speed: float = 2.0,
     screenshots: float | None = None,
 ) -> Options:
-    policies, interval_s = scenario.policies, scenario.cdms.control_interval_s
+    policies = scenario.policies
+    interval_s = scenario.cdms.control_interval_s
     if scenario.mobility.source != "sumo":
         raise InputError(
             f"--gui shows traffic that SUMO moves, and mobility.source is "

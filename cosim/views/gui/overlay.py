@@ -31,10 +31,12 @@ class Overlay:
         work_folder: Path,
     ) -> None:
         """The caller keeps ``roll`` up to date."""
-        self._scenario, self._layout = setup.scenario, setup.layout
+        self._scenario = setup.scenario
+        self._layout = setup.layout
         self._policy = options.policy
         prepare_map(api, self._layout)
-        self._scenery, self._canvas = Scenery(self._layout, roll), Canvas(api)
+        self._scenery = Scenery(self._layout, roll)
+        self._canvas = Canvas(api)
         self._with_rsus = bool(self._layout.rsus.ids)
         consumption = None
         if self._scenario.energy.enb_class:
@@ -49,7 +51,9 @@ class Overlay:
         self.vehicles = Vehicles(api, roll, self._scenario.cdms.control_interval_s)
 
     def draw(self, record: StepRecord) -> None:
-        layout, xy_m, own = self._layout, record.frame.xy_m, record.by_policy[self._policy]
+        layout = self._layout
+        xy_m = record.frame.xy_m
+        own = record.by_policy[self._policy]
         street = layout.area.street_length_m is not None
         for totals, each in zip(self._totals.values(), record.by_policy, strict=True):
             totals.add(each)
@@ -65,7 +69,8 @@ class Overlay:
         self._scenery.draw(picture)
         draw_arcs(picture, arcs, street)
         if followed is not None:
-            name, range_m = self.vehicles.id_of(followed), self._scenario.cdms.d2d_range_m
+            name = self.vehicles.id_of(followed)
+            range_m = self._scenario.cdms.d2d_range_m
             draw_followed(picture, name, xy_m[followed], record.trajectories_m[followed], range_m)
         if street:
             draw_overview(picture, layout, xy_m, states)

@@ -10,18 +10,21 @@ from cosim.views.gui.scenery import draw_mast, draw_rsu
 from cosim.views.gui.style import INK, ROAD, Layer, Pen, State
 
 OVERVIEW_PX = 96
-_MARGIN_PX, _LANE_PX = 40, 6
+_MARGIN_PX = 40
+_LANE_PX = 6
 _LONGEST_M = 6000.0  # of a longer street, the stretch around the view
 
 
 def draw_overview(picture: Picture, layout: Layout, xy_m: Floats, states: dict[int, State]) -> None:
-    view, length_m = picture.view, layout.area.street_length_m
+    view = picture.view
+    length_m = layout.area.street_length_m
     assert length_m is not None
     width_px, bottom_px = view.size_px
     clear_band(picture, bottom_px - OVERVIEW_PX, bottom_px)
     span_m = min(length_m, _LONGEST_M)
     first_m = np.clip((view.low_m[0] + view.high_m[0] - span_m) / 2, 0, length_m - span_m)
-    last_m, axis_px = first_m + span_m, bottom_px - 56
+    last_m = first_m + span_m
+    axis_px = bottom_px - 56
 
     def across_px(x_m: float) -> float:
         share = np.clip((x_m - first_m) / span_m, 0, 1)

@@ -13,8 +13,10 @@ from cosim.views.gui.style import HIGHLIGHT, INK, RULE, WHITE, Layer, Pen, State
 from cosim.views.gui.totals import RunningTotals
 
 PANEL_PX = 146
-_MARGIN_PX, _ROW_PX = 18, 22
-_NAMES_PX, _COLUMN_PX = 140, 58
+_MARGIN_PX = 18
+_ROW_PX = 22
+_NAMES_PX = 140
+_COLUMN_PX = 58
 _WIDE_COLUMNS_PX = {"efficiency": 90, "mJ/delivery": 100, "mJ/D2D": 85, "consumed": 84}
 _STATES_PX, _STROKES_PX = 200, 170  # columns of the legend
 _MOST_POLICIES = 4
@@ -63,7 +65,8 @@ def clear_band(picture: Picture, top_px: float, bottom_px: float) -> None:
 
 def _draw_table(picture: Picture, totals: Mapping[str, RunningTotals], shown_policy: str) -> float:
     """Returns its right edge, in pixels."""
-    ground_m, headings = picture.view.ground_m, list(totals[shown_policy].cells())
+    ground_m = picture.view.ground_m
+    headings = list(totals[shown_policy].cells())
     widths_px = np.array([_WIDE_COLUMNS_PX.get(heading, _COLUMN_PX) for heading in headings])
     centres_px = _NAMES_PX + widths_px.cumsum() - widths_px / 2
     end_px = float(_NAMES_PX + widths_px.sum())
@@ -96,7 +99,8 @@ def _draw_states(picture: Picture, left_px: float) -> None:
 
 
 def _draw_rsu_legend(picture: Picture, left_px: float) -> None:
-    ground_m, strokes = picture.view.ground_m, [stroke for stroke in Stroke if stroke.kind == RSU]
+    ground_m = picture.view.ground_m
+    strokes = [stroke for stroke in Stroke if stroke.kind == RSU]
     _draw_strokes(picture, strokes, left_px)
     y_px = _row_px(len(strokes))
     draw_rsu(picture, ground_m([left_px + 23, y_px]), Layer.ON_PANEL, 0.8)

@@ -10,7 +10,8 @@ class Roll:
     def __init__(self, setup: Setup, policy: int) -> None:
         """``policy`` is the place of the one whose stores are followed."""
         self._policy = policy
-        self._rsu_ids, self._first_rsu = setup.layout.rsus.ids, 0
+        self._rsu_ids = setup.layout.rsus.ids
+        self._first_rsu = 0
         self._content_ids = setup.contents.ids
         self._vehicle_ids: dict[int, str] = {}
         self._in_slots: dict[int, set[int]] = defaultdict(set)
@@ -32,7 +33,9 @@ class Roll:
 
     def add(self, record: StepRecord) -> None:
         """It must see every record, those of the warm-up too."""
-        frame, own, warm = record.frame, record.by_policy[self._policy], record.warm_copies
+        frame = record.frame
+        own = record.by_policy[self._policy]
+        warm = record.warm_copies
         self._first_rsu = record.nodes.first_rsu
         self._vehicle_ids.update(zip(frame.entered.tolist(), frame.entered_ids, strict=True))
         for node, content in own.dropped.tolist():

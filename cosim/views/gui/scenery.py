@@ -19,12 +19,15 @@ _MOST_LABELS = 40
 
 class Scenery:
     def __init__(self, layout: Layout, roll: Roll) -> None:
-        self._sites, self._rsus, self._roll = layout.sites, layout.rsus, roll
+        self._sites = layout.sites
+        self._rsus = layout.rsus
+        self._roll = roll
         self._street = layout.area.street_length_m is not None
         self.cells = _cells(layout)
 
     def draw(self, picture: Picture) -> None:
-        sites, m_per_px = self._sites, picture.view.m_per_px
+        sites = self._sites
+        m_per_px = picture.view.m_per_px
         for site, outline_m in self.cells.items():
             tint = CELL_TINTS[sites.reuse_group[site] % len(CELL_TINTS)]
             picture.add(Pen(tint, Layer.CELL), outline_m)
@@ -38,7 +41,8 @@ class Scenery:
         self._draw_rsus(picture)
 
     def _draw_rsus(self, picture: Picture) -> None:
-        rsus, view = self._rsus, picture.view
+        rsus = self._rsus
+        view = picture.view
         near = np.flatnonzero(view.near(rsus.xy_m))
         in_view = view.near(rsus.xy_m, windows=0)
         labelled = in_view.sum() <= (_MOST_LABELS // 4 if self._street else _MOST_LABELS)

@@ -7,11 +7,20 @@ from cosim.core import transfers
 
 Colour = tuple[int, int, int]
 
-ORANGE, SKY_BLUE, GREEN = (230, 159, 0), (86, 180, 233), (0, 158, 115)
-BLUE, VERMILLION, PURPLE = (0, 114, 178), (213, 94, 0), (204, 121, 167)
+ORANGE = (230, 159, 0)
+SKY_BLUE = (86, 180, 233)
+GREEN = (0, 158, 115)
+BLUE = (0, 114, 178)
+VERMILLION = (213, 94, 0)
+PURPLE = (204, 121, 167)
 OLIVE = (125, 116, 16)  # for RSUs; the palette's yellow is too pale for a line
-INK, WHITE, RULE, ROAD = (30, 30, 30), (255, 255, 255), (150, 150, 150), (214, 214, 214)
-BUILDING, SCENERY, HIGHLIGHT = (226, 219, 206), (235, 235, 235), (251, 248, 200)
+INK = (30, 30, 30)
+WHITE = (255, 255, 255)
+RULE = (150, 150, 150)
+ROAD = (214, 214, 214)
+BUILDING = (226, 219, 206)
+SCENERY = (235, 235, 235)
+HIGHLIGHT = (251, 248, 200)
 CELL_TINTS = ((242, 248, 252), (253, 250, 238), (243, 250, 245))  # by reuse group
 
 WINDOW_PX = (1400, 940)
@@ -45,7 +54,8 @@ class State(Enum):
     RECEIVING = "receiving", GREEN
 
     def __init__(self, label: str, colour: Colour) -> None:
-        self.label, self.colour = label, colour
+        self.label = label
+        self.colour = colour
 
 
 class Stroke(Enum):
@@ -60,7 +70,10 @@ class Stroke(Enum):
     FAILED = "failed", VERMILLION, None, False
 
     def __init__(self, label: str, colour: Colour, kind: int | None, planned: bool) -> None:
-        self.label, self.colour, self.kind, self.planned = label, colour, kind, planned
+        self.label = label
+        self.colour = colour
+        self.kind = kind
+        self.planned = planned
         self.width_px = 1.4 if planned else 4.0
 
 

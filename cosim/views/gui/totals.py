@@ -14,13 +14,15 @@ from cosim.views.text import shown
 class RunningTotals:
     def __init__(self, with_rsus: bool, consumption: Consumption | None) -> None:
         """``consumption`` is None unless the eNBs have a class."""
-        self._with_rsus, self._consumption = with_rsus, consumption
+        self._with_rsus = with_rsus
+        self._consumption = consumption
         self._closed: Counter[int] = Counter()  # requests, by outcome
         self._waiting = self._failed = 0
         self._energy_mj = self._d2d_energy_mj = self._consumed_mj = 0.0
 
     def add(self, own: PolicyRecord) -> None:
-        outcomes, direct = own.outcomes, own.links["kind"] == D2D
+        outcomes = own.outcomes
+        direct = own.links["kind"] == D2D
         self._closed.update(own.delivered["outcome"].tolist() + own.unserved["outcome"].tolist())
         self._waiting = len(own.waiting)
         self._failed += int(np.sum(outcomes["sent"] & ~outcomes["received"]))
@@ -33,7 +35,8 @@ class RunningTotals:
     def cells(self) -> dict[str, str]:
         """By heading."""
         closed = self._closed
-        deliveries, d2d = sum(closed[outcome] for outcome in DELIVERED), closed[BY_D2D]
+        deliveries = sum(closed[outcome] for outcome in DELIVERED)
+        d2d = closed[BY_D2D]
         offloaded = d2d + closed[BY_RSU]
         counts = {
             "D2D": d2d,

@@ -13,16 +13,23 @@ from cosim.core.transfers import ENB, NOBODY
 from cosim.views.gui.roll import Roll
 from cosim.views.gui.style import State
 
-CACHE, PENDING, STATE = "cosim.cache", "cosim.pending", "cosim.state"
-_LISTED_CONTENTS, _LISTED_REQUESTS, _LINE_CHARACTERS = 150, 10, 54
+CACHE = "cosim.cache"
+PENDING = "cosim.pending"
+STATE = "cosim.state"
+_LISTED_CONTENTS = 150
+_LISTED_REQUESTS = 10
+_LINE_CHARACTERS = 54
 _SAME_PLACE_M = 0.01
 _CHECKED_PER_INTERVAL = 100
 
 
 class Vehicles:
     def __init__(self, api: Any, roll: Roll, interval_s: float) -> None:
-        self._vehicle, self._id_of, self._interval_s = api.vehicle, roll.id_of, interval_s
-        self._held, self._content_id = roll.held, roll.content_id
+        self._vehicle = api.vehicle
+        self._id_of = roll.id_of
+        self._interval_s = interval_s
+        self._held = roll.held
+        self._content_id = roll.content_id
         self._told: dict[str, dict[str, str]] = {}  # by id: what SUMO already has
         self.slot_of: dict[str, int] = {}  # the vehicles of the frame that the window has too
 
@@ -68,7 +75,8 @@ class Vehicles:
         def time(step: int) -> str:
             return f"{record.frame.time_s + (step - record.step) * self._interval_s:.10g} s"
 
-        requests, plans = own.requests, own.plans[: len(own.requests)]
+        requests = own.requests
+        plans = own.plans[: len(own.requests)]
         still_open = np.isin(requests["number"], own.waiting["number"])
         lines = defaultdict(list)
         for request, (provider, wait_steps) in zip(

@@ -51,7 +51,8 @@ def write_campaign_report(folder: str | os.PathLike[str]) -> Path:
         by_source = stacks(runs)
         against_size = _against_size(runs) if any(axis["is_size"] for axis in axes) else []
         featured = {*against_size, *(part["key"] for one in by_source for part in one["parts"])}
-        context, measures = _text(results), measure_data(results, policies, featured)
+        context = _text(results)
+        measures = measure_data(results, policies, featured)
         points = range(len(results.points))
         overloaded = [[int(results.overloaded(n, name)) for n in points] for name in policies]
         data = {"policies": page.policy_styles(policies), "axes": axes, "overloaded": overloaded}
@@ -168,9 +169,11 @@ def measure_data(
             if rows["mean"].is_null().all():
                 continue
             caveat = "" if key in SHOWN_SAVINGS else " (counts the unserved as saved)"
-            label, unit = f"{label} saved against {baseline}{caveat}", "share"
+            label = f"{label} saved against {baseline}{caveat}"
+            unit = "share"
         elif unit == "flag":
-            label, unit = f"{label}, of the replications", "share"
+            label = f"{label}, of the replications"
+            unit = "share"
         tables = np.full((3, len(policies), len(results.points)), np.nan)
         policy = rows["policy"].replace_strict(policies, range(len(policies))).to_numpy()
         half_width = (rows["ci_high"] - rows["ci_low"]) / 2

@@ -14,7 +14,8 @@ from cosim.views.report.page import Data, compact
 from cosim.views.report.replay import short_names
 
 _POINTS = 400  # of a distribution
-_SQUARES_ACROSS, _STREET_PIECES = 40, 60
+_SQUARES_ACROSS = 40
+_STREET_PIECES = 60
 _ROUNDING = 1e-6  # a distance of exactly the lane gap must count as "at most the lane gap"
 _COLUMNS = (
     *("policy", "request", "outcome", "provider", "distance_m", "energy_mj"),
@@ -46,7 +47,8 @@ class Places:
 
     def __init__(self, box: Box, policy_count: int, consumed_mj: Floats | None) -> None:
         """``consumed_mj`` is by policy and request, if the eNBs have a class."""
-        self._box, self._consumed_mj = box, consumed_mj
+        self._box = box
+        self._consumed_mj = consumed_mj
         pieces = _STREET_PIECES if box.is_street else _SQUARES_ACROSS
         self._side_m = max(box.width_m, box.height_m, pieces) / pieces
         self._columns = max(1, math.ceil(box.width_m / self._side_m - _ROUNDING))
@@ -106,7 +108,8 @@ class RsuDeliveries:
 
 
 def deliveries(results: StoredResults, box: Box) -> Data:
-    cdms, policies = results.scenario.cdms, list(results.policies)
+    cdms = results.scenario.cdms
+    policies = list(results.policies)
     distance = Distribution(np.linspace(0, cdms.d2d_range_m, _POINTS + 1), len(policies))
     rsu_range_m = results.scenario.rsu_range_m
     rsu_distance = Distribution(np.linspace(0, rsu_range_m, _POINTS + 1), len(policies))
@@ -123,7 +126,8 @@ def deliveries(results: StoredResults, box: Box) -> Data:
         for (name,), rows in batch.partition_by("policy", as_dict=True).items():
             if name not in policies:
                 raise KeyError(f"the summary of {name}")
-            policy, direct = policies.index(name), (rows["outcome"] == "d2d").to_numpy()
+            policy = policies.index(name)
+            direct = (rows["outcome"] == "d2d").to_numpy()
             delay_s = (rows["delivery_time_s"] - rows["request_time_s"]).to_numpy()
             distance.add(policy, rows["distance_m"].to_numpy()[direct])
             d2d_delay.add(policy, delay_s[direct])

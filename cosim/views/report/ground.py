@@ -70,7 +70,9 @@ def _thinned(points: pl.DataFrame) -> pl.DataFrame:
     """Without the detail below a pixel, and then without the smallest shapes."""
     box = Box.around(points)
     pixel_m = max(box.width_m, box.height_m, 1) / _COARSE_PIXELS
-    x_m, y_m, shape = pl.col("x_m"), pl.col("y_m"), pl.col("shape")
+    x_m = pl.col("x_m")
+    y_m = pl.col("y_m")
+    shape = pl.col("shape")
     moved = ((x_m // pixel_m).diff() != 0) | ((y_m // pixel_m).diff() != 0)
     points = points.filter(moved | shape.is_first_distinct() | shape.is_last_distinct())
     sizes = points.group_by("shape").agg(

@@ -42,7 +42,8 @@ def short_names(names: pl.Series) -> list[str]:
 
 def _with_consumed(results: StoredResults, changes: pl.DataFrame) -> pl.DataFrame:
     """A request has at most one transfer in an interval, and only that has the figure."""
-    keys, time_ms = ["policy", "request", "time_ms"], (1000 * pl.col("time_s")).round()
+    keys = ["policy", "request", "time_ms"]
+    time_ms = (1000 * pl.col("time_s")).round()
     changes = changes.with_columns(time_ms=time_ms.cast(pl.Int64))
     columns = "policy", "request", "time_s", "consumed_energy_mj"
     found = [
@@ -71,7 +72,8 @@ def _replay(
     requests = changes.unique("request", keep="first", maintain_order=True).sort("request")
     if "content_id" in requests.columns and not requests["content_id"].has_nulls():
         requests = requests.with_columns(content=pl.Series(short_names(requests["content_id"])))
-    link, of_sent = pl.col("link"), [name for name in _OF_SENT if name in changes.columns]
+    link = pl.col("link")
+    of_sent = [name for name in _OF_SENT if name in changes.columns]
     rows = changes.sort("policy", "request", "time_s").select(
         policy=_place("policy", pl.Series(list(results.policies))),
         request=_place("request", requests["request"]),
@@ -130,7 +132,8 @@ def _masts(results: StoredResults, changes: pl.DataFrame, box: Box) -> pl.DataFr
 def _tracks(positions: pl.DataFrame) -> Data:
     """Unbroken runs of frames of one vehicle, and all their points as x, y, dx, dy, ..."""
     ordered = positions.sort("vehicle", "frame")
-    vehicle, frame = ordered["vehicle"].to_numpy(), ordered["frame"].to_numpy()
+    vehicle = ordered["vehicle"].to_numpy()
+    frame = ordered["frame"].to_numpy()
     first = np.flatnonzero((np.diff(vehicle, prepend=-1) != 0) | (np.diff(frame, prepend=0) != 1))
     xy = (ordered.select("x_m", "y_m").to_numpy() * UNITS_PER_M).round().astype(np.int64)
     return {

@@ -36,7 +36,8 @@ def write_run_report(folder: str | os.PathLike[str]) -> Path:
     with page.stored_files_of(Path(folder)):
         results = StoredResults(Path(folder).absolute())
         ground = read_table(results.folder / MAP)
-        context, data = _text(results), chart_data(results, ground)
+        context = _text(results)
+        data = chart_data(results, ground)
         for replay in replays(results, ground):
             html = page.render("run.html", **context, data=data | {"replay": replay})
             if len(html) <= page.MAX_BYTES:
@@ -45,7 +46,8 @@ def write_run_report(folder: str | os.PathLike[str]) -> Path:
 
 
 def _text(results: StoredResults) -> Data:
-    policies, scenario = completed(results.policies), results.scenario
+    policies = completed(results.policies)
+    scenario = results.scenario
     stored_metrics = set(next(iter(results.policies.values()))) - set(OF_CONSUMPTION)
     if scenario.energy.enb_class is not None:
         stored_metrics |= set(OF_CONSUMPTION)

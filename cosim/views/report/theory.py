@@ -38,7 +38,8 @@ def theory(scenario: Scenario) -> Data:
     if solution.characteristic_time_s is not None:
         ours.insert(0, _CHE_NOTE)
     curves: Data = {"note": " ".join([_NOTE, *ours])}
-    cdms, gap_m = scenario.cdms, scenario.street.lane_gap_m
+    cdms = scenario.cdms
+    gap_m = scenario.street.lane_gap_m
     if "optimal" in scenario.policies:
         along_m = cdms.d2d_range_m * np.linspace(0, 1, _POINTS) ** 2
         around_jump_m = np.minimum([np.nextafter(gap_m, 0), gap_m], cdms.d2d_range_m)
