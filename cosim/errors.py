@@ -73,3 +73,9 @@ def blaming(plugin: str, error_type: type[CosimError] = RunError) -> Iterator[No
         yield
     except Exception as error:
         raise error_type(f"{plugin} failed. {plugin_fault(error)}") from error
+
+
+def listed(items: Iterable[str], last_word: str = "and") -> str:
+    """As in "a, b and c", for one item or more."""
+    *others, last = items
+    return f"{', '.join(others)} {last_word} {last}" if others else last

@@ -24,8 +24,8 @@ def cache_was_new() -> bool:
     return stored
 
 
-def calls_of(rehearse: Callable[[], object]) -> list[Call]:
-    """What Python asks of the kernels in a rehearsal, in which they stay uncompiled."""
+def calls_of(tiny_run: Callable[[], object]) -> list[Call]:
+    """What Python asks of the kernels in a tiny run, in which they stay uncompiled."""
     calls: dict[Call, None] = {}
     compile_for_args = CPUDispatcher._compile_for_args
     depth = 0
@@ -48,7 +48,7 @@ def calls_of(rehearse: Callable[[], object]) -> list[Call]:
 
     CPUDispatcher._compile_for_args = noting
     try:
-        rehearse()
+        tiny_run()
     finally:
         CPUDispatcher._compile_for_args = compile_for_args
     return list(calls)

@@ -11,9 +11,9 @@ from cosim.assembly.cost import Load, estimate
 from cosim.assembly.feed import Feed
 from cosim.assembly.memory import free_bytes
 from cosim.assembly.stores import make_workload
-from cosim.cdms.operator import Operator
 from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.system import Cdms
+from cosim.cdms.view import Policy
 from cosim.channel.environment import Environment
 from cosim.channel.transmission import Channel
 from cosim.content.workload import Workload
@@ -22,8 +22,8 @@ from cosim.core.frame import Frame
 from cosim.core.numerology import needed_prbs
 from cosim.core.randomness import Stream
 from cosim.demand.choice import prepare_demand
-from cosim.engine import Turn, turns
-from cosim.errors import InputError, RunError
+from cosim.engine import Engine
+from cosim.errors import InputError, RunError, blaming
 from cosim.geography.layout import lay_out
 from cosim.mobility.source import run_steps
 from cosim.results.setup import Contents, Setup
@@ -68,8 +68,14 @@ class Assembly:
         self.scenario = scenario = with_settings(scenario, resolved)
         self._free_bytes = free_bytes() if runs_here else math.inf
         self._estimate(Load())
-        places = scenario.sites, scenario.buildings, scenario.street.whole_cell_regions
-        layout = lay_out(source.area, *places, scenario.rsus, scenario.seed)
+        layout = lay_out(
+            source.area,
+            scenario.sites,
+            scenario.buildings,
+            whole_cell_regions=scenario.street.whole_cell_regions,
+            rsus=scenario.rsus,
+            seed=scenario.seed,
+        )
         self.demand = prepare_demand(scenario, choices.demand, source)
         self.catalogue = self.demand.catalogue
         code = [file for choice in choices.plugins for file in choice.own_files]
@@ -91,10 +97,7 @@ class Assembly:
         )
 
         self.environment = Environment(scenario, layout)
-        self.operators = [
-            Operator(choice, scenario, self._cdms(choice.part.static_reuse))
-            for choice in choices.policies
-        ]
+        self.systems = {choice.name: self._cdms(choice) for choice in choices.policies}
         self._started = False
         self._most_entering = 0
         self._workload: Workload | None = None
@@ -111,24 +114,31 @@ class Assembly:
         return scenario.clock.steps(scenario.cdms.content_timeout_s) if sees_future else 0
 
     @contextmanager
-    def start(self) -> Iterator[Iterator[Turn]]:
-        """The run's intervals. SUMO is gone when the block ends, however it ends."""
+    def start(self) -> Iterator[Engine]:
+        """Start the traffic. SUMO is gone when the block ends, however it ends."""
         if self._started:
             raise RunError("A simulation can be started only once. Make a new one to repeat it.")
         self._started = True
         scenario = self.scenario
         lookahead_steps = self.lookahead_steps
-        demand = self.demand.start()
-        stores = self._choices.vehicle_stores, self._choices.rsu_stores
         workload = self._workload = make_workload(
-            demand, scenario, *stores, self.setup.layout.rsus.xy_m
+            demand=self.demand.start(),
+            scenario=scenario,
+            vehicles=self._choices.vehicle_stores,
+            rsus=self._choices.rsu_stores,
+            rsu_xy_m=self.setup.layout.rsus.xy_m,
         )
         fed = self._feed.start(self.setup.source, lookahead_steps, scenario, self.predictor)
         with fed as (frames, predictor):
-            parts = self.environment, predictor, workload, self.operators
             try:
-                yield turns(
-                    self._fitting(frames), self.setup.measured_steps, lookahead_steps, *parts
+                yield Engine(
+                    frames=self._fitting(frames),
+                    measured_steps=self.setup.measured_steps,
+                    lookahead_steps=lookahead_steps,
+                    environment=self.environment,
+                    predictor=predictor,
+                    workload=workload,
+                    systems=self.systems,
                 )
             except MemoryError:
                 self._free_bytes = math.inf
@@ -138,16 +148,26 @@ class Assembly:
     def _findings(self) -> Iterator[str]:
         return iter(()) if self._workload is None else self._workload.findings()
 
-    def _cdms(self, static_reuse: bool) -> Cdms:
+    def _cdms(self, choice: Choice[Policy]) -> Cdms:
         scenario = self.scenario
         catalogue = self.catalogue
-        radio = self._radio(static_reuse)
+        radio = self._radio(choice.part.static_reuse)
         _check_fit(scenario, catalogue, radio)
-        managers = (
-            self._choices.vehicle_stores.manager(scenario, catalogue, Stream.VEHICLE_EVICTION),
-            self._choices.rsu_stores.manager(scenario, catalogue, Stream.RSU_EVICTION),
+        with blaming(f"The policy '{choice.name}'", InputError):
+            policy = choice.part(scenario)
+        return Cdms(
+            choice=choice,
+            policy=policy,
+            settings=scenario.cdms,
+            rsus=scenario.rsus,
+            catalogue=catalogue,
+            environment=self.environment,
+            radio=radio,
+            vehicle_stores=self._choices.vehicle_stores.manager(
+                scenario, catalogue, Stream.VEHICLE_EVICTION
+            ),
+            rsu_stores=self._choices.rsu_stores.manager(scenario, catalogue, Stream.RSU_EVICTION),
         )
-        return Cdms(scenario.cdms, scenario.rsus, catalogue, self.environment, radio, *managers)
 
     def _radio(self, static_reuse: bool) -> Radio:
         scenario = self.scenario
@@ -178,7 +198,7 @@ class Assembly:
             yield frame
 
     def _held(self, vehicles: float) -> Load:
-        systems = [operator.cdms for operator in self.operators]
+        systems = self.systems.values()
         entries = sum(cdms.vehicles.stores.value.content.shape[1] for cdms in systems)
         waiting = sum(len(cdms.waiting) for cdms in systems)
         return Load(vehicles, entries, waiting, self._most_entering)

@@ -54,7 +54,14 @@ def make_workload(
     placer = vehicles.placer(scenario, demand.catalogue)
     meetings = VehicleMeetings(scenario, placer.reads_meetings) if placer else None
     in_rsus = _placed_in_rsus(rsus.placer(scenario, demand.catalogue), scenario, rsu_xy_m)
-    return Workload(demand, _warm_start(demand, scenario, vehicles), placer, meetings, in_rsus)
+    return Workload(
+        demand=demand,
+        warm_start=_warm_start(demand, scenario, vehicles),
+        placer=placer,
+        meetings=meetings,
+        placed_in_rsus=in_rsus,
+        timeout_steps=scenario.clock.steps(scenario.cdms.content_timeout_s),
+    )
 
 
 def _placed_in_rsus(placer: Placer | None, scenario: Scenario, xy_m: Floats) -> Sequence[Placed]:

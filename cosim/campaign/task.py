@@ -3,17 +3,15 @@
 import math
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cosim.assembly.cost import Cost
 from cosim.assembly.feed import Feed
-from cosim.assembly.parts import Assembly
 from cosim.campaign.references import References
 from cosim.campaign.sharing import Shares
 from cosim.campaign.shelf import Shelf, shelf_in
@@ -22,9 +20,10 @@ from cosim.core.record import StepRecord
 from cosim.core.requests import BY_D2D, REQUEST
 from cosim.errors import CosimError, RunError
 from cosim.results.batches import Batcher
+from cosim.results.findings import stored_findings
 from cosim.results.manifest import code_sha256, file_sha256, versions
 from cosim.scenario.model import Scenario
-from cosim.simulation.running import measure
+from cosim.simulation.run_loop import Run
 
 _MAX_DISTANCE_BINS = 200
 
@@ -93,16 +92,17 @@ def simulate(
     """``originals`` has the files here that are known to stand for those of ``task.inputs``."""
     distances = _DistanceHistograms(scenario)
     feed = shelf.feed(task.origin, task.shares) if shelf else Feed()
-    with TemporaryDirectory(prefix="cosim-") as folder:
-        assembly = Assembly(scenario, Path(folder), feed)
-        for name, digest in assembly.plugin_sha256.items():
+    run = Run(scenario, feed=feed, precompile=False)  # the other cores have runs of their own
+    with closing(run):
+        for name, digest in run.assembly.plugin_sha256.items():
             if digest != task.plugins[name]:
                 raise RunError(f"The code of '{name}' is not what the campaign started with.")
-        _check_reads(task, assembly.setup.input_files, originals)
-        measured = measure(assembly, [distances.add])
+        _check_reads(task, run.assembly.setup.input_files, originals)
+        run.listeners.append(distances.add)
+        measured = run.to_end()
     return {
         "policies": measured.policies,
-        "findings": measured.findings,
+        **stored_findings(measured.findings),
         "d2d_distances": distances.finish(),
         "duration_s": scenario.clock.seconds(measured.steps),
         "timeliness": {name: one.as_dict() for name, one in measured.timeliness.items()},

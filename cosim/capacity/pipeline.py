@@ -8,7 +8,7 @@ from typing import Any, Literal
 from cosim.campaign.task import Executor, code_identity
 from cosim.capacity import folder as store
 from cosim.capacity.answer import Crossings, answer, write_runs
-from cosim.capacity.doubts import doubts
+from cosim.capacity.findings import capacity_findings
 from cosim.capacity.plot import draw
 from cosim.capacity.probes import Place, Probes
 from cosim.capacity.search import (
@@ -48,7 +48,7 @@ def find_capacity(
         with store.begun(folder):
             whole, halves = _search(probes, scenario.policies, seeds, start, highest)
             policies = answer(whole, halves, probes.known)
-            findings = doubts(policies, whole, probes.known)
+            findings = capacity_findings(policies, whole, probes.known)
             write_runs(folder, probes.known)
             draw(folder, policies, probes.known)
             content = {

@@ -13,6 +13,7 @@ from cosim.capacity.search import rate_per_s
 from cosim.core.catalogue import BITS_PER_MB
 from cosim.errors import InputError, RunError
 from cosim.results.campaign import read_run, store_run
+from cosim.results.findings import Finding, read_findings
 from cosim.results.timeliness import Tally
 from cosim.scenario.loading import with_settings
 from cosim.scenario.model import Scenario
@@ -33,7 +34,7 @@ class Probe(NamedTuple):
     whole: Tally
     first_half: Tally
     load: dict[str, float]  # over the whole map
-    findings: list[str]
+    findings: list[Finding]
     key: str  # of the stored run
 
 
@@ -119,6 +120,6 @@ class Probes:
                 Tally(**timeliness["whole"]),
                 Tally(**timeliness["first_half"]),
                 {key: amount / duration_s if amount else 0.0 for key, amount in amounts.items()},
-                record["findings"],
+                read_findings(record),
                 task.key,
             )

@@ -15,11 +15,12 @@ from cosim.content.stores import Stores, missing_bits
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.nodes import NO_SITE, Nodes
 from cosim.core.transfers import ENB, I2D, LINK, TRANSFER
+from cosim.numbering import enb_node
 
 # What becomes of a plan. The first three are offered to the RRRM, in this order.
 _I2D, _D2D, _UNASKED, _NOT_DUE, _CROWDED_OUT, _OVER_POOL, _OVER_GRID, _OUT_OF_REACH = range(8)
 _UNASKED_WITHHELD = 8
-_VERDICTS = 9
+_STATUSES = 9
 
 
 class Limits(NamedTuple):
@@ -35,7 +36,7 @@ class Limits(NamedTuple):
     measured_gain: bool
 
 
-class _Scene(NamedTuple):
+class _Interval(NamedTuple):
     step: int
     nodes: Nodes
     coverage: Records
@@ -56,54 +57,66 @@ def dispatch(
 ) -> tuple[Records, Records, tuple[int, int, int, int, int]]:
     """The transfers that are due, their links, and the fields of ``Withheld``.
 
-    The first plans are those of ``requests``, so each kind of transfer comes by deadline.
+    The first plans are those of ``requests``, so each kind of transfer comes by urgency.
     """
     offered_prbs = np.zeros(len(nodes.kind) - nodes.first_enb)
-    scene = _Scene(step, nodes, coverage, stores.value, limits.value, offered_prbs)
+    interval = _Interval(
+        step=step,
+        nodes=nodes,
+        coverage=coverage,
+        stores=stores.value,
+        limits=limits.value,
+        offered_prbs=offered_prbs,
+    )
     tried: Any = np.empty(len(plans), LINK)
-    verdicts = np.empty(len(plans), np.int64)
-    counts = np.zeros(_VERDICTS, np.int64)
-    _judge(plans, requests, scene, tried, verdicts, counts)
+    statuses = np.empty(len(plans), np.int64)
+    counts = np.zeros(_STATUSES, np.int64)
+    _classify(plans, requests, interval, tried, statuses, counts)
     due = counts[_I2D] + counts[_D2D] + counts[_UNASKED]
     transfers: Any = np.empty(due, TRANSFER)
     links: Any = np.empty(due, LINK)
-    _line_up(plans, tried, verdicts, nodes.first_enb, transfers, links)
+    _sort_by_urgency(plans, tried, statuses, nodes, transfers, links)
     no_room = counts[_CROWDED_OUT], counts[_OVER_POOL], counts[_OVER_GRID]
     return transfers, links, (*no_room, counts[_OUT_OF_REACH], counts[_UNASKED_WITHHELD])
 
 
 @leaf_kernel
-def _judge(
-    plans: Records, requests: Records, scene: _Scene, links: Records, verdicts: Ints, counts: Ints
+def _classify(
+    plans: Records,
+    requests: Records,
+    interval: _Interval,
+    links: Records,
+    statuses: Ints,
+    counts: Ints,
 ) -> None:
-    """Fill in each plan's verdict, and the link of each that is offered.
+    """Fill in each plan's status, and the link of each that is offered.
 
     A request with no D2D transfer at its deadline goes to I2D, with all that it lacks.
     """
     for row in range(len(plans)):
         plan = plans[row]
         link = links[row]
-        verdict = _NOT_DUE
+        status = _NOT_DUE
         now = plan["wait_steps"] == 0
         asked = row < len(requests)
-        if now and plan["sender"] >= 0 and _try_d2d(plan, link, scene):
-            verdict = _D2D
-        elif asked and requests[row]["deadline_step"] <= scene.step:
-            verdict = _try_i2d(plan, math.inf, link, scene)
+        if now and plan["sender"] >= 0 and _try_d2d(plan, link, interval):
+            status = _D2D
+        elif asked and requests[row]["deadline_step"] <= interval.step:
+            status = _try_i2d(plan, math.inf, link, interval)
         elif now and plan["sender"] == ENB:
-            verdict = _try_i2d(plan, plan["bits"], link, scene)
-        if not asked and verdict != _NOT_DUE:
-            verdict = _UNASKED if verdict <= _D2D else _UNASKED_WITHHELD
-        verdicts[row] = verdict
-        counts[verdict] += 1
+            status = _try_i2d(plan, plan["bits"], link, interval)
+        if not asked and status != _NOT_DUE:
+            status = _UNASKED if status <= _D2D else _UNASKED_WITHHELD
+        statuses[row] = status
+        counts[status] += 1
 
 
 @leaf_kernel
-def _try_d2d(plan: Any, link: Any, scene: _Scene) -> bool:
+def _try_d2d(plan: Any, link: Any, interval: _Interval) -> bool:
     """From a vehicle or an RSU, by the true positions. One that is too far does not transmit."""
-    limits = scene.limits
-    control = scene.limits.control
-    connect(link, scene.nodes, plan["sender"], plan["receiver"], control)
+    limits = interval.limits
+    control = interval.limits.control
+    connect(link, interval.nodes, plan["sender"], plan["receiver"], control)
     dx_m, dy_m = link["tx_x_m"] - link["rx_x_m"], link["tx_y_m"] - link["rx_y_m"]
     if not math.sqrt(dx_m**2 + dy_m**2) <= limits.range_m[link["kind"]]:  # as the search rounds
         return False
@@ -113,39 +126,42 @@ def _try_d2d(plan: Any, link: Any, scene: _Scene) -> bool:
     rate = highest_rate(control, link["kind"], link["loss_db"], link["max_power_w"])
     if rate == NO_RATE:
         return False
-    link["site"] = scene.coverage[plan["receiver"]]["site"]
-    link["bits"] = _payload_bits(plan, plan["bits"], rate, scene)
+    link["site"] = interval.coverage[plan["receiver"]]["site"]
+    link["bits"] = _payload_bits(plan, plan["bits"], rate, interval)
     propose(link, rate, control)
     return bool(link["prbs"] <= limits.pool_prbs)
 
 
 @leaf_kernel
-def _try_i2d(plan: Any, most_bits: float, link: Any, scene: _Scene) -> int:
-    """From the eNB that serves the receiver; returns the verdict.
+def _try_i2d(plan: Any, most_bits: float, link: Any, interval: _Interval) -> int:
+    """From the eNB that serves the receiver; returns the status.
 
     The link is filled in last, because most of a backlog is turned away.
     """
-    limits = scene.limits
-    control = scene.limits.control
-    serving = scene.coverage[plan["receiver"]]
+    limits = interval.limits
+    control = interval.limits.control
+    serving = interval.coverage[plan["receiver"]]
     site = serving["site"]
-    nodes = scene.nodes
+    nodes = interval.nodes
     if site == NO_SITE:  # the vehicle is away
         return _NOT_DUE
-    cap_w = nodes.max_power_w[nodes.first_enb + site] / control.subcarriers
+    cap_w = nodes.max_power_w[enb_node(site, nodes)] / control.subcarriers
     rate = highest_rate(control, I2D, serving["loss_db"], cap_w)
     if rate == NO_RATE:
         return _OUT_OF_REACH
-    bits = _payload_bits(plan, most_bits, rate, scene)
+    bits = _payload_bits(plan, most_bits, rate, interval)
     prbs = needed_prbs(bits, control.code_rate, rate)
     if prbs > limits.pool_prbs:
         return _OVER_GRID if prbs > limits.grid_prbs else _OVER_POOL
     # No more can fit, so the rest of a backlog never reaches the RRRM.
     least_prbs = needed_prbs(bits, control.code_rate, control.full_rate)
-    if scene.offered_prbs[site] + (1 if limits.splits_contents else least_prbs) > limits.pool_prbs:
+    if (
+        interval.offered_prbs[site] + (1 if limits.splits_contents else least_prbs)
+        > limits.pool_prbs
+    ):
         return _CROWDED_OUT
-    scene.offered_prbs[site] += least_prbs
-    connect(link, nodes, nodes.first_enb + site, plan["receiver"], control)
+    interval.offered_prbs[site] += least_prbs
+    connect(link, nodes, enb_node(site, nodes), plan["receiver"], control)
     link["link_state"] = serving["link_state"]
     link["loss_db"] = serving["loss_db"]
     link["site"] = site
@@ -155,28 +171,28 @@ def _try_i2d(plan: Any, most_bits: float, link: Any, scene: _Scene) -> int:
 
 
 @leaf_kernel
-def _payload_bits(plan: Any, most_bits: float, rate: int, scene: _Scene) -> float:
+def _payload_bits(plan: Any, most_bits: float, rate: int, interval: _Interval) -> float:
     """What the receiver lacks, or as much of it as one interval can carry."""
-    limits = scene.limits
+    limits = interval.limits
     if limits.splits_contents:
         most_bits = min(most_bits, carried_bits(limits.pool_prbs, limits.control.code_rate, rate))
-    return min(most_bits, missing_bits(scene.stores, plan["receiver"], plan["content"]))
+    return min(most_bits, missing_bits(interval.stores, plan["receiver"], plan["content"]))
 
 
 @leaf_kernel
-def _line_up(
+def _sort_by_urgency(
     plans: Records,
     tried: Records,
-    verdicts: Ints,
-    first_enb: int,
+    statuses: Ints,
+    nodes: Nodes,
     transfers: Records,
     links: Records,
 ) -> None:
     """Fill in ``transfers`` and ``links`` with those that are offered, by urgency."""
     place = 0
-    for verdict in (_I2D, _D2D, _UNASKED):
+    for status in (_I2D, _D2D, _UNASKED):
         for row in range(len(plans)):
-            if verdicts[row] != verdict:
+            if statuses[row] != status:
                 continue
             transfers[place] = plans[row]
             links[place] = tried[row]
@@ -185,7 +201,7 @@ def _line_up(
             link["plan"] = row
             transfer["bits"] = link["bits"]
             transfer["wait_steps"] = 0
-            link["asked"] = verdict != _UNASKED
+            link["asked"] = status != _UNASKED
             if link["provider"] == ENB:
-                transfer["sender"] = first_enb + link["site"]
+                transfer["sender"] = enb_node(link["site"], nodes)
             place += 1

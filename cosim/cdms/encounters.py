@@ -8,7 +8,7 @@ import numpy as np
 from cosim._io.threads import allowed_threads, side_by_side
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
-from cosim.cdms.courses import COURSE, fit_courses, steps_within
+from cosim.cdms.linear_motion import LINEAR_MOTION, fit_linear_motions, steps_within
 from cosim.cdms.prediction.blocking import longest_overhang_m, predicted_blocking_db
 from cosim.cdms.regions import ANY, Regions, holders_near, order_by_cell, regions_of_interest
 from cosim.channel.blockers import GEOMETRIC, NO_BLOCKERS, blocker_mode
@@ -53,10 +53,10 @@ class Encounters(NamedTuple):
     cost: Floats  # what was minimised: the distance, or with obstacles or RSUs the loss in dB
 
 
-class _Scene(NamedTuple):
+class _SearchSpace(NamedTuple):
     step: int
     trajectories_m: Floats
-    courses: Records
+    motions: Records
     regions: Regions
     providers: Providers
     order: Ints  # of the requests
@@ -64,7 +64,7 @@ class _Scene(NamedTuple):
     bystanders: Ints  # room for the slots that could block one requester's links, and an end mark
 
 
-class _Round(NamedTuple):
+class _ProviderSet(NamedTuple):
     """A search among the providers of one kind."""
 
     kind: int
@@ -74,15 +74,30 @@ class _Round(NamedTuple):
 
 
 def find_encounters(
-    known: tuple[Any, ...], step: int, horizon_steps: int, by_loss: bool
+    *,
+    requests: Records,
+    held_since: Ints,
+    trajectories_m: Floats,
+    stores: Pinned[Stores],
+    rsu_stores: Pinned[Stores],
+    providers: Pinned[Providers],
+    step: int,
+    horizon_steps: int,
+    by_loss: bool,
 ) -> Encounters:
-    """``best_encounters``, with ``known`` as its first arguments. Threads share a large search."""
-    parts = len(known[0]) // _REQUESTS_PER_THREAD
+    """``best_encounters``. Threads share a large search."""
+    parts = len(requests) // _REQUESTS_PER_THREAD
     parts = min(parts, allowed_threads()) if parts > 1 else 1
 
     def search(part: int) -> Encounters:
-        asked = Search(step, horizon_steps, by_loss, part, parts)
-        return Encounters(*best_encounters(*known, asked))  # type: ignore[call-arg]
+        asked = Search(
+            step=step, horizon_steps=horizon_steps, by_loss=by_loss, part=part, parts=parts
+        )
+        return Encounters._make(
+            best_encounters(
+                requests, held_since, trajectories_m, stores, rsu_stores, providers, asked
+            )
+        )
 
     if parts == 1:
         return search(0)
@@ -115,38 +130,41 @@ def best_encounters(
     count = len(requests)
     providers = pinned.value
     found = Encounters(
-        np.full(count, NOBODY, np.int64),
-        np.zeros(count, np.int64),
-        np.full(count, math.inf),
-        np.full(count, math.inf),
+        provider=np.full(count, NOBODY, np.int64),
+        wait_steps=np.zeros(count, np.int64),
+        distance_m=np.full(count, math.inf),
+        cost=np.full(count, math.inf),
     )
     rsus = len(providers.rsu_hosts)
-    courses: Any = np.empty(len(trajectories_m), COURSE)
-    fit_courses(trajectories_m, search.horizon_steps, courses)
-    overhang_m = longest_overhang_m(providers.radio_map.blockers, len(courses) - rsus)
+    motions: Any = np.empty(len(trajectories_m), LINEAR_MOTION)
+    fit_linear_motions(trajectories_m, search.horizon_steps, motions)
+    overhang_m = longest_overhang_m(providers.radio_map.blockers, len(motions) - rsus)
     range_m = max(providers.range_m[D2D], providers.range_m[RSU])
-    regions = regions_of_interest(courses, range_m + overhang_m)
-    blocking = stores.value.holders, np.empty(len(courses) + 1, np.int64)
+    regions = regions_of_interest(motions, range_m + overhang_m)
     order = np.empty(count, np.int64)
     order_by_cell(regions, requests, np.zeros(len(regions.start) + 2, np.int64), order)
     order = order[count * search.part // search.parts : count * (search.part + 1) // search.parts]
-    scene = _Scene(search.step, trajectories_m, courses, regions, providers, order, *blocking)
-    holders = np.empty(len(courses), np.int64)
-    first_rsu = len(courses) - rsus
-    _search(
-        requests,
-        held_since,
-        scene,
-        stores.value,
-        _Round(D2D, 0, search.by_loss, False),
-        holders,
-        found,
+    space = _SearchSpace(
+        step=search.step,
+        trajectories_m=trajectories_m,
+        motions=motions,
+        regions=regions,
+        providers=providers,
+        order=order,
+        vehicles=stores.value.holders,
+        bystanders=np.empty(len(motions) + 1, np.int64),
     )
+    holders = np.empty(len(motions), np.int64)
+    first_rsu = len(motions) - rsus
+    among = _ProviderSet(kind=D2D, first_node=0, by_loss=search.by_loss, fetching=False)
+    _search(requests, held_since, space, stores.value, among, holders, found)
     if rsus:
-        _cost_as_loss(requests, scene, found)
+        _cost_as_loss(requests, space, found)
         for fetching in range(1 + providers.backhaul):
-            among = _Round(RSU, first_rsu, True, fetching == 1)
-            _search(requests, held_since, scene, rsu_stores.value, among, holders, found)
+            among = _ProviderSet(
+                kind=RSU, first_node=first_rsu, by_loss=True, fetching=fetching == 1
+            )
+            _search(requests, held_since, space, rsu_stores.value, among, holders, found)
     return found.provider, found.wait_steps, found.distance_m, found.cost
 
 
@@ -154,29 +172,34 @@ def best_encounters(
 def _search(
     requests: Records,
     held_since: Ints,
-    scene: _Scene,
+    space: _SearchSpace,
     stores: Stores,
-    among: _Round,
+    among: _ProviderSet,
     holders: Ints,
     found: Encounters,
 ) -> None:
     """Improve on ``found``. ``holders`` is room for a number per node."""
-    step, trajectories_m, courses, regions, providers, order, _, bystanders = scene
+    step = space.step
+    trajectories_m = space.trajectories_m
+    motions = space.motions
+    regions = space.regions
+    providers = space.providers
+    bystanders = space.bystanders
     radio_map = providers.radio_map
     among_outlines = blocker_mode(radio_map.blockers) == GEOMETRIC
-    for row in order:
+    for row in space.order:
         slot = requests[row]["slot"]
         content = ANY if among.fetching else requests[row]["content"]
-        steps = min(courses[slot]["last"], requests[row]["deadline_step"] - step)
+        steps = min(motions[slot]["last"], requests[row]["deadline_step"] - step)
         if steps < 0 or (among.fetching and found.provider[row] != NOBODY):
             continue
         near = holders_near(regions, slot, stores.holders, content, among.first_node, holders)
         if among_outlines and near:
-            _list_bystanders(scene, slot)
+            _list_bystanders(space, slot)
         for number in range(near):
             holder = holders[number]
             pair = (slot, holder)
-            last = min(steps, courses[holder]["last"])
+            last = min(steps, motions[holder]["last"])
             within_m = providers.range_m[among.kind]
             if not among.by_loss:
                 within_m = min(within_m, found.distance_m[row] + TIE)
@@ -184,7 +207,7 @@ def _search(
                 best_m = max(found.distance_m[row], MIN_DISTANCE_M) + _TIED_M
                 if found.cost[row] + TIE < loss_db(radio_map, D2D, LOS, best_m**2):
                     within_m = min(within_m, best_m)  # nobody farther can beat a clear link
-            start, stop = steps_within(courses[slot], courses[holder], last, within_m)
+            start, stop = steps_within(motions[slot], motions[holder], last, within_m)
             if start >= stop:
                 continue
             first_step = 0
@@ -209,29 +232,29 @@ def _search(
 
 
 @leaf_kernel
-def _cost_as_loss(requests: Records, scene: _Scene, found: Encounters) -> None:
+def _cost_as_loss(requests: Records, space: _SearchSpace, found: Encounters) -> None:
     """So that the vehicles found can be weighed against RSUs."""
-    radio_map = scene.providers.radio_map
+    radio_map = space.providers.radio_map
     for row in range(len(requests)):
         if found.provider[row] != NOBODY:
             pair = (requests[row]["slot"], found.provider[row])
             wait = found.wait_steps[row]
             if blocker_mode(radio_map.blockers) == GEOMETRIC:
-                _list_bystanders(scene, pair[0])
+                _list_bystanders(space, pair[0])
             state, extra_db = _obstacles(
-                scene.trajectories_m, pair, wait, D2D, NO_BUILDING, radio_map, scene.bystanders
+                space.trajectories_m, pair, wait, D2D, NO_BUILDING, radio_map, space.bystanders
             )
             found.cost[row] = loss_db(radio_map, D2D, state, found.distance_m[row] ** 2) + extra_db
 
 
 @leaf_kernel
-def _list_bystanders(scene: _Scene, slot: int) -> None:
-    """Fill in ``scene.bystanders`` with the vehicles in that slot's region of interest."""
-    first_rsu = len(scene.courses) - len(scene.providers.rsu_hosts)
-    count = holders_near(scene.regions, slot, scene.vehicles, ANY, 0, scene.bystanders)
-    while count > 0 and scene.bystanders[count - 1] >= first_rsu:
+def _list_bystanders(space: _SearchSpace, slot: int) -> None:
+    """Fill in ``space.bystanders`` with the vehicles in that slot's region of interest."""
+    first_rsu = len(space.motions) - len(space.providers.rsu_hosts)
+    count = holders_near(space.regions, slot, space.vehicles, ANY, 0, space.bystanders)
+    while count > 0 and space.bystanders[count - 1] >= first_rsu:
         count -= 1
-    scene.bystanders[count] = NO_BODY
+    space.bystanders[count] = NO_BODY
 
 
 @leaf_kernel
@@ -267,7 +290,7 @@ def _usable(
     closest_m: float,
     last: int,
     to_beat: float,
-    among: _Round,
+    among: _ProviderSet,
     providers: Providers,
     bystanders: Ints,
 ) -> tuple[int, float, float]:

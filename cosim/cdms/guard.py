@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from cosim.cdms.decisions import Links, Orders, Restock, Transfers, plans_for
 from cosim.cdms.legality import LEGAL, NOT_A_HOLDER, OUT_OF_RANGE, PAST_DEADLINE
-from cosim.cdms.view import View
+from cosim.cdms.view import CdmsState, View
 from cosim.content.placement import with_slack
 from cosim.core.arrays import Bools, Ints, Records, set_readonly
 from cosim.core.catalogue import Placed
@@ -24,7 +24,7 @@ class IllegalDecision(Exception):
     """Its text continues a sentence that begins with whoever decided."""
 
 
-def checked_orders(answer: object, view: View) -> Orders:
+def checked_orders(answer: object, view: View, state: CdmsState) -> Orders:
     single = isinstance(answer, Links | Transfers | Restock) or not isinstance(answer, list | tuple)
     parts: Any = [answer] if single else answer
     links = [part for part in parts if isinstance(part, Links)]
@@ -42,7 +42,7 @@ def checked_orders(answer: object, view: View) -> Orders:
     if transfers:
         plans = _merged(plans, np.concatenate(transfers), view)
     sender = plans["sender"]
-    faults = np.where((sender >= 0) & (plans["wait_steps"] == 0), view._faults(plans), LEGAL)
+    faults = np.where((sender >= 0) & (plans["wait_steps"] == 0), state.faults(plans), LEGAL)
     problems = {
         "there is no such slot": (sender < NOBODY) | (sender >= len(view.vehicle)),
         "wait_steps is negative": plans["wait_steps"] < 0,
@@ -75,7 +75,7 @@ def _placed(restock: Restock, view: View) -> Placed:
     if (bits := float(size_bits[distinct].sum())) > with_slack(view.rsu_room_bits):
         raise illegal(f"it takes {bits:,.0f} bits, and there is room for {view.rsu_room_bits:,.0f}")
     set_readonly(distinct)
-    return Placed(int(node), distinct, bits)
+    return Placed(node=int(node), contents=distinct, bits=bits)
 
 
 def _per_request(links: Links, count: int) -> tuple[Ints, Ints]:

@@ -8,6 +8,7 @@ from cosim.cdms.encounters import Providers, distance_m
 from cosim.content.stores import Stores, holds
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.transfers import D2D, RSU
+from cosim.numbering import rsu_at
 
 LEGAL, NOT_A_HOLDER, PAST_DEADLINE, OUT_OF_RANGE = range(4)
 
@@ -35,7 +36,9 @@ def d2d_faults(
         content = plans[row]["content"]
         if first_rsu <= sender < len(trajectories_m):
             kind = RSU
-            has_it = providers.backhaul or holds(rsu_stores.value, sender - first_rsu, content)
+            has_it = providers.backhaul or holds(
+                rsu_stores.value, rsu_at(sender, first_rsu), content
+            )
         else:
             kind = D2D
             has_it = 0 <= sender < first_rsu and holds(stores.value, sender, content)

@@ -5,18 +5,18 @@ A request whose provider loses its copy, or sends only a part, is planned again 
 
 import numpy as np
 
-from cosim.cdms.decisions import Links, plans_for
+from cosim.cdms.decisions import Links
 from cosim.cdms.encounters import TIE
-from cosim.cdms.legality import LEGAL, NOT_A_HOLDER
 from cosim.cdms.view import View
-from cosim.core.arrays import Bools, Ints
-from cosim.core.transfers import FIRST_RSU, NOBODY
+from cosim.core.arrays import Bools, Ints, Records
+from cosim.core.transfers import NOBODY
+from cosim.numbering import rsu_node, rsu_with_serial
 
 _PLAN = np.dtype(
     [
-        ("number", np.int64),
-        ("provider", np.int64),
-        ("vehicle", np.int64),  # tells whether the provider's slot has changed hands
+        ("number", np.int64),  # of the request
+        ("provider", np.int64),  # its node when the plan was last looked at, or NOBODY
+        ("serial", np.int64),  # tells whether the provider's slot has changed hands
         ("step", np.int64),
         ("cost", np.float64),
     ]
@@ -24,37 +24,28 @@ _PLAN = np.dtype(
 
 
 class StandingPlans:
-    def __init__(self, report_delay_steps: int) -> None:
+    def __init__(self, report_delay_steps: int, has_backhaul: bool) -> None:
         self._delay_steps = report_delay_steps
-        self._plans = np.empty(0, _PLAN)
+        self._has_backhaul = has_backhaul
+        self._plans = np.empty(0, _PLAN)  # by number
         self._next_step = 0  # the first that it has not seen; a caller may decide some itself
 
     def update(self, view: View) -> Links:
         """The plan of each open request. One that is due is repeated while it stays possible."""
         requests = view.requests
-        # Requests are in order of number, and new ones come last.
-        known = requests["number"][requests["step"] < self._next_step]
-        kept = self._plans[self._plans["number"].searchsorted(known)]
-        plans = np.empty(len(requests), _PLAN)
-        plans[: len(kept)] = kept
-        plans[len(kept) :] = 0, NOBODY, 0, 0, np.inf
-        plans["number"] = requests["number"]
-
+        plans = self._earlier_plans(view)
         provider = plans["provider"]
-        is_rsu = plans["vehicle"] <= FIRST_RSU
-        renumbered = is_rsu & (provider != NOBODY)  # RSUs move up as the slots grow in number
-        provider[renumbered] = view.first_rsu + FIRST_RSU - plans["vehicle"][renumbered]
         planned = provider != NOBODY
         gone = np.zeros(len(plans), bool)
-        gone[planned] = view.vehicle[provider[planned]] != plans["vehicle"][planned]
-        faults = view._faults(plans_for(requests, provider, 0))
-        failed = planned & (plans["step"] <= view.step) & (faults != LEGAL)
+        gone[planned] = view.vehicle[provider[planned]] != plans["serial"][planned]
+        failed = planned & (plans["step"] <= view.step) & ~view.can_send(provider)
         # A plan allows for expiry, so a copy that is gone before its time was evicted.
-        evicted = planned & ~gone & (plans["step"] >= view.step) & (faults == NOT_A_HOLDER)
+        evicted = planned & ~gone & (plans["step"] >= view.step)
+        evicted[evicted] = self._lacks(view, provider[evicted], requests["content"][evicted])
         unfinished = (gone | failed) & (requests["d2d_bits"] + requests["rsu_bits"] > 0)
-        void = gone | failed | evicted
-        plans["provider"][void] = NOBODY
-        plans["cost"][void] = np.inf
+        dropped = gone | failed | evicted
+        plans["provider"][dropped] = NOBODY
+        plans["cost"][dropped] = np.inf
 
         # A new request considers every holder, an older one only those that just got the content.
         # With late reports, "new" lasts until a vehicle that has just entered can be seen.
@@ -64,12 +55,29 @@ class StandingPlans:
         better = found.cost < plans["cost"] - TIE
         plans["provider"][better] = found.provider[better]
         plans["cost"][better] = found.cost[better]
-        plans["vehicle"][better] = view.vehicle[found.provider[better]]
+        plans["serial"][better] = view.vehicle[found.provider[better]]
         plans["step"][better] = view.step + found.wait_steps[better]
-        self._plans = plans
+        self._plans = plans[plans["number"].argsort(kind="stable")]
         self._next_step = view.step + 1
-        wait_steps = np.maximum(plans["step"] - view.step, 0)
-        return Links(plans["provider"].copy(), wait_steps)
+        return Links(plans["provider"].copy(), np.maximum(plans["step"] - view.step, 0))
+
+    def _earlier_plans(self, view: View) -> Records:
+        """A row for each open request, with no provider for a new one."""
+        requests = view.requests
+        plans = np.zeros(len(requests), _PLAN)
+        plans["number"] = requests["number"]
+        plans["provider"] = NOBODY
+        plans["cost"] = np.inf
+        known = requests["step"] < self._next_step
+        plans[known] = self._plans[self._plans["number"].searchsorted(requests["number"][known])]
+        rsu = rsu_with_serial(plans["serial"])
+        at_rsu = (rsu >= 0) & (plans["provider"] != NOBODY)
+        plans["provider"][at_rsu] = rsu_node(rsu[at_rsu], view.first_rsu)
+        return plans
+
+    def _lacks(self, view: View, provider: Ints, content: Ints) -> Bools:
+        can_fetch = (provider >= view.first_rsu) & self._has_backhaul
+        return (view.missing_bits(provider, content) > 0) & ~can_fetch
 
 
 class StandingI2dTimes:

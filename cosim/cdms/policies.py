@@ -41,7 +41,8 @@ class Optimal(Policy):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         delay_steps = scenario.clock.steps(scenario.cdms.report_delay_s)
-        self._plans = None if scenario.cdms.replan else StandingPlans(delay_steps)
+        standing = StandingPlans(delay_steps, has_backhaul=scenario.rsus.backhaul)
+        self._plans = None if scenario.cdms.replan else standing
 
     def select(self, view: View) -> Links:
         if self._plans is not None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim._jit.bits import WORD_BITS, bit_of, lowest_bit
 from cosim._jit.kernels import kernel, leaf_kernel
-from cosim.cdms.courses import circle_around
+from cosim.cdms.linear_motion import circle_around
 from cosim.content.holders import END, Holders, first_cell
 from cosim.core.arrays import Ints, Records
 
@@ -30,18 +30,18 @@ class Regions(NamedTuple):
 
 
 @kernel
-def regions_of_interest(courses: Records, range_m: float) -> Regions:
-    """A slot's cell is that of the middle of its course, from which it stays within some radius.
+def regions_of_interest(motions: Records, range_m: float) -> Regions:
+    """A slot's cell is that of the middle of its straight line, from which it stays within some radius.
 
     The cells are at least as wide as the range plus twice the largest radius.
     """
-    cell = np.empty(len(courses), np.int64)
-    columns, rows = _place(courses, range_m, cell)
+    cell = np.empty(len(motions), np.int64)
+    columns, rows = _place(motions, range_m, cell)
     start, stop = np.zeros(columns * rows, np.int64), np.zeros(columns * rows, np.int64)
-    room = len(courses) * min(columns, 3) * min(rows, 3)
+    room = len(motions) * min(columns, 3) * min(rows, 3)
     word = np.empty(room, np.int64)
     bits = np.empty(room, np.int64)
-    regions = Regions(cell, start, stop, word, bits)
+    regions = Regions(cell=cell, start=start, stop=stop, word=word, bits=bits)
     _reserve_lists(regions, columns, rows)
     _fill_lists(regions, columns, rows)
     return regions
@@ -86,8 +86,8 @@ def holders_near(
             bits &= index.bits[content, word - first_word]
         while bits != 0:
             holders[count] = word * WORD_BITS + lowest_bit(bits)
-            bits = bits ^ bit_of(holders[count])
-            count = count + 1
+            bits ^= bit_of(holders[count])
+            count += 1
     return count
 
 
@@ -106,30 +106,30 @@ def _rare_holders(
 
 
 @leaf_kernel
-def _place(courses: Records, range_m: float, cell: Ints) -> tuple[int, int]:
+def _place(motions: Records, range_m: float, cell: Ints) -> tuple[int, int]:
     """Fill in each slot's cell; returns the grid's columns and rows."""
     west = south = math.inf
     east = north = -math.inf
     reach_m = 0.0
-    for slot in range(len(courses)):
-        if courses[slot]["last"] >= 0:
-            x, y, radius_m = circle_around(courses[slot])
+    for slot in range(len(motions)):
+        if motions[slot]["last"] >= 0:
+            x, y, radius_m = circle_around(motions[slot])
             west = min(west, x)
             east = max(east, x)
             south = min(south, y)
             north = max(north, y)
             reach_m = max(reach_m, radius_m)
     width_m, height_m = max(east - west, 0.0), max(north - south, 0.0)
-    most = _CELLS_PER_SLOT * max(len(courses), 1)
+    most = _CELLS_PER_SLOT * max(len(motions), 1)
     cell_m = max(
         range_m + 2 * reach_m, max(width_m, height_m) / most, math.sqrt(width_m * height_m / most)
     )
     columns = int(width_m / cell_m) + 1
     rows = int(height_m / cell_m) + 1
-    for slot in range(len(courses)):
+    for slot in range(len(motions)):
         cell[slot] = NO_CELL
-        if courses[slot]["last"] >= 0:
-            x, y, _ = circle_around(courses[slot])
+        if motions[slot]["last"] >= 0:
+            x, y, _ = circle_around(motions[slot])
             cell[slot] = int((x - west) / cell_m) * rows + int((y - south) / cell_m)
     return columns, rows
 

@@ -12,15 +12,15 @@ from cosim.content.stores import NEVER, Stores, find, holds, holds_placed, put, 
 from cosim.core.arrays import Bools, Records
 from cosim.core.catalogue import SLACK_BITS
 from cosim.core.requests import BY_D2D, BY_I2D, BY_RSU
-from cosim.core.transfers import D2D, ENB, FIRST_RSU, I2D, NO_REQUEST, NOBODY, OUTCOME, PRUNED, RSU
+from cosim.core.transfers import D2D, ENB, I2D, NO_REQUEST, NOBODY, OUTCOME, PRUNED, RSU
 
 
-class Terms(NamedTuple):
+class SettlementConfig(NamedTuple):
     timeouts: Timeouts
     control: PowerControl
 
 
-class _Shelves(NamedTuple):
+class _AllStores(NamedTuple):
     vehicles: Stores
     rsus: Stores
 
@@ -36,7 +36,7 @@ def settle(
     step: int,
     stores: Pinned[Stores],
     rsu_stores: Pinned[Stores],
-    terms: Pinned[Terms],
+    config: Pinned[SettlementConfig],
 ) -> tuple[Records, Records, Records]:
     """Each transfer's OUTCOME, the requests still open, and those delivered.
 
@@ -45,9 +45,9 @@ def settle(
     """
     outcomes: Any = np.zeros(len(transfers), OUTCOME)
     requests = waiting.copy()
-    shelves = _Shelves(stores.value, rsu_stores.value)
+    all_stores = _AllStores(vehicles=stores.value, rsus=rsu_stores.value)
     _note_due(requests, plans, step)
-    _book(transfers, links, grants, received, step, shelves, terms.value, outcomes)
+    _book(transfers, links, grants, received, step, all_stores, config.value, outcomes)
     _charge(requests, transfers, links, outcomes, step, stores.value)
     still_open, delivered = split(requests)
     return outcomes, still_open, delivered
@@ -60,13 +60,13 @@ def _book(
     grants: Records,
     received: Bools,
     step: int,
-    shelves: _Shelves,
-    terms: Terms,
+    all_stores: _AllStores,
+    config: SettlementConfig,
     outcomes: Records,
 ) -> None:
     """A failure costs its PRBs and energy too. What arrives can be shared from the next step."""
-    stores = shelves.vehicles
-    last_step = step + terms.timeouts.sharing_steps
+    stores = all_stores.vehicles
+    last_step = step + config.timeouts.sharing_steps
     for row in range(len(transfers)):
         transfer = transfers[row]
         grant = grants[row]
@@ -79,7 +79,7 @@ def _book(
         kind = links[row]["kind"]
         receiver = transfer["receiver"]
         content = transfer["content"]
-        outcome["energy_mj"] = energy_mj(terms.control, kind, grant["power_w"], grant["prbs"])
+        outcome["energy_mj"] = energy_mj(config.control, kind, grant["power_w"], grant["prbs"])
         transfer["bits"] = grant["bits"]
         if received[row]:
             place = put(stores, receiver, content, transfer["bits"], step + 1, last_step)
@@ -90,8 +90,8 @@ def _book(
             if kind == D2D:
                 outcome["from_placed"] = holds_placed(stores, transfer["sender"], content)
         if kind == RSU:
-            rsu = FIRST_RSU - links[row]["provider_vehicle"]
-            _book_rsu(shelves.rsus, rsu, transfer, step, terms.timeouts, outcome)
+            rsu = links[row]["sender_index"]
+            _book_rsu(all_stores.rsus, rsu, transfer, step, config.timeouts, outcome)
 
 
 @leaf_kernel

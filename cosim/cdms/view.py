@@ -13,7 +13,7 @@ from cosim.cdms.decisions import Decisions, plans_for
 from cosim.cdms.encounters import Encounters, Providers, find_encounters
 from cosim.cdms.legality import LEGAL, d2d_faults
 from cosim.cdms.spreading import begin_early, spread
-from cosim.cdms.timing import best_i2d_waits
+from cosim.cdms.timing import best_i2d_waits, i2d_losses_db
 from cosim.channel.blockers import GEOMETRIC, blocker_mode
 from cosim.channel.coverage import SiteIndex
 from cosim.content.cache_manager import CacheManager
@@ -22,6 +22,7 @@ from cosim.content.stores import Stores, all_missing_bits
 from cosim.core.arrays import Bools, Floats, Ints, Records
 from cosim.core.catalogue import Catalogue
 from cosim.core.transfers import D2D, RSU
+from cosim.numbering import rsu_at, rsu_node
 from cosim.scenario.model import Scenario
 from cosim.scenario.pluggable import Pluggable
 
@@ -35,6 +36,31 @@ class Reach(NamedTuple):
     rsu_room_bits: float  # for the placed copies of each
 
 
+class CdmsState(NamedTuple):
+    """What one CDMS knows in one interval. The rows of its arrays are the slots, then the RSUs."""
+
+    step: int
+    requests: Records  # the open ones, most urgent first
+    serials: Ints
+    trajectories_m: Floats
+    catalogue: Catalogue
+    stores: Pinned[Stores]  # of the vehicles
+    rsus: CacheManager
+    reach: Reach
+
+    def faults(self, plans: Records) -> Ints:
+        """For each plan, what speaks against its sender sending now, or LEGAL."""
+        return d2d_faults(
+            plans=plans,
+            requests=self.requests,
+            step=self.step,
+            trajectories_m=self.trajectories_m,
+            stores=self.stores,
+            rsu_stores=self.rsus.stores,
+            pinned=self.reach.providers,
+        )
+
+
 @dataclass(slots=True)
 class View:
     """The world as the CDMS knows it in one control interval. Ask it only during that interval.
@@ -46,65 +72,58 @@ class View:
 
     step: int
     time_s: float
-    _requests: Records
-    _vehicle: Ints
-    _trajectories_m: Floats
-    _catalogue: Catalogue
-    _stores: Pinned[Stores]
-    _rsus: CacheManager
-    _reach: Reach
+    _state: CdmsState
 
     @property
     def requests(self) -> Records:
         """The open ones, earliest deadline first."""
-        return self._requests
+        return self._state.requests
 
     @property
     def vehicle(self) -> Ints:
         """The serial number of the vehicle in each slot, or -1; then -3, -4, ... for the RSUs."""
-        return self._vehicle
+        return self._state.serials
 
     @property
     def trajectories_m(self) -> Floats:
         """(slots and RSUs, steps ahead from 0, 2); NaN once a vehicle is expected to be gone."""
-        return self._trajectories_m
+        return self._state.trajectories_m
 
     @property
     def catalogue(self) -> Catalogue:
         """Each content's ``size_bits`` and ``popularity``."""
-        return self._catalogue
+        return self._state.catalogue
 
     @property
     def first_rsu(self) -> int:
         """The number of slots. The roadside units follow them, as holders that stand still."""
-        return len(self._vehicle) - len(self._reach.providers.value.rsu_hosts)
+        return len(self._state.serials) - len(self._state.reach.providers.value.rsu_hosts)
 
     @property
     def rsu_room_bits(self) -> float:
         """What the placed copies of one RSU may fill; infinite if it has no capacity."""
-        return self._reach.rsu_room_bits
+        return self._state.reach.rsu_room_bits
 
     def placed(self, rsu: int) -> Ints:
         """The contents that the RSU at that node holds as placed copies, in ascending order."""
-        if not self.first_rsu <= rsu < len(self._vehicle):
+        if not self.first_rsu <= rsu < len(self._state.serials):
             raise IndexError(f"There is no RSU at node {rsu}.")
-        return np.sort(self._rsus.placed(rsu - self.first_rsu))
+        return np.sort(self._state.rsus.placed(rsu_at(rsu, self.first_rsu)))
 
     def holders(self, content: int) -> Ints:
         """The slots and RSUs that hold a valid copy."""
-        if not 0 <= content < len(self._catalogue.size_bits):
+        if not 0 <= content < len(self._state.catalogue.size_bits):
             raise IndexError(f"There is no content {content}.")
-        slots = holders_of(self._stores.value.holders, content)
-        return np.append(
-            slots, self.first_rsu + holders_of(self._rsu_stores.value.holders, content)
-        )
+        slots = holders_of(self._state.stores.value.holders, content)
+        rsus = holders_of(self._state.rsus.stores.value.holders, content)
+        return np.append(slots, rsu_node(rsus, self.first_rsu))
 
     def missing_bits(self, slot: ArrayLike, content: ArrayLike) -> Floats:
         """What each slot or RSU lacks of that content; 0 if it holds a whole copy."""
         slots, contents = np.broadcast_arrays(slot, content)
         for name, values, count in (
-            ("slot", slots, len(self._vehicle)),
-            ("content", contents, len(self._catalogue.size_bits)),
+            ("slot", slots, len(self._state.serials)),
+            ("content", contents, len(self._state.catalogue.size_bits)),
         ):
             whole = values.dtype.kind in "iu"
             if values.size and not (whole and values.min() >= 0 and values.max() < count):
@@ -112,10 +131,10 @@ class View:
         nodes, contents = (np.array(values, np.int64).ravel() for values in (slots, contents))
         bits = np.empty(len(nodes))
         fixed = nodes >= self.first_rsu
-        bits[~fixed] = all_missing_bits(self._stores, nodes[~fixed], contents[~fixed])
+        bits[~fixed] = all_missing_bits(self._state.stores, nodes[~fixed], contents[~fixed])
         if fixed.any():
-            rsus = nodes[fixed] - self.first_rsu
-            bits[fixed] = all_missing_bits(self._rsu_stores, rsus, contents[fixed])
+            rsus = rsu_at(nodes[fixed], self.first_rsu)
+            bits[fixed] = all_missing_bits(self._state.rsus.stores, rsus, contents[fixed])
         return bits.reshape(slots.shape)
 
     def closest_holders(self) -> Encounters:
@@ -129,51 +148,68 @@ class View:
         path loss. A content that takes several intervals begins early. ``held_since`` limits each
         request to the copies that became shareable in that step or later.
         """
-        providers = self._reach.providers.value
-        requests = self._requests
+        providers = self._state.reach.providers.value
+        requests = self._state.requests
         radio_map = providers.radio_map
         by_loss = radio_map.walls.columns > 0 or blocker_mode(radio_map.blockers) == GEOMETRIC
-        best = self._search(self._trajectories_m.shape[1] - 1, by_loss, held_since)
+        best = self._search(self._state.trajectories_m.shape[1] - 1, by_loss, held_since)
         if (needed_steps := self._needed_steps()) is None:
             return best
         range_m = np.take(providers.range_m, np.where(best.provider < self.first_rsu, D2D, RSU))
         now = self._search(0, by_loss, None)
-        return spread(best, now, requests, self.step, needed_steps, self._trajectories_m, range_m)
+        return spread(
+            best, now, requests, self.step, needed_steps, self._state.trajectories_m, range_m
+        )
 
     def best_i2d_waits(self) -> Ints:
         """For each request, the steps until its least predicted path loss to an eNB."""
-        sites = self._reach.site_index
-        waits = best_i2d_waits(self._requests, self.step, self._trajectories_m, sites)
+        sites = self._state.reach.site_index
+        waits = best_i2d_waits(self._state.requests, self.step, self._state.trajectories_m, sites)
         if (needed_steps := self._needed_steps()) is None:
             return waits
-        return begin_early(waits, self._requests, self.step, needed_steps, self._trajectories_m)
+        return begin_early(
+            waits, self._state.requests, self.step, needed_steps, self._state.trajectories_m
+        )
+
+    def i2d_loss_db(self, wait_steps: ArrayLike) -> Floats:
+        """For each request, the nominal loss from the best eNB after that wait.
+
+        It is infinite where the vehicle is expected to be gone, and beyond the prediction.
+        """
+        state = self._state
+        waits = np.empty(len(state.requests), np.int64)
+        waits[:] = wait_steps
+        return i2d_losses_db(state.requests, waits, state.trajectories_m, state.reach.site_index)
 
     def can_send(self, provider: ArrayLike) -> Bools:
         """For each request, whether that slot holds its content, is in range and is in time."""
-        return np.equal(self._faults(plans_for(self._requests, provider, 0)), LEGAL)
-
-    @property
-    def _rsu_stores(self) -> Pinned[Stores]:
-        return self._rsus.stores
+        return np.equal(self._state.faults(plans_for(self._state.requests, provider, 0)), LEGAL)
 
     def _needed_steps(self) -> Ints | None:
         """For what each request lacks, at the full rate; None if one is enough for every one."""
-        if math.isinf(self._reach.bits_per_step):
+        if math.isinf(self._state.reach.bits_per_step):
             return None
-        lacking_bits = self.missing_bits(self._requests["slot"], self._requests["content"])
-        needed_steps = np.ceil(lacking_bits / self._reach.bits_per_step).astype(np.int64)
+        lacking_bits = self.missing_bits(
+            self._state.requests["slot"], self._state.requests["content"]
+        )
+        needed_steps = np.ceil(lacking_bits / self._state.reach.bits_per_step).astype(np.int64)
         return needed_steps if needed_steps.max(initial=0) > 1 else None
 
-    def _faults(self, plans: Records) -> Ints:
-        known = self._trajectories_m, self._stores, self._rsu_stores, self._reach.providers
-        return d2d_faults(plans, self._requests, self.step, *known)
-
     def _search(self, horizon_steps: int, by_loss: bool, held_since: Ints | None) -> Encounters:
-        since = np.zeros(len(self._requests), np.int64)
+        since = np.zeros(len(self._state.requests), np.int64)
         if held_since is not None:
             since[:] = held_since
-        known = self._trajectories_m, self._stores, self._rsu_stores, self._reach.providers
-        return find_encounters((self._requests, since, *known), self.step, horizon_steps, by_loss)
+        return find_encounters(
+            requests=self._state.requests,
+            held_since=since,
+            trajectories_m=self._state.trajectories_m,
+            stores=self._state.stores,
+            rsu_stores=self._state.rsus.stores,
+            providers=self._state.reach.providers,
+            step=self.step,
+            horizon_steps=horizon_steps,
+            by_loss=by_loss,
+        )
 
 
 class Policy(Pluggable, ABC):

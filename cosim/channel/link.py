@@ -8,27 +8,18 @@ from cosim.channel.blockers import NO_BLOCKERS, blocker_mode, blocking
 from cosim.channel.power import PowerControl, needed_prbs, nominal_power_w
 from cosim.channel.propagation import RadioMap, curve_of, from_db, link_state, loss_db
 from cosim.core.nodes import Nodes
-from cosim.core.transfers import D2D, ENB, FIRST_RSU, I2D, LOS, NLOSV, RSU
+from cosim.core.transfers import ENB, I2D, LOS, NLOSV
+from cosim.numbering import sender_at
 
 
 @leaf_kernel
 def connect(link: Any, nodes: Nodes, sender: int, receiver: int, control: PowerControl) -> None:
     """Fill in what follows from the two nodes."""
-    if sender < nodes.first_rsu:
-        kind = D2D
-        provider = sender
-        identity = nodes.vehicle[sender]
-    elif sender < nodes.first_enb:
-        kind = RSU
-        provider = sender
-        identity = FIRST_RSU - (sender - nodes.first_rsu)
-    else:
-        kind = I2D
-        provider = ENB
-        identity = ENB
+    kind, index, serial = sender_at(sender, nodes)
     link["kind"] = kind
-    link["provider"] = provider
-    link["provider_vehicle"] = identity
+    link["sender_index"] = index
+    link["provider"] = ENB if kind == I2D else sender
+    link["provider_vehicle"] = serial
     link["receiver"] = receiver
     link["receiver_vehicle"] = nodes.vehicle[receiver]
     link["host"] = nodes.host[sender]

@@ -1,4 +1,4 @@
-"""The table of open requests, in order of number and so of deadline. Each is closed exactly once.
+"""The table of open requests, most urgent first. Each is closed exactly once.
 
 Plain version: reference.cdms.PlainCdms.
 """
@@ -21,14 +21,20 @@ _NO_ROW = -1
 
 
 class Timeouts(NamedTuple):
-    content_steps: int
     sharing_steps: int
     refresh_on_repeat: bool
 
 
 def timeouts_of(cdms: CdmsSettings) -> Timeouts:
-    content_steps = cdms.clock.steps(cdms.content_timeout_s)
-    return Timeouts(content_steps, cdms.clock.steps(cdms.sharing_timeout_s), cdms.refresh_on_repeat)
+    return Timeouts(
+        sharing_steps=cdms.clock.steps(cdms.sharing_timeout_s),
+        refresh_on_repeat=cdms.refresh_on_repeat,
+    )
+
+
+def by_urgency(requests: Records) -> Records:
+    """The earliest deadline first, and among equal ones the earliest request."""
+    return requests[np.lexsort((requests["number"], requests["deadline_step"]))]
 
 
 class _Slots(NamedTuple):
@@ -49,6 +55,7 @@ def admit(
     waiting: Records,
     slots: Ints,
     contents: Ints,
+    deadline_steps: Ints,
     first_number: int,
     step: int,
     vehicle: Ints,
@@ -56,19 +63,33 @@ def admit(
     coverage: Records,
     stores: Pinned[Stores],
     timeouts: Pinned[Timeouts],
-) -> tuple[Records, Records]:
-    """Follow the waiting requests' vehicles and add the new requests: (open, closed)."""
+) -> tuple[Records, Records, bool]:
+    """Follow the waiting requests' vehicles, and add the new requests at the end.
+
+    Returns the open ones, the closed ones, and whether the open ones are still ``by_urgency``.
+    """
     requests = np.zeros(len(waiting) + len(slots), waiting.dtype)
     new = requests[len(waiting) :]
-    now = _Slots(vehicle, xy_m, coverage)
+    now = _Slots(vehicle=vehicle, xy_m=xy_m, coverage=coverage)
     for row in range(len(new)):
         new[row]["number"] = first_number + row
         new[row]["slot"] = slots[row]
         new[row]["content"] = contents[row]
+        new[row]["deadline_step"] = deadline_steps[row]
     awaited = _Awaited(np.full(len(vehicle), _NO_ROW), np.empty(len(requests), np.int64))
     _follow(waiting, step, now, requests, awaited)
     _open(requests, len(waiting), step, now, awaited, stores.value, timeouts.value)
-    return split(requests)
+    still_open, closed = split(requests)
+    return still_open, closed, _deadlines_ascend(still_open)
+
+
+@leaf_kernel
+def _deadlines_ascend(requests: Records) -> bool:
+    """They do while all requests have the same timeout."""
+    for row in range(1, len(requests)):
+        if requests[row]["deadline_step"] < requests[row - 1]["deadline_step"]:
+            return False
+    return True
 
 
 @leaf_kernel
@@ -108,7 +129,6 @@ def _open(
         request["vehicle"] = now.vehicle[slot]
         request["site"] = now.coverage[slot]["site"]
         request["step"] = step
-        request["deadline_step"] = step + timeouts.content_steps
         request["x_m"], request["y_m"] = now.xy_m[slot, 0], now.xy_m[slot, 1]
         request["distance_m"] = request["delivery_x_m"] = request["delivery_y_m"] = math.nan
         request["provider"] = NOBODY

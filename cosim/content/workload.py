@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from cosim.content.meetings import VehicleMeetings
 from cosim.content.placement import Placer
 from cosim.core.arrays import Floats, Ints
@@ -17,13 +19,10 @@ WarmStart = Callable[[int, Frame, Sequence[Placed]], WarmCopies | None]
 class Arrivals(NamedTuple):
     slot: Ints  # of each new request
     content: Ints
+    deadline_step: Ints
     warm: WarmCopies | None
     placed: Sequence[Placed]  # in the vehicles that enter
     placed_in_rsus: Sequence[Placed]  # only in the first step; the nodes count the RSUs from 0
-
-    def placed_by_node(self, first_rsu: int) -> tuple[Placed, ...]:
-        fixed = [one._replace(node=first_rsu + one.node) for one in self.placed_in_rsus]
-        return (*self.placed, *fixed)
 
 
 class Workload(NamedTuple):
@@ -32,6 +31,7 @@ class Workload(NamedTuple):
     placer: Placer | None  # for vehicles
     meetings: VehicleMeetings | None
     placed_in_rsus: Sequence[Placed]
+    timeout_steps: int
 
     def findings(self) -> Iterator[str]:
         yield from self.demand.findings()
@@ -48,4 +48,11 @@ class Workload(NamedTuple):
                 placed = [self.placer.place(slot, frame.xy_m[slot], met) for slot in entered]
             if self.warm_start:
                 warm = self.warm_start(step, frame, placed)
-        return Arrivals(*requests, warm, placed, () if step else self.placed_in_rsus)
+        return Arrivals(
+            slot=requests.slot,
+            content=requests.content,
+            deadline_step=np.full(len(requests.slot), step + self.timeout_steps),
+            warm=warm,
+            placed=placed,
+            placed_in_rsus=self.placed_in_rsus if step == 0 else (),
+        )

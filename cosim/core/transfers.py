@@ -10,7 +10,6 @@ ENB = -1
 """As a provider or sender: the eNB that serves the receiver."""
 NOBODY = -2
 """As a provider or sender: no plan. Such a request goes to I2D at its deadline."""
-FIRST_RSU = -3  # in place of a vehicle's serial number, roadside unit n is FIRST_RSU - n
 NO_REQUEST = -1
 """In place of a request's number: the transfer answers none."""
 PRUNED = -1
@@ -62,6 +61,7 @@ LINK = np.dtype(
         ("prbs", np.int64),
         ("power_w", np.float64),  # per subcarrier
         ("received_w", np.float64),  # nominal, per subcarrier
+        ("sender_index", np.int64),  # among its kind: the slot, the RSU's number or the site
     ]
 )
 
@@ -71,10 +71,7 @@ GRANT = np.dtype(
         ("prbs", np.int64),  # in a row, across the band and then along time
         ("bits_per_symbol", np.int64),
         ("power_w", np.float64),  # per subcarrier
-        (
-            "bits",
-            np.float64,
-        ),  # of payload: the link's, or a part if it got too few PRBs
+        ("bits", np.float64),  # of payload: the link's, or a part if it got too few PRBs
     ]
 )
 

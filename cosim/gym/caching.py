@@ -15,6 +15,7 @@ from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.shares import first_fit
 from cosim.errors import InputError
 from cosim.gym.task import CHOICES, Dialogue, Page, Task, checked_rows
+from cosim.numbering import rsu_node
 from cosim.scenario.model import Scenario
 
 KEEP, LOAD, DROP = range(CHOICES)
@@ -57,7 +58,7 @@ class Caching(Task):
     def decide(self, view: View) -> Dialogue:
         """In the first interval of a period, a page for each RSU; in the others, none."""
         requests = view.requests
-        self._new.append(requests[requests["step"].searchsorted(view.step) :])
+        self._new.append(requests.compress(requests["step"] == view.step))
         links = self._delivery.select(view)
         if view.step % self._period_steps:
             return links
@@ -104,7 +105,7 @@ class _Survey:
         wanted = self._shortlist[np.argsort(-self._demand, kind="stable")]
         self._wanted = wanted[self._size_bits[wanted] <= self._room_bits]
         rsu_tree = KDTree(view.trajectories_m[view.first_rsu :, 0])
-        self._nearest = view.first_rsu + rsu_tree.query(np.c_[past["x_m"], past["y_m"]])[1]
+        self._nearest = rsu_node(rsu_tree.query(np.c_[past["x_m"], past["y_m"]])[1], view.first_rsu)
 
     def held_by_demand(self, rsu: int) -> Ints:
         """The most requested first."""

@@ -11,7 +11,6 @@ from cosim.cdms.decisions import Links
 from cosim.cdms.encounters import distance_m
 from cosim.cdms.policies import Optimal
 from cosim.cdms.view import View
-from cosim.channel.coverage import SiteIndex, best_site
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.transfers import ENB, NOBODY
 from cosim.gym.task import CHOICES, NO_CONTENT, Dialogue, Page, Task, checked_rows
@@ -58,9 +57,21 @@ class Delivery(Task):
             self._scales = Pinned(_Scales(self._timeout_steps, self._range_m, *shares, size_bits))
         provider = view.closest_holders().provider
         count = len(view.requests)
-        options = provider, *self._optimal.select(view), view.best_i2d_waits()
-        known = view.requests, view.step, view.trajectories_m, view._reach.site_index
-        pages = _pages(*known, *options, self._scales, self.rows)
+        best = self._optimal.select(view)
+        i2d_waits = view.best_i2d_waits()
+        pages = _pages(
+            requests=view.requests,
+            step=view.step,
+            paths_m=view.trajectories_m,
+            provider=provider,
+            best_provider=best.provider,
+            best_waits=best.wait_steps,
+            i2d_waits=i2d_waits,
+            i2d_loss_db=view.i2d_loss_db(0),
+            best_i2d_loss_db=view.i2d_loss_db(i2d_waits),
+            scales=self._scales,
+            rows=self.rows,
+        )
         answers = []
         for page in zip(*pages, strict=True):
             answers.append((yield Page(*page)))
@@ -75,11 +86,12 @@ def _pages(
     requests: Records,
     step: int,
     paths_m: Floats,
-    sites: Pinned[SiteIndex],
     provider: Ints,
     best_provider: Ints,
     best_waits: Ints,
     i2d_waits: Ints,
+    i2d_loss_db: Floats,
+    best_i2d_loss_db: Floats,
     scales: Pinned[_Scales],
     rows: int,
 ) -> tuple[Any, Any, Any]:
@@ -92,7 +104,6 @@ def _pages(
     allowed = np.zeros((pages, rows, CHOICES), np.bool_)
     content = np.full((pages, rows), NO_CONTENT, np.int64)
     allowed[:, :, WAIT] = True
-    index = sites.value
     scale = scales.value
     span_steps = max(scale.timeout_steps, 1)
     for number in range(len(requests)):
@@ -118,9 +129,9 @@ def _pages(
             1.0 if best != NOBODY and wait == 0 else 0.0,
             1.0 if best == NOBODY else wait / span_steps,
             1.0 if best == NOBODY else distance_m(paths_m, best, slot, wait) / scale.range_m,
-            _i2d_loss(paths_m, slot, 0, index),
+            (i2d_loss_db[number] - _LEAST_LOSS_DB) / _LOSS_SPAN_DB,
             i2d_waits[number] / span_steps,
-            _i2d_loss(paths_m, slot, i2d_waits[number], index),
+            (best_i2d_loss_db[number] - _LEAST_LOSS_DB) / _LOSS_SPAN_DB,
         )
         for feature, value in enumerate(values):  # what is unknown counts as farthest
             features[page, feature, row] = max(value, 0.0) if value < 1 else 1.0
@@ -137,10 +148,3 @@ def _last_on_road(paths_m: Floats, slot: int) -> int:
     while last > 0 and math.isnan(paths_m[slot, last, 0]):
         last -= 1
     return int(last)
-
-
-@leaf_kernel
-def _i2d_loss(paths_m: Floats, slot: int, wait: int, index: SiteIndex) -> float:
-    """The nominal loss from the best eNB after that wait, on the scale of the observation."""
-    loss_db = best_site(paths_m[slot, wait, 0], paths_m[slot, wait, 1], index)[2]
-    return (loss_db - _LEAST_LOSS_DB) / _LOSS_SPAN_DB

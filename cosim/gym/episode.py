@@ -11,7 +11,7 @@ from cosim.gym.task import Page, Task
 from cosim.results.metrics import Figures
 from cosim.scenario.loading import with_settings
 from cosim.scenario.model import Scenario
-from cosim.simulation.stepping import Simulation
+from cosim.simulation.run_loop import Run
 
 
 class Ending(NamedTuple):
@@ -42,7 +42,7 @@ class Episodes:
 
     def check(self) -> None:
         """Finds bad input, and starts nothing."""
-        Simulation(self._scenario).close()
+        Run(self._scenario).close()
 
     def begin(self, seed: int) -> Stop:
         """Drop the present episode, and run a new one to its first page."""
@@ -66,20 +66,18 @@ class Episodes:
 def _stops(
     scenario: Scenario, make_task: Callable[[Scenario], Task]
 ) -> Generator[Stop, Ints, None]:
-    simulation = Simulation(scenario)
-    findings = list[str]()
+    run = Run(scenario)
     (policy,) = scenario.policies
-    simulation._report = findings.append
-    task = make_task(simulation.scenario)
-    warmup_steps = simulation.scenario.warmup_steps
-    with simulation:
-        if simulation.done:
+    task = make_task(run.assembly.scenario)
+    warmup_steps = run.assembly.scenario.warmup_steps
+    bill = Bill(run.assembly.catalogue.size_bits, scenario)
+    with run:
+        if run.views is None:
             raise RunError("The scenario's traffic ends before its first control interval.")
-        bill = Bill(simulation.observe()[policy].catalogue.size_bits, scenario)
-        while not simulation.done:
-            view = simulation.observe()[policy]
+        while run.views is not None:
+            view = run.views[policy]
             dialogue = task.decide(view)
-            now = (view.time_s, view.step >= warmup_steps)
+            now = view.time_s, view.step >= warmup_steps
             try:
                 page = next(dialogue)
                 while True:
@@ -88,8 +86,10 @@ def _stops(
                 decisions = end.value
             if isinstance(decisions, Links):  # from the view's own searches, so legal
                 orders = Orders(plans_for(view.requests, *decisions))
-                record = simulation._complete({policy: orders})
             else:
-                record = simulation.apply({policy: decisions})
-            bill.add(record, record.by_policy[0], simulation.done)
-    yield Stop(page, *now, bill.settle(), Ending(simulation.policies[policy], findings))
+                orders = run.assembly.systems[policy].check(decisions)
+            record = run.step({policy: orders})
+            bill.add(record, record.by_policy[0], run.views is None)
+    assert run.measured is not None
+    findings = [finding.text for finding in run.measured.findings]
+    yield Stop(page, *now, bill.settle(), Ending(run.measured.policies[policy], findings))

@@ -14,6 +14,7 @@ import polars as pl
 
 from cosim.errors import InputError
 from cosim.results.files import remove_partials, write_atomically, write_csv
+from cosim.results.findings import Finding, read_findings
 from cosim.results.folder import SUMMARY, read_json
 from cosim.results.lock import check_no_writer, contents, sole_writer
 from cosim.results.metrics import Figures, is_overloaded, with_derived
@@ -43,7 +44,7 @@ class StoredRun(NamedTuple):
     replication: int
     seed: int
     policies: dict[str, Figures]
-    findings: list[str]  # what a single run would warn of
+    findings: list[Finding]  # what a single run would warn of
     d2d_distances: dict[str, Any]  # "bin_m", and "counts" per policy
 
 
@@ -228,7 +229,7 @@ def _stored_runs(folder: Path, index: dict[str, Any]) -> Iterator[StoredRun]:
             replication=run["replication"],
             seed=run["seed"],
             policies={name: with_derived(name, got) for name, got in record["policies"].items()},
-            findings=record["findings"],
+            findings=read_findings(record),
             d2d_distances=record["d2d_distances"],
         )
 

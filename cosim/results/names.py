@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from cosim.core.arrays import Floats, Ints
-from cosim.core.transfers import FIRST_RSU
+from cosim.numbering import rsu_with_serial
 from cosim.results.setup import Setup
 from cosim.results.tables import named
 
@@ -20,7 +20,7 @@ class Names:
     def holders(self, identities: Ints | Floats) -> pl.Series:
         """For each a vehicle's id or an RSU's, and null for ENB and NOBODY."""
         vehicles = named(self.vehicles, identities)
-        return vehicles.fill_null(named(self._rsus, FIRST_RSU - identities))
+        return vehicles.fill_null(named(self._rsus, rsu_with_serial(identities)))
 
     def contents(self, numbers: Ints) -> pl.Series:
         """Null unless a file names them."""

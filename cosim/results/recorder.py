@@ -14,13 +14,13 @@ from cosim.core.requests import LEFT, REQUEST
 from cosim.core.transfers import NO_REQUEST
 from cosim.results.batches import Batcher
 from cosim.results.cell_log import CellLog
+from cosim.results.checks import PolicyResult, RunFacts, findings, nothing_measured
 from cosim.results.consumption import Consumption
-from cosim.results.health import Circumstances, Evidence, findings
+from cosim.results.findings import Finding, uncoded
 from cosim.results.interval_log import IntervalLog
 from cosim.results.metrics import Figures, Totals
 from cosim.results.names import Names
 from cosim.results.prediction_log import PredictionLog
-from cosim.results.relief import STEPS_PER_SAMPLE, Bursts, Crowds, Saturation
 from cosim.results.request_log import request_rows
 from cosim.results.setup import Setup
 from cosim.results.sources import Fleet
@@ -37,7 +37,7 @@ PREDICTION = "prediction.parquet"
 
 class Measured(NamedTuple):
     policies: dict[str, Figures]
-    findings: list[str]
+    findings: list[Finding]
     steps: int
     timeliness: dict[str, Timeliness]
 
@@ -48,12 +48,11 @@ class Recorder:
         self._setup = setup
         self._folder = folder
         scenario = setup.scenario
-        self._rows = None if folder is None else _Rows(setup, folder)
-        self._books = [_Books(name, setup, self._rows) for name in scenario.policies]
+        self._tables = None if folder is None else _Tables(setup, folder)
+        self._logs = [_PolicyLog(name, setup, self._tables) for name in scenario.policies]
         horizon_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
         self._prediction = PredictionLog(horizon_steps, scenario.clock.interval_s)
         self._fleet = Fleet()
-        self._crowds = Crowds(len(setup.layout.sites.ids))
         self._latest: StepRecord | None = None
         self._steps = self._entered = 0
         self._has_warm_copies = False
@@ -64,62 +63,63 @@ class Recorder:
         self._fleet.add(record)
         if record.warm_copies is not None and len(record.warm_copies.slot):
             self._has_warm_copies = True
-        if self._rows is not None:
-            self._rows.follow(record)
+        if self._tables is not None:
+            self._tables.follow(record)
         if record.measured:
             self._steps += 1
             self._prediction.add(record)
-            if self._steps % STEPS_PER_SAMPLE == 0:
-                self._crowds.sample(record)
-                for books, own in zip(self._books, record.by_policy, strict=True):
-                    books.saturation.sample(own)
-        for books, own in zip(self._books, record.by_policy, strict=True):
-            books.add(record, own)
+        for log, own in zip(self._logs, record.by_policy, strict=True):
+            log.add(record, own)
 
     def finish(self) -> Measured:
         """Close the requests that are still pending, and write the tables."""
         scenario = self._setup.scenario
-        for books in self._books:
-            books.close(self._latest)
+        for log in self._logs:
+            log.close(self._latest)
         prediction = self._prediction.table()
-        if self._folder is not None and self._rows is not None:
-            self._rows.finish()
-            cells = [books.cells.table(scenario.grid_prbs) for books in self._books]
+        if self._folder is not None and self._tables is not None:
+            self._tables.finish()
+            cells = [log.cells.table(scenario.grid_prbs) for log in self._logs]
             pl.concat(cells).write_parquet(self._folder / CELLS)
-            loads = [books.load.table() for books in self._books]
+            loads = [log.load.table() for log in self._logs]
             pl.concat(loads).write_parquet(self._folder / INTERVALS)
             prediction.write_parquet(self._folder / PREDICTION)
         error_m = prediction["mean_error_m"][-1]
-        shared = self._fleet, scenario.clock.interval_s, error_m
-        evidence = [books.evidence(*shared) for books in self._books]
-        policies = {one.policy: one.figures for one in evidence}
+        results = [
+            log.result(self._fleet, scenario.clock.interval_s, error_m) for log in self._logs
+        ]
+        policies = {one.policy: one.figures for one in results}
         timeliness = {
-            name: books.timeliness.finish(self._steps)
-            for name, books in zip(policies, self._books, strict=True)
+            name: log.timeliness.finish(self._steps)
+            for name, log in zip(policies, self._logs, strict=True)
         }
-        return Measured(policies, self._findings(evidence), self._steps, timeliness)
+        return Measured(
+            policies=policies,
+            findings=self._findings(results),
+            steps=self._steps,
+            timeliness=timeliness,
+        )
 
-    def _findings(self, evidence: Sequence[Evidence]) -> list[str]:
+    def _findings(self, results: Sequence[PolicyResult]) -> list[Finding]:
         if self._latest is None or not self._steps:
-            return ["The run ended before anything was measured."]
-        scenario, source, layout = self._setup[:3]
-        run = Circumstances(
-            scenario=scenario,
-            sites=layout.sites,
-            input_length_s=source.length_s,
+            return [nothing_measured()]
+        setup = self._setup
+        run = RunFacts(
+            scenario=setup.scenario,
+            reuse_groups=setup.layout.sites.group_count,
+            input_length_s=setup.source.length_s,
             queued_vehicles=self._latest.frame.queued,
-            entered_vehicles=self._entered / scenario.mobility.device_share,
-            busiest_cell_vehicles=self._crowds.busiest,
-            follows_rate=self._setup.contents.follows_rate,
+            entered_vehicles=self._entered / setup.scenario.mobility.device_share,
+            follows_rate=setup.contents.follows_rate,
             has_warm_copies=self._has_warm_copies,
         )
         of_inputs: list[str] = []
-        if self._steps == self._setup.whole_steps:
-            of_inputs = [*source.findings(), *self._setup.contents.findings()]
-        return [*of_inputs, *findings(evidence, run)]
+        if self._steps == setup.whole_steps:
+            of_inputs = [*setup.source.findings(), *setup.contents.findings()]
+        return [*map(uncoded, of_inputs), *findings(results, run)]
 
 
-class _Rows:
+class _Tables:
     """The two tables that are written while the run goes on."""
 
     def __init__(self, setup: Setup, folder: Path) -> None:
@@ -151,14 +151,15 @@ class _Rows:
         return (self._begin_s + step * self._interval_s).round(3)
 
 
-class _Books:
+class _PolicyLog:
     """Of one policy."""
 
-    def __init__(self, policy: str, setup: Setup, rows: _Rows | None) -> None:
+    def __init__(self, policy: str, setup: Setup, tables: _Tables | None) -> None:
         self._policy = policy
-        self._rows = rows
-        stations = len(setup.layout.sites.ids), len(setup.layout.rsus.xy_m)
-        consumption = Consumption(setup.scenario, *stations)
+        self._tables = tables
+        consumption = Consumption(
+            setup.scenario, enbs=len(setup.layout.sites.ids), rsus=len(setup.layout.rsus.xy_m)
+        )
         self._totals = Totals(
             scenario=setup.scenario,
             size_bits=setup.contents.catalogue.size_bits,
@@ -167,16 +168,12 @@ class _Books:
         )
         self.load = IntervalLog(policy, setup)
         self.cells = CellLog(policy, setup.layout.sites.ids)
-        self.saturation = Saturation(len(setup.layout.sites.ids))
-        self._bursts = None if setup.contents.follows_rate else Bursts(stations[0])
         self.timeliness = TimelinessLog(setup.measured_steps, setup.scenario.clock.interval_s)
         self._requests = Batcher([REQUEST], self._add_requests)
         self._transfers = TransferBatcher(self._add_transfers, consumption)
         self._open_at_start: Records = np.empty(0, REQUEST)
 
     def add(self, now: StepRecord, own: PolicyRecord) -> None:
-        if self._bursts is not None:  # also in the warm-up, whose queues last
-            self._bursts.add(now.step, own)
         for restock in own.restocked:
             self._totals.add_restock(restock.backhaul_bits, now.measured)
         if not now.measured:
@@ -189,7 +186,8 @@ class _Books:
             self._totals.counts["evictions"] += int(np.count_nonzero(own.evicted["was_kept"]))
         self._requests.add(own.unserved)
         self._requests.add(own.delivered)
-        self.load.add_step(now, own, *self.cells.add_step(now, own))
+        waiting, backlog = self.cells.add_step(now, own)
+        self.load.add_step(now, own, waiting=waiting, backlog=backlog)
         self._transfers.add(now, own)
 
     def close(self, latest: StepRecord | None) -> None:
@@ -203,27 +201,27 @@ class _Books:
         self._transfers.flush()
         self._totals.counts["open_at_start"] = len(self._open_at_start)
 
-    def evidence(
+    def result(
         self, fleet: Fleet, interval_s: float, prediction_error_m: float | None
-    ) -> Evidence:
+    ) -> PolicyResult:
         load = self.load.table()
         counts = self._totals.counts
         figures = self._totals.figures(load, fleet, interval_s, prediction_error_m)
-        return Evidence(self._policy, figures, load, counts, self.saturation, self._bursts)
+        return PolicyResult(policy=self._policy, figures=figures, intervals=load, counts=counts)
 
     def _add_requests(self, closed: Records) -> None:
         closed = closed.take(closed["number"].argsort())
         _deduct_warmup(closed, self._open_at_start)
         self._totals.add_requests(closed)
         self.timeliness.add_requests(closed)
-        if self._rows is not None:
-            self._rows.add_requests(self._policy, closed)
+        if self._tables is not None:
+            self._tables.add_requests(self._policy, closed)
 
     def _add_transfers(self, batch: TransferBatch) -> None:
         for log in (self._totals, self.load, self.cells):
             log.add_transfers(batch)
-        if self._rows is not None:
-            self._rows.add_transfers(self._policy, batch)
+        if self._tables is not None:
+            self._tables.add_transfers(self._policy, batch)
 
 
 def _deduct_warmup(closed: Records, open_at_start: Records) -> None:

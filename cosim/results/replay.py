@@ -12,7 +12,8 @@ import polars as pl
 from cosim.core.arrays import Bools, Floats, Ints
 from cosim.core.frame import FREE, Frame
 from cosim.core.record import PolicyRecord, StepRecord
-from cosim.core.transfers import D2D, ENB, FIRST_RSU, I2D, LINK_KINDS, NO_REQUEST, NOBODY, RSU
+from cosim.core.transfers import D2D, ENB, I2D, LINK_KINDS, NO_REQUEST, NOBODY, RSU
+from cosim.numbering import rsu_serials, rsu_with_serial
 from cosim.results.names import Names
 from cosim.results.setup import Setup
 from cosim.results.tables import named
@@ -44,7 +45,7 @@ class ReplayRecorder:
         self._scenario = scenario = setup.scenario
         self._names = Names(setup)
         self._steps = setup.measured_steps.stop
-        self._rsus = FIRST_RSU - np.arange(len(setup.layout.rsus.ids))
+        self._rsus = rsu_serials(len(setup.layout.rsus.ids))
         timeout_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
         self._length = min(max(_TIMEOUTS * timeout_steps, _MIN_STEPS), _MAX_STEPS)
         self._begin_s = self._best_promise = 0.0
@@ -97,7 +98,7 @@ class ReplayRecorder:
         holder = self._names.holders(provider)
         site = named(self._names.sites, column[_SITE])
         link = np.select(
-            [provider >= 0, provider == ENB, provider <= FIRST_RSU], [D2D, I2D, RSU], -1
+            [provider >= 0, provider == ENB, rsu_with_serial(provider) >= 0], [D2D, I2D, RSU], -1
         )
         table = {
             "policy": named(self._scenario.policies, column[_POLICY]),
@@ -226,7 +227,8 @@ def _request_states(
     rows[_DISTANCE][row] = np.where(sent, links["distance_m"], np.nan)
     rows[_ENERGY][row] = np.where(sent, outcomes["energy_mj"], np.nan)
     rows[_SITE] = np.where(rows[_PROVIDER] == ENB, requests["site"], -1)
-    return rows.T.compress(shown[requests["slot"]], axis=0)
+    (kept,) = shown[requests["slot"]].nonzero()
+    return rows.T[kept[requests["number"][kept].argsort(kind="stable")]]
 
 
 def _providers(nodes: Ints, serial: Ints) -> Ints:

@@ -7,12 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from tempfile import mkdtemp
 
-from cosim.assembly.parts import Assembly
-from cosim.core.record import Listener
-from cosim.results.recorder import Measured, Recorder
+from cosim.errors import warn
 from cosim.scenario.model import Scenario
-from cosim.simulation.course import Observer
-from cosim.simulation.stepping import Simulation
+from cosim.simulation.run_loop import Observer, Run, Target
+from cosim.simulation.stepping import given_scenario
 from cosim.views.progress import progress_bar
 from cosim.views.run_results import Results
 
@@ -60,19 +58,6 @@ def run_observed(
     scenario: Scenario | None, folder: Path, overwrite: bool, observers: Sequence[Observer]
 ) -> None:
     """`run`, for a caller that watches it, as the progress bar and SUMO-GUI do."""
-    simulation = Simulation(scenario, folder, overwrite=overwrite)
-    simulation._observers += observers
-    with simulation:
-        while not simulation.done:
-            simulation.apply()
-
-
-def measure(assembly: Assembly, listeners: Sequence[Listener] = ()) -> Measured:
-    """For a campaign: nothing is stored, and findings are returned and not warned of."""
-    recorder = Recorder(assembly.setup, None)
-    with assembly.start() as turns:
-        for turn in turns:
-            record = turn.complete({})
-            for listener in (recorder.add, *listeners):
-                listener(record)
-    return recorder.finish()
+    target = Target(folder=folder, overwrite=overwrite, observers=observers)
+    for finding in Run(given_scenario(scenario), target).to_end().findings:
+        warn(finding.text)

@@ -12,6 +12,7 @@ from cosim.core.record import Listener
 from cosim.errors import warn
 from cosim.mobility.sumo.source import LOG_NAME
 from cosim.results import folder as run_folder
+from cosim.results.findings import stored_findings
 from cosim.results.geography import write_geography
 from cosim.results.lock import contents
 from cosim.results.manifest import manifest
@@ -62,7 +63,7 @@ def store(setup: Setup, measured: Measured, timing: dict[str, float], folder: Pa
     files = [run_folder.MANIFEST, run_folder.REPORT, *(file.name for file in contents(folder))]
     provenance = manifest(setup.source.backend, setup.input_files, timing, files)
     run_folder.write_json(
-        folder / run_folder.MANIFEST, provenance | {"findings": measured.findings}
+        folder / run_folder.MANIFEST, provenance | stored_findings(measured.findings)
     )
 
 

@@ -75,7 +75,11 @@ class CampaignResults:
     @cached_property
     def findings(self) -> pl.DataFrame:
         """A row per warning about a run's figures: `replication`, `seed` and `finding`."""
-        rows = [(*run[:3], finding) for run in self._stored.runs for finding in run.findings]
+        rows = [
+            (run.point, run.replication, run.seed, finding.text)
+            for run in self._stored.runs
+            for finding in run.findings
+        ]
         schema = {**_OF_RUN, "finding": pl.String}
         return self._with_settings(pl.DataFrame(rows, schema=schema, orient="row"))
 

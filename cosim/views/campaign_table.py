@@ -1,7 +1,6 @@
 """A campaign's headline figures, as text."""
 
 import json
-import re
 
 from cosim.results.campaign import StoredCampaign, describe
 from cosim.results.metrics import METRICS, OF_CONSUMPTION
@@ -41,12 +40,12 @@ def campaign_table(results: StoredCampaign) -> str:
 
 def campaign_findings(campaigns: list[StoredCampaign]) -> list[str]:
     """One for each kind, whatever its numbers."""
-    first_seen: dict[str, str] = {}
+    first_seen: dict[tuple[str, tuple[str, ...]], str] = {}
     for results in campaigns:
         for run in results.runs:
             where = f"{results.name}, first at {describe(results.points[run.point]) or 'base'}"
             for finding in run.findings:
-                first_seen.setdefault(re.sub(r"[\d,.]+", "", finding), f"{where}: {finding}")
+                first_seen.setdefault((finding.code, finding.policies), f"{where}: {finding.text}")
     return list(first_seen.values())
 
 

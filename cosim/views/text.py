@@ -33,11 +33,6 @@ def wrapped(paragraphs: Iterable[str]) -> str:
     )
 
 
-def listed(items: Iterable[str], last_word: str = "and") -> str:
-    *others, last = items
-    return f"{', '.join(others)} {last_word} {last}" if others else last
-
-
 def shown_unit(unit: str) -> str:
     return {"share": "%", "flag": ""}.get(unit, unit)
 

@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
+from cosim.errors import listed
 from cosim.results.campaign import StoredCampaign, describe
 from cosim.results.savings import VERDICT_METRICS, Run, Saving, Verdict, verdicts
 from cosim.results.statistics import Estimate
-from cosim.views.text import listed
 
 _NOUNS = {
     "i2d_mb": "cellular load",

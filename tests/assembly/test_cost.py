@@ -149,10 +149,10 @@ def test_requests_that_pile_up_end_the_run_before_the_memory_does(cap):
 
 
 def test_running_out_of_memory_names_the_settings(monkeypatch):
-    def exhausted(*parts):
+    def exhausted(**parts):
         raise MemoryError
 
-    monkeypatch.setattr(parts, "turns", exhausted)
+    monkeypatch.setattr(parts, "Engine", exhausted)
     with pytest.raises(cosim.RunError, match=r"(?s)ran out of memory.*demand\.library_size"):
         cosim.run(poisson(**MILLION_CONTENTS | {"street__length_m": 30_000}))
 

@@ -8,7 +8,7 @@ import pytest
 from cosim._jit.pinned import Pinned
 from cosim.cdms import encounters
 from cosim.cdms.encounters import Providers
-from cosim.cdms.view import Reach, View
+from cosim.cdms.view import CdmsState, Reach, View
 from cosim.content import holders
 from cosim.core.requests import REQUEST
 from tests.reference.encounters import least_loss, search
@@ -63,8 +63,17 @@ def view_of(step, requests, paths_m, last_step, environment=None):
     limits = (np.inf, RANGE_M, RANGE_M), (np.inf,) * 3
     providers = Providers(*limits, np.empty(0, np.int64), False, environment.radio_map)
     reach = Reach(Pinned(providers), environment.site_index, np.inf, np.inf)
-    known = np.arange(len(paths_m)), locked(paths_m), catalogue_of(last_step.shape[1])
-    return View(step, 0.0, locked(requests), *known, manager.stores, cache_manager_of(1, 0), reach)
+    state = CdmsState(
+        step=step,
+        requests=locked(requests),
+        serials=np.arange(len(paths_m)),
+        trajectories_m=locked(paths_m),
+        catalogue=catalogue_of(last_step.shape[1]),
+        stores=manager.stores,
+        rsus=cache_manager_of(1, 0),
+        reach=reach,
+    )
+    return View(step, 0.0, state)
 
 
 @pytest.mark.parametrize("motion", [straight, turning, there_and_back, platoon, standing, jumping])

@@ -13,7 +13,7 @@ from cosim.assembly.choices import choose
 from cosim.assembly.parts import Assembly
 from cosim.assembly.stores import make_workload
 from cosim.demand.independent import Independent, zipf_catalogue
-from cosim.simulation.running import measure
+from cosim.simulation.run_loop import Run
 
 COSIM = [sys.executable, "-m", "cosim"]
 
@@ -31,14 +31,18 @@ def simulate(chosen):
     """The assembly and all its step records, those of the warm-up too."""
     with TemporaryDirectory() as folder:
         assembly = Assembly(chosen, Path(folder))
-        with assembly.start() as turns:
-            return assembly, [turn.complete({}) for turn in turns]
+        with assembly.start() as engine:
+            return assembly, list(records_of(engine))
+
+
+def records_of(engine):
+    while engine.begin() is not None:
+        yield engine.finish({})
 
 
 def figures_of(chosen):
     """By policy. Quicker than `cosim.run`, as nothing is stored."""
-    with TemporaryDirectory() as folder:
-        return measure(Assembly(chosen, Path(folder))).policies
+    return Run(chosen, precompile=False).to_end().policies
 
 
 def demand_of(chosen):

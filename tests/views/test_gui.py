@@ -23,11 +23,11 @@ from cosim.simulation.running import run_observed
 from cosim.views.gui.activity import Arc, arcs_of, states_of
 from cosim.views.gui.arcs import draw_arcs
 from cosim.views.gui.canvas import Picture, Viewport
+from cosim.views.gui.node_contents import NodeContents
 from cosim.views.gui.observer import watch
 from cosim.views.gui.options import checked_options
 from cosim.views.gui.overview import OVERVIEW_PX
 from cosim.views.gui.panel import PANEL_PX
-from cosim.views.gui.roll import Roll
 from cosim.views.gui.style import INK, OLIVE, ROAD, RULE, State, Stroke
 from tests.support.networks import random_walks, write_config, write_grid_network
 from tests.support.processes import is_gone, started, wait_for
@@ -363,29 +363,29 @@ def test_the_contents_shown_for_a_node_are_those_that_the_cdms_knows(stores):
     chosen = poisson(
         duration_s=60, demand__library_size=20, cdms__sharing_timeout_s=10, **FETCHING | stores
     )
-    assert_roll_is_true(chosen, contents=20)
+    assert_contents_are_true(chosen, contents=20)
 
 
 def test_the_contents_shown_are_whole_ones_under_their_own_ids(tmp_path):
-    roll = assert_roll_is_true(mixed(tmp_path, duration_s=100), contents=200)
-    assert roll.content_id(7) == "c7"
+    contents_at = assert_contents_are_true(mixed(tmp_path, duration_s=100), contents=200)
+    assert contents_at.content_id(7) == "c7"
 
 
-def assert_roll_is_true(chosen, contents):
+def assert_contents_are_true(chosen, contents):
     """A view reads the stores themselves, so after its interval it shows how that left them."""
     with TemporaryDirectory() as folder:
         assembly = Assembly(chosen, Path(folder))
-        roll, fetches = Roll(assembly.setup, 2), 0
-        with assembly.start() as turns:
-            for turn in turns:
-                view = turn.views["optimal"]
-                roll.add(record := turn.complete({}))
+        contents_at, fetches = NodeContents(assembly.setup, 2), 0
+        with assembly.start() as engine:
+            while views := engine.begin():
+                view = views["optimal"]
+                contents_at.add(record := engine.finish({}))
                 nodes = range(record.nodes.first_enb)
-                shown = {(node, content) for node in nodes for content in roll.held(node)}
+                shown = {(node, content) for node in nodes for content in contents_at.held(node)}
                 assert shown == {(n, z) for z in range(contents) for n in view.holders(z)}
                 fetches += np.count_nonzero(record.by_policy[2].outcomes["backhaul_bits"])
     assert fetches > 10
-    return roll
+    return contents_at
 
 
 @pytest.mark.parametrize("length_m", [0, 3, 10, 60, 400])

@@ -17,7 +17,7 @@ from cosim.errors import InputError
 
 if TYPE_CHECKING:
     from cosim.scenario.model import Scenario
-    from cosim.simulation.course import Observer
+    from cosim.simulation.run_loop import Observer
     from cosim.views.run_results import Results
 
 

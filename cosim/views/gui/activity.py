@@ -7,7 +7,8 @@ import numpy as np
 from cosim.core.arrays import Floats
 from cosim.core.nodes import NO_SITE
 from cosim.core.record import PolicyRecord, StepRecord
-from cosim.core.transfers import D2D, ENB, I2D, NOBODY, RSU
+from cosim.core.transfers import ENB, I2D, NOBODY
+from cosim.numbering import enb_node, sender_at
 from cosim.views.gui.style import STROKE_OF, State, Stroke
 
 FALLBACK_NOTICE_STEPS = 2  # every request has a fallback; drawing them all would hide the rest
@@ -35,12 +36,12 @@ def arcs_of(record: StepRecord, own: PolicyRecord) -> list[Arc]:
     provider[site[own.plans["receiver"]] == NO_SITE] = NOBODY
 
     def arc(stroke: Stroke, provider: int, receiver: int) -> Arc:
-        sender = nodes.first_enb + site[receiver] if provider == ENB else provider
+        sender = enb_node(site[receiver], nodes) if provider == ENB else provider
         return Arc(stroke, int(provider), int(receiver), nodes.xy_m[sender], nodes.xy_m[receiver])
 
     arcs = []
     for row in np.flatnonzero(provider != NOBODY):
-        kind = I2D if provider[row] == ENB else D2D if provider[row] < nodes.first_rsu else RSU
+        kind = I2D if provider[row] == ENB else sender_at(provider[row], nodes)[0]
         arcs.append(arc(STROKE_OF[kind, True], provider[row], own.plans["receiver"][row]))
     for one, received in zip(own.links[sent], own.outcomes["received"][sent], strict=True):
         stroke = STROKE_OF[int(one["kind"]), False] if received else Stroke.FAILED

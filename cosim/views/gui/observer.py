@@ -17,9 +17,9 @@ from cosim.mobility.choice import make_source
 from cosim.mobility.sumo.source import SumoSource
 from cosim.mobility.sumo.window import Window, WindowGone, opened
 from cosim.results.setup import Setup
+from cosim.views.gui.node_contents import NodeContents
 from cosim.views.gui.options import ANY_VEHICLE, Options
 from cosim.views.gui.overlay import Overlay
-from cosim.views.gui.roll import Roll
 from cosim.views.gui.style import WINDOW_PX, view_settings
 
 
@@ -48,10 +48,10 @@ class _Showing:
         self._window: Window | None = None
         self._overlay: Overlay | None = None
         self._shown_s = 0.0
-        self._roll = Roll(setup, options.policy)
+        self._contents_at = NodeContents(setup, options.policy)
 
     def add(self, record: StepRecord) -> None:
-        self._roll.add(record)
+        self._contents_at.add(record)
         if not record.measured:
             return
         # Opened this late so that bad input is reported by the run's own SUMO, which has no
@@ -86,7 +86,7 @@ class _Showing:
     def _draw(self, window: Window, record: StepRecord) -> None:
         if self._overlay is None:
             self._overlay = Overlay(
-                window.api, self._setup, self._roll, self._options, self._work_folder
+                window.api, self._setup, self._contents_at, self._options, self._work_folder
             )
         self._overlay.draw(record)
         setup = self._setup

@@ -12,10 +12,10 @@ from cosim.views.gui.arcs import draw_arcs
 from cosim.views.gui.camera import Camera
 from cosim.views.gui.canvas import Canvas, Picture
 from cosim.views.gui.follower import Follower, draw_followed
+from cosim.views.gui.node_contents import NodeContents
 from cosim.views.gui.options import Options
 from cosim.views.gui.overview import OVERVIEW_PX, draw_overview
 from cosim.views.gui.panel import draw_panel, draw_scale
-from cosim.views.gui.roll import Roll
 from cosim.views.gui.scenery import Scenery, prepare_map
 from cosim.views.gui.totals import RunningTotals
 from cosim.views.gui.vehicles import Vehicles
@@ -26,7 +26,7 @@ class Overlay:
         self,
         api: Any,
         setup: Setup,
-        roll: Roll,
+        contents_at: NodeContents,
         options: Options,
         work_folder: Path,
     ) -> None:
@@ -35,7 +35,7 @@ class Overlay:
         self._layout = setup.layout
         self._policy = options.policy
         prepare_map(api, self._layout)
-        self._scenery = Scenery(self._layout, roll)
+        self._scenery = Scenery(self._layout, contents_at)
         self._canvas = Canvas(api)
         self._with_rsus = bool(self._layout.rsus.ids)
         consumption = None
@@ -48,7 +48,7 @@ class Overlay:
         self._diverged = False
         self.camera = Camera(api, self._layout, work_folder)
         self.follower = Follower(api, options.follow)
-        self.vehicles = Vehicles(api, roll, self._scenario.cdms.control_interval_s)
+        self.vehicles = Vehicles(api, contents_at, self._scenario.cdms.control_interval_s)
 
     def draw(self, record: StepRecord) -> None:
         layout = self._layout

@@ -8,7 +8,7 @@ import shapely
 from cosim.core.arrays import Floats
 from cosim.geography.layout import Layout
 from cosim.views.gui.canvas import Picture
-from cosim.views.gui.roll import Roll
+from cosim.views.gui.node_contents import NodeContents
 from cosim.views.gui.style import BUILDING, CELL_TINTS, INK, OLIVE, RULE, SCENERY, Layer, Pen
 
 _MARGIN_M = 600.0
@@ -18,10 +18,10 @@ _MOST_LABELS = 40
 
 
 class Scenery:
-    def __init__(self, layout: Layout, roll: Roll) -> None:
+    def __init__(self, layout: Layout, contents_at: NodeContents) -> None:
         self._sites = layout.sites
         self._rsus = layout.rsus
-        self._roll = roll
+        self._contents_at = contents_at
         self._street = layout.area.street_length_m is not None
         self.cells = _cells(layout)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from cosim.core.record import PolicyRecord, StepRecord
 from cosim.core.transfers import ENB, NOBODY
-from cosim.views.gui.roll import Roll
+from cosim.views.gui.node_contents import NodeContents
 from cosim.views.gui.style import State
 
 CACHE = "cosim.cache"
@@ -24,12 +24,12 @@ _CHECKED_PER_INTERVAL = 100
 
 
 class Vehicles:
-    def __init__(self, api: Any, roll: Roll, interval_s: float) -> None:
+    def __init__(self, api: Any, contents_at: NodeContents, interval_s: float) -> None:
         self._vehicle = api.vehicle
-        self._id_of = roll.id_of
+        self._id_of = contents_at.id_of
         self._interval_s = interval_s
-        self._held = roll.held
-        self._content_id = roll.content_id
+        self._held = contents_at.held
+        self._content_id = contents_at.content_id
         self._told: dict[str, dict[str, str]] = {}  # by id: what SUMO already has
         self.slot_of: dict[str, int] = {}  # the vehicles of the frame that the window has too
 

@@ -73,7 +73,7 @@ def _text(results: "StoredCampaign") -> Data:
         return ", ".join(f"{key} = {value}" for key, value in rows) or "the base scenario"
 
     troubled = Counter(
-        (settings(run.point), finding) for run in results.runs for finding in run.findings
+        (settings(run.point), finding.text) for run in results.runs for finding in run.findings
     )
     seeds = [run.seed for run in results.runs]
     return {

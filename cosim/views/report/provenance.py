@@ -16,7 +16,7 @@ def manifest_rows(manifest: Mapping[str, Any]) -> Rows:
     rows = [
         (key, f"{value:.4g}" if isinstance(value, float) else str(value))
         for key, value in flatten(manifest).items()
-        if key != "files" and value != {}
+        if key not in ("files", "finding_codes") and value != {}
     ]
     if len(rows) > _MAX_ROWS:
         rows[_MAX_ROWS:] = [("…", f"{len(rows) - _MAX_ROWS:,} more in the folder")]

@@ -70,16 +70,16 @@ def _start(helpers: ExitStack, settings: dict[str, Any], work_folder: Path) -> N
     variables = os.environ | same_imports()
     command = [sys.executable, "-P", "-m", __name__, json.dumps(settings)]
     for number in range(min(usable_cores() - 1, _MOST_HELPERS)):
-        folder = work_folder / f"rehearsal{number}"
+        folder = work_folder / f"precompile{number}"
         folder.mkdir()
         helpers.enter_context(child_process(command, folder / "log", variables))
 
 
-def rehearse(settings: dict[str, Any], work_folder: Path) -> None:
-    with Assembly(load_scenario(None, settings), work_folder).start() as turns:
-        for turn in turns:
-            turn.complete({})
+def tiny_run(settings: dict[str, Any], work_folder: Path) -> None:
+    with Assembly(load_scenario(None, settings), work_folder).start() as engine:
+        while engine.begin() is not None:
+            engine.finish({})
 
 
 if __name__ == "__main__":
-    compile_backwards(calls_of(lambda: rehearse(json.loads(sys.argv[1]), Path.cwd())))
+    compile_backwards(calls_of(lambda: tiny_run(json.loads(sys.argv[1]), Path.cwd())))

@@ -1,19 +1,18 @@
 """Findings that make a capacity easy to misread."""
 
-import re
 from collections.abc import Iterator, Mapping
 
 from cosim.capacity.answer import Answer, Crossings
 from cosim.capacity.probes import Place, Probe
 from cosim.capacity.search import TARGET_SHARE, rate_per_s
-from cosim.results.health import OVERLOADED
+from cosim.results.checks import OVERLOADED
 
 _LENGTH_TOLERANCE = 0.1
 _LEFT_EARLY_SHARE = 0.1
 _FEWEST_REQUESTS = 200  # of which ten may be late
 
 
-def doubts(
+def capacity_findings(
     policies: Mapping[str, Answer], crossings: Crossings, known: Mapping[Place, Probe]
 ) -> list[str]:
     """Those about the search, and then each kind that the runs at the capacity gave."""
@@ -24,10 +23,9 @@ def doubts(
         where = f"At {rate_per_s(crossing.rung):.3g} requests per s"
         for finding in known[Place(policy, seed, crossing.rung)].findings:
             # Others in that run may be far beyond their capacity. At its own, a policy queues.
-            named = [name for name in policies if f" {name} (" in finding]
-            if (policy in named or not named) and not finding.startswith(OVERLOADED):
-                kind = re.sub(r"nder .*?\)[,.:]|[\d,.]+", "", finding)
-                of_runs.setdefault(kind, f"{where}: {finding}")
+            is_its_own = policy in finding.policies or not finding.policies
+            if is_its_own and finding.code != OVERLOADED:
+                of_runs.setdefault(finding.code, f"{where}: {finding.text}")
     own = [
         finding
         for name, one in policies.items()

@@ -8,7 +8,7 @@ import numpy as np
 from cosim._jit.kernels import leaf_kernel
 from cosim.core.arrays import Floats, Records
 
-COURSE = np.dtype(
+LINEAR_MOTION = np.dtype(
     [
         ("x_m", np.float64),
         ("y_m", np.float64),
@@ -23,16 +23,16 @@ _LEAST_STRIDE_M = 1e-6  # a pair that closes in more slowly counts as keeping it
 
 
 @leaf_kernel
-def fit_courses(trajectories_m: Floats, steps: int, courses: Records) -> None:
-    """Fill ``courses`` (slots,) of COURSE from the first ``steps`` of each trajectory."""
-    for slot in range(len(courses)):
-        course = courses[slot]
+def fit_linear_motions(trajectories_m: Floats, steps: int, motions: Records) -> None:
+    """Fill ``motions`` (slots,) of LINEAR_MOTION from the first ``steps`` of each trajectory."""
+    for slot in range(len(motions)):
+        motion = motions[slot]
         path_m = trajectories_m[slot]
         x = path_m[0, 0]
         y = path_m[0, 1]
         last = steps
         if math.isnan(x):
-            course["last"] = -1
+            motion["last"] = -1
             continue
         while math.isnan(path_m[last, 0]):
             last -= 1
@@ -42,20 +42,20 @@ def fit_courses(trajectories_m: Floats, steps: int, courses: Records) -> None:
             off_x, off_y = path_m[ahead, 0] - x - ahead * dx, path_m[ahead, 1] - y - ahead * dy
             off_m2 = off_x * off_x + off_y * off_y
             stray_m2 = off_m2 if off_m2 > stray_m2 else stray_m2  # passes over a teleport's NaN
-        course["x_m"] = x
-        course["y_m"] = y
-        course["dx_m"] = dx
-        course["dy_m"] = dy
-        course["stray_m"] = math.sqrt(stray_m2) + _ROUNDING_M
-        course["last"] = last
+        motion["x_m"] = x
+        motion["y_m"] = y
+        motion["dx_m"] = dx
+        motion["dy_m"] = dy
+        motion["stray_m"] = math.sqrt(stray_m2) + _ROUNDING_M
+        motion["last"] = last
 
 
 @leaf_kernel
-def circle_around(course: Any) -> tuple[float, float, float]:
+def circle_around(motion: Any) -> tuple[float, float, float]:
     """The x and y of the middle of its line, and a radius that holds the whole trajectory."""
-    half_x, half_y = course["dx_m"] * course["last"] / 2, course["dy_m"] * course["last"] / 2
-    radius_m = math.sqrt(half_x**2 + half_y**2) + course["stray_m"]
-    return course["x_m"] + half_x, course["y_m"] + half_y, radius_m
+    half_x, half_y = motion["dx_m"] * motion["last"] / 2, motion["dy_m"] * motion["last"] / 2
+    radius_m = math.sqrt(half_x**2 + half_y**2) + motion["stray_m"]
+    return motion["x_m"] + half_x, motion["y_m"] + half_y, radius_m
 
 
 @leaf_kernel

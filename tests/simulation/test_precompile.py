@@ -12,7 +12,7 @@ import cosim
 from cosim._jit import cache
 from cosim._jit.kernels import kernel
 from cosim.assembly.parts import Assembly
-from cosim.simulation import rehearsal
+from cosim.simulation import precompile
 from tests import ROOT
 from tests.support.runs import figures_of, poisson, scenario
 
@@ -20,17 +20,17 @@ NOTED = """
 import json, sys
 from pathlib import Path
 from cosim._jit.ahead import calls_of
-from cosim.simulation.rehearsal import rehearse
+from cosim.simulation.precompile import tiny_run
 from tools.compile_kernels import kernels
 
 tiny, real = map(json.loads, sys.argv[1:3])
-calls = calls_of(lambda: rehearse(tiny, Path(sys.argv[3])))
+calls = calls_of(lambda: tiny_run(tiny, Path(sys.argv[3])))
 every = [one for name, one in kernels().items() if not name.endswith(".pin")]
 assert not any(one.signatures for one in every)
 for one, types in calls:
     one.compile(types)
 before = [len(one.signatures) for one in every]
-rehearse(real, Path(sys.argv[3]))
+tiny_run(real, Path(sys.argv[3]))
 print(json.dumps([one.__name__ for one, n in zip(every, before) if len(one.signatures) > n]))
 """
 
@@ -38,25 +38,25 @@ print(json.dumps([one.__name__ for one, n in zip(every, before) if len(one.signa
 @pytest.mark.parametrize(
     "given", [{}, {"mobility.source": "poisson", "rrrm.algorithm": "adaptive"}]
 )
-def test_a_rehearsal_finds_every_kernel_that_the_run_calls(given, tmp_path):
+def test_a_tiny_run_finds_every_kernel_that_the_run_calls(given, tmp_path):
     real = given | {"duration_s": 30}
     resolved = Assembly(cosim.load_scenario(None, real), tmp_path).scenario
-    arguments = json.dumps(rehearsal.tiny_settings(resolved)), json.dumps(real), tmp_path
+    arguments = json.dumps(precompile.tiny_settings(resolved)), json.dumps(real), tmp_path
     printed = subprocess.check_output([sys.executable, "-c", NOTED, *arguments], cwd=ROOT)
     assert json.loads(printed) == []
 
 
-def test_a_rehearsal_runs_no_plugin():
+def test_a_tiny_run_runs_no_plugin():
     given = scenario(policies=["mine:Policy"], rrrm__algorithm="mine:Rrrm")
-    assert "mine" not in json.dumps(rehearsal.tiny_settings(given))
+    assert "mine" not in json.dumps(precompile.tiny_settings(given))
 
 
 @pytest.mark.filterwarnings("ignore::cosim.CosimWarning")
 def test_helpers_change_no_result_and_end_with_the_run(monkeypatch):
     started, start = [], subprocess.Popen
     alone = figures_of(poisson(duration_s=30))
-    monkeypatch.setattr(rehearsal, "cache_was_new", lambda: True)
-    monkeypatch.setattr(rehearsal, "usable_cores", lambda: 3)
+    monkeypatch.setattr(precompile, "cache_was_new", lambda: True)
+    monkeypatch.setattr(precompile, "usable_cores", lambda: 3)
     monkeypatch.setattr(
         subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[-1]
     )

@@ -3,10 +3,11 @@
 from collections import defaultdict
 
 from cosim.core.record import StepRecord
+from cosim.numbering import rsu_at
 from cosim.results.setup import Setup
 
 
-class Roll:
+class NodeContents:
     def __init__(self, setup: Setup, policy: int) -> None:
         """``policy`` is the place of the one whose stores are followed."""
         self._policy = policy
@@ -19,7 +20,7 @@ class Roll:
 
     def id_of(self, node: int) -> str:
         """Of the vehicle or RSU at a node of the latest record."""
-        rsu = node - self._first_rsu
+        rsu = rsu_at(node, self._first_rsu)
         return self._vehicle_ids[node] if rsu < 0 else self._rsu_ids[rsu]
 
     def content_id(self, content: int) -> str:
@@ -28,7 +29,7 @@ class Roll:
 
     def held(self, node: int) -> set[int]:
         """The whole copies there, at the end of the latest interval."""
-        rsu = node - self._first_rsu
+        rsu = rsu_at(node, self._first_rsu)
         return self._in_slots[node] if rsu < 0 else self.in_rsus[rsu]
 
     def add(self, record: StepRecord) -> None:

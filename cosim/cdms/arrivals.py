@@ -1,0 +1,76 @@
+"""Which copies an interval's transfers brought to finite stores, and which they were sending."""
+
+from typing import Any
+
+import numpy as np
+
+from cosim._jit.kernels import kernel
+from cosim._jit.pinned import Pinned
+from cosim.content.cache_manager import CacheManager
+from cosim.content.eviction import PLUGIN, Rule, keep
+from cosim.content.stores import Stores
+from cosim.core.arrays import Records
+from cosim.core.catalogue import COPY
+from cosim.core.transfers import NO_REQUEST, RSU
+
+
+def keep_arrivals(
+    manager: CacheManager,
+    kind: int,
+    step: int,
+    transfers: Records,
+    links: Records,
+    outcomes: Records,
+) -> Records:
+    """Make room in the stores of the vehicles (D2D) or of the RSUs (RSU): rows of EVICTION."""
+    if manager.rule.value.kind != PLUGIN:
+        return _keep_by_rule(manager.stores, manager.rule, kind, transfers, links, outcomes)
+    arrived, sent = _copies(kind, transfers, links, outcomes)
+    return manager.keep(step, arrived, sent).copy()
+
+
+@kernel
+def _keep_by_rule(
+    stores: Pinned[Stores],
+    rule: Pinned[Rule],
+    kind: int,
+    transfers: Records,
+    links: Records,
+    outcomes: Records,
+) -> Records:
+    """``keep`` for a built-in rule, in one call."""
+    arrived, sent = _copies(kind, transfers, links, outcomes)
+    return keep(stores, rule, arrived, sent)[1]
+
+
+@kernel
+def _copies(
+    kind: int, transfers: Records, links: Records, outcomes: Records
+) -> tuple[Records, Records]:
+    """Rows of COPY at the senders of that kind: those that arrived, and those being sent.
+
+    A part of a requested content needs no room yet. A part that nobody asked for does.
+    """
+    arrived: Any = np.empty(len(transfers), COPY)
+    sent: Any = np.empty(len(transfers), COPY)
+    arrivals = sendings = 0
+    for row in range(len(transfers)):
+        transfer = transfers[row]
+        link = links[row]
+        outcome = outcomes[row]
+        if link["kind"] == kind:
+            sent[sendings]["node"] = link["sender_index"]
+            sent[sendings]["content"] = transfer["content"]
+            sendings += 1
+        if kind == RSU:
+            node = link["sender_index"]
+            has_arrived = outcome["stocked"]
+        else:
+            node = transfer["receiver"]
+            pushed = outcome["received"] and transfer["request"] == NO_REQUEST
+            has_arrived = outcome["completed"] or pushed
+        if has_arrived:
+            arrived[arrivals]["node"] = node
+            arrived[arrivals]["content"] = transfer["content"]
+            arrivals += 1
+    return arrived[:arrivals], sent[:sendings]

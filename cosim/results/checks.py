@@ -1,0 +1,395 @@
+"""Checks of a run's figures, and the words of what they find.
+
+Each finding quotes the figures of the policies that it names, gives the cause, and advises only
+what the run's input allows.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from cosim.core.transfers import LINK_KINDS
+from cosim.errors import listed
+from cosim.results.consumption import RSU_CLASS, STATION_CLASSES
+from cosim.results.findings import Finding
+from cosim.results.metrics import TOLERATED_WAITS, Figures, missed_share, needed
+from cosim.results.store_checks import store_findings
+from cosim.scenario.model import Scenario
+
+OVERLOADED = "overloaded"  # the code of that finding
+_TOLERATED_SHARE = 0.1  # of requests that leave unserved, of errors, and of links that step down
+_ADAPTED_SHARE = 0.3  # of links at a lower rate under `adaptive`, which uses some to pack them
+_MOST_LINKS = 2 / 3
+_PENDING_SHARE = 0.05
+_NEARLY_ALL = 0.95
+_BEYOND_CLASS_SHARE = 0.01
+_QUEUED_SHARE = 0.03
+_QUEUED_VEHICLES = 20
+
+Quotes = Mapping[str, str]  # by policy, its figures in words
+
+
+class PolicyResult(NamedTuple):
+    """What one policy did."""
+
+    policy: str
+    figures: Figures
+    intervals: pl.DataFrame
+    counts: Counter[str]  # those of Totals, some of which are no metrics
+
+    def total(self, column: str) -> int:
+        return int(self.intervals[column].sum())
+
+
+class RunFacts(NamedTuple):
+    """What holds under every policy."""
+
+    scenario: Scenario  # resolved
+    reuse_groups: int
+    input_length_s: float
+    queued_vehicles: int  # that could not enter by the end
+    entered_vehicles: float
+    follows_rate: bool  # demand.request_rate_per_s sets how many requests there are
+    has_warm_copies: bool  # some vehicle brought one
+
+
+def findings(policies: Sequence[PolicyResult], run: RunFacts) -> list[Finding]:
+    return [
+        *_no_requests(policies, run),
+        *_overload(policies, run),
+        *_coverage(policies, run),
+        *_unserved(policies, run),
+        *_errors(policies, run),
+        *_lower_rates(policies, run),
+        *_cold_start(policies, run),
+        *_unasked(policies),
+        *store_findings(run.scenario, [one.figures for one in policies]),
+        *_warm_stores(policies, run),
+        *_beyond_class(policies, run),
+        *_unread_parameters(run),
+        *_full_roads(run),
+    ]
+
+
+def nothing_measured() -> Finding:
+    return Finding("nothing-measured", (), "The run ended before anything was measured.")
+
+
+def steering_findings(steered_steps: Mapping[str, int]) -> Iterator[Finding]:
+    """A stored result must not pass for that of the policy whose name it has."""
+    for policy, steps in steered_steps.items():
+        text = (
+            f"In {steps:,} intervals the calling program decided in place of the policy {policy}, "
+            "so these are not that policy's figures, and scenario.toml does not repeat them."
+        )
+        yield Finding("steered", (policy,), text)
+
+
+def _no_requests(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
+    if any(one.figures["requests"] for one in policies):
+        return
+    if policies[0].total("vehicles"):
+        has_file = run.scenario.demand.file is not None
+        advice = "Check demand.file" if has_file else "Raise demand.request_rate_per_s"
+        yield Finding("no-requests", (), f"No request was made. {advice}.")
+        return
+    mobility = run.scenario.mobility
+    keys = []
+    if mobility.device_share < 1:
+        keys.append("mobility.device_share")
+    if mobility.source != "poisson":
+        keys.append("mobility.vehicle_classes")
+    keys.append("mobility.arrival_rate_per_s" if mobility.file is None else "warmup_s")
+    text = (
+        "No request was made, because no vehicle with a device drove in the measured time. "
+        f"Check {listed(keys)}."
+    )
+    yield Finding("no-vehicles", (), text)
+
+
+def _overload(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
+    def symptoms(one: PolicyResult) -> str:
+        figures = one.figures
+        said = [
+            f"a mean wait for PRBs of {figures['pruned'] / needed(figures):,.1f} intervals",
+            f"{missed_share(one.counts):.0%} not served in time",
+        ]
+        if figures["max_backlog"]:
+            said.append(f"up to {figures['max_backlog']:,} overdue at once")
+        if figures["late"]:
+            said.append(f"{figures['late']:,} delivered late")
+        return ", ".join(said)
+
+    more_room = f"{_more_sites(run)}, or raise radio.bandwidth_prbs."
+    advice = f"Make fewer requests, {more_room}"
+    if run.follows_rate:
+        advice = (
+            f"Lower demand.request_rate_per_s or mobility.device_share, {more_room} "
+            "`cosim capacity` finds the highest rate that meets the deadlines."
+        )
+    yield from _about(
+        OVERLOADED,
+        {one.policy: symptoms(one) for one in policies if one.figures["overloaded"]},
+        "The cells are overloaded under {policies}. Requests queue, and those never served are "
+        "missing from the figures per delivery and from the hit ratio, so no saving is shown for "
+        f"or against an overloaded policy. {advice}",
+    )
+
+
+def _coverage(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
+    def waits(one: PolicyResult) -> dict[str, int]:
+        wide = {"pool": one.total("wider_than_pool"), "grid": one.total("wider_than_grid")}
+        return wide | {"reach": one.figures["uncovered"] - sum(wide.values())}
+
+    stronger = f"{_more_sites(run)}, or raise radio.enb_max_power_dbm"
+    part = "third" if run.reuse_groups == 3 else f"1/{run.reuse_groups}"
+    causes = {
+        "reach": f"where no eNB can reach them at any rate. To cover them, {stronger}",
+        "pool": "for a low rate that static reuse denies them: at that rate a content takes more "
+        f"than an eNB's {part} of the PRBs. Compare with cellular-dynamic, which has them all, "
+        f"set cdms.split_contents = true, raise cdms.control_interval_s, {stronger}",
+        "grid": "for a low rate at which a content takes more PRBs than a control interval has. "
+        f"Set cdms.split_contents = true, raise cdms.control_interval_s, {stronger}",
+    }
+    troubled = [
+        one for one in policies if one.figures["uncovered"] > TOLERATED_WAITS * needed(one.figures)
+    ]
+    for cause, text in causes.items():
+        quotes = {
+            one.policy: f"{waits(one)[cause] / needed(one.figures):,.1f} intervals on average"
+            for one in troubled
+            if waits(one)[cause] > _TOLERATED_SHARE * one.figures["uncovered"]
+        }
+        yield from _about(
+            f"uncovered-{cause}", quotes, f"Under {{policies}}, requests wait {text}."
+        )
+
+
+def _unserved(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
+    longer = " or raise street.length_m" if run.scenario.mobility.file is None else ""
+    causes = {
+        "waiting": f"before their deadline. Lower cdms.content_timeout_s{longer}",
+        "due": "because their transfer was due and had not got through by then",
+    }
+    quotes: dict[str, dict[str, str]] = {cause: {} for cause in causes}
+    for one in policies:
+        served_share = one.figures["served_share"]
+        if served_share is not None and 1 - served_share > _TOLERATED_SHARE:
+            cause = "due" if 2 * one.counts["left_while_due"] > one.figures["left"] else "waiting"
+            quotes[cause][one.policy] = f"{1 - served_share:.0%}"
+    for cause, text in causes.items():
+        yield from _about(
+            f"unserved-{cause}",
+            quotes[cause],
+            f"Requests leave unserved with their vehicles under {{policies}}, mostly {text}. "
+            "Figures per delivery omit them, and spectrum occupancy falls with them: report "
+            "served_share too.",
+        )
+
+
+def _errors(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
+    algorithm = run.scenario.rrrm.algorithm
+    channel = run.scenario.channel
+    causes = {"fading": channel.fading, "shadowing": channel.shadowing, "interference": True}
+    for kind, quotes in _by_kind(policies, "packet_error_rate", "errors", _TOLERATED_SHARE):
+        key = "i2d" if kind == "i2d" else "d2d"
+        margin = f"raise radio.{key}_margin_db"
+        if algorithm == "reuse-sets":
+            advice = [margin, f"raise rrrm.{key}_sinr_floor_db"]
+        elif algorithm == "adaptive":
+            advice = ["raise rrrm.sinr_margin_db and rrrm.busy_sinr_margin_db"]
+        else:
+            advice = [f"check the powers and the sharing of '{algorithm}'", margin]
+        yield from _about(
+            f"errors-{kind}",
+            quotes,
+            f"{kind.upper()} transmissions fail often under {{policies}}: their SINR leaves too "
+            f"little room for {listed(cause for cause, is_on in causes.items() if is_on)}. Each "
+            "failure costs energy and PRBs. To lessen them, "
+            f"{listed([*advice, 'lower radio.code_rate'], 'or')}.",
+        )
+
+
+def _lower_rates(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
+    algorithm = run.scenario.rrrm.algorithm
+    if algorithm == "adaptive":
+        tolerated = _ADAPTED_SHARE
+        policies = [one for one in policies if _is_forced_down(one)]
+        lighter = "with fewer requests"
+        if run.follows_rate:
+            lighter = "at a lower demand.request_rate_per_s"
+        explanations = dict.fromkeys(
+            LINK_KINDS,
+            "so that more of them fit or to stay within the power cap. They then take more PRBs "
+            "and radiate less. Savings between policies at different rates mix that up with their "
+            f"own effect: compare them {lighter} too",
+        )
+    else:
+        tolerated = _TOLERATED_SHARE
+        or_by_choice = "" if algorithm == "reuse-sets" else f" or because '{algorithm}' chose so"
+        advice = {
+            "i2d": f"{_more_sites(run)}, or raise radio.enb_max_power_dbm",
+            "d2d": "lower cdms.d2d_range_m, or raise radio.device_max_power_dbm",
+            "rsu": "lower rsus.range_m, or raise rsus.max_power_dbm",
+        }
+        explanations = {
+            kind: f"because the full rate needs more than the sender's power cap{or_by_choice}. "
+            f"They then take more PRBs and radiate less than at the full rate. To avoid that, {text}"
+            for kind, text in advice.items()
+        }
+    for kind, quotes in _by_kind(policies, "stepped_down_share", "stepped_down", tolerated):
+        yield from _about(
+            f"lower-rate-{kind}",
+            quotes,
+            f"{kind.upper()} links step down to a lower rate under {{policies}}, "
+            f"{explanations[kind]}.",
+        )
+
+
+def _is_forced_down(one: PolicyResult) -> bool:
+    """With PRBs to spare, `adaptive` lowers some rates only to pack links, which is no finding."""
+    return bool(one.figures["pruned"] or (one.figures["stepped_down_share"] or 0) > _MOST_LINKS)
+
+
+def _cold_start(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
+    """After a whole timeout of warm-up, the requests open at the start make up for the last."""
+
+    def excess_share(one: PolicyResult) -> float:
+        in_time = one.figures["pending"] - one.intervals["backlog"][-1]
+        return float(in_time - one.figures["open_at_start"]) / max(needed(one.figures), 1)
+
+    scenario = run.scenario
+    timeout_s = scenario.cdms.content_timeout_s
+    warmup_s = scenario.warmup_s or 0
+    if warmup_s >= timeout_s:
+        return
+    advice = [f"set warmup_s to {timeout_s:g}"] if run.input_length_s > timeout_s else []
+    if run.input_length_s > warmup_s + (scenario.duration_s or 0):
+        advice.append("raise duration_s")
+    else:
+        advice += ["lower cdms.content_timeout_s", "use a longer input"]
+    yield from _about(
+        "cold-start",
+        {
+            one.policy: f"{one.figures['pending'] / needed(one.figures):.0%}"
+            for one in policies
+            if excess_share(one) > _PENDING_SHARE and not one.figures["overloaded"]
+        },
+        "Of the requests that needed a delivery, many were still open at the end under {policies}, "
+        "and the run began with too few open ones to make up for them. That flatters a policy "
+        f"that waits. To correct it, {listed(advice, 'or')}.",
+    )
+
+
+def _unasked(policies: Sequence[PolicyResult]) -> Iterator[Finding]:
+    yield from _about(
+        "unasked",
+        {
+            one.policy: f"{one.counts['unasked']:,} of {one.figures['attempts']:,}; another "
+            f"{one.counts['unasked_unsent']:,} found no PRBs or no coverage"
+            for one in policies
+            if one.counts["unasked"] or one.counts["unasked_unsent"]
+        },
+        "Transmissions answered no request under {policies}. Their energy and PRBs count, but "
+        "they are no deliveries, and a request that such a copy serves counts as repeated. So "
+        "figures per delivery and the offloading efficiency have another denominator than "
+        "other policies': compare the sums of transfers.parquet.",
+    )
+    yield from _about(
+        "unasked-in-warmup",
+        {
+            one.policy: f"{one.counts['unasked_in_warmup']:,}"
+            for one in policies
+            if one.counts["unasked_in_warmup"]
+        },
+        "During the warm-up, transmissions answered no request under {policies}. What they "
+        "cost is in no figure, while their copies serve the measured time. Unless the policy "
+        "goes on pushing at that pace, this flatters it: set warmup_s to 0 to count them.",
+    )
+
+
+def _warm_stores(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
+    share = min(
+        one.counts["in_received_copy"] / max(one.figures["requests"], 1) for one in policies
+    )
+    if run.has_warm_copies and share >= _NEARLY_ALL:
+        text = (
+            f"The vehicles' own stores answer {share:.0%} of the requests, because each vehicle "
+            "arrives with what its past requests left. Little or nothing is delivered, so the "
+            "figures per delivery say little. Use more contents, or set demand.warm_caches = false."
+        )
+        yield Finding("warm-stores", (), text)
+
+
+def _beyond_class(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
+    if (name := run.scenario.energy.enb_class) is None:
+        return
+    larger = "" if name == "macro" else ", or choose a larger energy.enb_class"
+    for kind, station, sender, key, other_advice in (
+        ("i2d", STATION_CLASSES[name], f"a {name} eNB", "radio.enb_max_power_dbm", larger),
+        ("rsu", RSU_CLASS, "an RSU of the pico class", "rsus.max_power_dbm", ""),
+    ):
+        shares = {
+            one.policy: one.counts[f"{kind}_beyond_class"] / max(one.total(f"{kind}_attempts"), 1)
+            for one in policies
+        }
+        most_dbm = math.floor(10 * math.log10(1000 * station.max_radiated_w))
+        yield from _about(
+            f"beyond-class-{kind}",
+            _above(shares, _BEYOND_CLASS_SHARE),
+            f"{kind.upper()} transmissions radiate more than the {station.max_radiated_w:g} W "
+            f"of {sender} under {{policies}}. Their consumed energy extends the class's line to a "
+            f"power that it cannot send. Set {key} to {most_dbm}{other_advice}.",
+        )
+
+
+def _unread_parameters(run: RunFacts) -> Iterator[Finding]:
+    if unread := list(run.scenario.parameters.unread()):
+        keys = listed(unread)
+        text = f"No plug-in ever read {keys}, which therefore had no effect. Check the spelling."
+        yield Finding(f"unread-parameters: {keys}", (), text)
+
+
+def _full_roads(run: RunFacts) -> Iterator[Finding]:
+    if run.queued_vehicles > max(_QUEUED_VEHICLES, _QUEUED_SHARE * run.entered_vehicles):
+        advice = (
+            "Lower mobility.arrival_rate_per_s"
+            if run.scenario.mobility.file is None
+            else "Lower the traffic in the SUMO configuration, for instance with its option scale"
+        )
+        text = (
+            f"The roads are full: {run.queued_vehicles:,} vehicles were still waiting to enter, "
+            f"so there was less traffic than asked for. {advice}."
+        )
+        yield Finding("full-roads", (), text)
+
+
+def _about(code: str, quotes: Quotes, text: str) -> Iterator[Finding]:
+    """The finding, if any policy is quoted. They stand in place of {policies} in the text."""
+    if quotes:
+        named = listed(f"{policy} ({quote})" for policy, quote in quotes.items())
+        yield Finding(code=code, policies=tuple(quotes), text=text.replace("{policies}", named, 1))
+
+
+def _by_kind(
+    policies: Sequence[PolicyResult], metric: str, column: str, tolerated: float
+) -> Iterator[tuple[str, Quotes]]:
+    """Where a share of all transmissions is too high: for each kind of link, who is to blame."""
+    troubled = [one for one in policies if (one.figures[metric] or 0) > tolerated]
+    for kind in LINK_KINDS:
+        shares = {
+            one.policy: one.total(f"{kind}_{column}") / max(one.total(f"{kind}_attempts"), 1)
+            for one in troubled
+        }
+        yield kind, _above(shares, tolerated)
+
+
+def _above(shares: Mapping[str, float], tolerated: float) -> Quotes:
+    return {policy: f"{share:.0%}" for policy, share in shares.items() if share > tolerated}
+
+
+def _more_sites(run: RunFacts) -> str:
+    return "add sites to sites.file" if run.scenario.sites.file else "lower sites.spacing_m"
