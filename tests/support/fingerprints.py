@@ -10,6 +10,7 @@ import polars as pl
 import cosim
 from tests import ROOT
 from tests.support.cities import loaded, write_town
+from tests.support.distinct import DISTINCT
 from tests.support.networks import random_walks
 
 STORE = ROOT / "tests" / "system" / "fingerprints.json"
@@ -49,6 +50,10 @@ CASES = {
     | {"caches.capacity_mb": 9, "caches.placement": "optimised", "caches.placed_share": 0.5}
     | {"rsus.spacing_m": 500, "rsus.capacity_mb": 30, "rsus.backhaul": True}
     | {"cdms.control_interval_s": 0.05, "duration_s": 20},
+    "distinct": DISTINCT | {"policies": EVERY},
+    "distinct-adaptive-and-busy": DISTINCT
+    | {"policies": EVERY[2:6], "rrrm.algorithm": "adaptive", "demand.request_rate_per_s": 9.5}
+    | {"channel.blockers": "statistical", "sites.random_offset": True, "duration_s": 6},
 }
 
 
