@@ -85,7 +85,7 @@ def _overload(policies: Sequence[Evidence], run: Circumstances) -> Iterator[str]
     def symptoms(one: Evidence) -> str:
         figures = one.figures
         said = [f"a mean wait for PRBs of {figures['pruned'] / needed(figures):,.1f} intervals"]
-        said.append(f"{missed_share(one.counts):.0%} missed their deadline")
+        said.append(f"{missed_share(one.counts):.0%} not served in time")
         if figures["max_backlog"]:
             said.append(f"up to {figures['max_backlog']:,} overdue at once")
         if figures["late"]:

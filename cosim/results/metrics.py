@@ -112,14 +112,14 @@ class Totals:
         self.counts.update(dict(zip(OUTCOMES, counts, strict=True)))
         overdue = closed["closing_step"] > closed["deadline_step"]
         past_grace = closed["closing_step"] > closed["deadline_step"] + self._grace_steps
-        left_while_due = (outcome == LEFT) & (closed["due"] == 1)
+        was_due = closed["due"] == 1  # then it was in a queue when it left, or when the run ended
         self.counts.update(
             requests=len(closed),
             handovers=int(closed["handovers"].sum()),
             delay_steps=int((closed["closing_step"] - closed["step"])[delivered].sum()),
             late=int(overdue[delivered].sum()),
-            left_while_due=int(left_while_due.sum()),
-            missed=int(np.sum((delivered & past_grace) | left_while_due)),
+            left_while_due=int(np.sum((outcome == LEFT) & was_due)),
+            missed=int(np.sum((delivered & past_grace) | (~delivered & was_due))),
             in_time=int(np.sum(delivered & ~past_grace)),
             in_received_copy=int(np.sum(closed["found"] == IN_RECEIVED_COPY)),
         )
@@ -128,11 +128,6 @@ class Totals:
         self._rsu_energy_mj += float(closed["rsu_energy_mj"].sum())
         self._sources.add_requests(closed)
         self._d2d_distance_m += float(closed["distance_m"][outcome == BY_D2D].sum())
-
-    def add_overdue(self, pending: Records, last_step: int) -> None:
-        """Of the requests that are open at the end, some can no longer be in time."""
-        overdue = pending["deadline_step"] + self._grace_steps <= last_step
-        self.counts["missed"] += int(overdue.sum())
 
     def add_transfers(self, batch: TransferBatch) -> None:
         """Those that answer a request are already summed up in it."""

@@ -191,7 +191,6 @@ class _Books:
             away = latest.coverage["site"][unfinished["slot"]] == NO_SITE
             unfinished["outcome"][away] = LEFT
             self._requests.add(unfinished)
-            self._totals.add_overdue(unfinished[~away], last_step=latest.step)
         self._requests.flush()
         self._transfers.flush()
         self._totals.counts["open_at_start"] = len(self._open_at_start)

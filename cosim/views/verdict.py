@@ -86,7 +86,7 @@ def _predicate(verdict: Verdict, is_plural: bool) -> str:
         else:
             factor = _with_interval(1 - mean, share, scale=1, decimals=1)
             losses[f"of {baseline}"].append(f"{factor} times the {noun}")
-    good = _clause(f"save{s}", gains) + _clause(f"differ{s} little in", ties)
+    good = _clause(f"save{s}", gains) + _clause(f"show{s} no clear difference in", ties)
     bad = _clause(f"take{s}", losses)
     unserved = 1 - (verdict.served_share or 0)
     if unserved >= _NOTABLE_UNSERVED:

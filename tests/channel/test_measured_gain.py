@@ -81,7 +81,7 @@ def test_cars_that_stand_in_a_shadow_no_longer_fail_again_and_again():
     slow = {"mobility.speed_min_mps": 0.1, "mobility.speed_max_mps": 0.2, "duration_s": 60}
     slow |= {
         "mobility.arrival_rate_per_s": 0.005,
-        "sites.spacing_m": 900,
+        "sites.spacing_m": 1100,
         "channel.i2d_los": "statistical",
     }
     common = MACRO | slow | {"policies": ["cellular-dynamic"], "rrrm.algorithm": "adaptive"}

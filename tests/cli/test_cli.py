@@ -54,7 +54,7 @@ def test_a_run_prints_a_row_for_each_policy_and_the_verdict_that_all_views_share
         assert list(map(float, row.split()[1:])) == pytest.approx(expected, rel=0.005)
     assert repr(results).split("\n\n")[1:3] == [verdict.rstrip(), table]
     page = (tmp_path / "report.html").read_text("utf-8").partition('id="verdict">')[2]
-    assert re.sub("</?p>", "", page.partition("</div>")[0]).split() == verdict.split()
+    assert re.sub("</?p>", " ", page.partition("</div>")[0]).split() == verdict.split()
 
     assert main([*line, "--json"]) == 0
     summary = json.loads(capsys.readouterr().out)

@@ -37,7 +37,7 @@ def test_a_short_run_on_the_street_gives_no_warning():
 
 def test_overload_quotes_each_policys_own_figures():
     policies = ["cellular", "cellular-timed", "joint"]
-    results = cosim.run(poisson(duration_s=120, policies=policies, demand__request_rate_per_s=1.25))
+    results = cosim.run(poisson(duration_s=120, policies=policies, demand__request_rate_per_s=1.6))
     found = quoted(finding(results, "overloaded"))
     assert list(found) == policies[:2]
     for name, text in found.items():
@@ -56,7 +56,7 @@ def test_overload_quotes_each_policys_own_figures():
         ({"cdms.content_timeout_s": 40}, 0),
         ({"cdms.content_timeout_s": 40, "cdms.overload_late_share": 0}, 1),
         ({"cdms.content_timeout_s": 15}, 1),
-        ({"cdms.content_timeout_s": 15, "duration_s": 22}, 1),  # the late ones are still open
+        ({"cdms.content_timeout_s": 40, "duration_s": 22}, 1),  # it ends with some still queued
     ],
 )
 def test_a_queue_is_an_overload_only_if_deadlines_are_missed(
@@ -127,7 +127,7 @@ def test_the_advised_rate_fills_three_fifths_of_what_an_enb_carries(tmp_path):
     )
     advised = float(re.search(r"request_rate_per_s to ([\d.]*\d)", text)[1])
     assert advised == pytest.approx(0.6 * 5 / 10, rel=0.15)
-    assert quoted(text)["cellular"].endswith("intervals")
+    assert quoted(text)["cellular"].endswith("not served in time")
 
 
 def overload_by_file(convoy, folder, header, rows, **settings):
@@ -135,6 +135,7 @@ def overload_by_file(convoy, folder, header, rows, **settings):
     lines = [",".join(map(str, (*row, number))) for number, row in enumerate(rows)]
     (folder / "requests.csv").write_text("\n".join([header, *lines]))
     common = {"policies": ["cellular-dynamic"], "demand__file": folder / "requests.csv"}
+    common |= {"cdms__overload_late_share": 0}  # the advice is to end the queue itself
     results = cosim.run(loaded(convoy, warmup_s=0, **common, **settings))
     return finding(results, "overloaded") if results.summary["overloaded"].sum() else None
 
@@ -177,6 +178,7 @@ def test_sites_as_close_as_advised_end_the_overload_of_a_plane_of_macro_cells(tm
         (tmp_path / "sites.csv").write_text("\n".join(["x,y", *lines]))
         sites = {"file": tmp_path / "sites.csv", "height_m": 25}
         common = {"policies": ["cellular-dynamic"], "demand__request_rate_per_s": 0.3}
+        common |= {"cdms__overload_late_share": 0, "radio__measured_gain": False}
         return cosim.run(loaded(log, sites=sites, channel__i2d_model="tr38901-uma", **common))
 
     times = int(re.search(r"stand (\d+) times as close", finding(run(3), "overloaded"))[1])
@@ -188,6 +190,7 @@ def parked(folder, **settings):
     rows = [(t, f"car{n}", 250, n) for t in range(0, 120, 10) for n in range(3)]
     (folder / "sites.csv").write_text("x,y\n0,0")
     common = {"policies": ["cellular", "cellular-dynamic"], "sites__file": folder / "sites.csv"}
+    common |= {"radio__measured_gain": False}
     return cosim.run(loaded(write_log(folder / "log.csv", rows), **common, **settings))
 
 

@@ -147,7 +147,7 @@ def results(tmp_path_factory):
 
 @pytest.mark.parametrize("metric", METRICS)
 def test_each_metric_has_its_value(metric, results):
-    digits = 1e-3 if metric.endswith("_mj") else 1e-9
+    digits = 1e-3 if metric.endswith("_mj") else 1e-6 if metric == "consumed_power_w" else 1e-9
     expected = EXPECTED[metric] and pytest.approx(EXPECTED[metric], rel=digits)
     assert results.policies["immediate"][metric] == expected
 

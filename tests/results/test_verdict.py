@@ -83,8 +83,8 @@ def test_over_replications_the_best_mean_is_the_baseline_and_savings_are_paired(
         ),
         (
             figures(400, 8000, 18),
-            "mine differs little in cellular load and eNB PRBs from a, but takes 50% more energy "
-            f"than {TIMED}.",
+            "mine shows no clear difference in cellular load and eNB PRBs from a, but takes 50% "
+            f"more energy than {TIMED}.",
         ),
         (figures(300, 4000, 9, overloaded=1), "mine is overloaded, so no saving is shown."),
         (

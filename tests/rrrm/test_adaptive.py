@@ -128,7 +128,7 @@ def test_a_large_content_takes_the_whole_pool_if_nobody_else_needs_it():
 
 
 def test_on_the_street_it_saves_more_spectrum_for_about_the_same_energy():
-    common = {"policies": ["cellular", "optimal", "joint"]}
+    common = {"policies": ["cellular", "optimal", "joint"], "radio__measured_gain": False}
     paper, ours = figures_of(poisson(**common)), figures_of(poisson(**common, **ADAPTIVE))
     assert ours["joint"]["prbs_per_delivery"] < 0.65 * paper["cellular"]["prbs_per_delivery"]
     for name, figures in ours.items():

@@ -142,6 +142,6 @@ def test_the_template_and_the_stored_form_load_as_the_defaults():
 
 
 def test_the_docs_list_exactly_the_settings():
-    page = (ROOT / "docs" / "settings.md").read_text()
+    page = (ROOT / "docs" / "settings.md").read_text().partition("| Key | Default |")[2]
     listed = set(re.findall(r"^\| `([a-z0-9_.]+)` \|", page, re.MULTILINE))
     assert listed == settings_of(Scenario).keys()

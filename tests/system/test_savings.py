@@ -141,7 +141,7 @@ def test_offloading_in_a_large_city_is_that_of_the_ideal_link(tmp_path):
 
 
 # Static reuse cannot carry this rate, and one pool can.
-CROWDED = {"duration_s": 120, "demand__request_rate_per_s": 1.25}
+CROWDED = {"duration_s": 120, "demand__request_rate_per_s": 1.6}
 MIXED = ["cellular", "cellular-timed-dynamic", "joint"]
 
 

@@ -60,7 +60,7 @@ def test_every_metric_that_occurs_has_a_row():
 
 
 def columns(table):
-    head, _, *rows = (re.split(r" {2,}", line) for line in table.splitlines())
+    head, _, *rows = (re.split(r" {2,}", line) for line in table.split("\n\n")[0].splitlines())
     return dict(zip(head, zip(*rows, strict=True), strict=True))
 
 
