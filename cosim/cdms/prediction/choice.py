@@ -20,11 +20,11 @@ PREDICTORS: Registry[Predictor] = Registry(
     {"route": RoutePredictor, "constant-velocity": ConstantVelocity, "perfect": Perfect},
 )
 # Built-in predictors find None in place of these, so runs that differ only here predict the same.
-_UNSEEN = (
-    *("policies", "plugin_folders", "parameters", "sites", "buildings", "demand", "caches"),
-    *("rsus", "radio", "channel", "rrrm", "energy"),
-)
-_UNSEEN_OF_CDMS = (
+_HIDDEN_SETTINGS = (
+    "policies", "plugin_folders", "parameters", "sites", "buildings", "demand", "caches",
+    "rsus", "radio", "channel", "rrrm", "energy",
+)  # fmt: skip
+_HIDDEN_CDMS_SETTINGS = (
     "d2d_range_m",
     "sharing_timeout_s",
     "refresh_on_repeat",
@@ -63,7 +63,7 @@ def make_predictor(
     scenario: Scenario, network: RoadNetwork | None, choice: Choice[Predictor]
 ) -> Predictor:
     if choice.built_in:
-        predictor = choice.part(_seen(scenario), network)
+        predictor = choice.part(_visible_settings(scenario), network)
     else:
         predictor = GuardedPredictor(scenario, network, choice)
     imperfect = scenario.cdms.position_noise_m or scenario.cdms.report_delay_s
@@ -75,12 +75,14 @@ def prediction_key(scenario: Scenario, choice: Choice[Predictor]) -> Hashable:
 
     A plug-in may depend on anything, and the simple predictors are as quick as reading a file.
     """
-    return _seen(scenario) if choice.built_in and choice.part is RoutePredictor else None
+    return (
+        _visible_settings(scenario) if choice.built_in and choice.part is RoutePredictor else None
+    )
 
 
-def _seen(scenario: Scenario) -> Scenario:
-    cdms = scenario.cdms.model_copy(update=dict.fromkeys(_UNSEEN_OF_CDMS))
-    return scenario.model_copy(update=dict.fromkeys(_UNSEEN) | {"cdms": cdms})
+def _visible_settings(scenario: Scenario) -> Scenario:
+    cdms = scenario.cdms.model_copy(update=dict.fromkeys(_HIDDEN_CDMS_SETTINGS))
+    return scenario.model_copy(update=dict.fromkeys(_HIDDEN_SETTINGS) | {"cdms": cdms})
 
 
 def _knows_routes(scenario: Scenario) -> bool:

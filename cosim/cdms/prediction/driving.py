@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim._jit.kernels import leaf_kernel
-from cosim.cdms.prediction.habits import STANDING_MPS, desired_speed_mps
+from cosim.cdms.prediction.desired_speed import STANDING_MPS, desired_speed_mps
 from cosim.cdms.prediction.lanes import NO_CONNECTION
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.roads import AMBER, GO, NO_SIGNAL, RED, YIELD, RoadNetwork
@@ -55,7 +55,7 @@ class Forecast(NamedTuple):
     cars: Records
     legs: Records  # (cars, legs)
     rearmost: Ints  # per lane, the last car of its queue
-    habits: Records  # per slot
+    speed_estimates: Records  # a SPEED_ESTIMATE per slot
     stops: Records
     phase: Ints  # per traffic light
     phase_end_s: Floats
@@ -98,7 +98,7 @@ def leave_queue(cars: Records, rearmost: Ints, number: int) -> None:
 
 
 @leaf_kernel
-def aim_at_stop(network: RoadNetwork, forecast: Forecast, number: int, stop: int) -> None:
+def set_next_stop(network: RoadNetwork, forecast: Forecast, number: int, stop: int) -> None:
     """Make row ``stop`` the car's next stop, if it is the car's own and lies on its path."""
     car = forecast.cars[number]
     car["stop"] = NO_STOP
@@ -160,7 +160,7 @@ def choose_speeds(
                 break
             lane = legs[number, index + 1]["lane"]
             entry_mps = desired_speed_mps(
-                forecast.habits[car["slot"]], network.speed_limit_mps[lane]
+                forecast.speed_estimates[car["slot"]], network.speed_limit_mps[lane]
             )
             aspect = _aspect(network, forecast.phase, connection)
             halting_mps = _halting_speed_mps(to_end_m - STOP_LINE_GAP_M, step_s)
@@ -187,7 +187,7 @@ def choose_speeds(
                 leader_m - car["spacing_m"], cars[leader]["speed_mps"]
             )
         if first:
-            forecast.habits[car["slot"]]["last_safe_mps"] = min(safe_mps, following_mps)
+            forecast.speed_estimates[car["slot"]]["last_safe_mps"] = min(safe_mps, following_mps)
         if leader != NO_CAR and not _overtakes(legs[number, car["leg"]], cars[leader]):
             safe_mps = min(safe_mps, following_mps)
         if time_s <= car["held_until_s"] + 1e-6:
@@ -224,13 +224,13 @@ def move(network: RoadNetwork, forecast: Forecast, time_s: float, step_s: float)
             car["lane"] = leg["lane"]
             car["position_m"] = car["along_m"] - leg["start_m"]
             limit_mps = network.speed_limit_mps[leg["lane"]]
-            car["desired_mps"] = desired_speed_mps(forecast.habits[car["slot"]], limit_mps)
+            car["desired_mps"] = desired_speed_mps(forecast.speed_estimates[car["slot"]], limit_mps)
         if not car["queued"] and time_s >= car["beside_until_s"]:
             join_queue(cars, forecast.rearmost, number)
         if car["along_m"] > car["stop_along_m"] - 0.1 and car["speed_mps"] < BRAKING_MPS2:
             planned = forecast.stops[car["stop"]]
             car["held_until_s"] = max(time_s + planned["duration_s"], planned["until_s"])
-            aim_at_stop(network, forecast, number, car["stop"] + 1)
+            set_next_stop(network, forecast, number, car["stop"] + 1)
 
 
 @leaf_kernel
@@ -258,8 +258,8 @@ def _following_speed_mps(gap_m: float, leader_mps: float) -> float:
     With it a car that brakes at b after the headway T stops behind a leader that brakes at once.
     """
     reaction_mps = BRAKING_MPS2 * HEADWAY_S
-    room = reaction_mps**2 + leader_mps**2 + 2 * BRAKING_MPS2 * gap_m
-    return max(math.sqrt(max(room, 0.0)) - reaction_mps, 0.0)
+    radicand = reaction_mps**2 + leader_mps**2 + 2 * BRAKING_MPS2 * gap_m
+    return max(math.sqrt(max(radicand, 0.0)) - reaction_mps, 0.0)
 
 
 @leaf_kernel
@@ -276,5 +276,5 @@ def _slowing_speed_mps(gap_m: float, target_mps: float, step_s: float) -> float:
     v = sqrt((b dt / 2)^2 + v_target^2 + 2 b gap) - b dt / 2
     """
     lag_mps = BRAKING_MPS2 * step_s / 2
-    room = lag_mps**2 + target_mps**2 + 2 * BRAKING_MPS2 * max(gap_m, 0.0)
-    return max(math.sqrt(room) - lag_mps, target_mps)
+    radicand = lag_mps**2 + target_mps**2 + 2 * BRAKING_MPS2 * max(gap_m, 0.0)
+    return max(math.sqrt(radicand) - lag_mps, target_mps)

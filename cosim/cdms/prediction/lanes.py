@@ -35,10 +35,8 @@ def nearest_on_edge(network: RoadNetwork, edge: int, x: float, y: float) -> tupl
     least_m2 = math.inf
     for lane in range(network.edge_first_lane[edge], network.edge_first_lane[edge + 1]):
         for start in range(network.first_point[lane], network.first_point[lane + 1] - 1):
-            dx, dy = (
-                points[start + 1, 0] - points[start, 0],
-                points[start + 1, 1] - points[start, 1],
-            )
+            dx = points[start + 1, 0] - points[start, 0]
+            dy = points[start + 1, 1] - points[start, 1]
             px, py = x - points[start, 0], y - points[start, 1]
             share = min(max((px * dx + py * dy) / max(dx * dx + dy * dy, 1e-12), 0.0), 1.0)
             gap_m2 = (px - share * dx) ** 2 + (py - share * dy) ** 2

@@ -51,7 +51,7 @@ def locate(
 
 
 @leaf_kernel
-def lay_path(
+def fill_path(
     network: RoadNetwork,
     routes: Routes,
     slot: int,
@@ -70,7 +70,8 @@ def lay_path(
         leg = legs[number]
         leg["lane"] = lane
         leg["connection"] = connection
-        leg["start_m"], leg["end_m"] = start_m, start_m + network.length_m[lane]
+        leg["start_m"] = start_m
+        leg["end_m"] = start_m + network.length_m[lane]
         leg["passing"] = _has_second_lane(network, lane, route[index + 1], vehicle_class)
         start_m = leg["end_m"]
         if connection == NO_CONNECTION:
@@ -79,7 +80,8 @@ def lay_path(
             leg["connection"] = NO_CONNECTION
             break
         lane = network.connection_next[connection]
-        index += not network.internal[lane]
+        if not network.internal[lane]:
+            index += 1
     return False
 
 

@@ -23,16 +23,15 @@ class FromReports(Predictor):
         self._predictor = predictor
         self._delay_steps = predictor.horizon_steps - self.horizon_steps
         self._rng = generator(scenario.seed, Stream.POSITION_NOISE)
-        self._made: deque[tuple[Frame, Floats]] = deque(maxlen=self._delay_steps + 1)
+        self._predictions: deque[tuple[Frame, Floats]] = deque(maxlen=self._delay_steps + 1)
 
     def predict(self, frame: Frame, future: Sequence[Frame]) -> Floats:
-        self._made.append((frame, self._predictor.predict(self._noisy(frame), ())))
+        self._predictions.append((frame, self._predictor.predict(self._noisy(frame), ())))
         # At the start of a run the oldest report is younger than the delay.
-        age = len(self._made) - 1
-        (reported, predicted_m) = self._made[0]
-        known = reported.present[
-            frame.vehicle[reported.present] == reported.vehicle[reported.present]
-        ]
+        age = len(self._predictions) - 1
+        reported, predicted_m = self._predictions[0]
+        slots = reported.present
+        known = slots[frame.vehicle[slots] == reported.vehicle[slots]]
         trajectories_m = np.full((len(frame.vehicle), self.horizon_steps + 1, 2), np.nan)
         trajectories_m[known] = predicted_m[known, age : age + self.horizon_steps + 1]
         return trajectories_m

@@ -9,22 +9,27 @@ import numpy as np
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.cdms.prediction.base import Predictor
+from cosim.cdms.prediction.desired_speed import (
+    SPEED_ESTIMATE,
+    desired_speed_mps,
+    initial_estimate,
+    update_estimate,
+)
 from cosim.cdms.prediction.driving import (
     CAR,
     NO_CAR,
     NO_STOP,
     SPACING_M,
     Forecast,
-    aim_at_stop,
     choose_speeds,
     join_queue,
     leave_queue,
     move,
+    set_next_stop,
     switch_signals,
 )
-from cosim.cdms.prediction.habits import HABIT, desired_speed_mps, first_impression, observe
 from cosim.cdms.prediction.lanes import NO_EDGE, point_on_lane
-from cosim.cdms.prediction.paths import LEG, Routes, lay_path, locate
+from cosim.cdms.prediction.paths import LEG, Routes, fill_path, locate
 from cosim.core.arrays import Floats, Ints, Records, grown, set_readonly
 from cosim.core.frame import Frame
 from cosim.core.roads import NO_LANE, STOP, RoadNetwork, RoadState
@@ -36,23 +41,23 @@ _NO_STOPS = np.empty(0, STOP)
 set_readonly(_NO_STOPS)  # like those of a frame, so that one compiled kernel serves both
 
 
-class _Memory(NamedTuple):
+class _PredictorState(NamedTuple):
     """What the predictor keeps from one frame to the next."""
 
     network: RoadNetwork
     routes: Routes
-    habits: Records
+    speed_estimates: Records
     rearmost: Ints  # per lane; NO_CAR between frames
 
 
-class _Seen(NamedTuple):
+class _VehicleStates(NamedTuple):
     """What a frame says, by slot."""
 
     xy_m: Floats
     lanes: Ints
     positions_m: Floats
     speeds_mps: Floats
-    indices: Ints
+    route_indices: Ints
 
 
 class RoutePredictor(Predictor):
@@ -60,10 +65,19 @@ class RoutePredictor(Predictor):
         super().__init__(scenario, network)
         assert network is not None
         edges = len(network.edge_first_lane) - 1
-        routes = Routes(np.empty((0, 2), np.int64), np.empty(0, np.int64), np.zeros(edges, bool))
+        routes = Routes(
+            edges=np.empty((0, 2), np.int64),
+            vehicle_class=np.empty(0, np.int64),
+            extended=np.zeros(edges, bool),
+        )
         self._last_edge: dict[int, int] = {}
-        rearmost = np.full(len(network.edge), NO_CAR, np.int64)
-        self._memory = Pinned(_Memory(network, routes, np.zeros(0, HABIT), rearmost))
+        state = _PredictorState(
+            network=network,
+            routes=routes,
+            speed_estimates=np.zeros(0, SPEED_ESTIMATE),
+            rearmost=np.full(len(network.edge), NO_CAR, np.int64),
+        )
+        self._state = Pinned(state)
         self._top_limit_mps = float(network.speed_limit_mps.max())
 
     def predict(self, frame: Frame, future: Sequence[Frame]) -> Floats:
@@ -72,7 +86,7 @@ class RoutePredictor(Predictor):
         if roads.new_routes:
             self._store_routes(frame, roads)
         return _predict(
-            self._memory,
+            self._state,
             frame.present,
             frame.xy_m,
             roads.lane,
@@ -90,19 +104,20 @@ class RoutePredictor(Predictor):
     def _store_routes(self, frame: Frame, roads: RoadState) -> None:
         slots = len(frame.vehicle)
         entered = frame.entered.tolist()
-        network, routes, habits, rearmost = self._memory.value
-        edges, classes, extended = routes
+        state = self._state.value
+        speed_estimates = state.speed_estimates
+        edges, classes, extended = state.routes
         longest = max(len(route.edges) for route in roads.new_routes.values())
         if slots > len(edges) or longest + 2 > edges.shape[1]:
             edges = grown(edges, (slots, longest + 2), NO_EDGE)
-            habits = grown(habits, (slots,), 0)
+            speed_estimates = grown(speed_estimates, (slots,), 0)
             classes = grown(classes, (slots,), 0)
-            routes = Routes(edges, classes, extended)
-            self._memory = Pinned(_Memory(network, routes, habits, rearmost))
+            routes = Routes(edges=edges, vehicle_class=classes, extended=extended)
+            self._state = Pinned(state._replace(routes=routes, speed_estimates=speed_estimates))
         for slot, route in roads.new_routes.items():
             ahead = route.edges[roads.route_index[slot] :]
             if slot in entered:
-                habits[slot] = first_impression(roads.speed_mps[slot])
+                speed_estimates[slot] = initial_estimate(roads.speed_mps[slot])
             elif self._last_edge[slot] != ahead[-1] and self._last_edge[slot] in ahead:
                 extended[self._last_edge[slot]] = True  # by a rerouter, which will do so again
             edges[slot] = NO_EDGE
@@ -113,13 +128,13 @@ class RoutePredictor(Predictor):
 
 @kernel
 def _predict(
-    memory: Pinned[_Memory],
+    state: Pinned[_PredictorState],
     present: Ints,
     xy_m: Floats,
     lanes: Ints,
     positions_m: Floats,
     speeds_mps: Floats,
-    indices: Ints,
+    route_indices: Ints,
     stops: Records,
     phase: Ints,
     phase_left_s: Floats,
@@ -128,22 +143,36 @@ def _predict(
     top_limit_mps: float,
 ) -> Floats:
     """Drive all present vehicles ahead together; returns (slots, steps + 1, 2) in m."""
-    network, routes, habits, rearmost = memory.value
+    network, routes, speed_estimates, rearmost = state.value
     horizon_s = steps * interval_s
     cars: Any = np.zeros(len(present), CAR)
     legs: Any = np.empty((len(present), 16 + int(2 * horizon_s)), LEG)
-    forecast = Forecast(cars, legs, rearmost, habits, stops, phase.copy(), phase_left_s.copy())
+    forecast = Forecast(
+        cars=cars,
+        legs=legs,
+        rearmost=rearmost,
+        speed_estimates=speed_estimates,
+        stops=stops,
+        phase=phase.copy(),
+        phase_end_s=phase_left_s.copy(),
+    )
     first_stop = np.full(len(xy_m), NO_STOP, np.int64)
     for row in range(len(stops) - 1, -1, -1):
         first_stop[stops[row]["slot"]] = row
     trajectories_m = np.full((len(xy_m), steps + 1, 2), math.nan)
-    seen = _Seen(xy_m, lanes, positions_m, speeds_mps, indices)
-    _line_up(
+    vehicles = _VehicleStates(
+        xy_m=xy_m,
+        lanes=lanes,
+        positions_m=positions_m,
+        speeds_mps=speeds_mps,
+        route_indices=route_indices,
+    )
+    _place_cars(
         network,
         routes,
         forecast,
         present,
-        seen,
+        vehicles,
         first_stop,
         interval_s,
         horizon_s,
@@ -155,51 +184,51 @@ def _predict(
 
 
 @leaf_kernel
-def _line_up(
+def _place_cars(
     network: RoadNetwork,
     routes: Routes,
     forecast: Forecast,
     present: Ints,
-    seen: _Seen,
+    vehicles: _VehicleStates,
     first_stop: Ints,
     interval_s: float,
     horizon_s: float,
     top_limit_mps: float,
     trajectories_m: Floats,
 ) -> None:
-    """Put each car where it is now, with its path and its habits up to date."""
+    """Put each car where it is now, with its path and its desired speed up to date."""
     cars = forecast.cars
     legs = forecast.legs
     rearmost = forecast.rearmost
-    habits = forecast.habits
-    xy_m, lanes, positions_m, speeds_mps, indices = seen
+    speed_estimates = forecast.speed_estimates
     for number in range(len(cars)):
         car = cars[number]
         slot = present[number]
-        x = xy_m[slot, 0]
-        y = xy_m[slot, 1]
-        habit = habits[slot]
+        x = vehicles.xy_m[slot, 0]
+        y = vehicles.xy_m[slot, 1]
+        estimate = speed_estimates[slot]
         trajectories_m[slot, 0, 0] = x
         trajectories_m[slot, 0, 1] = y
         route = routes.edges[slot]
-        index = indices[slot]
-        speed_mps = speeds_mps[slot]
+        index = vehicles.route_indices[slot]
+        speed_mps = vehicles.speeds_mps[slot]
         lane, position_m, beside = locate(
-            network, route, index, lanes[slot], positions_m[slot], x, y
+            network, route, index, vehicles.lanes[slot], vehicles.positions_m[slot], x, y
         )
         limit_mps = network.speed_limit_mps[lane]
-        observe(habit, speed_mps, limit_mps, network.internal[lane], interval_s)
-        reach_m = position_m + desired_speed_mps(habit, top_limit_mps) * (horizon_s + 3)
-        car["leaves"] = lay_path(network, routes, slot, index, lane, reach_m, legs[number])
+        update_estimate(estimate, speed_mps, limit_mps, network.internal[lane], interval_s)
+        reach_m = position_m + desired_speed_mps(estimate, top_limit_mps) * (horizon_s + 3)
+        car["leaves"] = fill_path(network, routes, slot, index, lane, reach_m, legs[number])
         car["slot"] = slot
         car["lane"] = legs[number, 0]["lane"]
         car["ahead"] = NO_CAR
         car["along_m"] = car["position_m"] = car["recorded_m"] = position_m
         car["speed_mps"] = speed_mps
-        car["desired_mps"] = desired_speed_mps(habit, limit_mps)
+        car["desired_mps"] = desired_speed_mps(estimate, limit_mps)
         car["spacing_m"] = SPACING_M
         car["hindered"] = speed_mps < 0.9 * car["desired_mps"]
-        _set_waits(network, forecast, number, first_stop[slot], lanes[slot] == NO_LANE, beside)
+        parked = vehicles.lanes[slot] == NO_LANE
+        _set_waits(network, forecast, number, first_stop[slot], parked, beside)
         if not beside:
             join_queue(cars, rearmost, number)
 
@@ -229,19 +258,19 @@ def _set_waits(
 ) -> None:
     """How long a car stays where it stands or beside its lane, and where it stops next."""
     car = forecast.cars[number]
-    habit = forecast.habits[car["slot"]]
+    estimate = forecast.speed_estimates[car["slot"]]
     if stop != NO_STOP and forecast.stops[stop]["reached"]:
         car["held_until_s"] = max(
             forecast.stops[stop]["duration_s"], forecast.stops[stop]["until_s"]
         )
         if car["held_until_s"] > 0:  # otherwise it waits for something that we cannot see
-            habit["stuck_s"] = 0
+            estimate["stuck_s"] = 0
         stop += 1
     # A wait with no known cause, such as giving way, is expected to last as long again.
-    car["held_until_s"] = max(car["held_until_s"], habit["stuck_s"])
+    car["held_until_s"] = max(car["held_until_s"], estimate["stuck_s"])
     if beside:
         car["beside_until_s"] = car["held_until_s"] if parked else _OVERTAKING_S
-    aim_at_stop(network, forecast, number, stop)
+    set_next_stop(network, forecast, number, stop)
 
 
 @leaf_kernel
