@@ -13,7 +13,7 @@ from cosim.demand.base import Demand
 from cosim.demand.guard import GuardedDemand
 from cosim.demand.independent import Independent, zipf_catalogue
 from cosim.demand.shot_noise import ShotNoise, shot_noise_catalogue
-from cosim.demand.void import warn_if_changed
+from cosim.demand.unused_settings import warn_if_changed
 from cosim.mobility.source import Source
 from cosim.scenario.demand import SHOT_NOISE
 from cosim.scenario.model import Scenario
@@ -46,8 +46,14 @@ def prepare_demand(scenario: Scenario, choice: Choice[Demand], source: Source) -
     if settings.file is not None:
         from cosim.demand.replay.choice import prepare_replay
 
-        (catalogue, ids), start, is_timed = prepare_replay(scenario, settings.file, source)
-        return PreparedDemand(catalogue, ids, files, start, not is_timed)
+        replay = prepare_replay(scenario, settings.file, source)
+        return PreparedDemand(
+            catalogue=replay.contents.catalogue,
+            content_ids=replay.contents.ids,
+            input_files=files,
+            start=replay.start,
+            follows_rate=not replay.is_timed,
+        )
     if settings.catalogue_file is not None:
         from cosim.demand.files.catalogue import read_catalogue
 
@@ -57,5 +63,10 @@ def prepare_demand(scenario: Scenario, choice: Choice[Demand], source: Source) -
     else:
         catalogue = zipf_catalogue(settings)
     part = choice.part if choice.built_in else partial(GuardedDemand, choice=choice)
-    start = partial(part, scenario, catalogue)
-    return PreparedDemand(catalogue, ids, files, start, choice.built_in)
+    return PreparedDemand(
+        catalogue=catalogue,
+        content_ids=ids,
+        input_files=files,
+        start=partial(part, scenario, catalogue),
+        follows_rate=choice.built_in,
+    )

@@ -22,7 +22,7 @@ def zipf_weights(contents: int, exponent: float) -> Floats:
 def make_catalogue(size_bits: Floats, weights: Floats) -> Catalogue:
     """Read-only, with the weights as shares."""
     catalogue = Catalogue(size_bits, weights / weights.sum())
-    set_readonly(*catalogue)
+    set_readonly(catalogue.size_bits, catalogue.popularity)
     return catalogue
 
 
@@ -50,4 +50,4 @@ class Independent(Demand):
             contents = contents[held]
         steps_left = (rng.random(len(slots)) * sharing_steps).astype(np.int64)
         set_readonly(slots, contents, steps_left)
-        return WarmCopies(slots, contents, steps_left)
+        return WarmCopies(slot=slots, content=contents, steps_left=steps_left)

@@ -114,17 +114,19 @@ def draw_births(scenario: Scenario) -> Births:
             f"sharing timeouts before it; the limit is {MAX_CONTENTS:,}. Raise demand.lifetime_s, "
             "or lower demand.library_size, duration_s or cdms.sharing_timeout_s."
         )
-    age_s, earlier = _one_way(scenario, Stream.EARLIER_BIRTHS, back_s)
-    wait_s, later = _one_way(scenario, Stream.LATER_BIRTHS, ahead_s)
+    age_s, earlier = _births_within(scenario, Stream.EARLIER_BIRTHS, back_s)
+    wait_s, later = _births_within(scenario, Stream.LATER_BIRTHS, ahead_s)
     time_s = np.append(-age_s[::-1], wait_s)
     volume = np.append(earlier[::-1], later)
     # The rest stay in order of birth, the dead first, which tells nothing of their volumes.
     weights = volume * ((time_s > -demand.lifetime_s) & (time_s <= 0))
     by_rank = np.argsort(-weights, kind="stable")
-    return Births(time_s, volume, by_rank.argsort(), weights[by_rank])
+    return Births(
+        time_s=time_s, volume=volume, number=by_rank.argsort(), first_weights=weights[by_rank]
+    )
 
 
-def _one_way(scenario: Scenario, stream: Stream, span_s: float) -> tuple[Floats, Floats]:
+def _births_within(scenario: Scenario, stream: Stream, span_s: float) -> tuple[Floats, Floats]:
     """How far from the first interval each birth is, up to ``span_s``, and its volume."""
     demand = scenario.demand
     rng = generator(scenario.seed, stream)

@@ -26,7 +26,7 @@ from cosim.demand.files.layout import (
     warn_of_unread,
 )
 from cosim.demand.independent import make_catalogue, zipf_weights
-from cosim.demand.void import warn_if_changed
+from cosim.demand.unused_settings import warn_if_changed
 from cosim.errors import InputError, warn
 from cosim.scenario.demand import DemandSettings
 from cosim.scenario.model import Scenario
@@ -61,10 +61,10 @@ _NAMES = {
     "id": (*CONTENT_NAMES, *OTHER_ID_NAMES),
     "size": SIZE_NAMES,
     "popularity": (
-        *("popularity", "probability", "prob", "weight", "share", "requests", "requestcount"),
-        *("count", "views", "viewcount", "hits", "downloads", "frequency", "freq", "pop", "p"),
+        "popularity", "probability", "prob", "weight", "share", "requests", "requestcount",
+        "count", "views", "viewcount", "hits", "downloads", "frequency", "freq", "pop", "p",
     ),
-}
+}  # fmt: skip
 _MOST_BITS = 8e12
 
 
@@ -149,7 +149,7 @@ def _size_bits(
     settings = scenario.demand
     where = f"{path}, row"
     most_bits = scenario.largest_store_bits
-    keys = "caches.capacity_mb" + " or rsus.capacity_mb" * scenario.rsus.exist
+    keys = "caches.capacity_mb or rsus.capacity_mb" if scenario.rsus.exist else "caches.capacity_mb"
     too_large = (
         f"is larger than every store ({most_bits / BITS_PER_MB:g} MB at most). Raise {keys}, or "
         "use 0 for no store"

@@ -44,7 +44,12 @@ def layout_of(path: Path, names: Names, example: str) -> TableLayout:
     is_heading = len(rest) > 1 and first.isalpha() and all(line.isdigit() for _, line in rest)
     if is_heading:
         warn(f"{path}, row {number}: '{first}' is taken as a heading, as numbers follow it.")
-    return TableLayout(number * is_heading, ";" if first.endswith(";") else ",", ("id",), {"id": 0})
+    return TableLayout(
+        skipped=number if is_heading else 0,
+        delimiter=";" if first.endswith(";") else ",",
+        header=("id",),
+        places={"id": 0},
+    )
 
 
 def is_row(line: str) -> bool:

@@ -31,12 +31,12 @@ _NAMES = {
     **TIME_NAMES,
     "vehicle": ("vehicleid", "vehicle", "vehid", "veh", "carid", "car", "taxiid", "taxi"),
     "user": (
-        *("userid", "user", "deviceid", "device", "clientid", "client", "nodeid", "node"),
-        *("ueid", "ue", "requester"),
+        "userid", "user", "deviceid", "device", "clientid", "client", "nodeid", "node",
+        "ueid", "ue", "requester",
     ),
     "rating": ("rating",),
     "size": SIZE_NAMES,
-}
+}  # fmt: skip
 # MovieLens without a header: user, movie, rating and Unix time.
 _ID = r'"?\d+(?:\.0+)?"?'
 _RATING = re.compile(rf'{_ID}(::|[\t,; ])\s*{_ID}\1\s*"?[0-5]([.,]\d+)?"?\1\s*"?\d{{9,10}}\b')
@@ -53,7 +53,7 @@ def read_requests(path: Path, has_catalogue: bool) -> pl.DataFrame:
         refuse(last, last["id"].str.contains(SUMMARY), f"{path}, row", "id", cause)
     rows = table.select(ROW, id=tidy_contents(table["id"]))
     if not has_catalogue:
-        _warn_of_twins(path, rows)
+        _warn_of_equal_numbers(path, rows)
     if "vehicle" in table.columns:
         rows = rows.with_columns(vehicle=tidy(table["vehicle"]))
     if TIME_NAMES.keys() & layout.places.keys():
@@ -67,8 +67,13 @@ def _layout(path: Path, has_catalogue: bool) -> tuple[TableLayout, bool]:
     """With the places of only what must be read, and whether the rows are ratings."""
     if found := _RATING.match(next(filter(is_row, top_lines(path)), "").strip()):
         stride = len(found[1])  # between two colons lies an empty cell
-        places = {"id": stride, "time": 3 * stride}
-        return TableLayout(0, found[1][0], ("?",) * (3 * stride + 1), places), True
+        layout = TableLayout(
+            skipped=0,
+            delimiter=found[1][0],
+            header=("?",) * (3 * stride + 1),
+            places={"id": stride, "time": 3 * stride},
+        )
+        return layout, True
     layout = layout_of(path, _NAMES, "time,vehicle,content")
     places = dict(layout.places)
     are_ratings = {"user", "rating"} <= places.keys() and "vehicle" not in places
@@ -82,11 +87,11 @@ def _layout(path: Path, has_catalogue: bool) -> tuple[TableLayout, bool]:
                 f"{path} says who asks ('{layout.header[places['vehicle']].strip()}') but not "
                 "when. Add a column named time; or remove that one, to replay only the order."
             )
-    lacking = ["time"] * (not is_timed) + ["vehicle"] * (
-        not are_ratings and "vehicle" not in places
-    )
-    # A column called id may only number the rows.
-    lacking += ["content"] * (plain_name(layout.header[places["id"]]) == "id")
+    lacking = [] if is_timed else ["time"]
+    if not are_ratings and "vehicle" not in places:
+        lacking.append("vehicle")
+    if plain_name(layout.header[places["id"]]) == "id":  # such a column may only number the rows
+        lacking.append("content")
     warn_of_unread(path, layout, lacking)
     if "size" in places and not has_catalogue:
         warn(f"{path}: its sizes are not read. List them in demand.catalogue_file.")
@@ -94,7 +99,7 @@ def _layout(path: Path, has_catalogue: bool) -> tuple[TableLayout, bool]:
     return layout._replace(places=read), are_ratings
 
 
-def _warn_of_twins(path: Path, rows: pl.DataFrame) -> None:
+def _warn_of_equal_numbers(path: Path, rows: pl.DataFrame) -> None:
     firsts = rows.unique("id", keep="first", maintain_order=True)
     numbers = as_number(firsts["id"])
     if (again := ~numbers.is_first_distinct()).any():

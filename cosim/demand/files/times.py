@@ -13,15 +13,15 @@ US_PER_S = 1_000_000
 TIME_NAMES = {
     "time_ms": ("timems", "timestampms", "tms"),
     "time": (
-        *("time", "timestamp", "requesttime", "datetime", "t", "ts", "unixtime", "epoch"),
-        *("simtime", "seconds"),
+        "time", "timestamp", "requesttime", "datetime", "t", "ts", "unixtime", "epoch",
+        "simtime", "seconds",
     ),
     "date": ("date",),
-}
+}  # fmt: skip
 _MOST_SECONDS = 1e11  # larger numbers are Unix times in a smaller unit
 
 
-class _Rows:
+class _TimedTable:
     def __init__(self, path: Path, layout: TableLayout, table: pl.DataFrame) -> None:
         self._path = path
         self._table = table
@@ -36,7 +36,7 @@ class _Rows:
 
 def times_us(path: Path, layout: TableLayout, table: pl.DataFrame) -> pl.Series:
     """Whole microseconds. Dates count from 1970, in UTC unless they name a zone."""
-    files = _Rows(path, layout, table)
+    files = _TimedTable(path, layout, table)
     # A trace's whole milliseconds would put 0.9996 s into the interval that starts at 1 s.
     if TIME_NAMES.keys() & set(table.columns) == {"time"} and ":" not in table["time"][0]:
         seconds = files.numbers.read(table, ["time"])["time"]

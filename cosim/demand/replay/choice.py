@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from cosim._io.table import ROW, refuse
 from cosim.demand.base import Demand
@@ -13,19 +14,20 @@ from cosim.demand.replay.drawn import DrawnVehicles
 from cosim.demand.replay.fleet import Fleet
 from cosim.demand.replay.named import NamedVehicles
 from cosim.demand.replay.ordered import InOrder
-from cosim.demand.replay.timetable import Timetable
-from cosim.demand.void import warn_if_changed
+from cosim.demand.replay.schedule import RequestSchedule
+from cosim.demand.unused_settings import warn_if_changed
 from cosim.mobility.source import Source
 from cosim.scenario.model import Scenario
 
 
-def prepare_replay(
-    scenario: Scenario, path: Path, source: Source
-) -> tuple[Contents, Callable[[], Demand], bool]:
-    """The contents, what starts the demand, and whether the file gives the times.
+class PreparedReplay(NamedTuple):
+    contents: Contents
+    start: Callable[[], Demand]
+    is_timed: bool  # the file gives the times
 
-    All is checked that can be before the run.
-    """
+
+def prepare_replay(scenario: Scenario, path: Path, source: Source) -> PreparedReplay:
+    """All is checked that can be before the run."""
     settings = scenario.demand
     rows = read_requests(path, settings.catalogue_file is not None)
     if settings.catalogue_file is None:
@@ -43,12 +45,20 @@ def prepare_replay(
         warn_if_changed(settings, "skip_unknown_vehicles", f"{path} names no vehicles")
     if "time_us" not in rows.columns:
         warn_if_changed(settings, "time_offset_s", f"only the order of {path} is replayed")
-        return contents, partial(InOrder, scenario, catalogue, path, numbers), False
+        return PreparedReplay(
+            contents, partial(InOrder, scenario, catalogue, path, numbers), is_timed=False
+        )
     warn_if_changed(settings, "request_rate_per_s", f"{path} gives the times of the requests")
     times_us = rows["time_us"].to_numpy()
     lines = rows[ROW].to_numpy()
-    timetable = Timetable(scenario, source, path, times_us, lines, numbers)
+    schedule = RequestSchedule(
+        scenario, source, path, times_us=times_us, lines=lines, contents=numbers
+    )
     if "vehicle" not in rows.columns:
-        return contents, partial(DrawnVehicles, scenario, catalogue, timetable), True
-    fleet = Fleet(scenario, source, timetable, rows["vehicle"])
-    return contents, partial(NamedVehicles, scenario, catalogue, timetable, fleet), True
+        return PreparedReplay(
+            contents, partial(DrawnVehicles, scenario, catalogue, schedule), is_timed=True
+        )
+    fleet = Fleet(scenario, source, schedule, rows["vehicle"])
+    return PreparedReplay(
+        contents, partial(NamedVehicles, scenario, catalogue, schedule, fleet), is_timed=True
+    )

@@ -10,13 +10,13 @@ from cosim._io.text import first_text
 from cosim._io.xml_stream import elements
 from cosim.core.arrays import Bools, Ints
 from cosim.demand.files.ids import places_in, tidy, without_decimals
-from cosim.demand.replay.timetable import Timetable
+from cosim.demand.replay.schedule import RequestSchedule
 from cosim.errors import InputError
 from cosim.mobility.equipment import Equipment
 from cosim.mobility.source import Source
 from cosim.scenario.model import Scenario
 
-SWITCH = "demand.skip_unknown_vehicles"
+SKIP_SETTING = "demand.skip_unknown_vehicles"
 _STREET_ID = re.compile(r"v\d+")
 
 
@@ -24,12 +24,12 @@ class Fleet:
     """Its members are numbered. One that the traffic lists, or that has entered, is known."""
 
     def __init__(
-        self, scenario: Scenario, source: Source, timetable: Timetable, ids: pl.Series
+        self, scenario: Scenario, source: Source, schedule: RequestSchedule, ids: pl.Series
     ) -> None:
-        """``ids`` has the vehicle in each row of the timetable."""
+        """``ids`` has the vehicle in each row of the schedule."""
         self._scenario = scenario
         self._source = source
-        self._timetable = timetable
+        self._schedule = schedule
         self._equipment = Equipment.of(scenario.traffic)
         listed = None
         if source.listing is not None:
@@ -42,10 +42,10 @@ class Fleet:
         self._is_known = np.zeros(len(names), bool)
         if listed is not None:
             self._is_known |= names.is_in(listed.implode()).to_numpy()
-            self.refuse_unknown(slice(timetable.between(0, timetable.run_steps).stop), "")
+            self.refuse_unknown(slice(schedule.between(0, schedule.run_steps).stop), "")
         elif names.str.contains(r"^\d+[.,]0$").all():
             # A column of floats; unless these are the first vehicles of SUMO's numbered flows.
-            vehicles, flows = self._routed
+            vehicles, flows = self._route_file_ids
             for member, name in enumerate(without_decimals(names)):
                 if name not in flows and self._names[member] not in vehicles:
                     self._names[member] = name
@@ -68,15 +68,15 @@ class Fleet:
     def refuse_unknown(self, rows: slice, by_when: str) -> None:
         if self._scenario.demand.skip_unknown_vehicles or not (unknown := self.unknown(rows)).any():
             return
-        timetable = self._timetable
+        schedule = self._schedule
         chosen = np.zeros(len(self.member_of_row), bool)
         chosen[rows] = unknown
-        row = timetable.first_of(chosen)
+        row = schedule.first_of(chosen)
         traffic = self._scenario.mobility.file or "the street's traffic"
         raise InputError(
-            f"{timetable.path}, row {timetable.line[row]}: vehicle "
+            f"{schedule.path}, row {schedule.line[row]}: vehicle "
             f"'{self._names[self.member_of_row[row]]}' is not in {traffic}{by_when}."
-            f"{self._examples()} Set {SWITCH} = true to skip such rows."
+            f"{self._examples()} Set {SKIP_SETTING} = true to skip such rows."
         )
 
     def _examples(self) -> str:
@@ -88,12 +88,12 @@ class Fleet:
         """Frames lack the vehicles without a device, and those that SUMO has yet to insert."""
         if self._scenario.mobility.file is None:
             return bool(_STREET_ID.fullmatch(name)) and not self._equipment.carries(name)
-        vehicles, flows = self._routed
+        vehicles, flows = self._route_file_ids
         flow, _, number = name.rpartition(".")
         return name in vehicles or (flow in flows and number.isdigit())
 
     @cached_property
-    def _routed(self) -> tuple[set[str], set[str]]:
+    def _route_file_ids(self) -> tuple[set[str], set[str]]:
         """The ids of the vehicles and of the flows in the files of a SUMO configuration."""
         vehicles: set[str] = set()
         flows: set[str] = set()
@@ -101,5 +101,6 @@ class Fleet:
             if first_text(path).startswith("<"):
                 for tag, attributes, _, _ in elements(path):
                     if tag in ("vehicle", "trip", "flow") and "id" in attributes:
-                        (flows if tag == "flow" else vehicles).add(attributes["id"])
+                        ids = flows if tag == "flow" else vehicles
+                        ids.add(attributes["id"])
         return vehicles, flows

@@ -44,9 +44,9 @@ class InOrder(Demand):
                 "or demand.request_rate_per_s."
             )
         if len(replayed := self._contents[: self._wanted]):
-            yield from self._other_taste(replayed)
+            yield from self._popularity_mismatch(replayed)
 
-    def _other_taste(self, replayed: Ints) -> Iterator[str]:
+    def _popularity_mismatch(self, replayed: Ints) -> Iterator[str]:
         """The first days of a log of years ask for other contents than the whole does."""
         shares = self.catalogue.popularity.cumsum()
         top = int(shares.searchsorted(0.5)) + 1

@@ -17,7 +17,7 @@ _NOTABLE_SHARE = 0.1  # of the measured time, that the file leaves empty at one 
 _NOTABLE_GAPS = 10  # mean gaps between rows, so that chance does not explain it
 
 
-class Timetable:
+class RequestSchedule:
     """The arrays have an entry for each row, in order of time."""
 
     step: Ints  # 0 is the run's first interval; set once that interval's time is known
@@ -99,7 +99,9 @@ class Timetable:
             late_us = self._times_us[0] - first_us - start * self._interval_us
             offset_s = (_us(self._scenario.demand.time_offset_s) - late_us) / US_PER_S
             may_be_days = SERIAL_DAYS[0] < self._times_us[0] / US_PER_S < SERIAL_DAYS[1]
-            hint = " If the times are a spreadsheet's days, write them as dates." * int(may_be_days)
+            hint = ""
+            if may_be_days:
+                hint = " If the times are a spreadsheet's days, write them as dates."
             raise InputError(
                 f"{self._spans(self.run_steps)}, and no request falls into that. Set "
                 f"demand.time_offset_s = {offset_s:.16g} to start with the earliest (row "
@@ -113,7 +115,7 @@ class Timetable:
         steps = np.array([self._scenario.warmup_steps, stop_step])
         start_s, end_s = (self._first_us + steps * self._interval_us) / US_PER_S
         first_s, last_s = self._times_us[[0, -1]] / US_PER_S
-        shifted = " with demand.time_offset_s" * bool(self._scenario.demand.time_offset_s)
+        shifted = " with demand.time_offset_s" if self._scenario.demand.time_offset_s else ""
         return (
             f"The times of {self.path}{shifted} go from {first_s:.13g} to {last_s:.13g} s, but the "
             f"run measures from {start_s:.13g} to {end_s:.13g} s"
