@@ -11,9 +11,9 @@ from cosim.core.arrays import Floats, Ints
 from cosim.core.nodes import NO_BUILDING
 from cosim.errors import InputError, warn
 from cosim.geography.area import Area
+from cosim.geography.sites import MAX_RSUS
 from cosim.scenario.stores import RsuSettings
 
-MAX_RSUS = 20_000
 _CANDIDATES_PER_SPACING = 20
 _COARSEST_CANDIDATES_M = 25.0
 _NEIGHBOUR_SPACINGS = 1.2  # how far from an RSU its neighbours are looked for

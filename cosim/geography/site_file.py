@@ -16,8 +16,7 @@ from cosim.geography.colouring import reuse_distance_m, reuse_groups
 from cosim.geography.heights import HEIGHT_COLUMNS, site_heights_m
 from cosim.geography.placing import NEAR_M, Placer, Where
 from cosim.geography.point_file import RSU, SITE, Kind, read_points
-from cosim.geography.rsus import MAX_RSUS
-from cosim.geography.sites import MAX_SITES, Sites, nearest_triples
+from cosim.geography.sites import MAX_RSUS, MAX_SITES, Sites, nearest_triples
 from cosim.scenario.places import SiteSettings
 
 _SAME_MAST_M = 1.0

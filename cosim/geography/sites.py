@@ -11,6 +11,7 @@ from cosim.geography.area import Area
 
 REUSE_FACTOR = 3
 MAX_SITES = 20_000
+MAX_RSUS = 20_000
 _POINTS_AT_ONCE = 200_000
 _TIED_NEIGHBOURS = 16
 
