@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import warnings
+from collections import deque
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -17,8 +18,8 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from cosim._io.text import first_text, open_text
+from cosim._io.xml_stream import elements
 from cosim.errors import InputError
-from cosim.geography.cut_off import require_whole
 from cosim.geography.placing import Placer
 from cosim.geography.projection import LON_LAT, in_degree_range
 
@@ -29,6 +30,7 @@ _SIDECARS = {
     ".gml": (".xsd", ".gfs"),
     ".csv": (".csvt", ".prj"),
 }
+_XML_ENDINGS = (".gml", ".kml", ".gpx")
 _BETWEEN_VALUES = re.compile(r"[\s\x1e]*")
 
 
@@ -84,7 +86,7 @@ def _read_copy(files: tuple[Path, ...], shape: str, name: str) -> Any:
     if path.suffix.lower() == ".vrt":
         raise InputError(f"{path} only points to other files. Name the file that holds the data.")
     for file in files:
-        require_whole(file)
+        _require_whole(file)
     with TemporaryDirectory(prefix="cosim-") as folder:
         for file in files:
             times = file.stat()
@@ -103,6 +105,29 @@ def _read_copy(files: tuple[Path, ...], shape: str, name: str) -> Any:
     if listed > len(features) and path.suffix.lower() == ".fgb":
         raise InputError(f"{path} is cut off: it holds {len(features):,} of {listed:,} features.")
     return features
+
+
+def _require_whole(path: Path) -> None:
+    """GDAL reads what is left of a cut-off file without a word, so its length is checked here."""
+    if path.suffix.lower() in _XML_ENDINGS:
+        deque(elements(path), 0)
+    elif (size := path.stat().st_size) < (stated := _stated_bytes(path)):
+        raise InputError(f"{path} is cut off: it has {size:,} of {stated:,} bytes.")
+
+
+def _stated_bytes(path: Path) -> int:
+    with path.open("rb") as file:
+        head = file.read(100)
+    if path.suffix.lower() in (".shp", ".shx") and head.startswith(b"\0\0\x27\x0a"):
+        return max(100, 2 * int.from_bytes(head[24:28]))
+    if path.suffix.lower() == ".dbf":
+        records, header, record = (
+            int.from_bytes(part, "little") for part in (head[4:8], head[8:10], head[10:12])
+        )
+        return max(32, header + records * record)
+    if head.startswith(b"SQLite format 3") and head[24:28] == head[92:96]:
+        return int.from_bytes(head[16:18]) * int.from_bytes(head[28:32])  # page size and count
+    return 0
 
 
 def _read_json(path: Path) -> Any:

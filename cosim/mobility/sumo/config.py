@@ -7,8 +7,7 @@ from pathlib import Path
 from cosim._io.text import first_text, require_file
 from cosim._io.xml_stream import elements
 from cosim.errors import InputError, warn
-from cosim.mobility.sumo.inputs import Inputs, Use
-from cosim.mobility.sumo.names import expanded, locate
+from cosim.mobility.sumo.inputs import Inputs, Use, expanded, locate
 from cosim.mobility.sumo.options import (
     GUI_INPUTS,
     INPUTS,

@@ -1,14 +1,17 @@
 """Every file that SUMO reads for a configuration, and the outputs that those files ask for."""
 
+import os
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from pathlib import Path
+from urllib.parse import unquote
 
 from cosim._io.text import encoding_of, require_file
 from cosim._io.xml_stream import elements
 from cosim.errors import InputError
-from cosim.mobility.sumo.names import locate
+from cosim.mobility.sumo.install import sumo_home
 
 
 class Use(Enum):
@@ -42,6 +45,27 @@ _RENAMED_CLASSES = {
     **{"public_transport": "bus", "transport": "truck", "lightrail": "tram"},
     **{"cityrail": "rail_urban", "rail_slow": "rail"},
 }
+
+
+def expanded(text: str) -> str:
+    """As in SUMO: ${NAME} is a variable, empty if unset, and ~ at an entry's start is home."""
+    text = re.sub(r"(?<![^,])~[^,]*", lambda found: os.path.expanduser(found[0]), text)  # noqa: PTH111
+    return re.sub(r"\$\{(.+?)\}", lambda found: _variable(found[1]), text)
+
+
+def locate(name: str, folder: Path) -> Path:
+    """The file that SUMO means by a name. It may come from Windows, or have %20 for a space."""
+    name = expanded(name.strip())
+    places = [folder / text for text in (name, unquote(name), unquote(name).replace("\\", "/"))]
+    path = next(filter(os.path.exists, places), places[0])
+    tidy = Path(os.path.normpath(path))
+    return tidy if tidy.resolve() == path.resolve() else path.resolve()  # ".." after a link
+
+
+def _variable(name: str) -> str:
+    if name == "SUMO_HOME":  # the wheel's own `sumo` command sets it
+        return os.environ.get(name) or str(sumo_home())
+    return os.environ.get(name, "")
 
 
 def references(tag: str, attributes: dict[str, str]) -> Iterator[tuple[str, Use]]:
