@@ -1,4 +1,4 @@
-"""The ground that a run covers, in the metres of its mobility source."""
+"""The area that a run covers, in the metres of its mobility source."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -80,8 +80,8 @@ def _scanned_length_m(starts: Floats, spans: Floats, step_m: float) -> float:
     if len(segment) == 0:
         return 0.0
     line = first[segment] + piece
-    (x_m, y_m) = starts[segment].T
-    (dx_m, dy_m) = spans[segment].T
+    x_m, y_m = starts[segment].T
+    dx_m, dy_m = spans[segment].T
     y_m = y_m + (line * step_m - x_m) * dy_m / dx_m
     order = np.lexsort((y_m, line))
     cosine = (np.abs(dx_m) / np.hypot(dx_m, dy_m))[order]

@@ -50,8 +50,12 @@ class Ray(NamedTuple):
 
 def empty_index(capacity: int) -> BodyIndex:
     """Memory is taken only as far as it is filled."""
-    places = np.zeros(capacity, np.int64), np.zeros(3 * capacity + 3, np.int64)
-    return BodyIndex(np.zeros(capacity, BODY), *places, np.zeros(1, _GRID))
+    return BodyIndex(
+        bodies=np.zeros(capacity, BODY),
+        order=np.zeros(capacity, np.int64),
+        first=np.zeros(3 * capacity + 3, np.int64),
+        grid=np.zeros(1, _GRID),
+    )
 
 
 @kernel

@@ -12,8 +12,8 @@ from cosim.core.arrays import Floats, Ints
 from cosim.core.nodes import NO_BUILDING
 from cosim.errors import InputError, warn
 from cosim.geography.area import Area
+from cosim.geography.georeferencing import FAR_M, Georeferencer, Where
 from cosim.geography.osm_file import NOT_A_BUILDING, buildings_in
-from cosim.geography.placing import FAR_M, Placer, Where
 from cosim.geography.projection import LON_LAT
 from cosim.geography.sumo_shapes import read_shapes, xml_kind
 from cosim.geography.walls import Walls, index_walls
@@ -24,7 +24,7 @@ Polygons = Any  # an array of shapely geometries
 
 def read_buildings(file: Literal["auto"] | Path, area: Area) -> tuple[Polygons, tuple[Path, ...]]:
     """Valid polygons in the map's metres, and the files that were read for them."""
-    placer = Placer(area)
+    georeferencer = Georeferencer(area)
     if file == "auto":
         if not area.shape_files:
             raise InputError(
@@ -32,19 +32,19 @@ def read_buildings(file: Literal["auto"] | Path, area: Area) -> tuple[Polygons, 
                 "additional files. Name a file of buildings instead."
             )
         files = area.shape_files
-        shapes, where = _from_sumo(files, placer, untyped_count=False)
+        shapes, where = _from_sumo(files, georeferencer, untyped_count=False)
     else:
         require_file(file, "buildings.file")
         files = (file,)
         kind = xml_kind(file)
         if kind == "sumo":
-            shapes, where = _from_sumo(files, placer, untyped_count=True)
+            shapes, where = _from_sumo(files, georeferencer, untyped_count=True)
         elif kind == "osm":
-            shapes, where = _from_osm(file, placer)
+            shapes, where = _from_osm(file, georeferencer)
         else:
-            shapes, where, files = _from_layer(file, placer)
+            shapes, where, files = _from_layer(file, georeferencer)
     corners, shape = shapely.get_coordinates(shapes, return_index=True)
-    near = np.unique(shape[placer.gaps_m(corners) <= FAR_M])
+    near = np.unique(shape[georeferencer.gaps_m(corners) <= FAR_M])
     if len(near) > MAX_BUILDINGS:
         raise InputError(f"{files[0]} has {len(near):,} buildings; the limit is {MAX_BUILDINGS:,}.")
     # To the centimetre, as SUMO writes them, so that every format gives the same walls.
@@ -81,10 +81,10 @@ def walls_and_hosts(polygons: Polygons, sites_m: Floats) -> tuple[tuple[Floats, 
 
 
 def _from_sumo(
-    files: Sequence[Path], placer: Placer, untyped_count: bool
+    files: Sequence[Path], georeferencer: Georeferencer, untyped_count: bool
 ) -> tuple[Polygons, Where]:
     """Polygon files hold land use, water and parking too."""
-    shapes = [shape for file in files for shape in read_shapes(file, "poly", placer)]
+    shapes = [shape for file in files for shape in read_shapes(file, "poly", georeferencer)]
     types = {shape.type for shape in shapes}
     if not (untyped_count and types == {""}):
         shapes = [shape for shape in shapes if shape.type.lower().startswith("building")]
@@ -94,10 +94,10 @@ def _from_sumo(
     if not shapes:
         found = f" Its types are: {', '.join(map(repr, sorted(types)[:8]))}." if types else ""
         raise InputError(f"{files[0]} has no <poly> whose type starts with 'building'.{found}")
-    rings = [shape.on_map(placer) for shape in shapes]
+    rings = [shape.on_map(georeferencer) for shape in shapes]
     alike = [shape for shape in shapes if shape.crs == shapes[0].crs]
     firsts = np.array([shape.points[0] for shape in alike])
-    placer.require_near(firsts, shapes[0].crs, lambda row: alike[row].where, "buildings")
+    georeferencer.require_near(firsts, shapes[0].crs, lambda row: alike[row].where, "buildings")
     # The first corner is repeated until even a line makes a ring, which the repair then drops.
     closed = (np.vstack([ring, *[ring[0]] * (4 - len(ring))]) for ring in rings)
     return np.array(list(map(shapely.Polygon, closed))), lambda row: shapes[row].where
@@ -110,10 +110,12 @@ def _warn_of_dropped(where: str, count: int, total: int) -> None:
     )
 
 
-def _from_layer(path: Path, placer: Placer) -> tuple[Polygons, Where, tuple[Path, ...]]:
+def _from_layer(
+    path: Path, georeferencer: Georeferencer
+) -> tuple[Polygons, Where, tuple[Path, ...]]:
     from cosim.geography.gis_file import read_layer
 
-    features, crs, files = read_layer(path, "Polygon", "buildings", placer)
+    features, crs, files = read_layer(path, "Polygon", "buildings", georeferencer)
     if "building" in features.columns:  # OpenStreetMap's tag, in an export with other areas too
         tags = features["building"].astype("string").fillna("").str.lower()
         features = features[~tags.isin(NOT_A_BUILDING)]
@@ -130,15 +132,22 @@ def _from_layer(path: Path, placer: Placer) -> tuple[Polygons, Where, tuple[Path
     def where(row: int) -> str:
         return f"{path}, feature {features.index[row]}"
 
-    return _placed(shapes, crs, where, placer), where, files
+    return _on_map(shapes, crs, where, georeferencer), where, files
 
 
-def _from_osm(path: Path, placer: Placer) -> tuple[Polygons, Where]:
-    _, places, shapes, _ = zip(*buildings_in(path), strict=True)
-    return _placed(np.array(shapes), LON_LAT, places.__getitem__, placer), places.__getitem__
+def _from_osm(path: Path, georeferencer: Georeferencer) -> tuple[Polygons, Where]:
+    buildings = buildings_in(path)
+    shapes = np.array([building.shape for building in buildings])
+
+    def where(row: int) -> str:
+        return buildings[row].where
+
+    return _on_map(shapes, LON_LAT, where, georeferencer), where
 
 
-def _placed(shapes: Polygons, crs: str | None, where: Where, placer: Placer) -> Polygons:
+def _on_map(
+    shapes: Polygons, crs: str | None, where: Where, georeferencer: Georeferencer
+) -> Polygons:
     corners, shape = shapely.get_coordinates(shapes, return_index=True)
-    placer.require_near(corners, crs, lambda corner: where(shape[corner]), "buildings")
-    return shapely.transform(shapes, lambda xy: placer.on_map(xy, crs, where))
+    georeferencer.require_near(corners, crs, lambda corner: where(shape[corner]), "buildings")
+    return shapely.transform(shapes, lambda xy: georeferencer.on_map(xy, crs, where))

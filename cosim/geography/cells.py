@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from cosim.core.arrays import Floats, Ints
 from cosim.errors import InputError
-from cosim.geography.placing import FAR_M, NEAR_M
+from cosim.geography.georeferencing import FAR_M, NEAR_M
 from cosim.scenario.places import SiteSettings
 
 # As in OpenCelliD's downloads, then as in its API. Together they identify a cell.
@@ -63,7 +63,7 @@ def enbs_of(
         count = len(cells)
         cells = _grouped(cells)
         if len(cells) < count:
-            notes.insert(0, f"{count:,} cells are grouped into {_many(len(cells), node)}.")
+            notes.insert(0, f"{count:,} cells are grouped into {_with_noun(len(cells), node)}.")
         if len(nameless) and {"radio", "mcc", "net"} & set(listed.columns):
             advice = _why_not_grouped(nameless, settings) if node == "eNB" else _EDIT_THE_FILE
             notes.append(
@@ -71,12 +71,12 @@ def enbs_of(
                 f"each, which may be too many. {advice}"
             )
     return Enbs(
-        cells["row"].to_numpy().astype(np.int64),
-        cells.select(_XY).to_numpy(),
-        cells["id"].to_list(),
-        cells["label"].to_list(),
-        cells["cell_rows"].to_list(),
-        " ".join(notes),
+        rows=cells["row"].to_numpy().astype(np.int64),
+        xy_m=cells.select(_XY).to_numpy(),
+        ids=cells["id"].to_list(),
+        labels=cells["label"].to_list(),
+        cell_rows=cells["cell_rows"].to_list(),
+        note=" ".join(notes),
     )
 
 
@@ -131,7 +131,7 @@ def _chosen(
     if not (asked["gap_m"] <= FAR_M).any():
         raise InputError(
             f"{file} has no cell near the roads that fits sites.operator and sites.radio. "
-            f"It has {_counted(cells)}."
+            f"It has {_describe_networks(cells)}."
         )
     if only_one:
         best = _networks(asked).sort(pl.col("radio").ne_missing("LTE"), maintain_order=True)
@@ -139,7 +139,7 @@ def _chosen(
     if len(asked) == len(cells):
         return asked, []
     left_out = cells.join(asked, "row", "anti")
-    return asked, [f"Kept: {_counted(asked)}. Left out: {_counted(left_out)}."]
+    return asked, [f"Kept: {_describe_networks(asked)}. Left out: {_describe_networks(left_out)}."]
 
 
 def _networks(cells: pl.DataFrame) -> pl.DataFrame:
@@ -150,19 +150,19 @@ def _networks(cells: pl.DataFrame) -> pl.DataFrame:
     return counts.sort("len", "network", descending=[True, False], nulls_last=True)
 
 
-def _counted(cells: pl.DataFrame) -> str:
+def _describe_networks(cells: pl.DataFrame) -> str:
     counts = cells.group_by("network").agg(near=(pl.col("gap_m") <= NEAR_M).sum(), all=pl.len())
     counts = counts.sort("near", "all", "network", descending=[True, True, False])
     shown = [
-        f"{network or 'unlabelled'} ({_many(count, 'cell')})"
+        f"{network or 'unlabelled'} ({_with_noun(count, 'cell')})"
         for network, _, count in counts.head(_NETWORKS_SHOWN).rows()
     ]
     more = counts["all"][_NETWORKS_SHOWN:].sum()
     return ", ".join(shown) + (f" and {more:,} cells of others" if more else "")
 
 
-def _many(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def _with_noun(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _cell_ids_per_enb(cells: pl.DataFrame, settings: SiteSettings) -> int | None:

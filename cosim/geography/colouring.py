@@ -26,7 +26,8 @@ def reuse_groups(xy_m: Floats) -> Ints:
         site = heapq.heappop(queue)[-1]
         if group[site] >= 0:
             continue
-        colours += len(taken[site]) == colours
+        if len(taken[site]) == colours:
+            colours += 1
         free = [colour for colour in range(colours) if colour not in taken[site]]
         if len(free) > 1:
             gaps_m = np.hypot(*(xy_m - xy_m[site]).T)

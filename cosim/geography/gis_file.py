@@ -20,7 +20,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from cosim._io.text import first_text, open_text
 from cosim._io.xml_stream import elements
 from cosim.errors import InputError
-from cosim.geography.placing import Placer
+from cosim.geography.georeferencing import Georeferencer
 from cosim.geography.projection import LON_LAT, in_degree_range
 
 _SIDECARS = {
@@ -40,7 +40,7 @@ class GisLayer(NamedTuple):
     files: tuple[Path, ...]
 
 
-def read_layer(path: Path, shape: str, name: str, placer: Placer) -> GisLayer:
+def read_layer(path: Path, shape: str, name: str, georeferencer: Georeferencer) -> GisLayer:
     """The layer of a ``shape``, "Point" or "Polygon". Among several, the one called ``name``."""
     is_json = first_text(path).startswith("{")
     files = _with_sidecars(path)
@@ -63,7 +63,7 @@ def read_layer(path: Path, shape: str, name: str, placer: Placer) -> GisLayer:
     # GeoJSON claims degrees even when it was written from a map in metres.
     claims_wrongly = in_degrees and is_json and not in_degree_range(points)
     if stated is None or stated.is_engineering or claims_wrongly:
-        crs = placer.unlabelled_crs(
+        crs = georeferencer.unlabelled_crs(
             points,
             lambda point: f"{path}, feature {feature[point] + 1}",
             are_sites=shape == "Point",

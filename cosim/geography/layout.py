@@ -48,11 +48,19 @@ def lay_out(
     units, rsu_files = place_rsus(area, rsus, sites.ids)
     files += rsu_files
     if buildings.file is None:
-        return Layout(area, sites, input_files=files, rsus=units)
+        return Layout(area=area, sites=sites, input_files=files, rsus=units)
     from cosim.geography.buildings import read_buildings, walls_and_hosts
 
     polygons, building_files = read_buildings(buildings.file, area)
     outlines, walls, hosts = walls_and_hosts(polygons, np.concatenate([sites.xy_m, units.xy_m]))
     site_hosts, rsu_hosts = np.split(hosts, [len(sites.ids)])
     units = units._replace(hosts=rsu_hosts)
-    return Layout(area, sites, outlines, walls, site_hosts, files + building_files, units)
+    return Layout(
+        area=area,
+        sites=sites,
+        outlines=outlines,
+        walls=walls,
+        site_hosts=site_hosts,
+        input_files=files + building_files,
+        rsus=units,
+    )

@@ -27,7 +27,7 @@ class Feature(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Item:
+class _Element:
     """A node, a way or a relation."""
 
     id: str
@@ -77,8 +77,8 @@ def _whole(features: list[Feature], path: Path, what: str, lack: str) -> list[Fe
 def _features(path: Path, wanted: Callable[[Tags], bool]) -> Iterator[Feature]:
     places: dict[str, complex] = {}  # lon + lat j, which is half the size of a pair
     nodes_of: dict[str, list[str]] = {}
-    chosen: dict[str, _Item] = {}
-    for item in _items(path, places, nodes_of):
+    chosen: dict[str, _Element] = {}
+    for item in _tagged_elements(path, places, nodes_of):
         is_area = not item.id.startswith("relation") or item.tags.get("type") == "multipolygon"
         if is_area and wanted(item.tags):
             chosen[item.id] = item
@@ -88,10 +88,10 @@ def _features(path: Path, wanted: Callable[[Tags], bool]) -> Iterator[Feature]:
         if all(line and all(node in places for node in line) for line in lines):
             points = [np.array([places[node] for node in line]) for line in lines]
             shape = _shape(item, [line.view(float).reshape(-1, 2) for line in points])
-        yield Feature(item.id, f"{path}, line {item.line}", shape, item.tags)
+        yield Feature(id=item.id, where=f"{path}, line {item.line}", shape=shape, tags=item.tags)
 
 
-def _shape(item: _Item, lines: list[Any]) -> Any:
+def _shape(item: _Element, lines: list[Any]) -> Any:
     if item.id.startswith("node"):
         return shapely.Point(lines[0][0])
     if item.ways:  # a ring may be made of several
@@ -107,9 +107,9 @@ def _shape(item: _Item, lines: list[Any]) -> Any:
     return shapely.Polygon(ring) if len(ring) > 3 and (ring[0] == ring[-1]).all() else None
 
 
-def _items(
+def _tagged_elements(
     path: Path, places: dict[str, complex], nodes_of: dict[str, list[str]]
-) -> Iterator[_Item]:
+) -> Iterator[_Element]:
     """Those with tags. Fills in the place of every node, and the nodes of every way."""
     item = None
     nodes = []
@@ -123,7 +123,7 @@ def _items(
             if given.get("action") == "delete" or given.get("visible") == "false":
                 continue
             number = given.get("id", "")
-            item = _Item(f"{tag}/{number}", line)
+            item = _Element(f"{tag}/{number}", line)
             nodes = item.nodes
             if tag == "node":
                 places[number] = _place(given, path, line)

@@ -22,8 +22,8 @@ from cosim._io.text import first_text, require_file
 from cosim.core.arrays import Floats
 from cosim.errors import InputError, warn
 from cosim.geography.cells import CELL_KEYS, ENB_NAMES
+from cosim.geography.georeferencing import Georeferencer, Where
 from cosim.geography.heights import HEIGHT_COLUMNS
-from cosim.geography.placing import Placer, Where
 from cosim.geography.projection import LON_LAT
 from cosim.geography.sumo_shapes import poi_parameters, read_shapes, xml_kind
 
@@ -33,27 +33,33 @@ _LABEL_NAMES = {
     **CELL_KEYS,
 }
 _OPENCELLID_HEADER = (
-    *(*CELL_KEYS, "unit", "lon", "lat", "range", "samples"),
-    *("changeable", "created", "updated", "averageSignal"),
-)
+    *CELL_KEYS, "unit", "lon", "lat", "range", "samples",
+    "changeable", "created", "updated", "averageSignal",
+)  # fmt: skip
 
 
-class Kind(NamedTuple):
+class PointKind(NamedTuple):
     """What the points are, in the words of the messages."""
 
     section: str  # of the settings; also the name of its layer in a GIS file
     noun: str
-    one: str  # the noun with its article
+    with_article: str
     node: str  # what stands there; also the start of a default id
     id_names: tuple[str, ...] = ()  # further names for the column of ids, which come first
     with_heights: bool = False
 
 
-SITE = Kind("sites", "site", "a site", "eNB")
-RSU = Kind("rsus", "RSU", "an RSU", "RSU", ("rsuid", "rsu", "rsuname"))
+SITE = PointKind(section="sites", noun="site", with_article="a site", node="eNB")
+RSU = PointKind(
+    section="rsus",
+    noun="RSU",
+    with_article="an RSU",
+    node="RSU",
+    id_names=("rsuid", "rsu", "rsuname"),
+)
 
 
-class Listed(NamedTuple):
+class ListedPoints(NamedTuple):
     labels: pl.DataFrame  # as text, those of _LABEL_NAMES and HEIGHT_COLUMNS that the file has
     points: Floats
     crs: str | None
@@ -61,21 +67,22 @@ class Listed(NamedTuple):
     files: tuple[Path, ...]
 
 
-def read_points(path: Path, placer: Placer, kind: Kind) -> Listed:
+def read_points(path: Path, georeferencer: Georeferencer, kind: PointKind) -> ListedPoints:
     require_file(path, f"{kind.section}.file")
     if re.search(r"\.(csv|tsv|txt)(\.gz)?$", path.name.lower()):
-        return _from_table(path, placer, kind)
+        return _from_table(path, georeferencer, kind)
     read = {"sumo": _from_pois, "osm": _from_osm, None: _from_layer}[xml_kind(path)]
-    return read(path, placer, kind)
+    return read(path, georeferencer, kind)
 
 
-def _columns(kind: Kind) -> Columns:
+def _columns(kind: PointKind) -> Columns:
     names = _LABEL_NAMES | {"id": kind.id_names + _LABEL_NAMES["id"]} | POSITION_NAMES
-    names |= HEIGHT_COLUMNS if kind.with_heights else {}
+    if kind.with_heights:
+        names |= HEIGHT_COLUMNS
     return Columns(names, has_position, "the columns x and y, or lon and lat")
 
 
-def _from_table(path: Path, placer: Placer, kind: Kind) -> Listed:
+def _from_table(path: Path, georeferencer: Georeferencer, kind: PointKind) -> ListedPoints:
     # A country's download has no header.
     headless = re.match(r'(?i)"?(GSM|UMTS|LTE|NR|CDMA|NBIOT)[" ]*,[" ]*\d', first_text(path))
     columns = _columns(kind)
@@ -85,7 +92,9 @@ def _from_table(path: Path, placer: Placer, kind: Kind) -> Listed:
     table = pl.concat(batches)
     where = f"{path}, row"
     in_metres = {"x", "y"} <= set(table.columns)
-    in_degrees = {"lon", "lat"} <= set(table.columns) and not (in_metres and not placer.projection)
+    in_degrees = {"lon", "lat"} <= set(table.columns) and not (
+        in_metres and not georeferencer.projection
+    )
     names = ["lon", "lat"] if in_degrees else ["x", "y"]
     for name in names:
         refuse(table, table[name].is_null(), where, name, "is missing")
@@ -93,7 +102,7 @@ def _from_table(path: Path, placer: Placer, kind: Kind) -> Listed:
     points = numbers.read(table, names).select(names).to_numpy()
     if "id" in table.columns:
         is_sum = table["id"].str.contains(r"(?i)^(totals?|sum|mean|average):?$")
-        fault = f"is a spreadsheet's summary, not {kind.one}. Delete the row"
+        fault = f"is a spreadsheet's summary, not {kind.with_article}. Delete the row"
         refuse(table, is_sum, where, "id", fault)
     labels = table.select(name for name in _LABEL_NAMES | HEIGHT_COLUMNS if name in table.columns)
     labels = labels.select(pl.all().str.replace_all("\u00a0", " "))
@@ -101,37 +110,46 @@ def _from_table(path: Path, placer: Placer, kind: Kind) -> Listed:
     def row_of(place: int) -> str:
         return f"{where} {table[ROW][int(place)]}"
 
-    crs = LON_LAT if in_degrees else placer.unlabelled_crs(points, row_of, are_sites=True)
-    return Listed(labels, points, crs, row_of, (path,))
+    crs = LON_LAT if in_degrees else georeferencer.unlabelled_crs(points, row_of, are_sites=True)
+    return ListedPoints(labels=labels, points=points, crs=crs, where=row_of, files=(path,))
 
 
-def _from_pois(path: Path, placer: Placer, kind: Kind) -> Listed:
-    pois = list(read_shapes(path, "poi", placer))
+def _from_pois(path: Path, georeferencer: Georeferencer, kind: PointKind) -> ListedPoints:
+    pois = list(read_shapes(path, "poi", georeferencer))
     if not pois:
         raise InputError(f"{path} holds no <poi> elements, so it lists no {kind.noun}s.")
     crs = pois[0].crs
     if any(poi.crs != crs for poi in pois):
         crs = None
-        pois = [poi._replace(points=poi.on_map(placer)) for poi in pois]
+        pois = [poi._replace(points=poi.on_map(georeferencer)) for poi in pois]
     points = np.concatenate([poi.points for poi in pois])
     # The attribute `height` is that of a POI's picture.
     labels = _with_heights([poi.id for poi in pois], poi_parameters(path), kind)
-    return Listed(labels, points, crs, lambda row: pois[row].where, (path,))
+    return ListedPoints(
+        labels=labels, points=points, crs=crs, where=lambda row: pois[row].where, files=(path,)
+    )
 
 
-def _from_osm(path: Path, placer: Placer, kind: Kind) -> Listed:
+def _from_osm(path: Path, georeferencer: Georeferencer, kind: PointKind) -> ListedPoints:
     from cosim.geography.osm_file import masts_in
 
-    ids, places, shapes, tags = zip(*masts_in(path), strict=True)
+    masts = masts_in(path)
     warn(
-        f"{path}: the {kind.noun}s are its {len(ids):,} masts, whoever operates them. "
+        f"{path}: the {kind.noun}s are its {len(masts):,} masts, whoever operates them. "
         "OpenStreetMap lacks many, above all those on roofs."
     )
-    points = np.array([shape.centroid.coords[0] for shape in shapes])
-    return Listed(_with_heights(ids, tags, kind), points, LON_LAT, places.__getitem__, (path,))
+    return ListedPoints(
+        labels=_with_heights([mast.id for mast in masts], [mast.tags for mast in masts], kind),
+        points=np.array([mast.shape.centroid.coords[0] for mast in masts]),
+        crs=LON_LAT,
+        where=lambda row: masts[row].where,
+        files=(path,),
+    )
 
 
-def _with_heights(ids: Sequence[str], tags: Sequence[dict[str, str]], kind: Kind) -> pl.DataFrame:
+def _with_heights(
+    ids: Sequence[str], tags: Sequence[dict[str, str]], kind: PointKind
+) -> pl.DataFrame:
     """The labels of points that each have keys and values of their own."""
     found = [(_columns(kind).find(list(own)), list(own.values())) for own in tags]
     heights = {
@@ -141,29 +159,34 @@ def _with_heights(ids: Sequence[str], tags: Sequence[dict[str, str]], kind: Kind
     return pl.DataFrame({"id": ids} | heights, dict.fromkeys(("id", *heights), pl.String))
 
 
-def _from_layer(path: Path, placer: Placer, kind: Kind) -> Listed:
+def _from_layer(path: Path, georeferencer: Georeferencer, kind: PointKind) -> ListedPoints:
     import shapely
 
     from cosim.geography.gis_file import read_layer
 
     if path.suffix.lower() == ".pbf":
         warn(
-            f"{path}: every node with a tag counts as {kind.one}. Only in XML are masts told apart."
+            f"{path}: every node with a tag counts as {kind.with_article}. Only in XML are masts "
+            "told apart."
         )
-    features, crs, files = read_layer(path, "Point", kind.section, placer)
+    features, crs, files = read_layer(path, "Point", kind.section, georeferencer)
     shapes = features.geometry.to_numpy()
 
     def where(row: int) -> str:
         return f"{path}, feature {row + 1}"
 
     for row in np.flatnonzero(shapely.get_num_coordinates(shapes) != 1).tolist():
-        raise InputError(f"{where(row)}: {kind.one} must be one point.")
+        raise InputError(f"{where(row)}: {kind.with_article} must be one point.")
     labels = {}
     for name, place in _columns(kind).find(list(features.columns)).items():
         if name not in POSITION_NAMES:
-            column = features.iloc[
-                :, place
-            ].convert_dtypes()  # whole numbers stay whole beside gaps
+            column = features.iloc[:, place].convert_dtypes()  # integers stay so beside gaps
             texts = column.astype("string").fillna("").str.strip().tolist()
             labels[name] = pl.Series(texts, dtype=pl.String).replace("", None)
-    return Listed(pl.DataFrame(labels), shapely.get_coordinates(shapes), crs, where, files)
+    return ListedPoints(
+        labels=pl.DataFrame(labels),
+        points=shapely.get_coordinates(shapes),
+        crs=crs,
+        where=where,
+        files=files,
+    )

@@ -27,6 +27,7 @@ class Projection:
 
     The projected one has the axes of ``crs`` in their own order, so x may be the northing. The
     other fields are what netconvert does besides, in this order. Turns are clockwise.
+    The names of the fields are the keys of a run's projection.json.
     """
 
     crs: str
@@ -111,14 +112,14 @@ class Projection:
                 float(options.get(name, 0)) for name in ("proj.rotate", "offset.x", "offset.y")
             )
         except ValueError:  # a variable
-            return _nowhere(path) if "proj.rotate" in options else self
+            return _drop_projection(path) if "proj.rotate" in options else self
         built = replace(self, mirrored=options.get("flip-y-axis", "").lower() in TRUE_WORDS)
         if not turn_deg % 360:
-            return _nowhere(path) if self._was_turned(location) else built
+            return _drop_projection(path) if self._was_turned(location) else built
         if "sumo-net-file" not in options and not options.keys().isdisjoint(_PROJECTING_OPTIONS):
             return replace(built, globe_turn_deg=turn_deg)
         if options.get("offset.disable-normalization", "").lower() not in TRUE_WORDS:
-            return _nowhere(path)
+            return _drop_projection(path)
         # A finished map was turned and then shifted, and the shift was added to its offset.
         return replace(built, map_turn_deg=turn_deg, pivot_m=(x_m, y_m))
 
@@ -145,7 +146,7 @@ def in_degree_range(points: Floats) -> bool:
     return bool((np.abs(points) <= 180).all())
 
 
-def _nowhere(path: Path) -> Projection | None:
+def _drop_projection(path: Path) -> Projection | None:
     warn(
         f"{path} was rotated (netconvert --proj.rotate) in a way that it does not record, so its "
         "projection is wrong and is not used. Give positions in the map's metres, or build it "

@@ -37,7 +37,10 @@ def place_rsus(
     if given is not None and given.file is not None:
         from cosim.geography.site_file import read_rsus  # brings scipy and polars
 
-        ids, xy_m, files, _ = read_rsus(given.file, given.range_m, area)
+        places = read_rsus(given.file, given.range_m, area)
+        ids = places.ids
+        xy_m = places.xy_m
+        files = places.files
     elif given is not None and given.spacing_m is not None:
         if area.street_length_m is not None:
             xy_m = _in_a_row(area.street_length_m, given.spacing_m)
@@ -47,7 +50,7 @@ def place_rsus(
     else:
         return no_rsus(), files
     hosts = np.full(len(ids), NO_BUILDING, np.int64)
-    return Rsus(_apart_from(enb_ids, ids), xy_m, hosts), files
+    return Rsus(_distinct_ids(enb_ids, ids), xy_m, hosts), files
 
 
 def _in_a_row(length_m: float, spacing_m: float) -> Floats:
@@ -110,7 +113,7 @@ def _check_count(count: int, spacing_m: float) -> None:
         )
 
 
-def _apart_from(enb_ids: tuple[str, ...], ids: tuple[str, ...]) -> tuple[str, ...]:
+def _distinct_ids(enb_ids: tuple[str, ...], ids: tuple[str, ...]) -> tuple[str, ...]:
     """Results name a sender by its id alone, so an RSU gives way to an eNB of the same."""
     shared = set(enb_ids).intersection(ids)
     taken = {*enb_ids, *ids}

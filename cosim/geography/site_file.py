@@ -13,9 +13,9 @@ from cosim.errors import InputError, warn
 from cosim.geography.area import Area
 from cosim.geography.cells import Enbs, enbs_of
 from cosim.geography.colouring import reuse_distance_m, reuse_groups
+from cosim.geography.georeferencing import NEAR_M, Georeferencer, Where
 from cosim.geography.heights import HEIGHT_COLUMNS, site_heights_m
-from cosim.geography.placing import NEAR_M, Placer, Where
-from cosim.geography.point_file import RSU, SITE, Kind, read_points
+from cosim.geography.point_file import RSU, SITE, PointKind, read_points
 from cosim.geography.sites import MAX_RSUS, MAX_SITES, Sites, nearest_triples
 from cosim.scenario.places import SiteSettings
 
@@ -32,28 +32,35 @@ class Places(NamedTuple):
 
 def read_sites(path: Path, settings: SiteSettings, area: Area) -> tuple[Sites, tuple[Path, ...]]:
     """The sites, and the files that were read for them."""
-    placer = Placer(area)
+    georeferencer = Georeferencer(area)
 
-    def of_use(xy_m: Floats) -> Bools:
+    def is_useful(xy_m: Floats) -> Bools:
         """Idle sites far off the map would dilute the spectrum occupancy."""
-        useful = placer.gaps_m(xy_m) <= NEAR_M
-        useful[KDTree(xy_m).query(placer.road_points)[1]] = True
+        useful = georeferencer.gaps_m(xy_m) <= NEAR_M
+        useful[KDTree(xy_m).query(georeferencer.road_points)[1]] = True
         return useful
 
     kind = SITE._replace(with_heights=settings.read_heights)
-    ids, xy_m, files, heights_m = _read(path, placer, kind, settings, of_use, MAX_SITES)
-    group = reuse_groups(xy_m)
-    reuse = group, reuse_distance_m(xy_m, group), nearest_triples(xy_m)
-    return Sites(ids, xy_m, *reuse, heights_m), files
+    places = _read(path, georeferencer, kind, settings, is_useful, MAX_SITES)
+    group = reuse_groups(places.xy_m)
+    sites = Sites(
+        ids=places.ids,
+        xy_m=places.xy_m,
+        reuse_group=group,
+        reuse_distance_m=reuse_distance_m(places.xy_m, group),
+        regions=nearest_triples(places.xy_m),
+        heights_m=places.heights_m,
+    )
+    return sites, places.files
 
 
 def read_rsus(path: Path, range_m: float | None, area: Area) -> Places:
-    placer = Placer(area)
+    georeferencer = Georeferencer(area)
     reach_m = max(_ROADSIDE_M, range_m or 0)
 
-    def of_use(xy_m: Floats) -> Bools:
+    def is_useful(xy_m: Floats) -> Bools:
         """An RSU that reaches no road would only add to the placed bytes."""
-        gaps_m = placer.gaps_m(xy_m)
+        gaps_m = georeferencer.gaps_m(xy_m)
         if gaps_m.min() > reach_m:
             raise InputError(
                 f"{path}: no RSU is within {reach_m:,.0f} m of a road; the nearest is at "
@@ -61,23 +68,28 @@ def read_rsus(path: Path, range_m: float | None, area: Area) -> Places:
             )
         return gaps_m <= reach_m
 
-    return _read(path, placer, RSU, SiteSettings(), of_use, MAX_RSUS)
+    return _read(path, georeferencer, RSU, SiteSettings(), is_useful, MAX_RSUS)
 
 
 def _read(
     path: Path,
-    placer: Placer,
-    kind: Kind,
-    cells: SiteSettings,
-    of_use: Callable[[Floats], Bools],
+    georeferencer: Georeferencer,
+    kind: PointKind,
+    settings: SiteSettings,
+    is_useful: Callable[[Floats], Bools],
     limit: int,
 ) -> Places:
-    listed = read_points(path, placer, kind)
-    placer.require_near(listed.points, listed.crs, listed.where, f"{kind.noun}s")
-    xy_m = placer.on_map(listed.points, listed.crs, listed.where)
+    listed = read_points(path, georeferencer, kind)
+    georeferencer.require_near(listed.points, listed.crs, listed.where, f"{kind.noun}s")
+    xy_m = georeferencer.on_map(listed.points, listed.crs, listed.where)
     heights = [name for name in HEIGHT_COLUMNS if name in listed.labels.columns]
     enbs = enbs_of(
-        listed.labels.drop(heights), xy_m, placer.gaps_m(xy_m), cells, str(path), kind.node
+        listed.labels.drop(heights),
+        xy_m,
+        georeferencer.gaps_m(xy_m),
+        settings,
+        str(path),
+        kind.node,
     )
 
     def where(enb: int) -> str:
@@ -85,7 +97,7 @@ def _read(
 
     # To the centimetre, as SUMO writes them, so that every format gives the same numbers.
     xy_m = enbs.xy_m.round(2)
-    useful = of_use(xy_m)
+    useful = is_useful(xy_m)
     if not useful.all():
         warn(
             f"{where(int(useful.argmin()))}: this {kind.noun} is far from every road and is left "
@@ -103,12 +115,12 @@ def _read(
         given = {name: listed.labels[name].to_list() for name in heights}
         on_mast = KDTree(xy_m).query_ball_point(xy_m[kept], _SAME_MAST_M)
         rows = [sorted(row for enb in near for row in enbs.cell_rows[enb]) for near in on_mast]
-        heights_m = site_heights_m(given, rows, cells.height_m, listed.where)
+        heights_m = site_heights_m(given, rows, settings.height_m, listed.where)
     ids = _unique_ids(enbs, kept.tolist(), where, kind)
-    return Places(ids, xy_m[kept], listed.files, heights_m)
+    return Places(ids=ids, xy_m=xy_m[kept], files=listed.files, heights_m=heights_m)
 
 
-def _unique_ids(enbs: Enbs, kept: Sequence[int], where: Where, kind: Kind) -> tuple[str, ...]:
+def _unique_ids(enbs: Enbs, kept: Sequence[int], where: Where, kind: PointKind) -> tuple[str, ...]:
     """The file's own ids must differ. One that we compose gives way, with a number after it."""
     owner: dict[str, int] = {}
     for enb in kept:
@@ -122,7 +134,7 @@ def _unique_ids(enbs: Enbs, kept: Sequence[int], where: Where, kind: Kind) -> tu
     return tuple(sorted(owner, key=owner.__getitem__))
 
 
-def _one_per_mast(xy_m: Floats, rows: Ints, where: Where, kind: Kind) -> Ints:
+def _one_per_mast(xy_m: Floats, rows: Ints, where: Where, kind: PointKind) -> Ints:
     near = KDTree(xy_m[rows]).query_ball_point(xy_m[rows], _SAME_MAST_M)
     first = np.array([min(others) for others in near]) == np.arange(len(rows))
     if not first.all():

@@ -14,7 +14,7 @@ from cosim.geography.projection import LON_LAT, Projection
 from cosim.scenario.mobility_file import root_tag
 
 if TYPE_CHECKING:
-    from cosim.geography.placing import Placer
+    from cosim.geography.georeferencing import Georeferencer
 
 _OTHER_FORMATS = (".gml", ".kml", ".gpx")
 
@@ -26,8 +26,8 @@ class Shape(NamedTuple):
     crs: str | None  # None for the map's own metres
     where: str
 
-    def on_map(self, placer: "Placer") -> Floats:
-        return placer.on_map(self.points, self.crs, lambda _: self.where)
+    def on_map(self, georeferencer: "Georeferencer") -> Floats:
+        return georeferencer.on_map(self.points, self.crs, lambda _: self.where)
 
 
 def xml_kind(path: Path) -> Literal["osm", "sumo"] | None:
@@ -38,10 +38,10 @@ def xml_kind(path: Path) -> Literal["osm", "sumo"] | None:
     return None if root is None or path.suffix.lower() in _OTHER_FORMATS else "sumo"
 
 
-def read_shapes(path: Path, wanted: str, placer: "Placer") -> Iterator[Shape]:
+def read_shapes(path: Path, wanted: str, georeferencer: "Georeferencer") -> Iterator[Shape]:
     """Each "poi" or each "poly"."""
     own = None
-    projection = placer.projection
+    projection = georeferencer.projection
     lanes: dict[str, dict[str, str]] = {}
     for tag, given, line, _ in elements(path):
         if tag == "location":
@@ -49,10 +49,12 @@ def read_shapes(path: Path, wanted: str, placer: "Placer") -> Iterator[Shape]:
         if tag != wanted:
             continue
         where = f"{path}, line {line}"
+        shape_id = given.get("id", "")
+        shape_type = given.get("type", "")
         if tag == "poi" and "lane" in given and "x" not in given:
-            lanes = lanes or _lanes(placer.network_file, where)
+            lanes = lanes or _lanes(georeferencer.network_file, where)
             points = _beside_lane(given, lanes, where)
-            yield Shape(given.get("id", ""), given.get("type", ""), points, None, where)
+            yield Shape(id=shape_id, type=shape_type, points=points, crs=None, where=where)
             continue
         in_degrees = given.get("geo", "").lower() in TRUE_WORDS or (
             "lon" in given and "x" not in given
@@ -73,7 +75,7 @@ def read_shapes(path: Path, wanted: str, placer: "Placer") -> Iterator[Shape]:
         if own and projection and own != projection and not in_degrees:
             points = own.to_lon_lat(points)
             crs = LON_LAT
-        yield Shape(given.get("id", ""), given.get("type", ""), points, crs, where)
+        yield Shape(id=shape_id, type=shape_type, points=points, crs=crs, where=where)
 
 
 def poi_parameters(path: Path) -> list[dict[str, str]]:

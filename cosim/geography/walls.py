@@ -26,7 +26,15 @@ class Walls(NamedTuple):
 
 
 def no_walls() -> Walls:
-    return Walls(np.empty((0, 5)), np.zeros(1, np.int64), 0.0, 0.0, _CELL_M, 0, 0)
+    return Walls(
+        segments=np.empty((0, 5)),
+        first=np.zeros(1, np.int64),
+        x0_m=0.0,
+        y0_m=0.0,
+        cell_m=_CELL_M,
+        columns=0,
+        rows=0,
+    )
 
 
 def index_walls(segments: Floats) -> Walls:
@@ -49,7 +57,15 @@ def index_walls(segments: Floats) -> Walls:
     order = np.argsort(cell, kind="stable")
     first = np.searchsorted(cell[order], np.arange(columns * rows + 1))
     entries = np.ascontiguousarray(segments[wall[order]], dtype=np.float64)
-    return Walls(entries, first, float(origin[0]), float(origin[1]), cell_m, columns, rows)
+    return Walls(
+        segments=entries,
+        first=first,
+        x0_m=float(origin[0]),
+        y0_m=float(origin[1]),
+        cell_m=cell_m,
+        columns=columns,
+        rows=rows,
+    )
 
 
 @leaf_kernel

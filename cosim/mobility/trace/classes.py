@@ -7,7 +7,7 @@ import polars as pl
 
 from cosim._io.table import ROW, plain_name
 from cosim.errors import warn
-from cosim.geography.placing import Where
+from cosim.geography.georeferencing import Where
 from cosim.scenario.traffic import VEHICLE_CLASSES
 
 _WORDS = {

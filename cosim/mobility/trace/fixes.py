@@ -8,7 +8,7 @@ import numpy as np
 
 from cosim.core.arrays import Bools, Floats, Ints
 from cosim.errors import InputError, warn
-from cosim.geography.placing import Where
+from cosim.geography.georeferencing import Where
 from cosim.scenario.traffic import MobilitySettings
 
 

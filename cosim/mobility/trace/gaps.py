@@ -7,7 +7,7 @@ import polars as pl
 
 from cosim.core.arrays import Floats, Records
 from cosim.errors import InputError, warn
-from cosim.geography.placing import Where
+from cosim.geography.georeferencing import Where
 from cosim.mobility.trace.samples import SampleReader
 from cosim.mobility.trace.store import NEVER, Store
 

@@ -13,7 +13,7 @@ from cosim._io.xml_stream import TRUE_WORDS
 from cosim.core.arrays import Floats, Records
 from cosim.errors import InputError, warn
 from cosim.geography.area import Area
-from cosim.geography.placing import FAR_M, Placer, Where, check_lon_lat
+from cosim.geography.georeferencing import FAR_M, Georeferencer, Where, check_lon_lat
 from cosim.geography.projection import LON_LAT, Projection, in_degree_range
 from cosim.mobility.sumo.net_file import read_offset_m
 from cosim.mobility.trace.samples import SampleReader
@@ -66,10 +66,12 @@ def find_ground(
         projection = network.projection
         if reader.is_fcd and projection is not None:
             projection = projection.as_sumo_sees_it()
-        placer = Placer(replace(network, projection=projection))
+        georeferencer = Georeferencer(replace(network, projection=projection))
         if reader.is_fcd and not in_degrees and network.network_file:
-            offset_m = _lacking_offset_m(reader.path, surveyed["xy"], placer, network.network_file)
-        placer.require_near(surveyed["xy"] + offset_m, crs, where, "vehicles")
+            offset_m = _lacking_offset_m(
+                reader.path, surveyed["xy"], georeferencer, network.network_file
+            )
+        georeferencer.require_near(surveyed["xy"] + offset_m, crs, where, "vehicles")
     else:
         projection = Projection.utm_at(*centre) if in_degrees else None
     to_metres: Callable[[Floats], Floats] = offset_m.__add__
@@ -103,14 +105,18 @@ def find_ground(
     return Ground(network or Area(roads.polylines(), projection=projection), to_metres)
 
 
-def _lacking_offset_m(trace: Path, xy_m: Floats, placer: Placer, network_file: Path) -> Floats:
+def _lacking_offset_m(
+    trace: Path, xy_m: Floats, georeferencer: Georeferencer, network_file: Path
+) -> Floats:
     """`--fcd-output.utm` leaves out the network's offset. Only XML says so in its header."""
     offset_m = read_offset_m(network_file)
     if stated := re.search(r'<fcd-output\.utm value="(\w+)"', first_text(trace)):
         lacks = stated[1].lower() in TRUE_WORDS
     else:
         # Not the largest gap: trams and bicycles may be far from the roads.
-        as_is_m, moved_m = (np.quantile(placer.gaps_m(xy), 0.9) for xy in (xy_m, xy_m + offset_m))
+        as_is_m, moved_m = (
+            np.quantile(georeferencer.gaps_m(xy), 0.9) for xy in (xy_m, xy_m + offset_m)
+        )
         lacks = any(moved_m <= limit_m < as_is_m for limit_m in (_ON_ROAD_M, FAR_M))
     return offset_m if lacks else np.zeros(2)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from cosim.core.arrays import Ints, Records
 from cosim.errors import InputError, warn
-from cosim.geography.placing import Where
+from cosim.geography.georeferencing import Where
 from cosim.mobility.trace.times import DAY_MS
 
 _MINUTE_MS = 60_000

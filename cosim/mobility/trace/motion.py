@@ -8,7 +8,7 @@ import polars as pl
 
 from cosim.core.arrays import Floats, Records
 from cosim.errors import warn
-from cosim.geography.placing import Where
+from cosim.geography.georeferencing import Where
 from cosim.geography.projection import in_degree_range
 from cosim.mobility.trace.dates import SERIAL_DAYS
 

@@ -5,7 +5,7 @@ import polars as pl
 from cosim._io.table import ROW, refuse
 from cosim._io.xml_stream import TRUE_WORDS
 from cosim.errors import warn
-from cosim.geography.placing import Where
+from cosim.geography.georeferencing import Where
 from cosim.mobility.sumo.config import SumoConfig
 
 _DEFAULT_TYPES = ("DEFAULT_PEDTYPE", "DEFAULT_CONTAINERTYPE")

@@ -8,7 +8,7 @@ import polars as pl
 
 from cosim._io.table import ROW, refuse
 from cosim.errors import InputError, warn
-from cosim.geography.placing import Where
+from cosim.geography.georeferencing import Where
 from cosim.mobility.trace.columns import FCD_TIME, TIME_COLUMNS
 from cosim.mobility.trace.dates import DATE_FORMATS, SERIAL_OF_1970, Dates, TimedRows
 from cosim.mobility.trace.motion import TimeUnit, time_unit

@@ -30,7 +30,9 @@ def check_lon_lat(points: Floats, where: Where) -> None:
         )
 
 
-class Placer:
+class Georeferencer:
+    """Converts coordinates to the map's metres, and measures how far they are from its roads."""
+
     def __init__(self, area: Area) -> None:
         self._area = area
         self.projection = area.projection
@@ -60,7 +62,7 @@ class Placer:
         plausible = points[(np.abs(points) <= 180).all(axis=1)]
         if self.projection and len(plausible):
             either_way = np.concatenate([plausible, plausible[:, ::-1]])
-            if self._reach(self.projection.to_map(either_way)):
+            if self._any_near_road(self.projection.to_map(either_way)):
                 return LON_LAT
         if not in_degree_range(points):
             return None
@@ -92,9 +94,9 @@ class Placer:
         projection = self.projection
         swapped = points[:, ::-1]
         hint = "Is the file for another map?"
-        if self._reach(projection.to_map(swapped, crs) if projection and crs else swapped):
+        if self._any_near_road(projection.to_map(swapped, crs) if projection and crs else swapped):
             hint = f"{'Longitude and latitude' if crs == LON_LAT else 'x and y'} are swapped."
-        elif crs is None and projection and self._reach(points + projection.offset_m):
+        elif crs is None and projection and self._any_near_road(points + projection.offset_m):
             hint = "The coordinates lack the network's netOffset. Add it, or give lon and lat."
         nearest = int(gaps_m.argmin())
         raise InputError(
@@ -106,5 +108,5 @@ class Placer:
     def _roads(self) -> KDTree:
         return KDTree(self.road_points)
 
-    def _reach(self, xy_m: Floats) -> bool:
+    def _any_near_road(self, xy_m: Floats) -> bool:
         return bool(self.gaps_m(xy_m).min() <= FAR_M)
