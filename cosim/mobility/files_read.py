@@ -18,7 +18,7 @@ class FilesRead:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._latest: dict[Callable[..., Any], tuple[tuple[object, ...], Any]] = {}
-        self._stores: dict[Callable[..., Any], Path] = {}
+        self._result_folders: dict[Callable[..., Any], Path] = {}
 
     def once(self, read: Callable[..., T], *arguments: object) -> T:
         if not self._has(read, arguments):
@@ -31,13 +31,13 @@ class FilesRead:
         if not self._has(read, arguments):
             self._forget(read)
             self._folder.mkdir(parents=True, exist_ok=True)
-            store = self._stores[read] = Path(mkdtemp(prefix="read-", dir=self._folder))
-            self._latest[read] = arguments, read(store, *arguments)
+            folder = self._result_folders[read] = Path(mkdtemp(prefix="read-", dir=self._folder))
+            self._latest[read] = arguments, read(folder, *arguments)
         result: T = self._latest[read][1]
         return result
 
     def clear(self) -> None:
-        for read in [*self._latest, *self._stores]:
+        for read in [*self._latest, *self._result_folders]:
             self._forget(read)
 
     def _has(self, read: Callable[..., Any], arguments: tuple[object, ...]) -> bool:
@@ -45,5 +45,5 @@ class FilesRead:
 
     def _forget(self, read: Callable[..., Any]) -> None:
         self._latest.pop(read, None)
-        if store := self._stores.pop(read, None):
-            shutil.rmtree(store, ignore_errors=True)
+        if folder := self._result_folders.pop(read, None):
+            shutil.rmtree(folder, ignore_errors=True)

@@ -17,10 +17,7 @@ from cosim.mobility.arrivals import Arrival, arrivals, density_per_m
 from cosim.mobility.equipment import Equipment
 from cosim.mobility.roster import MAX_VEHICLES, Roster
 from cosim.mobility.source import Source, Traffic, run_steps
-from cosim.scenario.traffic import (
-    DEFAULT_DURATION_S,
-    TrafficSettings,
-)
+from cosim.scenario.traffic import DEFAULT_DURATION_S, TrafficSettings
 
 _ENTRY_TIME, _ENTRY_X, _Y, _VELOCITY = range(4)
 
@@ -51,7 +48,7 @@ class PoissonSource(Source):
         new = _steady_state(settings)
         exits: dict[int, list[str]] = {}
         equipment = Equipment.of(settings)
-        named = 0
+        vehicle_count = 0
         first_measured = settings.warmup_steps
         for step in range(steps):
             time_s = settings.clock.seconds(step)  # from the start of the warm-up
@@ -62,27 +59,36 @@ class PoissonSource(Source):
             ids = []
             for vehicle in new:
                 exit_step = settings.clock.steps(vehicle.time_s + length_m / vehicle.speed_mps) + 1
-                name = f"v{named}"
-                named = named + 1
+                name = f"v{vehicle_count}"
+                vehicle_count += 1
                 # A fast one may cross a short street between two frames.
                 if exit_step > step and equipment.carries(name):
                     entering.append(vehicle)
                     ids.append(name)
                     exits.setdefault(exit_step, []).append(name)
-            turnover = roster.change(ids, exits.pop(step, ()))
-            serial, xy_m, velocity_mps = roster.blank()
+            changes = roster.change(ids, exits.pop(step, ()))
+            serial, xy_m, velocity_mps = roster.empty_arrays()
             for slot, (entry_s, eastbound, speed_mps) in zip(
-                turnover.entered, entering, strict=True
+                changes.entered, entering, strict=True
             ):
                 tracks = grown(tracks, (len(serial),), 0.0)
                 if eastbound:
                     tracks[slot] = entry_s, 0.0, -lane_y_m, speed_mps
                 else:
                     tracks[slot] = entry_s, length_m, lane_y_m, -speed_mps
-            present = _place(tracks, serial, time_s, xy_m, velocity_mps)
+            present = _fill_positions(tracks, serial, time_s, xy_m, velocity_mps)
             new = []
             clock_s = settings.clock.seconds(step - first_measured)
-            yield Frame(clock_s, serial, xy_m, velocity_mps, present, *turnover)
+            yield Frame(
+                time_s=clock_s,
+                vehicle=serial,
+                xy_m=xy_m,
+                velocity_mps=velocity_mps,
+                present=present,
+                entered=changes.entered,
+                entered_ids=changes.entered_ids,
+                left=changes.left,
+            )
 
 
 def check_street_population(settings: TrafficSettings) -> None:
@@ -109,7 +115,9 @@ def _steady_state(settings: TrafficSettings) -> list[Arrival]:
 
 
 @kernel
-def _place(tracks: Floats, vehicle: Ints, time_s: float, xy_m: Floats, velocity: Floats) -> Ints:
+def _fill_positions(
+    tracks: Floats, vehicle: Ints, time_s: float, xy_m: Floats, velocity: Floats
+) -> Ints:
     """x = x_entry + v (t - t_entry), in m, m/s and s. Returns the occupied slots.
 
     It fills in ``xy_m`` and ``velocity``, both (slots, 2), from ``tracks`` (slots, 4).

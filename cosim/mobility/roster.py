@@ -15,7 +15,7 @@ NO_SLOTS: Ints = np.empty(0, np.int64)
 _SLOTS_PER_BLOCK = 64  # the stores pack slots into 64-bit words
 
 
-class Turnover(NamedTuple):
+class SlotChanges(NamedTuple):
     """The fields of a frame that say who came and who went."""
 
     entered: Ints = NO_SLOTS
@@ -40,14 +40,23 @@ class Roster:
         velocity_mps: Floats,
         away: Collection[str] = (),
     ) -> Frame:
-        turnover = self.update(ids, away)
+        changes = self.update(ids, away)
         slots = self.slots(ids)
-        vehicle, places_m, velocities_mps = self.blank()
+        vehicle, places_m, velocities_mps = self.empty_arrays()
         places_m[slots] = xy_m
         velocities_mps[slots] = velocity_mps
-        return Frame(time_s, vehicle, places_m, velocities_mps, np.sort(slots), *turnover)
+        return Frame(
+            time_s=time_s,
+            vehicle=vehicle,
+            xy_m=places_m,
+            velocity_mps=velocities_mps,
+            present=np.sort(slots),
+            entered=changes.entered,
+            entered_ids=changes.entered_ids,
+            left=changes.left,
+        )
 
-    def update(self, ids: Sequence[str], away: Collection[str]) -> Turnover:
+    def update(self, ids: Sequence[str], away: Collection[str]) -> SlotChanges:
         """Who is in neither argument has left."""
         listed = set(ids)
         entered_ids = sorted(listed.difference(self.slot_of))
@@ -56,18 +65,20 @@ class Roster:
     def slots(self, ids: Sequence[str]) -> Ints:
         return np.fromiter(map(self.slot_of.__getitem__, ids), np.int64, len(ids))
 
-    def change(self, entered_ids: Sequence[str], left_ids: Collection[str]) -> Turnover:
+    def change(self, entered_ids: Sequence[str], left_ids: Collection[str]) -> SlotChanges:
         """No slot is both taken and given up, because entries are served first."""
         if not entered_ids and not left_ids:
-            return Turnover()
+            return SlotChanges()
         entered = [self._enter(name) for name in entered_ids]
         left = sorted(map(self.slot_of.pop, left_ids))
         for slot in left:
             self._vehicle[slot] = FREE
             heapq.heappush(self._free, slot)
-        return Turnover(np.array(entered, np.int64), tuple(entered_ids), np.array(left, np.int64))
+        return SlotChanges(
+            np.array(entered, np.int64), tuple(entered_ids), np.array(left, np.int64)
+        )
 
-    def blank(self) -> tuple[Ints, Floats, Floats]:
+    def empty_arrays(self) -> tuple[Ints, Floats, Floats]:
         """The vehicle in each slot, and positions and velocities for the caller to fill in."""
         shape = (len(self._vehicle), 2)
         xy_m = np.empty(shape)

@@ -10,10 +10,7 @@ from cosim.core.frame import Frame
 from cosim.core.roads import RoadNetwork
 from cosim.errors import InputError
 from cosim.geography.area import Area
-from cosim.scenario.traffic import (
-    MAX_DURATION_S,
-    TrafficSettings,
-)
+from cosim.scenario.traffic import MAX_DURATION_S, TrafficSettings
 
 
 class Traffic(NamedTuple):

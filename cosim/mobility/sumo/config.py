@@ -70,8 +70,16 @@ def read_config(path: Path, role: str = _TO_RUN) -> SumoConfig:
         raise InputError(f"{path}: end ({end_s:g} s) is not after begin ({begin_s:g} s).")
     options = {option: expanded(text) for option, text in options.items()}
     teleports = int(options.pop("max-num-teleports", None) or -1)
-    limits = end_s if end_s >= 0 else None, step_s, teleports if teleports >= 0 else None
-    return SumoConfig(path, begin_s, *limits, options, file_options, inputs)
+    return SumoConfig(
+        path=path,
+        begin_s=begin_s,
+        end_s=end_s if end_s >= 0 else None,
+        step_s=step_s,
+        max_teleports=teleports if teleports >= 0 else None,
+        options=options,
+        file_options=file_options,
+        inputs=inputs,
+    )
 
 
 def _note_files(option: str, text: str, path: Path, inputs: Inputs) -> list[Path]:

@@ -36,15 +36,15 @@ _USES_BY_TAG = {
 }
 _OUTPUT_PARAMETERS = ("file", "device.ssm.file", "device.toc.file")  # the first, of a signal
 _CLASS_OF_BUILT_IN_TYPE = {
-    **{"DEFAULT_VEHTYPE": "passenger", "DEFAULT_BIKETYPE": "bicycle", "DEFAULT_TAXITYPE": "taxi"},
-    **{"DEFAULT_RAILTYPE": "rail", "DEFAULT_PEDTYPE": "pedestrian"},
+    "DEFAULT_VEHTYPE": "passenger", "DEFAULT_BIKETYPE": "bicycle", "DEFAULT_TAXITYPE": "taxi",
+    "DEFAULT_RAILTYPE": "rail", "DEFAULT_PEDTYPE": "pedestrian",
     "DEFAULT_CONTAINERTYPE": "container",
-}
+}  # fmt: skip
 _RENAMED_CLASSES = {
     **{f"public_{name}": name for name in ("emergency", "authority", "army")},
-    **{"public_transport": "bus", "transport": "truck", "lightrail": "tram"},
-    **{"cityrail": "rail_urban", "rail_slow": "rail"},
-}
+    "public_transport": "bus", "transport": "truck", "lightrail": "tram",
+    "cityrail": "rail_urban", "rail_slow": "rail",
+}  # fmt: skip
 
 
 def expanded(text: str) -> str:
@@ -94,12 +94,12 @@ class Inputs:
         """Of the types that the files define, as far as they tell."""
         return {name: found for name in self.types if (found := self._class_of(name))}
 
-    def _class_of(self, name: str, heirs: tuple[str, ...] = ()) -> str | None:
-        if name not in self.types or name in heirs:
+    def _class_of(self, name: str, derived: tuple[str, ...] = ()) -> str | None:
+        if name not in self.types or name in derived:
             return _CLASS_OF_BUILT_IN_TYPE.get(name)
         given = self.types[name]
         if "refId" in given and "vClass" not in given:
-            return self._class_of(given["refId"], (*heirs, name))
+            return self._class_of(given["refId"], (*derived, name))
         own = given.get("vClass", "passenger")
         return _RENAMED_CLASSES.get(own, own)
 

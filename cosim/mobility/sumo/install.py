@@ -10,7 +10,7 @@ from cosim.errors import RunError
 
 SYSTEM_PACKAGES = "libgl1 libx11-6 libxext6 libxrender1 libatomic1 libexpat1"
 # With these set, `import traci` gives another library, and `import libsumo` a broken one.
-TRACI_SWAPS = ("LIBSUMO_AS_TRACI", "LIBTRACI_AS_TRACI")
+TRACI_OVERRIDES = ("LIBSUMO_AS_TRACI", "LIBTRACI_AS_TRACI")
 _MISSING_LIBRARY_SIGNS = ("error while loading shared libraries", "cannot open shared object")
 _SHOWN_LINES = 15
 
@@ -34,7 +34,7 @@ def environment() -> dict[str, str]:
     """For SUMO's processes: its schemas and projection data must match its version."""
     projections = str(sumo_home() / "data" / "proj")
     own = {"SUMO_HOME": str(sumo_home()), "PROJ_LIB": projections, "PROJ_DATA": projections}
-    return {name: value for name, value in os.environ.items() if name not in TRACI_SWAPS} | own
+    return {name: value for name, value in os.environ.items() if name not in TRACI_OVERRIDES} | own
 
 
 def run_program(

@@ -16,7 +16,7 @@ from cosim.mobility.sumo.install import failure
 _EXIT_WAIT_S = 5.0
 
 
-class Ending(NamedTuple):
+class StopCondition(NamedTuple):
     """What stops SUMO by itself, besides its end time. Under a client it would run on."""
 
     when_empty: bool  # nobody is on the way or still to depart
@@ -26,10 +26,10 @@ class Ending(NamedTuple):
 
 class Reading(NamedTuple):
     frame: Frame
-    over: bool  # SUMO by itself would have stopped before the next frame
+    has_ended: bool  # SUMO by itself would have stopped before the next frame
 
 
-class Running(NamedTuple):
+class RunningSumo(NamedTuple):
     """A started SUMO."""
 
     readings: Iterator[Reading]
@@ -47,7 +47,7 @@ class Launch:
     frame_count: int
     equipment: Equipment
     reroutes: bool = True  # whether a vehicle's route can change on the way
-    ending: Ending | None = None  # with one, frame_count is only a limit
+    stop_condition: StopCondition | None = None  # with one, frame_count is only a limit
     with_bodies: bool = False
 
     def frame_time_s(self, step: int) -> float:
@@ -83,7 +83,9 @@ def child_process(
             process.wait()
 
 
-def death(process: subprocess.Popen[bytes], log: Path, what: str, detail: str = "") -> RunError:
+def stopped_error(
+    process: subprocess.Popen[bytes], log: Path, what: str, detail: str = ""
+) -> RunError:
     """The error for a SUMO that stopped answering, once it has had time to say why."""
     try:
         exit_code = process.wait(_EXIT_WAIT_S)

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from cosim._io.interpreter import same_imports
 from cosim.errors import CosimError, RunError
 from cosim.mobility.sumo.install import environment
-from cosim.mobility.sumo.launch import Launch, Reading, Running, child_process, death
+from cosim.mobility.sumo.launch import Launch, Reading, RunningSumo, child_process, stopped_error
 
 _WORKER = "cosim.mobility.sumo.libsumo_worker"
 
@@ -41,11 +41,11 @@ def worker_in_waiting() -> Iterator[None]:
 
 
 @contextmanager
-def run_libsumo(launch: Launch) -> Iterator[Running]:
+def run_libsumo(launch: Launch) -> Iterator[RunningSumo]:
     with ExitStack() as stack:
         if _waiting:
             worker = _waiting.pop()
-            stack.callback(_dismiss, worker, launch.log)
+            stack.callback(_stop_waiting_worker, worker, launch.log)
         else:
             worker = _start(stack, launch.log)
         pipe = worker.process.stdin
@@ -53,7 +53,7 @@ def run_libsumo(launch: Launch) -> Iterator[Running]:
         with suppress(OSError), pipe:  # a dead worker is reported just below
             pickle.dump(launch, pipe)
         network = _receive(worker, launch, "SUMO did not start")
-        yield Running(_readings(worker, launch), network)
+        yield RunningSumo(_readings(worker, launch), network)
 
 
 def _start(stack: ExitStack, log: Path) -> _Worker:
@@ -62,7 +62,7 @@ def _start(stack: ExitStack, log: Path) -> _Worker:
     return _Worker(stack.enter_context(child_process(command, log, variables, piped=True)), log)
 
 
-def _dismiss(worker: _Worker, log: Path) -> None:
+def _stop_waiting_worker(worker: _Worker, log: Path) -> None:
     """Ends one that had waited. The run's log gets what it said meanwhile."""
     worker.process.kill()
     worker.process.wait()
@@ -83,7 +83,7 @@ def _receive(worker: _Worker, launch: Launch, what: str) -> Any:
         message = pickle.load(worker.process.stdout)
     except (EOFError, pickle.UnpicklingError):
         log = launch.log if launch.log.exists() else worker.first_log
-        raise death(worker.process, log, what) from None
+        raise stopped_error(worker.process, log, what) from None
     if isinstance(message, CosimError):
         raise message
     return message

@@ -23,11 +23,18 @@ class LibsumoBackend:
     def __init__(self, libsumo: Any) -> None:
         self.api = libsumo
         # The compiled functions behind libsumo.vehicle.get*, which saves a Python call per value.
-        names = ("Position", "Speed", "Angle", "LaneID", "LanePosition", "RouteID")
-        self._getters = [getattr(libsumo._libsumo, f"vehicle_get{name}") for name in names]
+        self._compiled = libsumo._libsumo
 
     def read(self, ids: Sequence[str]) -> VehicleColumns:
-        return VehicleColumns(*[map(getter, ids) for getter in self._getters])
+        compiled = self._compiled
+        return VehicleColumns(
+            position=map(compiled.vehicle_getPosition, ids),
+            speed=map(compiled.vehicle_getSpeed, ids),
+            angle=map(compiled.vehicle_getAngle, ids),
+            lane=map(compiled.vehicle_getLaneID, ids),
+            lane_position=map(compiled.vehicle_getLanePosition, ids),
+            route=map(compiled.vehicle_getRouteID, ids),
+        )
 
     def elevations_m(self, ids: Sequence[str]) -> list[float]:
         return [z_m for _, _, z_m in map(self.api.vehicle.getPosition3D, ids)]

@@ -1,4 +1,4 @@
-"""The ground of a SUMO network, read from its file: the roads and the projection."""
+"""The area of a SUMO network, read from its file: the roads and the projection."""
 
 from pathlib import Path
 

@@ -9,7 +9,10 @@ from cosim.core.roads import NO_LANE, NO_SIGNAL, YIELD, RoadNetwork
 from cosim.mobility.sumo.signals import SignalReader, aspect
 
 _EVERY_CLASS = -1
-_TARGET, _VIA, _STATE = 0, 4, 5  # in a tuple of lane.getLinks
+# Places in a tuple of lane.getLinks.
+_TARGET = 0
+_VIA = 4
+_STATE = 5
 
 
 class NetworkIndex:

@@ -16,17 +16,17 @@ GUI_INPUTS = ("edgedata-files", "alternative-net-file", "selection-file")
 INPUTS = (
     *NAMING_INPUTS,
     *GUI_INPUTS,
-    *("astar.all-distances", "astar.landmark-distances", "phemlight-path"),
-    *("device.fcd-replay.files", "device.ssm.filter-edges.input-file"),
-)
+    "astar.all-distances", "astar.landmark-distances", "phemlight-path",
+    "device.fcd-replay.files", "device.ssm.filter-edges.input-file",
+)  # fmt: skip
 # Left unset, the first would open a file for every vehicle.
 DISCARDED = ("device.ssm.file", "device.toc.file")
 _OUTPUT = re.compile(r"(.*[-.]output|netstate-dump|pedestrian\.jupedsim\.(wkt|py))(\..*)?|save-.*")
 _DROPPED = (
-    *("log", "message-log", "error-log", "output-prefix", "output-suffix", "configuration-file"),
-    *("remote-port", "num-clients"),  # cosim is the only client, and chooses the port
+    "log", "message-log", "error-log", "output-prefix", "output-suffix", "configuration-file",
+    "remote-port", "num-clients",  # cosim is the only client, and chooses the port
     "gui-settings-file",  # the window has cosim's own
-)
+)  # fmt: skip
 
 
 def is_dropped(option: str) -> bool:

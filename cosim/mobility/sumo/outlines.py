@@ -21,29 +21,34 @@ class OutlineReader:
         self._numbers = count()
         self._size_of: dict[str, tuple[float, float, float, int, bool]] = {}
         self._sized: Records = np.zeros(0, BODY)
-        self.others: list[str] = []  # those without a device, in the order of their rows
+        self.unequipped: list[str] = []  # those without a device, in the order of their rows
 
-    def turn_over(self, ids: Sequence[str], slots: Ints, room: int, others: list[str]) -> None:
-        """``ids`` are in these ``slots``, of which there is ``room`` for so many."""
+    def set_vehicles(
+        self, ids: Sequence[str], slots: Ints, slot_count: int, unequipped: list[str]
+    ) -> None:
+        """``ids`` are in these ``slots``. The rows of the ``unequipped`` follow all the slots."""
         known = self._size_of
-        self.others = others
-        self._size_of = {name: known.get(name) or self._size(name) for name in (*ids, *others)}
-        self._sized = np.zeros(room + len(others), BODY)
-        rows = np.append(slots, room + np.arange(len(others)))
+        self.unequipped = unequipped
+        self._size_of = {name: known.get(name) or self._size(name) for name in (*ids, *unequipped)}
+        self._sized = np.zeros(slot_count + len(unequipped), BODY)
+        rows = np.append(slots, slot_count + np.arange(len(unequipped)))
         sizes = np.reshape(list(self._size_of.values()), (len(rows), len(_SIZES)))
         for name, column in zip(_SIZES, sizes.T, strict=True):
             self._sized[name][rows] = column
 
     def bodies(self, xy_m: Floats, z_m: Floats, heading: Floats) -> Records:
-        """For the slots and then the others. ``heading`` is in radians, clockwise from north."""
+        """For the slots, then the unequipped. ``heading`` is in radians, clockwise from north."""
         bodies = self._sized.copy()
         bodies["x_m"], bodies["y_m"] = xy_m.T
         bodies["z_m"] = z_m
-        bodies["east"], bodies["north"] = np.sin(heading), np.cos(heading)
+        bodies["east"] = np.sin(heading)
+        bodies["north"] = np.cos(heading)
         return bodies
 
     def _size(self, name: str) -> tuple[float, float, float, int, bool]:
         vehicle = self._vehicle
-        size_m = vehicle.getLength(name), vehicle.getWidth(name), vehicle.getHeight(name)
+        length_m = vehicle.getLength(name)
+        width_m = vehicle.getWidth(name)
+        height_m = vehicle.getHeight(name)
         is_enclosed = vehicle.getVehicleClass(name) not in _OPEN_CLASSES
-        return *size_m, next(self._numbers), is_enclosed
+        return length_m, width_m, height_m, next(self._numbers), is_enclosed

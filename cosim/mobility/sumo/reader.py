@@ -10,8 +10,8 @@ import numpy as np
 from cosim.core.arrays import Floats, Ints, Records, grown
 from cosim.core.frame import Frame
 from cosim.core.roads import NO_LANE, STOP, RoadState, Route
-from cosim.mobility.roster import NO_SLOTS, Roster, Turnover
-from cosim.mobility.sumo.launch import Ending, Launch, Reading
+from cosim.mobility.roster import NO_SLOTS, Roster, SlotChanges
+from cosim.mobility.sumo.launch import Launch, Reading, StopCondition
 from cosim.mobility.sumo.network import NetworkIndex
 from cosim.mobility.sumo.outlines import OutlineReader
 from cosim.mobility.sumo.signals import SignalReader
@@ -65,32 +65,33 @@ class FrameReader:
 
     def readings(self) -> Iterator[Reading]:
         launch = self._launch
-        ending = self._launch.ending
+        stop_condition = launch.stop_condition
         queued = 0
-        over = False
+        has_ended = False
         for step in range(launch.frame_count):
             self._api.simulationStep(launch.step_target_s(step))
             if step % _FRAMES_PER_QUEUE_COUNT == 0:
                 queued = len(self._api.simulation.getPendingVehicles())
             frame = self._frame(launch.frame_time_s(step), queued)
-            over = over or (ending is not None and self._ends_before(step + 1, ending))
-            yield Reading(frame, over)
-            if over and ending is not None and step + 1 >= ending.least_frames:
+            if stop_condition is not None and not has_ended:
+                has_ended = self._ends_before(step + 1, stop_condition)
+            yield Reading(frame, has_ended)
+            if has_ended and stop_condition is not None and step + 1 >= stop_condition.least_frames:
                 return
 
-    def _ends_before(self, step: int, ending: Ending) -> bool:
+    def _ends_before(self, step: int, stop_condition: StopCondition) -> bool:
         launch = self._launch
         simulation = self._api.simulation
         if launch.step_s < launch.interval_s:
             self._api.simulationStep(round(launch.step_target_s(step) - launch.step_s, 3))
-        if ending.when_empty and simulation.getMinExpectedNumber() == 0:
+        if stop_condition.when_empty and simulation.getMinExpectedNumber() == 0:
             return True
-        limit = ending.max_teleports
+        limit = stop_condition.max_teleports
         return limit is not None and int(simulation.getParameter("", _TELEPORTS)) > limit
 
     def _frame(self, time_s: float, queued: int) -> Frame:
-        turnover = self._turnover()
-        serial, xy_m, velocity_mps = self._roster.blank()
+        changes = self._slot_changes()
+        serial, xy_m, velocity_mps = self._roster.empty_arrays()
         slots = self._slots
         count = len(self._ids)
         columns = self._backend.read(self._ids)
@@ -110,33 +111,53 @@ class FrameReader:
         route_index = self._route_indices(lane, new_routes)
         sumo_time_s = time_s + self._launch.clock_shift_s
         stops = self._stops(sumo_time_s) if self._with_stops else None
-        signals = self._signals.read(sumo_time_s)
-        roads = RoadState(lane, position_m, speed_mps, route_index, new_routes, stops, *signals)
-        rest = roads, queued, self._bodies(xy_m, heading)
-        return Frame(time_s, serial, xy_m, velocity_mps, self._present, *turnover, *rest)
+        signal_phase, signal_left_s = self._signals.read(sumo_time_s)
+        roads = RoadState(
+            lane=lane,
+            lane_position_m=position_m,
+            speed_mps=speed_mps,
+            route_index=route_index,
+            new_routes=new_routes,
+            stops=stops,
+            signal_phase=signal_phase,
+            signal_left_s=signal_left_s,
+        )
+        return Frame(
+            time_s=time_s,
+            vehicle=serial,
+            xy_m=xy_m,
+            velocity_mps=velocity_mps,
+            present=self._present,
+            entered=changes.entered,
+            entered_ids=changes.entered_ids,
+            left=changes.left,
+            roads=roads,
+            queued=queued,
+            bodies=self._bodies(xy_m, heading),
+        )
 
     def _bodies(self, xy_m: Floats, heading: Floats) -> Records | None:
         if (outlines := self._outlines) is None:
             return None
         if self._outlined is not self._listed:
             self._outlined = self._listed
-            outlines.turn_over(self._ids, self._slots, len(xy_m), sorted(self._unequipped))
+            outlines.set_vehicles(self._ids, self._slots, len(xy_m), sorted(self._unequipped))
         z_m = np.zeros(len(xy_m))
         z_m[self._slots] = self._backend.elevations_m(self._ids)
-        if outlines.others:
-            columns = self._backend.read(outlines.others)
+        if outlines.unequipped:
+            columns = self._backend.read(outlines.unequipped)
             xy_m = np.concatenate([xy_m, list(columns.position)])
-            z_m = np.append(z_m, self._backend.elevations_m(outlines.others))
+            z_m = np.append(z_m, self._backend.elevations_m(outlines.unequipped))
             heading = np.append(heading, np.radians(list(columns.angle)))
         return outlines.bodies(xy_m, z_m, heading)
 
-    def _turnover(self) -> Turnover:
+    def _slot_changes(self) -> SlotChanges:
         # The list of ids, not the departures and arrivals: over several steps an id can be in both.
         vehicle = self._api.vehicle
         known = self._roster.slot_of
         listed = vehicle.getIDList()
         if listed == self._listed and len(known) == len(self._ids):
-            return Turnover()
+            return SlotChanges()
         carries = self._launch.equipment.carries
         unequipped = self._unequipped
         self._unequipped = unequipped = {
@@ -147,10 +168,10 @@ class FrameReader:
         self._listed = listed
         self._routes = None
         self._ids = [name for name in listed if name not in unequipped] if unequipped else listed
-        turnover = self._roster.update(self._ids, vehicle.getTeleportingIDList())
+        changes = self._roster.update(self._ids, vehicle.getTeleportingIDList())
         self._slots = self._roster.slots(self._ids)
         self._present = np.sort(self._slots)
-        return turnover
+        return changes
 
     def _new_routes(self, routes: list[str]) -> dict[int, Route]:
         """Of vehicles that entered, came back from a teleport, or whose route's id has changed."""
@@ -187,8 +208,9 @@ class FrameReader:
             for stop in stops:
                 lane = self._index.lane_number[stop.lane]
                 reached = stop.arrival >= 0
-                times_s = max(stop.duration, 0), max(stop.until - sumo_time_s, 0)
-                rows.append((slot, lane, stop.endPos, *times_s, reached))
+                duration_s = max(stop.duration, 0)
+                until_s = max(stop.until - sumo_time_s, 0)
+                rows.append((slot, lane, stop.endPos, duration_s, until_s, reached))
         return np.array(rows, STOP) if rows else None
 
     def _route(self, name: str) -> Route:

@@ -17,7 +17,7 @@ from cosim.mobility.poisson import check_street_population
 from cosim.mobility.source import Source, Traffic, asked_span, run_steps, whole_duration_s
 from cosim.mobility.sumo import street
 from cosim.mobility.sumo.config import read_config
-from cosim.mobility.sumo.launch import Ending, Launch, Reading, Running
+from cosim.mobility.sumo.launch import Launch, Reading, RunningSumo, StopCondition
 from cosim.mobility.sumo.libsumo_backend import run_libsumo
 from cosim.mobility.sumo.net_file import read_area
 from cosim.mobility.sumo.staging import stage
@@ -48,7 +48,7 @@ class SumoSource(Source):
         with self._run(self.launch(lookahead_steps)) as (readings, network):
             yield Traffic(self._frames(readings), network)
 
-    def _run(self, launch: Launch) -> AbstractContextManager[Running]:
+    def _run(self, launch: Launch) -> AbstractContextManager[RunningSumo]:
         if self.backend == "libsumo":
             return run_libsumo(launch)
         from cosim.mobility.sumo.traci_backend import run_traci  # slow to import
@@ -138,7 +138,11 @@ class ConfigSource(SumoSource):
         config = self._config
         steps = run_steps(self._settings, self.duration_s)
         wanted = steps + lookahead_steps
-        ending = Ending(config.end_s is None, config.max_teleports, 1 if self.open_ended else steps)
+        stop_condition = StopCondition(
+            when_empty=config.end_s is None,
+            max_teleports=config.max_teleports,
+            least_frames=1 if self.open_ended else steps,
+        )
         return Launch(
             arguments=self._arguments(stage(self._config, self._work_folder / "inputs")),
             log=self._work_folder / LOG_NAME,
@@ -148,7 +152,7 @@ class ConfigSource(SumoSource):
             clock_shift_s=0.0,
             frame_count=min(wanted, self._frames_to_end or wanted),
             equipment=Equipment.of(self._settings),
-            ending=ending if self._may_stop else None,
+            stop_condition=stop_condition if self._may_stop else None,
             with_bodies=self._settings.with_bodies,
         )
 
@@ -172,8 +176,8 @@ class ConfigSource(SumoSource):
 
     def _frames(self, readings: Iterator[Reading]) -> Iterator[Frame]:
         settings = self._settings
-        for count, (frame, over) in enumerate(readings, 1):
-            if over and not self._stopped:
+        for count, (frame, has_ended) in enumerate(readings, 1):
+            if has_ended and not self._stopped:
                 self._stopped = True
                 self.length_s = settings.clock.seconds(count)
                 if self.open_ended:

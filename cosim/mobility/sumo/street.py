@@ -13,9 +13,11 @@ from cosim.scenario.fields import is_multiple
 from cosim.scenario.traffic import TrafficSettings
 
 _LONGEST_STEP_S = 1.0  # SUMO's car following is unsafe at steps above the reaction time
-_SPACING_M, _HEADWAY_S = 7.5, 1.0  # of SUMO's default car: its length and least gap, and its tau
+_SPACING_M = 7.5  # the length and the least gap of SUMO's default car
+_HEADWAY_S = 1.0  # its tau
 _BRIEF_FILLING_S = 1000.0  # SUMO reports on a longer one in its summary output
-_REPORTS, _MOST_REPORTS = 2000, 20_000  # while filling, as SUMO writes them in blocks; and in all
+_REPORTS = 2000  # while filling, as SUMO writes them in blocks
+_MOST_REPORTS = 20_000  # in all
 _VEHICLES = "street.rou.xml"
 _SUMMARY = "summary.xml"
 _TAIL_BYTES = 2048

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from operator import itemgetter
 from typing import Any
 
-from cosim.mobility.sumo.launch import Launch, Running
+from cosim.mobility.sumo.launch import Launch, RunningSumo
 from cosim.mobility.sumo.reader import FrameReader, VehicleColumns
-from cosim.mobility.sumo.traci_socket import constants, served
+from cosim.mobility.sumo.traci_socket import constants, traci_connection
 
-_VARIABLES = (  # in the order of VehicleColumns
+_VARIABLES = (
     constants.VAR_POSITION,
     constants.VAR_SPEED,
     constants.VAR_ANGLE,
@@ -33,7 +33,18 @@ class TraciBackend:
             if name not in subscribed:
                 vehicle.subscribe(name, self._subscribed)
         rows = list(map(vehicle.getSubscriptionResults, ids))
-        return VehicleColumns(*(list(map(itemgetter(variable), rows)) for variable in _VARIABLES))
+
+        def column(variable: int) -> list[Any]:
+            return list(map(itemgetter(variable), rows))
+
+        return VehicleColumns(
+            position=column(constants.VAR_POSITION),
+            speed=column(constants.VAR_SPEED),
+            angle=column(constants.VAR_ANGLE),
+            lane=column(constants.VAR_LANE_ID),
+            lane_position=column(constants.VAR_LANEPOSITION),
+            route=column(constants.VAR_ROUTE_ID),
+        )
 
     def elevations_m(self, ids: Sequence[str]) -> list[float]:
         rows = map(self.api.vehicle.getSubscriptionResults, ids)
@@ -41,8 +52,8 @@ class TraciBackend:
 
 
 @contextmanager
-def run_traci(launch: Launch) -> Iterator[Running]:
-    with served("sumo", launch) as (connection, _):
+def run_traci(launch: Launch) -> Iterator[RunningSumo]:
+    with traci_connection("sumo", launch) as (connection, _):
         reader = FrameReader(TraciBackend(connection, with_elevation=launch.with_bodies), launch)
-        yield Running(reader.readings(), reader.network)
+        yield RunningSumo(reader.readings(), reader.network)
         connection.close()  # lets SUMO finish its output files

@@ -16,10 +16,10 @@ from typing import Any
 from sumolib.miscutils import getFreeSocketPort
 
 from cosim.errors import RunError
-from cosim.mobility.sumo.install import TRACI_SWAPS, environment, program
-from cosim.mobility.sumo.launch import Launch, child_process, death
+from cosim.mobility.sumo.install import TRACI_OVERRIDES, environment, program
+from cosim.mobility.sumo.launch import Launch, child_process, stopped_error
 
-_hidden = {name: os.environ.pop(name) for name in TRACI_SWAPS if name in os.environ}
+_hidden = {name: os.environ.pop(name) for name in TRACI_OVERRIDES if name in os.environ}
 try:
     import traci.connection
     import traci.main  # gives connections their domains, even if traci is libsumo already
@@ -27,18 +27,20 @@ try:
 finally:
     os.environ.update(_hidden)
 
-__all__ = ["LOST", "REFUSED", "constants", "served"]
+__all__ = ["COMMAND_REFUSED", "CONNECTION_LOST", "constants", "traci_connection"]
 
 # Taken from the module that raises them: importing libsumo replaces those in traci.exceptions.
-REFUSED = traci.connection.TraCIException
-LOST = (traci.connection.FatalTraCIError, ConnectionError)
+COMMAND_REFUSED = traci.connection.TraCIException
+CONNECTION_LOST = (traci.connection.FatalTraCIError, ConnectionError)
 _CONNECT_RETRY_S = 0.001
 _CONNECT_WAIT_S = 60.0
 _WATCH_S = 0.1
 
 
 @contextmanager
-def served(program_name: str, launch: Launch) -> Iterator[tuple[Any, subprocess.Popen[bytes]]]:
+def traci_connection(
+    program_name: str, launch: Launch
+) -> Iterator[tuple[Any, subprocess.Popen[bytes]]]:
     """A connection to a new SUMO, and its process, which is killed when the block ends.
 
     If SUMO stops, the error carries its own message.
@@ -50,14 +52,14 @@ def served(program_name: str, launch: Launch) -> Iterator[tuple[Any, subprocess.
         try:
             _identify(connection, port, process, launch)
             yield connection, process
-        except REFUSED as error:
-            raise death(process, launch.log, "SUMO stopped", str(error)) from None
-        except LOST:
-            raise death(process, launch.log, "SUMO stopped") from None
+        except COMMAND_REFUSED as error:
+            raise stopped_error(process, launch.log, "SUMO stopped", str(error)) from None
+        except CONNECTION_LOST:
+            raise stopped_error(process, launch.log, "SUMO stopped") from None
         finally:
             process.kill()  # first, or a busy SUMO would keep close() waiting
             with suppress(Exception):
-                _hang_up(connection)
+                _shut_socket(connection)
                 connection.close(wait=False)
 
 
@@ -75,15 +77,15 @@ def _identify(connection: Any, port: int, process: subprocess.Popen[bytes], laun
     """Wait for SUMO to load its input, and check that it is ours that answers."""
     answered = threading.Event()
 
-    def watch() -> None:  # a stranger that holds the port may never answer
+    def watch() -> None:  # another program that holds the port may never answer
         while not answered.wait(_WATCH_S):
             if process.poll() is not None:
-                _hang_up(connection)
+                _shut_socket(connection)
 
     threading.Thread(target=watch, daemon=True).start()
     try:
         loaded = connection.simulation.getOption("configuration-file")
-    except (REFUSED, *LOST):
+    except (COMMAND_REFUSED, *CONNECTION_LOST):
         raise _not_started(port, process, launch) from None
     finally:
         answered.set()
@@ -92,13 +94,13 @@ def _identify(connection: Any, port: int, process: subprocess.Popen[bytes], laun
         raise _port_taken(port)
 
 
-def _hang_up(connection: Any) -> None:
+def _shut_socket(connection: Any) -> None:
     with suppress(OSError, AttributeError):  # it is closed already
         connection._socket.shutdown(socket.SHUT_RDWR)
 
 
 def _not_started(port: int, process: subprocess.Popen[bytes], launch: Launch) -> RunError:
-    error = death(process, launch.log, "SUMO did not start")
+    error = stopped_error(process, launch.log, "SUMO did not start")
     # A SUMO that runs on, or has lost a client that was not this one, served someone else.
     taken = process.poll() in (None, 0) or "tcpip::Socket" in str(error)
     return _port_taken(port) if taken else error

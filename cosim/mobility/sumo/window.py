@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from cosim.mobility.sumo.launch import Launch, death
-from cosim.mobility.sumo.traci_socket import LOST, REFUSED, served
+from cosim.mobility.sumo.launch import Launch, stopped_error
+from cosim.mobility.sumo.traci_socket import COMMAND_REFUSED, CONNECTION_LOST, traci_connection
 
 VIEW = "View #0"
 _EXIT_WAIT_S = 2.0
@@ -36,9 +36,9 @@ class Window:
             self.api.simulation.executeMove()
             draw()
             self.api.simulationStep()
-        except LOST:
+        except CONNECTION_LOST:
             raise WindowGone(self._cause()) from None
-        except REFUSED as error:
+        except COMMAND_REFUSED as error:
             if VIEW in str(error):  # the view has a close button of its own
                 raise WindowGone from None
             raise
@@ -46,18 +46,19 @@ class Window:
     def _cause(self) -> str:
         with suppress(subprocess.TimeoutExpired):  # File > Close leaves an empty window
             if self._process.wait(_EXIT_WAIT_S) != 0:
-                return str(death(self._process, self._launch.log, "SUMO-GUI stopped"))
+                return str(stopped_error(self._process, self._launch.log, "SUMO-GUI stopped"))
         return ""
 
 
 @contextmanager
 def opened(launch: Launch, view_settings: Path, size_px: tuple[int, int]) -> Iterator[Window]:
+    width_px, height_px = size_px
     arguments = (
-        *("--gui-settings-file", str(view_settings), "--window-size", "{},{}".format(*size_px)),
+        *("--gui-settings-file", str(view_settings), "--window-size", f"{width_px},{height_px}"),
         *("--start", "true", "--quit-on-end", "true", "--delay", "0"),
         *("--demo", "false", "--game", "false"),  # in case the user's configuration sets them
         *("--error-log", str(launch.log)),  # or its errors would show in the window alone
     )
     launch = replace(launch, arguments=launch.arguments + arguments)
-    with served("sumo-gui", launch) as (connection, process):
+    with traci_connection("sumo-gui", launch) as (connection, process):
         yield Window(connection, launch, process)
