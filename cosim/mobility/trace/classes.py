@@ -25,7 +25,7 @@ _CLASS_OF_WORD = {plain_name(name): name for name in VEHICLE_CLASSES} | {
 }
 
 
-class Classes:
+class VehicleClasses:
     """Row by row, because a person's log may go from walking to driving."""
 
     def __init__(self, known_types: Mapping[str, str], wanted: Collection[str]) -> None:
@@ -44,8 +44,12 @@ class Classes:
                 if word not in self.of_type and (found := _class_of(word)):
                     self.of_type[word] = found
         known = pl.Series(list(self.of_type), dtype=pl.String).implode()
-        telling = (pl.when(pl.col(name).is_in(known)).then(name) for name in names)
-        batch = batch.with_columns(type=pl.coalesce(*telling, *names[: "type" in names]))
+        candidates: list[pl.Expr] = [
+            pl.when(pl.col(name).is_in(known)).then(name) for name in names
+        ]
+        if "type" in names:
+            candidates.append(pl.col("type"))
+        batch = batch.with_columns(type=pl.coalesce(candidates))
         unwanted = {word: name for word, name in self.of_type.items() if name not in self._wanted}
         is_out = batch["type"].is_in(list(unwanted)).fill_null(False)
         if len(out := batch.filter(is_out).unique("id", keep="first", maintain_order=True)):

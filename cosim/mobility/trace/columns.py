@@ -27,17 +27,17 @@ def _spellings(name: str, *others: str) -> tuple[str, ...]:
 
 _ID_NAMES = _spellings(
     "id",
-    *("vehicle", "vehid", "carid", "taxiid", "deviceid", "trackid", "id", "tripid", "car"),
-    *("device", "name", "uid", "agentid", "userid", "user", "driverid", "cabid", "busid"),
-    *("truckid", "objectid", "nodeid", "node", "unitid", "vid", "vin", "imei", "plate", "taxi"),
-    *("agent", "trajectoryid", "trajid", "tid", "trajectory", "track", "trip"),
-)
+    "vehicle", "vehid", "carid", "taxiid", "deviceid", "trackid", "id", "tripid", "car",
+    "device", "name", "uid", "agentid", "userid", "user", "driverid", "cabid", "busid",
+    "truckid", "objectid", "nodeid", "node", "unitid", "vid", "vin", "imei", "plate", "taxi",
+    "agent", "trajectoryid", "trajid", "tid", "trajectory", "track", "trip",
+)  # fmt: skip
 _NAMES = {
     FCD_TIME: ("timesteptime",),
     "time_ms": ("timems", "timestampms", "tms"),
     "time": (
-        *("timestamp", "datetime", "time", "t", "timestep", "gpstime", "unixtime", "epoch"),
-        *("trackedat", "recordedat", "recordedattime", "ts", "utctime", "simtime"),
+        "timestamp", "datetime", "time", "t", "timestep", "gpstime", "unixtime", "epoch",
+        "trackedat", "recordedat", "recordedattime", "ts", "utctime", "simtime",
     ),
     "date": ("date",),
     "id": _ID_NAMES,
@@ -52,10 +52,10 @@ _NAMES = {
     "point": ("geometry", "geom", "wkt"),
     **{name: _spellings(name, name) for name in ("speed", "angle", "type", "lane", "edge")},
     "class": (
-        *("class", "vehicleclass", "vclass", "vtype", "agenttype", "objecttype", "objectclass"),
-        *("usertype", "roadusertype", "category", "mode", "transportmode", "label"),
+        "class", "vehicleclass", "vclass", "vtype", "agenttype", "objecttype", "objectclass",
+        "usertype", "roadusertype", "category", "mode", "transportmode", "label",
     ),
-}
+}  # fmt: skip
 
 
 def missing(columns: Collection[str], needs_id: bool = True) -> list[str]:
@@ -63,11 +63,14 @@ def missing(columns: Collection[str], needs_id: bool = True) -> list[str]:
     has = set(columns)
     placed = has & _POINTS.keys() or any(has.issuperset(pair) for pair in _PAIRS)
     halves = [name for pair in _PAIRS if has & set(pair) for name in pair if name not in has]
-    return [
-        *(["id"] if needs_id and "id" not in has else []),
-        *([] if has & set(TIME_COLUMNS) else ["time"]),
-        *([] if placed else halves[:1] or ["the position (x and y, or lon and lat)"]),
-    ]
+    lacking = []
+    if needs_id and "id" not in has:
+        lacking.append("id")
+    if has.isdisjoint(TIME_COLUMNS):
+        lacking.append("time")
+    if not placed:
+        lacking.append(halves[0] if halves else "the position (x and y, or lon and lat)")
+    return lacking
 
 
 def header_columns(needs_id: bool) -> Columns:
@@ -125,8 +128,11 @@ def advice(header: Sequence[str], row: Sequence[str]) -> str:
     for name, place in _guesses(names, dict(enumerate(row))).items():
         names[place] = name
     names += [name for name in missing(names, False) if name.isalpha()]
-    other = ', and "point_lat_lon" if the latitude comes first' * ("point_lon_lat" in names)
-    other += "; with no id, the file is one vehicle" * ("id" not in names)
+    other = ""
+    if "point_lon_lat" in names:
+        other += ', and "point_lat_lon" if the latitude comes first'
+    if "id" not in names:
+        other += "; with no id, the file is one vehicle"
     return (
         f'Name the columns in order, with "" for one to skip{other}. This is a guess to check: '
         f"mobility.columns = {json.dumps(names)}"

@@ -48,7 +48,8 @@ class Dates:
         text = self.year_first(dates.cast(pl.String))
         days = [text.str.to_date(form, strict=False) for form in DATE_FORMATS]
         serial = text.str.extract(r"^(\d{5})(?:\.0+)?$").cast(pl.Int32)
-        serial = serial.set(~serial.is_between(*SERIAL_DAYS).fill_null(False), None)
+        first_day, last_day = SERIAL_DAYS
+        serial = serial.set(~serial.is_between(first_day, last_day).fill_null(False), None)
         days.append((serial - SERIAL_OF_1970).cast(pl.Date))
         return pl.select(pl.coalesce(d.set(d.dt.year() < 1900, None) for d in days)).to_series()
 

@@ -7,17 +7,17 @@ import polars as pl
 from cosim._io.table import ROW
 from cosim._io.xml_stream import elements
 from cosim.mobility.trace.columns import FCD_TIME
-from cosim.mobility.trace.part import Part, as_batches
+from cosim.mobility.trace.trace_file import TraceFile, as_batches
 
 _FIELDS = ("id", "x", "y", "speed", "angle", "type")
 
 
-def xml_batches(part: Part) -> Iterator[pl.DataFrame]:
+def xml_batches(file: TraceFile) -> Iterator[pl.DataFrame]:
     """As in SUMO's tables, a row without id marks a timestep."""
 
     def rows() -> Iterator[tuple[int | str | None, ...]]:
         time = None
-        for tag, given, line, _ in elements(part.path):
+        for tag, given, line, _ in elements(file.path):
             if tag == "timestep":
                 time = given.get("time")
             elif tag != "vehicle":
@@ -32,7 +32,7 @@ def is_plain_fcd(batch: pl.DataFrame, known_types: Collection[str]) -> bool:
     columns = set(batch.columns)
     if not _has_plain_names(columns):
         return False
-    return {"speed", "angle", "type", "lane"} <= columns or _has_sumos_words(batch, known_types)
+    return {"speed", "angle", "type", "lane"} <= columns or _has_sumo_names(batch, known_types)
 
 
 def is_by_sumo(batch: pl.DataFrame, known_types: Collection[str], delimiter: str | None) -> bool:
@@ -40,7 +40,7 @@ def is_by_sumo(batch: pl.DataFrame, known_types: Collection[str], delimiter: str
     columns = set(batch.columns)
     if not _has_plain_names(columns):
         return FCD_TIME in columns
-    if _has_sumos_words(batch, known_types):
+    if _has_sumo_names(batch, known_types):
         return True
     if "class" in columns or ("lane" in columns and batch["lane"].is_not_null().any()):
         return False
@@ -56,7 +56,7 @@ def _has_plain_names(columns: set[str]) -> bool:
     return {"time", "x", "y"} <= columns and not columns & {FCD_TIME, "date", "lon", "lat"}
 
 
-def _has_sumos_words(batch: pl.DataFrame, known_types: Collection[str]) -> bool:
+def _has_sumo_names(batch: pl.DataFrame, known_types: Collection[str]) -> bool:
     columns = set(batch.columns)
     if "lane" in columns and len(lanes := batch["lane"].drop_nulls()):
         return bool(lanes.str.contains(r"._\d+$").all())

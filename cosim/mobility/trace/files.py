@@ -14,8 +14,8 @@ from cosim._io.text import is_folder, require_file
 from cosim.errors import InputError, warn
 from cosim.mobility.trace.columns import FCD_TIME, TIME_COLUMNS, missing, named_places
 from cosim.mobility.trace.formats import TABLE, Format, format_of
-from cosim.mobility.trace.part import Part
 from cosim.mobility.trace.tables import table_layout
+from cosim.mobility.trace.trace_file import TraceFile
 from cosim.scenario.traffic import MobilitySettings
 
 _ROWS_PER_FILE = 1 << 40  # a row's number holds that of its file too
@@ -33,22 +33,23 @@ class TraceFiles:
         _check_names(settings.columns)
         self._path = path
         if is_folder(path):
-            self.format, self._parts = _parts_in(path, settings)
+            self.format, self._files = _trace_files_in(path, settings)
         else:
             require_file(path, "mobility.file")
-            self._parts = [Part(path, _vehicle_name(Path(path.name)), settings, in_folder=False)]
-            self.format = format_of(self._parts[0])
+            name = _vehicle_name(Path(path.name))
+            self._files = [TraceFile(path=path, name=name, settings=settings, in_folder=False)]
+            self.format = format_of(self._files[0])
         self.paths = [
-            file for part in self._parts for file in (part.path, *self.format.companions(part.path))
+            each for file in self._files for each in (file.path, *self.format.companions(file.path))
         ]
-        layout = table_layout(self._parts[0]) if self.format is TABLE else None
+        layout = table_layout(self._files[0]) if self.format is TABLE else None
         self.delimiter = layout.delimiter if layout else None
         self.numbers = Numbers(self.again, self.where, self.delimiter in (";", "\t"))
 
     def where(self, row: int) -> str:
         """Names a row in a message."""
         number, line = divmod(int(row), _ROWS_PER_FILE)
-        return f"{self._parts[number].path}, {self.format.row} {line}"
+        return f"{self._files[number].path}, {self.format.row} {line}"
 
     def batches(self, *, quiet: bool = False) -> Iterator[pl.DataFrame]:
         """None is empty. Small files are joined, as each batch has its cost."""
@@ -61,7 +62,7 @@ class TraceFiles:
                 rows = 0
             held.append(batch)
             rows += len(batch)
-            if rows >= ROWS_AT_ONCE or len(self._parts) == 1:
+            if rows >= ROWS_AT_ONCE or len(self._files) == 1:
                 yield pl.concat(held, rechunk=True)
                 held = []
                 rows = 0
@@ -74,18 +75,18 @@ class TraceFiles:
 
     def _batches_by_file(self, quiet: bool) -> Iterator[pl.DataFrame]:
         first: tuple[Path, set[str]] | None = None
-        for number, part in enumerate(self._parts):
-            for batch in self.format.read(replace(part, quiet=quiet)):
+        for number, file in enumerate(self._files):
+            for batch in self.format.read(replace(file, quiet=quiet)):
                 columns = _MUST_AGREE.intersection(batch.columns)
-                first = first or (part.path, columns)
+                first = first or (file.path, columns)
                 if columns != first[1]:
                     raise InputError(
-                        f"{part.path} and {first[0]} differ in their columns of time and position."
+                        f"{file.path} and {first[0]} differ in their columns of time and position."
                     )
                 if number and FCD_TIME in columns:
-                    raise _several(self._path, "FCD", first[0], part.path)
+                    raise _several_recordings(self._path, "FCD", first[0], file.path)
                 if "id" not in batch.columns:
-                    batch = batch.with_columns(id=pl.lit(part.name))
+                    batch = batch.with_columns(id=pl.lit(file.name))
                 if len(batch):
                     yield batch.with_columns(pl.col(ROW).cast(pl.Int64) + number * _ROWS_PER_FILE)
 
@@ -108,47 +109,48 @@ def _vehicle_name(relative: Path) -> str:
     return re.sub(r"(\.[A-Za-z]+)?(\.gz)?$", "", relative.as_posix(), count=1)
 
 
-def _parts_in(folder: Path, settings: MobilitySettings) -> tuple[Format, list[Part]]:
+def _trace_files_in(folder: Path, settings: MobilitySettings) -> tuple[Format, list[TraceFile]]:
     form = None
-    parts = list[Part]()
+    files = list[TraceFile]()
     faults = list[InputError]()
-    for path in _files_below(folder):
-        part = Part(path, _vehicle_name(path.relative_to(folder)), settings, in_folder=True)
+    for path in _paths_below(folder):
+        name = _vehicle_name(path.relative_to(folder))
+        file = TraceFile(path=path, name=name, settings=settings, in_folder=True)
         require_file(path, "mobility.file")
-        if not part.head():  # a vehicle that never reported
+        if not file.head():  # a vehicle that never reported
             continue
         try:
-            found = format_of(part, form)
+            found = format_of(file, form)
         except InputError as error:
             faults.append(error)
             continue
         if form and found is not form:
             raise InputError(
-                f"{folder} holds traces of two formats: {parts[0].path} is {form.name}, and "
+                f"{folder} holds traces of two formats: {files[0].path} is {form.name}, and "
                 f"{path} is {found.name}. Name one file, or a folder of one format."
             )
         if form and form.stands_alone:
-            raise _several(folder, form.name, parts[0].path, path)
+            raise _several_recordings(folder, form.name, files[0].path, path)
         form = found
-        parts.append(part)
+        files.append(file)
     if form is None:
         cause = f" {faults[0]}" if faults else ""
         raise InputError(f"{folder} is a folder that holds no trace.{cause}")
     if faults:
         warn(
-            f"{folder}: {len(faults):,} of {len(faults) + len(parts):,} files are left out, as "
+            f"{folder}: {len(faults):,} of {len(faults) + len(files):,} files are left out, as "
             f"they are not {form.name} like the others. The first: {faults[0]}"
         )
-    return form, parts
+    return form, files
 
 
-def _several(folder: Path, kind: str, one: Path, other: Path) -> InputError:
+def _several_recordings(folder: Path, kind: str, one: Path, other: Path) -> InputError:
     return InputError(
         f"{folder} holds several {kind} recordings, such as {one} and {other}. Name one of them."
     )
 
 
-def _files_below(folder: Path) -> Iterator[Path]:
+def _paths_below(folder: Path) -> Iterator[Path]:
     for parent, folders, names in os.walk(folder):
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
         if {"scenario.toml", "manifest.json"} <= set(names):  # the results of a run

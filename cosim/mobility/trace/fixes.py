@@ -14,7 +14,7 @@ from cosim.scenario.traffic import MobilitySettings
 
 class Fault(Enum):
     EMPTY = "without a position"
-    NO_PLACE = "at 0,0 or far off"
+    INVALID_POSITION = "at 0,0 or far off"
     SAME_TIME = "at the time of another"
     JUMP = "at an impossible jump"
 
@@ -57,12 +57,12 @@ class BadFixes:
         return f"{self._counts.total():,} of {self.fixes:,} fixes ({kinds})"
 
 
-def is_no_place(lon_lat: Floats) -> Bools:
+def is_invalid_position(lon_lat: Floats) -> Bools:
     """A receiver without a fix writes 0,0."""
     return np.asarray((np.abs(lon_lat) > (180, 90)).any(axis=1) | ~lon_lat.any(axis=1))
 
 
-def describe_no_place(xy: Floats, in_degrees: bool) -> str:
+def describe_invalid_position(xy: Floats, in_degrees: bool) -> str:
     if in_degrees and (np.abs(xy) > (180, 90)).any():
         hint = "are they swapped?" if np.abs(xy).max() <= 180 else "metres are named x and y"
         return f"no place has longitude {xy[0]:.10g} and latitude {xy[1]:.10g} ({hint})"

@@ -14,7 +14,6 @@ from cosim.mobility.trace.columns import in_plain_columns
 from cosim.mobility.trace.fcd import xml_batches
 from cosim.mobility.trace.gpx import gpx_batches
 from cosim.mobility.trace.ns2 import MOVEMENT, ns2_batches
-from cosim.mobility.trace.part import Part
 from cosim.mobility.trace.tables import (
     named_layout,
     parquet_batches,
@@ -22,10 +21,11 @@ from cosim.mobility.trace.tables import (
     text_batches,
     why_unread,
 )
+from cosim.mobility.trace.trace_file import TraceFile
 from cosim.scenario.mobility_file import is_parquet, root_tag
 
-_Test = Callable[[Part], object]
-_Reader = Callable[[Part], Iterator[pl.DataFrame]]
+_Test = Callable[[TraceFile], object]
+_Reader = Callable[[TraceFile], Iterator[pl.DataFrame]]
 
 
 class Format(NamedTuple):
@@ -38,35 +38,38 @@ class Format(NamedTuple):
 
 
 def _xml(*roots: str | None) -> _Test:
-    return lambda part: part.head().startswith("<") and root_tag(part.head()) in roots
+    return lambda file: file.head().startswith("<") and root_tag(file.head()) in roots
 
 
 def _header(columns: Columns) -> _Test:
-    return lambda part: find_layout(part.path, top_lines(part.path), columns)
+    return lambda file: find_layout(file.path, top_lines(file.path), columns)
 
 
 def _begins(pattern: str) -> _Test:
-    return lambda part: re.fullmatch(pattern, "".join(part.rows()[:1]))
+    return lambda file: re.fullmatch(pattern, "".join(file.rows()[:1]))
 
 
 def _headless(names: str, skipped: int = 0) -> _Reader:
-    def read(part: Part) -> Iterator[pl.DataFrame]:
-        top = [""] * skipped + top_lines(part.path)[skipped:]
+    def read(file: TraceFile) -> Iterator[pl.DataFrame]:
+        top = [""] * skipped + top_lines(file.path)[skipped:]
         if layout := named_layout(names.split(), top):
-            yield from map(in_plain_columns, layout_batches(part.path, layout, quiet=part.quiet))
+            yield from map(in_plain_columns, layout_batches(file.path, layout, quiet=file.quiet))
         elif any(map(str.strip, top)):
-            raise InputError(f"{part.path}: found no row with the columns {names}.")
+            raise InputError(f"{file.path}: found no row with the columns {names}.")
 
     return read
 
 
-FCD_XML = Format("FCD", _xml("fcd-export", None), xml_batches, "line", stands_alone=True)
-PARQUET = Format("Parquet", lambda part: is_parquet(part.path), parquet_batches)
+FCD_XML = Format("FCD", _xml("fcd-export", None), xml_batches, row="line", stands_alone=True)
+GPX = Format("GPX", _xml("gpx"), gpx_batches, row="line")
+PARQUET = Format("Parquet", lambda file: is_parquet(file.path), parquet_batches)
 TABLE = Format("a table", table_layout, text_batches)
-NS2 = Format("ns-2", lambda part: MOVEMENT.search(part.head()), ns2_batches, "line", True)
+NS2 = Format(
+    "ns-2", lambda file: MOVEMENT.search(file.head()), ns2_batches, row="line", stands_alone=True
+)
 FORMATS = (
     FCD_XML,
-    Format("GPX", _xml("gpx"), gpx_batches, "line"),
+    GPX,
     PARQUET,
     TABLE,
     NS2,
@@ -87,19 +90,25 @@ FORMATS = (
 )
 
 
-def format_of(part: Part, likely: Format | None = None) -> Format:
+def format_of(file: TraceFile, likely: Format | None = None) -> Format:
     """``likely`` is tried first, which spares a folder of thousands of files the others."""
-    is_xml = part.head().startswith("<")
-    is_named = part.settings.columns is not None
+    is_xml = file.head().startswith("<")
+    is_named = file.settings.columns is not None
     if is_named and is_xml:
-        raise InputError(f"mobility.columns has no effect on {part.path}, which is XML.")
-    formats = (PARQUET, TABLE) if is_named else FORMATS[:2] if is_xml else FORMATS
-    for form in (likely, *formats) if likely and likely in formats else formats:
-        if form.fits(part):
+        raise InputError(f"mobility.columns has no effect on {file.path}, which is XML.")
+    formats: tuple[Format, ...] = FORMATS
+    if is_named:
+        formats = (PARQUET, TABLE)
+    elif is_xml:
+        formats = (FCD_XML, GPX)
+    if likely and likely in formats:
+        formats = (likely, *formats)
+    for form in formats:
+        if form.fits(file):
             return form
     if is_xml:
         raise InputError(
-            f"{part.path} is neither a SUMO configuration nor an FCD trace nor GPX: its root is "
-            f"<{root_tag(part.head())}>."
+            f"{file.path} is neither a SUMO configuration nor an FCD trace nor GPX: its root is "
+            f"<{root_tag(file.head())}>."
         )
-    raise why_unread(part)
+    raise why_unread(file)

@@ -9,7 +9,7 @@ from cosim.core.arrays import Floats, Records
 from cosim.errors import InputError, warn
 from cosim.geography.georeferencing import Where
 from cosim.mobility.trace.samples import SampleReader
-from cosim.mobility.trace.store import NEVER, Store
+from cosim.mobility.trace.store import NEVER, SampleStore
 
 _LEAST_GPS_GAP_MS = 60_000
 _LEGS_FOR_A_PERIOD = 3
@@ -18,10 +18,14 @@ _NOTABLE_SHARE = 0.05
 
 
 def max_gaps_ms(
-    store: Store, reader: SampleReader, surveyed: Records, max_gap_s: float | None, path: Path
+    store: SampleStore,
+    reader: SampleReader,
+    some_legs: Records,
+    max_gap_s: float | None,
+    path: Path,
 ) -> Floats:
     """By vehicle."""
-    linked = surveyed[surveyed["next_ms"] != NEVER]
+    linked = some_legs[some_legs["next_ms"] != NEVER]
     if len(linked) == 0:
         raise InputError(
             f"{path}: no vehicle has two samples. Does the id column number the rows? In a table, "
@@ -41,7 +45,7 @@ def max_gaps_ms(
     return limits_ms
 
 
-def _own_periods(store: Store) -> pl.DataFrame:
+def _own_periods(store: SampleStore) -> pl.DataFrame:
     """Each vehicle's median gap, from a histogram so that memory does not grow with samples."""
     bins = pl.DataFrame()
     for legs in store.windows():
@@ -61,7 +65,7 @@ def _own_periods(store: Store) -> pl.DataFrame:
     return upper_half.group_by("vehicle").agg(pl.min("gap_ms"))
 
 
-def _warn_of_lost_time(store: Store, limits_ms: Floats, where: Where) -> None:
+def _warn_of_lost_time(store: SampleStore, limits_ms: Floats, where: Where) -> None:
     total_ms = 0
     lost_ms = 0
     row = 0
@@ -69,8 +73,8 @@ def _warn_of_lost_time(store: Store, limits_ms: Floats, where: Where) -> None:
         legs = legs[legs["next_ms"] != NEVER]
         gaps_ms = legs["next_ms"] - legs["time_ms"]
         lost = gaps_ms > limits_ms[legs["vehicle"]]
-        total_ms = total_ms + gaps_ms.sum()
-        lost_ms = lost_ms + gaps_ms[lost].sum()
+        total_ms += gaps_ms.sum()
+        lost_ms += gaps_ms[lost].sum()
         row = row or next(iter(legs["row"][lost]), 0)
     if lost_ms > _NOTABLE_SHARE * total_ms:
         warn(

@@ -8,35 +8,42 @@ import numpy as np
 
 from cosim.core.arrays import Bools, Floats, Ints, Records
 from cosim.errors import InputError
-from cosim.mobility.trace.fixes import BadFixes, Fault, describe_no_place, is_no_place
-from cosim.mobility.trace.ground import MAX_RADIUS_M
+from cosim.mobility.trace.fixes import (
+    BadFixes,
+    Fault,
+    describe_invalid_position,
+    is_invalid_position,
+)
 from cosim.mobility.trace.motion import FASTEST_MPS, METRES_PER_DEGREE
-from cosim.mobility.trace.store import LEG, NEVER, Store
+from cosim.mobility.trace.store import LEG, NEVER, SampleStore
+from cosim.mobility.trace.trace_map import MAX_RADIUS_M
 
 _SCATTER_M = 30.0  # between two fixes, however close in time
 _LONGEST_EXCURSION = 10  # fixes; a vehicle that stays longer is where they say
 _MOST_JUMPS = 500_000  # they are held in memory
-_Choice = Callable[[Records], Bools]
+_LegFilter = Callable[[Records], Bools]
 
 
-def skip_far_fixes(store: Store, centre: Floats, in_degrees: bool, bad: BadFixes) -> None:
+def skip_far_fixes(store: SampleStore, centre: Floats, in_degrees: bool, bad: BadFixes) -> None:
     def is_far(legs: Records) -> Bools:
         xy = legs["xy"]
         far = ~(_distances_m(xy, centre[None], in_degrees) < 0.99 * MAX_RADIUS_M)
         if in_degrees:
-            far |= is_no_place(xy)
+            far |= is_invalid_position(xy)
         bad.add(
-            Fault.NO_PLACE, legs["row"][far], lambda at: describe_no_place(xy[far][at], in_degrees)
+            Fault.INVALID_POSITION,
+            legs["row"][far],
+            lambda at: describe_invalid_position(xy[far][at], in_degrees),
         )
         return far
 
     store.remove(is_far)
 
 
-def skip_jumps(store: Store, ids: Sequence[str], in_degrees: bool, bad: BadFixes) -> None:
+def skip_jumps(store: SampleStore, ids: Sequence[str], in_degrees: bool, bad: BadFixes) -> None:
     """First single fixes, then short stretches. A jump that remains is not interpolated."""
 
-    def noted(choose: _Choice) -> _Choice:
+    def counted(choose: _LegFilter) -> _LegFilter:
         def chosen(legs: Records) -> Bools:
             found = choose(legs)
             rows = legs["row"][found]
@@ -47,14 +54,14 @@ def skip_jumps(store: Store, ids: Sequence[str], in_degrees: bool, bad: BadFixes
 
         return chosen
 
-    store.remove(noted(partial(_is_spike, in_degrees=in_degrees)))
+    store.remove(counted(partial(_is_spike, in_degrees=in_degrees)))
     if len(jumps := _jumps(store, in_degrees, bad)):
-        store.remove(noted(_stray_stretches(store, jumps, in_degrees)))
-        store.unlink(noted(partial(_is_jump, in_degrees=in_degrees)))
+        store.remove(counted(_outlier_filter(store, jumps, in_degrees)))
+        store.unlink(counted(partial(_is_jump, in_degrees=in_degrees)))
 
 
 def _is_spike(legs: Records, in_degrees: bool) -> Bools:
-    """Beside a pause, a stray fix makes one jump only. It is the end that adds more speed."""
+    """Beside a pause, an outlier makes one jump only. It is the end that adds more speed."""
     jumps = _is_jump(legs, in_degrees)
     starts = 1 + np.flatnonzero(jumps[1:-1] & ~jumps[:-2] & ~jumps[2:])
     starts = starts[legs["vehicle"][starts - 1] == legs["vehicle"][starts + 1]]
@@ -68,34 +75,34 @@ def _is_spike(legs: Records, in_degrees: bool) -> Bools:
     return spikes
 
 
-def _stray_stretches(store: Store, jumps: Records, in_degrees: bool) -> _Choice:
-    """Jumps cut a vehicle's fixes into stretches. A short one that is out of reach is stray."""
+def _outlier_filter(store: SampleStore, jumps: Records, in_degrees: bool) -> _LegFilter:
+    """Jumps cut a vehicle's fixes into stretches. A short one that is out of reach is wrong."""
     # A vehicle has one stretch more than jumps, so each vehicle before it adds one.
     vehicles, first_jumps = np.unique(jumps["vehicle"], return_index=True)
     keys = _keys(jumps)
 
     def stretches(legs: Records) -> tuple[Bools, Ints]:
-        jumpy = np.isin(legs["vehicle"], vehicles)
-        legs = legs[jumpy]
-        return jumpy, keys.searchsorted(_keys(legs)) + vehicles.searchsorted(legs["vehicle"])
+        has_jumps = np.isin(legs["vehicle"], vehicles)
+        legs = legs[has_jumps]
+        return has_jumps, keys.searchsorted(_keys(legs)) + vehicles.searchsorted(legs["vehicle"])
 
     sizes = np.zeros(len(jumps) + len(vehicles), np.int64)
     for legs in store.windows():
         sizes += np.bincount(stretches(legs)[1], minlength=len(sizes))
-    stray = np.zeros(len(sizes), bool)
+    outlier = np.zeros(len(sizes), bool)
     for number, (first, end) in enumerate(pairwise([*first_jumps, len(jumps)])):
         own = slice(first + number, end + number + 1)
-        stray[own] = _strays(jumps[first:end], sizes[own], in_degrees)
+        outlier[own] = _outlier_stretches(jumps[first:end], sizes[own], in_degrees)
 
-    def is_stray(legs: Records) -> Bools:
+    def is_outlier(legs: Records) -> Bools:
         found, numbers = stretches(legs)
-        found[found.copy()] = stray[numbers]
+        found[found.copy()] = outlier[numbers]
         return found
 
-    return is_stray
+    return is_outlier
 
 
-def _jumps(store: Store, in_degrees: bool, bad: BadFixes) -> Records:
+def _jumps(store: SampleStore, in_degrees: bool, bad: BadFixes) -> Records:
     """The legs that are jumps, by vehicle and time."""
     found = [np.empty(0, LEG)]
     for legs in store.windows():
@@ -109,17 +116,17 @@ def _jumps(store: Store, in_degrees: bool, bad: BadFixes) -> Records:
     return jumps[np.lexsort((jumps["time_ms"], jumps["vehicle"]))]
 
 
-def _strays(jumps: Records, sizes: Ints, in_degrees: bool) -> Bools:
+def _outlier_stretches(jumps: Records, sizes: Ints, in_degrees: bool) -> Bools:
     """Of one vehicle's stretches, outwards from the longest. Jump n leads from stretch n."""
-    stray = np.zeros(len(sizes), bool)
+    outlier = np.zeros(len(sizes), bool)
     longest = int(sizes.argmax())
     for step, stop in ((1, len(sizes)), (-1, -1)):
         kept = longest
         for stretch in range(longest + step, stop, step):
             leg = _joined(jumps, [min(kept, stretch)], [max(kept, stretch) - 1])
-            stray[stretch] = sizes[stretch] <= _LONGEST_EXCURSION and _is_jump(leg, in_degrees)[0]
-            kept = kept if stray[stretch] else stretch
-    return stray
+            outlier[stretch] = sizes[stretch] <= _LONGEST_EXCURSION and _is_jump(leg, in_degrees)[0]
+            kept = kept if outlier[stretch] else stretch
+    return outlier
 
 
 def _keys(legs: Records) -> Records:

@@ -9,17 +9,17 @@ from cosim.mobility.trace.times import DAY_MS
 
 _MINUTE_MS = 60_000
 _DAY_MINUTES = DAY_MS // _MINUTE_MS
-_SEAM_MINUTES = 60
+_MIDNIGHT_GAP_MINUTES = 60
 
 
-class MidnightWatch:
+class MidnightDetector:
     def __init__(self) -> None:
         self._row_in_minute = np.zeros(_DAY_MINUTES, np.int64)  # 0 if it has no sample
         self._latest_ms: Ints = np.empty(0, np.int64)  # by vehicle, in the order of the file
         self._fits_a_day = self._in_order = True
-        self._turning_row: int | None = None
+        self._wrapping_row: int | None = None
 
-    def see(self, samples: Records, vehicle_count: int) -> None:
+    def update(self, samples: Records, vehicle_count: int) -> None:
         self._fits_a_day &= 0 <= samples["time_ms"].min() <= samples["time_ms"].max() < DAY_MS
         if not self._fits_a_day:
             return
@@ -31,9 +31,9 @@ class MidnightWatch:
         last = np.append(vehicle[1:] != vehicle[:-1], True)
         before_ms = np.where(np.roll(last, 1), self._latest_ms[vehicle], np.roll(times_ms, 1))
         self._latest_ms[vehicle[last]] = times_ms[last]
-        turns = before_ms - times_ms > DAY_MS // 2
-        self._in_order &= not ((before_ms - times_ms > _MINUTE_MS) & ~turns).any()
-        self._turning_row = self._turning_row or next(iter(samples["row"][turns]), None)
+        wraps = before_ms - times_ms > DAY_MS // 2
+        self._in_order &= not ((before_ms - times_ms > _MINUTE_MS) & ~wraps).any()
+        self._wrapping_row = self._wrapping_row or next(iter(samples["row"][wraps]), None)
 
     def next_day_before_ms(self, where: Where) -> int | None:
         """The time of day below which samples belong to the following day, if any do."""
@@ -45,12 +45,12 @@ class MidnightWatch:
         is_split = start - end > _DAY_MINUTES // 2
         at = f"{where(self._row_in_minute[end])}"
         advice = "Add a date column, or count the hours on past 24."
-        if is_split and minutes[0] + _DAY_MINUTES - minutes[-1] <= _SEAM_MINUTES:
+        if is_split and minutes[0] + _DAY_MINUTES - minutes[-1] <= _MIDNIGHT_GAP_MINUTES:
             warn(f"{at}: the log passes midnight, so this time is taken as the next day. {advice}")
             return int(start) * _MINUTE_MS
-        if self._turning_row and self._in_order:
+        if self._wrapping_row and self._in_order:
             raise InputError(
-                f"{where(self._turning_row)}: the time goes back by over 12 hours, as if past "
+                f"{where(self._wrapping_row)}: the time goes back by over 12 hours, as if past "
                 f"midnight, and the days cannot be told. {advice}"
             )
         if is_split:

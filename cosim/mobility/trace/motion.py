@@ -64,7 +64,8 @@ def time_unit(rows: pl.DataFrame, says_degrees: bool, is_beside_date: bool) -> T
 
 def _travels(rows: pl.DataFrame, scale_m: float) -> bool:
     """Whether most vehicles get somewhere, unlike a parked one whose fixes scatter."""
-    x, y = pl.col("x"), pl.col("y")
+    x = pl.col("x")
+    y = pl.col("y")
     extent = ((x.max() - x.min()) ** 2 + (y.max() - y.min()) ** 2).sqrt()
     is_straight = (extent > 0.9 * (x.diff() ** 2 + y.diff() ** 2).sqrt().sum()) & (pl.len() > 3)
     each = rows.group_by("id").agg(travels=is_straight | (scale_m * extent > _JITTER_M))

@@ -12,7 +12,7 @@ import polars as pl
 from cosim._io.table import ROW
 from cosim._io.text import open_text
 from cosim.errors import InputError
-from cosim.mobility.trace.part import Part, as_batches
+from cosim.mobility.trace.trace_file import TraceFile, as_batches
 
 MOVEMENT = re.compile(r"\$node_?\(?\w+\)?\s+(set\s+[XY]_|setdest)\s")
 _COMMAND = re.compile(
@@ -20,7 +20,9 @@ _COMMAND = re.compile(
     r'(?:set\s+([XY])_\s+([^\s";}]+)|setdest\s+(\S+)\s+(\S+)\s+([^\s";}]+))'
 )
 _SCHEMA = {
-    **{ROW: pl.Int64, "time_ms": pl.Int64, "id": pl.String},
+    ROW: pl.Int64,
+    "time_ms": pl.Int64,
+    "id": pl.String,
     **dict.fromkeys(("x", "y", "speed", "angle"), pl.Float64),
 }
 _SORTED_AT_ONCE = 200_000
@@ -56,9 +58,10 @@ class _Node:
     def sample(self) -> _Sample:
         place_m = self.place_m
         velocity_mps = self.velocity_mps
-        course = abs(velocity_mps), math.degrees(math.atan2(velocity_mps.real, velocity_mps.imag))
+        speed_mps = abs(velocity_mps)
+        angle_deg = math.degrees(math.atan2(velocity_mps.real, velocity_mps.imag))
         time_ms = round(1000 * min(self.time_s, _NEVER_S))
-        return self.line, time_ms, self.name, place_m.real, place_m.imag, *course
+        return self.line, time_ms, self.name, place_m.real, place_m.imag, speed_mps, angle_deg
 
     def advance(self, time_s: float) -> Iterator[_Sample]:
         """The samples before that time. Of several in one millisecond, the last holds."""
@@ -73,33 +76,33 @@ class _Node:
                 self.velocity_mps = 0j
 
 
-def ns2_batches(part: Part) -> Iterator[pl.DataFrame]:
-    return as_batches(_samples(part), _SCHEMA)
+def ns2_batches(file: TraceFile) -> Iterator[pl.DataFrame]:
+    return as_batches(_samples(file), _SCHEMA)
 
 
-def _samples(part: Part) -> Iterator[_Sample]:
+def _samples(file: TraceFile) -> Iterator[_Sample]:
     nodes: dict[str, _Node] = {}
-    commands = _commands(part)
+    commands = _commands(file)
     is_export = None
     while some := sorted(islice(commands, _SORTED_AT_ONCE)):
         is_export = _is_export(some) if is_export is None else is_export
         for command in some:
             if command.node not in nodes:
                 nodes[command.node] = _Node(command.node)
-            yield from _obey(nodes[command.node], command, is_export, part)
+            yield from _apply(nodes[command.node], command, is_export, file)
     end_s = max((node.arrival_s() for node in nodes.values()), default=0)
     for node in nodes.values():
-        _require_place(node, part)
+        _require_place(node, file)
         yield from node.advance(node.arrival_s() if is_export else end_s)
         yield node.sample()
 
 
-def _obey(node: _Node, command: _Command, is_export: bool, part: Part) -> Iterator[_Sample]:
+def _apply(node: _Node, command: _Command, is_export: bool, file: TraceFile) -> Iterator[_Sample]:
     time_s = max(command.time_s, 0)
     values = command.values
     if time_s < node.time_s:
         raise InputError(
-            f"{part.path}, line {command.line}: node {node.name} has a later command far above "
+            f"{file.path}, line {command.line}: node {node.name} has a later command far above "
             "this one. Sort the commands by time."
         )
     node.line = command.line
@@ -107,9 +110,9 @@ def _obey(node: _Node, command: _Command, is_export: bool, part: Part) -> Iterat
     if not node.has_moved and (is_export or is_unplaced):
         node.time_s = time_s
     if command.axis is None:
-        _require_place(node, part)
+        _require_place(node, file)
         yield from node.advance(time_s)
-        node.goal_m = complex(*values[:2])
+        node.goal_m = complex(values[0], values[1])
         node.has_moved = True
         way_m = node.goal_m - node.place_m
         node.velocity_mps = way_m and way_m / abs(way_m) * values[2]
@@ -121,10 +124,10 @@ def _obey(node: _Node, command: _Command, is_export: bool, part: Part) -> Iterat
     node.velocity_mps = 0j
 
 
-def _require_place(node: _Node, part: Part) -> None:
+def _require_place(node: _Node, file: TraceFile) -> None:
     if math.isnan(abs(node.place_m)):
         raise InputError(
-            f"{part.path}, line {node.line}: node {node.name} has no start, which `set X_` and "
+            f"{file.path}, line {node.line}: node {node.name} has no start, which `set X_` and "
             "`set Y_` give."
         )
 
@@ -143,8 +146,8 @@ def _is_export(commands: list[_Command]) -> bool:
     )
 
 
-def _commands(part: Part) -> Iterator[_Command]:
-    with open_text(part.path, quiet=part.quiet) as text:
+def _commands(file: TraceFile) -> Iterator[_Command]:
+    with open_text(file.path, quiet=file.quiet) as text:
         for number, line in enumerate(text, 1):
             found = _COMMAND.match(line)
             if found is None and (line.lstrip()[:1] == "#" or not re.search("setd|[XY]_ ", line)):
@@ -159,7 +162,13 @@ def _commands(part: Part) -> Iterator[_Command]:
                     raise ValueError
             except ValueError:
                 raise InputError(
-                    f"{part.path}, line {number}: cannot read {line.strip()[:80]!r}. A movement "
+                    f"{file.path}, line {number}: cannot read {line.strip()[:80]!r}. A movement "
                     'must have plain numbers, as in $ns_ at 1.0 "$node_(0) setdest 600 5 10".'
                 ) from None
-            yield _Command(time_s if time or not axis else _UNTIMED, number, node, axis, values)
+            yield _Command(
+                time_s=time_s if time or not axis else _UNTIMED,
+                line=number,
+                node=node,
+                axis=axis,
+                values=values,
+            )

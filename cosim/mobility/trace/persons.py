@@ -12,7 +12,7 @@ _DEFAULT_TYPES = ("DEFAULT_PEDTYPE", "DEFAULT_CONTAINERTYPE")
 _ADVICE = "Record the trace as XML, or with lane among --fcd-output.attributes"
 
 
-class Persons:
+class PersonFilter:
     def __init__(self, config: SumoConfig | None) -> None:
         """``config`` is the one that the trace was recorded on."""
         self._has_lanes = True
@@ -28,11 +28,11 @@ class Persons:
             self._shared_types = inputs.person_types - self._types
             self._ids = pl.Series(list(inputs.person_ids), dtype=pl.String)
 
-    def are_named(self) -> None:
+    def skip_warning(self) -> None:
         """The log's own types tell them, so there is nothing to warn of."""
         self._must_warn = False
 
-    def without(self, batch: pl.DataFrame, is_fcd: bool, where: Where) -> pl.DataFrame:
+    def vehicle_rows(self, batch: pl.DataFrame, is_fcd: bool, where: Where) -> pl.DataFrame:
         """The rows of vehicles. Raises or warns if they cannot be told from those of persons."""
         columns = set(batch.columns)
         if "type" in columns:

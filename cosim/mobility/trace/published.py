@@ -21,7 +21,7 @@ from cosim._io.table import (
 )
 from cosim.errors import InputError, warn
 from cosim.mobility.trace.columns import FOOT_M, UNIT_M
-from cosim.mobility.trace.part import Part
+from cosim.mobility.trace.trace_file import TraceFile
 
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _PORTO_PERIOD_MS = 15_000
@@ -35,49 +35,71 @@ _NGSIM_ROW = re.compile(
 )
 
 
-def _columns(*optional: str, **names: str) -> Columns:
+def _columns(names: dict[str, str], optional: Sequence[str] = ()) -> Columns:
+    """``names`` has each column's heading in the data set."""
     needed = names.keys() - set(optional)
     spellings = {column: (name,) for column, name in names.items()}
     return Columns(spellings, needed.issubset, f"the columns {', '.join(names.values())}")
 
 
-PORTO = _columns("gaps", id="tripid", time="timestamp", line="polyline", gaps="missingdata")
-HIGHD = _columns(frame="frame", id="id", x="x", y="y", w="width", h="height", vx="xvelocity")
-_HIGHD_RECORDING = _columns(id="id", rate="framerate")
-_HIGHD_VEHICLES = _columns(id="id", kind="class")
+PORTO = _columns(
+    {"id": "tripid", "time": "timestamp", "line": "polyline", "gaps": "missingdata"},
+    optional=["gaps"],
+)
+HIGHD = _columns(
+    {
+        "frame": "frame",
+        "id": "id",
+        "x": "x",
+        "y": "y",
+        "w": "width",
+        "h": "height",
+        "vx": "xvelocity",
+    }
+)
+_HIGHD_RECORDING = _columns({"id": "id", "rate": "framerate"})
+_HIGHD_VEHICLES = _columns({"id": "id", "kind": "class"})
 _NGSIM = _columns(
-    *("frame", "frames", "class", "site"),
-    **{"id": "vehicleid", "frame": "frameid", "frames": "totalframes", "time_ms": "globaltime"},
-    **{"x": "globalx", "y": "globaly", "class": "vclass", "site": "location"},
+    {
+        "id": "vehicleid",
+        "frame": "frameid",
+        "frames": "totalframes",
+        "time_ms": "globaltime",
+        "x": "globalx",
+        "y": "globaly",
+        "class": "vclass",
+        "site": "location",
+    },
+    optional=["frame", "frames", "class", "site"],
 )
 
 
-def is_t_drive(part: Part) -> bool:
+def is_t_drive(file: TraceFile) -> bool:
     """Many logs look like it, with latitude first too. It is in Beijing, or named by its taxi."""
     row = re.compile(rf"(\d+),\d{{4}}-\d\d-\d\d [\d:]{{8}},({_NUMBER}),({_NUMBER})")
     return any(
-        part.path.name == f"{found[1]}.txt"
+        file.path.name == f"{found[1]}.txt"
         or (115 < float(found[2]) < 118 and 39 < float(found[3]) < 42)
-        for found in map(row.fullmatch, part.rows()[:50])
+        for found in map(row.fullmatch, file.rows()[:50])
         if found
     )
 
 
-def is_rome(part: Part) -> bool:
+def is_rome(file: TraceFile) -> bool:
     """Elsewhere a POINT has its longitude first. It is in Rome, or has Rome's zone in winter."""
     row = re.compile(rf"\d+;([^;]+);POINT ?\(({_NUMBER}) ({_NUMBER})\)")
     return any(
         (number == 0 and found[1].endswith("+01"))
         or (41 < float(found[2]) < 43 and 11 < float(found[3]) < 14)
-        for number, found in enumerate(map(row.fullmatch, part.rows()[:50]))
+        for number, found in enumerate(map(row.fullmatch, file.rows()[:50]))
         if found
     )
 
 
-def is_cologne(part: Part) -> bool:
+def is_cologne(file: TraceFile) -> bool:
     """Five columns could be anything, unless the file is a .tr or its speeds bear them out."""
     row = re.compile(rf"({_NUMBER})\s+(\S+)" + rf"\s+({_NUMBER})" * 3)
-    rows = [row.fullmatch(line) for line in part.rows()]
+    rows = [row.fullmatch(line) for line in file.rows()]
     if not rows or rows[0] is None:
         return False
     latest: dict[str, tuple[float, complex]] = {}
@@ -88,13 +110,13 @@ def is_cologne(part: Part) -> bool:
         if time_s > before_s and speed_mps > 0:
             ratios.append(abs(complex(x_m, y_m) - from_m) / (time_s - before_s) / speed_mps)
         latest[found[2]] = time_s, complex(x_m, y_m)
-    return ".tr" in part.path.suffixes or 0.8 < median(ratios or [0]) < 1.25
+    return ".tr" in file.path.suffixes or 0.8 < median(ratios or [0]) < 1.25
 
 
-def porto_batches(part: Part) -> Iterator[pl.DataFrame]:
+def porto_batches(file: TraceFile) -> Iterator[pl.DataFrame]:
     """A trip is a vehicle. One whose points have gaps has no times, and so gets no position."""
-    where = f"{part.path}, row"
-    for batch in csv_batches(part.path, PORTO, quiet=part.quiet):
+    where = f"{file.path}, row"
+    for batch in csv_batches(file.path, PORTO, quiet=file.quiet):
         for trips in batch.iter_slices(_TRIPS_AT_ONCE):
             lines = trips["line"].str.replace_all(" ", "", literal=True)
             whole = lines.str.contains(r"^\[(\[[^\[\],]+,[^\[\],]+\],?)*\]$")
@@ -117,27 +139,28 @@ def porto_batches(part: Part) -> Iterator[pl.DataFrame]:
             )
 
 
-def ngsim_layout(part: Part) -> TableLayout | None:
-    rows = part.rows()
+def ngsim_layout(file: TraceFile) -> TableLayout | None:
+    rows = file.rows()
     if rows and _NGSIM_ROW.fullmatch(rows[0]):
         delimiter = next(mark for mark in ",\t " if mark in rows[0])
-        return TableLayout(0, delimiter, ["?"] * len(re.split(r"[\s,]+", rows[0])), _NGSIM_PLACES)
-    return find_layout(part.path, top_lines(part.path), _NGSIM)
+        header = ["?"] * len(re.split(r"[\s,]+", rows[0]))
+        return TableLayout(skipped=0, delimiter=delimiter, header=header, places=_NGSIM_PLACES)
+    return find_layout(file.path, top_lines(file.path), _NGSIM)
 
 
-def ngsim_batches(part: Part) -> Iterator[pl.DataFrame]:
-    layout = ngsim_layout(part)
+def ngsim_batches(file: TraceFile) -> Iterator[pl.DataFrame]:
+    layout = ngsim_layout(file)
     assert layout is not None
     sites: dict[str, None] = {}
     names: dict[str, str] = {}
     uses = Counter[str]()
-    for batch in layout_batches(part.path, layout, quiet=part.quiet):
+    for batch in layout_batches(file.path, layout, quiet=file.quiet):
         if "site" in batch.columns:
             sites |= dict.fromkeys(batch["site"].unique(maintain_order=True))
             batch = batch.filter(pl.col("site").eq_missing(next(iter(sites))))
         if "frame" in batch.columns and batch["time_ms"].str.contains(r"E\+").any():
             # Some copies went through a spreadsheet, which left the time six digits.
-            frames = _numbers(batch, ["frame"], f"{part.path}, row")["frame"]
+            frames = _numbers(batch, ["frame"], f"{file.path}, row")["frame"]
             batch = batch.with_columns(time_ms=_NGSIM_PERIOD_MS * frames)
         if "frames" in batch.columns and len(batch):  # each period numbers its vehicles anew
             keys = batch["id"] + "/" + batch["frames"].fill_null("")
@@ -149,10 +172,10 @@ def ngsim_batches(part: Part) -> Iterator[pl.DataFrame]:
         if "class" in batch.columns:
             batch = batch.with_columns(pl.col("class").replace(_NGSIM_CLASSES))
         yield batch.with_columns(pl.lit(FOOT_M).alias(UNIT_M))
-    if len(sites) > 1 and not part.quiet:
+    if len(sites) > 1 and not file.quiet:
         first, *others = map(str, sites)
         warn(
-            f"{part.path} holds several locations. Only {first} is run, and {', '.join(others)} "
+            f"{file.path} holds several locations. Only {first} is run, and {', '.join(others)} "
             "left out. For another, keep only its rows."
         )
 
@@ -162,20 +185,20 @@ def highd_companions(path: Path) -> list[Path]:
     return [file for kind in ("recordingMeta", "tracksMeta") if (file := _beside(path, kind))]
 
 
-def highd_batches(part: Part) -> Iterator[pl.DataFrame]:
+def highd_batches(file: TraceFile) -> Iterator[pl.DataFrame]:
     """Its x and y are a corner of the vehicle."""
     frames_per_s = _HIGHD_FRAMES_PER_S
     classes = dict[str, str]()
-    if file := _beside(part.path, "recordingMeta"):
-        tables = csv_batches(file, _HIGHD_RECORDING)
-        frames_per_s = next((_numbers(t, ["rate"], f"{file}, row")["rate"][0] for t in tables), 0)
+    if meta := _beside(file.path, "recordingMeta"):
+        tables = csv_batches(meta, _HIGHD_RECORDING)
+        frames_per_s = next((_numbers(t, ["rate"], f"{meta}, row")["rate"][0] for t in tables), 0)
         if not frames_per_s or frames_per_s < 0:
-            raise InputError(f"{file} gives no frameRate.")
-    if file := _beside(part.path, "tracksMeta"):
-        for table in csv_batches(file, _HIGHD_VEHICLES):
+            raise InputError(f"{meta} gives no frameRate.")
+    if meta := _beside(file.path, "tracksMeta"):
+        for table in csv_batches(meta, _HIGHD_VEHICLES):
             classes |= dict(table.select("id", "kind").drop_nulls().iter_rows())
-    for batch in csv_batches(part.path, HIGHD, quiet=part.quiet):
-        yield _numbers(batch, ["frame", "x", "y", "w", "h"], f"{part.path}, row").select(
+    for batch in csv_batches(file.path, HIGHD, quiet=file.quiet):
+        yield _numbers(batch, ["frame", "x", "y", "w", "h"], f"{file.path}, row").select(
             ROW,
             "id",
             pl.col("id").replace_strict(classes, default=None).cast(pl.String).alias("class"),

@@ -8,12 +8,12 @@ import numpy as np
 from cosim.core.arrays import Bools, Floats, Records
 from cosim.core.frame import Frame
 from cosim.mobility.roster import Roster
-from cosim.mobility.trace.store import LEG, NEVER, Store
+from cosim.mobility.trace.store import LEG, NEVER, SampleStore
 
 
 @dataclass(frozen=True)
 class Replay:
-    store: Store
+    store: SampleStore
     ids: Sequence[str]
     equipped: Bools  # by vehicle
     to_metres: Callable[[Floats], Floats]

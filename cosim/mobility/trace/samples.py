@@ -9,14 +9,19 @@ import polars as pl
 from cosim._io.table import ROW, refuse
 from cosim.core.arrays import Records
 from cosim.errors import InputError
-from cosim.mobility.trace.classes import Classes
+from cosim.mobility.trace.classes import VehicleClasses
 from cosim.mobility.trace.columns import FCD_TIME, UNIT_M
 from cosim.mobility.trace.fcd import is_by_sumo, is_plain_fcd
 from cosim.mobility.trace.files import TraceFiles
-from cosim.mobility.trace.fixes import BadFixes, Fault, describe_no_place, is_no_place
+from cosim.mobility.trace.fixes import (
+    BadFixes,
+    Fault,
+    describe_invalid_position,
+    is_invalid_position,
+)
 from cosim.mobility.trace.formats import FCD_XML, NS2, PARQUET, TABLE
-from cosim.mobility.trace.midnight import MidnightWatch
-from cosim.mobility.trace.persons import Persons
+from cosim.mobility.trace.midnight import MidnightDetector
+from cosim.mobility.trace.persons import PersonFilter
 from cosim.mobility.trace.times import TimeReader, time_column
 from cosim.scenario.traffic import MobilitySettings
 
@@ -41,7 +46,7 @@ class SampleReader:
         files: TraceFiles,
         settings: MobilitySettings,
         prefer_degrees: bool,
-        persons: Persons,
+        persons: PersonFilter,
         known_types: Mapping[str, str],
     ) -> None:
         self._files = files
@@ -50,7 +55,7 @@ class SampleReader:
         self.path = files.paths[0]
         self.where = files.where
         self.bad_fixes = BadFixes(settings, files.where)
-        self.classes = Classes(known_types, settings.vehicle_classes)
+        self.classes = VehicleClasses(known_types, settings.vehicle_classes)
         self.next_day_before_ms: int | None = None  # set if a log without dates passes midnight
         self._prefer_degrees = prefer_degrees
         self._known_types = known_types
@@ -59,42 +64,46 @@ class SampleReader:
         self.types: list[str | None] = []  # of each vehicle, when first seen
         self.is_fcd = self.by_sumo = self.says_degrees = False
         self.is_exact = files.format is NS2  # each leg is as stated, however long
-        self.first_ms, self.last_ms = math.inf, -math.inf  # of rows that count without a fix
+        # The span of the rows that count without a fix.
+        self.first_ms = math.inf
+        self.last_ms = -math.inf
 
     def batches(self) -> Iterator[Records]:
-        clock = TimeReader(self._files)
-        midnight = MidnightWatch()
+        time_reader = TimeReader(self._files)
+        midnight = MidnightDetector()
         row = 0
         for batch in self._files.batches():
             if not row:
-                self._tell_kind(batch)
+                self._detect_origin(batch)
             if self.is_fcd and FCD_TIME not in batch.columns:
                 batch = batch.rename({"time": FCD_TIME})
             batch = self._with_position(batch)
             if not row and self.bad_fixes.repairs:
-                clock.check_unit(batch, self._position_names())
+                time_reader.check_unit(batch, self._position_names())
             row = row or batch[ROW][0]
             if self.bad_fixes.repairs:
                 # Times come last, as a receiver without a fix may not know the time either.
                 marks = pl.col("id").is_null() & pl.col(time_column(batch)).is_not_null()
-                self._spanned(batch.filter(marks), clock)  # of empty timesteps
-                batch = _timed(self.classes.wanted_rows(self._placed(batch)), clock)
+                self._extend_span(batch.filter(marks), time_reader)  # of empty timesteps
+                batch = _with_times(
+                    self.classes.wanted_rows(self._positioned_rows(batch)), time_reader
+                )
                 if self.classes.left_out():
-                    self._persons.are_named()
+                    self._persons.skip_warning()
             else:
-                batch = self._placed(self._spanned(batch, clock))
+                batch = self._positioned_rows(self._extend_span(batch, time_reader))
             if self._files.format is not FCD_XML and not self.is_exact:
-                batch = self._persons.without(batch, self.is_fcd, self.where)
+                batch = self._persons.vehicle_rows(batch, self.is_fcd, self.where)
             if len(batch):
                 samples = self._samples(batch)
                 if not (self.is_fcd or self.is_exact):
-                    midnight.see(samples, len(self.ids))
+                    midnight.update(samples, len(self.ids))
                 yield samples
         if not self.is_exact:
-            clock.warn_if_digits(row)
+            time_reader.warn_if_digits(row)
         self.next_day_before_ms = midnight.next_day_before_ms(self.where)
 
-    def _tell_kind(self, batch: pl.DataFrame) -> None:
+    def _detect_origin(self, batch: pl.DataFrame) -> None:
         files = self._files
         known = self._known_types
         if files.format in (FCD_XML, TABLE, PARQUET):
@@ -113,7 +122,9 @@ class SampleReader:
         self.says_degrees = {"lon", "lat"} <= columns and (
             self._prefer_degrees or not {"x", "y"} <= columns
         )
-        names = self._position_names() + ["speed", "angle"] * self._states_velocity(batch)
+        names = self._position_names()
+        if self._states_velocity(batch):
+            names += ["speed", "angle"]
         batch = batch.with_columns(
             pl.when(~pl.col(name).str.to_lowercase().is_in(_NO_VALUE)).then(name).alias(name)
             for name in names
@@ -122,14 +133,14 @@ class SampleReader:
         batch = self._files.numbers.read(batch, names)
         return batch.with_columns(pl.col("x", "y") * pl.col(UNIT_M)) if UNIT_M in columns else batch
 
-    def _spanned(self, batch: pl.DataFrame, clock: TimeReader) -> pl.DataFrame:
+    def _extend_span(self, batch: pl.DataFrame, time_reader: TimeReader) -> pl.DataFrame:
         """With their times, which the trace lasts over whatever becomes of the rows."""
-        if len(batch := _timed(batch, clock)):
+        if len(batch := _with_times(batch, time_reader)):
             self.first_ms = min(self.first_ms, batch["time_ms"].to_numpy().min())
             self.last_ms = max(self.last_ms, batch["time_ms"].to_numpy().max())
         return batch
 
-    def _placed(self, batch: pl.DataFrame) -> pl.DataFrame:
+    def _positioned_rows(self, batch: pl.DataFrame) -> pl.DataFrame:
         bad = self.bad_fixes
         names = self._position_names()
         x, y = (batch[name] for name in names)
@@ -146,11 +157,15 @@ class SampleReader:
         batch = batch.filter(~empty)
         if not (bad.repairs and self.says_degrees):
             return batch
-        nowhere = is_no_place(batch[names].to_numpy())
-        lost = batch.filter(nowhere)
+        invalid = is_invalid_position(batch[names].to_numpy())
+        lost = batch.filter(invalid)
         xy = lost[names].to_numpy()
-        bad.add(Fault.NO_PLACE, lost[ROW].to_numpy(), lambda at: describe_no_place(xy[at], True))
-        return batch.filter(~nowhere)
+        bad.add(
+            Fault.INVALID_POSITION,
+            lost[ROW].to_numpy(),
+            lambda at: describe_invalid_position(xy[at], True),
+        )
+        return batch.filter(~invalid)
 
     def _samples(self, batch: pl.DataFrame) -> Records:
         has_types = (self.is_fcd or self.bad_fixes.repairs) and "type" in batch.columns
@@ -179,8 +194,8 @@ class SampleReader:
         return samples
 
 
-def _timed(batch: pl.DataFrame, clock: TimeReader) -> pl.DataFrame:
-    return batch.with_columns(time_ms=clock.times_ms(batch)) if len(batch) else batch
+def _with_times(batch: pl.DataFrame, time_reader: TimeReader) -> pl.DataFrame:
+    return batch.with_columns(time_ms=time_reader.times_ms(batch)) if len(batch) else batch
 
 
 def _describe_empty(position: pl.DataFrame) -> str:

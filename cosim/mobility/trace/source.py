@@ -24,14 +24,20 @@ from cosim.mobility.sumo.config import SumoConfig, read_config
 from cosim.mobility.sumo.net_file import read_area
 from cosim.mobility.trace.files import TraceFiles
 from cosim.mobility.trace.gaps import max_gaps_ms
-from cosim.mobility.trace.ground import Ground, find_ground, is_in_degrees, middle, survey
 from cosim.mobility.trace.jumps import skip_far_fixes, skip_jumps
 from cosim.mobility.trace.motion import stated_velocities_hold
-from cosim.mobility.trace.persons import Persons
+from cosim.mobility.trace.persons import PersonFilter
 from cosim.mobility.trace.replay import Replay
 from cosim.mobility.trace.samples import SampleReader
-from cosim.mobility.trace.store import Store
+from cosim.mobility.trace.store import SampleStore
 from cosim.mobility.trace.times import DAY_MS
+from cosim.mobility.trace.trace_map import (
+    TraceMap,
+    find_map,
+    is_in_degrees,
+    median_position,
+    random_legs,
+)
 from cosim.scenario.mobility_file import root_tag
 from cosim.scenario.traffic import ROAD_MOTOR_VEHICLES, MobilitySettings, TrafficSettings
 
@@ -48,9 +54,9 @@ class _Trace(NamedTuple):
 
     input_files: tuple[Path, ...]
     reader: SampleReader
-    store: Store
-    ground: Ground
-    gaps_ms: Floats
+    store: SampleStore
+    map: TraceMap
+    max_gaps_ms: Floats  # by vehicle
     trusts_velocity: bool
 
 
@@ -60,9 +66,9 @@ class TraceSource(Source):
     def __init__(self, settings: TrafficSettings, path: Path, files_read: FilesRead) -> None:
         everyone = settings.mobility.model_copy(update={"device_share": 1.0})  # chosen below
         trace = files_read.once_to_disk(_read, path, everyone)
-        self.input_files, reader, store, ground, gaps_ms, trusts_velocity = trace
-
-        first_ms, last_ms = store.span_ms
+        self.input_files = trace.input_files
+        reader = trace.reader
+        first_ms, last_ms = trace.store.span_ms
         if reader.next_day_before_ms is None:
             first_ms = int(min(first_ms, reader.first_ms))
             last_ms = int(max(last_ms, reader.last_ms))
@@ -78,11 +84,17 @@ class TraceSource(Source):
                 f"{self.length_s:g} s."
             )
 
-        self.area = ground.area
+        self.area = trace.map.area
         equipped = _equipped(settings, reader, path)
         self.listing = Listing(first_ms / 1000, [*reader.ids, *reader.classes.left_out_ids])
         self._replay = Replay(
-            store, reader.ids, equipped, ground.to_metres, gaps_ms, reader.is_fcd, trusts_velocity
+            store=trace.store,
+            ids=reader.ids,
+            equipped=equipped,
+            to_metres=trace.map.to_metres,
+            max_gaps_ms=trace.max_gaps_ms,
+            stays_in_gaps=reader.is_fcd,
+            takes_stated_velocity=trace.trusts_velocity,
         )
 
     def start(self, lookahead_steps: int) -> AbstractContextManager[Traffic]:
@@ -95,21 +107,28 @@ def _read(folder: Path, path: Path, mobility: MobilitySettings) -> _Trace:
     network, config, network_files = _recorded_on(mobility)
     class_of_type = config.inputs.class_of_type if config else {}
     prefer_degrees = network is None or network.projection is not None
-    reader = SampleReader(files, mobility, prefer_degrees, Persons(config), class_of_type)
+    reader = SampleReader(files, mobility, prefer_degrees, PersonFilter(config), class_of_type)
     store = _stored(reader, folder, path)
-    surveyed = survey(store)
-    gaps_ms = max_gaps_ms(store, reader, surveyed, mobility.max_gap_s, path)
-    ground = find_ground(store, reader, surveyed, gaps_ms, network)
+    some_legs = random_legs(store)
+    gaps_ms = max_gaps_ms(store, reader, some_legs, mobility.max_gap_s, path)
+    trace_map = find_map(store, reader, some_legs, gaps_ms, network)
     checks = mobility.repair and reader.is_fcd
     trusts_velocity = not checks or stated_velocities_hold(
-        surveyed, ground.to_metres, reader.by_sumo, reader.where
+        some_legs, trace_map.to_metres, reader.by_sumo, reader.where
     )
-    return _Trace((*files.paths, *network_files), reader, store, ground, gaps_ms, trusts_velocity)
+    return _Trace(
+        input_files=(*files.paths, *network_files),
+        reader=reader,
+        store=store,
+        map=trace_map,
+        max_gaps_ms=gaps_ms,
+        trusts_velocity=trusts_velocity,
+    )
 
 
-def _stored(reader: SampleReader, folder: Path, path: Path) -> Store:
+def _stored(reader: SampleReader, folder: Path, path: Path) -> SampleStore:
     """Linked, and without the bad fixes."""
-    store = Store(folder, reader.batches())
+    store = SampleStore(folder, reader.batches())
     bad = reader.bad_fixes
     if reader.ids:
         if reader.next_day_before_ms is not None:
@@ -117,19 +136,21 @@ def _stored(reader: SampleReader, folder: Path, path: Path) -> Store:
         store.link(reader.ids, bad)
     bad.refuse_if_many()
     if store.span_ms and bad.repairs:
-        surveyed = survey(store)
-        in_degrees = is_in_degrees(reader, surveyed)
-        skip_far_fixes(store, middle(surveyed), in_degrees, bad)
+        some_legs = random_legs(store)
+        in_degrees = is_in_degrees(reader, some_legs)
+        skip_far_fixes(store, median_position(some_legs), in_degrees, bad)
         if not reader.by_sumo:
             skip_jumps(store, reader.ids, in_degrees, bad)
         bad.refuse_if_many()
     if not store.span_ms:
-        hint = reader.is_fcd * (
-            " Rows without a lane are skipped as persons. For a mesoscopic trace, set "
-            "mobility.recorded_on to its configuration."
-        )
+        hint = ""
         if left_out := reader.classes.left_out():
             hint = f" It has only classes that mobility.vehicle_classes leaves out: {left_out}."
+        elif reader.is_fcd:
+            hint = (
+                " Rows without a lane are skipped as persons. For a mesoscopic trace, set "
+                "mobility.recorded_on to its configuration."
+            )
         raise InputError(f"{path} holds no positions of vehicles.{hint}")
     bad.warn()
     reader.classes.warn_of_left_out(reader.where)

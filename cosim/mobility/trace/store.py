@@ -18,7 +18,7 @@ _MARKS_PER_WINDOW = 250
 _SAMPLE_FIELDS = list(SAMPLE.names or ())
 
 
-class Store:
+class SampleStore:
     """Windows of time, each a file small enough for memory."""
 
     def __init__(self, folder: Path, batches: Iterable[Records]) -> None:
@@ -38,7 +38,7 @@ class Store:
                 self._distribute(samples)
         spool.unlink()
 
-    def delayed(self, before_ms: int, by_ms: int) -> "Store":
+    def delayed(self, before_ms: int, by_ms: int) -> "SampleStore":
         """Before linking: this store's successor, in which the early samples come later."""
 
         def batches() -> Iterator[Records]:
@@ -48,7 +48,7 @@ class Store:
                 samples["time_ms"][samples["time_ms"] < before_ms] += by_ms
                 yield samples
 
-        return Store(self._folder, batches())
+        return SampleStore(self._folder, batches())
 
     def link(self, ids: Sequence[str], bad: BadFixes) -> None:
         """Give each sample its successor."""

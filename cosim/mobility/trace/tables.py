@@ -30,7 +30,7 @@ from cosim.mobility.trace.columns import (
     named_places,
     names_vehicles,
 )
-from cosim.mobility.trace.part import Part
+from cosim.mobility.trace.trace_file import TraceFile
 
 _ROWS_TO_TELL_IDS = 5000
 _VALUE = re.compile(r"\s*[+\u2212-]?[.,]?\d")
@@ -54,49 +54,49 @@ _NAME_BY_UNIT = {
 }
 
 
-def table_layout(part: Part) -> TableLayout | None:
-    top = top_lines(part.path)
-    if part.settings.columns is not None:
-        return named_layout(part.settings.columns, top)
-    return find_layout(part.path, top, header_columns(needs_id=not part.in_folder))
+def table_layout(file: TraceFile) -> TableLayout | None:
+    top = top_lines(file.path)
+    if file.settings.columns is not None:
+        return named_layout(file.settings.columns, top)
+    return find_layout(file.path, top, header_columns(needs_id=not file.in_folder))
 
 
-def text_batches(part: Part) -> Iterator[pl.DataFrame]:
-    layout = table_layout(part)
+def text_batches(file: TraceFile) -> Iterator[pl.DataFrame]:
+    layout = table_layout(file)
     assert layout is not None
-    if part.settings.columns is not None:
-        _warn_of_unnamed(part, len(layout.header))
-    with open_text(part.path, quiet=True) as text:
+    if file.settings.columns is not None:
+        _warn_of_unnamed(file, len(layout.header))
+    with open_text(file.path, quiet=True) as text:
         lines = list(islice(text, layout.skipped, layout.skipped + _ROWS_TO_TELL_IDS))
-    layout = _with_units(part, layout, cells_of("".join(lines[:1]), layout.delimiter))
-    if _must_choose_id(part, layout.header):
+    layout = _with_units(file, layout, cells_of("".join(lines[:1]), layout.delimiter))
+    if _must_choose_id(file, layout.header):
         rows = (cells_of(line, layout.delimiter) for line in lines)
         whole = [row for row in rows if len(row) == len(layout.header)]
         top = pl.DataFrame(whole, orient="row")
         layout = layout._replace(places=_with_best_id(layout.places, layout.header, top))
-    return map(in_plain_columns, layout_batches(part.path, layout, quiet=part.quiet))
+    return map(in_plain_columns, layout_batches(file.path, layout, quiet=file.quiet))
 
 
-def parquet_batches(part: Part) -> Iterator[pl.DataFrame]:
-    path = part.path
-    names = part.settings.columns
+def parquet_batches(file: TraceFile) -> Iterator[pl.DataFrame]:
+    path = file.path
+    names = file.settings.columns
     try:
         table = pl.scan_parquet(path, glob=False)
         header = table.collect_schema().names()
         if names is None:
             places = header_columns(needs_id=True).find(header)
-            if lacking := missing(places, needs_id=not part.in_folder):
+            if lacking := missing(places, needs_id=not file.in_folder):
                 row = [str(value) for row in table.head(1).collect().rows() for value in row]
                 raise InputError(
                     f"{path} has no column for {' or '.join(lacking)}. It has "
                     f"{', '.join(header)}. {advice(header, row)}"
                 )
         elif len(names) > len(header):
-            raise _miscounted(part, len(header))
+            raise _columns_mismatch(file, len(header))
         else:
             places = named_places(names)
-            _warn_of_unnamed(part, len(header))
-        if _must_choose_id(part, header):
+            _warn_of_unnamed(file, len(header))
+        if _must_choose_id(file, header):
             places = _with_best_id(places, header, table.head(_ROWS_TO_TELL_IDS).collect())
         if "point" in places and table.collect_schema().dtypes()[places["point"]] != pl.String:
             del places["point"]
@@ -118,41 +118,41 @@ def parquet_batches(part: Part) -> Iterator[pl.DataFrame]:
         raise InputError(f"{path} is cut off or damaged: {cause}.") from None
 
 
-def why_unread(part: Part) -> InputError:
+def why_unread(file: TraceFile) -> InputError:
     """For a text file of no known format."""
-    top = [line.strip() for line in top_lines(part.path) if line.strip()]
+    top = [line.strip() for line in top_lines(file.path) if line.strip()]
     if not top:
-        return InputError(f"{part.path} is empty.")
+        return InputError(f"{file.path} is empty.")
     if "\0" in top[0] or not "".join(top[0].split()).isprintable():
-        return InputError(f"{part.path} is no text, gzip or Parquet file. Unpack or export it.")
+        return InputError(f"{file.path} is no text, gzip or Parquet file. Unpack or export it.")
     delimiter = next((mark for mark in ";\t|, " if len(cells_of(top[-1], mark)) > 2), ",")
     rows = [_filled(cells_of(line, delimiter)) for line in top]
-    if part.settings.columns is not None:
-        return _miscounted(part, len(rows[-1]))
+    if file.settings.columns is not None:
+        return _columns_mismatch(file, len(rows[-1]))
     header = max(rows, key=lambda cells: len(named_places(cells)))
     found = header_columns(needs_id=True).find(header)
     values = (row for row in rows if len(row) > 2 and sum(map(_is_value, row)) > 1)
     return InputError(
-        f"{part.path}: found no header with a column for {' or '.join(missing(found))}. It "
+        f"{file.path}: found no header with a column for {' or '.join(missing(found))}. It "
         f"begins {top[0][:80]!r}. {advice(header if found else (), next(values, ()))}"
     )
 
 
-def _miscounted(part: Part, width: int) -> InputError:
-    count = len(part.settings.columns or ())
+def _columns_mismatch(file: TraceFile, width: int) -> InputError:
+    count = len(file.settings.columns or ())
     if width < count:
-        return InputError(f"mobility.columns names {count} columns, but {part.path} has {width}.")
-    return InputError(f"{part.path}: no row has a time where mobility.columns puts it.")
+        return InputError(f"mobility.columns names {count} columns, but {file.path} has {width}.")
+    return InputError(f"{file.path}: no row has a time where mobility.columns puts it.")
 
 
-def _warn_of_unnamed(part: Part, width: int) -> None:
-    names = part.settings.columns or ()
-    if part.quiet or part.in_folder:
+def _warn_of_unnamed(file: TraceFile, width: int) -> None:
+    names = file.settings.columns or ()
+    if file.quiet or file.in_folder:
         return
     if width > len(names):
-        warn(f"mobility.columns names only the first {len(names)} of {width} in {part.path}.")
+        warn(f"mobility.columns names only the first {len(names)} of {width} in {file.path}.")
     if "id" not in named_places(names):
-        warn(f"mobility.columns names no id, so all of {part.path} is one vehicle.")
+        warn(f"mobility.columns names no id, so all of {file.path} is one vehicle.")
 
 
 def _is_value(cell: str) -> bool:
@@ -174,7 +174,8 @@ def named_layout(names: Sequence[str], top: list[str]) -> TableLayout | None:
                 continue
             above = cells_of(top[number - 1], delimiter) if number else []
             header = [*names, *[""] * (len(_filled(cells)) - len(names))]
-            return TableLayout(number - _states_units(above, places), delimiter, header, places)
+            skipped = number - 1 if _states_units(above, places) else number
+            return TableLayout(skipped=skipped, delimiter=delimiter, header=header, places=places)
     return None
 
 
@@ -189,7 +190,7 @@ def _states_units(cells: Sequence[str], places: Mapping[str, int]) -> bool:
     )
 
 
-def _with_units(part: Part, layout: TableLayout, cells: Sequence[str]) -> TableLayout:
+def _with_units(file: TraceFile, layout: TableLayout, cells: Sequence[str]) -> TableLayout:
     """If the first row states units, the layout below it."""
     if not _states_units(cells, layout.places):
         return layout
@@ -200,18 +201,18 @@ def _with_units(part: Part, layout: TableLayout, cells: Sequence[str]) -> TableL
             unit = ""
         if name in _NAME_BY_UNIT and unit not in _NAME_BY_UNIT[name]:
             raise InputError(
-                f"{part.path}, row {layout.skipped + 1}: {name} cannot be read in "
+                f"{file.path}, row {layout.skipped + 1}: {name} cannot be read in "
                 f"'{cells[place]}'. Convert it to seconds, metres or degrees."
             )
         if name != "speed" or unit in ("ms", "mps", "ms1", ""):  # else the positions give it
             places[_NAME_BY_UNIT.get(name, {}).get(unit, name)] = place
     if missing(places, needs_id=False):
-        raise InputError(f"{part.path}, row {layout.skipped + 1}: x and y differ in their unit.")
+        raise InputError(f"{file.path}, row {layout.skipped + 1}: x and y differ in their unit.")
     return layout._replace(skipped=layout.skipped + 1, places=places)
 
 
-def _must_choose_id(part: Part, header: Sequence[str]) -> bool:
-    settings = part.settings
+def _must_choose_id(file: TraceFile, header: Sequence[str]) -> bool:
+    settings = file.settings
     return settings.repair and settings.columns is None and len(id_places(header)) > 1
 
 

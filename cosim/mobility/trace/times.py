@@ -27,12 +27,12 @@ _MOST_MS = 1e14
 _LEAST_UNIX_S = 1e8
 _UNIX_S_OF_GPS_LOGS = 9e8  # from 1998
 _COMPACT_DATES = (19e12, 21e12)  # 20240131141700; as Unix milliseconds, beyond the year 2500
-_SEAM_MS = 60_000
+_MIDNIGHT_GAP_MS = 60_000
 _SECONDS_TO_SUSPECT = 30
 _ADVICE = "Write it as 2024-01-31 14:17:00"
 
 
-class _Count(Enum):
+class _TimeBasis(Enum):
     """What a number beside a date stands for."""
 
     RUNNING = auto()
@@ -100,9 +100,9 @@ class TimeReader:
         if dates is None or ":" in str(dates[0]):
             self._watch_for_digits(values)
             return values
-        if self._count is _Count.RUNNING:
+        if self._time_basis is _TimeBasis.RUNNING:
             return values
-        if self._count is _Count.CLOCK_DIGITS:
+        if self._time_basis is _TimeBasis.CLOCK_DIGITS:
             values -= values // 100_000 * 40_000 + values // 10_000_000 * 2_400_000
         return self._midnights_ms(batch) + values
 
@@ -151,7 +151,7 @@ class TimeReader:
         return dates.dt.epoch("ms")
 
     @cached_property
-    def _count(self) -> _Count:
+    def _time_basis(self) -> _TimeBasis:
         days = (
             pl.concat(self._days())
             .group_by("date")
@@ -161,7 +161,7 @@ class TimeReader:
         last = days["last"].to_numpy().max()
         if days["fits"].all():
             if last > DAY_MS or days["padded"].any():
-                return _Count.CLOCK_DIGITS
+                return _TimeBasis.CLOCK_DIGITS
             if first // 100_000 != last // 100_000:
                 raise InputError(
                     f"{self._where(days[ROW].to_numpy().min())}: the times may be seconds, or "
@@ -169,13 +169,13 @@ class TimeReader:
                 )
         if len(days) == 1:
             is_dated = self._dates.parsed(days["date"]).is_not_null().all()
-            return _Count.SINCE_MIDNIGHT if is_dated and last <= DAY_MS else _Count.RUNNING
+            return _TimeBasis.SINCE_MIDNIGHT if is_dated and last <= DAY_MS else _TimeBasis.RUNNING
         days = days.sort(self._midnights_ms(days))
         steps_ms = days["first"][1:] - days["last"][:-1]
-        if (steps_ms >= 0).all() and (last > DAY_MS or (steps_ms <= _SEAM_MS).all()):
-            return _Count.RUNNING
+        if (steps_ms >= 0).all() and (last > DAY_MS or (steps_ms <= _MIDNIGHT_GAP_MS).all()):
+            return _TimeBasis.RUNNING
         if (steps_ms < 0).any() and last <= DAY_MS:
-            return _Count.SINCE_MIDNIGHT
+            return _TimeBasis.SINCE_MIDNIGHT
         raise InputError(
             f"{self._where(days[ROW][1])}: the date changes, and the times do not show whether "
             f"they count from midnight. {_ADVICE}, or remove the date."

@@ -47,7 +47,7 @@ def busy(tmp_path_factory):
 @pytest.fixture
 def small_batches(monkeypatch):
     monkeypatch.setattr("cosim.mobility.trace.store.WINDOW_SAMPLES", 250)
-    monkeypatch.setattr("cosim.mobility.trace.part.ROWS_AT_ONCE", 500)
+    monkeypatch.setattr("cosim.mobility.trace.trace_file.ROWS_AT_ONCE", 500)
     monkeypatch.setattr("cosim.mobility.trace.tables.ROWS_AT_ONCE", 500)
     monkeypatch.setattr("cosim._io.table.ROWS_AT_ONCE", 500)
 

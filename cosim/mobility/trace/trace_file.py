@@ -14,7 +14,7 @@ from cosim.scenario.traffic import MobilitySettings
 
 
 @dataclass(frozen=True)
-class Part:
+class TraceFile:
     path: Path
     name: str  # of its vehicle, where the file names none
     settings: MobilitySettings

@@ -17,10 +17,10 @@ from cosim.geography.georeferencing import FAR_M, Georeferencer, Where, check_lo
 from cosim.geography.projection import LON_LAT, Projection, in_degree_range
 from cosim.mobility.sumo.net_file import read_offset_m
 from cosim.mobility.trace.samples import SampleReader
-from cosim.mobility.trace.store import NEVER, Store
+from cosim.mobility.trace.store import NEVER, SampleStore
 
 MAX_RADIUS_M = 1_000_000.0
-_SURVEYED_PER_WINDOW = 2000
+_RANDOM_LEGS_PER_WINDOW = 2000
 _FASTEST_DEGREES_PER_S = 0.005  # 550 m/s as degrees, and 5 mm/s as metres
 _FASTEST_MPS = 200.0
 _ON_ROAD_M = 50.0
@@ -29,56 +29,60 @@ _MAX_ROADS = 100_000
 
 
 @dataclass(frozen=True)
-class Ground:
+class TraceMap:
     area: Area
     to_metres: Callable[[Floats], Floats]
 
 
-def survey(store: Store) -> Records:
-    """Legs from all over the trace."""
+def random_legs(store: SampleStore) -> Records:
+    """A random sample of legs from all over the trace."""
     rng = np.random.default_rng(0)  # not a stride, which could fall in step with the rows
     return np.concatenate(
-        [legs[rng.permutation(len(legs))[:_SURVEYED_PER_WINDOW]] for legs in store.windows()]
+        [legs[rng.permutation(len(legs))[:_RANDOM_LEGS_PER_WINDOW]] for legs in store.windows()]
     )
 
 
-def is_in_degrees(reader: SampleReader, surveyed: Records) -> bool:
-    return reader.says_degrees or _moves_in_degrees(surveyed)
+def is_in_degrees(reader: SampleReader, some_legs: Records) -> bool:
+    return reader.says_degrees or _moves_in_degrees(some_legs)
 
 
-def middle(surveyed: Records) -> Floats:
-    return np.asarray(np.quantile(surveyed["xy"], 0.5, axis=0, method="lower"))
+def median_position(some_legs: Records) -> Floats:
+    return np.asarray(np.quantile(some_legs["xy"], 0.5, axis=0, method="lower"))
 
 
-def find_ground(
-    store: Store, reader: SampleReader, surveyed: Records, max_gaps_ms: Floats, network: Area | None
-) -> Ground:
+def find_map(
+    store: SampleStore,
+    reader: SampleReader,
+    some_legs: Records,
+    max_gaps_ms: Floats,
+    network: Area | None,
+) -> TraceMap:
     """Checks every position on the way."""
-    in_degrees = is_in_degrees(reader, surveyed)
+    in_degrees = is_in_degrees(reader, some_legs)
     if in_degrees:
         for legs in store.windows():
             check_lon_lat(legs["xy"], _rows(reader, legs))
-    centre = middle(surveyed)
+    centre = median_position(some_legs)
     offset_m = np.zeros(2)
     if network is not None:
         crs = LON_LAT if in_degrees else None
-        where = _rows(reader, surveyed)
+        where = _rows(reader, some_legs)
         projection = network.projection
         if reader.is_fcd and projection is not None:
             projection = projection.as_sumo_sees_it()
         georeferencer = Georeferencer(replace(network, projection=projection))
         if reader.is_fcd and not in_degrees and network.network_file:
             offset_m = _lacking_offset_m(
-                reader.path, surveyed["xy"], georeferencer, network.network_file
+                reader.path, some_legs["xy"], georeferencer, network.network_file
             )
-        georeferencer.require_near(surveyed["xy"] + offset_m, crs, where, "vehicles")
+        georeferencer.require_near(some_legs["xy"] + offset_m, crs, where, "vehicles")
     else:
         projection = Projection.utm_at(*centre) if in_degrees else None
     to_metres: Callable[[Floats], Floats] = offset_m.__add__
     if in_degrees and projection is not None:
         to_metres = projection.to_map
 
-    roads = _Roads()
+    roads = _DrivenRoads()
     leap = None
     for legs in store.windows():
         bridged = legs["next_ms"] <= legs["time_ms"] + max_gaps_ms[legs["vehicle"]]
@@ -102,7 +106,7 @@ def find_ground(
         warn(
             f"{leap}: the vehicle moves on at over {_FASTEST_MPS:g} m/s. Check the units and fixes."
         )
-    return Ground(network or Area(roads.polylines(), projection=projection), to_metres)
+    return TraceMap(network or Area(roads.polylines(), projection=projection), to_metres)
 
 
 def _lacking_offset_m(
@@ -137,7 +141,7 @@ def _moves_in_degrees(legs: Records) -> bool:
     return bool(0 < np.ptp(legs["xy"], axis=0).max() < 1)
 
 
-class _Roads:
+class _DrivenRoads:
     """One driven leg for each pair of grid cells. The grid gets coarser as the map grows."""
 
     def __init__(self) -> None:
