@@ -55,7 +55,10 @@ def crowd(vehicles, steps, **clock):
 
 
 def play(ready, frames, past_steps=0):
-    demand, requests, pasts, id_in = ready.start(), [], {}, {}
+    demand = ready.start()
+    requests = []
+    pasts = {}
+    id_in = {}
 
     def named(contents):
         ids = ready.content_ids

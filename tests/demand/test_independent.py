@@ -17,7 +17,8 @@ def crowd():
 @pytest.mark.parametrize("interval_s", [0.5, 1, 2])
 def test_requests_are_poisson_per_vehicle_and_zipf_over_contents(interval_s):
     chosen = scenario(demand__warm_caches=False, cdms__control_interval_s=interval_s)
-    demand, frame = demand_of(chosen), crowd()
+    demand = demand_of(chosen)
+    frame = crowd()
     draws = [demand.draw(frame) for _ in range(round(120 / interval_s))]
     assert draws[0].warm is None
     per_vehicle = np.bincount(np.concatenate([draw.slot for draw in draws]))

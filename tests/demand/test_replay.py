@@ -40,7 +40,9 @@ def named(folder, rows, **settings):
 
 @pytest.mark.parametrize("interval_ms", [1000, 100])
 def test_named_rows_match_a_plain_replay(tmp_path, interval_ms):
-    rng, steps, first_ms = random.Random(1), 60, -10 * interval_ms
+    rng = random.Random(1)
+    steps = 60
+    first_ms = -10 * interval_ms
     stays = {f"v{n}": range(n, n + rng.randrange(1, 30)) for n in range(50)}
     rows = [
         (first_ms + 50 * rng.randrange(-20 * interval_ms // 50, 70 * interval_ms // 50), name, n)
@@ -58,7 +60,8 @@ def test_named_rows_match_a_plain_replay(tmp_path, interval_ms):
     present = [[name for name in stays if step in stays[name]] for step in range(steps)]
     played = play(ready, frames_of(present, None, first_ms / 1000, interval_s), past_steps=25)
 
-    requests, pasts = [], {name: [] for name in stays}
+    requests = []
+    pasts = {name: [] for name in stays}
     for time_ms, name, content in sorted(rows, key=lambda row: row[0]):
         step = (time_ms - first_ms) // interval_ms
         if step in stays[name] and step < steps:

@@ -41,7 +41,8 @@ def test_requests_now_and_in_the_past_go_to_the_living_by_volume():
     seen = [(time_s, content) for time_s, _, content in played.requests]
     assert len(seen) == pytest.approx(2000 * 50 / 6, rel=0.03)
     seen += [(-age, content) for past in played.pasts.values() for age, content in past]
-    rate, contents = Counter(), list(zip(*births[:3], strict=True))
+    rate = Counter()
+    contents = list(zip(*births[:3], strict=True))
     for time_s in range(-50, 50):
         living = {z: volume for born_s, volume, z in contents if born_s <= time_s < born_s + 20}
         total = sum(living.values())

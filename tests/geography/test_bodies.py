@@ -13,12 +13,15 @@ COUNT = 300
 
 @pytest.mark.parametrize("extent_m", [(150, 150), (1500, 900), (40_000, 12), (0, 3000)])
 def test_the_tallest_body_in_the_way_is_the_one_that_shapely_finds(extent_m):
-    rng, index, found = np.random.default_rng(0), Pinned(empty_index(COUNT)), []
+    rng = np.random.default_rng(0)
+    index = Pinned(empty_index(COUNT))
+    found = []
     for count in (COUNT, 120):  # the second scene must leave nothing of the first
         xy_m = rng.uniform(0, extent_m, (count, 2)) + np.array([7e5, 5e6])
         sizes_m = rng.choice([2, 5, 13, 40], count), rng.uniform(1, 3, count)
         bodies = bodies_at(xy_m, rng.uniform(0, 7, count), *sizes_m, rng.choice([1.5, 3], count))
-        bodies["number"], bodies["x_m"][::9] = rng.permutation(count), np.nan
+        bodies["number"] = rng.permutation(count)
+        bodies["x_m"][::9] = np.nan
         index_bodies(locked(bodies), index)
         shapes = outlines(bodies)
         for trial in range(1500):

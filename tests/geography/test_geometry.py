@@ -29,7 +29,8 @@ def test_hexagonal_sites_cover_the_roads_with_reuse_three():
 def test_the_wall_index_finds_what_a_search_of_all_walls_finds():
     rng = np.random.default_rng(0)
     segments = random_walls(rng, -200, 200, 30)
-    walls, hits = index_walls(segments), 0
+    walls = index_walls(segments)
+    hits = 0
     for number, (a, b) in enumerate(rng.uniform(-300, 300, (600, 2, 2))):
         if number % 3 < 2:
             b[number % 3] = a[number % 3]  # along an axis

@@ -44,7 +44,8 @@ def test_every_format_gives_its_heights_and_the_setting_fills_the_gaps(name, tmp
     if name in TEXTS:
         path.write_text(TEXTS[name])
     else:
-        columns, points = {"HEIGHT": [25.5, np.nan, 30.5]}, shapely.points(lon_lat(XY_M))
+        columns = {"HEIGHT": [25.5, np.nan, 30.5]}
+        points = shapely.points(lon_lat(XY_M))
         geopandas.GeoDataFrame(columns, geometry=points, crs=4326).to_file(path)
     with pytest.warns(CosimWarning, match=r"no height and gets sites.height_m, 12 m \(1 of 3"):
         assert heights_of(path, sites__height_m=12).tolist() == [25.5, 12, 30.5]

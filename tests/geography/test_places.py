@@ -189,7 +189,8 @@ def test_colouring_finds_reuse_three_in_a_row_and_on_a_lattice():
 @pytest.mark.parametrize("count", [1, 2, 3, 4, 80])
 def test_neighbours_among_scattered_sites_get_different_groups(count):
     xy_m = np.random.default_rng(count).uniform(0, 3000, (count, 2))
-    group, squares = reuse_groups(xy_m), cdist(xy_m, xy_m) ** 2
+    group = reuse_groups(xy_m)
+    squares = cdist(xy_m, xy_m) ** 2
     assert group.max() < 4
     for one, other in combinations(range(count), 2):
         if group[one] == group[other]:
@@ -218,7 +219,8 @@ def test_buildings_block_what_shapely_says_they_block(name, town, tmp_path):
 
 
 def test_invalid_outlines_are_repaired(town, tmp_path):
-    bow_tie, line = [(0, 0), (20, 20), (20, 0), (0, 20)], [(50, 50), (60, 60)]
+    bow_tie = [(0, 0), (20, 20), (20, 0), (0, 20)]
+    line = [(50, 50), (60, 60)]
     unclosed = [(100, 0), (110, 0), (110, 10), (100, 10)]
     (tmp_path / "b.xml").write_text(f"<a>\n{poly(unclosed)}{poly(bow_tie)}{poly(line)}</a>")
     with pytest.warns(CosimWarning, match=r"line 3: .*repaired.*2 of 3"):
@@ -257,14 +259,16 @@ def test_power_follows_the_line_of_sight_and_optimal_avoids_walls(town):
     radio = {"link": "ideal", "device_max_power_dbm": 100}  # so that no link steps down
     chosen = loaded(town, buildings__file="auto", radio=radio, cdms__predictor="perfect")
     assembly, intervals = simulate(chosen)
-    walls, model = shapely.union_all(BLOCKS), assembly.environment.models[1]
+    walls = shapely.union_all(BLOCKS)
+    model = assembly.environment.models[1]
     hidden_share = {}
     for number, policy in enumerate(chosen.policies[1:], 1):
         links = np.concatenate([interval.by_policy[number].links for interval in intervals])
         links = links[links["provider"] != ENB]
         ends = np.array([[links[f"{end}_{axis}_m"] for axis in "xy"] for end in ("tx", "rx")])
         lines = shapely.linestrings(ends.transpose(2, 0, 1))
-        hidden, length_m = shapely.intersects(lines, walls), np.maximum(shapely.length(lines), 3)
+        hidden = shapely.intersects(lines, walls)
+        length_m = np.maximum(shapely.length(lines), 3)
         loss_db = np.where(hidden, model.loss_db(length_m, False), model.loss_db(length_m, True))
         assert np.ptp(10 * np.log10(links["power_w"]) - loss_db) < 0.05
         hidden_share[policy] = hidden.mean()
@@ -284,7 +288,8 @@ def test_overload_is_reported_and_its_backlog_stays_out_of_the_rrrm():
 
 
 def test_the_export_puts_every_layer_on_earth(town, tmp_path):
-    sites_file, out = write_sites(tmp_path / "metres.csv"), tmp_path / "run"
+    sites_file = write_sites(tmp_path / "metres.csv")
+    out = tmp_path / "run"
     results = cosim.run(loaded(town, sites__file=sites_file, buildings__file="auto"), out)
     sites_file.unlink()
     assert main(["export", str(out)]) == 0
@@ -325,7 +330,8 @@ def test_the_export_of_the_street_says_that_it_is_nowhere(length_m, tmp_path, ca
 
 def write_osm(path):
     """Three streets each way, 200 m apart, around four buildings and a park."""
-    nodes, ways = {}, []
+    nodes = {}
+    ways = []
 
     def way(points, key, value):
         refs = "".join(f'<nd ref="{nodes.setdefault(xy, len(nodes) + 1)}"/>' for xy in points)

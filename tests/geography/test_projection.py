@@ -114,6 +114,7 @@ def test_a_rotation_that_is_not_recorded_places_nothing(runs, tmp_path):
     "boundary", ["-1e10,-1e10,1e10,1e10", "5,45,15,55", "0,0,90,60", "0,0,0,0"]
 )
 def test_an_odd_original_boundary_is_no_rotation(boundary, tmp_path):
-    config, network = build(tmp_path, [UTM]), tmp_path / "net.xml"
+    config = build(tmp_path, [UTM])
+    network = tmp_path / "net.xml"
     network.write_text(re.sub('(?<=origBoundary=")[^"]*', boundary, network.read_text()))
     assert source_of(config, tmp_path).area.projection is not None

@@ -21,7 +21,8 @@ def sites_of(area, seed, whole_cells=False):
 
 
 def test_a_shifted_lattice_covers_the_roads_and_lies_anywhere_alike(tmp_path):
-    area, gaps_m = source_of(write_town(tmp_path), tmp_path).area, []
+    area = source_of(write_town(tmp_path), tmp_path).area
+    gaps_m = []
     for seed in range(150):
         tree = KDTree(sites_of(area, seed).xy_m)
         assert tree.query(area.road_points(SPACING_M / 20))[0].max() <= SPACING_M / 3**0.5

@@ -22,14 +22,16 @@ def grid(degrees=0, lanes_m=(-4.8, -1.6, 1.6, 4.8)):
     """Eight streets each way, 1400 m long and 200 m apart."""
     ends = [[[0, y + lane], [1400, y + lane]] for y in range(0, 1401, 200) for lane in lanes_m]
     lanes = np.concatenate([ends, np.flip(ends, axis=2)])
-    cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    cos = np.cos(np.radians(degrees))
+    sin = np.sin(np.radians(degrees))
     roads = tuple(lanes @ np.array([[cos, sin], [-sin, cos]]))
     return Area(roads, projection=Projection(UTM32, tuple(-ORIGIN_M)))
 
 
 def trace_of(area):
     """As a trace gives its roads: overlapping legs between fixes with an error of 2 m."""
-    rng, legs = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    legs = []
     for start, end in area.roads * 2:
         along = (np.arange(70) + rng.uniform()) / 70
         fixes = start + np.outer(along, end - start) + rng.normal(0, 2, (70, 2))

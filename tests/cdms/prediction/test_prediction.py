@@ -62,7 +62,8 @@ def test_route_on_the_street_keeps_its_direction_while_overtaking():
     assert np.median(prediction_errors_m(intervals, 20)) < 15
     overtaking = 0
     for interval in intervals:
-        frame, paths = interval.frame, interval.trajectories_m
+        frame = interval.frame
+        paths = interval.trajectories_m
         assert np.array_equal(paths[:, 0], frame.xy_m, equal_nan=True)
         assert np.nanmin(paths[..., 0]) >= 0 and np.nanmax(paths[..., 0]) <= 3000
         for slot in frame.present[
@@ -152,7 +153,8 @@ def test_route_foresees_catching_up_with_a_slow_vehicle(tmp_path):
 
 def test_the_recorded_error_is_the_plain_one():
     chosen = scenario(duration_s=120, cdms__predictor="constant-velocity", **CELLULAR)
-    intervals, results = simulate(chosen)[1][20:], cosim.run(chosen)
+    intervals = simulate(chosen)[1][20:]
+    results = cosim.run(chosen)
     for ahead in (1, 20):
         sampled = [intervals[step : step + ahead + 1] for step in range(0, 120 - ahead, 7)]
         errors_m = np.concatenate([prediction_errors_m(stretch, ahead) for stretch in sampled])

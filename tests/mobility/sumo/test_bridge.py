@@ -26,7 +26,8 @@ def assert_frames_are_sumos_trace(frames, config, folder, shift_s=0):
     options = ["--seed", "1", "--precision", "8", "--fcd-output", str(trace)]
     run_program("sumo", ["-c", str(config), *options])
     steps = {float(step.get("time")): step for step in ET.parse(trace).getroot()}
-    ids, compared = [], 0
+    ids = []
+    compared = 0
     for frame in frames:
         ids += frame.entered_ids
         rows = {car.get("id"): car.attrib for car in steps[frame.time_s + shift_s]}

@@ -177,7 +177,8 @@ def test_classes_and_share_choose_the_devices(tmp_path):
         return set(tracks(frames_of(config, tmp_path / "work", **settings)))
 
     assert carriers(mobility__vehicle_classes=["bus"]) == {f"bus.{n}" for n in range(30)}
-    half, most = carriers(mobility__device_share=0.5), carriers(mobility__device_share=0.8)
+    half = carriers(mobility__device_share=0.5)
+    most = carriers(mobility__device_share=0.8)
     assert half < most
     assert (len(half), len(most)) == (pytest.approx(65, abs=17), pytest.approx(104, abs=14))
 

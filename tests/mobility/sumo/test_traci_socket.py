@@ -88,7 +88,8 @@ def test_a_silent_server_on_the_port_fails_the_run(grid_config, tmp_path, monkey
 
 
 def test_another_sumo_on_the_port_is_not_taken_for_ours(grid_config, tmp_path, monkeypatch):
-    port, connect = traci_socket.getFreeSocketPort(), traci_socket._connect
+    port = traci_socket.getFreeSocketPort()
+    connect = traci_socket._connect
     other = [program("sumo"), "-c", str(grid_config), "--remote-port", str(port)]
     with child_process(other, tmp_path / "other.log", environment()):
         monkeypatch.setattr(traci_socket, "_connect", lambda _, *rest: connect(port, *rest))

@@ -146,9 +146,12 @@ def test_fcd_in_degrees_lands_on_the_same_ground(tmp_path):
 
 def gps_rows():
     """Each vehicle on its own irregular clock: time, id, x, y."""
-    rng, rows = random.Random(0), [(0, "007", 0.0, 0.0)]
+    rng = random.Random(0)
+    rows = [(0, "007", 0.0, 0.0)]
     for name in ("007", "7", "café", *map(str, range(10, 25))):
-        time_s, x, y = rng.randrange(1, 20), rng.uniform(0, 300), rng.uniform(0, 300)
+        time_s = rng.randrange(1, 20)
+        x = rng.uniform(0, 300)
+        y = rng.uniform(0, 300)
         for _ in range(rng.randrange(20, 60)):
             rows.append((time_s, name, round(x, 2), round(y, 2)))
             time_s += rng.choice([0.5, 0.5, 1, 7.5])
@@ -287,7 +290,8 @@ def test_a_bad_trace_is_named_with_its_row(text, words, tmp_path):
 
 def test_a_trace_must_fit_its_network_and_its_settings(grid_config, tmp_path):
     rows = [(t, "a", *place) for t, place in enumerate(lon_lat([(0, 0), (9, 0)]))]
-    log, town = write_log(tmp_path / "log.csv", rows, "t,id,lat,lon"), write_town(tmp_path)
+    log = write_log(tmp_path / "log.csv", rows, "t,id,lat,lon")
+    town = write_town(tmp_path)
     for settings, words in [
         ({"mobility__recorded_on": town}, "latitude are swapped"),
         ({"mobility__recorded_on": grid_config}, "no projection"),
