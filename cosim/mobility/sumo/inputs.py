@@ -1,14 +1,17 @@
 """Every file that SUMO reads for a configuration, and the outputs that those files ask for."""
 
+import os
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from pathlib import Path
+from urllib.parse import unquote
 
 from cosim._io.text import encoding_of, require_file
 from cosim._io.xml_stream import elements
 from cosim.errors import InputError
-from cosim.mobility.sumo.names import locate
+from cosim.mobility.sumo.install import sumo_home
 
 
 class Use(Enum):
@@ -33,15 +36,36 @@ _USES_BY_TAG = {
 }
 _OUTPUT_PARAMETERS = ("file", "device.ssm.file", "device.toc.file")  # the first, of a signal
 _CLASS_OF_BUILT_IN_TYPE = {
-    **{"DEFAULT_VEHTYPE": "passenger", "DEFAULT_BIKETYPE": "bicycle", "DEFAULT_TAXITYPE": "taxi"},
-    **{"DEFAULT_RAILTYPE": "rail", "DEFAULT_PEDTYPE": "pedestrian"},
+    "DEFAULT_VEHTYPE": "passenger", "DEFAULT_BIKETYPE": "bicycle", "DEFAULT_TAXITYPE": "taxi",
+    "DEFAULT_RAILTYPE": "rail", "DEFAULT_PEDTYPE": "pedestrian",
     "DEFAULT_CONTAINERTYPE": "container",
-}
+}  # fmt: skip
 _RENAMED_CLASSES = {
     **{f"public_{name}": name for name in ("emergency", "authority", "army")},
-    **{"public_transport": "bus", "transport": "truck", "lightrail": "tram"},
-    **{"cityrail": "rail_urban", "rail_slow": "rail"},
-}
+    "public_transport": "bus", "transport": "truck", "lightrail": "tram",
+    "cityrail": "rail_urban", "rail_slow": "rail",
+}  # fmt: skip
+
+
+def expanded(text: str) -> str:
+    """As in SUMO: ${NAME} is a variable, empty if unset, and ~ at an entry's start is home."""
+    text = re.sub(r"(?<![^,])~[^,]*", lambda found: os.path.expanduser(found[0]), text)  # noqa: PTH111
+    return re.sub(r"\$\{(.+?)\}", lambda found: _variable(found[1]), text)
+
+
+def locate(name: str, folder: Path) -> Path:
+    """The file that SUMO means by a name. It may come from Windows, or have %20 for a space."""
+    name = expanded(name.strip())
+    places = [folder / text for text in (name, unquote(name), unquote(name).replace("\\", "/"))]
+    path = next(filter(os.path.exists, places), places[0])
+    tidy = Path(os.path.normpath(path))
+    return tidy if tidy.resolve() == path.resolve() else path.resolve()  # ".." after a link
+
+
+def _variable(name: str) -> str:
+    if name == "SUMO_HOME":  # the wheel's own `sumo` command sets it
+        return os.environ.get(name) or str(sumo_home())
+    return os.environ.get(name, "")
 
 
 def references(tag: str, attributes: dict[str, str]) -> Iterator[tuple[str, Use]]:
@@ -70,12 +94,12 @@ class Inputs:
         """Of the types that the files define, as far as they tell."""
         return {name: found for name in self.types if (found := self._class_of(name))}
 
-    def _class_of(self, name: str, heirs: tuple[str, ...] = ()) -> str | None:
-        if name not in self.types or name in heirs:
+    def _class_of(self, name: str, derived: tuple[str, ...] = ()) -> str | None:
+        if name not in self.types or name in derived:
             return _CLASS_OF_BUILT_IN_TYPE.get(name)
         given = self.types[name]
         if "refId" in given and "vClass" not in given:
-            return self._class_of(given["refId"], (*heirs, name))
+            return self._class_of(given["refId"], (*derived, name))
         own = given.get("vClass", "passenger")
         return _RENAMED_CLASSES.get(own, own)
 
