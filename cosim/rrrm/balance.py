@@ -10,7 +10,7 @@ from cosim.channel.power import NO_RATE, PowerControl, needed_prbs
 from cosim.channel.propagation import RadioMap
 from cosim.core.arrays import Floats, Ints, Records
 
-NO_SET = END = -1
+NO_SET = -1
 SLACK = 1.1  # of `balance`, among many links
 
 # A link's terms, and what it has been given. Powers are per subcarrier.
@@ -25,6 +25,7 @@ CLAIM = np.dtype(
         ("most_w", np.float64),
         ("margin", np.float64),  # linear, over the SINR that its rate needs
         ("set", np.int64),  # or NO_SET
+        ("factor", np.float64),  # at its set's width; only greedy packing keeps it
         ("power_w", np.float64),
         ("interference_w", np.float64),  # from the others in its set
     ]
@@ -47,17 +48,6 @@ class Terms(NamedTuple):
     splits_contents: bool
     control: PowerControl
     radio_map: RadioMap
-
-
-class Sets(NamedTuple):
-    """The members of a set are a chain in order of joining: head[set], then follower[member]."""
-
-    width: Ints  # per set, in PRBs
-    pool: Ints
-    head: Ints
-    follower: Ints  # per link
-    factor: Floats  # per link, at its set's width
-    used: Ints  # per pool
 
 
 class Group(NamedTuple):

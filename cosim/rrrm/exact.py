@@ -8,7 +8,7 @@ from cosim._jit.kernels import kernel, leaf_kernel
 from cosim.channel.link import cross_gain
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.rrrm.balance import Group, Terms, balance, prbs_at, set_power, sinr_factor
-from cosim.rrrm.reuse_sets import exclusive
+from cosim.rrrm.sets import exclusive
 
 MOST_LINKS = 10
 _NEVER = 2**40  # wider than any grid

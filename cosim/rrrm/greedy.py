@@ -9,11 +9,9 @@ from cosim.channel.link import cross_gain
 from cosim.channel.paths import fill_gains, trace
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.rrrm.balance import (
-    END,
     NO_SET,
     SLACK,
     Group,
-    Sets,
     Terms,
     balance,
     prbs_at,
@@ -21,7 +19,7 @@ from cosim.rrrm.balance import (
     sinr_factor,
 )
 from cosim.rrrm.nearby import Nearby, bound_added_power
-from cosim.rrrm.reuse_sets import exclusive
+from cosim.rrrm.sets import END, Sets, exclusive, insert_member, receiver_distance_m2
 
 _MOST_RAISES = 12
 _PATHS_AT_ONCE = 32  # between the checks of whether a link hears too much
@@ -45,12 +43,23 @@ def pack_greedily(
     map, that is judged by the links nearby, and only the set that it joins is worked out in full.
     """
     count = len(links)
-    chains = np.full((4, count), END, np.int64)
-    used = np.zeros(terms.pool_count, np.int64)
-    numbers = np.empty((4, count))
-    heads = np.full(len(terms.site_pool), END, np.int64)
-    sets = Sets(widths, chains[0], chains[1], chains[2], numbers[0], used)
-    near = Nearby(heads, chains[3], numbers[1], numbers[2], numbers[3])
+    # Arrays share a block, because this runs in every interval and each allocation costs time.
+    ends = np.full((4, count), END, np.int64)
+    powers_w = np.empty((3, count))
+    sets = Sets(
+        width_prbs=widths,
+        pool=ends[0],
+        head=ends[1],
+        next_member=ends[2],
+        used_prbs=np.zeros(terms.pool_count, np.int64),
+    )
+    near = Nearby(
+        head=np.full(len(terms.site_pool), END, np.int64),
+        next_in_cell=ends[3],
+        heard_w=powers_w[0],
+        own_w=powers_w[1],
+        added_w=powers_w[2],
+    )
     set_count = 0
     for new in order:
         bound_added_power(links, claims, new, terms, sets, set_count, near)
@@ -58,7 +67,7 @@ def pack_greedily(
         set_count = _place(links, claims, new, set_rate, terms, group, sets, bounds_w)
         if claims[new]["set"] != NO_SET:
             site = links[new]["site"]
-            near.follower[new] = near.head[site]
+            near.next_in_cell[new] = near.head[site]
             near.head[site] = new
     return set_count
 
@@ -80,7 +89,7 @@ def _place(
     count = len(bounds_w)
     pool = claim["pool"]
     least_prbs = prbs_at(claim, claim["top_rate"], terms)
-    free_prbs = terms.pool_prbs - sets.used[pool]
+    free_prbs = terms.pool_prbs - sets.used_prbs[pool]
     may_open = least_prbs <= free_prbs
     best = NO_SET
     best_width = 0
@@ -93,8 +102,8 @@ def _place(
             chosen = _take_least(bounds_w) if ranked else turn
             if chosen == NO_SET:
                 break
-            growth = free_prbs if widening else max(least_prbs - sets.width[chosen], 0)
-            width = sets.width[chosen] + growth
+            growth = free_prbs if widening else max(least_prbs - sets.width_prbs[chosen], 0)
+            width = sets.width_prbs[chosen] + growth
             if sets.pool[chosen] != pool or growth > free_prbs or width < least_prbs:
                 continue
             if not busy and growth == 0 and bounds_w[chosen] == math.inf:
@@ -111,14 +120,14 @@ def _place(
         best = count
         best_width = min(max(least_prbs, prbs_at(claim, set_rate, terms)), free_prbs)
         sets.pool[best] = pool
-        sets.width[best] = 0
+        sets.width_prbs[best] = 0
         count = count + 1
     claim["set"] = best
     if best != NO_SET:
         if not is_tried:
             _try(links, claims, new, best, best_width, math.inf, terms, group, sets)
-        sets.used[pool] += best_width - sets.width[best]
-        sets.width[best] = best_width
+        sets.used_prbs[pool] += best_width - sets.width_prbs[best]
+        sets.width_prbs[best] = best_width
         _join(claims, new, best, group, sets)
     return count
 
@@ -181,15 +190,14 @@ def _try(
         trace(paths[place], links[new], links[group.link[place]], radio_map)
     fill_gains(paths, radio_map, gains[:count])
     for place in range(count):
-        member = group.link[place]
         other = claims[group.link[place]]
         group.gains[new, place] = gains[place]
         group.power_w[place] = other["power_w"]
         group.most_w[place] = other["most_w"]
         group.interference_w[place] = other["interference_w"]
         before_w = before_w + other["power_w"]
-        widened = width != sets.width[chosen]
-        group.factor[place] = sinr_factor(other, width, terms) if widened else sets.factor[member]
+        widened = width != sets.width_prbs[chosen]
+        group.factor[place] = sinr_factor(other, width, terms) if widened else other["factor"]
     group.link[count] = new
     group.gains[new, count] = 0.0
     group.factor[count] = factor
@@ -207,15 +215,13 @@ def _join(claims: Records, new: int, chosen: int, group: Group, sets: Sets) -> N
     """Make what ``group`` holds the set. The new link is its last."""
     for place in range(len(group.link)):
         member = group.link[place]
-        claim = claims[group.link[place]]
+        claim = claims[member]
         claim["power_w"] = group.power_w[place]
         claim["interference_w"] = group.interference_w[place]
-        sets.factor[member] = group.factor[place]
+        claim["factor"] = group.factor[place]
         if member == new:
-            if place:
-                sets.follower[group.link[place - 1]] = new
-            else:
-                sets.head[chosen] = new
+            previous = group.link[place - 1] if place > 0 else END
+            insert_member(sets, chosen, new, previous)
             return
 
 
@@ -236,12 +242,12 @@ def _gather(
         other = links[member]
         if exclusive(link, other, terms.exclusive_m2) or count + 1 == group.gains.shape[1]:
             return -1, 0
-        gap_m2 = (link["rx_x_m"] - other["rx_x_m"]) ** 2 + (link["rx_y_m"] - other["rx_y_m"]) ** 2
+        gap_m2 = receiver_distance_m2(link, other)
         if gap_m2 < least_m2:
             nearest = count
             least_m2 = gap_m2
         group.link[count] = member
-        member = sets.follower[member]
+        member = sets.next_member[member]
         count = count + 1
     return count, nearest
 

@@ -12,7 +12,7 @@ from cosim.core.arrays import Bools, Ints, Records
 from cosim.core.transfers import PRUNED
 from cosim.errors import InputError, RunError, blaming
 from cosim.rrrm.base import Grants, Rrrm, grant_rows
-from cosim.rrrm.reuse_sets import exclusive
+from cosim.rrrm.sets import exclusive
 
 _POWER_SLACK = 1e-9  # of the cap, for an RRRM's own rounding
 

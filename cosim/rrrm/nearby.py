@@ -8,8 +8,8 @@ import numpy as np
 from cosim._jit.kernels import leaf_kernel
 from cosim.channel.link import cross_gain
 from cosim.core.arrays import Floats, Ints, Records
-from cosim.rrrm.balance import END, SLACK, Sets, Terms, prbs_at, sinr_factor
-from cosim.rrrm.reuse_sets import exclusive
+from cosim.rrrm.balance import SLACK, Terms, prbs_at, sinr_factor
+from cosim.rrrm.sets import END, Sets, exclusive
 
 _NEAR_SITES = 19  # a cell and two rings around it
 _LEAST_SITES = 4 * _NEAR_SITES  # with fewer, trying a whole set costs about as little
@@ -20,7 +20,7 @@ class Nearby(NamedTuple):
     """The links that have a set, in a chain for each cell, and room for the sums."""
 
     head: Ints  # per site
-    follower: Ints  # per link
+    next_in_cell: Ints  # per link
     heard_w: Floats  # per set
     own_w: Floats
     added_w: Floats
@@ -60,9 +60,9 @@ def bound_added_power(
             if not exclusive(link, links[member], terms.exclusive_m2):
                 gain = cross_gain(links[member], link, terms.radio_map)
             near.heard_w[other["set"]] += other["power_w"] * gain
-            member = near.follower[member]
+            member = near.next_in_cell[member]
     for chosen in range(count):
-        factor = sinr_factor(claim, max(sets.width[chosen], least_prbs), terms)
+        factor = sinr_factor(claim, max(sets.width_prbs[chosen], least_prbs), terms)
         needed_w = factor * (terms.noise_w + near.heard_w[chosen])
         near.own_w[chosen] = _raised_w(claim["least_w"], needed_w, claim["most_w"])
         near.added_w[chosen] = near.own_w[chosen]
@@ -73,10 +73,10 @@ def bound_added_power(
             chosen = claims[member]["set"]
             if near.added_w[chosen] < math.inf:
                 felt_w = near.own_w[chosen] * cross_gain(link, links[member], terms.radio_map)
-                needed_w = sets.factor[member] * (terms.noise_w + other["interference_w"] + felt_w)
+                needed_w = other["factor"] * (terms.noise_w + other["interference_w"] + felt_w)
                 raised_w = _raised_w(other["power_w"], needed_w, other["most_w"])
                 near.added_w[chosen] += raised_w - other["power_w"]
-            member = near.follower[member]
+            member = near.next_in_cell[member]
 
 
 @leaf_kernel

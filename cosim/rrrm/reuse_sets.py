@@ -15,10 +15,9 @@ from cosim.channel.environment import Environment
 from cosim.channel.link import cross_gain
 from cosim.channel.propagation import RadioMap
 from cosim.core.arrays import Floats, Ints, Records
-from cosim.core.transfers import I2D, PRUNED
+from cosim.core.transfers import PRUNED
 from cosim.rrrm.base import Grants, Rrrm
-
-_END = -1
+from cosim.rrrm.sets import END, Sets, exclusive, insert_member, receiver_distance_m2
 
 
 class Rules(NamedTuple):
@@ -56,17 +55,12 @@ class ReuseSets(Rrrm):
         return Grants(first_prb, prbs=prbs) if self.splits_contents else first_prb
 
 
-class _Sets(NamedTuple):
-    """The members of a set are a chain: head[set], then follower[member] until _END."""
+class _Members(NamedTuple):
+    """What first fit keeps of each link, beside the sets; each (links,)."""
 
-    width: Ints  # per set, in PRBs
-    pool: Ints
-    head: Ints
-    follower: Ints  # per link
-    prbs: Ints  # per link, what it got
-    headroom_w: Floats  # per link, the interference that it can still bear
-    added_w: Floats  # per link, what the one being tried would take of that
-    used: Ints  # per pool
+    prbs: Ints  # what it got
+    headroom_w: Floats  # the interference that it can still bear
+    added_w: Floats  # what the link being tried would take of that
 
 
 @kernel
@@ -82,86 +76,100 @@ def _first_fit(links: Records, pinned: Pinned[Rules]) -> tuple[Ints, Ints]:
     """
     rules = pinned.value
     count = len(links)
+    # Arrays share a block, because this runs in every interval and each allocation costs time.
     zeros = np.zeros((3, count), np.int64)
-    ends = np.full((2, count), _END, np.int64)
+    ends = np.full((2, count), END, np.int64)
     powers_w = np.empty((2, count))
-    used = np.zeros(rules.pool_count, np.int64)
-    sets = _Sets(zeros[0], zeros[1], ends[0], ends[1], zeros[2], powers_w[0], powers_w[1], used)
+    sets = Sets(
+        width_prbs=zeros[0],
+        pool=zeros[1],
+        head=ends[0],
+        next_member=ends[1],
+        used_prbs=np.zeros(rules.pool_count, np.int64),
+    )
+    members = _Members(prbs=zeros[2], headroom_w=powers_w[0], added_w=powers_w[1])
+    set_count = _partition(links, rules, sets, members)
     first_prb = np.full(count, PRUNED, np.int64)
-    _lay_out(sets, _partition(links, rules, sets), rules.pool_prbs, first_prb)
-    return first_prb, sets.prbs
+    _lay_out(sets, set_count, rules.pool_prbs, first_prb)
+    return first_prb, members.prbs
 
 
 @leaf_kernel
-def _partition(links: Records, rules: Rules, sets: _Sets) -> int:
-    """Fill in ``sets``; returns how many there are."""
+def _partition(links: Records, rules: Rules, sets: Sets, members: _Members) -> int:
+    """Fill in ``sets`` and ``members``; returns how many sets there are."""
     set_count = 0
     for new in range(len(links)):
         link = links[new]
         pool = rules.site_pool[link["site"]]
         floor = rules.floor[link["kind"], link["bits_per_symbol"]]
-        sets.headroom_w[new] = link["received_w"] / floor - rules.noise_w
+        members.headroom_w[new] = link["received_w"] / floor - rules.noise_w
         sets.pool[set_count] = pool  # the next, empty set is the last resort
         for chosen in range(set_count + 1):
-            prbs = min(link["prbs"], sets.width[chosen] + rules.pool_prbs - sets.used[pool])
+            prbs = min(
+                link["prbs"], sets.width_prbs[chosen] + rules.pool_prbs - sets.used_prbs[pool]
+            )
             if sets.pool[chosen] != pool or prbs < (1 if rules.splits_contents else link["prbs"]):
                 continue
-            if _may_fit(links, new, chosen, rules, sets) and _join(links, new, chosen, rules, sets):
-                growth = max(0, prbs - sets.width[chosen])
-                sets.prbs[new] = prbs
-                sets.width[chosen] += growth
-                sets.used[pool] += growth
+            if not _may_fit(links, new, chosen, rules, sets, members):
+                continue
+            if _join(links, new, chosen, rules, sets, members):
+                growth = max(0, prbs - sets.width_prbs[chosen])
+                members.prbs[new] = prbs
+                sets.width_prbs[chosen] += growth
+                sets.used_prbs[pool] += growth
                 set_count = max(set_count, chosen + 1)
                 break
     return set_count
 
 
 @leaf_kernel
-def _may_fit(links: Records, new: int, chosen: int, rules: Rules, sets: _Sets) -> bool:
+def _may_fit(
+    links: Records, new: int, chosen: int, rules: Rules, sets: Sets, members: _Members
+) -> bool:
     """Whether no member excludes the link, and it gets on with the nearest, as most do not."""
     link = links[new]
     member = sets.head[chosen]
-    nearest = _END
+    nearest = END
     least_m2 = math.inf
-    while member != _END:
+    while member != END:
         other = links[member]
         if exclusive(link, other, rules.exclusive_m2):
             return False
-        gap_m2 = (link["rx_x_m"] - other["rx_x_m"]) ** 2 + (link["rx_y_m"] - other["rx_y_m"]) ** 2
+        gap_m2 = receiver_distance_m2(link, other)
         if gap_m2 < least_m2:
             nearest = member
             least_m2 = gap_m2
-        member = sets.follower[member]
+        member = sets.next_member[member]
     return bool(
-        nearest == _END
+        nearest == END
         or (
-            _received_w(link, links[nearest], rules) <= sets.headroom_w[nearest]
-            and _received_w(links[nearest], link, rules) <= sets.headroom_w[new]
+            _received_w(link, links[nearest], rules) <= members.headroom_w[nearest]
+            and _received_w(links[nearest], link, rules) <= members.headroom_w[new]
         )
     )
 
 
 @leaf_kernel
-def _join(links: Records, new: int, chosen: int, rules: Rules, sets: _Sets) -> bool:
+def _join(
+    links: Records, new: int, chosen: int, rules: Rules, sets: Sets, members: _Members
+) -> bool:
     """Add the link to the set, unless it or a member would then fall below its floor."""
-    headroom_w = sets.headroom_w
-    added_w = sets.added_w
-    follower = sets.follower
+    headroom_w = members.headroom_w
+    added_w = members.added_w
     suffered_w = 0.0
     member = sets.head[chosen]
-    while member != _END:
+    while member != END:
         added_w[member] = _received_w(links[new], links[member], rules)
         suffered_w += _received_w(links[member], links[new], rules)
         if not (added_w[member] <= headroom_w[member] and suffered_w <= headroom_w[new]):
             return False
-        member = follower[member]
+        member = sets.next_member[member]
     member = sets.head[chosen]
-    while member != _END:
+    while member != END:
         headroom_w[member] -= added_w[member]
-        member = follower[member]
+        member = sets.next_member[member]
     headroom_w[new] -= suffered_w
-    follower[new] = sets.head[chosen]
-    sets.head[chosen] = new
+    insert_member(sets, chosen, new, END)
     return True
 
 
@@ -172,27 +180,12 @@ def _received_w(source: Any, victim: Any, rules: Rules) -> float:
 
 
 @leaf_kernel
-def exclusive(one: Any, other: Any, exclusive_m2: float) -> bool:
-    """Whether two links may not share PRBs, whatever their SINR."""
-    if one["kind"] == I2D and other["kind"] == I2D:
-        apart_m2 = (one["tx_x_m"] - other["tx_x_m"]) ** 2 + (one["tx_y_m"] - other["tx_y_m"]) ** 2
-        return bool(one["site"] == other["site"] or apart_m2 < exclusive_m2)
-    # A device or a roadside unit has one half-duplex radio.
-    return bool(
-        one["provider"] == other["provider"]
-        or one["receiver"] == other["receiver"]
-        or one["provider"] == other["receiver"]
-        or one["receiver"] == other["provider"]
-    )
-
-
-@leaf_kernel
-def _lay_out(sets: _Sets, set_count: int, pool_prbs: int, first_prb: Ints) -> None:
+def _lay_out(sets: Sets, set_count: int, pool_prbs: int, first_prb: Ints) -> None:
     """Fill in each link's first PRB, with the sets one after another in their pool."""
     for chosen in range(set_count - 1, -1, -1):  # each gives its width back to its pool
         pool = sets.pool[chosen]
         member = sets.head[chosen]
-        sets.used[pool] -= sets.width[chosen]
-        while member != _END:
-            first_prb[member] = pool * pool_prbs + sets.used[pool]
-            member = sets.follower[member]
+        sets.used_prbs[pool] -= sets.width_prbs[chosen]
+        while member != END:
+            first_prb[member] = pool * pool_prbs + sets.used_prbs[pool]
+            member = sets.next_member[member]
