@@ -28,11 +28,13 @@ from cosim.rrrm.order import by_kind, by_rounds
 
 _D2D_EXTRA_DB = 2.0  # its fading is deeper and flatter; the floors of `reuse-sets` differ as much
 _MOST_BOOST = 2.0  # of a link's nominal power
-_YIELD_DB, _RECOVERY_DB = 1.0, 0.2  # of a cell's margin, per interval
+_YIELD_DB = 1.0  # a cell's margin falls by this in an interval in which it prunes
+_RECOVERY_DB = 0.2  # and rises by this in any other
 # While more than this share is pruned, sets get wider, but only so far: a still lower rate
 # costs more time than it gains in sharing.
 _TOLERATED_PRUNING = 0.05
-_RATE_FALL, _RATE_RISE = 0.25, 0.05  # bits per symbol, per interval
+_RATE_FALL = 0.25  # bits per symbol, per interval
+_RATE_RISE = 0.05
 _LEAST_SET_RATE = 2 / 3  # of the full rate
 # Wider sets are fewer, which only loses where links cannot share them, as within one cell.
 # So now and then the links are packed both ways.
@@ -71,7 +73,8 @@ class Adaptive(Rrrm):
         )
         self._terms = Pinned(terms)
         self._yielded_db = np.zeros(len(self.site_pool))
-        self._set_rate = self._full_rate = float(radio.bits_per_symbol)
+        self._full_rate = float(radio.bits_per_symbol)
+        self._set_rate = self._full_rate  # sets are as wide as a link is at this rate
         self._widens = True
         self._steps_to_trial = 0
         self._most_yield_db = max(rrrm.sinr_margin_db - rrrm.busy_sinr_margin_db, 0.0)
@@ -85,14 +88,14 @@ class Adaptive(Rrrm):
             narrow = self._pack(links, full_rate)
             self._widens = wide.pruned <= narrow.pruned
             self._steps_to_trial = _STEPS_PER_TRIAL
-            grants, pruned, self._yielded_db = wide if self._widens else narrow
+            packing = wide if self._widens else narrow
         else:
-            rate = set_rate if self._widens else full_rate
-            grants, pruned, self._yielded_db = self._pack(links, rate)
-        change = -_RATE_FALL if pruned > _TOLERATED_PRUNING * len(links) else _RATE_RISE
+            packing = self._pack(links, set_rate if self._widens else full_rate)
+        self._yielded_db = packing.yielded_db
+        change = -_RATE_FALL if packing.pruned > _TOLERATED_PRUNING * len(links) else _RATE_RISE
         least_rate = _LEAST_SET_RATE * self._full_rate
         self._set_rate = min(max(self._set_rate + change, least_rate), self._full_rate)
-        return grants
+        return packing.grants
 
     def _pack(self, links: Records, set_rate: int) -> _Packing:
         busy = set_rate < self._full_rate and len(links) > MOST_LINKS
@@ -100,10 +103,16 @@ class Adaptive(Rrrm):
         # numpy asks for large pages, in which a column is much faster to write.
         gains = np.empty((len(links), min(len(links), _LARGEST_SET) + 1), np.float32)
         yielded_db = self._yielded_db.copy()
-        state = set_rate, yielded_db, self._most_yield_db
-        first_prb, rate, power_w, prbs, pruned = _allocate(links, order, gains, self._terms, *state)
-        grants = Grants(first_prb, rate, power_w, prbs if self.splits_contents else None)
-        return _Packing(grants, pruned, yielded_db)
+        first_prb, rate, power_w, prbs, pruned = _allocate(
+            links, order, gains, self._terms, set_rate, yielded_db, self._most_yield_db
+        )
+        grants = Grants(
+            first_prb=first_prb,
+            bits_per_symbol=rate,
+            power_w=power_w,
+            prbs=prbs if self.splits_contents else None,
+        )
+        return _Packing(grants=grants, pruned=pruned, yielded_db=yielded_db)
 
 
 def _region_bits(sites: Sites) -> Ints:
@@ -126,7 +135,7 @@ def _allocate(
 ) -> tuple[Ints, Ints, Floats, Ints, int]:
     """The fields of ``Grants``, and how many requests were pruned.
 
-    ``yielded_db`` (sites,) is what each cell has given up of its margin, and is updated.
+    ``yielded_db`` (sites,) is how far each cell has lowered its margin, and is updated.
 
     Every link that is sent has, by the gains g that it knows and with the powers P per subcarrier,
 
@@ -139,24 +148,33 @@ def _allocate(
     count = len(links)
     claims: Any = np.empty(count, CLAIM)
     _claim(links, set_rate, yielded_db, terms, claims)
-    places = gains.shape[1]
-    numbers = np.empty((5, places))
-    paths = np.empty(places, PATH)
-    powers = numbers[0], numbers[1], numbers[2], numbers[3]
-    group = Group(np.empty(places, np.int64), *powers, gains, paths, numbers[4])
+    max_members = gains.shape[1]
+    block = np.empty((5, max_members))  # one allocation, because this runs in every interval
+    group = Group(
+        link=np.empty(max_members, np.int64),
+        power_w=block[0],
+        interference_w=block[1],
+        factor=block[2],
+        most_w=block[3],
+        gains=gains,
+        paths=np.empty(max_members, PATH),
+        path_gains=block[4],
+    )
     widths = np.zeros(count, np.int64)
-    sets = 0
-    settled = count <= MOST_LINKS
-    if settled:
-        sets = pack_exactly(links, claims, terms, group, widths)
-        settled = spare_prbs(claims, widths[:sets], terms)[0].min() >= 0
-    if not settled:
-        sets = pack_greedily(links, claims, order, set_rate, terms, group, widths)
+    set_count = 0
+    is_packed = False
+    if count <= MOST_LINKS:
+        set_count = pack_exactly(links, claims, terms, group, widths)
+        spare, _ = spare_prbs(claims, widths[:set_count], terms)
+        is_packed = spare.min() >= 0
+    if not is_packed:
+        set_count = pack_greedily(links, claims, order, set_rate, terms, group, widths)
     rate = np.empty(count, np.int64)
     power_w = np.empty(count)
     choose_rates(links, claims, terms, widths, rate, power_w)
-    first_prb, prbs = lay_out(links, claims, rate, sets, terms)
-    return first_prb, rate, power_w, prbs, _adapt(links, claims, yielded_db, most_yield_db)
+    first_prb, prbs = lay_out(links, claims, rate, set_count, terms)
+    pruned = _adapt(links, claims, yielded_db, most_yield_db)
+    return first_prb, rate, power_w, prbs, pruned
 
 
 @leaf_kernel
@@ -193,7 +211,7 @@ def _claim(
 
 @leaf_kernel
 def _alone_w(claim: Any, terms: Terms) -> float:
-    """The power per subcarrier that meets its target at its top rate, with no interferer."""
+    """P = gamma sigma^2 / g in W per subcarrier: what its highest rate needs with no interferer."""
     target = terms.needed_sinr[claim["top_rate"]] * claim["margin"]
     return float(target * terms.noise_w / claim["gain"])
 
@@ -206,7 +224,7 @@ def _adapt(links: Records, claims: Records, yielded_db: Floats, most_yield_db: f
     for row in range(len(links)):
         if claims[row]["set"] == NO_SET and links[row]["asked"]:
             change_db[links[row]["site"]] = _YIELD_DB
-            pruned = pruned + 1
+            pruned += 1
     for site in range(len(yielded_db)):
         yielded_db[site] = min(max(yielded_db[site] + change_db[site], 0.0), most_yield_db)
     return pruned

@@ -20,14 +20,14 @@ _OF_THE_GRID = 0.1  # a set's weight, beside 1 for each region in which it takes
 class _Table(NamedTuple):
     """By subset of the links, with a bit for each."""
 
-    width: Ints  # it can be no set that is narrower
+    width: Ints  # in PRBs; as one set, it can be no narrower
     cost: Floats  # of its best partition
     first: Ints  # a set of that partition
 
 
 @kernel
 def pack_exactly(links: Records, claims: Records, terms: Terms, group: Group, widths: Ints) -> int:
-    """Fill in each claim's set and power, and the sets' ``widths``; returns how many there are.
+    """Fill in each link's set and power, and the sets' ``widths``; returns how many there are.
 
         cost(S) = min(width(S) (regions(S) + 0.1), min over T within S of cost(T) + cost(S - T))
 
@@ -36,7 +36,9 @@ def pack_exactly(links: Records, claims: Records, terms: Terms, group: Group, wi
     Plain version: reference.rrrm.least_spectrum.
     """
     subsets = 1 << len(links)
-    table = _Table(np.zeros(subsets, np.int64), np.zeros(subsets), np.zeros(subsets, np.int64))
+    table = _Table(
+        width=np.zeros(subsets, np.int64), cost=np.zeros(subsets), first=np.zeros(subsets, np.int64)
+    )
     _pair_up(links, claims, terms, group, table.width)
     _fill(claims, terms, group, table)
     return _read_out(claims, terms, group, table, widths)
@@ -44,7 +46,7 @@ def pack_exactly(links: Records, claims: Records, terms: Terms, group: Group, wi
 
 @leaf_kernel
 def _pair_up(links: Records, claims: Records, terms: Terms, group: Group, width: Ints) -> None:
-    """Give each link the place of its row, and rule out the pairs that may never share."""
+    """Make all links members, fill in their gains, and rule out the pairs that may never share."""
     for one in range(len(links)):
         group.link[one] = one
         group.most_w[one] = claims[one]["most_w"]
@@ -72,11 +74,12 @@ def _fill(claims: Records, terms: Terms, group: Group, table: _Table) -> None:
             width = max(width, table.width[subset & ~(1 << link)])
             regions |= claims[link]["regions"] * (subset >> link & 1)
         weight = _OF_THE_GRID
-        while regions:
-            regions = regions & (regions - 1)
-            weight = weight + 1
-        others = rest = subset ^ lowest
-        while others:
+        while regions:  # count its bits
+            regions &= regions - 1
+            weight += 1
+        rest = subset ^ lowest
+        others = rest
+        while others:  # each way to cut the subset in two
             cost = table.cost[others] + table.cost[subset ^ others]
             if cost < least:
                 least = cost
@@ -102,14 +105,14 @@ def _try(claims: Records, subset: int, width: int, terms: Terms, group: Group) -
     for link in range(count):
         if subset >> link & 1:
             group.factor[link] = sinr_factor(claims[link], width, terms)
-            members = members + 1
+            members += 1
             set_power(group, count, link, claims[link]["least_w"])
     return balance(group, count, terms.noise_w, _SLACK, _RAISES_PER_LINK * members)
 
 
 @leaf_kernel
 def _next_width(claims: Records, subset: int, width: int, terms: Terms) -> int:
-    """The next at which some member can take a lower rate."""
+    """The next width at which some member can take a lower rate."""
     wider = _NEVER
     for link in range(len(claims)):
         for rate in range(1, claims[link]["top_rate"] * (subset >> link & 1)):
@@ -135,6 +138,6 @@ def _read_out(claims: Records, terms: Terms, group: Group, table: _Table, widths
                 claim["set"] = count
                 claim["power_w"] = group.power_w[link]
                 claim["interference_w"] = group.interference_w[link]
-        rest = rest ^ subset
-        count = count + 1
+        rest ^= subset
+        count += 1
     return count

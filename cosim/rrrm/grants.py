@@ -15,7 +15,11 @@ _ROUNDING = 1 + 1e-6
 def choose_rates(
     links: Records, claims: Records, terms: Terms, widths: Ints, rate: Ints, power_w: Floats
 ) -> None:
-    """Each link takes the highest rate that is safe at its SINR, and sheds needless power."""
+    """Fill in ``rate`` (bits per symbol) and ``power_w`` (per subcarrier), each (links,).
+
+    A link takes the highest rate at which its SINR keeps the margin without backoff, or else the
+    lowest that fits its set. It then drops any power that is neither needed nor nominal.
+    """
     for row in range(len(links)):
         link = links[row]
         claim = claims[row]
@@ -69,8 +73,8 @@ def lay_out(
         if chosen != NO_SET:
             whole = int(needed_prbs(links[row]["bits"], terms.control.code_rate, rate[row]))
             growth = min(max(whole - widths[chosen], 0), spare[pool])
-            widths[chosen] = widths[chosen] + growth
-            spare[pool] = spare[pool] - growth
+            widths[chosen] += growth
+            spare[pool] -= growth
     next_prb = np.arange(terms.pool_count) * terms.pool_prbs
     for chosen in range(set_count):
         starts[chosen] = next_prb[pools[chosen]]

@@ -1,4 +1,4 @@
-"""Reuse sets for many links: they take their places one by one, under power control."""
+"""Reuse sets for many links: they join one by one, under power control."""
 
 import math
 
@@ -22,7 +22,7 @@ from cosim.rrrm.nearby import Nearby, bound_added_power
 from cosim.rrrm.sets import END, Sets, exclusive, insert_member, receiver_distance_m2
 
 _MOST_RAISES = 12
-_PATHS_AT_ONCE = 32  # between the checks of whether a link hears too much
+_PATHS_AT_ONCE = 32  # between the checks of whether a link's interference is too high
 
 
 @kernel
@@ -35,7 +35,7 @@ def pack_greedily(
     group: Group,
     widths: Ints,
 ) -> int:
-    """Fill in each claim's set and power, and the sets' ``widths``; returns how many there are.
+    """Fill in each link's set and power, and the sets' ``widths``; returns how many there are.
 
     At the full ``set_rate`` each link in turn joins the first set in which power control finds
     room, which saves PRBs. At a lower one, which carries more, the pool is cut into sets wide
@@ -83,7 +83,10 @@ def _place(
     sets: Sets,
     bounds_w: Floats,
 ) -> int:
-    """``bounds_w`` is the least that it adds to each set. Returns how many sets there are then."""
+    """Put the link into a set, if one has room. Returns how many sets there are then.
+
+    ``bounds_w`` (sets,) is a lower bound on the power that it adds to each.
+    """
     claim = claims[new]
     busy = set_rate < terms.control.full_rate
     count = len(bounds_w)
@@ -93,12 +96,19 @@ def _place(
     may_open = least_prbs <= free_prbs
     best = NO_SET
     best_width = 0
-    least_w = math.inf
-    is_tried = False
-    # With too few PRBs left for a new set, a second round adds them to each set in turn.
-    for widening in range(0 if busy and may_open else 1 + (not may_open and free_prbs > 0)):
+    best_added_w = math.inf
+    holds_best = False  # whether the last trial, which `candidate` holds, was the best
+    passes = 1
+    if may_open and busy:
+        passes = 0  # a busy pool is first cut into sets
+    elif not may_open and free_prbs > 0:
+        passes = 2  # the second adds the free PRBs to each set in turn
+    for pass_index in range(passes):
+        if best != NO_SET:
+            break
+        widening = pass_index == 1
         ranked = busy and not widening and terms.near_sites.size > 0
-        for turn in range(count if best == NO_SET else 0):
+        for turn in range(count):
             chosen = _take_least(bounds_w) if ranked else turn
             if chosen == NO_SET:
                 break
@@ -108,12 +118,12 @@ def _place(
                 continue
             if not busy and growth == 0 and bounds_w[chosen] == math.inf:
                 continue
-            added_w = _try(links, claims, new, chosen, width, least_w, terms, group, sets)
-            is_tried = added_w < least_w
-            if is_tried:
+            added_w = _try(links, claims, new, chosen, width, best_added_w, terms, group, sets)
+            holds_best = added_w < best_added_w
+            if holds_best:
                 best = chosen
                 best_width = width
-                least_w = added_w
+                best_added_w = added_w
                 if ranked or not busy:
                     break
     if best == NO_SET and may_open:
@@ -121,10 +131,10 @@ def _place(
         best_width = min(max(least_prbs, prbs_at(claim, set_rate, terms)), free_prbs)
         sets.pool[best] = pool
         sets.width_prbs[best] = 0
-        count = count + 1
+        count += 1
     claim["set"] = best
     if best != NO_SET:
-        if not is_tried:
+        if not holds_best:
             _try(links, claims, new, best, best_width, math.inf, terms, group, sets)
         sets.used_prbs[pool] += best_width - sets.width_prbs[best]
         sets.width_prbs[best] = best_width
@@ -135,15 +145,15 @@ def _place(
 @leaf_kernel
 def _take_least(bounds_w: Floats) -> int:
     """The set with the least finite bound, which is then struck out; or NO_SET."""
-    least = NO_SET
-    least_w = math.inf
+    best = NO_SET
+    best_w = math.inf
     for chosen in range(len(bounds_w)):
-        if bounds_w[chosen] < least_w:
-            least = chosen
-            least_w = bounds_w[chosen]
-    if least != NO_SET:
-        bounds_w[least] = math.inf
-    return least
+        if bounds_w[chosen] < best_w:
+            best = chosen
+            best_w = bounds_w[chosen]
+    if best != NO_SET:
+        bounds_w[best] = math.inf
+    return best
 
 
 @leaf_kernel
@@ -163,11 +173,11 @@ def _try(
     Infinite if no powers are found for all, or if it is sure to be over ``to_beat_w``.
     """
     claim = claims[new]
-    factor = sinr_factor(claims[new], width, terms)
+    factor = sinr_factor(claim, width, terms)
     count, nearest = _gather(links, new, chosen, terms, group, sets)
-    if count < 0 or (
-        count and _clash(links, claims, new, factor, group.link[nearest], width, terms)
-    ):
+    if count < 0:
+        return math.inf
+    if count > 0 and _clash(links, claims, new, factor, group.link[nearest], width, terms):
         return math.inf
     heard_w = 0.0
     before_w = 0.0
@@ -175,6 +185,7 @@ def _try(
     paths = group.paths
     gains = group.path_gains
     radio_map = terms.radio_map
+    # The interference from the members at the link's receiver
     for first in range(0, count, _PATHS_AT_ONCE):
         members = group.link[first : min(first + _PATHS_AT_ONCE, count)]
         for place in range(len(members)):
@@ -186,6 +197,7 @@ def _try(
             heard_w += claims[member]["power_w"] * group.gains[member, count]
         if heard_w > bearable_w:
             return math.inf
+    # The gains from the link's sender to the members
     for place in range(count):
         trace(paths[place], links[new], links[group.link[place]], radio_map)
     fill_gains(paths, radio_map, gains[:count])
@@ -195,9 +207,10 @@ def _try(
         group.power_w[place] = other["power_w"]
         group.most_w[place] = other["most_w"]
         group.interference_w[place] = other["interference_w"]
-        before_w = before_w + other["power_w"]
+        before_w += other["power_w"]
         widened = width != sets.width_prbs[chosen]
         group.factor[place] = sinr_factor(other, width, terms) if widened else other["factor"]
+    # The link is the last member, and starts at its lowest power.
     group.link[count] = new
     group.gains[new, count] = 0.0
     group.factor[count] = factor
@@ -231,7 +244,7 @@ def _gather(
 ) -> tuple[int, int]:
     """List the set in ``group``. Returns its size, or -1 if it is closed to the link.
 
-    With it comes the place of the member whose receiver is nearest to the link's.
+    With it comes the index of the member whose receiver is nearest to the link's.
     """
     link = links[new]
     member = sets.head[chosen]
@@ -248,7 +261,7 @@ def _gather(
             least_m2 = gap_m2
         group.link[count] = member
         member = sets.next_member[member]
-        count = count + 1
+        count += 1
     return count, nearest
 
 
@@ -256,7 +269,12 @@ def _gather(
 def _clash(
     links: Records, claims: Records, new: int, factor: float, member: int, width: int, terms: Terms
 ) -> bool:
-    """Whether one member alone rules the link out, as the nearest mostly does."""
+    """Whether one member alone rules the link out, as the nearest mostly does.
+
+    It does if either would exceed its cap, or if no powers meet both SINR targets gamma:
+
+        (gamma_1 g_21 / g_11) (gamma_2 g_12 / g_22) >= 1
+    """
     claim = claims[new]
     other = claims[member]
     heard = factor * cross_gain(links[member], links[new], terms.radio_map)

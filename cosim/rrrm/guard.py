@@ -53,7 +53,12 @@ class GuardedRrrm(Rrrm):
         if power_w is not None:
             power_w = self._column(power_w, "power_w as a number", links, kinds="iuf")
             power_w = np.where(sent, power_w, links["power_w"])
-        return Grants(first_prb, rate, power_w, self._widths(answer.prbs, links, sent))
+        return Grants(
+            first_prb=first_prb,
+            bits_per_symbol=rate,
+            power_w=power_w,
+            prbs=self._widths(answer.prbs, links, sent),
+        )
 
     def _widths(self, given: Any, links: Records, sent: Bools) -> Ints | None:
         if given is None:

@@ -17,13 +17,13 @@ _ROUNDING = 1e-6  # a trial keeps its gains in single precision
 
 
 class Nearby(NamedTuple):
-    """The links that have a set, in a chain for each cell, and room for the sums."""
+    """The links that have a set, in a linked list for each cell, and the sums for a new link."""
 
-    head: Ints  # per site
-    next_in_cell: Ints  # per link
-    heard_w: Floats  # per set
-    own_w: Floats
-    added_w: Floats
+    head: Ints  # (sites,)
+    next_in_cell: Ints  # (links,)
+    heard_w: Floats  # (sets,) from the near members, at the new link's receiver
+    own_w: Floats  # (sets,) the power that the new link then needs
+    added_w: Floats  # (sets,) that, and what the near members must add
 
 
 def near_sites(xy_m: Floats) -> Ints:
@@ -41,12 +41,12 @@ def bound_added_power(
 ) -> None:
     """Fill ``near.added_w`` with the least power that the link adds to each set, as wide as it is.
 
-    That is the first round of ``balance`` among the near members: the link rises above what it
-    hears of them, and they rise above it. Far members and further rounds can only add to that.
+    That is the first round of ``balance`` among the near members: the link rises above
+    their interference, and they rise above its own. Far members and further rounds only add to it.
     """
     link = links[new]
     claim = claims[new]
-    sites = terms.near_sites[links[new]["site"]]
+    sites = terms.near_sites[link["site"]]
     for chosen in range(count):
         near.heard_w[chosen] = near.added_w[chosen] = 0.0
     if len(sites) == 0:
@@ -70,7 +70,7 @@ def bound_added_power(
         member = near.head[site]
         while member != END:
             other = claims[member]
-            chosen = claims[member]["set"]
+            chosen = other["set"]
             if near.added_w[chosen] < math.inf:
                 felt_w = near.own_w[chosen] * cross_gain(link, links[member], terms.radio_map)
                 needed_w = other["factor"] * (terms.noise_w + other["interference_w"] + felt_w)

@@ -22,7 +22,7 @@ from cosim.rrrm.sets import END, Sets, exclusive, insert_member, receiver_distan
 
 class Rules(NamedTuple):
     floor: Floats  # least nominal SINR, linear; (link kinds, 0 to the most bits per symbol)
-    noise_w: float
+    noise_w: float  # per subcarrier
     exclusive_m2: float  # square of the distance within which eNBs exclude each other
     site_pool: Ints
     pool_count: int
@@ -126,7 +126,7 @@ def _partition(links: Records, rules: Rules, sets: Sets, members: _Members) -> i
 def _may_fit(
     links: Records, new: int, chosen: int, rules: Rules, sets: Sets, members: _Members
 ) -> bool:
-    """Whether no member excludes the link, and it gets on with the nearest, as most do not."""
+    """A quick test: no member excludes the link, and it can share with the nearest one."""
     link = links[new]
     member = sets.head[chosen]
     nearest = END
