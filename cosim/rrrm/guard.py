@@ -30,7 +30,7 @@ class GuardedRrrm(Rrrm):
         checked = self._well_formed(links, answer)
         grants = grant_rows(links, checked, self.environment.power_control)
         self._check_powers(links, grants)
-        self._check_places(links, grants)
+        self._check_prbs(links, grants)
         return checked
 
     def _well_formed(self, links: Records, answer: Any) -> Grants:
@@ -94,7 +94,7 @@ class GuardedRrrm(Rrrm):
                 f"most the sender's max_power_w of {cap_w[row]:.4g}."
             )
 
-    def _check_places(self, links: Records, grants: Records) -> None:
+    def _check_prbs(self, links: Records, grants: Records) -> None:
         first_prb = grants["first_prb"]
         prbs = grants["prbs"]
         lowest = self.site_pool[links["site"]] * self.pool_prbs
@@ -104,7 +104,7 @@ class GuardedRrrm(Rrrm):
                 f"{self._title} put a link of {prbs[row]} PRBs at {first_prb[row]}, "
                 f"outside its pool of PRBs {lowest[row]} to {lowest[row] + self.pool_prbs - 1}."
             )
-        one, other = _first_clash(links, grants)
+        one, other = _first_conflict(links, grants)
         if one != other:
             raise RunError(
                 f"{self._title} gave links {one} and {other} the same PRBs, but they use the same "
@@ -113,7 +113,7 @@ class GuardedRrrm(Rrrm):
 
 
 @kernel
-def _first_clash(links: Records, grants: Records) -> tuple[int, int]:
+def _first_conflict(links: Records, grants: Records) -> tuple[int, int]:
     """Two links that overlap but may not; (0, 0) if there are none."""
     for one in range(len(links)):
         for other in range(one):
