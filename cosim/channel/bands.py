@@ -19,16 +19,16 @@ BAND = np.dtype(
 
 
 class Bands(NamedTuple):
-    """Each has a row for every link."""
+    """Links with the very same PRBs form a band. Each array is (links,)."""
 
-    band: Records  # zeros beyond the last
+    band: Records  # of BAND; zeros beyond the last
     number: Ints  # of each link's band
-    members: Ints
+    members: Ints  # the links, band after band
 
 
 @leaf_kernel
 def fill_bands(grants: Records, bands: Bands) -> None:
-    """``bands.band`` must be zeros."""
+    """Sort the links into bands, by counting. ``bands.band`` must be zeros."""
     band = bands.band
     count = 0
     for row in range(len(grants)):
@@ -44,16 +44,19 @@ def fill_bands(grants: Records, bands: Bands) -> None:
         count = max(count, number + 1)
         own["start"] = start
         own["end"] = end
-        own["stop"] = own["stop"] + 1
+        own["stop"] += 1  # for now, the number of its links
     taken = 0
     for number in range(count):
         own = band[number]
-        own["first"], own["stop"], taken = taken, taken, taken + own["stop"]
+        size = own["stop"]
+        own["first"] = taken
+        own["stop"] = taken
+        taken += size
     for row in range(len(grants)):
         if grants[row]["first_prb"] != PRUNED:
             own = band[bands.number[row]]
             bands.members[own["stop"]] = row
-            own["stop"] = own["stop"] + 1
+            own["stop"] += 1
 
 
 @leaf_kernel
@@ -70,5 +73,5 @@ def list_sources(bands: Bands, wanted: int, sources: Ints) -> int:
             for place in range(other["first"], other["stop"]):
                 if bands.members[place] != wanted:
                     sources[count] = bands.members[place]
-                    count = count + 1
+                    count += 1
     return count

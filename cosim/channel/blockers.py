@@ -37,7 +37,7 @@ def blocker_mode(blockers: Blockers | None) -> int:
 
 @leaf_kernel
 def clear_probability(highway: bool, ground_m: float) -> float:
-    """That no vehicle is in the way, by table 6.2-1, at a distance d in m.
+    """The probability that no vehicle is in the way, by table 6.2-1, at a distance d in m.
 
     urban:    min(1, 1.05 exp(-0.0114 d))
     highway:  min(1, 2.1013e-6 d^2 - 0.002 d + 1.0193) to 475 m; max(0, 0.54 - 0.001 (d - 475))
@@ -94,10 +94,8 @@ def blocking(blockers: Blockers | None, source: Any, victim: Any) -> tuple[float
     """
     if blockers is None:
         return 0.0, 0.0, 0
-    ax = source["tx_x_m"]
-    ay = source["tx_y_m"]
-    bx = victim["rx_x_m"]
-    by = victim["rx_y_m"]
+    ax, ay = source["tx_x_m"], source["tx_y_m"]
+    bx, by = victim["rx_x_m"], victim["rx_y_m"]
     ground_m = math.sqrt((ax - bx) ** 2 + (ay - by) ** 2)
     height_m = 0.0
     number = 0

@@ -97,7 +97,7 @@ def _log_sum(ratios: Floats, per_prb: int, start: int, stop: int) -> float:
             product *= ratios[sample]
             sample = sample + 1 if sample + 1 < len(ratios) else 0
             if product > _LARGE:
-                total = total + weight * math.log2(product)
+                total += weight * math.log2(product)
                 product = 1.0
         total += weight * math.log2(product)
     return total

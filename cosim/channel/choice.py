@@ -91,6 +91,7 @@ def _checked(choice: Choice[PathLossModel], scenario: Scenario, kind: LinkKind) 
         nlos_db, los_db = (
             np.asarray(model.loss_db(distance_m, los), float) for los in (False, True)
         )
+        # A plug-in may give plain tuples.
         sets = [LargeScale(*model.large_scale(los)) for los in (False, True)]
         sets.append(LargeScale(*model.large_scale_behind_vehicle()))
         finite = np.isfinite(sets).all()
@@ -102,7 +103,10 @@ def _checked(choice: Choice[PathLossModel], scenario: Scenario, kind: LinkKind) 
         raise InputError(f"{title} must not fall with distance, nor be lower in NLOS than in LOS.")
     if not finite or any(s.clusters < 1 or s.decorrelation_m <= 0 for s in sets):
         raise InputError(f"{title} needs finite statistics, a cluster and a decorrelation length.")
-    for *_, a, b, c in sets:
+    for statistics in sets:
+        a = statistics.correlation_spread_shadowing
+        b = statistics.correlation_spread_k
+        c = statistics.correlation_shadowing_k
         if np.linalg.eigvalsh([[1, a, b], [a, 1, c], [b, c, 1]]).min() <= 0:
             raise InputError(f"{title} needs correlations that form a positive definite matrix.")
     return model

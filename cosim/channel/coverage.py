@@ -31,7 +31,7 @@ def index_sites(xy_m: Floats, host: Ints, radio_map: RadioMap) -> SiteIndex:
     order = np.argsort(xy_m[:, 0], kind="stable")
     alike = radio_map.site_curve is None or bool((radio_map.site_curve == I2D).all())
     xy_m = np.ascontiguousarray(xy_m[order], np.float64)
-    return SiteIndex(xy_m, order, host[order], radio_map, alike)
+    return SiteIndex(xy_m=xy_m, site=order, host=host[order], radio_map=radio_map, alike=alike)
 
 
 class Association(NamedTuple):
@@ -88,7 +88,7 @@ def best_site(x: float, y: float, index: SiteIndex) -> tuple[int, int, float]:
     best, ground_m2 = _nearest(xy_m, x, y)
     state = link_state(radio_map, I2D, xy_m[best, 0], xy_m[best, 1], x, y, index.host[best])
     best_db = loss_db(radio_map, I2D, state, ground_m2)
-    if state != LOS:  # then a farther site in plain sight may be better
+    if state != LOS:  # then a farther site in LOS may be better
         too_far_m2 = math.inf
         for other in range(len(index.site)):
             site_x, site_y = xy_m[other, 0], xy_m[other, 1]
@@ -151,7 +151,8 @@ def _search_outwards(
 @leaf_kernel
 def _nearest(xy_m: Floats, x: float, y: float) -> tuple[int, float]:
     """The nearest row and its squared distance in m^2, among rows that ascend in x."""
-    low, high = 0, len(xy_m)
+    low = 0
+    high = len(xy_m)
     while low < high:
         middle = (low + high) // 2
         if xy_m[middle, 0] < x:

@@ -45,13 +45,16 @@ class Environment:
         heights_m = layout.sites.heights_or(scenario.sites.height_m)
         warn_of_odd_heights(i2d, scenario.channel.i2d_model, heights_m)
         further, site_curve = further_models(scenario, heights_m)
-        self.curves = curves = *self.models, *further  # as the radio map numbers them
+        curves = (*self.models, *further)  # as the radio map numbers them
+        self.curves = curves
         table_db, rise_m2 = tabulate(curves, site_curve)
-        self.radio_map = RadioMap(table_db, rise_m2, layout.walls)
+        self.radio_map = RadioMap(table_db=table_db, rise_m2=rise_m2, walls=layout.walls)
         sight = _sight(scenario, i2d)
         blockers = _blockers(scenario, d2d)
         if further or sight.is_drawn or blockers.mode != NO_BLOCKERS:
-            self.radio_map = RadioMap(table_db, rise_m2, layout.walls, site_curve, sight, blockers)
+            self.radio_map = self.radio_map._replace(
+                site_curve=site_curve, sight=sight, blockers=blockers
+            )
         self._outlines = Pinned(blockers.outlines)
         self.site_index = Pinned(index_sites(xy_m, hosts, self.radio_map))
         self.shadowing = shadowing_field(
@@ -112,5 +115,11 @@ def _blockers(scenario: Scenario, model: PathLossModel) -> Blockers:
         )
     key = int(generator(scenario.seed, Stream.BLOCKERS).integers(2**32))
     outlines = empty_index(MAX_BODIES if mode == GEOMETRIC else 0)
-    heights_m = device_m, float(scenario.rsus.height_m)
-    return Blockers(mode, bool(model.terrain.highway), key, *heights_m, outlines)
+    return Blockers(
+        mode=mode,
+        highway=bool(model.terrain.highway),
+        key=key,
+        device_height_m=device_m,
+        rsu_height_m=float(scenario.rsus.height_m),
+        outlines=outlines,
+    )

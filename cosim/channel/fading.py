@@ -22,7 +22,7 @@ TAP = np.dtype(
 
 
 class Phasors(NamedTuple):
-    """Room for ``power_response``, each (clusters,) or longer."""
+    """Buffers of ``power_response``, each (clusters,) or longer."""
 
     real: Floats  # of a tap at the present subcarrier
     imaginary: Floats
@@ -106,7 +106,10 @@ def power_response(taps: Records, stride: int, phasors: Phasors, power: Floats) 
     Plain version: reference.channel.fourier_power.
     """
     clusters = len(taps)
-    re, im, turn_re, turn_im = phasors
+    re = phasors.real
+    im = phasors.imaginary
+    turn_re = phasors.turn_real
+    turn_im = phasors.turn_imaginary
     for n in range(clusters):
         tap = taps[n]
         angle = -2 * math.pi * SUBCARRIER_HZ * tap["delay_s"]
@@ -121,8 +124,8 @@ def power_response(taps: Records, stride: int, phasors: Phasors, power: Floats) 
         for n in range(clusters):
             now_re = re[n]
             now_im = im[n]
-            sum_re = sum_re + now_re
-            sum_im = sum_im + now_im
+            sum_re += now_re
+            sum_im += now_im
             re[n] = now_re * turn_re[n] - now_im * turn_im[n]
             im[n] = now_re * turn_im[n] + now_im * turn_re[n]
         power[sample] = sum_re * sum_re + sum_im * sum_im

@@ -38,17 +38,80 @@ class LargeScale(NamedTuple):
 
 
 # ITU-R M.2135-1, table A1-7
-UMI_LOS = LargeScale(-7.19, 0.40, 9.0, 5.0, 3.0, 10.0, 12, 3.2, 3.0)
-UMI_NLOS = LargeScale(-6.89, 0.54, 0.0, 0.0, 4.0, 13.0, 19, 3.0, 3.0)
+UMI_LOS = LargeScale(
+    log_delay_spread_mean=-7.19,
+    log_delay_spread_sd=0.40,
+    rice_k_mean_db=9.0,
+    rice_k_sd_db=5.0,
+    shadowing_sd_db=3.0,
+    decorrelation_m=10.0,
+    clusters=12,
+    delay_scaling=3.2,
+    cluster_shadowing_sd_db=3.0,
+)
+UMI_NLOS = LargeScale(
+    log_delay_spread_mean=-6.89,
+    log_delay_spread_sd=0.54,
+    rice_k_mean_db=0.0,
+    rice_k_sd_db=0.0,
+    shadowing_sd_db=4.0,
+    decorrelation_m=13.0,
+    clusters=19,
+    delay_scaling=3.0,
+    cluster_shadowing_sd_db=3.0,
+)
 
 # 3GPP TR 38.901, table 7.5-6, second-hand
-RMA_LOS = LargeScale(-7.49, 0.55, 7.0, 4.0, 4.0, 37.0, 11, 3.8, 3.0, -0.5, 0.0, 0.0)
-RMA_NLOS = LargeScale(-7.43, 0.48, 0.0, 0.0, 8.0, 120.0, 10, 1.7, 3.0)
+RMA_LOS = LargeScale(
+    log_delay_spread_mean=-7.49,
+    log_delay_spread_sd=0.55,
+    rice_k_mean_db=7.0,
+    rice_k_sd_db=4.0,
+    shadowing_sd_db=4.0,
+    decorrelation_m=37.0,
+    clusters=11,
+    delay_scaling=3.8,
+    cluster_shadowing_sd_db=3.0,
+    correlation_spread_shadowing=-0.5,
+    correlation_spread_k=0.0,
+    correlation_shadowing_k=0.0,
+)
+RMA_NLOS = LargeScale(
+    log_delay_spread_mean=-7.43,
+    log_delay_spread_sd=0.48,
+    rice_k_mean_db=0.0,
+    rice_k_sd_db=0.0,
+    shadowing_sd_db=8.0,
+    decorrelation_m=120.0,
+    clusters=10,
+    delay_scaling=1.7,
+    cluster_shadowing_sd_db=3.0,
+)
 _UMA_LEAST_GHZ = 6.0  # a lower carrier takes the delay spread of this one
 
 # The V2V sets follow 3GPP TR 37.885.
-V2V_HIGHWAY_LOS = LargeScale(-8.3, 0.2, 9.0, 3.5, 3.0, 10.0, 12, 3.0, 4.0)
-V2V_HIGHWAY_NLOSV = LargeScale(-8.3, 0.3, 0.0, 4.5, 3.0, 13.0, 19, 2.1, 4.0)
+V2V_HIGHWAY_LOS = LargeScale(
+    log_delay_spread_mean=-8.3,
+    log_delay_spread_sd=0.2,
+    rice_k_mean_db=9.0,
+    rice_k_sd_db=3.5,
+    shadowing_sd_db=3.0,
+    decorrelation_m=10.0,
+    clusters=12,
+    delay_scaling=3.0,
+    cluster_shadowing_sd_db=4.0,
+)
+V2V_HIGHWAY_NLOSV = LargeScale(
+    log_delay_spread_mean=-8.3,
+    log_delay_spread_sd=0.3,
+    rice_k_mean_db=0.0,
+    rice_k_sd_db=4.5,
+    shadowing_sd_db=3.0,
+    decorrelation_m=13.0,
+    clusters=19,
+    delay_scaling=2.1,
+    cluster_shadowing_sd_db=4.0,
+)
 
 
 def uma(los: bool, carrier_ghz: float) -> LargeScale:
@@ -59,24 +122,76 @@ def uma(los: bool, carrier_ghz: float) -> LargeScale:
     """
     log_f = math.log10(max(carrier_ghz, _UMA_LEAST_GHZ))
     if not los:
-        return LargeScale(-6.47 - 0.134 * log_f, 0.39, 0.0, 0.0, 6.0, 50.0, 20, 2.3, 3.0)
-    spread = -7.067 - 0.0794 * log_f, 0.57 + 0.026 * log_f
-    return LargeScale(*spread, 9.0, 3.5, 4.0, 37.0, 12, 2.5, 3.0, -0.4, -0.4, 0.0)
+        return LargeScale(
+            log_delay_spread_mean=-6.47 - 0.134 * log_f,
+            log_delay_spread_sd=0.39,
+            rice_k_mean_db=0.0,
+            rice_k_sd_db=0.0,
+            shadowing_sd_db=6.0,
+            decorrelation_m=50.0,
+            clusters=20,
+            delay_scaling=2.3,
+            cluster_shadowing_sd_db=3.0,
+        )
+    return LargeScale(
+        log_delay_spread_mean=-7.067 - 0.0794 * log_f,
+        log_delay_spread_sd=0.57 + 0.026 * log_f,
+        rice_k_mean_db=9.0,
+        rice_k_sd_db=3.5,
+        shadowing_sd_db=4.0,
+        decorrelation_m=37.0,
+        clusters=12,
+        delay_scaling=2.5,
+        cluster_shadowing_sd_db=3.0,
+        correlation_spread_shadowing=-0.4,
+        correlation_spread_k=-0.4,
+        correlation_shadowing_k=0.0,
+    )
 
 
 def v2v_urban_los(carrier_ghz: float) -> LargeScale:
     """The mean of log10(delay spread / 1 s) is -7.5 - 0.2 log10(1 + f / 1 GHz)."""
     mean = -7.5 - 0.2 * math.log10(1 + carrier_ghz)
-    return LargeScale(mean, 0.1, 3.48, 2.0, 3.0, 10.0, 12, 3.0, 4.0)
+    return LargeScale(
+        log_delay_spread_mean=mean,
+        log_delay_spread_sd=0.1,
+        rice_k_mean_db=3.48,
+        rice_k_sd_db=2.0,
+        shadowing_sd_db=3.0,
+        decorrelation_m=10.0,
+        clusters=12,
+        delay_scaling=3.0,
+        cluster_shadowing_sd_db=4.0,
+    )
 
 
 def v2v_nlos(carrier_ghz: float) -> LargeScale:
     """The mean of log10(delay spread / 1 s) is -7 - 0.3 log10(1 + f / 1 GHz)."""
     mean = -7.0 - 0.3 * math.log10(1 + carrier_ghz)
-    return LargeScale(mean, 0.28, 0.0, 0.0, 4.0, 13.0, 19, 2.1, 4.0)
+    return LargeScale(
+        log_delay_spread_mean=mean,
+        log_delay_spread_sd=0.28,
+        rice_k_mean_db=0.0,
+        rice_k_sd_db=0.0,
+        shadowing_sd_db=4.0,
+        decorrelation_m=13.0,
+        clusters=19,
+        delay_scaling=2.1,
+        cluster_shadowing_sd_db=4.0,
+    )
 
 
 def v2v_urban_nlosv(carrier_ghz: float) -> LargeScale:
     """The mean of log10(delay spread / 1 s) is -7 - 0.4 log10(1 + f / 1 GHz)."""
     mean = -7.0 - 0.4 * math.log10(1 + carrier_ghz)
-    return LargeScale(mean, 0.1, 0.0, 4.5, 3.0, 13.0, 19, 2.1, 4.0)
+    return LargeScale(
+        log_delay_spread_mean=mean,
+        log_delay_spread_sd=0.1,
+        rice_k_mean_db=0.0,
+        rice_k_sd_db=4.5,
+        shadowing_sd_db=3.0,
+        decorrelation_m=13.0,
+        clusters=19,
+        delay_scaling=2.1,
+        cluster_shadowing_sd_db=4.0,
+    )

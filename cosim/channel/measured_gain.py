@@ -20,12 +20,12 @@ _FAR = np.dtype([("beyond_m2", np.float64), ("sd_db", np.float64)])
 
 
 class ShadowingField(NamedTuple):
-    """That of one run. It is the same under every policy."""
+    """The shadowing of one run. It is the same under every policy."""
 
     is_on: bool
     statistics: Records  # (link kinds, link states) of LargeScale
     far: Records  # (curves of the radio map,) of _FAR
-    waves: Floats
+    waves: Floats  # from `shadowing_waves`
 
 
 def shadowing_field(

@@ -46,9 +46,9 @@ class Terrain(NamedTuple):
 
 
 # 3GPP TR 38.901, tables 7.4.2-1 and 7.6.3.1-2, second-hand
-_URBAN_MICRO = Terrain(18.0, 36.0, 50.0)
-_URBAN_MACRO = Terrain(18.0, 63.0, 50.0)
-_RURAL_MACRO = Terrain(10.0, 1000.0, 60.0, rural=True)
+_URBAN_MICRO = Terrain(clear_m=18.0, decay_m=36.0, correlation_m=50.0)
+_URBAN_MACRO = Terrain(clear_m=18.0, decay_m=63.0, correlation_m=50.0)
+_RURAL_MACRO = Terrain(clear_m=10.0, decay_m=1000.0, correlation_m=60.0, rural=True)
 
 
 class FarShadowing(NamedTuple):
@@ -157,8 +157,8 @@ class Tr38901Umi(_UrbanMicro):
     """
 
     def loss_db(self, distance_m: Floats, los: bool) -> Floats:
-        # Its breakpoint is a ground distance. The two slopes meet at the 3-D distance there.
         """The class's equation, in dB at each 3-D distance."""
+        # Its breakpoint is a ground distance. The two slopes meet at the 3-D distance there.
         breakpoint_m = math.hypot(self.breakpoint_m, self.tx_height_m - self.rx_height_m)
         los_db = _two_slopes(distance_m, 32.4 + 20 * self.log_f, 21, breakpoint_m, 40)
         if los:

@@ -59,9 +59,10 @@ def power_control(radio: RadioSettings) -> PowerControl:
 def max_loss_db(
     control: PowerControl, kind: int, max_power_w: float, bits: float, pool_prbs: float
 ) -> float:
-    """The most that a sender can bridge, at the lowest rate at which ``bits`` fit ``pool_prbs``.
+    """The most loss that a sender can bridge: 10 log10(P_max / (M sigma^2 (2^e - 1))).
 
-    ``max_power_w`` is its cap over the whole band.
+    e is the lowest rate at which ``bits`` fit ``pool_prbs``. ``max_power_w`` is the cap over the
+    whole band, and P_max its share for one subcarrier.
     """
     rates = np.arange(1, control.full_rate + 1)
     fitting = rates[needed_prbs(bits, control.code_rate, rates) <= pool_prbs]

@@ -72,7 +72,7 @@ def link_state(
 
 @leaf_kernel
 def curve_of(site_curve: Ints | None, kind: int, site: int) -> int:
-    """That of a link of this kind, whose eNB, if it has one, is at ``site``."""
+    """The curve of a link of this kind, whose eNB, if it has one, is at ``site``."""
     if site_curve is None:
         return kind
     return int(site_curve[site]) if kind == I2D else kind
@@ -90,13 +90,13 @@ def loss_db(radio_map: RadioMap, curve: int, state: int, ground_m2: float) -> fl
 
 @leaf_kernel
 def spread(radio_map: RadioMap, curve: int, ground_m2: float) -> float:
-    """(distance / the table's first)^2, and at least 1."""
+    """(d / MIN_DISTANCE_M)^2 for the 3-D distance d, and at least 1."""
     return float(max((ground_m2 + radio_map.rise_m2[curve]) / _MIN_DISTANCE_M2, 1.0))
 
 
 @leaf_kernel
 def tabulated_db(radio_map: RadioMap, curve: int, state: int, log_spread: float) -> float:
-    """The loss at the natural logarithm of a ``spread``."""
+    """The loss in dB, interpolated at the natural logarithm of a ``spread``."""
     place = _KNOTS_PER_LOG_M2 * log_spread
     # Unsigned, which spares the tests for an index from the end.
     knot = np.uint32(min(int(place), _DECADES * _KNOTS_PER_DECADE - 1))

@@ -18,15 +18,21 @@ class Sight(NamedTuple):
 
 
 def make_sight(is_drawn: bool, terrain: Terrain, rng: np.random.Generator) -> Sight:
-    *lengths_m, rural, highway = terrain  # as floats, so that one compiled kernel serves all
-    clear_m, decay_m, correlation_m = map(float, lengths_m)
-    terrain = Terrain(clear_m, decay_m, correlation_m, bool(rural), bool(highway))
-    return Sight(is_drawn, terrain, shadowing_waves(rng))
+    # A plug-in may give other types, and each would need kernels compiled for it.
+    clear_m, decay_m, correlation_m, rural, highway = terrain
+    terrain = Terrain(
+        clear_m=float(clear_m),
+        decay_m=float(decay_m),
+        correlation_m=float(correlation_m),
+        rural=bool(rural),
+        highway=bool(highway),
+    )
+    return Sight(is_drawn=is_drawn, terrain=terrain, waves=shadowing_waves(rng))
 
 
 @leaf_kernel
 def is_drawn(sight: Sight | None) -> bool:
-    """Whether the state of a path from an eNB is."""
+    """Whether the state of a path from an eNB is drawn, and not read from the map."""
     if sight is None:
         return False
     return sight.is_drawn

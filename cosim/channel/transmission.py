@@ -23,20 +23,24 @@ from cosim.scenario.radio import ChannelSettings
 
 
 class Medium(NamedTuple):
+    """What stays the same throughout a run."""
+
     shadowing: ShadowingField
     mean_shadowing: Floats  # (link kinds, link states) its mean linear gain
     mean_far_shadowing: Floats  # (curves of the radio map,)
     measured_gain: bool  # a link's loss_db then holds its own shadowing already
-    noise_w: float
+    noise_w: float  # per subcarrier
     subcarriers: int
     most_clusters: int
-    weak_share: float
+    weak_share: float  # of noise plus interference; an interferer below it counts with its mean
     with_fading: bool
-    snr_gap: float
+    snr_gap: float  # linear
 
 
 class _Air(NamedTuple):
-    rng: np.random.Generator
+    """One policy's channel, as the kernels take it."""
+
+    rng: np.random.Generator  # of the fading
     medium: Medium
     radio_map: RadioMap
 
@@ -45,10 +49,10 @@ class _Heard(NamedTuple):
     """What reaches one receiver: its own link, then those that share its PRBs."""
 
     source: Ints  # the row of that link
-    paths: Records
-    nominal_w: Floats  # P g
-    strong: Ints  # the places, in those three, of the sources that are drawn
-    arrivals: Records  # the strong, and a sum of the weak for each band
+    paths: Records  # of PATH
+    nominal_w: Floats  # P g, per subcarrier
+    strong: Ints  # indices into those three, of the sources that are shadowed and faded
+    arrivals: Records  # of ARRIVAL: the strong, and a sum of the weak for each band
 
 
 class Channel:
@@ -68,7 +72,10 @@ class Channel:
             with_fading=settings.fading,
             snr_gap=environment.snr_gap,
         )
-        self._air = Pinned(_Air(generator(seed, Stream.FADING), self.medium, environment.radio_map))
+        state = _Air(
+            rng=generator(seed, Stream.FADING), medium=self.medium, radio_map=environment.radio_map
+        )
+        self._air = Pinned(state)
 
     def transmit(self, links: Records, grants: Records) -> Bools:
         """Which links are received."""
@@ -80,39 +87,57 @@ class Channel:
 
 
 def _mean_gain(sd_db: Floats) -> Floats:
-    """Of log-normal shadowing with a median of 1."""
+    """exp((sigma ln 10 / 10)^2 / 2): the mean of log-normal shadowing with a median of 1."""
     return np.exp((sd_db * NEPERS_PER_DB) ** 2 / 2)
 
 
 @kernel
 def _transmit(
-    links: Records, grants: Records, exact: bool, air: Pinned[_Air]
+    links: Records, grants: Records, exact: bool, pinned: Pinned[_Air]
 ) -> tuple[Bools, Floats]:
     """For each link, whether I >= L (the paper's appendix B), and I in bits.
 
     Unless ``exact``, a lower bound that reaches the payload L stands for I.
     Plain version: reference.channel.achievable_bits.
     """
-    medium = air.value.medium
+    medium = pinned.value.medium
     count = len(links)
     band: Any = np.zeros(count, BAND)
     paths: Any = np.empty(count, PATH)
     arrivals: Any = np.empty(count, ARRIVAL)
-    numbers = np.empty((4, count), np.int64)
-    bands = Bands(band, numbers[0], numbers[1])
-    heard = _Heard(numbers[2], paths, np.empty(count), numbers[3], arrivals)
+    # Arrays share a block, because this runs in every interval and each allocation costs time.
+    per_link = np.empty((4, count), np.int64)
+    bands = Bands(band=band, number=per_link[0], members=per_link[1])
+    heard = _Heard(
+        source=per_link[2],
+        paths=paths,
+        nominal_w=np.empty(count),
+        strong=per_link[3],
+        arrivals=arrivals,
+    )
     rows = count
     if medium.weak_share * rows > 1:  # only so many interferers can each have that share
         rows = min(rows, int(1 / medium.weak_share) + 2)
     taps: Any = np.empty((rows, medium.most_clusters), TAP)
-    tones = np.empty((2, medium.subcarriers))
-    phasor = np.empty((4, medium.most_clusters))
-    phasors = Phasors(phasor[0], phasor[1], phasor[2], phasor[3])
-    buffers = Buffers(taps, np.empty((rows, medium.subcarriers)), tones[0], tones[1], phasors)
+    per_subcarrier = np.empty((2, medium.subcarriers))
+    per_cluster = np.empty((4, medium.most_clusters))
+    phasors = Phasors(
+        real=per_cluster[0],
+        imaginary=per_cluster[1],
+        turn_real=per_cluster[2],
+        turn_imaginary=per_cluster[3],
+    )
+    buffers = Buffers(
+        taps=taps,
+        received_w=np.empty((rows, medium.subcarriers)),
+        interference_w=per_subcarrier[0],
+        ratios=per_subcarrier[1],
+        phasors=phasors,
+    )
     received = np.zeros(count, np.bool_)
     bits = np.zeros(count)
     fill_bands(grants, bands)
-    _receive(links, grants, bands, exact, air.value, heard, buffers, received, bits)
+    _receive(links, grants, bands, exact, pinned.value, heard, buffers, received, bits)
     return received, bits
 
 
@@ -132,10 +157,11 @@ def _receive(
     for wanted in range(len(links)):
         if grants[wanted]["first_prb"] == PRUNED:
             continue
-        count = list_sources(bands, wanted, heard.source)
-        weak_w = air.medium.weak_share * _hear(links, grants, count, air, heard)
-        count = _arrive(links, bands, count, weak_w, air, heard, buffers.taps)
-        arrivals = heard.arrivals[:count]
+        source_count = list_sources(bands, wanted, heard.source)
+        total_w = _hear(links, grants, source_count, air, heard)
+        weak_w = air.medium.weak_share * total_w
+        arrival_count = _arrive(links, bands, source_count, weak_w, air, heard, buffers.taps)
+        arrivals = heard.arrivals[:arrival_count]
         rate = grants[wanted]["bits_per_symbol"]
         arrivals[0]["mean_w"] /= air.medium.snr_gap  # log2(1 + SINR / gap)
         for stride in (SUBCARRIERS_PER_PRB, 3, 1):  # two ever tighter bounds, then the exact sum
@@ -178,21 +204,26 @@ def _arrive(
 
     The others are shadowed and faded, in the order of the links.
     """
-    source, paths, nominal_w, strong, arrivals = heard
+    source = heard.source
+    paths = heard.paths
+    nominal_w = heard.nominal_w
+    strong = heard.strong
+    arrivals = heard.arrivals
     medium = air.medium
+    # An insertion sort of the strong ones by link, which is the order of the random draws
     strong[0] = 0
     drawn = 1
     for place in range(1, count):
         if nominal_w[place] >= weak_w:
             turn = drawn
-            drawn = drawn + 1
+            drawn += 1
             while turn > 1 and source[strong[turn - 1]] > source[place]:
                 strong[turn] = strong[turn - 1]
-                turn = turn - 1
+                turn -= 1
             strong[turn] = place
     for turn in range(drawn):
         place = strong[turn]
-        path = paths[strong[turn]]
+        path = paths[place]
         arrival = arrivals[turn]
         _begin(arrival, bands.band[bands.number[source[place]]], nominal_w[place])
         arrival["row"] = turn
@@ -201,8 +232,17 @@ def _arrive(
         )
         if place == 0 and medium.measured_gain:
             sd_db = 0.0
-        ends = links[source[place]], links[source[0]]
-        _draw(air.rng, *ends, path["state"], sd_db, medium, arrival, taps[turn])
+        _draw(
+            air.rng,
+            links[source[place]],
+            links[source[0]],
+            path["state"],
+            sd_db,
+            medium,
+            arrival,
+            taps[turn],
+        )
+    # The weak ones come band by band, and those of a band add up to one arrival.
     arrived = drawn
     latest = -1
     for place in range(1, count):
@@ -211,7 +251,7 @@ def _arrive(
             number = bands.number[source[place]]
             if number != latest:
                 _begin(arrivals[arrived], bands.band[number], 0.0)
-                arrived = arrived + 1
+                arrived += 1
                 latest = number
             mean = medium.mean_shadowing[path["kind"], path["state"]]
             if is_far(medium.shadowing, path["curve"], path["state"], path["ground_m2"]):
@@ -242,8 +282,9 @@ def _draw(
     """Multiply one path's mean power by 10^(sigma_SF S / 10), and draw its taps."""
     statistics = medium.shadowing.statistics[source["kind"], state]
     if medium.shadowing.is_on:
-        ends = source["tx_x_m"], source["tx_y_m"], victim["rx_x_m"], victim["rx_y_m"]
-        shadow = shadowing(medium.shadowing.waves, statistics["decorrelation_m"], *ends)
+        ax, ay = source["tx_x_m"], source["tx_y_m"]
+        bx, by = victim["rx_x_m"], victim["rx_y_m"]
+        shadow = shadowing(medium.shadowing.waves, statistics["decorrelation_m"], ax, ay, bx, by)
         arrival["mean_w"] *= from_db(sd_db * shadow)
     else:
         shadow = rng.standard_normal()  # keeps the spread of K and of the delay spread
