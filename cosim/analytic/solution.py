@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,6 @@ from scipy.optimize import minimize_scalar
 from cosim.analytic.closest_approach import mean_time_limit_s
 from cosim.analytic.energy import exceeds_cap
 from cosim.analytic.exact import ExactForm
-from cosim.analytic.form import Form
 from cosim.analytic.paper import PaperForm
 from cosim.analytic.population import Population, population
 from cosim.analytic.stores import keeps_all
@@ -19,6 +19,19 @@ from cosim.core.arrays import Floats
 from cosim.errors import InputError, warn
 from cosim.scenario.loading import FILE_KEYS, flatten, with_settings
 from cosim.scenario.model import Scenario
+
+
+class Form(Protocol):
+    """What each form of the model provides."""
+
+    offloading_probability: float
+    i2d_energy_mj: float
+    d2d_energy_mj: float  # per D2D delivery; NaN if there is none
+    atoms: tuple[float, float]  # of the D2D distance, at 0 and at the lane gap
+
+    def distance_cdf(self, distance_m: Floats) -> Floats:
+        """Of the D2D distance, given that the request is offloaded; one axis."""
+
 
 FORMS: dict[str, Callable[[Scenario, Population], Form]] = {"exact": ExactForm, "paper": PaperForm}
 _SEARCHED_RANGES_M = (1.0, 10_000.0)

@@ -1,4 +1,4 @@
-"""The path-loss model that a scenario names, and the checks of a plug-in's."""
+"""The path-loss model that a scenario names, at each mast height, and its checks."""
 
 import numpy as np
 
@@ -20,8 +20,9 @@ from cosim.channel.path_loss import (
     Tr38901Uma,
     Tr38901Umi,
 )
-from cosim.core.arrays import Floats
-from cosim.errors import InputError, blaming
+from cosim.core.arrays import Floats, Ints
+from cosim.core.transfers import I2D, LINK_KINDS
+from cosim.errors import InputError, blaming, warn
 from cosim.scenario.model import Scenario
 
 _SLACK_DB = 0.1  # published models do not quite meet at their breakpoints
@@ -81,6 +82,33 @@ def path_loss_model(scenario: Scenario, kind: LinkKind) -> PathLossModel:
     model = choice.part(scenario, kind) if choice.built_in else _checked(choice, scenario, kind)
     offset_db = scenario.channel.i2d_offset_db if kind == "i2d" else 0
     return _Offset(model, offset_db) if offset_db else model
+
+
+def further_models(scenario: Scenario, heights_m: Floats) -> tuple[list[PathLossModel], Ints]:
+    """A model for each height but `sites.height_m`, and each site's curve in the radio map."""
+    models: list[PathLossModel] = []
+    site_curve = np.full(len(heights_m), I2D, np.int64)
+    for height_m in sorted(set(heights_m.tolist()) - {scenario.sites.height_m}):
+        site_curve[heights_m == height_m] = len(LINK_KINDS) + len(models)
+        sites = scenario.sites.model_copy(update={"height_m": height_m})
+        models.append(path_loss_model(scenario.model_copy(update={"sites": sites}), "i2d"))
+    return models, site_curve
+
+
+def warn_of_odd_heights(model: PathLossModel, name: str, heights_m: Floats) -> None:
+    low_m, high_m = model.mast_heights_m
+    odd_m = heights_m[(heights_m < low_m) | (heights_m > high_m)]
+    if len(odd_m):
+        warn(
+            f"channel.i2d_model '{name}' is for masts of {low_m:g} to {high_m:g} m, but "
+            f"{len(odd_m):,} of {len(heights_m):,} are outside that, such as one of "
+            f"{odd_m[0]:g} m. Change sites.height_m, the heights in sites.file, or the model."
+        )
+    if model.rx_height_m > model.highest_device_m:
+        warn(
+            f"channel.i2d_model '{name}' is for a radio.device_height_m of at most "
+            f"{model.highest_device_m:g}."
+        )
 
 
 def _checked(choice: Choice[PathLossModel], scenario: Scenario, kind: LinkKind) -> PathLossModel:

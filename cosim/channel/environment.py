@@ -11,9 +11,8 @@ from cosim.channel.blockers import (
     STATISTICAL,
     Blockers,
 )
-from cosim.channel.choice import path_loss_model
+from cosim.channel.choice import further_models, path_loss_model, warn_of_odd_heights
 from cosim.channel.coverage import association, index_sites, serving_sites
-from cosim.channel.masts import further_models, warn_of_odd_heights
 from cosim.channel.measured_gain import shadowing_field
 from cosim.channel.path_loss import PathLossModel
 from cosim.channel.power import noise_w, power_control, watts
