@@ -70,8 +70,8 @@ def list_sources(bands: Bands, wanted: int, sources: Ints) -> int:
         if other["stop"] == 0:
             break
         if other["start"] < own["end"] and own["start"] < other["end"]:
-            for place in range(other["first"], other["stop"]):
-                if bands.members[place] != wanted:
-                    sources[count] = bands.members[place]
+            for index in range(other["first"], other["stop"]):
+                if bands.members[index] != wanted:
+                    sources[count] = bands.members[index]
                     count += 1
     return count

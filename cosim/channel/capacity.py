@@ -20,13 +20,13 @@ ARRIVAL = np.dtype(
         ("start", np.int64),  # its PRBs
         ("end", np.int64),
         ("clusters", np.int64),  # 0 if it does not fade
-        ("row", np.int64),  # in Buffers.taps and Buffers.received_w
+        ("row", np.int64),  # in `taps` and `received_w` of the CapacityBuffers
     ]
 )
 _LARGE = 1e250  # a running product is folded into a logarithm before it overflows
 
 
-class Buffers(NamedTuple):
+class CapacityBuffers(NamedTuple):
     taps: Records  # (fading arrivals, clusters) of TAP
     received_w: Floats  # (fading arrivals, subcarriers)
     interference_w: Floats  # (subcarriers,) from the arrivals that fade
@@ -36,7 +36,7 @@ class Buffers(NamedTuple):
 
 @leaf_kernel
 def capacity_bits(
-    arrivals: Records, buffers: Buffers, noise_w: float, bits_per_symbol: int, stride: int
+    arrivals: Records, buffers: CapacityBuffers, noise_w: float, bits_per_symbol: int, stride: int
 ) -> float:
     """The information I in bits: the paper's appendix B, equation (38).
 
@@ -56,7 +56,7 @@ def capacity_bits(
             received_w = buffers.received_w[arrival["row"], :samples]
             power_response(taps, stride, buffers.phasors, received_w)
             drift = largest_drift(taps, stride)  # for the worse: less signal, more interference
-            _shift(received_w, -drift if number == 0 else drift, arrival["mean_w"])
+            _bound_power(received_w, -drift if number == 0 else drift, arrival["mean_w"])
     wanted = arrivals[0]
     interference_w = buffers.interference_w[:samples]
     ratios = buffers.ratios[:samples]
@@ -67,7 +67,7 @@ def capacity_bits(
     start = wanted["start"]
     while start < wanted["end"]:  # stretch by stretch, each with one set of interferers
         stop = wanted["end"]
-        steady_w = noise_w
+        unfaded_w = noise_w
         _fill(interference_w, 0.0)
         for number in range(1, len(arrivals)):
             other = arrivals[number]
@@ -76,10 +76,10 @@ def capacity_bits(
             elif other["end"] > start:
                 stop = min(stop, other["end"])
                 if other["clusters"] == 0:
-                    steady_w += other["mean_w"]
+                    unfaded_w += other["mean_w"]
                 else:
                     _add(interference_w, buffers.received_w[other["row"]])
-        _capped_ratios(signal_w, steady_w, interference_w, float(1 << bits_per_symbol), ratios)
+        _capped_ratios(signal_w, unfaded_w, interference_w, float(1 << bits_per_symbol), ratios)
         bits += stride * _log_sum(ratios, SUBCARRIERS_PER_PRB // stride, start, stop)
         start = stop
     return bits * PRB_DURATION_S * SUBCARRIER_HZ
@@ -104,7 +104,7 @@ def _log_sum(ratios: Floats, per_prb: int, start: int, stop: int) -> float:
 
 
 @vector_kernel
-def _shift(power: Floats, drift: float, scale: float) -> None:
+def _bound_power(power: Floats, drift: float, scale: float) -> None:
     """Replace each |H|^2 by scale (|H| + drift)^2, with |H| + drift kept from going negative."""
     for sample in range(len(power)):
         power[sample] = scale * max(math.sqrt(power[sample]) + drift, 0.0) ** 2
@@ -112,11 +112,11 @@ def _shift(power: Floats, drift: float, scale: float) -> None:
 
 @vector_kernel
 def _capped_ratios(
-    signal_w: Floats, steady_w: float, interference_w: Floats, ceiling: float, ratios: Floats
+    signal_w: Floats, unfaded_w: float, interference_w: Floats, ceiling: float, ratios: Floats
 ) -> None:
-    """min(2^e, 1 + SINR) per sample. ``steady_w`` is the noise and what does not fade."""
+    """min(2^e, 1 + SINR) per sample. ``unfaded_w`` is the noise and what does not fade."""
     for sample in range(len(interference_w)):
-        sinr = signal_w[sample] / (steady_w + interference_w[sample])
+        sinr = signal_w[sample] / (unfaded_w + interference_w[sample])
         ratios[sample] = min(ceiling, 1 + sinr)
 
 

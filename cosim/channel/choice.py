@@ -84,7 +84,9 @@ def path_loss_model(scenario: Scenario, kind: LinkKind) -> PathLossModel:
     return _Offset(model, offset_db) if offset_db else model
 
 
-def further_models(scenario: Scenario, heights_m: Floats) -> tuple[list[PathLossModel], Ints]:
+def models_by_mast_height(
+    scenario: Scenario, heights_m: Floats
+) -> tuple[list[PathLossModel], Ints]:
     """A model for each height but `sites.height_m`, and each site's curve in the radio map."""
     models: list[PathLossModel] = []
     site_curve = np.full(len(heights_m), I2D, np.int64)
@@ -95,14 +97,14 @@ def further_models(scenario: Scenario, heights_m: Floats) -> tuple[list[PathLoss
     return models, site_curve
 
 
-def warn_of_odd_heights(model: PathLossModel, name: str, heights_m: Floats) -> None:
+def warn_of_invalid_heights(model: PathLossModel, name: str, heights_m: Floats) -> None:
     low_m, high_m = model.mast_heights_m
-    odd_m = heights_m[(heights_m < low_m) | (heights_m > high_m)]
-    if len(odd_m):
+    invalid_m = heights_m[(heights_m < low_m) | (heights_m > high_m)]
+    if len(invalid_m):
         warn(
             f"channel.i2d_model '{name}' is for masts of {low_m:g} to {high_m:g} m, but "
-            f"{len(odd_m):,} of {len(heights_m):,} are outside that, such as one of "
-            f"{odd_m[0]:g} m. Change sites.height_m, the heights in sites.file, or the model."
+            f"{len(invalid_m):,} of {len(heights_m):,} are outside that, such as one of "
+            f"{invalid_m[0]:g} m. Change sites.height_m, the heights in sites.file, or the model."
         )
     if model.rx_height_m > model.highest_device_m:
         warn(

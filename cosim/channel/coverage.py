@@ -14,7 +14,7 @@ from cosim.core.nodes import COVERAGE, NO_SITE
 from cosim.core.transfers import I2D, LOS, NLOS
 
 _SLACK_DB = 0.2  # a model's loss may fall a little with distance
-_BEST_SHADOWING_SDS = 4.0  # one path in 30,000 is luckier
+_MAX_SHADOWING_SDS = 4.0  # one path in 30,000 gains more
 
 
 class SiteIndex(NamedTuple):
@@ -24,14 +24,16 @@ class SiteIndex(NamedTuple):
     site: Ints  # the number each has in Sites
     host: Ints  # the building it stands on, which does not block it
     radio_map: RadioMap
-    alike: bool  # all have the curve I2D, that of `sites.height_m`
+    same_height: bool  # all have the curve I2D, that of `sites.height_m`
 
 
 def index_sites(xy_m: Floats, host: Ints, radio_map: RadioMap) -> SiteIndex:
     order = np.argsort(xy_m[:, 0], kind="stable")
-    alike = radio_map.site_curve is None or bool((radio_map.site_curve == I2D).all())
+    same_height = radio_map.site_curve is None or bool((radio_map.site_curve == I2D).all())
     xy_m = np.ascontiguousarray(xy_m[order], np.float64)
-    return SiteIndex(xy_m=xy_m, site=order, host=host[order], radio_map=radio_map, alike=alike)
+    return SiteIndex(
+        xy_m=xy_m, site=order, host=host[order], radio_map=radio_map, same_height=same_height
+    )
 
 
 class Association(NamedTuple):
@@ -39,7 +41,7 @@ class Association(NamedTuple):
 
     sites: SiteIndex
     shadowing: ShadowingField  # not on, unless the gains are measured
-    most_gain_db: float  # a site that would need more shadowing gain to win is passed over
+    max_gain_db: float  # a site that would need more shadowing gain to win is passed over
 
 
 def association(sites: SiteIndex, shadowing: ShadowingField, measured_gain: bool) -> Association:
@@ -48,26 +50,26 @@ def association(sites: SiteIndex, shadowing: ShadowingField, measured_gain: bool
         shadowing.statistics["shadowing_sd_db"][I2D, [NLOS, LOS]].max(),
         shadowing.far["sd_db"].max(),
     )
-    most_gain_db = _BEST_SHADOWING_SDS * float(sd_db) if shadowing.is_on else 0.0
-    return Association(sites=sites, shadowing=shadowing, most_gain_db=most_gain_db)
+    max_gain_db = _MAX_SHADOWING_SDS * float(sd_db) if shadowing.is_on else 0.0
+    return Association(sites=sites, shadowing=shadowing, max_gain_db=max_gain_db)
 
 
 @kernel
 def serving_sites(xy_m: Floats, rule: Pinned[Association]) -> Records:
     """A row of COVERAGE for each point of ``xy_m`` (points, 2)."""
     coverage: Any = np.empty(len(xy_m), COVERAGE)
-    _serve(xy_m, rule.value, coverage)
+    _fill_coverage(xy_m, rule.value, coverage)
     return coverage  # type: ignore[no-any-return]
 
 
 @leaf_kernel
-def _serve(xy_m: Floats, rule: Association, coverage: Records) -> None:
+def _fill_coverage(xy_m: Floats, rule: Association, coverage: Records) -> None:
     """The loop of ``serving_sites``."""
     for point in range(len(xy_m)):
         row = coverage[point]
         x, y = xy_m[point, 0], xy_m[point, 1]
         if rule.shadowing.is_on and not math.isnan(x):
-            found = _search_outwards(x, y, rule.sites, rule.shadowing, rule.most_gain_db)
+            found = _search_outwards(x, y, rule.sites, rule.shadowing, rule.max_gain_db)
         else:
             found = best_site(x, y, rule.sites)
         row["site"], row["link_state"], row["loss_db"] = found
@@ -83,7 +85,7 @@ def best_site(x: float, y: float, index: SiteIndex) -> tuple[int, int, float]:
         return NO_SITE, NLOS, math.inf
     xy_m = index.xy_m
     radio_map = index.radio_map
-    if not index.alike:
+    if not index.same_height:
         return _search_outwards(x, y, index, None, 0.0)
     best, ground_m2 = _nearest(xy_m, x, y)
     state = link_state(radio_map, I2D, xy_m[best, 0], xy_m[best, 1], x, y, index.host[best])
@@ -107,11 +109,11 @@ def best_site(x: float, y: float, index: SiteIndex) -> tuple[int, int, float]:
 
 @leaf_kernel
 def _search_outwards(
-    x: float, y: float, index: SiteIndex, shadowing: ShadowingField | None, most_gain_db: float
+    x: float, y: float, index: SiteIndex, shadowing: ShadowingField | None, max_gain_db: float
 ) -> tuple[int, int, float]:
     """``best_site`` among masts of any height, and by L - sigma_SF S if there is ``shadowing``.
 
-    It goes outwards from the nearest, until none could be better even with ``most_gain_db``.
+    It goes outwards from the nearest, until none could be better even with ``max_gain_db``.
     Plain version: reference.channel.measured_loss_db.
     """
     xy_m = index.xy_m
@@ -131,7 +133,7 @@ def _search_outwards(
             if ground_m2 >= too_far_m2:
                 continue
             curve = curve_of(radio_map.site_curve, I2D, index.site[row])
-            to_beat_db = best_db + most_gain_db
+            to_beat_db = best_db + max_gain_db
             if loss_db(radio_map, least_curve, LOS, ground_m2) > to_beat_db + _SLACK_DB:
                 too_far_m2 = ground_m2
             elif loss_db(radio_map, curve, LOS, ground_m2) < to_beat_db:

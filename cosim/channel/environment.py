@@ -11,13 +11,13 @@ from cosim.channel.blockers import (
     STATISTICAL,
     Blockers,
 )
-from cosim.channel.choice import further_models, path_loss_model, warn_of_odd_heights
+from cosim.channel.choice import models_by_mast_height, path_loss_model, warn_of_invalid_heights
 from cosim.channel.coverage import association, index_sites, serving_sites
+from cosim.channel.line_of_sight import LosModel, make_los_model
 from cosim.channel.measured_gain import shadowing_field
 from cosim.channel.path_loss import PathLossModel
 from cosim.channel.power import noise_w, power_control, watts
 from cosim.channel.propagation import RadioMap, tabulate
-from cosim.channel.sight import Sight, make_sight
 from cosim.core.arrays import Floats, Records, set_readonly
 from cosim.core.frame import Frame
 from cosim.core.nodes import NO_BUILDING, Antenna, Masts, NodeIndex
@@ -42,17 +42,17 @@ class Environment:
         # A plug-in from before there were RSUs is not asked about them needlessly.
         self.models = i2d, d2d, path_loss_model(scenario, "rsu") if scenario.rsus.exist else d2d
         heights_m = layout.sites.heights_or(scenario.sites.height_m)
-        warn_of_odd_heights(i2d, scenario.channel.i2d_model, heights_m)
-        further, site_curve = further_models(scenario, heights_m)
-        curves = (*self.models, *further)  # as the radio map numbers them
+        warn_of_invalid_heights(i2d, scenario.channel.i2d_model, heights_m)
+        mast_models, site_curve = models_by_mast_height(scenario, heights_m)
+        curves = (*self.models, *mast_models)  # as the radio map numbers them
         self.curves = curves
         table_db, rise_m2 = tabulate(curves, site_curve)
         self.radio_map = RadioMap(table_db=table_db, rise_m2=rise_m2, walls=layout.walls)
-        sight = _sight(scenario, i2d)
+        los_model = _los_model(scenario, i2d)
         blockers = _blockers(scenario, d2d)
-        if further or sight.is_drawn or blockers.mode != NO_BLOCKERS:
+        if mast_models or los_model.is_drawn or blockers.mode != NO_BLOCKERS:
             self.radio_map = self.radio_map._replace(
-                site_curve=site_curve, sight=sight, blockers=blockers
+                site_curve=site_curve, los_model=los_model, blockers=blockers
             )
         self._outlines = Pinned(blockers.outlines)
         self.site_index = Pinned(index_sites(xy_m, hosts, self.radio_map))
@@ -94,14 +94,14 @@ class Environment:
         return coverage
 
 
-def _sight(scenario: Scenario, model: PathLossModel) -> Sight:
+def _los_model(scenario: Scenario, model: PathLossModel) -> LosModel:
     is_drawn = scenario.channel.i2d_los == "statistical"
     if is_drawn and scenario.buildings.file is not None:
         warn(
             'With channel.i2d_los = "statistical", the buildings block only links from vehicles '
             "and RSUs."
         )
-    return make_sight(is_drawn, model.terrain, generator(scenario.seed, Stream.LINE_OF_SIGHT))
+    return make_los_model(is_drawn, model.terrain, generator(scenario.seed, Stream.LINE_OF_SIGHT))
 
 
 def _blockers(scenario: Scenario, model: PathLossModel) -> Blockers:

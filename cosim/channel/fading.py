@@ -26,8 +26,8 @@ class Phasors(NamedTuple):
 
     real: Floats  # of a tap at the present subcarrier
     imaginary: Floats
-    turn_real: Floats  # what it is multiplied by from one sample to the next
-    turn_imaginary: Floats
+    rotation_real: Floats  # what it is multiplied by from one sample to the next
+    rotation_imaginary: Floats
 
 
 def as_records(sets: list[list[LargeScale]]) -> Records:
@@ -108,13 +108,13 @@ def power_response(taps: Records, stride: int, phasors: Phasors, power: Floats) 
     clusters = len(taps)
     re = phasors.real
     im = phasors.imaginary
-    turn_re = phasors.turn_real
-    turn_im = phasors.turn_imaginary
+    rotation_re = phasors.rotation_real
+    rotation_im = phasors.rotation_imaginary
     for n in range(clusters):
         tap = taps[n]
         angle = -2 * math.pi * SUBCARRIER_HZ * tap["delay_s"]
-        turn_re[n] = math.cos(angle * stride)
-        turn_im[n] = math.sin(angle * stride)
+        rotation_re[n] = math.cos(angle * stride)
+        rotation_im[n] = math.sin(angle * stride)
         cos = math.cos(angle * (stride - 1) / 2)
         sin = math.sin(angle * (stride - 1) / 2)
         re[n] = tap["real"] * cos - tap["imaginary"] * sin
@@ -126,8 +126,8 @@ def power_response(taps: Records, stride: int, phasors: Phasors, power: Floats) 
             now_im = im[n]
             sum_re += now_re
             sum_im += now_im
-            re[n] = now_re * turn_re[n] - now_im * turn_im[n]
-            im[n] = now_re * turn_im[n] + now_im * turn_re[n]
+            re[n] = now_re * rotation_re[n] - now_im * rotation_im[n]
+            im[n] = now_re * rotation_im[n] + now_im * rotation_re[n]
         power[sample] = sum_re * sum_re + sum_im * sum_im
 
 

@@ -7,7 +7,13 @@ import numpy as np
 from cosim._jit.elementary import take_exponentials, take_logarithms
 from cosim._jit.kernels import leaf_kernel
 from cosim.channel.link import path_state
-from cosim.channel.propagation import NEPERS_PER_DB, RadioMap, curve_of, spread, tabulated_db
+from cosim.channel.propagation import (
+    NEPERS_PER_DB,
+    RadioMap,
+    curve_of,
+    squared_distance_ratio,
+    tabulated_db,
+)
 from cosim.core.arrays import Floats, Records
 from cosim.core.transfers import LOS
 
@@ -23,15 +29,15 @@ PATH = np.dtype(
 
 
 @leaf_kernel
-def trace(path: Any, source: Any, victim: Any, radio_map: RadioMap) -> None:
+def fill_path(path: Any, source: Any, victim: Any, radio_map: RadioMap) -> None:
     """Fill in the PATH from one link's transmitter to a link's receiver."""
-    measure(path, source, victim, radio_map)
+    fill_geometry(path, source, victim, radio_map)
     path["state"], path["blocking_db"] = path_state(source, victim, radio_map)
 
 
 @leaf_kernel
-def measure(path: Any, source: Any, victim: Any, radio_map: RadioMap) -> None:
-    """The part of ``trace`` that no obstacle changes."""
+def fill_geometry(path: Any, source: Any, victim: Any, radio_map: RadioMap) -> None:
+    """The part of ``fill_path`` that no obstacle changes."""
     dx_m, dy_m = source["tx_x_m"] - victim["rx_x_m"], source["tx_y_m"] - victim["rx_y_m"]
     path["ground_m2"] = dx_m**2 + dy_m**2
     path["kind"] = source["kind"]
@@ -44,11 +50,13 @@ def fill_gains(paths: Records, radio_map: RadioMap, gains: Floats) -> None:
 
     Plain version: reference.channel.nominal_gain.
     """
-    for place in range(len(gains)):
-        gains[place] = spread(radio_map, paths[place]["curve"], paths[place]["ground_m2"])
+    for index in range(len(gains)):
+        gains[index] = squared_distance_ratio(
+            radio_map, paths[index]["curve"], paths[index]["ground_m2"]
+        )
     take_logarithms(gains)
-    for place in range(len(gains)):
-        path = paths[place]
-        loss_db = tabulated_db(radio_map, path["curve"], min(path["state"], LOS), gains[place])
-        gains[place] = -(loss_db + path["blocking_db"]) * NEPERS_PER_DB
+    for index in range(len(gains)):
+        path = paths[index]
+        loss_db = tabulated_db(radio_map, path["curve"], min(path["state"], LOS), gains[index])
+        gains[index] = -(loss_db + path["blocking_db"]) * NEPERS_PER_DB
     take_exponentials(gains)

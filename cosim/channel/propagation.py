@@ -12,8 +12,8 @@ import numpy as np
 
 from cosim._jit.kernels import leaf_kernel
 from cosim.channel.blockers import Blockers
+from cosim.channel.line_of_sight import LosModel, has_drawn_los, is_drawn
 from cosim.channel.path_loss import MAX_DISTANCE_M, MIN_DISTANCE_M, PathLossModel
-from cosim.channel.sight import Sight, drawn_in_sight, is_drawn
 from cosim.core.arrays import Floats, Ints
 from cosim.core.transfers import D2D, I2D, LOS, NLOS
 from cosim.geography.walls import Walls, blocked
@@ -36,7 +36,7 @@ class RadioMap(NamedTuple):
     # These are all None in a run that needs none of them. A call copies every field, so it then
     # gets kernels that are compiled without them.
     site_curve: Ints | None = None  # (sites,)
-    sight: Sight | None = None
+    los_model: LosModel | None = None
     blockers: Blockers | None = None
 
 
@@ -64,8 +64,8 @@ def link_state(
 
     From an eNB the state may be drawn instead. Every part asks here, so all agree on it.
     """
-    if is_drawn(radio_map.sight) and kind == I2D:
-        return LOS if drawn_in_sight(radio_map.sight, tx_x, tx_y, rx_x, rx_y) else NLOS
+    if is_drawn(radio_map.los_model) and kind == I2D:
+        return LOS if has_drawn_los(radio_map.los_model, tx_x, tx_y, rx_x, rx_y) else NLOS
     walls = radio_map.walls
     return NLOS if walls.columns > 0 and blocked(walls, tx_x, tx_y, rx_x, rx_y, host) else LOS
 
@@ -85,24 +85,26 @@ def loss_db(radio_map: RadioMap, curve: int, state: int, ground_m2: float) -> fl
     ``curve`` is D2D, RSU or a site's, and ``state`` LOS or NLOS.
     Plain version: reference.channel.nominal_gain.
     """
-    return tabulated_db(radio_map, curve, state, math.log(spread(radio_map, curve, ground_m2)))
+    return tabulated_db(
+        radio_map, curve, state, math.log(squared_distance_ratio(radio_map, curve, ground_m2))
+    )
 
 
 @leaf_kernel
-def spread(radio_map: RadioMap, curve: int, ground_m2: float) -> float:
+def squared_distance_ratio(radio_map: RadioMap, curve: int, ground_m2: float) -> float:
     """(d / MIN_DISTANCE_M)^2 for the 3-D distance d, and at least 1."""
     return float(max((ground_m2 + radio_map.rise_m2[curve]) / _MIN_DISTANCE_M2, 1.0))
 
 
 @leaf_kernel
-def tabulated_db(radio_map: RadioMap, curve: int, state: int, log_spread: float) -> float:
-    """The loss in dB, interpolated at the natural logarithm of a ``spread``."""
-    place = _KNOTS_PER_LOG_M2 * log_spread
+def tabulated_db(radio_map: RadioMap, curve: int, state: int, log_ratio: float) -> float:
+    """The loss in dB, interpolated at the natural logarithm of a ``squared_distance_ratio``."""
+    position = _KNOTS_PER_LOG_M2 * log_ratio
     # Unsigned, which spares the tests for an index from the end.
-    knot = np.uint32(min(int(place), _DECADES * _KNOTS_PER_DECADE - 1))
+    knot = np.uint32(min(int(position), _DECADES * _KNOTS_PER_DECADE - 1))
     below: float = radio_map.table_db[np.uint32(curve), np.uint32(state), knot]
     above: float = radio_map.table_db[np.uint32(curve), np.uint32(state), knot + 1]
-    return below + (place - knot) * (above - below)
+    return below + (position - knot) * (above - below)
 
 
 @leaf_kernel

@@ -8,11 +8,11 @@ from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.channel.bands import BAND, Bands, fill_bands, list_sources
 from cosim.channel.blockers import unforeseen_loss_db
-from cosim.channel.capacity import ARRIVAL, Buffers, capacity_bits
+from cosim.channel.capacity import ARRIVAL, CapacityBuffers, capacity_bits
 from cosim.channel.environment import Environment
 from cosim.channel.fading import TAP, Phasors, draw_spread_and_k, draw_taps
 from cosim.channel.measured_gain import ShadowingField, is_far, shadowing_sd_db
-from cosim.channel.paths import PATH, fill_gains, measure, trace
+from cosim.channel.paths import PATH, fill_gains, fill_geometry, fill_path
 from cosim.channel.propagation import NEPERS_PER_DB, RadioMap, from_db
 from cosim.channel.shadowing import shadowing
 from cosim.core.arrays import Bools, Floats, Ints, Records
@@ -22,7 +22,7 @@ from cosim.core.transfers import NLOS, NLOSV, PRUNED
 from cosim.scenario.radio import ChannelSettings
 
 
-class Medium(NamedTuple):
+class ChannelConfig(NamedTuple):
     """What stays the same throughout a run."""
 
     shadowing: ShadowingField
@@ -31,21 +31,21 @@ class Medium(NamedTuple):
     measured_gain: bool  # a link's loss_db then holds its own shadowing already
     noise_w: float  # per subcarrier
     subcarriers: int
-    most_clusters: int
+    max_clusters: int
     weak_share: float  # of noise plus interference; an interferer below it counts with its mean
     with_fading: bool
     snr_gap: float  # linear
 
 
-class _Air(NamedTuple):
+class ChannelState(NamedTuple):
     """One policy's channel, as the kernels take it."""
 
     rng: np.random.Generator  # of the fading
-    medium: Medium
+    config: ChannelConfig
     radio_map: RadioMap
 
 
-class _Heard(NamedTuple):
+class ReceivedSignals(NamedTuple):
     """What reaches one receiver: its own link, then those that share its PRBs."""
 
     source: Ints  # the row of that link
@@ -60,30 +60,30 @@ class Channel:
 
     def __init__(self, environment: Environment, settings: ChannelSettings, seed: int) -> None:
         field = environment.shadowing
-        self.medium = Medium(
+        self.config = ChannelConfig(
             shadowing=field,
             mean_shadowing=_mean_gain(field.is_on * field.statistics["shadowing_sd_db"]),
             mean_far_shadowing=_mean_gain(field.is_on * field.far["sd_db"]),
             measured_gain=environment.measured_gain,
             noise_w=environment.noise_w,
             subcarriers=environment.power_control.subcarriers,
-            most_clusters=int(field.statistics["clusters"].max()),
+            max_clusters=int(field.statistics["clusters"].max()),
             weak_share=settings.weak_interferer_share,
             with_fading=settings.fading,
             snr_gap=environment.snr_gap,
         )
-        state = _Air(
-            rng=generator(seed, Stream.FADING), medium=self.medium, radio_map=environment.radio_map
+        state = ChannelState(
+            rng=generator(seed, Stream.FADING), config=self.config, radio_map=environment.radio_map
         )
-        self._air = Pinned(state)
+        self._state = Pinned(state)
 
     def transmit(self, links: Records, grants: Records) -> Bools:
         """Which links are received."""
-        return _transmit(links, grants, False, self._air)[0]
+        return _transmit(links, grants, False, self._state)[0]
 
     def achievable_bits(self, links: Records, grants: Records) -> Floats:
         """The information that each link's PRBs carry, in a fresh draw of the fading."""
-        return _transmit(links, grants, True, self._air)[1]
+        return _transmit(links, grants, True, self._state)[1]
 
 
 def _mean_gain(sd_db: Floats) -> Floats:
@@ -93,14 +93,14 @@ def _mean_gain(sd_db: Floats) -> Floats:
 
 @kernel
 def _transmit(
-    links: Records, grants: Records, exact: bool, pinned: Pinned[_Air]
+    links: Records, grants: Records, exact: bool, pinned: Pinned[ChannelState]
 ) -> tuple[Bools, Floats]:
     """For each link, whether I >= L (the paper's appendix B), and I in bits.
 
     Unless ``exact``, a lower bound that reaches the payload L stands for I.
     Plain version: reference.channel.achievable_bits.
     """
-    medium = pinned.value.medium
+    config = pinned.value.config
     count = len(links)
     band: Any = np.zeros(count, BAND)
     paths: Any = np.empty(count, PATH)
@@ -108,7 +108,7 @@ def _transmit(
     # Arrays share a block, because this runs in every interval and each allocation costs time.
     per_link = np.empty((4, count), np.int64)
     bands = Bands(band=band, number=per_link[0], members=per_link[1])
-    heard = _Heard(
+    signals = ReceivedSignals(
         source=per_link[2],
         paths=paths,
         nominal_w=np.empty(count),
@@ -116,20 +116,20 @@ def _transmit(
         arrivals=arrivals,
     )
     rows = count
-    if medium.weak_share * rows > 1:  # only so many interferers can each have that share
-        rows = min(rows, int(1 / medium.weak_share) + 2)
-    taps: Any = np.empty((rows, medium.most_clusters), TAP)
-    per_subcarrier = np.empty((2, medium.subcarriers))
-    per_cluster = np.empty((4, medium.most_clusters))
+    if config.weak_share * rows > 1:  # only so many interferers can each have that share
+        rows = min(rows, int(1 / config.weak_share) + 2)
+    taps: Any = np.empty((rows, config.max_clusters), TAP)
+    per_subcarrier = np.empty((2, config.subcarriers))
+    per_cluster = np.empty((4, config.max_clusters))
     phasors = Phasors(
         real=per_cluster[0],
         imaginary=per_cluster[1],
-        turn_real=per_cluster[2],
-        turn_imaginary=per_cluster[3],
+        rotation_real=per_cluster[2],
+        rotation_imaginary=per_cluster[3],
     )
-    buffers = Buffers(
+    buffers = CapacityBuffers(
         taps=taps,
-        received_w=np.empty((rows, medium.subcarriers)),
+        received_w=np.empty((rows, config.subcarriers)),
         interference_w=per_subcarrier[0],
         ratios=per_subcarrier[1],
         phasors=phasors,
@@ -137,19 +137,19 @@ def _transmit(
     received = np.zeros(count, np.bool_)
     bits = np.zeros(count)
     fill_bands(grants, bands)
-    _receive(links, grants, bands, exact, pinned.value, heard, buffers, received, bits)
+    _receive_each(links, grants, bands, exact, pinned.value, signals, buffers, received, bits)
     return received, bits
 
 
 @leaf_kernel
-def _receive(
+def _receive_each(
     links: Records,
     grants: Records,
     bands: Bands,
     exact: bool,
-    air: _Air,
-    heard: _Heard,
-    buffers: Buffers,
+    channel: ChannelState,
+    signals: ReceivedSignals,
+    buffers: CapacityBuffers,
     received: Bools,
     bits: Floats,
 ) -> None:
@@ -157,111 +157,121 @@ def _receive(
     for wanted in range(len(links)):
         if grants[wanted]["first_prb"] == PRUNED:
             continue
-        source_count = list_sources(bands, wanted, heard.source)
-        total_w = _hear(links, grants, source_count, air, heard)
-        weak_w = air.medium.weak_share * total_w
-        arrival_count = _arrive(links, bands, source_count, weak_w, air, heard, buffers.taps)
-        arrivals = heard.arrivals[:arrival_count]
+        source_count = list_sources(bands, wanted, signals.source)
+        total_w = _fill_nominal_powers(links, grants, source_count, channel, signals)
+        weak_w = channel.config.weak_share * total_w
+        arrival_count = _fill_arrivals(
+            links, bands, source_count, weak_w, channel, signals, buffers.taps
+        )
+        arrivals = signals.arrivals[:arrival_count]
         rate = grants[wanted]["bits_per_symbol"]
-        arrivals[0]["mean_w"] /= air.medium.snr_gap  # log2(1 + SINR / gap)
+        arrivals[0]["mean_w"] /= channel.config.snr_gap  # log2(1 + SINR / gap)
         for stride in (SUBCARRIERS_PER_PRB, 3, 1):  # two ever tighter bounds, then the exact sum
-            bits[wanted] = capacity_bits(arrivals, buffers, air.medium.noise_w, rate, stride)
+            bits[wanted] = capacity_bits(arrivals, buffers, channel.config.noise_w, rate, stride)
             received[wanted] = bits[wanted] >= grants[wanted]["bits"] * (1 - ROUNDING)
             if received[wanted] and not exact:
                 break
 
 
 @leaf_kernel
-def _hear(links: Records, grants: Records, count: int, air: _Air, heard: _Heard) -> float:
+def _fill_nominal_powers(
+    links: Records, grants: Records, count: int, channel: ChannelState, signals: ReceivedSignals
+) -> float:
     """Fill in each source's path and P g. Returns noise plus interference, in W."""
-    source = heard.source
-    paths = heard.paths
-    nominal_w = heard.nominal_w
-    radio_map = air.radio_map
+    source = signals.source
+    paths = signals.paths
+    nominal_w = signals.nominal_w
+    radio_map = channel.radio_map
     link = links[source[0]]
-    total_w = air.medium.noise_w
-    measure(paths[0], link, link, radio_map)
+    total_w = channel.config.noise_w
+    fill_geometry(paths[0], link, link, radio_map)
     paths[0]["state"] = link["link_state"]
     nominal_w[0] = from_db(-link["loss_db"])
-    for place in range(1, count):
-        trace(paths[place], links[source[place]], link, radio_map)
+    for index in range(1, count):
+        fill_path(paths[index], links[source[index]], link, radio_map)
     fill_gains(paths[1:], radio_map, nominal_w[1:count])
-    for place in range(count):
-        nominal_w[place] *= grants[source[place]]["power_w"]
-        is_measured = place == 0 and air.medium.measured_gain
-        if paths[place]["state"] == NLOSV and not is_measured:
-            unforeseen_db = unforeseen_loss_db(radio_map.blockers, links[source[place]], link)
-            nominal_w[place] *= from_db(-unforeseen_db)
-        total_w += nominal_w[place] if place > 0 else 0.0
+    for index in range(count):
+        nominal_w[index] *= grants[source[index]]["power_w"]
+        is_measured = index == 0 and channel.config.measured_gain
+        if paths[index]["state"] == NLOSV and not is_measured:
+            unforeseen_db = unforeseen_loss_db(radio_map.blockers, links[source[index]], link)
+            nominal_w[index] *= from_db(-unforeseen_db)
+        total_w += nominal_w[index] if index > 0 else 0.0
     return total_w
 
 
 @leaf_kernel
-def _arrive(
-    links: Records, bands: Bands, count: int, weak_w: float, air: _Air, heard: _Heard, taps: Records
+def _fill_arrivals(
+    links: Records,
+    bands: Bands,
+    count: int,
+    weak_w: float,
+    channel: ChannelState,
+    signals: ReceivedSignals,
+    taps: Records,
 ) -> int:
     """Fill in the arrivals; returns how many. An interferer below ``weak_w`` counts with its mean.
 
     The others are shadowed and faded, in the order of the links.
     """
-    source = heard.source
-    paths = heard.paths
-    nominal_w = heard.nominal_w
-    strong = heard.strong
-    arrivals = heard.arrivals
-    medium = air.medium
+    source = signals.source
+    paths = signals.paths
+    nominal_w = signals.nominal_w
+    strong = signals.strong
+    arrivals = signals.arrivals
+    config = channel.config
     # An insertion sort of the strong ones by link, which is the order of the random draws
     strong[0] = 0
-    drawn = 1
-    for place in range(1, count):
-        if nominal_w[place] >= weak_w:
-            turn = drawn
-            drawn += 1
-            while turn > 1 and source[strong[turn - 1]] > source[place]:
-                strong[turn] = strong[turn - 1]
-                turn -= 1
-            strong[turn] = place
-    for turn in range(drawn):
-        place = strong[turn]
-        path = paths[place]
-        arrival = arrivals[turn]
-        _begin(arrival, bands.band[bands.number[source[place]]], nominal_w[place])
-        arrival["row"] = turn
+    strong_count = 1
+    for index in range(1, count):
+        if nominal_w[index] >= weak_w:
+            rank = strong_count
+            strong_count += 1
+            while rank > 1 and source[strong[rank - 1]] > source[index]:
+                strong[rank] = strong[rank - 1]
+                rank -= 1
+            strong[rank] = index
+    for rank in range(strong_count):
+        index = strong[rank]
+        path = paths[index]
+        arrival = arrivals[rank]
+        _init_arrival(arrival, bands.band[bands.number[source[index]]], nominal_w[index])
+        arrival["row"] = rank
         sd_db = shadowing_sd_db(
-            medium.shadowing, path["kind"], path["curve"], path["state"], path["ground_m2"]
+            config.shadowing, path["kind"], path["curve"], path["state"], path["ground_m2"]
         )
-        if place == 0 and medium.measured_gain:
+        if index == 0 and config.measured_gain:
             sd_db = 0.0
-        _draw(
-            air.rng,
-            links[source[place]],
+        _draw_shadowing_and_fading(
+            channel.rng,
+            links[source[index]],
             links[source[0]],
             path["state"],
             sd_db,
-            medium,
+            config,
             arrival,
-            taps[turn],
+            taps[rank],
         )
     # The weak ones come band by band, and those of a band add up to one arrival.
-    arrived = drawn
-    latest = -1
-    for place in range(1, count):
-        if nominal_w[place] < weak_w:
-            path = paths[place]
-            number = bands.number[source[place]]
-            if number != latest:
-                _begin(arrivals[arrived], bands.band[number], 0.0)
-                arrived += 1
-                latest = number
-            mean = medium.mean_shadowing[path["kind"], path["state"]]
-            if is_far(medium.shadowing, path["curve"], path["state"], path["ground_m2"]):
-                mean = medium.mean_far_shadowing[path["curve"]]
-            arrivals[arrived - 1]["mean_w"] += nominal_w[place] * mean
-    return arrived
+    arrival_count = strong_count
+    last_band = -1
+    for index in range(1, count):
+        if nominal_w[index] < weak_w:
+            path = paths[index]
+            number = bands.number[source[index]]
+            if number != last_band:
+                _init_arrival(arrivals[arrival_count], bands.band[number], 0.0)
+                arrival_count += 1
+                last_band = number
+            mean = config.mean_shadowing[path["kind"], path["state"]]
+            if is_far(config.shadowing, path["curve"], path["state"], path["ground_m2"]):
+                mean = config.mean_far_shadowing[path["curve"]]
+            arrivals[arrival_count - 1]["mean_w"] += nominal_w[index] * mean
+    return arrival_count
 
 
 @leaf_kernel
-def _begin(arrival: Any, band: Any, mean_w: float) -> None:
+def _init_arrival(arrival: Any, band: Any, mean_w: float) -> None:
     """An arrival on the band's PRBs that does not fade."""
     arrival["start"], arrival["end"] = band["start"], band["end"]
     arrival["mean_w"] = mean_w
@@ -269,26 +279,26 @@ def _begin(arrival: Any, band: Any, mean_w: float) -> None:
 
 
 @leaf_kernel
-def _draw(
+def _draw_shadowing_and_fading(
     rng: np.random.Generator,
     source: Any,
     victim: Any,
     state: int,
     sd_db: float,
-    medium: Medium,
+    config: ChannelConfig,
     arrival: Any,
     taps: Records,
 ) -> None:
     """Multiply one path's mean power by 10^(sigma_SF S / 10), and draw its taps."""
-    statistics = medium.shadowing.statistics[source["kind"], state]
-    if medium.shadowing.is_on:
+    statistics = config.shadowing.statistics[source["kind"], state]
+    if config.shadowing.is_on:
         ax, ay = source["tx_x_m"], source["tx_y_m"]
         bx, by = victim["rx_x_m"], victim["rx_y_m"]
-        shadow = shadowing(medium.shadowing.waves, statistics["decorrelation_m"], ax, ay, bx, by)
+        shadow = shadowing(config.shadowing.waves, statistics["decorrelation_m"], ax, ay, bx, by)
         arrival["mean_w"] *= from_db(sd_db * shadow)
     else:
         shadow = rng.standard_normal()  # keeps the spread of K and of the delay spread
-    if medium.with_fading:
+    if config.with_fading:
         arrival["clusters"] = int(statistics["clusters"])
         spread_s, k_db = draw_spread_and_k(rng, statistics, state != NLOS, shadow)
         draw_taps(rng, statistics, spread_s, k_db, taps[: arrival["clusters"]])

@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim.channel.link import cross_gain
-from cosim.channel.paths import fill_gains, trace
+from cosim.channel.paths import fill_gains, fill_path
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.rrrm.nearby import Nearby, bound_added_power
 from cosim.rrrm.power_control import (
@@ -196,7 +196,7 @@ def _try_set(
     for first in range(0, count, _PATHS_AT_ONCE):
         members = candidate.link[first : min(first + _PATHS_AT_ONCE, count)]
         for index in range(len(members)):
-            trace(paths[index], links[members[index]], links[new], radio_map)
+            fill_path(paths[index], links[members[index]], links[new], radio_map)
         fill_gains(paths, radio_map, gains[: len(members)])
         for index in range(len(members)):
             member = members[index]
@@ -206,7 +206,7 @@ def _try_set(
             return math.inf
     # The gains from the link's sender to the members
     for index in range(count):
-        trace(paths[index], links[new], links[candidate.link[index]], radio_map)
+        fill_path(paths[index], links[new], links[candidate.link[index]], radio_map)
     fill_gains(paths, radio_map, gains[:count])
     for index in range(count):
         other = allocations[candidate.link[index]]

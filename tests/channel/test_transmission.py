@@ -37,7 +37,7 @@ def test_capacity_is_the_plain_sum_over_prbs_and_subcarriers(seed, weak_share, w
         channel_of(environment),
         granted(environment, links, Grants(first_prb, rates, powers_w)),
     )
-    expected = achievable_bits(environment, channel.medium.shadowing.waves, *sent, segments)
+    expected = achievable_bits(environment, channel.config.shadowing.waves, *sent, segments)
     assert channel.achievable_bits(*sent) == pytest.approx(expected, rel=1e-4)
 
 
@@ -50,7 +50,7 @@ def test_so_is_that_of_a_crowd_in_bands_that_overlap(weak_share):
     links = make_links(environment, xy_m, [(n + 30 if n % 5 else ENB, n) for n in range(30)])
     sent = granted(environment, links, rng.choice([PRUNED, 0, 0, 5000, 8000, 16_000], 30))
     channel = channel_of(environment)
-    expected = achievable_bits(environment, channel.medium.shadowing.waves, *sent)
+    expected = achievable_bits(environment, channel.config.shadowing.waves, *sent)
     assert channel.achievable_bits(*sent) == pytest.approx(expected, rel=1e-4)
 
 
@@ -121,7 +121,7 @@ def test_rmas_shadowing_widens_at_each_masts_own_breakpoint(height_m, ground_m, 
     xy_m = ground_m * np.column_stack([np.cos(angle), np.sin(angle)])
     links = make_links(environment, xy_m, [(ENB, n) for n in range(5)])
     at_0_db = Grants(8000 * np.arange(5), 6, links["power_w"] / 630)
-    waves = channel_of(environment).medium.shadowing.waves
+    waves = channel_of(environment).config.shadowing.waves
     expected_db = [sd_db * shadowing_sum(waves, 37, (0, 0, *point)) for point in xy_m]
     assert sinr_db(environment, links, at_0_db) == pytest.approx(expected_db, abs=0.01)
 

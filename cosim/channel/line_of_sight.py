@@ -11,13 +11,13 @@ from cosim.channel.shadowing import shadowing, shadowing_waves
 from cosim.core.arrays import Floats
 
 
-class Sight(NamedTuple):
+class LosModel(NamedTuple):
     is_drawn: bool  # otherwise the buildings decide
     terrain: Terrain
     waves: Floats  # of a field like that of the shadowing, and independent of it
 
 
-def make_sight(is_drawn: bool, terrain: Terrain, rng: np.random.Generator) -> Sight:
+def make_los_model(is_drawn: bool, terrain: Terrain, rng: np.random.Generator) -> LosModel:
     # A plug-in may give other types, and each would need kernels compiled for it.
     clear_m, decay_m, correlation_m, rural, highway = terrain
     terrain = Terrain(
@@ -27,15 +27,15 @@ def make_sight(is_drawn: bool, terrain: Terrain, rng: np.random.Generator) -> Si
         rural=bool(rural),
         highway=bool(highway),
     )
-    return Sight(is_drawn=is_drawn, terrain=terrain, waves=shadowing_waves(rng))
+    return LosModel(is_drawn=is_drawn, terrain=terrain, waves=shadowing_waves(rng))
 
 
 @leaf_kernel
-def is_drawn(sight: Sight | None) -> bool:
+def is_drawn(los_model: LosModel | None) -> bool:
     """Whether the state of a path from an eNB is drawn, and not read from the map."""
-    if sight is None:
+    if los_model is None:
         return False
-    return sight.is_drawn
+    return los_model.is_drawn
 
 
 @leaf_kernel
@@ -54,14 +54,14 @@ def los_probability(terrain: Terrain, ground_m: float) -> float:
 
 
 @leaf_kernel
-def drawn_in_sight(sight: Sight | None, ax: float, ay: float, bx: float, by: float) -> bool:
+def has_drawn_los(los_model: LosModel | None, ax: float, ay: float, bx: float, by: float) -> bool:
     """Whether Phi(S(a, b)) <= P_LOS(|a - b|), for two points in m.
 
     S is a standard normal field over both ends, with the autocorrelation exp(-moved / d_c), and
     Phi is its distribution function. So the state is a function of the seed and the two places.
     """
-    if sight is None:
+    if los_model is None:
         return True
-    field = shadowing(sight.waves, sight.terrain.correlation_m, ax, ay, bx, by)
+    field = shadowing(los_model.waves, los_model.terrain.correlation_m, ax, ay, bx, by)
     uniform = 0.5 * math.erfc(-field / math.sqrt(2))
-    return uniform <= los_probability(sight.terrain, math.hypot(ax - bx, ay - by))
+    return uniform <= los_probability(los_model.terrain, math.hypot(ax - bx, ay - by))
