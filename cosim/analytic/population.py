@@ -41,14 +41,21 @@ def population(scenario: Scenario) -> Population:
     popularity = np.arange(1.0, demand.library_size + 1) ** -demand.zipf_exponent
     popularity /= popularity.sum()
     held, log_lacked, time_s = holding(scenario, popularity)
-    if np.isneginf(most := log_lacked.max()):  # the whole library is placed
-        return Population(density_per_m, density_per_m * held, 0.0, np.zeros(len(held)), time_s)
+    most = log_lacked.max()
+    if np.isneginf(most):  # the whole library is placed
+        return Population(
+            density_per_m=density_per_m,
+            holder_density_per_m=density_per_m * held,
+            non_repeated_probability=0.0,
+            request_share=np.zeros(len(held)),
+            characteristic_time_s=time_s,
+        )
     # Shifted by the least exponent, so that the shares exist even if all is nearly surely cached.
     uncached = popularity * np.exp(log_lacked - most)
     return Population(
-        density_per_m,
-        density_per_m * held,
-        float(uncached.sum() * np.exp(most)),
-        uncached / uncached.sum(),
-        time_s,
+        density_per_m=density_per_m,
+        holder_density_per_m=density_per_m * held,
+        non_repeated_probability=float(uncached.sum() * np.exp(most)),
+        request_share=uncached / uncached.sum(),
+        characteristic_time_s=time_s,
     )

@@ -34,7 +34,8 @@ class Form(Protocol):
 
 
 FORMS: dict[str, Callable[[Scenario, Population], Form]] = {"exact": ExactForm, "paper": PaperForm}
-_SEARCHED_RANGES_M = (1.0, 10_000.0)
+_MIN_SEARCHED_RANGE_M = 1.0
+_MAX_SEARCHED_RANGE_M = 10_000.0
 
 
 @dataclass(frozen=True)
@@ -105,13 +106,13 @@ def best_d2d_range_m(scenario: Scenario | None = None, form: str = "exact") -> f
         return None
 
     def energy_mj(log_range: float) -> float:
-        range_m = min(math.exp(log_range), _SEARCHED_RANGES_M[1])
+        range_m = min(math.exp(log_range), _MAX_SEARCHED_RANGE_M)
         return _solve(
             with_settings(chosen, {"cdms.d2d_range_m": range_m}), form
         ).energy_per_delivery_mj
 
     # A coarse scan first, because the energy jumps at the lane gap.
-    scan = np.log(np.geomspace(*_SEARCHED_RANGES_M, 13))
+    scan = np.log(np.geomspace(_MIN_SEARCHED_RANGE_M, _MAX_SEARCHED_RANGE_M, 13))
     best = int(np.argmin([energy_mj(log_range) for log_range in scan]))
     bounds = scan[max(best - 1, 0)], scan[min(best + 1, len(scan) - 1)]
     return math.exp(minimize_scalar(energy_mj, bounds=bounds, options={"xatol": 1e-3}).x)

@@ -127,7 +127,11 @@ def _received(scenario: Scenario, popularity: Floats, capacity_contents: float) 
         )
     recent_requests = rate_per_s * min(time_s, cdms.sharing_timeout_s - cdms.content_timeout_s)
     held = -np.expm1(-recent_requests)
-    return Holding(held, -recent_requests, time_s if math.isfinite(time_s) else None)
+    return Holding(
+        held=held,
+        log_lacked=-recent_requests,
+        characteristic_time_s=time_s if math.isfinite(time_s) else None,
+    )
 
 
 def _fills(scenario: Scenario, rate_per_s: Floats, capacity_contents: float) -> bool:

@@ -41,7 +41,9 @@ class CacheManager:
         placed_copies = min(rules.placed_bits / size_bits.mean(), len(size_bits))
         self.stores = empty_stores(size_bits, popular_contents(len(size_bits), placed_copies))
         self._placed: dict[int, Ints] = {}
-        self._nodes = self._most_entries = self._placed_copies = 0
+        self._nodes = 0
+        self._most_entries = 0  # an upper bound on the entries of any store
+        self._placed_copies = 0  # of rare contents
 
     def begin_step(
         self, step: int, node_count: int, left: Ints, placed: Sequence[Placed]
@@ -111,9 +113,13 @@ class CacheManager:
         store["safe_until"][nodes] = NEVER
 
     def preload(self, step: int, warm: WarmCopies) -> None:
-        copies = (*warm[:3], _NO_USE if warm.use is None else warm.use)
+        """Put in the copies that entering vehicles bring along."""
+        use = _NO_USE if warm.use is None else warm.use
         row = 0
-        while (row := preload(self.stores, *copies, step, row)) < len(warm.slot):
+        while True:
+            row = preload(self.stores, warm.slot, warm.content, warm.steps_left, use, step, row)
+            if row == len(warm.slot):
+                break
             self.widen()
         self._most_entries = min(self._most_entries + row, self.stores.value.content.shape[1])
 
@@ -137,7 +143,8 @@ class CacheManager:
         done, evicted = keep(self.stores, self.rule, arrived, sent)
         pieces = [evicted]
         while done < len(arrived):
-            pieces.append(self._ask_plugin(step, *arrived[done].item()))
+            node, content = arrived[done].item()
+            pieces.append(self._ask_plugin(step, node, content))
             arrived = arrived[done:]
             done, evicted = keep(self.stores, self.rule, arrived, sent)
             pieces.append(evicted)
@@ -154,19 +161,20 @@ class CacheManager:
             self.stores.value.store["placed_step"][node] = step
 
     def _rare(self, contents: Ints) -> int:
-        """How many take a cell among the holders."""
+        """How many are rare, so that each copy takes a cell in a list of holders."""
         popular = len(self.stores.value.holders.bits)
         library = len(self.stores.value.size_bits)
         return 0 if popular == library else int(np.count_nonzero(contents >= popular))
 
     def _enlarge(self) -> None:
-        sizes = self._nodes, self._most_entries, self._placed_copies
-        self.stores = enlarged_stores(self.stores, *sizes)
+        self.stores = enlarged_stores(
+            self.stores, self._nodes, self._most_entries, self._placed_copies
+        )
 
     def _ask_plugin(self, step: int, node: int, content: int) -> Records:
         store = self._full_store(step, node, content)
-        offered = store.copies["content"].tolist(), store.copies["size_bits"].tolist()
-        size_of = dict(zip(*offered, strict=True))
+        contents = store.copies["content"].tolist()
+        size_of = dict(zip(contents, store.copies["size_bits"].tolist(), strict=True))
         with blaming(self._title):
             answer = np.ravel(self._replacement.evict(store))
         if answer.size and answer.dtype.kind not in "iu":
@@ -197,7 +205,7 @@ class CacheManager:
         for field in ("stored", "used", "uses"):
             copies[field] = entry[field][places]
         lacking_bits = float(stores.size_bits[content] - store["free_bits"])
-        return FullStore(step, copies, content, lacking_bits)
+        return FullStore(step=step, copies=copies, content=content, lacking_bits=lacking_bits)
 
 
 def _ascending(contents: set[int]) -> Ints:

@@ -129,7 +129,10 @@ def discard(pinned: Pinned[Stores], node: int, contents: Ints) -> None:
 def _keep(
     stores: Stores, rule: Rule, node: int, content: int, evicted: Records, count: int
 ) -> tuple[bool, int]:
-    """Returns whether the copy's fate is settled, and how many rows ``evicted`` then has."""
+    """Make room for one copy, or drop it.
+
+    Returns False if a plug-in must choose first, and how many rows ``evicted`` then has.
+    """
     place = find(stores, node, content)
     store = stores.store[node]
     if place == ABSENT or stores.entry[node, place]["takes_room"]:
@@ -146,7 +149,7 @@ def _keep(
             row["node"] = node
             row["content"] = stores.content[node, victim]
             row["was_kept"] = fits
-            count = count + 1
+            count += 1
         remove(stores, node, victim)
         if not fits:
             return True, count
@@ -158,15 +161,15 @@ def _keep(
 
 @leaf_kernel
 def _victim(stores: Stores, rule: Rule, node: int) -> tuple[int, float]:
-    """The place of the entry that the rule gives up first, and the bits of all that may go."""
+    """The index of the entry that the rule gives up first, and the bits of all that may go."""
     entries = stores.entry[node]
     count = 0
     evictable_bits = 0.0
     fewest_uses = NEVER
     for place in range(stores.store[node]["entries"]):
         if _may_go(entries[place]):
-            count = count + 1
-            evictable_bits = evictable_bits + entries[place]["bits"]
+            count += 1
+            evictable_bits += entries[place]["bits"]
             fewest_uses = min(fewest_uses, entries[place]["uses"])
     most_uses = fewest_uses if rule.kind == LFU else NEVER
     victim = ABSENT
@@ -177,7 +180,7 @@ def _victim(stores: Stores, rule: Rule, node: int) -> tuple[int, float]:
         rank = entry["stored"] if rule.kind == FIFO else entry["used"]
         if rule.kind == RANDOM:
             rank = float(abs(drawn))
-            drawn = drawn - _may_go(entry)
+            drawn -= _may_go(entry)
         if _may_go(entry) & (entry["uses"] <= most_uses) & (rank < least):
             victim = place
             least = rank
@@ -186,7 +189,7 @@ def _victim(stores: Stores, rule: Rule, node: int) -> tuple[int, float]:
 
 @leaf_kernel
 def _may_go(entry: Any) -> bool:
-    """Neither a copy that is being received nor one that is being sent does."""
+    """A copy is, unless it is being received or sent."""
     return bool(entry["takes_room"] & (entry["uses"] > 0) & (not entry["sending"]))
 
 

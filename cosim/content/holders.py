@@ -1,7 +1,7 @@
 """Which nodes hold a whole copy of each content.
 
-A popular content has a bit for every node. A rare one has a chain of its few holders, so that
-memory follows the copies held and not contents times nodes.
+A popular content has a bit for every node. A rare one has a linked list of its few holders, so
+that memory follows the copies held and not contents times nodes.
 """
 
 from typing import NamedTuple
@@ -21,12 +21,12 @@ _CELL_BITS = 8 * CELL.itemsize
 
 class Holders(NamedTuple):
     bits: Ints  # (popular contents, nodes / 64)
-    first: NDArray[np.int32]  # (rare contents + 1,) a chain's first cell; the last is the spare one
-    cells: Records  # CELL; a chain ascends by node
+    first: NDArray[np.int32]  # (rare contents + 1,) a list's first cell; last, the free list's
+    cells: Records  # CELL; a list ascends by node
 
 
 def popular_contents(contents: int, copies_per_node: float) -> int:
-    """How many get bits: as many as take the memory that chains would take for all copies.
+    """How many get bits: as many as take the memory that lists would take for all copies.
 
     Contents are ranked by popularity, so a rare one is on at most one node in 64 on average.
     """
@@ -35,7 +35,7 @@ def popular_contents(contents: int, copies_per_node: float) -> int:
 
 def no_holders(contents: int, popular: int) -> Holders:
     first = np.full(contents - popular + 1, END, np.int32)
-    return Holders(np.zeros((popular, 0), np.int64), first, np.empty(0, CELL))
+    return Holders(bits=np.zeros((popular, 0), np.int64), first=first, cells=np.empty(0, CELL))
 
 
 def enlarged(holders: Holders, node_count: int, copies: int) -> Holders:
@@ -49,7 +49,7 @@ def enlarged(holders: Holders, node_count: int, copies: int) -> Holders:
         cells["next"][known:] = np.arange(known + 1, len(cells) + 1)
         cells["next"][-1] = first[-1]
         first[-1] = known
-    return Holders(bits, first, cells)
+    return Holders(bits=bits, first=first, cells=cells)
 
 
 def holders_of(holders: Holders, content: int) -> Ints:
@@ -67,7 +67,7 @@ def holders_of(holders: Holders, content: int) -> Ints:
 
 @leaf_kernel
 def first_cell(holders: Holders, content: int) -> int:
-    """Of a rare content's chain, or END."""
+    """Of a rare content's list, or END."""
     return int(holders.first[content - len(holders.bits)])
 
 
@@ -110,7 +110,7 @@ def set_holder(holders: Holders, node: int, content: int, holds: bool) -> None:
 
 @leaf_kernel
 def _seek(holders: Holders, node: int, content: int) -> tuple[int, int]:
-    """The cells of a chain between which the node belongs; the second is its own if it is there."""
+    """The cells of a list between which the node belongs; the second is its own if it is there."""
     before = END
     cell = first_cell(holders, content)
     while cell != END and holders.cells[cell]["node"] < node:

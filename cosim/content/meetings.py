@@ -16,6 +16,7 @@ _NOTABLE_CHANGE = 0.2  # the optimum is flat, and solving for a large library is
 
 
 def always(mean: float) -> Meetings:
+    """The same mean for every requester."""
     return Meetings(np.array([mean]), np.ones(1))
 
 
@@ -31,8 +32,8 @@ class VehicleMeetings:
         self._meetings = always(given or 0.0)
         self._standing = 0
         if given is None and scenario.mobility.file is None:
-            formula = street_meetings(scenario.mobility, scenario.street, scenario.cdms)
-            self._meetings = Meetings(*formula)
+            mean, weight = street_meetings(scenario.mobility, scenario.street, scenario.cdms)
+            self._meetings = Meetings(mean, weight)
 
     def at(self, step: int, frame: Frame, trajectories_m: Floats) -> Meetings:
         """The same object for as long as the figure holds."""

@@ -99,10 +99,9 @@ class Random(Placement):
     def _library(self) -> tuple[Ints, Floats, Floats]:
         """The contents that exist when stores are loaded, by size; their sizes, and their sums."""
         size_bits, popularity = self.catalogue
-        living = self.scenario.demand.popularity == SHOT_NOISE  # those come first
-        by_size = size_bits[: np.count_nonzero(popularity) if living else None].argsort(
-            kind="stable"
-        )
+        if self.scenario.demand.popularity == SHOT_NOISE:  # those that exist come first
+            size_bits = size_bits[: np.count_nonzero(popularity)]
+        by_size = size_bits.argsort(kind="stable")
         return by_size, size_bits[by_size], size_bits[by_size].cumsum()
 
 
@@ -118,7 +117,8 @@ class Optimised(Placement):
             capacity_bits = store.capacity_bits
             if math.isfinite(capacity_bits) and size_bits.min() == size_bits.max():
                 capacity_bits = (capacity_bits + SLACK_BITS) // size_bits[0] * size_bits[0]
-            shares = optimal_shares(popularity, size_bits, capacity_bits, *store.meetings)
+            met, weights = store.meetings
+            shares = optimal_shares(popularity, size_bits, capacity_bits, met, weights)
             self._plan = store.meetings, SystematicSampler(shares, size_bits, capacity_bits)
         return self._plan[1].draw(self.rng)
 
@@ -147,7 +147,7 @@ class Placer:
 
     def place(self, node: int, xy_m: Floats, meetings: Meetings) -> Placed:
         """What that node starts with. Raises RunError if the answer is not a legal one."""
-        store = EmptyStore(self._capacity_bits, xy_m, meetings)
+        store = EmptyStore(capacity_bits=self._capacity_bits, xy_m=xy_m, meetings=meetings)
         with blaming(self._title):
             contents = np.asarray(self._placement.place(store))
         contents = contents if self._trusted else self._well_formed(contents)

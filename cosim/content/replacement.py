@@ -74,7 +74,8 @@ class Fifo(BuiltInRule):
 class Lfu(BuiltInRule):
     """The copy with the fewest uses since its reception; of those, the least recently used."""
 
-    kind, history_timeouts = eviction.LFU, 10  # the counts settle slowly
+    kind = eviction.LFU
+    history_timeouts = 10  # the counts settle slowly
 
 
 class Random(BuiltInRule):

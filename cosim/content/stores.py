@@ -42,7 +42,7 @@ STORE = np.dtype(
         ("placed_step", np.int64),
         ("room_bits", np.float64),  # the capacity, less the placed copies
         ("free_bits", np.float64),  # less the entries that take room, too
-        ("latest", np.float64),  # the moment of its last event
+        ("latest", np.float64),  # the timestamp of its last event
     ]
 )
 
@@ -58,9 +58,14 @@ class Stores(NamedTuple):
 
 
 def empty_stores(size_bits: Floats, popular_contents: int) -> Pinned[Stores]:
-    entries = np.zeros((0, 0), np.int32), np.zeros((0, 0), ENTRY)
-    holders = no_holders(len(size_bits), popular_contents)
-    return Pinned(Stores(np.zeros(0, STORE), *entries, holders, size_bits))
+    stores = Stores(
+        store=np.zeros(0, STORE),
+        content=np.zeros((0, 0), np.int32),
+        entry=np.zeros((0, 0), ENTRY),
+        holders=no_holders(len(size_bits), popular_contents),
+        size_bits=size_bits,
+    )
+    return Pinned(stores)
 
 
 def enlarged_stores(
@@ -68,15 +73,21 @@ def enlarged_stores(
 ) -> Pinned[Stores]:
     """For that many nodes with that many entries each. It takes the place of ``pinned``."""
     stores = pinned.value
-    width = pinned.value.content.shape[1]
-    shape = node_count, width if entries <= width else _whole_blocks(entries + entries // 8)
+    width = stores.content.shape[1]
+    if entries > width:
+        width = _whole_blocks(entries + entries // 8)
+    shape = node_count, width
     content = grown(stores.content, shape, ABSENT)
     holders = enlarged(stores.holders, node_count, content.size + placed_copies)
     if content is stores.content and holders.cells is stores.holders.cells:
         return pinned
     store = grown(stores.store, (node_count,), 0)
     entry = grown(stores.entry, shape, 0)
-    return Pinned(Stores(store, content, entry, holders, stores.size_bits))
+    return Pinned(
+        Stores(
+            store=store, content=content, entry=entry, holders=holders, size_bits=stores.size_bits
+        )
+    )
 
 
 @kernel
@@ -142,7 +153,7 @@ def sharing_steps(stores: Stores, node: int, content: int) -> tuple[int, int]:
 def put(
     stores: Stores, node: int, content: int, bits: float, first_step: int, last_step: int
 ) -> int:
-    """Add bits to a copy, and keep it until ``last_step`` or longer. Returns its entry's place.
+    """Add bits to a copy, and keep it until ``last_step`` or longer. Returns its entry's index.
 
     The node must have space for an entry. If this makes the copy whole, it is shared from
     ``first_step`` on. It takes no room until it is kept (see ``eviction``).
@@ -175,7 +186,7 @@ def use(stores: Stores, node: int, content: int, step: int, last_step: int) -> b
         return True
     entry = stores.entry[node, place]
     entry["used"] = _moment(stores, node, step)
-    entry["uses"] = entry["uses"] + 1
+    entry["uses"] += 1
     entry["last_step"] = max(entry["last_step"], last_step)
     return False
 
@@ -291,13 +302,14 @@ def drop_due(stores: Stores, node: int, step: int, dropped: Records, count: int)
 
 @leaf_kernel
 def remove(stores: Stores, node: int, place: int) -> None:
-    """The node's last entry takes its place."""
+    """Remove an entry. The node's last one moves to its index."""
     store = stores.store[node]
     content = stores.content[node, place]
     set_holder(stores.holders, node, content, False)
     if stores.entry[node, place]["takes_room"]:
         store["free_bits"] += stores.size_bits[content]
-    store["entries"] = last = store["entries"] - 1
+    last = store["entries"] - 1
+    store["entries"] = last
     stores.entry[node, place] = stores.entry[node, last]
     stores.content[node, place] = stores.content[node, last]
     stores.content[node, last] = ABSENT
@@ -305,7 +317,7 @@ def remove(stores: Stores, node: int, place: int) -> None:
 
 @leaf_kernel
 def find(stores: Stores, node: int, content: int) -> int:
-    """The place of a content among a node's entries, or ABSENT."""
+    """The index of a content among a node's entries, or ABSENT."""
     contents = stores.content[node]
     found = ABSENT
     for place in range(_whole_blocks(stores.store[node]["entries"])):  # SIMD: it never leaves early
@@ -315,10 +327,10 @@ def find(stores: Stores, node: int, content: int) -> int:
 
 @leaf_kernel
 def _append(stores: Stores, node: int, content: int, last_step: int) -> int:
-    """An empty entry; returns its place."""
+    """An empty entry; returns its index."""
     store = stores.store[node]
     place = int(store["entries"])
-    entry = stores.entry[node, store["entries"]]
+    entry = stores.entry[node, place]
     store["entries"] = place + 1
     store["safe_until"] = min(store["safe_until"], last_step)
     stores.content[node, place] = content

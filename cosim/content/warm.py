@@ -51,9 +51,14 @@ class Rehearsal:
             return None
         use = np.frombuffer(b"".join(entries), ENTRY)  # far cheaper than to concatenate records
         steps_left = use["last_step"].astype(np.int64) - step
-        warm = np.concatenate(slots), np.concatenate(contents), steps_left, use
-        set_readonly(*warm)
-        return WarmCopies(*warm)
+        warm = WarmCopies(
+            slot=np.concatenate(slots),
+            content=np.concatenate(contents),
+            steps_left=steps_left,
+            use=use,
+        )
+        set_readonly(warm.slot, warm.content, steps_left, use)
+        return warm
 
     def _rehearse(
         self, step: int, frame: Frame, slot: int, pinned: Ints, room_bits: float
@@ -72,9 +77,10 @@ class Rehearsal:
         stores = manager.stores.value
         count = stores.store["entries"][0]
         entries: Records = stores.entry[0, :count]
-        left = stores.content[0, :count].astype(np.int64), entries.tobytes()
-        manager.begin_step(step, 1, _THE_NODE, ())
-        return left
+        kept = stores.content[0, :count].astype(np.int64)
+        entry_bytes = entries.tobytes()
+        manager.begin_step(step, 1, _THE_NODE, ())  # the node leaves, which empties the store
+        return kept, entry_bytes
 
     def _replay(self, step: int, contents: Ints, steps: Ints) -> None:
         manager = self._manager
@@ -82,7 +88,7 @@ class Rehearsal:
             done = replay(manager.stores, manager.rule, contents, steps, self._timeouts, step)
             if done == len(contents):
                 return
-            if holds(manager.stores.value, 0, contents[done]):
+            if holds(manager.stores.value, 0, contents[done]):  # a plug-in must make room
                 manager.keep(
                     int(steps[done]), np.array([(0, contents[done])], COPY), np.empty(0, COPY)
                 )

@@ -9,7 +9,7 @@ _BISECTIONS = 64
 _LEAST_SLOPE = 1e-9  # keeps the table invertible if nobody is met, so that ties are shared out
 _ROUNDING = 1e-9  # relative; what a sum of shares may be off by
 _SUM_ROUNDING = 1e-14  # relative; what a sum of sizes may be off by
-_TICKS = 2**40  # a share of 1. In whole ticks, rounding cannot draw a content twice
+_TICKS = 2**40  # a share of 1 in fixed point, whose rounding cannot draw a content twice
 
 
 def miss_share(popularity: Floats, shares: Floats, met: Floats, weights: Floats) -> float:
@@ -75,10 +75,14 @@ def _fill(
         partly = np.interp(worth[first:last] - level, fall, share)
         return float((partly * size_bits[first:last]).sum() + bits_from[last])
 
-    low, high = worth[0] - fall[-1] - 1, worth[-1] + 1
+    low = worth[0] - fall[-1] - 1
+    high = worth[-1] + 1
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        low, high = (middle, high) if filled_bits(middle) > capacity_bits else (low, middle)
+        if filled_bits(middle) > capacity_bits:
+            low = middle
+        else:
+            high = middle
     # A share may still jump between two neighbouring floats. A blend meets the capacity.
     over, under = (np.interp(worth - level, fall, share) for level in (low, high))
     step_bits = ((over - under) * size_bits).sum()
@@ -116,11 +120,12 @@ class SystematicSampler:
         excess = self._total - round(self._total / _TICKS) * _TICKS
         if abs(excess) > _ROUNDING * max(self._total, _TICKS) + len(unsure):
             excess = 0
-        self._offsets = max(excess, 0), _TICKS + min(excess, 0)
+        self._min_offset = max(excess, 0)
+        self._stop_offset = _TICKS + min(excess, 0)
 
         self._room_bits = capacity_bits - float(size_bits[sure].sum())
         # The lowest offset takes the most contents, and the largest.
-        most_bits = self._size_bits[self._under(self._offsets[0])].sum()
+        most_bits = self._size_bits[self._under(self._min_offset)].sum()
         # A whole number of equal contents fits, though their sum and their product round apart.
         equal = len(np.unique(self._size_bits)) <= 1
         slack_bits = _SUM_ROUNDING * capacity_bits if equal else 0.0
@@ -128,14 +133,18 @@ class SystematicSampler:
 
     def draw(self, rng: np.random.Generator) -> Ints:
         """Distinct contents that fit the capacity, in ascending order."""
-        drawn = self._under(int(rng.integers(*self._offsets)))
+        drawn = self._sample(rng)
         if not self._always_fits:
-            spare = np.setdiff1d(self._under(int(rng.integers(*self._offsets))), drawn)
+            spare = np.setdiff1d(self._sample(rng), drawn)
             queue = np.append(rng.permutation(drawn), rng.permutation(spare))
             drawn = first_fit(queue, self._size_bits, self._room_bits)
         return np.sort(np.append(self._sure, self._unsure[drawn]))
 
+    def _sample(self, rng: np.random.Generator) -> Ints:
+        return self._under(int(rng.integers(self._min_offset, self._stop_offset)))
+
     def _under(self, offset: int) -> Ints:
+        """The contents at the points offset, offset + 1, ..., as indices into ``_unsure``."""
         return np.searchsorted(self._ends, np.arange(offset, self._total, _TICKS), side="right")
 
 
