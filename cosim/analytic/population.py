@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.analytic.stores import holding
+from cosim.analytic.stores import occupancy
 from cosim.contact_rates import device_density_per_m
 from cosim.core.arrays import Floats
 from cosim.scenario.model import Scenario
@@ -34,15 +34,15 @@ def population(scenario: Scenario) -> Population:
     rho = lambda_t ln(v_max / v_min) / (v_max - v_min)           devices per m
     rho_z = rho (1 - exp(-P(z) lambda_Z (tau_s - tau_c)))        holders of z per m
 
-    With finite stores, the bracket is the probability that ``stores.holding`` gives.
+    With finite stores, the bracket is the probability that ``stores.occupancy`` gives.
     """
     demand = scenario.demand
     density_per_m = device_density_per_m(scenario.mobility)
     popularity = np.arange(1.0, demand.library_size + 1) ** -demand.zipf_exponent
     popularity /= popularity.sum()
-    held, log_lacked, time_s = holding(scenario, popularity)
-    most = log_lacked.max()
-    if np.isneginf(most):  # the whole library is placed
+    held, log_miss, time_s = occupancy(scenario, popularity)
+    max_log_miss = log_miss.max()
+    if np.isneginf(max_log_miss):  # the whole library is placed
         return Population(
             density_per_m=density_per_m,
             holder_density_per_m=density_per_m * held,
@@ -51,11 +51,11 @@ def population(scenario: Scenario) -> Population:
             characteristic_time_s=time_s,
         )
     # Shifted by the least exponent, so that the shares exist even if all is nearly surely cached.
-    uncached = popularity * np.exp(log_lacked - most)
+    uncached = popularity * np.exp(log_miss - max_log_miss)
     return Population(
         density_per_m=density_per_m,
         holder_density_per_m=density_per_m * held,
-        non_repeated_probability=float(uncached.sum() * np.exp(most)),
+        non_repeated_probability=float(uncached.sum() * np.exp(max_log_miss)),
         request_share=uncached / uncached.sum(),
         characteristic_time_s=time_s,
     )

@@ -120,8 +120,8 @@ def best_d2d_range_m(scenario: Scenario | None = None, form: str = "exact") -> f
 
 def _solve(scenario: Scenario, form: str) -> Solution:
     _check(scenario, form)
-    crowd = population(scenario)
-    model = FORMS[form](scenario, crowd)
+    devices = population(scenario)
+    model = FORMS[form](scenario, devices)
     share = model.offloading_probability
 
     def if_offloaded(value: float) -> float | None:
@@ -129,8 +129,8 @@ def _solve(scenario: Scenario, form: str) -> Solution:
 
     d2d_mj = if_offloaded(model.d2d_energy_mj)
     return Solution(
-        vehicle_density_per_m=crowd.density_per_m,
-        non_repeated_probability=crowd.non_repeated_probability,
+        vehicle_density_per_m=devices.density_per_m,
+        non_repeated_probability=devices.non_repeated_probability,
         mean_time_limit_s=mean_time_limit_s(scenario),
         offloading_efficiency=share,
         same_lane_pass_probability=if_offloaded(model.atoms[0]),
@@ -139,12 +139,12 @@ def _solve(scenario: Scenario, form: str) -> Solution:
         energy_per_delivery_mj=(1 - share) * model.i2d_energy_mj + share * (d2d_mj or 0),
         energy_per_d2d_delivery_mj=d2d_mj,
         energy_per_i2d_delivery_mj=model.i2d_energy_mj,
-        holder_density_per_m=crowd.holder_density_per_m,
+        holder_density_per_m=devices.holder_density_per_m,
         _form=model,
-        own_store_share=max(1 - crowd.non_repeated_probability, 0.0),
-        d2d_share=crowd.non_repeated_probability * share,
-        miss_share=crowd.non_repeated_probability * (1 - share),
-        characteristic_time_s=crowd.characteristic_time_s,
+        own_store_share=max(1 - devices.non_repeated_probability, 0.0),
+        d2d_share=devices.non_repeated_probability * share,
+        miss_share=devices.non_repeated_probability * (1 - share),
+        characteristic_time_s=devices.characteristic_time_s,
     )
 
 

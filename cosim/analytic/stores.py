@@ -16,20 +16,20 @@ _ROUNDING = 1e-9  # of a content; a capacity is in whole bits, and a size need n
 _NEVER_FULL_DEVIATIONS = 6
 
 
-class Room(NamedTuple):
+class StoreCapacity(NamedTuple):
     """The contents that one store has room for."""
 
     placed: int
     received: float  # infinite if the whole library fits
 
 
-class Holding(NamedTuple):
+class Occupancy(NamedTuple):
     held: Floats  # (contents,) the probability that a store holds each
-    log_lacked: Floats  # log(1 - held), which stays exact where held rounds to 1
+    log_miss: Floats  # log(1 - held), which stays exact where held rounds to 1
     characteristic_time_s: float | None = None
 
 
-def room(scenario: Scenario) -> Room:
+def store_capacity(scenario: Scenario) -> StoreCapacity:
     rules = scenario.vehicle_stores
     demand = scenario.demand
 
@@ -39,24 +39,24 @@ def room(scenario: Scenario) -> Room:
     placed = contents(rules.placed_bits)
     total = contents(rules.capacity_bits)
     if rules.replacement == "none" or placed == total:
-        return Room(placed, 0)
-    return Room(placed, math.inf if total == demand.library_size else total - placed)
+        return StoreCapacity(placed, 0)
+    return StoreCapacity(placed, math.inf if total == demand.library_size else total - placed)
 
 
 def keeps_all(scenario: Scenario) -> bool:
     """Whether the stores are the paper's: nothing is placed, and the whole library fits."""
-    return room(scenario) == (0, math.inf)
+    return store_capacity(scenario) == (0, math.inf)
 
 
 def sharing_timeout_s(scenario: Scenario) -> float:
     """That of the holders' copies. Placed copies never expire."""
-    placed, received = room(scenario)
+    placed, received = store_capacity(scenario)
     return math.inf if placed and not received else scenario.cdms.sharing_timeout_s
 
 
-def holding(scenario: Scenario, popularity: Floats) -> Holding:
+def occupancy(scenario: Scenario, popularity: Floats) -> Occupancy:
     """Raises for the rules that the model lacks."""
-    placed, received = room(scenario)
+    placed, received = store_capacity(scenario)
     if placed and received:
         raise InputError(
             "caches.placed_share: the analytical model covers placed copies or received ones, not "
@@ -66,7 +66,7 @@ def holding(scenario: Scenario, popularity: Floats) -> Holding:
         return _received(scenario, popularity, received)
     held = _placed(scenario, popularity, placed)
     with np.errstate(divide="ignore"):
-        return Holding(held, np.log1p(-held))
+        return Occupancy(held, np.log1p(-held))
 
 
 def characteristic_time_s(rate_per_s: Floats, capacity_contents: float) -> float:
@@ -109,7 +109,7 @@ def _placed(scenario: Scenario, popularity: Floats, count: int) -> Floats:
     return optimal_shares(popularity, np.ones(library_size), count, met, weights)
 
 
-def _received(scenario: Scenario, popularity: Floats, capacity_contents: float) -> Holding:
+def _received(scenario: Scenario, popularity: Floats, capacity_contents: float) -> Occupancy:
     """held = 1 - exp(-P(z) lambda_Z min(T, tau_s - tau_c)): the paper's (4), cut short by LRU.
 
     T is not shortened by tau_c, because an open request takes no room: the store is full anyway.
@@ -127,9 +127,9 @@ def _received(scenario: Scenario, popularity: Floats, capacity_contents: float) 
         )
     recent_requests = rate_per_s * min(time_s, cdms.sharing_timeout_s - cdms.content_timeout_s)
     held = -np.expm1(-recent_requests)
-    return Holding(
+    return Occupancy(
         held=held,
-        log_lacked=-recent_requests,
+        log_miss=-recent_requests,
         characteristic_time_s=time_s if math.isfinite(time_s) else None,
     )
 

@@ -9,7 +9,7 @@ from cosim.content.meetings import VehicleMeetings, always, rsu_meetings
 from cosim.content.placement import PLACEMENTS, Placement, Placer
 from cosim.content.replacement import REPLACEMENTS, Lru, Replacement
 from cosim.content.requests import timeouts_of
-from cosim.content.warm import Rehearsal
+from cosim.content.warm import WarmStartReplay
 from cosim.content.workload import WarmStart, Workload
 from cosim.core.arrays import Floats
 from cosim.core.catalogue import Catalogue, Placed
@@ -77,4 +77,5 @@ def _warm_start(demand: Demand, scenario: Scenario, choice: StoreChoice) -> Warm
     per_timeout = max(scenario.demand.request_rate_per_s * cdms.sharing_timeout_s, 1)
     count = 1 if forgets else max(min(rule.history_timeouts, MAX_WARM_REQUESTS / per_timeout), 1)
     timeouts = timeouts_of(cdms)
-    return Rehearsal(demand, manager, timeouts, int(count * timeouts.sharing_steps)).warm_copies
+    history_steps = int(count * timeouts.sharing_steps)
+    return WarmStartReplay(demand, manager, timeouts, history_steps).warm_copies

@@ -42,7 +42,7 @@ class CacheManager:
         self.stores = empty_stores(size_bits, popular_contents(len(size_bits), placed_copies))
         self._placed: dict[int, Ints] = {}
         self._nodes = 0
-        self._most_entries = 0  # an upper bound on the entries of any store
+        self._max_entries = 0  # an upper bound on the entries of any store
         self._placed_copies = 0  # of rare contents
 
     def begin_step(
@@ -58,7 +58,7 @@ class CacheManager:
         for node in left.tolist() if self._placed else ():
             if (contents := self._placed.pop(node, None)) is not None:
                 set_placed(self.stores, node, contents, False)
-                self._placed_copies -= self._rare(contents)
+                self._placed_copies -= self._count_rare(contents)
                 self.reset(node, self.capacity_bits)
         if placed:
             self._place(step, placed)
@@ -82,18 +82,18 @@ class CacheManager:
         received = stores.content[node, by_use].tolist()
         room_bits = max(self.capacity_bits - new.bits, 0.0)
         free_bits = room_bits
-        squeezed_out = []
+        evicted = []
         for content in (content for content in received if content not in after):
             if stores.size_bits[content] <= free_bits + SLACK_BITS:
                 free_bits -= stores.size_bits[content]
             else:
-                squeezed_out.append(content)
-        discard(self.stores, node, _ascending(after.intersection(received).union(squeezed_out)))
+                evicted.append(content)
+        discard(self.stores, node, _ascending(after.intersection(received).union(evicted)))
         added = _ascending(after - before)
         removed = _ascending(before - after)
         set_placed(self.stores, node, removed, False)
         self._placed[node] = new.contents
-        if rare := self._rare(added) - self._rare(removed):
+        if rare := self._count_rare(added) - self._count_rare(removed):
             self._placed_copies += rare
             self._enlarge()
         set_placed(self.stores, node, added, True)
@@ -102,8 +102,8 @@ class CacheManager:
         store["free_bits"] = free_bits
         if len(added):  # so that standing plans look at this store again
             store["placed_step"] = first_step
-        given_up = [(node, content, True) for content in (*removed.tolist(), *squeezed_out)]
-        return _ascending(after.difference(before, received)), np.array(given_up, EVICTION)
+        evictions = [(node, content, True) for content in (*removed.tolist(), *evicted)]
+        return _ascending(after.difference(before, received)), np.array(evictions, EVICTION)
 
     def reset(self, nodes: Ints | int, room_bits: float) -> None:
         """Give empty stores that much room for received copies."""
@@ -121,19 +121,19 @@ class CacheManager:
             if row == len(warm.slot):
                 break
             self.widen()
-        self._most_entries = min(self._most_entries + row, self.stores.value.content.shape[1])
+        self._max_entries = min(self._max_entries + row, self.stores.value.content.shape[1])
 
     def reserve(self, adding_to: Ints) -> None:
         """Space for one more entry per item. They are counted only when a bound outgrows it."""
-        self._most_entries += len(adding_to)
-        if self._most_entries > (width := self.stores.value.content.shape[1]):
-            self._most_entries = entries_needed(self.stores, adding_to.copy())
-            if self._most_entries > width:
+        self._max_entries += len(adding_to)
+        if self._max_entries > (width := self.stores.value.content.shape[1]):
+            self._max_entries = entries_needed(self.stores, adding_to.copy())
+            if self._max_entries > width:
                 self._enlarge()
 
     def widen(self) -> None:
         """Space for at least one more entry in every store."""
-        self._most_entries = self.stores.value.content.shape[1] + 1
+        self._max_entries = self.stores.value.content.shape[1] + 1
         self._enlarge()
 
     def keep(self, step: int, arrived: Records, sent: Records) -> Records:
@@ -151,7 +151,7 @@ class CacheManager:
         return evicted if len(pieces) == 1 else np.concatenate(pieces)
 
     def _place(self, step: int, placed: Sequence[Placed]) -> None:
-        if rare := sum(self._rare(one.contents) for one in placed):
+        if rare := sum(self._count_rare(one.contents) for one in placed):
             self._placed_copies += rare
             self._enlarge()
         for node, contents, bits in placed:
@@ -160,7 +160,7 @@ class CacheManager:
             self.reset(node, self.capacity_bits - bits)
             self.stores.value.store["placed_step"][node] = step
 
-    def _rare(self, contents: Ints) -> int:
+    def _count_rare(self, contents: Ints) -> int:
         """How many are rare, so that each copy takes a cell in a list of holders."""
         popular = len(self.stores.value.holders.bits)
         library = len(self.stores.value.size_bits)
@@ -168,7 +168,7 @@ class CacheManager:
 
     def _enlarge(self) -> None:
         self.stores = enlarged_stores(
-            self.stores, self._nodes, self._most_entries, self._placed_copies
+            self.stores, self._nodes, self._max_entries, self._placed_copies
         )
 
     def _ask_plugin(self, step: int, node: int, content: int) -> Records:
@@ -198,12 +198,12 @@ class CacheManager:
         stores = self.stores.value
         store = stores.store[node]
         entry = stores.entry[node, : store["entries"]]
-        (places,) = (entry["takes_room"] & ~entry["sending"] & (entry["uses"] > 0)).nonzero()
-        copies = np.empty(len(places), STORED_COPY)
-        copies["content"] = stores.content[node, places]
-        copies["size_bits"] = entry["bits"][places]
+        (indices,) = (entry["takes_room"] & ~entry["sending"] & (entry["uses"] > 0)).nonzero()
+        copies = np.empty(len(indices), STORED_COPY)
+        copies["content"] = stores.content[node, indices]
+        copies["size_bits"] = entry["bits"][indices]
         for field in ("stored", "used", "uses"):
-            copies[field] = entry[field][places]
+            copies[field] = entry[field][indices]
         lacking_bits = float(stores.size_bits[content] - store["free_bits"])
         return FullStore(step=step, copies=copies, content=content, lacking_bits=lacking_bits)
 

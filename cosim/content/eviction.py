@@ -42,10 +42,10 @@ def keep(
     Returns how many were dealt with, and a row of EVICTION for each whole copy that had to go.
     """
     stores = pinned.value
-    most = 0
+    bound = 0
     for row in range(len(arrived)):
-        most += stores.store[arrived[row]["node"]]["entries"]
-    evicted: Any = np.empty(most, EVICTION)
+        bound += stores.store[arrived[row]["node"]]["entries"]
+    evicted: Any = np.empty(bound, EVICTION)
     done, count = _keep_each(stores, rule.value, arrived, sent, evicted)
     return done, evicted[:count].copy()
 
@@ -133,9 +133,9 @@ def _keep(
 
     Returns False if a plug-in must choose first, and how many rows ``evicted`` then has.
     """
-    place = find(stores, node, content)
+    index = find(stores, node, content)
     store = stores.store[node]
-    if place == ABSENT or stores.entry[node, place]["takes_room"]:
+    if index == ABSENT or stores.entry[node, index]["takes_room"]:
         return True, count
     size_bits = stores.size_bits[content]
     while store["free_bits"] < size_bits - SLACK_BITS:
@@ -143,7 +143,7 @@ def _keep(
         fits = store["free_bits"] + evictable_bits >= size_bits - SLACK_BITS
         if fits and rule.kind == PLUGIN:
             return False, count
-        victim = victim if fits else place
+        victim = victim if fits else index
         if stores.entry[node, victim]["first_step"] != NEVER:
             row = evicted[count]
             row["node"] = node
@@ -153,8 +153,8 @@ def _keep(
         remove(stores, node, victim)
         if not fits:
             return True, count
-        place = victim if place == store["entries"] else place  # the last entry has moved
-    stores.entry[node, place]["takes_room"] = True
+        index = victim if index == store["entries"] else index  # the last entry has moved
+    stores.entry[node, index]["takes_room"] = True
     store["free_bits"] -= size_bits
     return True, count
 
@@ -166,30 +166,30 @@ def _victim(stores: Stores, rule: Rule, node: int) -> tuple[int, float]:
     count = 0
     evictable_bits = 0.0
     fewest_uses = NEVER
-    for place in range(stores.store[node]["entries"]):
-        if _may_go(entries[place]):
+    for index in range(stores.store[node]["entries"]):
+        if _is_evictable(entries[index]):
             count += 1
-            evictable_bits += entries[place]["bits"]
-            fewest_uses = min(fewest_uses, entries[place]["uses"])
-    most_uses = fewest_uses if rule.kind == LFU else NEVER
+            evictable_bits += entries[index]["bits"]
+            fewest_uses = min(fewest_uses, entries[index]["uses"])
+    max_uses = fewest_uses if rule.kind == LFU else NEVER
     victim = ABSENT
-    least = np.inf
+    best_rank = np.inf
     drawn = int(rule.rng.random() * count)
-    for place in range(stores.store[node]["entries"]):
-        entry = entries[place]
+    for index in range(stores.store[node]["entries"]):
+        entry = entries[index]
         rank = entry["stored"] if rule.kind == FIFO else entry["used"]
         if rule.kind == RANDOM:
             rank = float(abs(drawn))
-            drawn -= _may_go(entry)
-        if _may_go(entry) & (entry["uses"] <= most_uses) & (rank < least):
-            victim = place
-            least = rank
+            drawn -= _is_evictable(entry)
+        if _is_evictable(entry) & (entry["uses"] <= max_uses) & (rank < best_rank):
+            victim = index
+            best_rank = rank
     return victim, evictable_bits
 
 
 @leaf_kernel
-def _may_go(entry: Any) -> bool:
-    """A copy is, unless it is being received or sent."""
+def _is_evictable(entry: Any) -> bool:
+    """Whether it takes room, and is neither being received nor being sent."""
     return bool(entry["takes_room"] & (entry["uses"] > 0) & (not entry["sending"]))
 
 
@@ -198,6 +198,6 @@ def _mark_sending(stores: Stores, sent: Records, sending: bool) -> None:
     """Set or clear the flag of each COPY that has an entry."""
     for row in range(len(sent)):
         node = sent[row]["node"]
-        place = find(stores, node, sent[row]["content"])
-        if place != ABSENT:
-            stores.entry[node, place]["sending"] = sending
+        index = find(stores, node, sent[row]["content"])
+        if index != ABSENT:
+            stores.entry[node, index]["sending"] = sending

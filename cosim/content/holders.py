@@ -94,18 +94,18 @@ def set_holder(holders: Holders, node: int, content: int, holds: bool) -> None:
     if holds == (cell != END and cells[cell]["node"] == node):
         return
     if holds:
-        follower = first[-1]
-        first[-1] = cells[follower]["next"]
-        cells[follower]["node"] = node
-        cells[follower]["next"] = cell
+        successor = first[-1]
+        first[-1] = cells[successor]["next"]
+        cells[successor]["node"] = node
+        cells[successor]["next"] = cell
     else:
-        follower = cells[cell]["next"]
+        successor = cells[cell]["next"]
         cells[cell]["next"] = first[-1]
         first[-1] = cell
     if before == END:
-        first[content - len(holders.bits)] = follower
+        first[content - len(holders.bits)] = successor
     else:
-        cells[before]["next"] = follower
+        cells[before]["next"] = successor
 
 
 @leaf_kernel

@@ -11,7 +11,7 @@ from cosim.core.frame import Frame
 from cosim.scenario.model import Scenario
 
 _SAMPLED_VEHICLES = 64
-_SECONDS_APART = 20.0
+_COUNT_PERIOD_S = 20.0
 _NOTABLE_CHANGE = 0.2  # the optimum is flat, and solving for a large library is slow
 
 
@@ -27,10 +27,10 @@ class VehicleMeetings:
         given = scenario.caches.vehicles_met
         self._range_m = scenario.cdms.d2d_range_m
         self._counting = needed and given is None and scenario.mobility.file is not None
-        self._steps_apart = max(scenario.clock.steps(_SECONDS_APART), 1)
+        self._period_steps = max(scenario.clock.steps(_COUNT_PERIOD_S), 1)
         self._next_step = 0
         self._meetings = always(given or 0.0)
-        self._standing = 0
+        self._stationary_vehicles = 0
         if given is None and scenario.mobility.file is None:
             mean, weight = street_meetings(scenario.mobility, scenario.street, scenario.cdms)
             self._meetings = Meetings(mean, weight)
@@ -38,22 +38,22 @@ class VehicleMeetings:
     def at(self, step: int, frame: Frame, trajectories_m: Floats) -> Meetings:
         """The same object for as long as the figure holds."""
         if self._counting and step >= self._next_step:
-            self._next_step = step + self._steps_apart
+            self._next_step = step + self._period_steps
             known = self._meetings.mean[0]
             paths_m = trajectories_m[frame.present]
             counted = mean_met(paths_m, self._range_m)
             if step == 0 and paths_m.shape[1] > 1 and (paths_m[:, 0] == paths_m[:, 1]).all():
-                self._standing = len(paths_m)
+                self._stationary_vehicles = len(paths_m)
                 self._next_step = 1
             if abs(counted - known) > _NOTABLE_CHANGE * known:
                 self._meetings = always(counted)
         return self._meetings
 
     def findings(self) -> Iterator[str]:
-        if self._standing > 1:
+        if self._stationary_vehicles > 1:
             yield (
-                f"The first {self._standing:,} vehicles had no speed yet, so their placement was "
-                "planned for too few meetings. Set caches.vehicles_met."
+                f"The first {self._stationary_vehicles:,} vehicles had no speed yet, so their "
+                "placement was planned for too few meetings. Set caches.vehicles_met."
             )
 
 

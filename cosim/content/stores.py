@@ -19,7 +19,7 @@ NEVER = 2**31 - 1  # later than any step
 ABSENT = -1
 _WHOLE = 1 - 1e-9  # parts that add up to a content must not miss it by their rounding
 _BLOCK = 32  # entries that are compared at a time
-_MOMENT_STEPS = 2.0**-20  # between two events of one node in one step
+_TIMESTAMP_RESOLUTION_STEPS = 2.0**-20  # between two events of one node in one step
 
 ENTRY = np.dtype(
     [
@@ -83,11 +83,7 @@ def enlarged_stores(
         return pinned
     store = grown(stores.store, (node_count,), 0)
     entry = grown(stores.entry, shape, 0)
-    return Pinned(
-        Stores(
-            store=store, content=content, entry=entry, holders=holders, size_bits=stores.size_bits
-        )
-    )
+    return Pinned(stores._replace(store=store, content=content, entry=entry, holders=holders))
 
 
 @kernel
@@ -95,12 +91,12 @@ def entries_needed(stores: Pinned[Stores], adding_to: Ints) -> int:
     """The most entries that a node may have, after one more for each item of ``adding_to``."""
     store = stores.value.store
     added = np.zeros(len(store), np.int64)
-    most = 0
+    bound = 0
     for node in adding_to:
         added[node] += 1
     for node in range(len(store)):
-        most = max(most, store[node]["entries"] + added[node])
-    return most
+        bound = max(bound, store[node]["entries"] + added[node])
+    return bound
 
 
 @leaf_kernel
@@ -126,8 +122,8 @@ def missing_bits(stores: Stores, node: int, content: int) -> float:
     """What the node lacks of a whole copy."""
     if holds(stores, node, content):
         return 0.0
-    place = find(stores, node, content)
-    held_bits = 0.0 if place == ABSENT else stores.entry[node, place]["bits"]
+    index = find(stores, node, content)
+    held_bits = 0.0 if index == ABSENT else stores.entry[node, index]["bits"]
     return float(stores.size_bits[content] - held_bits)
 
 
@@ -143,10 +139,10 @@ def all_missing_bits(stores: Pinned[Stores], nodes: Ints, contents: Ints) -> Flo
 @leaf_kernel
 def sharing_steps(stores: Stores, node: int, content: int) -> tuple[int, int]:
     """The first and the last step in which a holder can share its copy."""
-    place = find(stores, node, content)
-    if place == ABSENT:
+    index = find(stores, node, content)
+    if index == ABSENT:
         return int(stores.store[node]["placed_step"]), NEVER
-    return int(stores.entry[node, place]["first_step"]), int(stores.entry[node, place]["last_step"])
+    return int(stores.entry[node, index]["first_step"]), int(stores.entry[node, index]["last_step"])
 
 
 @leaf_kernel
@@ -158,11 +154,11 @@ def put(
     The node must have space for an entry. If this makes the copy whole, it is shared from
     ``first_step`` on. It takes no room until it is kept (see ``eviction``).
     """
-    place = find(stores, node, content)
+    index = find(stores, node, content)
     size_bits = stores.size_bits[content]
-    if place == ABSENT:
-        place = _append(stores, node, content, last_step)
-    entry = stores.entry[node, place]
+    if index == ABSENT:
+        index = _append(stores, node, content, last_step)
+    entry = stores.entry[node, index]
     entry["last_step"] = max(entry["last_step"], last_step)
     entry["bits"] += bits
     if entry["bits"] >= _WHOLE * size_bits:
@@ -170,9 +166,9 @@ def put(
         if entry["first_step"] == NEVER:
             entry["first_step"] = first_step
             entry["uses"] = 1
-            entry["stored"] = entry["used"] = _moment(stores, node, first_step - 1)
+            entry["stored"] = entry["used"] = _timestamp(stores, node, first_step - 1)
             set_holder(stores.holders, node, content, True)
-    return place
+    return index
 
 
 @leaf_kernel
@@ -181,11 +177,11 @@ def use(stores: Stores, node: int, content: int, step: int, last_step: int) -> b
 
     Returns whether the copy is a placed one.
     """
-    place = find(stores, node, content)
-    if place == ABSENT:
+    index = find(stores, node, content)
+    if index == ABSENT:
         return True
-    entry = stores.entry[node, place]
-    entry["used"] = _moment(stores, node, step)
+    entry = stores.entry[node, index]
+    entry["used"] = _timestamp(stores, node, step)
     entry["uses"] += 1
     entry["last_step"] = max(entry["last_step"], last_step)
     return False
@@ -238,9 +234,9 @@ def _preload(
         content = contents[row]
         if not (has_space(stores, node) or holds(stores, node, content)):
             return row
-        place = put(stores, node, content, np.inf, step, step + steps_left[row])
+        index = put(stores, node, content, np.inf, step, step + steps_left[row])
         if len(use):
-            entry = stores.entry[node, place]
+            entry = stores.entry[node, index]
             earlier = use[row]
             entry["stored"] = earlier["stored"]
             entry["used"] = earlier["used"]
@@ -264,12 +260,12 @@ def _mark_due(stores: Stores, left: Ints, step: int) -> int:
     store = stores.store
     for node in left:
         store[node]["safe_until"] = step - 1
-        for place in range(store[node]["entries"]):
-            stores.entry[node, place]["last_step"] = step - 1
-    most = 0
+        for index in range(store[node]["entries"]):
+            stores.entry[node, index]["last_step"] = step - 1
+    bound = 0
     for node in range(len(store)):
-        most += store[node]["entries"] if store[node]["safe_until"] < step else 0
-    return most
+        bound += store[node]["entries"] if store[node]["safe_until"] < step else 0
+    return bound
 
 
 @leaf_kernel
@@ -286,32 +282,32 @@ def _drop_all_due(stores: Stores, step: int, dropped: Records) -> int:
 def drop_due(stores: Stores, node: int, step: int, dropped: Records, count: int) -> int:
     """Remove a node's entries that have ended. The whole ones are listed from ``count`` on."""
     safe_until = NEVER
-    for place in range(stores.store[node]["entries"] - 1, -1, -1):
-        entry = stores.entry[node, place]
+    for index in range(stores.store[node]["entries"] - 1, -1, -1):
+        entry = stores.entry[node, index]
         if entry["last_step"] >= step:
             safe_until = min(safe_until, entry["last_step"])
             continue
         if entry["first_step"] != NEVER:
             dropped[count]["node"] = node
-            dropped[count]["content"] = stores.content[node, place]
+            dropped[count]["content"] = stores.content[node, index]
             count += 1
-        remove(stores, node, place)
+        remove(stores, node, index)
     stores.store[node]["safe_until"] = safe_until
     return count
 
 
 @leaf_kernel
-def remove(stores: Stores, node: int, place: int) -> None:
+def remove(stores: Stores, node: int, index: int) -> None:
     """Remove an entry. The node's last one moves to its index."""
     store = stores.store[node]
-    content = stores.content[node, place]
+    content = stores.content[node, index]
     set_holder(stores.holders, node, content, False)
-    if stores.entry[node, place]["takes_room"]:
+    if stores.entry[node, index]["takes_room"]:
         store["free_bits"] += stores.size_bits[content]
     last = store["entries"] - 1
     store["entries"] = last
-    stores.entry[node, place] = stores.entry[node, last]
-    stores.content[node, place] = stores.content[node, last]
+    stores.entry[node, index] = stores.entry[node, last]
+    stores.content[node, index] = stores.content[node, last]
     stores.content[node, last] = ABSENT
 
 
@@ -320,8 +316,8 @@ def find(stores: Stores, node: int, content: int) -> int:
     """The index of a content among a node's entries, or ABSENT."""
     contents = stores.content[node]
     found = ABSENT
-    for place in range(_whole_blocks(stores.store[node]["entries"])):  # SIMD: it never leaves early
-        found = max(found, place if contents[place] == content else ABSENT)
+    for index in range(_whole_blocks(stores.store[node]["entries"])):  # SIMD: it never leaves early
+        found = max(found, index if contents[index] == content else ABSENT)
     return found
 
 
@@ -329,25 +325,25 @@ def find(stores: Stores, node: int, content: int) -> int:
 def _append(stores: Stores, node: int, content: int, last_step: int) -> int:
     """An empty entry; returns its index."""
     store = stores.store[node]
-    place = int(store["entries"])
-    entry = stores.entry[node, place]
-    store["entries"] = place + 1
+    index = int(store["entries"])
+    entry = stores.entry[node, index]
+    store["entries"] = index + 1
     store["safe_until"] = min(store["safe_until"], last_step)
-    stores.content[node, place] = content
+    stores.content[node, index] = content
     entry["bits"] = 0.0
     entry["sources"] = 0
     entry["uses"] = 0
     entry["first_step"] = NEVER
     entry["last_step"] = last_step
     entry["takes_room"] = entry["sending"] = False
-    return place
+    return index
 
 
 @leaf_kernel
-def _moment(stores: Stores, node: int, step: int) -> float:
+def _timestamp(stores: Stores, node: int, step: int) -> float:
     """The step, raised by as little as puts it after the node's earlier events."""
     store = stores.store[node]
-    store["latest"] = max(float(step), store["latest"] + _MOMENT_STEPS)
+    store["latest"] = max(float(step), store["latest"] + _TIMESTAMP_RESOLUTION_STEPS)
     return float(store["latest"])
 
 

@@ -14,12 +14,12 @@ from cosim.core.catalogue import COPY, Placed, WarmCopies
 from cosim.core.frame import Frame
 from cosim.demand.base import Demand
 
-_NOBODY = np.empty(0, np.int64)
-_THE_NODE = np.zeros(1, np.int64)
-set_readonly(_NOBODY, _THE_NODE)
+_EMPTY = np.empty(0, np.int64)
+_NODE_0 = np.zeros(1, np.int64)
+set_readonly(_EMPTY, _NODE_0)
 
 
-class Rehearsal:
+class WarmStartReplay:
     """Replays one vehicle after another in a single store, once for all policies."""
 
     def __init__(
@@ -29,9 +29,9 @@ class Rehearsal:
         self._manager = manager
         self._history_steps = history_steps
         self._timeouts = Pinned(timeouts)
-        self._least_bits = demand.catalogue.size_bits.min()
+        self._min_size_bits = demand.catalogue.size_bits.min()
         self._is_placed = np.zeros(len(demand.catalogue.size_bits), bool)
-        manager.begin_step(0, 1, _NOBODY, ())
+        manager.begin_step(0, 1, _EMPTY, ())
         manager.widen()
 
     def warm_copies(self, step: int, frame: Frame, placed: Sequence[Placed]) -> WarmCopies | None:
@@ -40,10 +40,10 @@ class Rehearsal:
         contents = []
         entries = []
         for number, slot in enumerate(frame.entered.tolist()):
-            _, pinned, pinned_bits = placed[number] if placed else (slot, _NOBODY, 0.0)
-            room_bits = self._manager.capacity_bits - pinned_bits
-            if room_bits >= self._least_bits:
-                content, entry = self._rehearse(step, frame, slot, pinned, room_bits)
+            _, placed_contents, placed_bits = placed[number] if placed else (slot, _EMPTY, 0.0)
+            room_bits = self._manager.capacity_bits - placed_bits
+            if room_bits >= self._min_size_bits:
+                content, entry = self._replay_vehicle(step, frame, slot, placed_contents, room_bits)
                 slots.append(np.full(len(content), slot))
                 contents.append(content)
                 entries.append(entry)
@@ -60,16 +60,16 @@ class Rehearsal:
         set_readonly(warm.slot, warm.content, steps_left, use)
         return warm
 
-    def _rehearse(
-        self, step: int, frame: Frame, slot: int, pinned: Ints, room_bits: float
+    def _replay_vehicle(
+        self, step: int, frame: Frame, slot: int, placed_contents: Ints, room_bits: float
     ) -> tuple[Ints, bytes]:
         """The contents that are left, and their entries."""
         manager = self._manager
         contents, age_steps = self._demand.past(frame, slot, self._history_steps)
-        if len(pinned):
-            self._is_placed[pinned] = True
+        if len(placed_contents):
+            self._is_placed[placed_contents] = True
             asked = ~self._is_placed[contents]  # a request for a placed copy changes nothing
-            self._is_placed[pinned] = False
+            self._is_placed[placed_contents] = False
             contents = contents[asked]
             age_steps = age_steps[asked]
         manager.reset(0, room_bits)
@@ -79,7 +79,7 @@ class Rehearsal:
         entries: Records = stores.entry[0, :count]
         kept = stores.content[0, :count].astype(np.int64)
         entry_bytes = entries.tobytes()
-        manager.begin_step(step, 1, _THE_NODE, ())  # the node leaves, which empties the store
+        manager.begin_step(step, 1, _NODE_0, ())  # the node leaves, which empties the store
         return kept, entry_bytes
 
     def _replay(self, step: int, contents: Ints, steps: Ints) -> None:

@@ -9,7 +9,7 @@ _BISECTIONS = 64
 _LEAST_SLOPE = 1e-9  # keeps the table invertible if nobody is met, so that ties are shared out
 _ROUNDING = 1e-9  # relative; what a sum of shares may be off by
 _SUM_ROUNDING = 1e-14  # relative; what a sum of sizes may be off by
-_TICKS = 2**40  # a share of 1 in fixed point, whose rounding cannot draw a content twice
+_FIXED_ONE = 2**40  # a share of 1 in fixed point, whose rounding cannot draw a content twice
 
 
 def miss_share(popularity: Floats, shares: Floats, met: Floats, weights: Floats) -> float:
@@ -45,12 +45,14 @@ def optimal_shares(
     if size_bits[useful].sum() <= capacity_bits:
         return shares
     contents = np.flatnonzero(useful & (size_bits > 0))
-    worth = np.log(popularity[contents]) - np.log(size_bits[contents])
-    order = np.argsort(worth)
+    log_per_bit = np.log(popularity[contents]) - np.log(size_bits[contents])
+    order = np.argsort(log_per_bit)
     contents = contents[order]
-    worth = worth[order]
-    fall, share = _inverse_gain(met, weights)
-    shares[contents] = _fill(worth, size_bits[contents], capacity_bits, fall, share)
+    log_per_bit = log_per_bit[order]
+    log_gain_drop, share = _inverse_gain(met, weights)
+    shares[contents] = _fill_capacity(
+        log_per_bit, size_bits[contents], capacity_bits, log_gain_drop, share
+    )
     return shares
 
 
@@ -64,19 +66,23 @@ def _inverse_gain(met: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return np.maximum.accumulate(log_gain[0] - log_gain) + _LEAST_SLOPE * share, share
 
 
-def _fill(
-    worth: Floats, size_bits: Floats, capacity_bits: float, fall: Floats, share: Floats
+def _fill_capacity(
+    log_per_bit: Floats,
+    size_bits: Floats,
+    capacity_bits: float,
+    log_gain_drop: Floats,
+    share: Floats,
 ) -> Floats:
-    """Bisects on log(mu / h(0)). ``worth`` is log(p_z / size_z), ascending."""
+    """Bisects on log(mu / h(0)). ``log_per_bit`` is log(p_z / size_z), ascending."""
     bits_from = np.append(np.cumsum(size_bits[::-1])[::-1], 0)
 
     def filled_bits(level: float) -> float:
-        first, last = np.searchsorted(worth, [level, level + fall[-1]])
-        partly = np.interp(worth[first:last] - level, fall, share)
+        first, last = np.searchsorted(log_per_bit, [level, level + log_gain_drop[-1]])
+        partly = np.interp(log_per_bit[first:last] - level, log_gain_drop, share)
         return float((partly * size_bits[first:last]).sum() + bits_from[last])
 
-    low = worth[0] - fall[-1] - 1
-    high = worth[-1] + 1
+    low = log_per_bit[0] - log_gain_drop[-1] - 1
+    high = log_per_bit[-1] + 1
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         if filled_bits(middle) > capacity_bits:
@@ -84,7 +90,7 @@ def _fill(
         else:
             high = middle
     # A share may still jump between two neighbouring floats. A blend meets the capacity.
-    over, under = (np.interp(worth - level, fall, share) for level in (low, high))
+    over, under = (np.interp(log_per_bit - level, log_gain_drop, share) for level in (low, high))
     step_bits = ((over - under) * size_bits).sum()
     blend = (capacity_bits - (under * size_bits).sum()) / step_bits if step_bits > 0 else 0
     blended: Floats = np.clip(under + np.clip(blend, 0, 1) * (over - under), 0, 1)
@@ -108,28 +114,28 @@ class SystematicSampler:
         shares = np.where(size_bits <= capacity_bits, shares, 0)
         if (shares * size_bits).sum() > capacity_bits * (1 + _ROUNDING):
             raise ValueError("The shares ask for more than the capacity.")
-        sure = shares == 1
-        self._sure = np.flatnonzero(sure)
-        unsure = np.flatnonzero(~sure & (shares > 0))
-        self._unsure = unsure[np.argsort(-size_bits[unsure], kind="stable")]
-        self._size_bits = size_bits[self._unsure]
-        self._ends = np.cumsum(np.rint(shares[self._unsure] * _TICKS).astype(np.int64))
-        self._total = int(self._ends[-1]) if len(unsure) else 0
+        certain = shares == 1
+        self._certain = np.flatnonzero(certain)
+        uncertain = np.flatnonzero(~certain & (shares > 0))
+        self._uncertain = uncertain[np.argsort(-size_bits[uncertain], kind="stable")]
+        self._size_bits = size_bits[self._uncertain]
+        self._ends = np.cumsum(np.rint(shares[self._uncertain] * _FIXED_ONE).astype(np.int64))
+        self._total = int(self._ends[-1]) if len(uncertain) else 0
 
         # If the total misses a whole number by rounding alone, avoid the offsets that show it.
-        excess = self._total - round(self._total / _TICKS) * _TICKS
-        if abs(excess) > _ROUNDING * max(self._total, _TICKS) + len(unsure):
+        excess = self._total - round(self._total / _FIXED_ONE) * _FIXED_ONE
+        if abs(excess) > _ROUNDING * max(self._total, _FIXED_ONE) + len(uncertain):
             excess = 0
         self._min_offset = max(excess, 0)
-        self._stop_offset = _TICKS + min(excess, 0)
+        self._stop_offset = _FIXED_ONE + min(excess, 0)
 
-        self._room_bits = capacity_bits - float(size_bits[sure].sum())
+        self._room_bits = capacity_bits - float(size_bits[certain].sum())
         # The lowest offset takes the most contents, and the largest.
-        most_bits = self._size_bits[self._under(self._min_offset)].sum()
+        max_bits = self._size_bits[self._contents_at(self._min_offset)].sum()
         # A whole number of equal contents fits, though their sum and their product round apart.
         equal = len(np.unique(self._size_bits)) <= 1
         slack_bits = _SUM_ROUNDING * capacity_bits if equal else 0.0
-        self._always_fits = most_bits <= self._room_bits + slack_bits
+        self._always_fits = max_bits <= self._room_bits + slack_bits
 
     def draw(self, rng: np.random.Generator) -> Ints:
         """Distinct contents that fit the capacity, in ascending order."""
@@ -138,14 +144,14 @@ class SystematicSampler:
             spare = np.setdiff1d(self._sample(rng), drawn)
             queue = np.append(rng.permutation(drawn), rng.permutation(spare))
             drawn = first_fit(queue, self._size_bits, self._room_bits)
-        return np.sort(np.append(self._sure, self._unsure[drawn]))
+        return np.sort(np.append(self._certain, self._uncertain[drawn]))
 
     def _sample(self, rng: np.random.Generator) -> Ints:
-        return self._under(int(rng.integers(self._min_offset, self._stop_offset)))
+        return self._contents_at(int(rng.integers(self._min_offset, self._stop_offset)))
 
-    def _under(self, offset: int) -> Ints:
-        """The contents at the points offset, offset + 1, ..., as indices into ``_unsure``."""
-        return np.searchsorted(self._ends, np.arange(offset, self._total, _TICKS), side="right")
+    def _contents_at(self, offset: int) -> Ints:
+        """The contents at the points offset, offset + 1, ..., as indices into ``_uncertain``."""
+        return np.searchsorted(self._ends, np.arange(offset, self._total, _FIXED_ONE), side="right")
 
 
 def first_fit(queue: Ints, size_bits: Floats, room_bits: float) -> Ints:
