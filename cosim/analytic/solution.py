@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,6 @@ from scipy.optimize import minimize_scalar
 from cosim.analytic.closest_approach import mean_time_limit_s
 from cosim.analytic.energy import exceeds_cap
 from cosim.analytic.exact import ExactForm
-from cosim.analytic.form import Form
 from cosim.analytic.paper import PaperForm
 from cosim.analytic.population import Population, population
 from cosim.analytic.stores import keeps_all
@@ -20,8 +20,22 @@ from cosim.errors import InputError, warn
 from cosim.scenario.loading import FILE_KEYS, flatten, with_settings
 from cosim.scenario.model import Scenario
 
+
+class Form(Protocol):
+    """What each form of the model provides."""
+
+    offloading_probability: float
+    i2d_energy_mj: float
+    d2d_energy_mj: float  # per D2D delivery; NaN if there is none
+    atoms: tuple[float, float]  # of the D2D distance, at 0 and at the lane gap
+
+    def distance_cdf(self, distance_m: Floats) -> Floats:
+        """Of the D2D distance, given that the request is offloaded; one axis."""
+
+
 FORMS: dict[str, Callable[[Scenario, Population], Form]] = {"exact": ExactForm, "paper": PaperForm}
-_SEARCHED_RANGES_M = (1.0, 10_000.0)
+_MIN_SEARCHED_RANGE_M = 1.0
+_MAX_SEARCHED_RANGE_M = 10_000.0
 
 
 @dataclass(frozen=True)
@@ -92,13 +106,13 @@ def best_d2d_range_m(scenario: Scenario | None = None, form: str = "exact") -> f
         return None
 
     def energy_mj(log_range: float) -> float:
-        range_m = min(math.exp(log_range), _SEARCHED_RANGES_M[1])
+        range_m = min(math.exp(log_range), _MAX_SEARCHED_RANGE_M)
         return _solve(
             with_settings(chosen, {"cdms.d2d_range_m": range_m}), form
         ).energy_per_delivery_mj
 
     # A coarse scan first, because the energy jumps at the lane gap.
-    scan = np.log(np.geomspace(*_SEARCHED_RANGES_M, 13))
+    scan = np.log(np.geomspace(_MIN_SEARCHED_RANGE_M, _MAX_SEARCHED_RANGE_M, 13))
     best = int(np.argmin([energy_mj(log_range) for log_range in scan]))
     bounds = scan[max(best - 1, 0)], scan[min(best + 1, len(scan) - 1)]
     return math.exp(minimize_scalar(energy_mj, bounds=bounds, options={"xatol": 1e-3}).x)
@@ -106,8 +120,8 @@ def best_d2d_range_m(scenario: Scenario | None = None, form: str = "exact") -> f
 
 def _solve(scenario: Scenario, form: str) -> Solution:
     _check(scenario, form)
-    crowd = population(scenario)
-    model = FORMS[form](scenario, crowd)
+    devices = population(scenario)
+    model = FORMS[form](scenario, devices)
     share = model.offloading_probability
 
     def if_offloaded(value: float) -> float | None:
@@ -115,8 +129,8 @@ def _solve(scenario: Scenario, form: str) -> Solution:
 
     d2d_mj = if_offloaded(model.d2d_energy_mj)
     return Solution(
-        vehicle_density_per_m=crowd.density_per_m,
-        non_repeated_probability=crowd.non_repeated_probability,
+        vehicle_density_per_m=devices.density_per_m,
+        non_repeated_probability=devices.non_repeated_probability,
         mean_time_limit_s=mean_time_limit_s(scenario),
         offloading_efficiency=share,
         same_lane_pass_probability=if_offloaded(model.atoms[0]),
@@ -125,12 +139,12 @@ def _solve(scenario: Scenario, form: str) -> Solution:
         energy_per_delivery_mj=(1 - share) * model.i2d_energy_mj + share * (d2d_mj or 0),
         energy_per_d2d_delivery_mj=d2d_mj,
         energy_per_i2d_delivery_mj=model.i2d_energy_mj,
-        holder_density_per_m=crowd.holder_density_per_m,
+        holder_density_per_m=devices.holder_density_per_m,
         _form=model,
-        own_store_share=max(1 - crowd.non_repeated_probability, 0.0),
-        d2d_share=crowd.non_repeated_probability * share,
-        miss_share=crowd.non_repeated_probability * (1 - share),
-        characteristic_time_s=crowd.characteristic_time_s,
+        own_store_share=max(1 - devices.non_repeated_probability, 0.0),
+        d2d_share=devices.non_repeated_probability * share,
+        miss_share=devices.non_repeated_probability * (1 - share),
+        characteristic_time_s=devices.characteristic_time_s,
     )
 
 

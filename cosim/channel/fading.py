@@ -22,12 +22,12 @@ TAP = np.dtype(
 
 
 class Phasors(NamedTuple):
-    """Room for ``power_response``, each (clusters,) or longer."""
+    """Buffers of ``power_response``, each (clusters,) or longer."""
 
     real: Floats  # of a tap at the present subcarrier
     imaginary: Floats
-    turn_real: Floats  # what it is multiplied by from one sample to the next
-    turn_imaginary: Floats
+    rotation_real: Floats  # what it is multiplied by from one sample to the next
+    rotation_imaginary: Floats
 
 
 def as_records(sets: list[list[LargeScale]]) -> Records:
@@ -106,12 +106,15 @@ def power_response(taps: Records, stride: int, phasors: Phasors, power: Floats) 
     Plain version: reference.channel.fourier_power.
     """
     clusters = len(taps)
-    re, im, turn_re, turn_im = phasors
+    re = phasors.real
+    im = phasors.imaginary
+    rotation_re = phasors.rotation_real
+    rotation_im = phasors.rotation_imaginary
     for n in range(clusters):
         tap = taps[n]
         angle = -2 * math.pi * SUBCARRIER_HZ * tap["delay_s"]
-        turn_re[n] = math.cos(angle * stride)
-        turn_im[n] = math.sin(angle * stride)
+        rotation_re[n] = math.cos(angle * stride)
+        rotation_im[n] = math.sin(angle * stride)
         cos = math.cos(angle * (stride - 1) / 2)
         sin = math.sin(angle * (stride - 1) / 2)
         re[n] = tap["real"] * cos - tap["imaginary"] * sin
@@ -121,10 +124,10 @@ def power_response(taps: Records, stride: int, phasors: Phasors, power: Floats) 
         for n in range(clusters):
             now_re = re[n]
             now_im = im[n]
-            sum_re = sum_re + now_re
-            sum_im = sum_im + now_im
-            re[n] = now_re * turn_re[n] - now_im * turn_im[n]
-            im[n] = now_re * turn_im[n] + now_im * turn_re[n]
+            sum_re += now_re
+            sum_im += now_im
+            re[n] = now_re * rotation_re[n] - now_im * rotation_im[n]
+            im[n] = now_re * rotation_im[n] + now_im * rotation_re[n]
         power[sample] = sum_re * sum_re + sum_im * sum_im
 
 

@@ -1,4 +1,4 @@
-"""Reuse sets for many links: they take their places one by one, under power control."""
+"""Reuse sets for many links: they join one by one, under power control."""
 
 import math
 
@@ -6,38 +6,36 @@ import numpy as np
 
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim.channel.link import cross_gain
-from cosim.channel.paths import fill_gains, trace
+from cosim.channel.paths import fill_gains, fill_path
 from cosim.core.arrays import Floats, Ints, Records
-from cosim.rrrm.balance import (
-    END,
+from cosim.rrrm.nearby import Nearby, bound_added_power
+from cosim.rrrm.power_control import (
     NO_SET,
-    SLACK,
-    Group,
-    Sets,
-    Terms,
-    balance,
+    OVERSHOOT,
+    AdaptiveConfig,
+    CandidateSet,
+    control_powers,
     prbs_at,
     set_power,
-    sinr_factor,
+    sinr_target_per_gain,
 )
-from cosim.rrrm.nearby import Nearby, bound_added_power
-from cosim.rrrm.reuse_sets import exclusive
+from cosim.rrrm.sets import END, Sets, exclusive, insert_member, receiver_distance_m2
 
-_MOST_RAISES = 12
-_PATHS_AT_ONCE = 32  # between the checks of whether a link hears too much
+_MAX_RAISES = 12
+_PATHS_AT_ONCE = 32  # between the checks of whether a link's interference is too high
 
 
 @kernel
 def pack_greedily(
     links: Records,
-    claims: Records,
+    allocations: Records,
     order: Ints,
     set_rate: int,
-    terms: Terms,
-    group: Group,
+    config: AdaptiveConfig,
+    candidate: CandidateSet,
     widths: Ints,
 ) -> int:
-    """Fill in each claim's set and power, and the sets' ``widths``; returns how many there are.
+    """Fill in each link's set and power, and the sets' ``widths``; returns how many there are.
 
     At the full ``set_rate`` each link in turn joins the first set in which power control finds
     room, which saves PRBs. At a lower one, which carries more, the pool is cut into sets wide
@@ -45,219 +43,269 @@ def pack_greedily(
     map, that is judged by the links nearby, and only the set that it joins is worked out in full.
     """
     count = len(links)
-    chains = np.full((4, count), END, np.int64)
-    used = np.zeros(terms.pool_count, np.int64)
-    numbers = np.empty((4, count))
-    heads = np.full(len(terms.site_pool), END, np.int64)
-    sets = Sets(widths, chains[0], chains[1], chains[2], numbers[0], used)
-    near = Nearby(heads, chains[3], numbers[1], numbers[2], numbers[3])
+    # Arrays share a block, because this runs in every interval and each allocation costs time.
+    ends = np.full((4, count), END, np.int64)
+    powers_w = np.empty((3, count))
+    sets = Sets(
+        width_prbs=widths,
+        pool=ends[0],
+        head=ends[1],
+        next_member=ends[2],
+        used_prbs=np.zeros(config.pool_count, np.int64),
+    )
+    near = Nearby(
+        head=np.full(len(config.site_pool), END, np.int64),
+        next_in_cell=ends[3],
+        interference_w=powers_w[0],
+        own_w=powers_w[1],
+        added_w=powers_w[2],
+    )
     set_count = 0
     for new in order:
-        bound_added_power(links, claims, new, terms, sets, set_count, near)
+        bound_added_power(links, allocations, new, config, sets, set_count, near)
         bounds_w = near.added_w[:set_count]
-        set_count = _place(links, claims, new, set_rate, terms, group, sets, bounds_w)
-        if claims[new]["set"] != NO_SET:
+        set_count = _assign_set(
+            links, allocations, new, set_rate, config, candidate, sets, bounds_w
+        )
+        if allocations[new]["set"] != NO_SET:
             site = links[new]["site"]
-            near.follower[new] = near.head[site]
+            near.next_in_cell[new] = near.head[site]
             near.head[site] = new
     return set_count
 
 
 @leaf_kernel
-def _place(
+def _assign_set(
     links: Records,
-    claims: Records,
+    allocations: Records,
     new: int,
     set_rate: int,
-    terms: Terms,
-    group: Group,
+    config: AdaptiveConfig,
+    candidate: CandidateSet,
     sets: Sets,
     bounds_w: Floats,
 ) -> int:
-    """``bounds_w`` is the least that it adds to each set. Returns how many sets there are then."""
-    claim = claims[new]
-    busy = set_rate < terms.control.full_rate
+    """Put the link into a set, if one has room. Returns how many sets there are then.
+
+    ``bounds_w`` (sets,) is a lower bound on the power that it adds to each.
+    """
+    allocation = allocations[new]
+    busy = set_rate < config.control.full_rate
     count = len(bounds_w)
-    pool = claim["pool"]
-    least_prbs = prbs_at(claim, claim["top_rate"], terms)
-    free_prbs = terms.pool_prbs - sets.used[pool]
-    may_open = least_prbs <= free_prbs
+    pool = allocation["pool"]
+    min_prbs = prbs_at(allocation, allocation["max_rate"], config)
+    free_prbs = config.pool_prbs - sets.used_prbs[pool]
+    may_open = min_prbs <= free_prbs
     best = NO_SET
     best_width = 0
-    least_w = math.inf
-    is_tried = False
-    # With too few PRBs left for a new set, a second round adds them to each set in turn.
-    for widening in range(0 if busy and may_open else 1 + (not may_open and free_prbs > 0)):
-        ranked = busy and not widening and terms.near_sites.size > 0
-        for turn in range(count if best == NO_SET else 0):
-            chosen = _take_least(bounds_w) if ranked else turn
-            if chosen == NO_SET:
+    best_added_w = math.inf
+    holds_best = False  # whether the last trial, which `candidate` holds, was the best
+    passes = 1
+    if may_open and busy:
+        passes = 0  # a busy pool is first cut into sets
+    elif not may_open and free_prbs > 0:
+        passes = 2  # the second adds the free PRBs to each set in turn
+    for pass_index in range(passes):
+        if best != NO_SET:
+            break
+        widening = pass_index == 1
+        ranked = busy and not widening and config.near_sites.size > 0
+        for turn in range(count):
+            set_index = _pop_lowest_bound(bounds_w) if ranked else turn
+            if set_index == NO_SET:
                 break
-            growth = free_prbs if widening else max(least_prbs - sets.width[chosen], 0)
-            width = sets.width[chosen] + growth
-            if sets.pool[chosen] != pool or growth > free_prbs or width < least_prbs:
+            growth = free_prbs if widening else max(min_prbs - sets.width_prbs[set_index], 0)
+            width = sets.width_prbs[set_index] + growth
+            if sets.pool[set_index] != pool or growth > free_prbs or width < min_prbs:
                 continue
-            if not busy and growth == 0 and bounds_w[chosen] == math.inf:
+            if not busy and growth == 0 and bounds_w[set_index] == math.inf:
                 continue
-            added_w = _try(links, claims, new, chosen, width, least_w, terms, group, sets)
-            is_tried = added_w < least_w
-            if is_tried:
-                best = chosen
+            added_w = _try_set(
+                links, allocations, new, set_index, width, best_added_w, config, candidate, sets
+            )
+            holds_best = added_w < best_added_w
+            if holds_best:
+                best = set_index
                 best_width = width
-                least_w = added_w
+                best_added_w = added_w
                 if ranked or not busy:
                     break
     if best == NO_SET and may_open:
         best = count
-        best_width = min(max(least_prbs, prbs_at(claim, set_rate, terms)), free_prbs)
+        best_width = min(max(min_prbs, prbs_at(allocation, set_rate, config)), free_prbs)
         sets.pool[best] = pool
-        sets.width[best] = 0
-        count = count + 1
-    claim["set"] = best
+        sets.width_prbs[best] = 0
+        count += 1
+    allocation["set"] = best
     if best != NO_SET:
-        if not is_tried:
-            _try(links, claims, new, best, best_width, math.inf, terms, group, sets)
-        sets.used[pool] += best_width - sets.width[best]
-        sets.width[best] = best_width
-        _join(claims, new, best, group, sets)
+        if not holds_best:
+            _try_set(links, allocations, new, best, best_width, math.inf, config, candidate, sets)
+        sets.used_prbs[pool] += best_width - sets.width_prbs[best]
+        sets.width_prbs[best] = best_width
+        _join(allocations, new, best, candidate, sets)
     return count
 
 
 @leaf_kernel
-def _take_least(bounds_w: Floats) -> int:
+def _pop_lowest_bound(bounds_w: Floats) -> int:
     """The set with the least finite bound, which is then struck out; or NO_SET."""
-    least = NO_SET
-    least_w = math.inf
-    for chosen in range(len(bounds_w)):
-        if bounds_w[chosen] < least_w:
-            least = chosen
-            least_w = bounds_w[chosen]
-    if least != NO_SET:
-        bounds_w[least] = math.inf
-    return least
+    best = NO_SET
+    best_w = math.inf
+    for set_index in range(len(bounds_w)):
+        if bounds_w[set_index] < best_w:
+            best = set_index
+            best_w = bounds_w[set_index]
+    if best != NO_SET:
+        bounds_w[best] = math.inf
+    return best
 
 
 @leaf_kernel
-def _try(
+def _try_set(
     links: Records,
-    claims: Records,
+    allocations: Records,
     new: int,
-    chosen: int,
+    set_index: int,
     width: int,
     to_beat_w: float,
-    terms: Terms,
-    group: Group,
+    config: AdaptiveConfig,
+    candidate: CandidateSet,
     sets: Sets,
 ) -> float:
-    """The power that the link adds to the set at that width, which ``group`` then holds.
+    """The power that the link adds to the set at that width, which ``candidate`` then holds.
 
     Infinite if no powers are found for all, or if it is sure to be over ``to_beat_w``.
     """
-    claim = claims[new]
-    factor = sinr_factor(claims[new], width, terms)
-    count, nearest = _gather(links, new, chosen, terms, group, sets)
-    if count < 0 or (
-        count and _clash(links, claims, new, factor, group.link[nearest], width, terms)
+    allocation = allocations[new]
+    target_per_gain = sinr_target_per_gain(allocation, width, config)
+    count, nearest = _list_members(links, new, set_index, config, candidate, sets)
+    if count < 0:
+        return math.inf
+    if count > 0 and _pair_infeasible(
+        links, allocations, new, target_per_gain, candidate.link[nearest], width, config
     ):
         return math.inf
-    heard_w = 0.0
-    before_w = 0.0
-    bearable_w = min(claim["most_w"], to_beat_w) / factor * (1 + 1e-9) - terms.noise_w
-    paths = group.paths
-    gains = group.path_gains
-    radio_map = terms.radio_map
+    interference_w = 0.0
+    power_before_w = 0.0
+    limit_w = min(allocation["max_power_w"], to_beat_w)
+    max_interference_w = limit_w / target_per_gain * (1 + 1e-9) - config.noise_w
+    paths = candidate.paths
+    gains = candidate.path_gains
+    radio_map = config.radio_map
+    # The interference from the members at the link's receiver
     for first in range(0, count, _PATHS_AT_ONCE):
-        members = group.link[first : min(first + _PATHS_AT_ONCE, count)]
-        for place in range(len(members)):
-            trace(paths[place], links[members[place]], links[new], radio_map)
+        members = candidate.link[first : min(first + _PATHS_AT_ONCE, count)]
+        for index in range(len(members)):
+            fill_path(paths[index], links[members[index]], links[new], radio_map)
         fill_gains(paths, radio_map, gains[: len(members)])
-        for place in range(len(members)):
-            member = members[place]
-            group.gains[member, count] = gains[place]
-            heard_w += claims[member]["power_w"] * group.gains[member, count]
-        if heard_w > bearable_w:
+        for index in range(len(members)):
+            member = members[index]
+            candidate.gains[member, count] = gains[index]
+            interference_w += allocations[member]["power_w"] * candidate.gains[member, count]
+        if interference_w > max_interference_w:
             return math.inf
-    for place in range(count):
-        trace(paths[place], links[new], links[group.link[place]], radio_map)
+    # The gains from the link's sender to the members
+    for index in range(count):
+        fill_path(paths[index], links[new], links[candidate.link[index]], radio_map)
     fill_gains(paths, radio_map, gains[:count])
-    for place in range(count):
-        member = group.link[place]
-        other = claims[group.link[place]]
-        group.gains[new, place] = gains[place]
-        group.power_w[place] = other["power_w"]
-        group.most_w[place] = other["most_w"]
-        group.interference_w[place] = other["interference_w"]
-        before_w = before_w + other["power_w"]
-        widened = width != sets.width[chosen]
-        group.factor[place] = sinr_factor(other, width, terms) if widened else sets.factor[member]
-    group.link[count] = new
-    group.gains[new, count] = 0.0
-    group.factor[count] = factor
-    group.power_w[count] = 0.0
-    group.interference_w[count] = heard_w
-    group.most_w[count] = claim["most_w"]
-    set_power(group, count + 1, count, claim["least_w"])
-    if not balance(group, count + 1, terms.noise_w, SLACK, _MOST_RAISES):
+    for index in range(count):
+        other = allocations[candidate.link[index]]
+        candidate.gains[new, index] = gains[index]
+        candidate.power_w[index] = other["power_w"]
+        candidate.max_power_w[index] = other["max_power_w"]
+        candidate.interference_w[index] = other["interference_w"]
+        power_before_w += other["power_w"]
+        widened = width != sets.width_prbs[set_index]
+        candidate.target_per_gain[index] = (
+            sinr_target_per_gain(other, width, config) if widened else other["target_per_gain"]
+        )
+    # The link is the last member, and starts at its lowest power.
+    candidate.link[count] = new
+    candidate.gains[new, count] = 0.0
+    candidate.target_per_gain[count] = target_per_gain
+    candidate.power_w[count] = 0.0
+    candidate.interference_w[count] = interference_w
+    candidate.max_power_w[count] = allocation["max_power_w"]
+    set_power(candidate, count + 1, count, allocation["min_power_w"])
+    if not control_powers(candidate, count + 1, config.noise_w, OVERSHOOT, _MAX_RAISES):
         return math.inf
-    return float(group.power_w[: count + 1].sum() - before_w)
+    return float(candidate.power_w[: count + 1].sum() - power_before_w)
 
 
 @leaf_kernel
-def _join(claims: Records, new: int, chosen: int, group: Group, sets: Sets) -> None:
-    """Make what ``group`` holds the set. The new link is its last."""
-    for place in range(len(group.link)):
-        member = group.link[place]
-        claim = claims[group.link[place]]
-        claim["power_w"] = group.power_w[place]
-        claim["interference_w"] = group.interference_w[place]
-        sets.factor[member] = group.factor[place]
+def _join(
+    allocations: Records, new: int, set_index: int, candidate: CandidateSet, sets: Sets
+) -> None:
+    """Make what ``candidate`` holds the set. The new link is its last."""
+    for index in range(len(candidate.link)):
+        member = candidate.link[index]
+        allocation = allocations[member]
+        allocation["power_w"] = candidate.power_w[index]
+        allocation["interference_w"] = candidate.interference_w[index]
+        allocation["target_per_gain"] = candidate.target_per_gain[index]
         if member == new:
-            if place:
-                sets.follower[group.link[place - 1]] = new
-            else:
-                sets.head[chosen] = new
+            previous = candidate.link[index - 1] if index > 0 else END
+            insert_member(sets, set_index, new, previous)
             return
 
 
 @leaf_kernel
-def _gather(
-    links: Records, new: int, chosen: int, terms: Terms, group: Group, sets: Sets
+def _list_members(
+    links: Records,
+    new: int,
+    set_index: int,
+    config: AdaptiveConfig,
+    candidate: CandidateSet,
+    sets: Sets,
 ) -> tuple[int, int]:
-    """List the set in ``group``. Returns its size, or -1 if it is closed to the link.
+    """List the set in ``candidate``. Returns its size, or -1 if it is closed to the link.
 
-    With it comes the place of the member whose receiver is nearest to the link's.
+    With it comes the index of the member whose receiver is nearest to the link's.
     """
     link = links[new]
-    member = sets.head[chosen]
+    member = sets.head[set_index]
     count = 0
     nearest = 0
-    least_m2 = math.inf
+    nearest_m2 = math.inf
     while member != END:
         other = links[member]
-        if exclusive(link, other, terms.exclusive_m2) or count + 1 == group.gains.shape[1]:
+        if exclusive(link, other, config.exclusive_m2) or count + 1 == candidate.gains.shape[1]:
             return -1, 0
-        gap_m2 = (link["rx_x_m"] - other["rx_x_m"]) ** 2 + (link["rx_y_m"] - other["rx_y_m"]) ** 2
-        if gap_m2 < least_m2:
+        distance_m2 = receiver_distance_m2(link, other)
+        if distance_m2 < nearest_m2:
             nearest = count
-            least_m2 = gap_m2
-        group.link[count] = member
-        member = sets.follower[member]
-        count = count + 1
+            nearest_m2 = distance_m2
+        candidate.link[count] = member
+        member = sets.next_member[member]
+        count += 1
     return count, nearest
 
 
 @leaf_kernel
-def _clash(
-    links: Records, claims: Records, new: int, factor: float, member: int, width: int, terms: Terms
+def _pair_infeasible(
+    links: Records,
+    allocations: Records,
+    new: int,
+    target_per_gain: float,
+    member: int,
+    width: int,
+    config: AdaptiveConfig,
 ) -> bool:
-    """Whether one member alone rules the link out, as the nearest mostly does."""
-    claim = claims[new]
-    other = claims[member]
-    heard = factor * cross_gain(links[member], links[new], terms.radio_map)
-    felt = cross_gain(links[new], links[member], terms.radio_map)
-    power_w = max(claim["least_w"], heard * other["power_w"])
-    theirs = sinr_factor(other, width, terms)
-    their_w = theirs * (terms.noise_w + other["interference_w"] + felt * power_w)
+    """Whether one member alone rules the link out, as the nearest mostly does.
+
+    It does if either would exceed its cap, or if no powers meet both SINR targets gamma:
+
+        (gamma_1 g_21 / g_11) (gamma_2 g_12 / g_22) >= 1
+    """
+    allocation = allocations[new]
+    other = allocations[member]
+    coupling = target_per_gain * cross_gain(links[member], links[new], config.radio_map)
+    gain_to_member = cross_gain(links[new], links[member], config.radio_map)
+    power_w = max(allocation["min_power_w"], coupling * other["power_w"])
+    member_target = sinr_target_per_gain(other, width, config)
+    member_w = member_target * (config.noise_w + other["interference_w"] + gain_to_member * power_w)
     return bool(
-        power_w > claim["most_w"] or their_w > other["most_w"] or heard * felt * theirs >= 1
+        power_w > allocation["max_power_w"]
+        or member_w > other["max_power_w"]
+        or coupling * gain_to_member * member_target >= 1
     )
