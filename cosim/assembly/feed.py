@@ -9,7 +9,7 @@ from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.prediction.choice import make_predictor
 from cosim.core.frame import Frame
 from cosim.mobility.choice import make_source
-from cosim.mobility.files_read import FilesRead
+from cosim.mobility.input_cache import InputCache
 from cosim.mobility.source import Source
 from cosim.scenario.model import Scenario
 from cosim.scenario.traffic import TrafficSettings
@@ -18,8 +18,8 @@ from cosim.scenario.traffic import TrafficSettings
 class Feed:
     """Of one run. This one makes them; that of a campaign may have them from an earlier run."""
 
-    def __init__(self, files_read: FilesRead | None = None) -> None:
-        self._files_read = files_read
+    def __init__(self, input_cache: InputCache | None = None) -> None:
+        self._files_read = input_cache
 
     def source(self, settings: TrafficSettings, work_folder: Path) -> Source:
         return make_source(settings, work_folder, self._files_read)

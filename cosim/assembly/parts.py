@@ -24,7 +24,7 @@ from cosim.core.randomness import Stream
 from cosim.demand.choice import prepare_demand
 from cosim.engine import Engine
 from cosim.errors import InputError, RunError, blaming
-from cosim.geography.layout import lay_out
+from cosim.geography.layout import build_layout
 from cosim.mobility.source import run_steps
 from cosim.results.setup import Contents, Setup
 from cosim.rrrm.guard import GuardedRrrm
@@ -68,7 +68,7 @@ class Assembly:
         self.scenario = scenario = with_settings(scenario, resolved)
         self._free_bytes = free_bytes() if runs_here else math.inf
         self._estimate(Load())
-        layout = lay_out(
+        layout = build_layout(
             source.area,
             scenario.sites,
             scenario.buildings,

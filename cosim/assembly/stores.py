@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cosim._io.registry import Choice
 from cosim.content.cache_manager import CacheManager
-from cosim.content.meetings import VehicleMeetings, always, rsu_meetings
+from cosim.content.meetings import VehicleMeetings, constant_meetings, rsu_meetings
 from cosim.content.placement import PLACEMENTS, Placement, Placer
 from cosim.content.replacement import REPLACEMENTS, Lru, Replacement
 from cosim.content.requests import timeouts_of
@@ -67,7 +67,7 @@ def make_workload(
 def _placed_in_rsus(placer: Placer | None, scenario: Scenario, xy_m: Floats) -> Sequence[Placed]:
     if placer is None:
         return ()
-    meetings = rsu_meetings(scenario, xy_m) if placer.reads_meetings else always(0.0)
+    meetings = rsu_meetings(scenario, xy_m) if placer.reads_meetings else constant_meetings(0.0)
     return [placer.place(rsu, place_m, meetings) for rsu, place_m in enumerate(xy_m)]
 
 

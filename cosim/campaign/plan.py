@@ -22,7 +22,7 @@ from cosim.campaign.spec import Campaign
 from cosim.campaign.task import Task, code_identity
 from cosim.cdms.prediction.choice import prediction_key
 from cosim.errors import InputError
-from cosim.mobility.files_read import FilesRead
+from cosim.mobility.input_cache import InputCache
 from cosim.results.campaign import describe
 from cosim.results.manifest import file_sha256, versions
 from cosim.results.setup import Setup
@@ -65,7 +65,7 @@ class Planner:
         self._hash_once = cache(file_sha256)
         self._resolve_once = cache(resolve)
         self._folder = TemporaryDirectory(prefix="cosim-")
-        self._files_read = FilesRead(Path(self._folder.name))
+        self._files_read = InputCache(Path(self._folder.name))
 
     def close(self) -> None:
         self._folder.cleanup()

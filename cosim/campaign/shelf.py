@@ -19,7 +19,7 @@ from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.prediction.choice import make_predictor, prediction_key
 from cosim.core.arrays import Floats
 from cosim.core.frame import Frame
-from cosim.mobility.files_read import FilesRead
+from cosim.mobility.input_cache import InputCache
 from cosim.mobility.source import Source, Traffic
 from cosim.results.manifest import file_sha256
 from cosim.scenario.model import Scenario
@@ -32,18 +32,18 @@ class Shelf:
     def __init__(self, folder: Path) -> None:
         """The folder is made only when something is kept. The caller removes it."""
         self.folder = folder
-        self.files_read = FilesRead(folder / "read")
+        self.input_cache = InputCache(folder / "read")
         self.frames = Tapes(folder / "frames")
         self.predictions = Tapes(folder / "predictions")
         # On a cluster: which inputs have copies here, and the SHA-256 of each copy.
         self.unpacked: tuple[object, dict[Path, str]] | None = None
-        self._origin: str | None = None  # of files_read
+        self._origin: str | None = None  # of input_cache
         self._hashed: dict[Path, tuple[tuple[int, ...], str]] = {}
 
     def feed(self, origin: str | None, shares: Shares) -> Feed:
         """``origin`` stands for the content of the files that the run's traffic is made of."""
         if origin != self._origin:
-            self.files_read.clear()
+            self.input_cache.clear()
             self._origin = origin
         return _SharedFeed(self, origin, shares)
 
@@ -61,7 +61,7 @@ class Shelf:
 
     def clear(self) -> None:
         self.unpacked = None
-        for kept in (self.files_read, self.frames, self.predictions):
+        for kept in (self.input_cache, self.frames, self.predictions):
             kept.clear()
 
 
@@ -73,7 +73,7 @@ def shelf_in(folder: Path) -> Shelf:
 
 class _SharedFeed(Feed):
     def __init__(self, shelf: Shelf, origin: str | None, shares: Shares) -> None:
-        super().__init__(shelf.files_read if shares.files else None)
+        super().__init__(shelf.input_cache if shares.files else None)
         self._shelf = shelf
         self._origin = origin
         self._shares = shares

@@ -7,7 +7,7 @@ import numpy as np
 from cosim._jit.kernels import kernel
 from cosim._jit.pinned import Pinned
 from cosim.content.cache_manager import CacheManager
-from cosim.content.eviction import PLUGIN, Rule, keep
+from cosim.content.eviction import PLUGIN, EvictionConfig, make_room
 from cosim.content.stores import Stores
 from cosim.core.arrays import Records
 from cosim.core.catalogue import COPY
@@ -26,21 +26,21 @@ def keep_arrivals(
     if manager.rule.value.kind != PLUGIN:
         return _keep_by_rule(manager.stores, manager.rule, kind, transfers, links, outcomes)
     arrived, sent = _copies(kind, transfers, links, outcomes)
-    return manager.keep(step, arrived, sent).copy()
+    return manager.make_room(step, arrived, sent).copy()
 
 
 @kernel
 def _keep_by_rule(
     stores: Pinned[Stores],
-    rule: Pinned[Rule],
+    rule: Pinned[EvictionConfig],
     kind: int,
     transfers: Records,
     links: Records,
     outcomes: Records,
 ) -> Records:
-    """``keep`` for a built-in rule, in one call."""
+    """``make_room`` for a built-in rule, in one call."""
     arrived, sent = _copies(kind, transfers, links, outcomes)
-    return keep(stores, rule, arrived, sent)[1]
+    return make_room(stores, rule, arrived, sent)[1]
 
 
 @kernel

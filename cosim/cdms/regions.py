@@ -31,7 +31,7 @@ class Regions(NamedTuple):
 
 @kernel
 def regions_of_interest(motions: Records, range_m: float) -> Regions:
-    """A slot's cell is that of the middle of its straight line, from which it stays within some radius.
+    """A slot's cell holds the middle of its straight line. It stays within a radius of that.
 
     The cells are at least as wide as the range plus twice the largest radius.
     """

@@ -114,7 +114,7 @@ def blocking(blockers: Blockers | None, source: Any, victim: Any) -> tuple[float
 
 
 @leaf_kernel
-def unforeseen_loss_db(blockers: Blockers | None, source: Any, victim: Any) -> float:
+def blockage_residual_db(blockers: Blockers | None, source: Any, victim: Any) -> float:
     """max(0, X) less the mean of X, with one X for each pair of ends and blocker (Box-Muller)."""
     if blockers is None:
         return 0.0

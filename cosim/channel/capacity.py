@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim._jit.kernels import leaf_kernel, vector_kernel
-from cosim.channel.fading import Phasors, largest_drift, power_response
+from cosim.channel.fading import Phasors, max_amplitude_error, power_response
 from cosim.core.arrays import Floats, Records
 from cosim.core.numerology import PRB_DURATION_S, SUBCARRIER_HZ, SUBCARRIERS_PER_PRB
 
@@ -55,7 +55,9 @@ def capacity_bits(
             taps = buffers.taps[arrival["row"], : arrival["clusters"]]
             received_w = buffers.received_w[arrival["row"], :samples]
             power_response(taps, stride, buffers.phasors, received_w)
-            drift = largest_drift(taps, stride)  # for the worse: less signal, more interference
+            drift = max_amplitude_error(
+                taps, stride
+            )  # for the worse: less signal, more interference
             _bound_power(received_w, -drift if number == 0 else drift, arrival["mean_w"])
     wanted = arrivals[0]
     interference_w = buffers.interference_w[:samples]

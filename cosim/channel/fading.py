@@ -132,7 +132,7 @@ def power_response(taps: Records, stride: int, phasors: Phasors, power: Floats) 
 
 
 @leaf_kernel
-def largest_drift(taps: Records, stride: int) -> float:
+def max_amplitude_error(taps: Records, stride: int) -> float:
     """How far |H| can be, on any subcarrier, from its value at that subcarrier's sample.
 
     It is the sum of |a_n| min(pi w_c (stride - 1) delay_n, 2): no tap turns further than that.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cosim._jit.kernels import leaf_kernel
-from cosim.channel.blockers import unforeseen_loss_db
+from cosim.channel.blockers import blockage_residual_db
 from cosim.channel.fading import as_records
 from cosim.channel.path_loss import PathLossModel
 from cosim.channel.propagation import RadioMap, curve_of
@@ -98,5 +98,5 @@ def measured_excess_db(link: Any, field: ShadowingField, radio_map: RadioMap) ->
     ends_m = link["tx_x_m"], link["tx_y_m"], link["rx_x_m"], link["rx_y_m"]
     excess_db = -shadowing_gain_db(field, link["kind"], curve, link["link_state"], ends_m)
     if link["link_state"] == NLOSV:
-        excess_db += unforeseen_loss_db(radio_map.blockers, link, link)
+        excess_db += blockage_residual_db(radio_map.blockers, link, link)
     return excess_db

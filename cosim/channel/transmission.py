@@ -7,7 +7,7 @@ import numpy as np
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.channel.bands import BAND, Bands, fill_bands, list_sources
-from cosim.channel.blockers import unforeseen_loss_db
+from cosim.channel.blockers import blockage_residual_db
 from cosim.channel.capacity import ARRIVAL, CapacityBuffers, capacity_bits
 from cosim.channel.environment import Environment
 from cosim.channel.fading import TAP, Phasors, draw_spread_and_k, draw_taps
@@ -194,7 +194,7 @@ def _fill_nominal_powers(
         nominal_w[index] *= grants[source[index]]["power_w"]
         is_measured = index == 0 and channel.config.measured_gain
         if paths[index]["state"] == NLOSV and not is_measured:
-            unforeseen_db = unforeseen_loss_db(radio_map.blockers, links[source[index]], link)
+            unforeseen_db = blockage_residual_db(radio_map.blockers, links[source[index]], link)
             nominal_w[index] *= from_db(-unforeseen_db)
         total_w += nominal_w[index] if index > 0 else 0.0
     return total_w

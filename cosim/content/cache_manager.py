@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cosim._jit.pinned import Pinned
-from cosim.content.eviction import PLUGIN, Rule, discard, keep
+from cosim.content.eviction import PLUGIN, EvictionConfig, discard, make_room
 from cosim.content.holders import popular_contents
 from cosim.content.replacement import STORED_COPY, BuiltInRule, FullStore, KeepNothing, Replacement
 from cosim.content.stores import (
@@ -37,7 +37,9 @@ class CacheManager:
         self.limited = math.isfinite(self.capacity_bits)
         self._replacement = rule
         self._title = f"The replacement rule '{rule_name}'"
-        self.rule = Pinned(Rule(rule.kind if isinstance(rule, BuiltInRule) else PLUGIN, rule.rng))
+        self.rule = Pinned(
+            EvictionConfig(rule.kind if isinstance(rule, BuiltInRule) else PLUGIN, rule.rng)
+        )
         placed_copies = min(rules.placed_bits / size_bits.mean(), len(size_bits))
         self.stores = empty_stores(size_bits, popular_contents(len(size_bits), placed_copies))
         self._placed: dict[int, Ints] = {}
@@ -136,17 +138,17 @@ class CacheManager:
         self._max_entries = self.stores.value.content.shape[1] + 1
         self._enlarge()
 
-    def keep(self, step: int, arrived: Records, sent: Records) -> Records:
+    def make_room(self, step: int, arrived: Records, sent: Records) -> Records:
         """Make room for each COPY that arrived, or drop it. Returns rows of EVICTION."""
         if not (self.limited and len(arrived)):
             return NO_EVICTIONS
-        done, evicted = keep(self.stores, self.rule, arrived, sent)
+        done, evicted = make_room(self.stores, self.rule, arrived, sent)
         pieces = [evicted]
         while done < len(arrived):
             node, content = arrived[done].item()
             pieces.append(self._ask_plugin(step, node, content))
             arrived = arrived[done:]
-            done, evicted = keep(self.stores, self.rule, arrived, sent)
+            done, evicted = make_room(self.stores, self.rule, arrived, sent)
             pieces.append(evicted)
         return evicted if len(pieces) == 1 else np.concatenate(pieces)
 

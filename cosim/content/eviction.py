@@ -28,14 +28,14 @@ from cosim.core.catalogue import COPY, EVICTION, SLACK_BITS
 LRU, FIFO, LFU, RANDOM, PLUGIN = range(5)
 
 
-class Rule(NamedTuple):
+class EvictionConfig(NamedTuple):
     kind: int
     rng: np.random.Generator
 
 
 @kernel
-def keep(
-    pinned: Pinned[Stores], rule: Pinned[Rule], arrived: Records, sent: Records
+def make_room(
+    pinned: Pinned[Stores], rule: Pinned[EvictionConfig], arrived: Records, sent: Records
 ) -> tuple[int, Records]:
     """Give room to each COPY that ``arrived``, or drop it. Those being ``sent`` are not evicted.
 
@@ -52,15 +52,15 @@ def keep(
 
 @leaf_kernel
 def _keep_each(
-    stores: Stores, rule: Rule, arrived: Records, sent: Records, evicted: Records
+    stores: Stores, rule: EvictionConfig, arrived: Records, sent: Records, evicted: Records
 ) -> tuple[int, int]:
-    """The loop of ``keep``. Where it stops early, the plug-in sees which copies are being sent."""
+    """The loop of ``make_room``. If it stops early, the plug-in sees which copies are sent."""
     count = 0
     _mark_sending(stores, sent, True)
     for row in range(len(arrived)):
         node = arrived[row]["node"]
         content = arrived[row]["content"]
-        settled, count = _keep(stores, rule, node, content, evicted, count)
+        settled, count = _make_room_for(stores, rule, node, content, evicted, count)
         if not settled:
             return row, count
     _mark_sending(stores, sent, False)
@@ -70,7 +70,7 @@ def _keep_each(
 @kernel
 def replay(
     pinned: Pinned[Stores],
-    rule: Pinned[Rule],
+    rule: Pinned[EvictionConfig],
     contents: Ints,
     steps: Ints,
     timeouts: Pinned[Timeouts],
@@ -93,7 +93,7 @@ def replay(
 @leaf_kernel
 def _replay(
     stores: Stores,
-    rule: Rule,
+    rule: EvictionConfig,
     contents: Ints,
     steps: Ints,
     timeouts: Timeouts,
@@ -113,7 +113,7 @@ def _replay(
         if not has_space(stores, 0):
             return row
         put(stores, 0, content, np.inf, step + 1, last_step)
-        if not _keep(stores, rule, 0, content, evicted, 0)[0]:
+        if not _make_room_for(stores, rule, 0, content, evicted, 0)[0]:
             return row
     return len(contents)
 
@@ -126,8 +126,8 @@ def discard(pinned: Pinned[Stores], node: int, contents: Ints) -> None:
 
 
 @leaf_kernel
-def _keep(
-    stores: Stores, rule: Rule, node: int, content: int, evicted: Records, count: int
+def _make_room_for(
+    stores: Stores, rule: EvictionConfig, node: int, content: int, evicted: Records, count: int
 ) -> tuple[bool, int]:
     """Make room for one copy, or drop it.
 
@@ -160,7 +160,7 @@ def _keep(
 
 
 @leaf_kernel
-def _victim(stores: Stores, rule: Rule, node: int) -> tuple[int, float]:
+def _victim(stores: Stores, rule: EvictionConfig, node: int) -> tuple[int, float]:
     """The index of the entry that the rule gives up first, and the bits of all that may go."""
     entries = stores.entry[node]
     count = 0

@@ -15,7 +15,7 @@ from cosim.core.arrays import Ints, Records, grown
 
 CELL = np.dtype([("node", np.int32), ("next", np.int32)])
 END = -1
-_LEAST_POPULAR = 16_384  # their bits take 2 kB per node, less than a default store
+_MIN_POPULAR = 16_384  # their bits take 2 kB per node, less than a default store
 _CELL_BITS = 8 * CELL.itemsize
 
 
@@ -30,7 +30,7 @@ def popular_contents(contents: int, copies_per_node: float) -> int:
 
     Contents are ranked by popularity, so a rare one is on at most one node in 64 on average.
     """
-    return int(min(contents, max(_LEAST_POPULAR, _CELL_BITS * copies_per_node)))
+    return int(min(contents, max(_MIN_POPULAR, _CELL_BITS * copies_per_node)))
 
 
 def no_holders(contents: int, popular: int) -> Holders:

@@ -15,7 +15,7 @@ _COUNT_PERIOD_S = 20.0
 _NOTABLE_CHANGE = 0.2  # the optimum is flat, and solving for a large library is slow
 
 
-def always(mean: float) -> Meetings:
+def constant_meetings(mean: float) -> Meetings:
     """The same mean for every requester."""
     return Meetings(np.array([mean]), np.ones(1))
 
@@ -29,7 +29,7 @@ class VehicleMeetings:
         self._counting = needed and given is None and scenario.mobility.file is not None
         self._period_steps = max(scenario.clock.steps(_COUNT_PERIOD_S), 1)
         self._next_step = 0
-        self._meetings = always(given or 0.0)
+        self._meetings = constant_meetings(given or 0.0)
         self._stationary_vehicles = 0
         if given is None and scenario.mobility.file is None:
             mean, weight = street_meetings(scenario.mobility, scenario.street, scenario.cdms)
@@ -46,7 +46,7 @@ class VehicleMeetings:
                 self._stationary_vehicles = len(paths_m)
                 self._next_step = 1
             if abs(counted - known) > _NOTABLE_CHANGE * known:
-                self._meetings = always(counted)
+                self._meetings = constant_meetings(counted)
         return self._meetings
 
     def findings(self) -> Iterator[str]:
@@ -76,7 +76,7 @@ def rsu_meetings(scenario: Scenario, xy_m: Floats) -> Meetings:
     from scipy.spatial import KDTree  # slow to import
 
     if len(xy_m) < 2:
-        return always(0.0)
+        return constant_meetings(0.0)
     spacing_m = np.median(KDTree(xy_m).query(xy_m, [2])[0])
     speeds_mps, weights = speed_quadrature(scenario.mobility, on_the_road=True)
     swept_m = 2 * scenario.rsu_range_m + speeds_mps * scenario.cdms.content_timeout_s

@@ -26,7 +26,7 @@ class Layout:
     rsus: Rsus = field(default_factory=no_rsus)
 
 
-def lay_out(
+def build_layout(
     area: Area,
     given: SiteSettings,
     buildings: BuildingSettings,

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cosim.mobility.files_read import FilesRead
+from cosim.mobility.input_cache import InputCache
 from cosim.mobility.poisson import PoissonSource
 from cosim.mobility.source import Source
 from cosim.mobility.sumo.source import ConfigSource, StreetSource
@@ -10,10 +10,10 @@ from cosim.scenario.traffic import TrafficSettings
 
 
 def make_source(
-    settings: TrafficSettings, work_folder: Path, files_read: FilesRead | None = None
+    settings: TrafficSettings, work_folder: Path, input_cache: InputCache | None = None
 ) -> Source:
     mobility = settings.mobility
-    files_read = files_read or FilesRead(work_folder)
+    input_cache = input_cache or InputCache(work_folder)
     if mobility.source == "poisson":
         return PoissonSource(settings)
     if mobility.file is None:
@@ -21,5 +21,5 @@ def make_source(
     if mobility.source == "trace":
         from cosim.mobility.trace.source import TraceSource  # slow to import
 
-        return TraceSource(settings, mobility.file, files_read)
-    return ConfigSource(settings, work_folder, mobility.file, files_read)
+        return TraceSource(settings, mobility.file, input_cache)
+    return ConfigSource(settings, work_folder, mobility.file, input_cache)

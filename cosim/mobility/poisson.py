@@ -15,7 +15,7 @@ from cosim.errors import InputError
 from cosim.geography.area import Area
 from cosim.mobility.arrivals import Arrival, arrivals, density_per_m
 from cosim.mobility.equipment import Equipment
-from cosim.mobility.roster import MAX_VEHICLES, Roster
+from cosim.mobility.slots import MAX_VEHICLES, SlotAllocator
 from cosim.mobility.source import Source, Traffic, run_steps
 from cosim.scenario.traffic import DEFAULT_DURATION_S, TrafficSettings
 
@@ -41,7 +41,7 @@ class PoissonSource(Source):
         settings = self._settings
         length_m = settings.street.length_m
         lane_y_m = settings.street.lane_gap_m / 2
-        roster = Roster()
+        allocator = SlotAllocator()
         tracks = np.zeros((0, 4))
         upcoming = arrivals(settings.mobility, settings.seed)
         arrival = next(upcoming)
@@ -66,8 +66,8 @@ class PoissonSource(Source):
                     entering.append(vehicle)
                     ids.append(name)
                     exits.setdefault(exit_step, []).append(name)
-            changes = roster.change(ids, exits.pop(step, ()))
-            serial, xy_m, velocity_mps = roster.empty_arrays()
+            changes = allocator.change(ids, exits.pop(step, ()))
+            serial, xy_m, velocity_mps = allocator.empty_arrays()
             for slot, (entry_s, eastbound, speed_mps) in zip(
                 changes.entered, entering, strict=True
             ):

@@ -237,7 +237,8 @@ def _lower_rates(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Fi
         }
         explanations = {
             kind: f"because the full rate needs more than the sender's power cap{or_by_choice}. "
-            f"They then take more PRBs and radiate less than at the full rate. To avoid that, {text}"
+            f"They then take more PRBs and radiate less than at the full rate. "
+            f"To avoid that, {text}"
             for kind, text in advice.items()
         }
     for kind, quotes in _by_kind(policies, "stepped_down_share", "stepped_down", tolerated):

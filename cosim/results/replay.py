@@ -228,7 +228,8 @@ def _request_states(
     rows[_ENERGY][row] = np.where(sent, outcomes["energy_mj"], np.nan)
     rows[_SITE] = np.where(rows[_PROVIDER] == ENB, requests["site"], -1)
     (kept,) = shown[requests["slot"]].nonzero()
-    return rows.T[kept[requests["number"][kept].argsort(kind="stable")]]
+    by_number: Ints = kept[requests["number"][kept].argsort(kind="stable")]
+    return rows.T[by_number]
 
 
 def _providers(nodes: Ints, serial: Ints) -> Ints:

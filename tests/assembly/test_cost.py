@@ -15,7 +15,7 @@ from cosim.campaign.plan import make_plan
 from cosim.campaign.spec import read_campaign
 from cosim.cli import main
 from cosim.mobility.sumo import street
-from cosim.simulation.running import measure
+from cosim.simulation.run_loop import Run
 from tests.support.campaigns import write_campaign
 from tests.support.processes import started
 from tests.support.runs import command, poisson, scenario
@@ -112,17 +112,17 @@ def test_a_cap_on_the_address_space_counts(tmp_path):
     ],
     ids=["index", "chains", "caches", "draws", "paths"],
 )
-def test_the_estimate_is_a_little_below_what_a_run_takes(settings, tmp_path):
+def test_the_estimate_is_a_little_below_what_a_run_takes(settings):
     brief = partial(poisson, duration_s=22, warmup_s=0, radio__link="ideal")
-    measure(Assembly(brief(), tmp_path))  # loads the kernels
-    assembly = Assembly(brief(**settings), tmp_path)
+    Run(brief(), precompile=False).to_end()  # loads the kernels
+    run = Run(brief(**settings), precompile=False)
     tracemalloc.start()
     try:
-        measure(assembly)
+        run.to_end()
         peak_bytes = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert 0.6 * peak_bytes < assembly.cost.size_bytes < peak_bytes
+    assert 0.6 * peak_bytes < run.assembly.cost.size_bytes < peak_bytes
 
 
 def test_a_users_input_is_refused_when_its_vehicles_appear(cap, tmp_path):

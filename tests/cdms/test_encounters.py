@@ -79,7 +79,7 @@ def view_of(step, requests, paths_m, last_step, environment=None):
 @pytest.mark.parametrize("motion", [straight, turning, there_and_back, platoon, standing, jumping])
 @pytest.mark.parametrize("extent_m", [(300, 300), (4000, 4000), (30_000, 10), (0, 9000)])
 def test_the_search_finds_what_trying_everything_finds(motion, extent_m, monkeypatch):
-    monkeypatch.setattr(holders, "_LEAST_POPULAR", CONTENTS // 2)  # the others are in chains
+    monkeypatch.setattr(holders, "_MIN_POPULAR", CONTENTS // 2)  # the others are in chains
     rng = np.random.default_rng(1)
     paths_m = trajectories(rng, motion, extent_m)
     last_step = rng.integers(NOW - 40, NOW + 30, (SLOTS, CONTENTS))

@@ -13,7 +13,7 @@ from cosim.channel.large_scale import (
     v2v_urban_los,
 )
 from tests.reference.channel import fourier_power
-from tests.support.compiled import draw_spread_and_k, largest_drift
+from tests.support.compiled import draw_spread_and_k, max_amplitude_error
 from tests.support.fading import new_taps, response
 
 SUBCARRIERS = 720
@@ -116,4 +116,4 @@ def test_no_subcarrier_drifts_further_from_its_sample_than_the_bound(spread_s, c
     for _ in range(100):
         taps = new_taps(rng, statistics, spread_s, 3.0)
         drift = np.sqrt(response(taps)) - np.sqrt(response(taps, 12)).repeat(12)
-        assert np.abs(drift).max() <= largest_drift(taps, 12) + 1e-12
+        assert np.abs(drift).max() <= max_amplitude_error(taps, 12) + 1e-12

@@ -18,7 +18,7 @@ sharing_steps = kernel(lambda stores, *copy: module.sharing_steps(stores.value, 
 @pytest.mark.parametrize("popular", [200, 40, 0], ids=["bits", "both", "chains"])
 def test_stores_keep_their_copies_as_they_grow_and_expire(popular, monkeypatch):
     """Contents up to 149 are received, and the rest placed."""
-    monkeypatch.setattr(holders, "_LEAST_POPULAR", popular)
+    monkeypatch.setattr(holders, "_MIN_POPULAR", popular)
     rng, manager, plain, placed = np.random.default_rng(0), cache_manager_of(200, 64), {}, set()
     for step in range(60):
         node_count = 64 * (1 + step // 25)

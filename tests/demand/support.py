@@ -9,7 +9,7 @@ import numpy as np
 
 from cosim.demand.choice import demand_choice, prepare_demand
 from cosim.mobility.choice import make_source
-from cosim.mobility.roster import Roster
+from cosim.mobility.slots import SlotAllocator
 from cosim.scenario.loading import with_settings
 from tests.support.runs import poisson
 
@@ -43,11 +43,11 @@ def quietly(**settings):
 
 
 def frames_of(ids_by_step, away=None, first_s=0.0, interval_s=1.0):
-    roster = Roster()
+    allocator = SlotAllocator()
     for step, ids in enumerate(ids_by_step):
         places = np.zeros((len(ids), 2))
         time_s = round(first_s + step * interval_s, 3)
-        yield roster.frame(time_s, list(ids), places, places, (away or {}).get(step, ()))
+        yield allocator.frame(time_s, list(ids), places, places, (away or {}).get(step, ()))
 
 
 def crowd(vehicles, steps, **clock):

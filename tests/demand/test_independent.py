@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cosim.mobility.roster import Roster
+from cosim.mobility.slots import SlotAllocator
 from tests.support.runs import demand_of, scenario
 
 VEHICLES = 3000
@@ -11,7 +11,7 @@ ZIPF = np.arange(1, 10_001) ** -1.1 / (np.arange(1, 10_001) ** -1.1).sum()
 
 def crowd():
     places = np.zeros((VEHICLES, 2))
-    return Roster().frame(0.0, [f"v{n}" for n in range(VEHICLES)], places, places)
+    return SlotAllocator().frame(0.0, [f"v{n}" for n in range(VEHICLES)], places, places)
 
 
 @pytest.mark.parametrize("interval_s", [0.5, 1, 2])

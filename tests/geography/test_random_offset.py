@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 import cosim
 from cosim.geography.area import Area
-from cosim.geography.layout import lay_out
+from cosim.geography.layout import build_layout
 from cosim.scenario.places import BuildingSettings, SiteSettings
 from tests.support.cities import source_of, write_town
 from tests.support.runs import poisson
@@ -17,7 +17,7 @@ SPACING_M = 170
 
 def sites_of(area, seed, whole_cells=False):
     given = SiteSettings(spacing_m=SPACING_M, random_offset=True)
-    return lay_out(area, given, BuildingSettings(), whole_cells, seed=seed).sites
+    return build_layout(area, given, BuildingSettings(), whole_cells, seed=seed).sites
 
 
 def test_a_shifted_lattice_covers_the_roads_and_lies_anywhere_alike(tmp_path):

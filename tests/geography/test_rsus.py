@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from cosim import CosimWarning, InputError
 from cosim.core.nodes import NO_BUILDING
 from cosim.geography.area import Area
-from cosim.geography.layout import lay_out
+from cosim.geography.layout import build_layout
 from cosim.geography.projection import Projection
 from tests.geography.test_places import IDS, SITES_M, poly, write_sites
 from tests.support.cities import ORIGIN_M, UTM32, lon_lat, source_of, write_town
@@ -41,7 +41,7 @@ def trace_of(area):
 
 def layout_of(area, **settings):
     chosen = scenario(**settings)
-    return lay_out(area, chosen.sites, chosen.buildings, False, chosen.rsus)
+    return build_layout(area, chosen.sites, chosen.buildings, False, chosen.rsus)
 
 
 def from_text(folder, text, area=STREET, name="rsus.csv", **settings):

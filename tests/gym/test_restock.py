@@ -52,7 +52,7 @@ class RestockAudit(Audit):
 
 @pytest.mark.parametrize(("backhaul", "replan"), [(False, False), (True, True)])
 def test_restocked_stores_hold_what_plain_ones_do(backhaul, replan, monkeypatch):
-    monkeypatch.setattr(holders, "_LEAST_POPULAR", 10)  # so that both kinds of holders are met
+    monkeypatch.setattr(holders, "_MIN_POPULAR", 10)  # so that both kinds of holders are met
     monkeypatch.setattr(holders, "_CELL_BITS", 0)
     settings = {
         "policies": [Shuffling],

@@ -11,7 +11,7 @@ import cosim
 from cosim.analytic import solve
 from cosim.assembly.parts import Assembly
 from cosim.mobility.poisson import PoissonSource
-from tests.support.runs import poisson
+from tests.support.runs import poisson, records_of
 
 DENSITY_PER_M = np.log(24 / 9) / 15 / 3
 
@@ -53,9 +53,9 @@ def test_the_holder_density_is_the_papers(tmp_path):
         duration_s=900, street__length_m=60_000, radio__link="ideal", policies=["optimal"]
     )
     assembly = Assembly(chosen, tmp_path)
-    with assembly.start() as turns:
-        *_, vehicles = (len(turn.complete({}).frame.present) for turn in turns)
-    bits = assembly.operators[0].cdms.vehicles.stores.value.holders.bits
+    with assembly.start() as engine:
+        *_, vehicles = (len(record.frame.present) for record in records_of(engine))
+    bits = engine.systems["optimal"].vehicles.stores.value.holders.bits
     holders = np.bitwise_count(bits.view(np.uint64)).sum(axis=1)
     theory = solve(chosen)
     expected = theory.holder_density_per_m / theory.vehicle_density_per_m * vehicles

@@ -2,7 +2,6 @@
 
 import re
 
-import numpy as np
 import pytest
 
 import cosim
@@ -99,35 +98,20 @@ def test_more_sites_are_advised_in_the_way_that_the_input_has_them(convoy, tmp_p
 
 
 @pytest.mark.parametrize(
-    "settings",
+    "eased",
     [
-        {"demand.request_rate_per_s": 3, "policies": ["cellular"]},
-        {"demand.request_rate_per_s": 1, "demand.zipf_exponent": 0},
+        {"demand.request_rate_per_s": 0.3},
+        {"mobility.device_share": 0.15},
+        {"sites.spacing_m": 150},
+        {"radio.bandwidth_prbs": 240},
     ],
 )
-def test_the_advised_rate_and_the_advised_spacing_each_end_the_overload(settings):
-    settings = settings | {"duration_s": 80, "street.length_m": 1800}
+def test_each_setting_that_is_advised_can_end_the_overload(eased):
+    settings = {"demand.request_rate_per_s": 2, "policies": ["cellular"]}
+    settings |= {"duration_s": 80, "street.length_m": 1800}
     text = finding(cosim.run(poisson(**settings)), "overloaded")
-    advised = re.findall(r"lower (\S+) to ([\d.]*\d)", text)
-    assert len(advised) == 2 and "`cosim capacity`" in text
-    for key, value in advised:
-        policies = figures_of(poisson(**settings | {key: float(value)}))
-        assert not any(figures["overloaded"] for figures in policies.values())
-
-
-def test_the_advised_rate_fills_three_fifths_of_what_an_enb_carries(tmp_path):
-    """Ten cars share five contents per interval. They wait, but never for as long as 60 s."""
-    rows = [(t, f"car{n}", 100, n) for t in range(0, 50, 10) for n in range(10)]
-    (tmp_path / "sites.csv").write_text("x,y\n0,0")
-    demand = {"request_rate_per_s": 1, "zipf_exponent": 0, "warm_caches": False}
-    common = {"sites__file": tmp_path / "sites.csv", "cdms__content_timeout_s": 60}
-    log = write_log(tmp_path / "log.csv", rows)
-    text = finding(
-        cosim.run(loaded(log, policies=["cellular"], demand=demand, **common)), "overloaded"
-    )
-    advised = float(re.search(r"request_rate_per_s to ([\d.]*\d)", text)[1])
-    assert advised == pytest.approx(0.6 * 5 / 10, rel=0.15)
-    assert quoted(text)["cellular"].endswith("not served in time")
+    assert all(key in text for key in eased) and "`cosim capacity`" in text
+    assert not figures_of(poisson(**settings | eased))["cellular"]["overloaded"]
 
 
 def overload_by_file(convoy, folder, header, rows, **settings):
@@ -135,7 +119,7 @@ def overload_by_file(convoy, folder, header, rows, **settings):
     lines = [",".join(map(str, (*row, number))) for number, row in enumerate(rows)]
     (folder / "requests.csv").write_text("\n".join([header, *lines]))
     common = {"policies": ["cellular-dynamic"], "demand__file": folder / "requests.csv"}
-    common |= {"cdms__overload_late_share": 0}  # the advice is to end the queue itself
+    common |= {"cdms__overload_late_share": 0}
     results = cosim.run(loaded(convoy, warmup_s=0, **common, **settings))
     return finding(results, "overloaded") if results.summary["overloaded"].sum() else None
 
@@ -148,41 +132,18 @@ def overload_by_file(convoy, folder, header, rows, **settings):
     ],
     ids=["in bursts", "from one vehicle"],
 )
-def test_the_advised_share_of_timed_requests_ends_the_overload(header, rows, convoy, tmp_path):
+def test_timed_requests_get_no_advice_about_a_rate(header, rows, convoy, tmp_path):
     text = overload_by_file(convoy, tmp_path, header, rows)
     assert not re.search("request_rate_per_s|device_share|cosim capacity", text)
-    assert "spacing_m" not in text  # a single car nearly fills a cell, however narrow
-    share = float(re.search(r"([\d.]+)% of the requests", text)[1]) / 100
-    kept = [row for n, row in enumerate(rows) if int((n + 1) * share) > int(n * share)]
-    assert overload_by_file(convoy, tmp_path, header, kept) is None
-    assert overload_by_file(convoy, tmp_path, header, kept * 4) is not None
+    assert "Make fewer requests" in text
+    assert overload_by_file(convoy, tmp_path, header, rows[::30]) is None
 
 
-def test_a_file_without_times_gets_a_rate_that_ends_the_overload(convoy, tmp_path):
+def test_a_file_without_times_is_advised_a_lower_rate(convoy, tmp_path):
     given = convoy, tmp_path, "content", [()] * 3000
     text = overload_by_file(*given, demand__request_rate_per_s=2)
-    assert "`cosim capacity`" in text
-    advised = float(re.search(r"request_rate_per_s to ([\d.]*\d)", text)[1])
-    assert overload_by_file(*given, demand__request_rate_per_s=advised) is None
-
-
-def test_sites_as_close_as_advised_end_the_overload_of_a_plane_of_macro_cells(tmp_path):
-    rng = np.random.default_rng(0)
-    places_m = rng.uniform(0, 2000, (400, 2))
-    rows = [(t, f"car{n}", *xy_m) for t in (0, 10, 20, 30) for n, xy_m in enumerate(places_m)]
-    log = write_log(tmp_path / "log.csv", rows)
-
-    def run(per_side):
-        along_m = (np.arange(per_side) + 0.5) * 2000 / per_side
-        lines = [f"{x},{y}" for x in along_m for y in along_m]
-        (tmp_path / "sites.csv").write_text("\n".join(["x,y", *lines]))
-        sites = {"file": tmp_path / "sites.csv", "height_m": 25}
-        common = {"policies": ["cellular-dynamic"], "demand__request_rate_per_s": 0.3}
-        common |= {"cdms__overload_late_share": 0, "radio__measured_gain": False}
-        return cosim.run(loaded(log, sites=sites, channel__i2d_model="tr38901-uma", **common))
-
-    times = int(re.search(r"stand (\d+) times as close", finding(run(3), "overloaded"))[1])
-    assert not run(3 * times).summary["overloaded"].sum()
+    assert "request_rate_per_s" in text and "`cosim capacity`" in text
+    assert overload_by_file(*given, demand__request_rate_per_s=0.2) is None
 
 
 def parked(folder, **settings):

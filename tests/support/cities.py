@@ -6,7 +6,7 @@ import numpy as np
 from pyproj import Transformer
 
 from cosim import load_scenario
-from cosim.geography.layout import lay_out
+from cosim.geography.layout import build_layout
 from cosim.mobility.choice import make_source
 from cosim.mobility.sumo.install import run_program
 from tests.support.networks import random_walks, write_config, write_grid_network
@@ -48,7 +48,7 @@ def source_of(path, work_folder, **settings):
 
 
 def laid_out(chosen, area):
-    return lay_out(area, chosen.sites, chosen.buildings, chosen.street.whole_cell_regions)
+    return build_layout(area, chosen.sites, chosen.buildings, chosen.street.whole_cell_regions)
 
 
 def frames_of(path, work_folder, lookahead_steps=0, **settings):

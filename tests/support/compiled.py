@@ -10,7 +10,7 @@ from cosim.geography import bodies, walls
 blocked = kernel(lambda *arguments: walls.blocked(*arguments))
 draw_spread_and_k = kernel(lambda *arguments: fading.draw_spread_and_k(*arguments))
 draw_taps = kernel(lambda *arguments: fading.draw_taps(*arguments))
-largest_drift = kernel(lambda *arguments: fading.largest_drift(*arguments))
+max_amplitude_error = kernel(lambda *arguments: fading.max_amplitude_error(*arguments))
 loss_db = kernel(lambda *arguments: propagation.loss_db(*arguments))
 power_response = kernel(lambda *arguments: fading.power_response(*arguments))
 shadowing = kernel(lambda *arguments: shadow.shadowing(*arguments))
@@ -41,5 +41,5 @@ def cross_paths(links, radio_map):
     for row in range(len(links)):
         one = links[row]
         found[0, row], found[1, row] = link.cross_path(one, one, radio_map)
-        found[2, row] = blockers.unforeseen_loss_db(radio_map.blockers, one, one)
+        found[2, row] = blockers.blockage_residual_db(radio_map.blockers, one, one)
     return found

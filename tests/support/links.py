@@ -11,7 +11,7 @@ from cosim.geography.area import Area
 from cosim.geography.layout import Layout
 from cosim.geography.sites import street_sites
 from cosim.geography.walls import no_walls
-from cosim.mobility.roster import Roster
+from cosim.mobility.slots import SlotAllocator
 from cosim.rrrm.base import grant_rows
 from tests.support.compiled import fill_links
 
@@ -25,7 +25,7 @@ def street_environment(chosen, walls=None):
 def make_links(environment, xy_m, pairs):
     """`pairs` holds (provider, receiver) as rows of `xy_m`, or ENB for the provider."""
     xy_m = np.array(xy_m, float)
-    frame = Roster().frame(0.0, [f"{row:06}" for row in range(len(xy_m))], xy_m, 0 * xy_m)
+    frame = SlotAllocator().frame(0.0, [f"{row:06}" for row in range(len(xy_m))], xy_m, 0 * xy_m)
     nodes, links = environment.nodes.at(frame), np.zeros(len(pairs), LINK)
     provider, links["receiver"] = np.array(pairs).T
     links["asked"] = 1

@@ -155,7 +155,7 @@ def test_no_saving_is_shown_for_or_against_an_overloaded_policy():
     for text in (table, page):
         assert text.count("Saved against") == text.count("Saved against cellular-timed-dyn") == 1
         assert "no saving for or against: cellular, cellular-timed." in " ".join(text.split())
-    assert "Change against" not in page
+    assert page.count("Change against") == page.count("Change against cellular-timed-dynamic")
     assert table.split("Saved against")[1].splitlines()[2].split()[-4::3] == ["-", "-"]
 
 

@@ -125,7 +125,7 @@ def test_stores_hold_what_plain_ones_do_and_all_adds_up(choices, sized, popular,
     )
     audit = Audit(chosen, *chosen.policies)
     with TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
-        patch.setattr(holders, "_LEAST_POPULAR", popular)
+        patch.setattr(holders, "_MIN_POPULAR", popular)
         patch.setattr(holders, "_CELL_BITS", 0)
         figures = audit.run(folder)
         check_totals(audit, figures, cosim.load_results(folder))
@@ -181,6 +181,6 @@ def test_chains_of_holders_give_the_results_of_bits(monkeypatch):
         duration_s=100, demand__library_size=300, rsus__spacing_m=500, rsus__capacity_mb=9
     )
     with_bits = figures_of(chosen)
-    monkeypatch.setattr(holders, "_LEAST_POPULAR", 3)
+    monkeypatch.setattr(holders, "_MIN_POPULAR", 3)
     monkeypatch.setattr(holders, "_CELL_BITS", 0)
     assert figures_of(chosen) == with_bits

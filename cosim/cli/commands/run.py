@@ -52,13 +52,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     with collector_paused():  # while the libraries load
-        from cosim.mobility.sumo.libsumo_backend import worker_in_waiting
+        from cosim.mobility.sumo.libsumo_backend import prestarted_worker
         from cosim.scenario.loading import load_scenario
 
         seed = {} if arguments.seed is None else {"seed": arguments.seed}
         scenario = load_scenario(arguments.input, scenario_overrides(arguments) | seed)
     needs_libsumo = scenario.mobility.source == "sumo" and scenario.mobility.backend != "traci"
-    with worker_in_waiting() if needs_libsumo else nullcontext():
+    with prestarted_worker() if needs_libsumo else nullcontext():
         return _run(arguments, scenario)
 
 

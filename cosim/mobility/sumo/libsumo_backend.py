@@ -30,7 +30,7 @@ _waiting: list[_Worker] = []
 
 
 @contextmanager
-def worker_in_waiting() -> Iterator[None]:
+def prestarted_worker() -> Iterator[None]:
     """For the first run in the block. It loads libsumo while the caller loads its own libraries."""
     with ExitStack() as stack:
         with suppress(RunError, OSError):  # the run meets the same fault, and reports it

@@ -10,7 +10,7 @@ import numpy as np
 from cosim.core.arrays import Floats, Ints, Records, grown
 from cosim.core.frame import Frame
 from cosim.core.roads import NO_LANE, STOP, RoadState, Route
-from cosim.mobility.roster import NO_SLOTS, Roster, SlotChanges
+from cosim.mobility.slots import NO_SLOTS, SlotAllocator, SlotChanges
 from cosim.mobility.sumo.launch import Launch, Reading, StopCondition
 from cosim.mobility.sumo.network import NetworkIndex
 from cosim.mobility.sumo.outlines import OutlineReader
@@ -50,7 +50,7 @@ class FrameReader:
         self._launch = launch
         self._signals = SignalReader(backend.api)
         self._index = NetworkIndex(backend.api, self._signals)
-        self._roster = Roster()
+        self._allocator = SlotAllocator()
         self._outlines = OutlineReader(backend.api) if launch.with_bodies else None
         self._outlined: Sequence[str] | None = None  # the list whose sizes it has
         self._listed: Sequence[str] = ()  # by SUMO, in the last frame
@@ -91,7 +91,7 @@ class FrameReader:
 
     def _frame(self, time_s: float, queued: int) -> Frame:
         changes = self._slot_changes()
-        serial, xy_m, velocity_mps = self._roster.empty_arrays()
+        serial, xy_m, velocity_mps = self._allocator.empty_arrays()
         slots = self._slots
         count = len(self._ids)
         columns = self._backend.read(self._ids)
@@ -154,7 +154,7 @@ class FrameReader:
     def _slot_changes(self) -> SlotChanges:
         # The list of ids, not the departures and arrivals: over several steps an id can be in both.
         vehicle = self._api.vehicle
-        known = self._roster.slot_of
+        known = self._allocator.slot_of
         listed = vehicle.getIDList()
         if listed == self._listed and len(known) == len(self._ids):
             return SlotChanges()
@@ -168,8 +168,8 @@ class FrameReader:
         self._listed = listed
         self._routes = None
         self._ids = [name for name in listed if name not in unequipped] if unequipped else listed
-        changes = self._roster.update(self._ids, vehicle.getTeleportingIDList())
-        self._slots = self._roster.slots(self._ids)
+        changes = self._allocator.update(self._ids, vehicle.getTeleportingIDList())
+        self._slots = self._allocator.slots(self._ids)
         self._present = np.sort(self._slots)
         return changes
 
@@ -182,7 +182,7 @@ class FrameReader:
         self._route_of = dict(zip(self._ids, routes, strict=True))
         changed = list(compress(self._ids, map(ne, routes, map(before.get, self._ids))))
         self._with_stops |= dict.fromkeys(changed)
-        return {self._roster.slot_of[name]: self._route(name) for name in changed}
+        return {self._allocator.slot_of[name]: self._route(name) for name in changed}
 
     def _route_indices(self, lane: Ints, new_routes: dict[int, Route]) -> Ints:
         """Asked for only where it can have changed: on a new lane or a new route."""
@@ -201,7 +201,7 @@ class FrameReader:
     def _stops(self, sumo_time_s: float) -> Records | None:
         rows = []
         for name in list(self._with_stops):
-            slot = self._roster.slot_of.get(name)
+            slot = self._allocator.slot_of.get(name)
             stops = () if slot is None else self._api.vehicle.getStops(name, _STOPS_AHEAD)
             if not stops:
                 del self._with_stops[name]

@@ -12,7 +12,7 @@ from cosim.core.frame import Frame
 from cosim.errors import InputError, warn
 from cosim.geography.area import Area
 from cosim.mobility.equipment import Equipment
-from cosim.mobility.files_read import FilesRead
+from cosim.mobility.input_cache import InputCache
 from cosim.mobility.poisson import check_street_population
 from cosim.mobility.source import Source, Traffic, asked_span, run_steps, whole_duration_s
 from cosim.mobility.sumo import street
@@ -97,10 +97,10 @@ class StreetSource(SumoSource):
 
 class ConfigSource(SumoSource):
     def __init__(
-        self, settings: TrafficSettings, work_folder: Path, path: Path, files_read: FilesRead
+        self, settings: TrafficSettings, work_folder: Path, path: Path, input_cache: InputCache
     ) -> None:
         super().__init__(settings, work_folder)
-        config = self._config = files_read.once(read_config, path)
+        config = self._config = input_cache.once(read_config, path)
         interval_s = settings.clock.interval_s
         if not is_multiple(interval_s, config.step_s):
             raise InputError(
@@ -113,7 +113,7 @@ class ConfigSource(SumoSource):
                 "D2D distances and predictions mean little. Remove mesosim."
             )
         classes = settings.mobility.vehicle_classes
-        self.area = files_read.once(read_area, config.network, classes, config.inputs.shape_files)
+        self.area = input_cache.once(read_area, config.network, classes, config.inputs.shape_files)
         self.input_files = config.input_files
         self._frames_to_end: int | None = None
         self._may_stop = config.end_s is None or config.max_teleports is not None

@@ -14,7 +14,7 @@ VIEW = "View #0"
 _EXIT_WAIT_S = 2.0
 
 
-class WindowGone(Exception):
+class WindowClosed(Exception):
     """The window no longer answers. The message is empty if the user closed it."""
 
 
@@ -37,10 +37,10 @@ class Window:
             draw()
             self.api.simulationStep()
         except CONNECTION_LOST:
-            raise WindowGone(self._cause()) from None
+            raise WindowClosed(self._cause()) from None
         except COMMAND_REFUSED as error:
             if VIEW in str(error):  # the view has a close button of its own
-                raise WindowGone from None
+                raise WindowClosed from None
             raise
 
     def _cause(self) -> str:
@@ -51,7 +51,7 @@ class Window:
 
 
 @contextmanager
-def opened(launch: Launch, view_settings: Path, size_px: tuple[int, int]) -> Iterator[Window]:
+def open_window(launch: Launch, view_settings: Path, size_px: tuple[int, int]) -> Iterator[Window]:
     width_px, height_px = size_px
     arguments = (
         *("--gui-settings-file", str(view_settings), "--window-size", f"{width_px},{height_px}"),

@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim.core.arrays import Bools, Floats, Records
 from cosim.core.frame import Frame
-from cosim.mobility.roster import Roster
+from cosim.mobility.slots import SlotAllocator
 from cosim.mobility.trace.store import LEG, NEVER, SampleStore
 
 
@@ -22,7 +22,7 @@ class Replay:
     takes_stated_velocity: bool
 
     def frames(self, times_ms: Iterable[int]) -> Iterator[Frame]:
-        roster = Roster()
+        allocator = SlotAllocator()
         windows = self._windows()
         current = np.empty(0, LEG)  # at most one leg per vehicle: the one it is on
         coming = current
@@ -39,16 +39,16 @@ class Replay:
                     break
                 coming = following
                 starts_ms = following["time_ms"].copy()
-            yield self._frame(roster, current, now_ms)
+            yield self._frame(allocator, current, now_ms)
 
-    def _frame(self, roster: Roster, current: Records, now_ms: int) -> Frame:
+    def _frame(self, allocator: SlotAllocator, current: Records, now_ms: int) -> Frame:
         bridged = current["next_ms"] <= current["time_ms"] + self.max_gaps_ms[current["vehicle"]]
         placed = bridged | (current["time_ms"] == now_ms)
         legs = current.compress(placed)  # several times as fast as a mask
         share = ((now_ms - legs["time_ms"]) / (legs["next_ms"] - legs["time_ms"]))[:, None]
         xy_m = legs["xy"] + np.where(share > 0, share * (legs["next_xy"] - legs["xy"]), 0)
         away = self._names(current[~placed]) if self.stays_in_gaps else []
-        return roster.frame(now_ms / 1000, self._names(legs), xy_m, legs["velocity_mps"], away)
+        return allocator.frame(now_ms / 1000, self._names(legs), xy_m, legs["velocity_mps"], away)
 
     def _names(self, legs: Records) -> list[str]:
         return [self.ids[vehicle] for vehicle in legs["vehicle"].tolist()]

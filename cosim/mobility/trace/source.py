@@ -11,7 +11,7 @@ from cosim.core.arrays import Bools, Floats
 from cosim.errors import InputError, warn
 from cosim.geography.area import Area
 from cosim.mobility.equipment import Equipment
-from cosim.mobility.files_read import FilesRead
+from cosim.mobility.input_cache import InputCache
 from cosim.mobility.source import (
     Listing,
     Source,
@@ -63,9 +63,9 @@ class _Trace(NamedTuple):
 class TraceSource(Source):
     backend = "trace"
 
-    def __init__(self, settings: TrafficSettings, path: Path, files_read: FilesRead) -> None:
+    def __init__(self, settings: TrafficSettings, path: Path, input_cache: InputCache) -> None:
         everyone = settings.mobility.model_copy(update={"device_share": 1.0})  # chosen below
-        trace = files_read.once_to_disk(_read, path, everyone)
+        trace = input_cache.once_to_disk(_read, path, everyone)
         self.input_files = trace.input_files
         reader = trace.reader
         first_ms, last_ms = trace.store.span_ms

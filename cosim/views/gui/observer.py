@@ -15,7 +15,7 @@ from cosim.core.record import CutShort, Listener, StepRecord
 from cosim.errors import warn
 from cosim.mobility.choice import make_source
 from cosim.mobility.sumo.source import SumoSource
-from cosim.mobility.sumo.window import Window, WindowGone, opened
+from cosim.mobility.sumo.window import Window, WindowClosed, open_window
 from cosim.results.setup import Setup
 from cosim.views.gui.node_contents import NodeContents
 from cosim.views.gui.options import ANY_VEHICLE, Options
@@ -61,7 +61,7 @@ class _Showing:
         self._shown_s = time.monotonic()
         try:
             window.show(record.step, partial(self._draw, window, record))
-        except WindowGone as gone:
+        except WindowClosed as gone:
             if str(gone):
                 warn(str(gone))
             raise CutShort from None
@@ -81,7 +81,7 @@ class _Showing:
         assert isinstance(source, SumoSource)
         settings = self._work_folder / "view.xml"
         settings.write_text(view_settings(), encoding="utf-8")
-        return self._stack.enter_context(opened(source.launch(0), settings, WINDOW_PX))
+        return self._stack.enter_context(open_window(source.launch(0), settings, WINDOW_PX))
 
     def _draw(self, window: Window, record: StepRecord) -> None:
         if self._overlay is None:

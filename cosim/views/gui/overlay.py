@@ -30,7 +30,7 @@ class Overlay:
         options: Options,
         work_folder: Path,
     ) -> None:
-        """The caller keeps ``roll`` up to date."""
+        """The caller keeps ``contents_at`` up to date."""
         self._scenario = setup.scenario
         self._layout = setup.layout
         self._policy = options.policy

@@ -51,7 +51,7 @@ class Scenery:
         for rsu in near.tolist():
             draw_rsu(picture, rsus.xy_m[rsu], Layer.SITE + 1)
             if labelled and in_view[rsu]:
-                text = f"{rsus.ids[rsu]}: {len(self._roll.in_rsus[rsu]):,} held"
+                text = f"{rsus.ids[rsu]}: {len(self._contents_at.in_rsus[rsu]):,} held"
                 picture.write(text, rsus.xy_m[rsu] - below_m)
 
 

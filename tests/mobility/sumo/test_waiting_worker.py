@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 import cosim
-from cosim.mobility.sumo.libsumo_backend import worker_in_waiting
+from cosim.mobility.sumo.libsumo_backend import prestarted_worker
 from tests.support.runs import COSIM, scenario
 
 
@@ -20,14 +20,14 @@ def workers(tmp_path, monkeypatch):
 
 
 def test_one_that_is_never_used_leaves_nothing(workers, tmp_path):
-    with worker_in_waiting():
+    with prestarted_worker():
         assert len(workers()) == 1
     assert not workers() and not any((tmp_path / "tmp").iterdir())
 
 
 def test_the_first_run_takes_it_and_gives_the_same_figures(workers, tmp_path):
     brief = scenario(duration_s=20)
-    with worker_in_waiting():
+    with prestarted_worker():
         waiting = workers()
         with cosim.Simulation(brief, tmp_path / "out") as first:
             assert workers() >= waiting

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
-class FilesRead:
+class InputCache:
     """Holds each reader's latest result under the very arguments that it got.
 
     Its owner sees to it that the files stay the same, and no source may change a result.

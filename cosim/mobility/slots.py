@@ -23,7 +23,7 @@ class SlotChanges(NamedTuple):
     left: Ints = NO_SLOTS
 
 
-class Roster:
+class SlotAllocator:
     """Hands out slots. The same vehicles get the same slots, in whatever order they are listed."""
 
     def __init__(self) -> None:
