@@ -56,7 +56,7 @@ esac
 if [ -t 0 ] && [ -t 1 ] && [ -t 2 ]; then options+=(--tty --interactive); fi
 
 if $gui; then
-    [ -n "${DISPLAY:-}" ] || refuse "--gui needs a display, and DISPLAY is not set. See docs/docker.md."
+    [ -n "${DISPLAY:-}" ] || refuse "--gui needs a display, and DISPLAY is not set. See docs/campaigns.md#containers."
     # The host's network and name make a display forwarded by ssh, and its cookie, valid inside.
     options+=(--env DISPLAY --network host --uts host --ipc host)
     if [ -d /tmp/.X11-unix ]; then options+=(--volume /tmp/.X11-unix:/tmp/.X11-unix:ro); fi

@@ -1,6 +1,6 @@
 """replay_vehicles.parquet and replay_requests.parquet: one busy stretch of a run, to watch again.
 
-Both are bounded, however long or large the run. docs/report.md describes their columns.
+Both are bounded, however long or large the run. docs/viewing.md describes their columns.
 """
 
 from collections.abc import Sequence

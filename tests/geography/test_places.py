@@ -351,7 +351,7 @@ def write_osm(path):
 
 def test_the_openstreetmap_guide_works_as_printed(tmp_path):
     write_osm(tmp_path / "city.osm")
-    guide = (ROOT / "docs" / "openstreetmap.md").read_text()
+    guide = (ROOT / "docs" / "maps.md").read_text().partition("## From OpenStreetMap")[2]
     script = re.search(r"```sh\n(.*?)```", guide, re.DOTALL)[1]
     search_path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run(

@@ -57,7 +57,8 @@ def test_the_decisions_are_the_callers_and_the_folder_says_so(tmp_path):
 
 
 def test_the_documented_loop_runs(capsys):
-    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/stepping.md").read_text(), re.DOTALL)[1]
+    section = (ROOT / "docs/python.md").read_text().partition("## Stepping")[2]
+    code = re.search(r"```python\n(.*?)```", section, re.DOTALL)[1]
     names = {}
     exec(code, names)
     (figures,) = names["simulation"].policies.values()
