@@ -1,0 +1,1 @@
+"""Makes the tables and charts of docs/findings.md from its campaigns."""
