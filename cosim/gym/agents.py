@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from cosim.cdms.decisions import Decisions
 from cosim.cdms.view import Policy, View
 from cosim.gym import caching, delivery
-from cosim.gym.task import Observation, Task
+from cosim.gym.task import ObservationDict, Task
 from cosim.scenario.model import Scenario
 from cosim.scenario.pluggable import places_of
 
 
 class _Agent(Policy):
     @abstractmethod
-    def act(self, observation: Observation) -> ArrayLike:
+    def act(self, observation: ObservationDict) -> ArrayLike:
         """Choose as in the environment.
 
         Args:
@@ -29,15 +29,13 @@ class _Agent(Policy):
 
     def select(self, view: View) -> Decisions:
         """Call `act` for each step that the environment would take in this interval."""
-        dialogue = self._task.decide(view)
-        choices = None
-        while True:
-            try:
-                page = next(dialogue) if choices is None else dialogue.send(choices)
-            except StopIteration as end:
-                decisions: Decisions = end.value
-                return decisions
-            choices, _ = page.legal(self.act(self._task.observation(page)))
+        task = self._task
+        observation = task.begin(view)
+        while observation is not None:
+            action = self.act(task.as_dict(observation))
+            choices, _ = observation.apply_mask(action)
+            observation = task.step(choices)
+        return task.finish()
 
     @cached_property
     def _task(self) -> Task:
@@ -93,5 +91,10 @@ class CachingAgent(_Agent):
         caching.check_rsus(scenario)
 
     def _make_task(self) -> Task:
-        options = self.candidates, self.period_s, self.memory_s, self.delivery
-        return caching.Caching(self.scenario, *options)
+        return caching.Caching(
+            self.scenario,
+            candidates=self.candidates,
+            period_s=self.period_s,
+            memory_s=self.memory_s,
+            delivery=self.delivery,
+        )

@@ -7,14 +7,14 @@ from numbers import Real
 import numpy as np
 from scipy.spatial import KDTree
 
-from cosim.cdms.decisions import Links, Restock
+from cosim.cdms.decisions import Decisions, Links, Restock
 from cosim.cdms.policies import Immediate, Joint, Optimal
 from cosim.cdms.view import View
 from cosim.content.placement import with_slack
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.shares import first_fit
 from cosim.errors import InputError
-from cosim.gym.task import CHOICES, Dialogue, Page, Task, checked_rows
+from cosim.gym.task import CHOICES, Observation, Task, checked_rows
 from cosim.numbering import rsu_node
 from cosim.scenario.model import Scenario
 
@@ -32,7 +32,7 @@ _HALF_SCALE = 10  # a count of n is shown as n / (n + this)
 
 
 class Caching(Task):
-    """A page lists the most requested contents that an RSU lacks, then the least that it holds."""
+    """Its rows are the most requested contents that an RSU lacks, then the least that it holds."""
 
     feature_names = (
         *("listed", "held", "size", "popularity", "demand", "local_demand"),
@@ -52,33 +52,63 @@ class Caching(Task):
         self.rows = 2 * self._candidates
         self._delivery = _DELIVERIES[delivery](scenario)
         self._period_steps = _steps("period_s", period_s, scenario)
-        self._new: deque[Records] = deque(maxlen=_steps("memory_s", memory_s, scenario))
+        self._requests_by_step: deque[Records] = deque(
+            maxlen=_steps("memory_s", memory_s, scenario)
+        )
         self._range_m = scenario.rsu_range_m
 
-    def decide(self, view: View) -> Dialogue:
-        """In the first interval of a period, a page for each RSU; in the others, none."""
+    def begin(self, view: View) -> Observation | None:
+        """The first interval of a period has an observation for each RSU; the others have none."""
         requests = view.requests
-        self._new.append(requests.compress(requests["step"] == view.step))
-        links = self._delivery.select(view)
+        self._requests_by_step.append(requests.compress(requests["step"] == view.step))
+        self._links = self._delivery.select(view)
+        self._restocks: list[Restock] | None = None
         if view.step % self._period_steps:
-            return links
-        answers: list[Links | Restock] = [links]
-        rsus = range(view.first_rsu, len(view.vehicle))
+            return None
+        self._restocks = []
         # Joining bytes is far cheaper than joining structured arrays.
-        past = np.frombuffer(b"".join(new.tobytes() for new in self._new), requests.dtype)
-        survey = _Survey(view, past, self._period_steps, self._candidates, self._range_m)
-        for rsu in rsus:
-            held = survey.held_by_demand(rsu)
-            page = survey.page(rsu, held, self.blank_page())
-            choices = yield page
-            if choices.any():
-                staying = held[(held[:, None] != page.content[choices == DROP]).all(axis=1)]
-                contents = survey.restock(rsu, page.content[choices == LOAD], staying)
-                answers.append(Restock(rsu, contents))
-        return answers
+        joined = b"".join(new.tobytes() for new in self._requests_by_step)
+        self._statistics = _RsuStatistics(
+            view,
+            past=np.frombuffer(joined, requests.dtype),
+            period_steps=self._period_steps,
+            candidates=self._candidates,
+            range_m=self._range_m,
+        )
+        self._rsus_to_come = iter(range(view.first_rsu, len(view.vehicle)))
+        return self._observe_next_rsu()
+
+    def step(self, choices: Ints) -> Observation | None:
+        """Restocks one RSU. The next one's observation shows the effect."""
+        assert self._restocks is not None, "this interval has no observations"
+        if choices.any():
+            loading = self._listed[choices == LOAD]
+            dropping = self._listed[choices == DROP]
+            staying = self._held[(self._held[:, None] != dropping).all(axis=1)]
+            contents = self._statistics.restock(self._rsu, loading, staying)
+            self._restocks.append(Restock(rsu=self._rsu, contents=contents))
+        return self._observe_next_rsu()
+
+    def finish(self) -> Decisions:
+        """The built-in policy's links, with the agent's restocks at the start of a period."""
+        if self._restocks is None:
+            return self._links
+        decisions: list[Links | Restock] = [self._links, *self._restocks]
+        return decisions
+
+    def _observe_next_rsu(self) -> Observation | None:
+        rsu = next(self._rsus_to_come, None)
+        if rsu is None:
+            return None
+        self._rsu = rsu
+        self._held = self._statistics.held_by_demand(rsu)
+        observation = self.blank_observation()
+        self._statistics.fill(observation, rsu, self._held)
+        self._listed = observation.content
+        return observation
 
 
-class _Survey:
+class _RsuStatistics:
     """The demand and the RSUs' stores in one interval.
 
     It works on a shortlist, so that its cost does not grow with the catalogue.
@@ -90,62 +120,66 @@ class _Survey:
         self._view = view
         self._candidates = candidates
         self._range_m = range_m
-        self._size_bits, self._popularity = view.catalogue
+        self._size_bits = view.catalogue.size_bits
+        self._popularity = view.catalogue.popularity
         self._room_bits = with_slack(view.rsu_room_bits)
         self._held = {rsu: view.placed(rsu) for rsu in range(view.first_rsu, len(view.vehicle))}
         enough = candidates + max(map(len, self._held.values()), default=0)
         popular = np.arange(min(enough, len(self._size_bits)))
         popular = popular[self._popularity[popular] > 0]
-        known = popular, past["content"], view.requests["content"], *self._held.values()
+        copies = np.concatenate(list(self._held.values()))
+        known = popular, past["content"], view.requests["content"], copies
         self._shortlist = np.unique(np.concatenate(known))
-        self._asked = self._shortlist.searchsorted(past["content"])
-        self._demand = self._count(self._asked)
-        self._recent = self._count(self._asked[past["step"] > view.step - period_steps])
-        self._holders = self._count(self._places(np.concatenate(known[3:])))
+        self._requested = self._shortlist.searchsorted(past["content"])
+        self._demand = self._count(self._requested)
+        self._recent = self._count(self._requested[past["step"] > view.step - period_steps])
+        self._holders = self._count(self._indices(copies))
         wanted = self._shortlist[np.argsort(-self._demand, kind="stable")]
         self._wanted = wanted[self._size_bits[wanted] <= self._room_bits]
         rsu_tree = KDTree(view.trajectories_m[view.first_rsu :, 0])
-        self._nearest = rsu_node(rsu_tree.query(np.c_[past["x_m"], past["y_m"]])[1], view.first_rsu)
+        _, nearest = rsu_tree.query(np.c_[past["x_m"], past["y_m"]])
+        self._nearest = rsu_node(nearest, view.first_rsu)
 
     def held_by_demand(self, rsu: int) -> Ints:
         """The most requested first."""
         held = self._held[rsu]
-        return held[np.argsort(-self._demand[self._places(held)], kind="stable")]
+        return held[np.argsort(-self._demand[self._indices(held)], kind="stable")]
 
-    def page(self, rsu: int, held: Ints, page: Page) -> Page:
-        """Fills in the blank ``page``."""
+    def fill(self, observation: Observation, rsu: int, held: Ints) -> None:
+        """Write the RSU's rows into a blank observation."""
         most = self._candidates
         holds = np.zeros(len(self._shortlist), bool)
-        holds[self._places(held)] = True
+        holds[self._indices(held)] = True
         wanted = self._wanted[: most + len(held)]
-        lacking = wanted[~holds[self._places(wanted)]][:most]
-        weakest = held[::-1][:most]
-        rows = np.append(np.arange(len(lacking)), most + np.arange(len(weakest)))
-        page.content[rows] = content = np.append(lacking, weakest)
-        page.allowed[: len(lacking), LOAD] = page.allowed[most : most + len(weakest), DROP] = True
-        place = self._places(content)
-        local = self._count(self._asked[self._nearest == rsu])
+        lacking = wanted[~holds[self._indices(wanted)]][:most]
+        least_requested = held[::-1][:most]
+        rows = np.append(np.arange(len(lacking)), most + np.arange(len(least_requested)))
+        content = np.append(lacking, least_requested)
+        observation.content[rows] = content
+        observation.allowed[: len(lacking), LOAD] = True
+        observation.allowed[most : most + len(least_requested), DROP] = True
+        index = self._indices(content)
+        local = self._count(self._requested[self._nearest == rsu])
         counts = self._demand, local, self._recent, self._approaching(rsu)
-        page.features[:, rows] = np.clip(
+        observation.features[:, rows] = np.clip(
             [
                 np.ones(len(rows)),
-                holds[place],
+                holds[index],
                 self._size_bits[content] / self._room_bits,
                 self._popularity[content] / self._popularity[0],
-                *(count[place] / (count[place] + _HALF_SCALE) for count in counts),
-                (self._holders[place] - holds[place]) / max(len(self._held) - 1, 1),
+                *(count[index] / (count[index] + _HALF_SCALE) for count in counts),
+                (self._holders[index] - holds[index]) / max(len(self._held) - 1, 1),
                 np.full(len(rows), 1 - self._size_bits[held].sum() / self._room_bits),
             ],
             0,
             1,
         )
-        return page
 
     def restock(self, rsu: int, loading: Ints, staying: Ints) -> Ints:
         """What the RSU will hold: the loads in order, then the rest, as far as they fit."""
         contents = first_fit(np.append(loading, staying), self._size_bits, self._room_bits)
-        self._holders[self._places(self._held[rsu])] -= 1
-        self._holders[self._places(contents)] += 1
+        self._holders[self._indices(self._held[rsu])] -= 1
+        self._holders[self._indices(contents)] += 1
         return contents
 
     def _approaching(self, rsu: int) -> Ints:
@@ -157,13 +191,13 @@ class _Survey:
         waits = np.where(in_range, np.arange(1, paths_m.shape[1]), np.inf)
         first_wait = waits.min(axis=1, initial=np.inf)[requests["slot"]]
         in_time = first_wait <= requests["deadline_step"] - self._view.step
-        return self._count(self._places(requests["content"][in_time]))
+        return self._count(self._indices(requests["content"][in_time]))
 
-    def _places(self, contents: Ints) -> Ints:
+    def _indices(self, contents: Ints) -> Ints:
         return self._shortlist.searchsorted(contents)
 
-    def _count(self, places: Ints) -> Ints:
-        return np.bincount(places, minlength=len(self._shortlist))
+    def _count(self, indices: Ints) -> Ints:
+        return np.bincount(indices, minlength=len(self._shortlist))
 
 
 def check_rsus(scenario: Scenario) -> None:

@@ -12,8 +12,9 @@ from cosim.cdms.encounters import distance_m
 from cosim.cdms.policies import Optimal
 from cosim.cdms.view import View
 from cosim.core.arrays import Floats, Ints, Records
+from cosim.core.catalogue import Catalogue
 from cosim.core.transfers import ENB, NOBODY
-from cosim.gym.task import CHOICES, NO_CONTENT, Dialogue, Page, Task, checked_rows
+from cosim.gym.task import CHOICES, NO_CONTENT, Observation, Task, checked_rows
 from cosim.scenario.model import Scenario
 
 WAIT, SEND_D2D, SEND_I2D = range(CHOICES)
@@ -38,7 +39,7 @@ class _Scales(NamedTuple):
 
 
 class Delivery(Task):
-    """An interval takes as many pages as its open requests fill, and at least one."""
+    """An interval takes as many observations as its open requests fill, and at least one."""
 
     feature_names = _FEATURES
 
@@ -49,21 +50,18 @@ class Delivery(Task):
         self._range_m = float(max(scenario.cdms.d2d_range_m, scenario.rsu_range_m))
         self._scales: Pinned[_Scales] | None = None
 
-    def decide(self, view: View) -> Dialogue:
-        """The links that it returns are all for now: an agent announces no plans."""
+    def begin(self, view: View) -> Observation:
+        """Makes all of the interval's observations at once: none depends on an earlier action."""
         if self._scales is None:
-            size_bits, popularity = view.catalogue
-            shares = size_bits / size_bits.max(), popularity / popularity.max()
-            self._scales = Pinned(_Scales(self._timeout_steps, self._range_m, *shares, size_bits))
-        provider = view.closest_holders().provider
-        count = len(view.requests)
+            self._scales = self._scales_for(view.catalogue)
+        self._provider = view.closest_holders().provider
         best = self._optimal.select(view)
         i2d_waits = view.best_i2d_waits()
-        pages = _pages(
+        self._features, self._allowed, self._content = _observations(
             requests=view.requests,
             step=view.step,
             paths_m=view.trajectories_m,
-            provider=provider,
+            provider=self._provider,
             best_provider=best.provider,
             best_waits=best.wait_steps,
             i2d_waits=i2d_waits,
@@ -72,17 +70,43 @@ class Delivery(Task):
             scales=self._scales,
             rows=self.rows,
         )
-        answers = []
-        for page in zip(*pages, strict=True):
-            answers.append((yield Page(*page)))
-        choices = np.concatenate(answers)[:count]
+        self._actions: list[Ints] = []
+        return self._observation(0)
+
+    def step(self, choices: Ints) -> Observation | None:
+        """Returns the next rows of open requests, if there are more."""
+        self._actions.append(choices)
+        batch = len(self._actions)
+        return self._observation(batch) if batch < len(self._features) else None
+
+    def finish(self) -> Links:
+        """The links are all for now: an agent announces no plans."""
+        provider = self._provider
+        choices = np.concatenate(self._actions)[: len(provider)]
         provider[choices == WAIT] = NOBODY
         provider[choices == SEND_I2D] = ENB
-        return Links(provider, np.zeros(count, np.int64))
+        return Links(provider=provider, wait_steps=np.zeros(len(provider), np.int64))
+
+    def _observation(self, batch: int) -> Observation:
+        return Observation(
+            features=self._features[batch],
+            allowed=self._allowed[batch],
+            content=self._content[batch],
+        )
+
+    def _scales_for(self, catalogue: Catalogue) -> Pinned[_Scales]:
+        scales = _Scales(
+            timeout_steps=self._timeout_steps,
+            range_m=self._range_m,
+            size=catalogue.size_bits / catalogue.size_bits.max(),
+            popularity=catalogue.popularity / catalogue.popularity.max(),
+            size_bits=catalogue.size_bits,
+        )
+        return Pinned(scales)
 
 
 @kernel
-def _pages(
+def _observations(
     requests: Records,
     step: int,
     paths_m: Floats,
@@ -95,20 +119,20 @@ def _pages(
     scales: Pinned[_Scales],
     rows: int,
 ) -> tuple[Any, Any, Any]:
-    """The fields of ``Page``, each with a first axis for the pages. docs/gym.md defines them.
+    """The fields of ``Observation``, stacked along a first axis. docs/gym.md defines them.
 
     Where `optimal` would send now, its provider takes the nearest holder's place in ``provider``.
     """
-    pages = max(-(-len(requests) // rows), 1)
-    features = np.zeros((pages, len(_FEATURES), rows), np.float32)
-    allowed = np.zeros((pages, rows, CHOICES), np.bool_)
-    content = np.full((pages, rows), NO_CONTENT, np.int64)
+    count = max(-(-len(requests) // rows), 1)
+    features = np.zeros((count, len(_FEATURES), rows), np.float32)
+    allowed = np.zeros((count, rows, CHOICES), np.bool_)
+    content = np.full((count, rows), NO_CONTENT, np.int64)
     allowed[:, :, WAIT] = True
     scale = scales.value
     span_steps = max(scale.timeout_steps, 1)
     for number in range(len(requests)):
         request = requests[number]
-        (page, row) = divmod(number, rows)
+        batch, row = divmod(number, rows)
         slot = request["slot"]
         wanted = request["content"]
         best = best_provider[number]
@@ -134,10 +158,10 @@ def _pages(
             (best_i2d_loss_db[number] - _LEAST_LOSS_DB) / _LOSS_SPAN_DB,
         )
         for feature, value in enumerate(values):  # what is unknown counts as farthest
-            features[page, feature, row] = max(value, 0.0) if value < 1 else 1.0
-        allowed[page, row, SEND_D2D] = near != NOBODY
-        allowed[page, row, SEND_I2D] = True
-        content[page, row] = wanted
+            features[batch, feature, row] = max(value, 0.0) if value < 1 else 1.0
+        allowed[batch, row, SEND_D2D] = near != NOBODY
+        allowed[batch, row, SEND_I2D] = True
+        content[batch, row] = wanted
     return features, allowed, content
 
 

@@ -11,17 +11,17 @@ from numpy.typing import ArrayLike
 from cosim.core.arrays import Bools
 from cosim.errors import InputError, RunError, warn
 from cosim.gym import caching, delivery, scenarios
-from cosim.gym.episode import Ending, Stop
+from cosim.gym.episode import EpisodeResults, TimeStep
 from cosim.gym.forked import episodes_for
-from cosim.gym.reward import Weights, as_weights, loopholes, reward_of
+from cosim.gym.reward import Weights, as_weights, reward_findings, reward_of
 from cosim.gym.scenarios import ScenarioLike, as_scenario, under_one_policy, with_finite_rsus
-from cosim.gym.task import CHOICES, Observation, Page, Task
+from cosim.gym.task import CHOICES, Observation, ObservationDict, Task
 from cosim.scenario.model import MAX_SEED, Scenario
 
 _LEAST_DRAWN_SEED = 1_000_000  # so that training never meets the seeds of a campaign
 
 
-class _Environment(gymnasium.Env[Observation, ArrayLike]):
+class _Environment(gymnasium.Env[ObservationDict, ArrayLike]):
     def __init__(
         self,
         scenario: Scenario,
@@ -34,14 +34,14 @@ class _Environment(gymnasium.Env[Observation, ArrayLike]):
         self._scenario = scenario
         self._weights = as_weights(weights)
         self._make_task = make_task
-        self._layout = make_task(scenario)
+        self._task = make_task(scenario)  # for its spaces; each episode has its own
         self._episodes = episodes_for(scenario, make_task)
         self._process = os.getpid()
         self._episodes.check()
-        self.observation_space = self._layout.observation_space()
-        self.action_space = gymnasium.spaces.MultiDiscrete([CHOICES] * self._layout.rows)
+        self.observation_space = self._task.observation_space()
+        self.action_space = gymnasium.spaces.MultiDiscrete([CHOICES] * self._task.rows)
         self._seed: int | None = None  # of the episode that is under way
-        self._page = self._layout.blank_page()
+        self._observation = self._task.blank_observation()
         self._has_warned = False
 
     @property
@@ -56,7 +56,7 @@ class _Environment(gymnasium.Env[Observation, ArrayLike]):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[ObservationDict, dict[str, Any]]:
         """Drop the present episode, and begin a run at the start of its warm-up.
 
         Args:
@@ -76,15 +76,15 @@ class _Environment(gymnasium.Env[Observation, ArrayLike]):
             self._episodes = episodes_for(self._scenario, self._make_task)
             self._process = os.getpid()
         try:
-            stop = self._episodes.begin(seed)
+            time_step = self._episodes.reset(seed)
         except BaseException:
             self.close()
             raise
         self._seed = seed
-        self._page = stop.page
-        return self._layout.observation(self._page), self._info(stop)
+        self._observation = time_step.observation
+        return self._task.as_dict(self._observation), self._info(time_step)
 
-    def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[ObservationDict, float, bool, bool, dict[str, Any]]:
         """Decide the rows of the last observation, and run on until there is more to decide.
 
         Args:
@@ -100,42 +100,46 @@ class _Environment(gymnasium.Env[Observation, ArrayLike]):
         """
         if self._seed is None:
             raise RunError("No episode is under way. Call reset() first.")
-        choices, masked = self._page.legal(action)
+        choices, masked = self._observation.apply_mask(action)
         try:
-            stop = self._episodes.answer(choices)
+            time_step = self._episodes.step(choices)
         except BaseException:
             self.close()
             raise
-        self._page = stop.page if stop.ending is None else self._last_page(stop)
-        info = self._info(stop) | {"costs": stop.costs, "masked_actions": masked}
-        if stop.ending is not None:
+        ended = time_step.results is not None
+        self._observation = self._last_observation(time_step) if ended else time_step.observation
+        info = self._info(time_step) | {"costs": time_step.costs, "masked_actions": masked}
+        if time_step.results is not None:
             self._seed = None
-            info |= self._results(stop.ending)
-        reward = reward_of(stop.costs, self._weights)
-        ended = stop.ending is not None
-        return self._layout.observation(self._page), reward, False, ended, info
+            info |= self._results(time_step.results)
+        reward = reward_of(time_step.costs, self._weights)
+        return self._task.as_dict(self._observation), reward, False, ended, info
 
     def action_masks(self) -> Bools:
         """The observation's `action_mask` in one dimension, as sb3-contrib expects it."""
-        return self._page.allowed.flatten()
+        return self._observation.allowed.flatten()
 
     def close(self) -> None:
         """Drop the present episode and end its SUMO. A `reset` may follow."""
         self._seed = None
         self._episodes.close()
 
-    def _last_page(self, stop: Stop) -> Page:
+    def _last_observation(self, time_step: TimeStep) -> Observation:
         """A learner values the time beyond the end by it."""
-        return stop.page
+        return time_step.observation
 
-    def _info(self, stop: Stop) -> dict[str, Any]:
-        when = {"time_s": stop.time_s, "measured": stop.measured}
-        return {"seed": self._seed, **when, "content": self._page.content.copy()}
+    def _info(self, time_step: TimeStep) -> dict[str, Any]:
+        return {
+            "seed": self._seed,
+            "time_s": time_step.time_s,
+            "measured": time_step.measured,
+            "content": self._observation.content.copy(),
+        }
 
-    def _results(self, ending: Ending) -> dict[str, Any]:
+    def _results(self, results: EpisodeResults) -> dict[str, Any]:
         (name,) = self._scenario.policies
-        figures = ending.metrics
-        findings = [*ending.findings, *loopholes(self._weights, figures, self._scenario)]
+        figures = results.metrics
+        findings = [*results.findings, *reward_findings(self._weights, figures, self._scenario)]
         if findings and not self._has_warned:  # their numbers differ, so no filter would merge them
             self._has_warned = True
             for finding in findings:
@@ -174,8 +178,8 @@ class DeliveryEnv(_Environment):
         make_task = partial(delivery.Delivery, max_requests=max_requests)
         super().__init__(under_one_policy(given, "optimal"), make_task, weights, render_mode)
 
-    def _last_page(self, stop: Stop) -> Page:
-        return self._layout.blank_page()  # the requests that were open have been charged
+    def _last_observation(self, time_step: TimeStep) -> Observation:
+        return self._task.blank_observation()  # the requests that were open have been charged
 
 
 class CachingEnv(_Environment):
@@ -220,5 +224,6 @@ class CachingEnv(_Environment):
             memory_s=memory_s,
             delivery=delivery,
         )
-        make_task(given := with_finite_rsus(given))  # checks `delivery` before it is a policy
+        given = with_finite_rsus(given)
+        make_task(given)  # checks `delivery` before it is a policy
         super().__init__(under_one_policy(given, delivery), make_task, weights, render_mode)

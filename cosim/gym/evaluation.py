@@ -1,9 +1,9 @@
-"""The reward as a yardstick for any policy."""
+"""The return that any policy would get in an environment."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from cosim.gym.reward import Bill, Weights, as_weights, reward_of
+from cosim.gym.reward import Costs, Weights, as_weights, reward_of
 from cosim.gym.scenarios import ScenarioLike, as_scenario, overridden
 from cosim.simulation.stepping import Simulation
 
@@ -26,15 +26,15 @@ def evaluate(
     """
     weights = as_weights(weights)
     with Simulation(overridden(as_scenario(scenario), settings or {})) as simulation:
-        bills = {
-            name: Bill(view.catalogue.size_bits, simulation.scenario)
+        costs = {
+            name: Costs(view.catalogue.size_bits, simulation.scenario)
             for name, view in simulation.observe().items()
         }
         while not simulation.done:
             record = simulation.apply()
             for own in record.by_policy:
-                bills[own.policy].add(record, own, simulation.done)
+                costs[own.policy].add(record, own, simulation.done)
     return {
-        name: figures | {"return": reward_of(bills[name].settle(), weights)}
+        name: figures | {"return": reward_of(costs[name].take(), weights)}
         for name, figures in simulation.policies.items()
     }

@@ -19,7 +19,7 @@ import cloudpickle
 from cosim._io.interpreter import same_imports
 from cosim.core.arrays import Ints
 from cosim.errors import RunError
-from cosim.gym.episode import Episodes, Stop
+from cosim.gym.episode import Episodes, TimeStep
 from cosim.gym.task import Task
 from cosim.scenario.model import Scenario
 
@@ -38,14 +38,14 @@ class FreshEpisodes:
         """Finds bad input, and starts no traffic."""
         self._call("check")
 
-    def begin(self, seed: int) -> Stop:
+    def reset(self, seed: int) -> TimeStep:
         """As `Episodes.begin`."""
-        stop: Stop = self._call("begin", seed)
+        stop: TimeStep = self._call("reset", seed)
         return stop
 
-    def answer(self, choices: Ints) -> Stop:
+    def step(self, choices: Ints) -> TimeStep:
         """As `Episodes.answer`."""
-        stop: Stop = self._call("answer", choices)
+        stop: TimeStep = self._call("step", choices)
         return stop
 
     def close(self) -> None:

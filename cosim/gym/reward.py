@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
-from operator import attrgetter, mul
 from typing import TypeAlias
 
 import numpy as np
@@ -50,9 +49,8 @@ class Weights:
                 raise InputError(f"weights.{name} must be a number from 0 on, not {weight!r}.")
 
 
-Costs: TypeAlias = dict[str, float]  # by the names of the weights, in their order
+CostsByName: TypeAlias = dict[str, float]  # by the names of the weights, in their order
 COSTS = tuple(field.name for field in fields(Weights))
-_IN_ORDER = attrgetter(*COSTS)
 
 
 def as_weights(given: Weights | Mapping[str, float] | None) -> Weights:
@@ -67,7 +65,7 @@ def as_weights(given: Weights | Mapping[str, float] | None) -> Weights:
     return Weights(**given)
 
 
-class Bill:
+class Costs:
     """Sums up one policy's costs in the measured time, in the units of the weights."""
 
     def __init__(self, size_bits: Floats, scenario: Scenario) -> None:
@@ -77,7 +75,7 @@ class Bill:
         self._costs = dict.fromkeys(COSTS, 0.0)
 
     def add(self, now: StepRecord, own: PolicyRecord, is_last: bool) -> None:
-        """Book one interval. With the last, also the requests that stay open."""
+        """Add one interval. With the last, also the requests that stay open."""
         if not now.measured:  # so that a return is a weighted sum of the run's metrics
             return
         costs = self._costs
@@ -97,19 +95,19 @@ class Bill:
             costs["unserved"] += away
             costs["pending"] += len(own.waiting) - away
 
-    def settle(self) -> Costs:
+    def take(self) -> CostsByName:
         """Those since the last call."""
         costs = self._costs
         self._costs = dict.fromkeys(COSTS, 0.0)
         return costs
 
 
-def reward_of(costs: Costs, weights: Weights) -> float:
+def reward_of(costs: CostsByName, weights: Weights) -> float:
     """Minus the weighted sum, and never -0."""
-    return 0.0 - float(sum(map(mul, _IN_ORDER(weights), costs.values())))
+    return 0.0 - float(sum(getattr(weights, name) * cost for name, cost in costs.items()))
 
 
-def loopholes(weights: Weights, figures: Figures, scenario: Scenario) -> Iterator[str]:
+def reward_findings(weights: Weights, figures: Figures, scenario: Scenario) -> Iterator[str]:
     """A finding if, at this run's costs, losing a request is cheaper than serving it."""
     energy_j = (figures["energy_per_i2d_delivery_mj"] or 0) / 1000
     i2d = weights.i2d + weights.energy_j * energy_j + weights.prbs * scenario.content_prbs

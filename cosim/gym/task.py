@@ -1,7 +1,6 @@
-"""What an agent is asked in one run. An environment and a plug-in drive the same task."""
+"""What an agent decides in one run. An environment and a plug-in drive the same task."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator
 from numbers import Integral
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
@@ -15,21 +14,21 @@ from cosim.cdms.view import View
 from cosim.core.arrays import Bools, Ints
 from cosim.errors import InputError
 
-Observation: TypeAlias = dict[str, NDArray[Any]]
+ObservationDict: TypeAlias = dict[str, NDArray[Any]]  # as Gymnasium and an agent get it
 CHOICES = 3  # for each row. The first changes nothing and is always allowed
 NO_CONTENT = -1
 _NO_ROW = -1
 _MOST_ROWS = 100_000
 
 
-class Page(NamedTuple):
+class Observation(NamedTuple):
     """The rows that one action decides."""
 
     features: NDArray[np.float32]  # (features, rows) from 0 to 1
     allowed: Bools  # (rows, CHOICES)
     content: Ints  # (rows,) or NO_CONTENT in the padding
 
-    def legal(self, action: object) -> tuple[Ints, int]:
+    def apply_mask(self, action: object) -> tuple[Ints, int]:
         """The action with each masked choice made 0, and their number outside the padding."""
         rows = len(self.allowed)
         wanted = f"An action is {rows} integers from 0 to {CHOICES - 1}, one for each row"
@@ -59,34 +58,51 @@ def _mask(choices: Ints, allowed: Bools, content: Ints) -> tuple[int, int]:
     return _NO_ROW, masked
 
 
-Dialogue: TypeAlias = Generator[Page, Ints, Decisions]
-
-
 class Task(ABC):
-    """Turns views into pages, and the answers into decisions. One object serves one run."""
+    """Turns views into observations, and actions into decisions. One object serves one run.
+
+    In every interval:
+
+        observation = task.begin(view)
+        while observation is not None:
+            observation = task.step(choices)
+        decisions = task.finish()
+    """
 
     feature_names: ClassVar[tuple[str, ...]]
     rows: int
 
     @abstractmethod
-    def decide(self, view: View) -> Dialogue:
-        """Called in every interval. It yields pages, and is sent the legal action for each."""
+    def begin(self, view: View) -> Observation | None:
+        """The interval's first observation, or None if the agent has nothing to decide in it."""
 
-    def blank_page(self) -> Page:
+    @abstractmethod
+    def step(self, choices: Ints) -> Observation | None:
+        """Take the legal action for the last observation. Returns the interval's next, if any."""
+
+    @abstractmethod
+    def finish(self) -> Decisions:
+        """What the interval's actions amount to."""
+
+    def blank_observation(self) -> Observation:
         """One with no row in use."""
         allowed = np.zeros((self.rows, CHOICES), bool)
         allowed[:, 0] = True
-        features = np.zeros((len(self.feature_names), self.rows), np.float32)
-        return Page(features, allowed, np.full(self.rows, NO_CONTENT))
+        return Observation(
+            features=np.zeros((len(self.feature_names), self.rows), np.float32),
+            allowed=allowed,
+            content=np.full(self.rows, NO_CONTENT),
+        )
 
-    def observation(self, page: Page) -> Observation:
-        """It shares no memory with the page, so an agent may write to it."""
-        named: Observation = dict(zip(self.feature_names, page.features.copy(), strict=True))
-        named["action_mask"] = page.allowed.astype(np.int8)
+    def as_dict(self, observation: Observation) -> ObservationDict:
+        """A copy, so that an agent may write to it."""
+        features = observation.features.copy()
+        named: ObservationDict = dict(zip(self.feature_names, features, strict=True))
+        named["action_mask"] = observation.allowed.astype(np.int8)
         return named
 
     def observation_space(self) -> spaces.Space[Any]:
-        """The same for every page of every run."""
+        """The same for every observation of every run."""
         named: dict[str, spaces.Space[Any]] = {
             name: spaces.Box(0, 1, (self.rows,), np.float32) for name in self.feature_names
         }
