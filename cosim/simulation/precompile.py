@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim._io.cores import usable_cores
-from cosim._io.interpreter import same_imports
+from cosim._io.worker_process import same_imports
 from cosim._jit.ahead import cache_was_new, calls_of, compile_backwards
 from cosim.assembly.parts import Assembly
 from cosim.cdms.policies import POLICIES

@@ -60,7 +60,7 @@ class Launch:
 
 @contextmanager
 def child_process(
-    command: Sequence[str], log: Path, environment: Mapping[str, str], *, piped: bool = False
+    command: Sequence[str], log: Path, environment: Mapping[str, str]
 ) -> Iterator[subprocess.Popen[bytes]]:
     """A process that does not outlive the block, with its messages in ``log``."""
     with log.open("ab") as messages:
@@ -69,8 +69,8 @@ def child_process(
                 command,
                 cwd=log.parent,
                 env=environment,
-                stdin=subprocess.PIPE if piped else subprocess.DEVNULL,
-                stdout=subprocess.PIPE if piped else messages,
+                stdin=subprocess.DEVNULL,
+                stdout=messages,
                 stderr=messages,
             )
         except OSError as error:

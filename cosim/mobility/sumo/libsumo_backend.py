@@ -4,25 +4,22 @@ libsumo holds one simulation per process and takes the process along when it cra
 it can do neither to the caller, and SUMO steps ahead on another core while the radio is computed.
 """
 
-import pickle
-import subprocess
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-from cosim._io.interpreter import same_imports
+from cosim._io.worker_process import WorkerProcess
 from cosim.errors import CosimError, RunError
 from cosim.mobility.sumo.install import environment
-from cosim.mobility.sumo.launch import Launch, Reading, RunningSumo, child_process, stopped_error
+from cosim.mobility.sumo.launch import Launch, Reading, RunningSumo, stopped_error
 
 _WORKER = "cosim.mobility.sumo.libsumo_worker"
 
 
 class _Worker(NamedTuple):
-    process: subprocess.Popen[bytes]
+    child: WorkerProcess
     first_log: Path  # takes its messages until it has its launch
 
 
@@ -48,24 +45,21 @@ def run_libsumo(launch: Launch) -> Iterator[RunningSumo]:
             stack.callback(_stop_waiting_worker, worker, launch.log)
         else:
             worker = _start(stack, launch.log)
-        pipe = worker.process.stdin
-        assert pipe is not None
-        with suppress(OSError), pipe:  # a dead worker is reported just below
-            pickle.dump(launch, pipe)
+        with suppress(OSError):  # a dead worker is reported just below
+            worker.child.pipe.send(launch)
         network = _receive(worker, launch, "SUMO did not start")
         yield RunningSumo(_readings(worker, launch), network)
 
 
 def _start(stack: ExitStack, log: Path) -> _Worker:
-    variables = environment() | same_imports() | {"OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, "-P", "-m", _WORKER]
-    return _Worker(stack.enter_context(child_process(command, log, variables, piped=True)), log)
+    child = WorkerProcess(_WORKER, environment() | {"OPENBLAS_NUM_THREADS": "1"}, log)
+    stack.callback(child.kill)
+    return _Worker(child=child, first_log=log)
 
 
 def _stop_waiting_worker(worker: _Worker, log: Path) -> None:
     """Ends one that had waited. The run's log gets what it said meanwhile."""
-    worker.process.kill()
-    worker.process.wait()
+    worker.child.kill()
     with suppress(OSError), log.open("ab") as messages:
         messages.write(worker.first_log.read_bytes())
 
@@ -78,12 +72,11 @@ def _readings(worker: _Worker, launch: Launch) -> Iterator[Reading]:
 
 
 def _receive(worker: _Worker, launch: Launch, what: str) -> Any:
-    assert worker.process.stdout is not None
     try:
-        message = pickle.load(worker.process.stdout)
-    except (EOFError, pickle.UnpicklingError):
+        message = worker.child.pipe.receive()
+    except EOFError:
         log = launch.log if launch.log.exists() else worker.first_log
-        raise stopped_error(worker.process, log, what) from None
+        raise stopped_error(worker.child.process, log, what) from None
     if isinstance(message, CosimError):
         raise message
     return message

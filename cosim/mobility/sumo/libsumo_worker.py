@@ -1,14 +1,13 @@
-"""The worker of libsumo_backend: a Launch on standard input, pickled frames on standard output."""
+"""The worker of libsumo_backend: it receives a Launch, and sends the network and the frames."""
 
 import os
-import pickle
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
-from cosim._io.array_pickler import ArrayPickler
+from cosim._io.worker_process import MessagePipe
 from cosim.errors import CosimError
 from cosim.mobility.sumo.launch import Launch, Reading
 from cosim.mobility.sumo.reader import FrameReader, VehicleColumns
@@ -40,26 +39,21 @@ class LibsumoBackend:
         return [z_m for _, _, z_m in map(self.api.vehicle.getPosition3D, ids)]
 
 
-def _send(pipe: BinaryIO, message: object) -> None:
-    ArrayPickler(pipe, pickle.HIGHEST_PROTOCOL).dump(message)
-    pipe.flush()
-
-
-def _stream(libsumo: Any, launch: Launch, pipe: BinaryIO) -> None:
+def _stream(libsumo: Any, launch: Launch, pipe: MessagePipe) -> None:
     libsumo.start(["sumo", *launch.arguments])
     reader = FrameReader(LibsumoBackend(libsumo), launch)
-    _send(pipe, reader.network)
+    pipe.send(reader.network)
     batch: list[Reading] = []
     vehicles = 0
     for reading in reader.readings():
         if vehicles >= _VEHICLES_PER_BATCH:
-            _send(pipe, (batch, False))
+            pipe.send((batch, False))
             batch = []
             vehicles = 0
         batch.append(reading)
         vehicles += len(reading.frame.present) + 1
     libsumo.close()  # before the last frame goes out, so that SUMO's output files are whole
-    _send(pipe, (batch, True))
+    pipe.send((batch, True))
 
 
 def _move_to(log: Path) -> None:
@@ -70,28 +64,21 @@ def _move_to(log: Path) -> None:
             os.dup2(messages.fileno(), stream.fileno())
 
 
-def main() -> None:
-    # SUMO prints to standard output, so the frames get a descriptor of their own.
-    pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+def serve(pipe: MessagePipe) -> None:
     if sys.platform == "linux":  # room to run ahead while the engine has a slow interval
         import fcntl
 
         with suppress(OSError):
-            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+            fcntl.fcntl(pipe.outgoing, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
     try:
         import libsumo
     except ImportError as error:
         sys.exit(f"Error: cannot load libsumo: {error}")
-    launch = pickle.load(sys.stdin.buffer)
+    launch = pipe.receive()
     _move_to(launch.log)
     try:
         _stream(libsumo, launch, pipe)
     except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
         sys.exit(f"Error: {error}")
     except CosimError as error:
-        _send(pipe, error)
-
-
-if __name__ == "__main__":
-    main()
+        pipe.send(error)
