@@ -20,7 +20,7 @@ from cosim.cdms.prediction.choice import make_predictor, prediction_key
 from cosim.core.arrays import Floats
 from cosim.core.frame import Frame
 from cosim.mobility.input_cache import InputCache
-from cosim.mobility.source import Source, Traffic
+from cosim.mobility.source import Source, SourceState, Traffic
 from cosim.results.manifest import file_sha256
 from cosim.scenario.model import Scenario
 from cosim.scenario.traffic import TrafficSettings
@@ -109,34 +109,35 @@ def _traffic(
     if isinstance(tape, Playback):
         yield Traffic(_played(source, tape), network=tape.read())
         return
-    before = dict(vars(source))
+    initial_state = source.state()
     with source.start(lookahead_steps) as traffic:
         if tape is None:
             yield traffic
         else:
-            frames = _recorded(source, before, traffic.frames, tape)
+            frames = _recorded(source, initial_state, traffic.frames, tape)
             yield Traffic(frames, network=tape.write(traffic.network))
 
 
 def _recorded(
-    source: Source, before: dict[str, object], frames: Iterator[Frame], tape: Recording
+    source: Source, last_state: SourceState, frames: Iterator[Frame], tape: Recording
 ) -> Iterator[Frame]:
-    """Each frame goes with what the source learnt from it, such as where the input ends."""
+    """A frame that changed the source's state is recorded with it. None marks the end."""
     while True:
         frame = next(frames, None)
-        now = dict(vars(source))
-        learnt = {key: now[key] for key in now if key not in before or before[key] is not now[key]}
-        frame = tape.write((frame, learnt))[0]
-        before = now
-        if frame is None:
+        state = source.state()
+        new_state = None if state == last_state else state
+        last_state = state
+        copy, _ = tape.write((frame, new_state))
+        if copy is None:
             return
-        yield frame
+        yield copy
 
 
 def _played(source: Source, tape: Playback) -> Iterator[Frame]:
     while True:
-        frame, learnt = tape.read()
-        vars(source).update(learnt)
+        frame, new_state = tape.read()
+        if new_state is not None:
+            source.restore(new_state)
         if frame is None:
             return
         yield frame

@@ -27,11 +27,19 @@ class Listing(NamedTuple):
     vehicle_ids: Sequence[str]  # with a device or without
 
 
+class SourceState(NamedTuple):
+    """All of a source that may change while its frames are read. See `Source` for the fields."""
+
+    duration_s: float
+    length_s: float
+    has_ended: bool
+
+
 class Source(ABC):
     """Constructing a source checks its input; nothing runs until ``start``.
 
-    What it learns from its frames it assigns to its own attributes. A campaign replays those
-    assignments with the frames, and would miss a change inside a list or another object.
+    A campaign may replay recorded frames in place of ``start``, and restores the state with them.
+    So whatever else a source comes to know from its frames must be added to `SourceState`.
     """
 
     area: Area
@@ -40,6 +48,7 @@ class Source(ABC):
     backend: str
     input_files: tuple[Path, ...]
     open_ended: bool = False  # the duration is found only by running, and differs by seed
+    has_ended: bool = False  # the frames have shown where the input ends
     listing: Listing | None = None
 
     @abstractmethod
@@ -49,6 +58,16 @@ class Source(ABC):
     def findings(self) -> Iterator[str]:
         """Once the frames are read: what makes the traffic easy to misread."""
         return iter(())
+
+    def state(self) -> SourceState:
+        return SourceState(
+            duration_s=self.duration_s, length_s=self.length_s, has_ended=self.has_ended
+        )
+
+    def restore(self, state: SourceState) -> None:
+        self.duration_s = state.duration_s
+        self.length_s = state.length_s
+        self.has_ended = state.has_ended
 
 
 def run_steps(settings: TrafficSettings, duration_s: float) -> int:

@@ -117,7 +117,6 @@ class ConfigSource(SumoSource):
         self.input_files = config.input_files
         self._frames_to_end: int | None = None
         self._may_stop = config.end_s is None or config.max_teleports is not None
-        self._stopped = False
         # If so, duration_s is a limit until the frames show where SUMO stops.
         self.open_ended = self._may_stop and settings.duration_s is None
         if config.end_s is None:
@@ -167,7 +166,7 @@ class ConfigSource(SumoSource):
                 f"or vehicles on their way: {config.path.name} has no end, and one hour is the "
                 "default limit. Set duration_s, or end in the configuration."
             )
-        elif self._stopped and self.length_s < run_s:
+        elif self.has_ended and self.length_s < run_s:
             yield (
                 f"{asked_span(settings, self.duration_s)} runs past the end of "
                 f"{config.path.name}, where SUMO by itself stops after {self.length_s:g} s. "
@@ -177,8 +176,8 @@ class ConfigSource(SumoSource):
     def _frames(self, readings: Iterator[Reading]) -> Iterator[Frame]:
         settings = self._settings
         for count, (frame, has_ended) in enumerate(readings, 1):
-            if has_ended and not self._stopped:
-                self._stopped = True
+            if has_ended and not self.has_ended:
+                self.has_ended = True
                 self.length_s = settings.clock.seconds(count)
                 if self.open_ended:
                     whole_s = whole_duration_s(settings, count, self._config.path)
