@@ -31,7 +31,9 @@ class Choices(NamedTuple):
     @property
     def plugins(self) -> list[Choice[Any]]:
         every: list[Choice[Any]] = [*self.policies, self.predictor, self.rrrm, *self.path_loss]
-        every += [self.demand, *self.vehicle_stores[1:], *self.rsu_stores[1:]]
+        every.append(self.demand)
+        for stores in (self.vehicle_stores, self.rsu_stores):
+            every += [stores.replacement, stores.placement]
         return [choice for choice in every if not choice.built_in]
 
     @property
@@ -43,13 +45,13 @@ def choose(scenario: Scenario) -> Choices:
     predictor = predictor_choice(scenario)
     folders = scenario.plugin_folders
     return Choices(
-        [POLICIES.find(name, "policies", folders) for name in scenario.policies],
-        predictor,
-        RRRMS.find(scenario.rrrm_algorithm, "rrrm.algorithm", folders),
-        [path_loss_choice(scenario, "i2d"), path_loss_choice(scenario, "d2d")],
-        demand_choice(scenario),
-        store_choice(scenario, scenario.vehicle_stores),
-        store_choice(scenario, scenario.rsu_stores),
+        policies=[POLICIES.find(name, "policies", folders) for name in scenario.policies],
+        predictor=predictor,
+        rrrm=RRRMS.find(scenario.rrrm_algorithm, "rrrm.algorithm", folders),
+        path_loss=[path_loss_choice(scenario, "i2d"), path_loss_choice(scenario, "d2d")],
+        demand=demand_choice(scenario),
+        vehicle_stores=store_choice(scenario, scenario.vehicle_stores),
+        rsu_stores=store_choice(scenario, scenario.rsu_stores),
     )
 
 

@@ -16,13 +16,13 @@ from cosim.scenario.traffic import TrafficSettings
 
 
 class Feed:
-    """Of one run. This one makes them; that of a campaign may have them from an earlier run."""
+    """For one run. It computes them; a campaign's subclass may replay those of an earlier run."""
 
     def __init__(self, input_cache: InputCache | None = None) -> None:
-        self._files_read = input_cache
+        self._input_cache = input_cache
 
     def source(self, settings: TrafficSettings, work_folder: Path) -> Source:
-        return make_source(settings, work_folder, self._files_read)
+        return make_source(settings, work_folder, self._input_cache)
 
     @contextmanager
     def start(

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from cosim._io.registry import Choice
 from cosim.assembly.choices import check_parameters, choose
-from cosim.assembly.cost import Load, estimate
 from cosim.assembly.feed import Feed
 from cosim.assembly.memory import free_bytes
+from cosim.assembly.memory_estimate import Load, estimate
 from cosim.assembly.stores import make_workload
 from cosim.cdms.prediction.base import Predictor
 from cosim.cdms.system import Cdms
@@ -32,7 +32,7 @@ from cosim.rrrm.radio import FullRadio, IdealRadio, Radio
 from cosim.scenario.loading import with_settings
 from cosim.scenario.model import Scenario
 
-_STEPS_PER_LOOK = 16  # at what the CDMS holds
+_STEPS_PER_CHECK = 16  # of what the CDMS holds
 _NOTABLE_GROWTH = 1.1
 
 
@@ -51,7 +51,8 @@ class Assembly:
 
         A run that is too large for this machine is refused, unless it is only being planned.
         """
-        self._choices = choices = choose(scenario)
+        choices = choose(scenario)
+        self._choices = choices
         check_parameters(scenario, choices)
         self.plugin_sha256 = {choice.name: choice.source_sha256 for choice in choices.plugins}
 
@@ -65,9 +66,10 @@ class Assembly:
             "rrrm.algorithm": choices.rrrm.name,
             "radio.measured_gain": scenario.measures_gain,
         }
-        self.scenario = scenario = with_settings(scenario, resolved)
+        scenario = with_settings(scenario, resolved)
+        self.scenario = scenario
         self._free_bytes = free_bytes() if runs_here else math.inf
-        self._estimate(Load())
+        self._check_memory(Load())
         layout = build_layout(
             source.area,
             scenario.sites,
@@ -82,9 +84,12 @@ class Assembly:
         data = [file for choice in choices.plugins for file in choice.part._inputs(scenario)]
         read = *source.input_files, *layout.input_files, *self.demand.input_files
         files = tuple(dict.fromkeys([*read, *code, *data]))
-        ids = self.demand.content_ids
-        follows_rate = self.demand.follows_rate
-        contents = Contents(self.catalogue, ids, self._findings, follows_rate)
+        contents = Contents(
+            catalogue=self.catalogue,
+            ids=self.demand.content_ids,
+            findings=self._findings,
+            follows_rate=self.demand.follows_rate,
+        )
         self.setup = Setup(
             scenario=scenario,
             source=source,
@@ -121,18 +126,19 @@ class Assembly:
         self._started = True
         scenario = self.scenario
         lookahead_steps = self.lookahead_steps
-        workload = self._workload = make_workload(
+        workload = make_workload(
             demand=self.demand.start(),
             scenario=scenario,
             vehicles=self._choices.vehicle_stores,
             rsus=self._choices.rsu_stores,
             rsu_xy_m=self.setup.layout.rsus.xy_m,
         )
-        fed = self._feed.start(self.setup.source, lookahead_steps, scenario, self.predictor)
-        with fed as (frames, predictor):
+        self._workload = workload
+        traffic = self._feed.start(self.setup.source, lookahead_steps, scenario, self.predictor)
+        with traffic as (frames, predictor):
             try:
                 yield Engine(
-                    frames=self._fitting(frames),
+                    frames=self._with_memory_checks(frames),
                     measured_steps=self.setup.measured_steps,
                     lookahead_steps=lookahead_steps,
                     environment=self.environment,
@@ -142,8 +148,8 @@ class Assembly:
                 )
             except MemoryError:
                 self._free_bytes = math.inf
-                self._estimate(self._held(self._load.vehicles))
-                raise RunError(f"The run ran out of memory. {self.cost.explanation()}") from None
+                self._check_memory(self._present_load(self._load.vehicles))
+                raise RunError(f"The run ran out of memory. {self.memory.explanation()}") from None
 
     def _findings(self) -> Iterator[str]:
         return iter(()) if self._workload is None else self._workload.findings()
@@ -152,7 +158,7 @@ class Assembly:
         scenario = self.scenario
         catalogue = self.catalogue
         radio = self._radio(choice.part.static_reuse)
-        _check_fit(scenario, catalogue, radio)
+        _check_contents_fit(scenario, catalogue, radio)
         with blaming(f"The policy '{choice.name}'", InputError):
             policy = choice.part(scenario)
         return Cdms(
@@ -183,33 +189,38 @@ class Assembly:
         channel = Channel(environment, scenario.channel, scenario.seed)
         return FullRadio(rrrm, channel, environment.power_control)
 
-    def _fitting(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+    def _with_memory_checks(self, frames: Iterator[Frame]) -> Iterator[Frame]:
         """Estimates anew as the roads fill, before any memory is taken for the new vehicles."""
         for step, frame in enumerate(frames):
             self._most_entering = max(self._most_entering, len(frame.entered))
             if len(frame.vehicle) > self._load.vehicles:
-                self._estimate(self._held(len(frame.vehicle)))
-            elif step % _STEPS_PER_LOOK == 0:
-                load = self._held(len(frame.vehicle))
+                self._check_memory(self._present_load(len(frame.vehicle)))
+            elif step % _STEPS_PER_CHECK == 0:
+                load = self._present_load(len(frame.vehicle))
                 if any(
                     now > _NOTABLE_GROWTH * then for now, then in zip(load, self._load, strict=True)
                 ):
-                    self._estimate(load)
+                    self._check_memory(load)
             yield frame
 
-    def _held(self, vehicles: float) -> Load:
+    def _present_load(self, vehicles: float) -> Load:
         systems = self.systems.values()
         entries = sum(cdms.vehicles.stores.value.content.shape[1] for cdms in systems)
         waiting = sum(len(cdms.waiting) for cdms in systems)
-        return Load(vehicles, entries, waiting, self._most_entering)
+        return Load(
+            vehicles=vehicles,
+            cache_entries=entries,
+            open_requests=waiting,
+            entering=self._most_entering,
+        )
 
-    def _estimate(self, load: Load) -> None:
+    def _check_memory(self, load: Load) -> None:
         self._load = load
-        self.cost = estimate(self.scenario, self._choices.predictor.part.sees_future, load)
-        self.cost.check(self._free_bytes)
+        self.memory = estimate(self.scenario, self._choices.predictor.part.sees_future, load)
+        self.memory.check(self._free_bytes)
 
 
-def _check_fit(scenario: Scenario, catalogue: Catalogue, radio: Radio) -> None:
+def _check_contents_fit(scenario: Scenario, catalogue: Catalogue, radio: Radio) -> None:
     code_rate = scenario.radio.code_rate
     full_rate = scenario.radio.bits_per_symbol
     needed = needed_prbs(catalogue.size_bits.max(), code_rate, full_rate)

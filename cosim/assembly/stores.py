@@ -42,9 +42,9 @@ def store_choice(scenario: Scenario, rules: StoreRules) -> StoreChoice:
     folders = scenario.plugin_folders
     PLACEMENTS.find(scenario.caches.placement, "caches.placement", folders)  # even if overruled
     return StoreChoice(
-        rules,
-        REPLACEMENTS.find(rules.replacement, f"{section}.replacement", folders),
-        PLACEMENTS.find(rules.placement, f"{section}.placement", folders),
+        rules=rules,
+        replacement=REPLACEMENTS.find(rules.replacement, f"{section}.replacement", folders),
+        placement=PLACEMENTS.find(rules.placement, f"{section}.placement", folders),
     )
 
 
@@ -79,10 +79,11 @@ def _warm_start(demand: Demand, scenario: Scenario, choice: StoreChoice) -> Warm
         return lambda step, frame, placed: demand.unlimited_stores(frame.entered)
     cdms = scenario.cdms
     rule = choice.replacement.part
-    # All that is held was then requested within one timeout, and nothing earlier has a say.
-    forgets = cdms.refresh_on_repeat and (rule is Lru or not manager.limited)
+    # All that is held was then requested within one timeout, and nothing earlier matters.
+    is_memoryless = cdms.refresh_on_repeat and (rule is Lru or not manager.limited)
     per_timeout = max(scenario.demand.request_rate_per_s * cdms.sharing_timeout_s, 1)
-    count = 1 if forgets else max(min(rule.history_timeouts, MAX_WARM_REQUESTS / per_timeout), 1)
+    affordable_timeouts = MAX_WARM_REQUESTS / per_timeout
+    count = 1 if is_memoryless else max(min(rule.history_timeouts, affordable_timeouts), 1)
     timeouts = timeouts_of(cdms)
     history_steps = int(count * timeouts.sharing_steps)
     return WarmStartReplay(demand, manager, timeouts, history_steps).warm_copies

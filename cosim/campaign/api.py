@@ -48,7 +48,7 @@ def sweep(
             Or the cluster cannot be reached.
 
     Warns:
-        CosimWarning: Once for each kind of doubt about the figures, also those of stored runs.
+        CosimWarning: Once for each kind of finding about the figures, also those of stored runs.
     """
     if not isinstance(out, str | os.PathLike):
         raise InputError(f"out must name the campaign's folder, not {out!r}.")

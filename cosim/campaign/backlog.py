@@ -12,38 +12,38 @@ class Backlog:
     def __init__(self, tasks: Sequence[Task]) -> None:
         nested: dict[str, dict[str | None, list[Task]]] = {}
         for task in tasks:
-            nested.setdefault(_group(task), {}).setdefault(task.shares.prediction, []).append(task)
+            nested.setdefault(_group(task), {}).setdefault(task.sharing.prediction, []).append(task)
         self._groups = {
             key: deque(task for alike in group.values() for task in alike)
             for key, group in nested.items()
         }
-        self._untouched = dict.fromkeys(self._groups)  # ordered, unlike a set
+        self._unassigned = dict.fromkeys(self._groups)  # ordered, unlike a set
 
     def __bool__(self) -> bool:
         return bool(self._groups)
 
-    def awaits(self, traffic: str) -> bool:
+    def has_runs_on(self, traffic: str) -> bool:
         return traffic in self._groups
 
-    def firsts(self) -> list[Task]:
+    def take_one_per_traffic(self) -> list[Task]:
         """One run for each traffic that nobody has yet."""
-        return [self._take(key) for key in list(self._untouched)]
+        return [self._take(key) for key in list(self._unassigned)]
 
-    def follower(self, held: Iterable[str]) -> Task | None:
+    def take_cached(self, cached_traffic: Iterable[str]) -> Task | None:
         """A run on the first of these traffics that has any left."""
-        return next((self._take(key) for key in held if self.awaits(key)), None)
+        return next((self._take(key) for key in cached_traffic if self.has_runs_on(key)), None)
 
-    def other(self) -> Task:
+    def take_any(self) -> Task:
         """On a traffic that nobody has. Failing that, a worker repeats one rather than idle."""
-        if self._untouched:
-            return self._take(next(iter(self._untouched)))
+        if self._unassigned:
+            return self._take(next(iter(self._unassigned)))
         return self._take(max(self._groups, key=lambda key: len(self._groups[key])))
 
     def add(self, task: Task) -> None:
         self._groups.setdefault(_group(task), deque()).append(task)
 
     def _take(self, key: str) -> Task:
-        self._untouched.pop(key, None)
+        self._unassigned.pop(key, None)
         task = self._groups[key].popleft()
         if not self._groups[key]:
             del self._groups[key]
@@ -51,4 +51,4 @@ class Backlog:
 
 
 def _group(task: Task) -> str:
-    return task.shares.traffic or task.key
+    return task.sharing.traffic or task.key

@@ -9,14 +9,14 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
 from cosim.campaign.backlog import Backlog
-from cosim.campaign.remote import Order, run_order
+from cosim.campaign.remote import WrappedTask, run_on_dask_worker
 from cosim.campaign.shipping import pack
-from cosim.campaign.task import Done, Task
+from cosim.campaign.task import Task, TaskResult
 from cosim.errors import InputError, RunError, warn
 
 _CONNECT_TIMEOUT_S = 10
 _POLL_S = 0.1
-_CENSUS_S = 0.5
+_MONITOR_PERIOD_S = 0.5
 
 
 def check_scheduler(scheduler: Any, argument: str) -> None:
@@ -37,7 +37,7 @@ def check_scheduler(scheduler: Any, argument: str) -> None:
         raise InputError(f"{argument} is a Dask client that is {scheduler.status}.")
 
 
-def run_on_cluster(tasks: Sequence[Task], scheduler: Any, argument: str) -> Iterator[Done]:
+def run_on_cluster(tasks: Sequence[Task], scheduler: Any, argument: str) -> Iterator[TaskResult]:
     """``scheduler`` is an address, or a client of the user's, which stays open."""
     if not isinstance(scheduler, str):
         yield from _run(tasks, scheduler)
@@ -69,20 +69,20 @@ def _quiet() -> Iterator[None]:
         yield
 
 
-def _run(tasks: Sequence[Task], client: Any) -> Iterator[Done]:
+def _run(tasks: Sequence[Task], client: Any) -> Iterator[TaskResult]:
     """Dask gives a dead worker's runs to the others, and gives up on a run that keeps killing."""
     inputs = {digest: path for task in tasks for path, digest in task.inputs.items()}
     contents = {digest: pack(path, digest) for digest, path in inputs.items()}
-    census = _Census(client)
+    monitor = _WorkerMonitor(client)
     batches = deque([tasks])
     while batches:
         batch = batches.popleft()
         with closing(_Batch(client, batch, contents)) as running:
-            for task, done in running.outcomes(census):
-                if done is None:
-                    batches.append([task.alone()])
+            for task, result in running.outcomes(monitor):
+                if result is None:
+                    batches.append([task.without_sharing()])
                 else:
-                    yield done
+                    yield result
 
 
 class _Batch:
@@ -105,23 +105,24 @@ class _Batch:
             # worker. Under new keys, because an earlier one may have been blamed for a death.
             self._files = {key: client.submit(bytes, contents[key], pure=False) for key in needed}
 
-    def outcomes(self, census: "_Census") -> Iterator[tuple[Task, Done | None]]:
+    def outcomes(self, monitor: "_WorkerMonitor") -> Iterator[tuple[Task, TaskResult | None]]:
         """None for a run that is to be tried again by itself."""
-        for task in self._backlog.firsts():
+        for task in self._backlog.take_one_per_traffic():
             self._submit(task)
         while self._task_of:
             if not self._finished.has_ready():
-                census.take()
-                while self._backlog and len(self._task_of) < census.threads:
-                    self._submit(self._backlog.other())
+                monitor.poll()
+                while self._backlog and len(self._task_of) < monitor.threads:
+                    self._submit(self._backlog.take_any())
                 time.sleep(_POLL_S)
                 continue
             future = next(self._finished)
             task = self._task_of.pop(future)
-            done, worker = self._result(future, task)
-            if follower := self._backlog.follower(filter(None, [task.shares.traffic])):
-                self._submit(follower, worker)
-            yield task, done
+            result, worker = self._result(future, task)
+            traffic = task.sharing.traffic
+            if traffic and (next_task := self._backlog.take_cached([traffic])):
+                self._submit(next_task, worker)
+            yield task, result
 
     def close(self) -> None:
         """A notebook keeps an interrupt's traceback, and with it the futures and their runs."""
@@ -137,23 +138,27 @@ class _Batch:
         place = {"workers": [worker], "allow_other_workers": True, "priority": 1} if worker else {}
         files = map(self._files.get, task.inputs.values())
         try:
-            future = self._client.submit(run_order, Order(task), *files, pure=False, **place)
+            future = self._client.submit(
+                run_on_dask_worker, WrappedTask(task), *files, pure=False, **place
+            )
         except Exception:
             self._check_connection()
             raise
         self._task_of[future] = task
         self._finished.add(future)
 
-    def _result(self, future: Any, task: Task) -> tuple[Done | None, str | None]:
+    def _result(self, future: Any, task: Task) -> tuple[TaskResult | None, str | None]:
         try:
-            done, worker = future.result()
+            result, worker = future.result()
         except Exception as error:
             self._check_connection()
             # Dask blames every run that a dead worker had, even those that only waited.
             if isinstance(error, self._dask.KilledWorker) and not self._is_single:
                 return None, None
-            return Done(task.key, None, f"{type(error).__name__}: {error}"), None
-        return done, worker
+            return TaskResult(
+                key=task.key, record=None, cause=f"{type(error).__name__}: {error}"
+            ), None
+        return result, worker
 
     def _check_connection(self) -> None:
         if self._client.status != "running":
@@ -164,19 +169,19 @@ def _lost(address: str) -> RunError:
     return RunError(f"The Dask scheduler at {address} was lost. Finished runs are stored.")
 
 
-class _Census:
+class _WorkerMonitor:
     """Tells the user when workers are lost or there are none."""
 
     def __init__(self, client: Any) -> None:
         self._client = client
-        self._taken_s = 0.0
+        self._polled_s = 0.0
         self._workers: set[str] | None = None
         self.threads = 0  # of all workers, as last counted
 
-    def take(self) -> None:
-        if time.monotonic() - self._taken_s < _CENSUS_S:
+    def poll(self) -> None:
+        if time.monotonic() - self._polled_s < _MONITOR_PERIOD_S:
             return
-        self._taken_s = time.monotonic()
+        self._polled_s = time.monotonic()
         with suppress(Exception):  # a lost scheduler shows in the futures
             threads = self._client.nthreads()
             workers = set(threads)

@@ -8,7 +8,7 @@ import dis
 import hashlib
 import sys
 from collections import ChainMap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -38,11 +38,11 @@ class Digest:
         # By id, each with its object, lest a temporary one's id be used again.
         self._seen: ChainMap[int, tuple[int, object]] = ChainMap()
         self._count = 0
-        self._trail: list[str] = []
+        self._path: list[str] = []
         try:
             self._add(root)
         except Exception as error:
-            raise InputError(f"{' > '.join(self._trail)}: {error}") from None
+            raise InputError(f"{' > '.join(self._path)}: {error}") from None
         self.sha256 = self._hash.hexdigest()
 
     def _write(self, *words: object) -> None:
@@ -55,9 +55,9 @@ class Digest:
         elif kind in (bytes, bytearray):
             self._write(kind.__name__, hashlib.sha256(value).hexdigest())
         elif kind is tuple:
-            self._add_all("tuple", *value)
+            self._add_all("tuple", value)
         elif kind in (set, frozenset):
-            self._write(kind.__name__, sorted(map(self._apart, value)))
+            self._write(kind.__name__, sorted(map(self._member_hash, value)))
         elif kind is CodeType:
             self._add_code(value)
         elif id(value) in self._seen:
@@ -67,7 +67,7 @@ class Digest:
             self._seen[id(value)] = self._count, value
             self._add_object(value)
 
-    def _add_all(self, label: str, *values: object) -> None:
+    def _add_all(self, label: str, values: Sequence[object]) -> None:
         self._write(label, len(values))
         for value in values:
             self._add(value)
@@ -75,12 +75,12 @@ class Digest:
     def _add_named(self, members: Mapping[str, object]) -> None:
         self._write(len(members))
         for name in sorted(members):
-            self._trail.append(name)
+            self._path.append(name)
             self._write(name)
             self._add(members[name])
-            self._trail.pop()
+            self._path.pop()
 
-    def _apart(self, value: object) -> str:
+    def _member_hash(self, value: object) -> str:
         """The hash of a set's member, whichever came before it."""
         outer = self._hash, self._seen, self._count
         self._hash = hashlib.sha256()
@@ -92,9 +92,9 @@ class Digest:
 
     def _add_object(self, value: Any) -> None:
         if type(value) is list:
-            self._add_all("list", *value)
+            self._add_all("list", tuple(value))
         elif type(value) is dict:
-            self._add_all("dict", *value.items())
+            self._add_all("dict", list(value.items()))
         elif isinstance(value, ModuleType):
             self._add_module(value)
         elif callable(value) and is_importable(value):
@@ -104,7 +104,7 @@ class Digest:
         elif isinstance(value, FunctionType):
             self._add_function(value)
         elif isinstance(value, Enum):
-            self._add_all("member", type(value), value.name, value.value)
+            self._add_all("member", [type(value), value.name, value.value])
         elif isinstance(value, NumbaType):  # its pickle holds a number that the process chose
             self._write("numba", str(value))
         else:
@@ -114,42 +114,42 @@ class Digest:
         parts = reduced(value)
         if not isinstance(parts, str):
             items = [list(iterator or ()) for iterator in parts[3:5]]
-            self._add_all("object", *parts[:3], *items, *parts[5:])
-        elif is_own(home := getattr(value, "__module__", None) or "builtins"):
+            self._add_all("object", [*parts[:3], *items, *parts[5:]])
+        elif is_own(module_name := getattr(value, "__module__", None) or "builtins"):
             raise InputError(f"a {type(value).__name__} can only be sent by its name.")
         else:
-            self._write("installed", home, parts)
+            self._write("installed", module_name, parts)
 
     def _add_module(self, module: ModuleType) -> None:
         self._write("module", module.__name__)
         if module.__name__ == MAIN:
             raise InputError(f"it uses the module {MAIN}. Name the variables directly.")
-        if self._note(module.__name__):
+        if self._note_if_own(module.__name__):
             self._add_named(_members(module))
 
     def _add_class(self, part: type) -> None:
         self._write("class", part.__module__, part.__qualname__)
         if not part.__flags__ & (1 << 9):  # not on the heap, so the interpreter's own
             return
-        self._note(part.__module__)
-        self._trail.append(part.__name__)
-        self._add_all("bases", type(part), *part.__bases__)
+        self._note_if_own(part.__module__)
+        self._path.append(part.__name__)
+        self._add_all("bases", [type(part), *part.__bases__])
         self._add_named(_members(part))
-        self._trail.pop()
+        self._path.pop()
 
     def _add_function(self, function: FunctionType) -> None:
         code = function.__code__
-        space = function.__globals__
+        namespace = function.__globals__
         steps = list(_instructions(code))
         names = {step.argval for step in steps if step.opname in _GLOBAL_ACCESS}
-        self._note(function.__module__ or "builtins")
-        if self._note(space.get("__name__") or "builtins"):
-            _check_followable(steps, names - space.keys())
+        self._note_if_own(function.__module__ or "builtins")
+        if self._note_if_own(namespace.get("__name__") or "builtins"):
+            _check_followable(steps, names - namespace.keys())
         defaults = function.__defaults__, function.__kwdefaults__
-        self._add_all("function", function.__name__, code, *defaults, vars(function))
+        self._add_all("function", [function.__name__, code, *defaults, vars(function)])
         cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
         self._add_named({name: _content(cell) for name, cell in cells.items()})
-        self._add_named({name: space[name] for name in names & space.keys() - _INCIDENTAL})
+        self._add_named({name: namespace[name] for name in names & namespace.keys() - _INCIDENTAL})
 
     def _add_code(self, code: CodeType) -> None:
         arguments = code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount
@@ -157,7 +157,7 @@ class Digest:
         self._write(code.co_code, code.co_exceptiontable, code.co_flags, arguments, names)
         self._add(code.co_consts)
 
-    def _note(self, module_name: str) -> bool:
+    def _note_if_own(self, module_name: str) -> bool:
         if own := is_own(module_name):
             self.own_modules.add(module_name)
         return own

@@ -15,11 +15,11 @@ from cosim._io.importing import as_on_disk
 from cosim.assembly.choices import choose
 from cosim.assembly.feed import Feed
 from cosim.assembly.parts import Assembly
-from cosim.campaign.freezing import Freezer
+from cosim.campaign.class_snapshots import ClassSnapshots
 from cosim.campaign.references import References, resolve
-from cosim.campaign.sharing import Shares
 from cosim.campaign.spec import Campaign
 from cosim.campaign.task import Task, code_identity
+from cosim.campaign.worker_cache import SharingKeys
 from cosim.cdms.prediction.choice import prediction_key
 from cosim.errors import InputError
 from cosim.mobility.input_cache import InputCache
@@ -65,7 +65,7 @@ class Planner:
         self._hash_once = cache(file_sha256)
         self._resolve_once = cache(resolve)
         self._folder = TemporaryDirectory(prefix="cosim-")
-        self._files_read = InputCache(Path(self._folder.name))
+        self._input_cache = InputCache(Path(self._folder.name))
 
     def close(self) -> None:
         self._folder.cleanup()
@@ -73,7 +73,7 @@ class Planner:
     def tasks(self, given: Scenario, replications: int) -> list[Task]:
         """One for each seed from the scenario's own. Bad input is found here."""
         with TemporaryDirectory(prefix="cosim-") as folder:
-            assembly = Assembly(given, Path(folder), Feed(self._files_read), runs_here=False)
+            assembly = Assembly(given, Path(folder), Feed(self._input_cache), runs_here=False)
             scenario = assembly.scenario
             setup = assembly.setup
             if setup.source.open_ended:  # each seed has an end of its own
@@ -83,14 +83,18 @@ class Planner:
         inputs = {file: self._hash_once(file) for file in setup.input_files}
         plugins = assembly.plugin_sha256
         references = self._resolve_once(_sumo_files(setup), setup.input_files)
-        origin = _origin(setup, inputs, references)
-        common = inputs, plugins, code_identity(), references, assembly.cost, origin
+        files_sha256 = _traffic_files_sha256(setup, inputs, references)
         return [
             Task(
-                _key(seeded, inputs, plugins, references.variables),
-                seeded,
-                *common,
-                _shares(seeded, assembly, origin),
+                key=_key(seeded, inputs, plugins, references.variables),
+                scenario=seeded,
+                inputs=inputs,
+                plugins=plugins,
+                code=code_identity(),
+                references=references,
+                memory=assembly.memory,
+                files_sha256=files_sha256,
+                sharing=_sharing_keys(seeded, assembly, files_sha256),
             )
             for seeded in scenarios
         ]
@@ -106,14 +110,18 @@ def make_plan(campaign: Campaign) -> Plan:
     folders = {folder for scenario in scenarios for folder in scenario.plugin_folders}
     with as_on_disk(folders), closing(Planner()) as planner:
         for number in chain.from_iterable(by_file.values()):
-            with _blaming(campaign, campaign.points[number]):
+            with _naming_point(campaign, campaign.points[number]):
                 tasks[number] = planner.tasks(scenarios[number], campaign.replications)
-    runs = [PlannedRun(point, *run) for point in sorted(tasks) for run in enumerate(tasks[point])]
-    return Plan(campaign, runs)
+    runs = [
+        PlannedRun(point=point, replication=replication, task=task)
+        for point in sorted(tasks)
+        for replication, task in enumerate(tasks[point])
+    ]
+    return Plan(campaign=campaign, runs=runs)
 
 
 @contextmanager
-def _blaming(campaign: Campaign, point: dict[str, Any]) -> Iterator[None]:
+def _naming_point(campaign: Campaign, point: dict[str, Any]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -125,15 +133,16 @@ def _scenarios(campaign: Campaign) -> list[Scenario]:
     """One for each point, less the parameters of plug-ins that only other points name."""
     scenarios = []
     classes = []
-    freezer = Freezer()
+    snapshots = ClassSnapshots()
     for point in campaign.points:
         settings = anchored(campaign.base | point, campaign.folder)
         if not settings.get("plugin_folders") and names_plugin(settings):
             settings["plugin_folders"] = [campaign.folder, Path.cwd()]
-        with _blaming(campaign, point):
-            scenarios.append(scenario := freezer.frozen(from_keys(settings)))
+        with _naming_point(campaign, point):
+            scenario = snapshots.substitute(from_keys(settings))
+            scenarios.append(scenario)
             classes.append(choose(scenario).plugin_classes if scenario.parameters else set())
-    anywhere = set().union(*classes)
+    anywhere = set(chain.from_iterable(classes))
     return [
         scenario.model_copy(update={"parameters": scenario.parameters.without(anywhere - own)})
         for scenario, own in zip(scenarios, classes, strict=True)
@@ -149,16 +158,19 @@ def _sumo_files(setup: Setup) -> tuple[Path, ...]:
     return files
 
 
-def _origin(setup: Setup, inputs: dict[Path, str], references: References) -> str | None:
+def _traffic_files_sha256(
+    setup: Setup, inputs: dict[Path, str], references: References
+) -> str | None:
     """A hash of the files that the traffic is made of, and of what their variables stand for."""
     files = [(path, inputs[path]) for path in setup.source.input_files]
     return _hashed([files, sorted(references.variables.items())]) if files else None
 
 
-def _shares(scenario: Scenario, assembly: Assembly, origin: str | None) -> Shares:
-    traffic = _hashed([origin, scenario.traffic, assembly.lookahead_steps])
-    seen = prediction_key(scenario, assembly.predictor)
-    return Shares(origin, traffic, None if seen is None else _hashed([traffic, seen]))
+def _sharing_keys(scenario: Scenario, assembly: Assembly, files_sha256: str | None) -> SharingKeys:
+    traffic = _hashed([files_sha256, scenario.traffic, assembly.lookahead_steps])
+    predictor_key = prediction_key(scenario, assembly.predictor)
+    prediction = None if predictor_key is None else _hashed([traffic, predictor_key])
+    return SharingKeys(files=files_sha256, traffic=traffic, prediction=prediction)
 
 
 def _hashed(parts: list[object]) -> str:

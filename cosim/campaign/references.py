@@ -31,7 +31,7 @@ def resolve(naming: Iterable[Path], inputs: Sequence[Path]) -> References:
     """``naming`` are those of the ``inputs`` that SUMO reads."""
     places = [*(folder for path in inputs for folder in path.parents[:-1]), *inputs]
     known = {path.resolve(): path for path in dict.fromkeys(places)}
-    found = References({}, {})
+    found = References(variables={}, renamed={})
     for file in naming:
         if not first_text(file).startswith("<"):
             continue
@@ -60,15 +60,15 @@ def _values(file: Path) -> Iterator[re.Match[str]]:
 
 
 def _portable(name: str, folder: Path, inputs: Sequence[Path], known: dict[Path, Path]) -> str:
-    """If the name leads to an input or its folder, the way there from ``folder`` in the mirror."""
+    """If the name leads to an input or its folder, the path to it from ``folder`` in the mirror."""
     written = os.path.expanduser(name.strip())  # noqa: PTH111
     spellings = written, unquote(written), unquote(written).replace("\\", "/")
     path = next(filter(os.path.exists, (folder / each for each in spellings if each)), None)
     if path is None or (target := known.get(path.resolve())) is None:
         return name
-    tidy = Path(os.path.normpath(path))
-    if tidy in inputs and tidy.resolve() == path.resolve():  # a link keeps its own name
-        target = tidy
+    normalised = Path(os.path.normpath(path))
+    if normalised in inputs and normalised.resolve() == path.resolve():  # a link keeps its own name
+        target = normalised
     root = Path(folder.anchor)
-    way = Path(os.path.relpath(mirror(target, root), mirror(folder, root))).as_posix()
-    return way + "/" * written.endswith("/")
+    relative = Path(os.path.relpath(mirror(target, root), mirror(folder, root))).as_posix()
+    return relative + "/" * written.endswith("/")

@@ -11,8 +11,8 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from cosim.campaign.shipping import run_shipped
-from cosim.campaign.task import Done, Task
-from cosim.campaign.worker import Worker
+from cosim.campaign.task import Task, TaskResult
+from cosim.campaign.worker import Worker, failed_twice
 
 _IDLE_S = 5.0  # starting a process takes as long as a short run, so one waits for the next
 _POLL_S = 0.5
@@ -20,39 +20,41 @@ _LOCK = threading.Lock()
 _idle: dict[Worker, threading.Timer] = {}
 
 
-class Order:
+class WrappedTask:
     """Keeps Dask from looking for task keys inside a tuple."""
 
     def __init__(self, task: Task) -> None:
         self.task = task
 
 
-def run_order(order: Order, *contents: bytes) -> tuple[Done, str]:
+def run_on_dask_worker(wrapped: WrappedTask, *contents: bytes) -> tuple[TaskResult, str]:
     """With the address of the Dask worker. A run whose process dies gets one more try."""
     import distributed
 
     dask: Any = distributed
     host = dask.get_worker()
     dask_task = host.state.tasks[host.get_current_task()]
-    for task in (order.task, order.task.alone()):
-        worker = _hire(host.local_directory, task)
-        worker.note(task)
-        worker.give(partial(run_shipped, task, contents, worker.shelf_folder))
+    for task in (wrapped.task, wrapped.task.without_sharing()):
+        worker = _acquire(host.local_directory, task)
+        worker.remember_traffic(task)
+        worker.submit(partial(run_shipped, task, contents, worker.cache_folder))
         while not wait([worker.pipe], _POLL_S):
             if dask_task.state == "cancelled":  # the client is gone, and Dask stops no thread
                 worker.stop()
                 raise dask.Reschedule
-        if (done := worker.answer()) is not None:
-            _rest(worker)
-            return done, host.address
+        if (result := worker.result()) is not None:
+            _release(worker)
+            return result, host.address
         cause = worker.stop()
-    return Done(order.task.key, None, f"Its worker {cause}, on both tries."), host.address
+    return failed_twice(wrapped.task, cause), host.address
 
 
-def _hire(scratch: str, task: Task) -> Worker:
+def _acquire(scratch: str, task: Task) -> Worker:
     with _LOCK:
         if _idle:
-            worker = max(reversed(_idle), key=lambda idle: task.shares.traffic in idle.held)
+            worker = max(
+                reversed(_idle), key=lambda idle: task.sharing.traffic in idle.cached_traffic
+            )
             _idle.pop(worker).cancel()
             return worker
         # A nanny's worker is a daemon, which may have no children lest they outlive it. Ours won't.
@@ -61,13 +63,14 @@ def _hire(scratch: str, task: Task) -> Worker:
         return Worker(scratch, daemon=True)
 
 
-def _rest(worker: Worker) -> None:
-    def dismiss() -> None:
+def _release(worker: Worker) -> None:
+    def stop_if_idle() -> None:
         with _LOCK:
             if _idle.pop(worker, None) is not None:
                 worker.stop()
 
     with _LOCK:
-        timer = _idle[worker] = threading.Timer(_IDLE_S, dismiss)
+        timer = threading.Timer(_IDLE_S, stop_if_idle)
+        _idle[worker] = timer
         timer.daemon = True
         timer.start()

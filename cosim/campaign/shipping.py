@@ -1,4 +1,4 @@
-"""Input files that travel with a task to a worker that shares no disk with the client."""
+"""Input files that travel with a task to a worker that sharing no disk with the client."""
 
 import gzip
 import hashlib
@@ -13,8 +13,8 @@ from typing import Any
 
 from cosim._io.text import open_text
 from cosim.campaign.references import VALUE, mirror
-from cosim.campaign.shelf import Shelf, shelf_in
-from cosim.campaign.task import Done, Task, attempt, changed_input, simulate, unchanged
+from cosim.campaign.task import Task, TaskResult, attempt, changed_input, simulate, unchanged
+from cosim.campaign.worker_cache import UnpackedInputs, WorkerCache, worker_cache_in
 from cosim.errors import RunError
 from cosim.scenario.loading import FILE_KEYS, flatten, with_settings
 
@@ -26,39 +26,51 @@ def pack(path: Path, digest: str) -> bytes:
     return content
 
 
-def run_shipped(task: Task, contents: Sequence[bytes], shelf_folder: Path | None = None) -> Done:
+def run_shipped(
+    task: Task, contents: Sequence[bytes], cache_folder: Path | None = None
+) -> TaskResult:
     """``contents`` are those of ``task.inputs``, in order. Only one at a time in a process."""
-    shelf = shelf_in(shelf_folder) if shelf_folder and any(task.shares) else None
+    worker_cache = worker_cache_in(cache_folder) if cache_folder and any(task.sharing) else None
 
     def work() -> dict[str, Any]:
-        with _unpacked(task, contents, shelf) as root, _with(task.references.variables):
+        with (
+            _unpacked(task, contents, worker_cache) as root,
+            _with_variables(task.references.variables),
+        ):
             settings = flatten(task.scenario.model_dump())
             files = {key: settings[key] for key in FILE_KEYS if isinstance(settings[key], Path)}
             moved: dict[str, Any] = {key: mirror(path, root) for key, path in files.items()}
             moved["plugin_folders"] = [mirror(path, root) for path in task.scenario.plugin_folders]
             originals = {mirror(path, root): path for path in task.inputs}
-            return simulate(task, with_settings(task.scenario, moved), originals, shelf)
+            return simulate(task, with_settings(task.scenario, moved), originals, worker_cache)
 
     return attempt(task, work)
 
 
 @contextmanager
-def _unpacked(task: Task, contents: Sequence[bytes], shelf: Shelf | None) -> Iterator[Path]:
-    """The root of the copies. On a shelf they stay, because what is kept there names them."""
-    if shelf is None:
+def _unpacked(
+    task: Task, contents: Sequence[bytes], worker_cache: WorkerCache | None
+) -> Iterator[Path]:
+    """The root of the copies. In a cache they stay, because what is kept there names them."""
+    if worker_cache is None:
         with TemporaryDirectory(prefix="inputs-") as folder:
             _unpack(task, contents, Path(folder).resolve())
             yield Path(folder).resolve()
         return
-    root = (shelf.folder / "inputs").resolve()
-    wanted = (task.inputs, task.references)
-    if shelf.unpacked is None or shelf.unpacked[0] != wanted:
-        shelf.unpacked = None
+    root = (worker_cache.folder / "inputs").resolve()
+    unpacked = worker_cache.unpacked
+    if unpacked is None or (unpacked.inputs, unpacked.references) != (task.inputs, task.references):
+        worker_cache.unpacked = None
         shutil.rmtree(root, ignore_errors=True)
         _unpack(task, contents, root)
         copies = (mirror(path, root) for path in task.inputs)
-        shelf.unpacked = wanted, {copy: shelf.sha256(copy) for copy in copies}
-    with unchanged(shelf.unpacked[1], shelf):
+        unpacked = UnpackedInputs(
+            inputs=task.inputs,
+            references=task.references,
+            copies={copy: worker_cache.sha256(copy) for copy in copies},
+        )
+        worker_cache.unpacked = unpacked
+    with unchanged(unpacked.copies, worker_cache):
         yield root
 
 
@@ -84,16 +96,16 @@ def _rewrite(copy: Path, renamed: Mapping[str, str]) -> None:
 
 
 @contextmanager
-def _with(variables: Mapping[str, str | None]) -> Iterator[None]:
+def _with_variables(variables: Mapping[str, str | None]) -> Iterator[None]:
     before = {name: os.environ.get(name) for name in variables}
-    _set(variables)
+    _set_variables(variables)
     try:
         yield
     finally:
-        _set(before)
+        _set_variables(before)
 
 
-def _set(variables: Mapping[str, str | None]) -> None:
+def _set_variables(variables: Mapping[str, str | None]) -> None:
     for name, value in variables.items():
         if value is None:
             os.environ.pop(name, None)

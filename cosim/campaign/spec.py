@@ -1,17 +1,23 @@
-"""The campaign file: replications, a base scenario and a grid."""
+"""A campaign, from a file or a dict: replications, a base scenario and a grid."""
 
 import math
-from collections.abc import Mapping
+import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from cosim.campaign.plain import plain
+import numpy as np
+from pydantic import BaseModel
+
+from cosim._io.held import HeldName, LiveName
 from cosim.errors import InputError, suggestion
 from cosim.scenario.fields import settings_of
-from cosim.scenario.loading import anchored, flatten, read_toml
+from cosim.scenario.loading import anchored, flatten, from_keys, read_toml
 from cosim.scenario.messages import unknown_key
+from cosim.scenario.mobility_file import implied_by
 from cosim.scenario.model import Scenario
 from cosim.scenario.parameters import TABLE
 from cosim.scenario.presets import PRESET_KEY
@@ -41,7 +47,7 @@ class Campaign:
 
 
 def campaign_from(content: Mapping[str, Any]) -> Campaign:
-    return _parse(None, plain(content))
+    return _parse(None, _plain(content))
 
 
 def read_campaign(path: Path, overrides: Mapping[str, Any] | None = None) -> Campaign:
@@ -82,8 +88,13 @@ def _parse(path: Path | None, content: dict[str, Any]) -> Campaign:
     points = [
         {key: value for part in parts for key, value in part.items()} for parts in product(*axes)
     ]
-    base = flatten(content.get("base", {}))
-    return Campaign(path, replications, base, [list(axis[0]) for axis in axes], points)
+    return Campaign(
+        path=path,
+        replications=replications,
+        base=flatten(content.get("base", {})),
+        axes=[list(axis[0]) for axis in axes],
+        points=points,
+    )
 
 
 def _axis(name: str, values: Any) -> list[dict[str, Any]]:
@@ -117,3 +128,56 @@ def _axis(name: str, values: Any) -> list[dict[str, Any]]:
         if values.count(value) > 1:
             raise InputError(f"In the grid, '{name}' lists {value!r} twice.")
     return steps
+
+
+def _plain(value: Any, place: str = "") -> Any:
+    """What a campaign file would hold for a Python value, whose dotted key is ``place``."""
+    if value is None or isinstance(value, HeldName):
+        return value
+    if isinstance(value, type):
+        return LiveName(value)
+    if isinstance(value, Scenario):
+        return _plain(_stated(value), place)
+    if isinstance(value, BaseModel):  # a section of one
+        return _plain(value.model_dump(), place)
+    if isinstance(value, Mapping):
+        keyed = ((_key(key, place), item) for key, item in value.items())
+        return {key: _plain(item, f"{place}.{key}".lstrip(".")) for key, item in keyed}
+    if isinstance(value, str):
+        return str.__str__(value)  # also of numpy's text and an enum's
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        # By its digits, or float32's 0.1 would become 0.10000000149.
+        return float(str(value) if isinstance(value, np.floating) else value)
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return _plain(value[()], place)
+    if isinstance(value, set | frozenset):
+        raise InputError(f"{place} is a set, which has no order. Use a list.")
+    if isinstance(value, Iterable) and not isinstance(value, bytes):
+        return [_plain(item, place) for item in value]
+    raise InputError(
+        f"{place} cannot hold a {type(value).__name__} object. Give numbers, text, paths or lists "
+        "of them, and a plug-in as its class."
+    )
+
+
+def _key(key: object, place: str) -> str:
+    names = key if isinstance(key, tuple) else (key,)
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f"The key {key!r} in {place or 'the campaign'} must be text.")
+    return ", ".join(names)
+
+
+def _stated(scenario: Scenario) -> dict[str, Any]:
+    """What a file would state: neither defaults, nor what follows from the mobility file."""
+    every = flatten(scenario.model_dump())
+    unstated = flatten(Scenario().model_dump())
+    if scenario.mobility.file is not None:
+        unstated |= flatten({"mobility": implied_by(scenario.mobility.file)})
+    stated = {key: value for key, value in every.items() if value != unstated.get(key)}
+    return stated if from_keys(stated) == scenario else every

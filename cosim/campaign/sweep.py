@@ -10,8 +10,8 @@ from cosim._io.cores import usable_cores
 from cosim.campaign.cluster import check_scheduler, run_on_cluster
 from cosim.campaign.local import LocalExecutor
 from cosim.campaign.plan import Plan
-from cosim.campaign.sharing import in_common
 from cosim.campaign.task import Executor, Task
+from cosim.campaign.worker_cache import in_common
 from cosim.errors import InputError, RunError, warn
 from cosim.results import campaign as store
 from cosim.results.campaign import StoredCampaign, describe
@@ -45,15 +45,15 @@ def sweep(
     for folder in plans:
         store.check_campaign_target(folder)
     tasks: dict[str, Task] = {}
-    homes: dict[str, list[Path]] = {}
+    folders_of: dict[str, list[Path]] = {}
     for folder, plan in plans.items():
         for run in plan.runs:
             tasks[run.task.key] = run.task
-            homes.setdefault(run.task.key, []).append(folder)
-    stored = {key for key in tasks if any(store.read_run(home, key) for home in homes[key])}
+            folders_of.setdefault(run.task.key, []).append(folder)
+    stored = {key for key in tasks if any(store.read_run(place, key) for place in folders_of[key])}
     missing = [task for key, task in tasks.items() if key not in stored]
-    shares = in_common([task.shares for task in missing])
-    missing = [task._replace(shares=own) for task, own in zip(missing, shares, strict=True)]
+    sharing = in_common([task.sharing for task in missing])
+    missing = [task._replace(sharing=own) for task, own in zip(missing, sharing, strict=True)]
     outcomes = executor(missing) if missing else iter(())  # a refusal leaves the folders untouched
 
     causes: dict[str, str] = {}
@@ -63,21 +63,21 @@ def sweep(
         for folder, plan in plans.items():
             store.begin(folder, plan.index())
         for key in stored:
-            _share(key, homes[key])
+            _copy_stored_run(key, folders_of[key])
         if progress:
             print(f"{len(stored)} runs are stored, {len(missing)} to do.", file=sys.stderr)
         state = Activity("Running", 0, len(missing), "runs")
         stack.enter_context(shown(lambda: state, progress))
         if isinstance(outcomes, Generator):
             stack.callback(outcomes.close)  # stops the workers, whatever ends the loop
-        for done in outcomes:
+        for result in outcomes:
             state = state._replace(done=state.done + 1)
-            if done.record is None:
-                causes[done.key] = done.cause
+            if result.record is None:
+                causes[result.key] = result.cause
                 continue
-            described = {"scenario": tasks[done.key].scenario.model_dump(mode="json")}
-            for folder in homes[done.key]:
-                store.store_run(folder, done.key, described | done.record)
+            described = {"scenario": tasks[result.key].scenario.model_dump(mode="json")}
+            for folder in folders_of[result.key]:
+                store.store_run(folder, result.key, described | result.record)
         state = Activity("Writing the tables and the report")
         finished = [_finish(folder, plan, causes) for folder, plan in plans.items()]
     for finding in campaign_findings(finished):
@@ -98,7 +98,7 @@ def raise_failures(campaigns: list[StoredCampaign]) -> None:
         raise RunError("\n".join([head, *lines[:_FAILURES_SHOWN], *more]))
 
 
-def _share(key: str, folders: list[Path]) -> None:
+def _copy_stored_run(key: str, folders: list[Path]) -> None:
     """Copy a run that one of the folders has to the others."""
     if len(folders) == 1:
         return

@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.assembly.cost import Cost
 from cosim.assembly.feed import Feed
+from cosim.assembly.memory_estimate import MemoryEstimate
 from cosim.campaign.references import References
-from cosim.campaign.sharing import Shares
-from cosim.campaign.shelf import Shelf, shelf_in
+from cosim.campaign.worker_cache import SharingKeys, WorkerCache, worker_cache_in
 from cosim.core.arrays import Records
 from cosim.core.record import StepRecord
 from cosim.core.requests import BY_D2D, REQUEST
@@ -35,23 +34,23 @@ class Task(NamedTuple):
     plugins: dict[str, str]  # SHA-256 of the code of each
     code: dict[str, str]
     references: References
-    cost: Cost
-    origin: str | None  # a hash of the files that the traffic is made of
-    shares: Shares
+    memory: MemoryEstimate
+    files_sha256: str | None  # a hash of the files that the traffic is made of
+    sharing: SharingKeys
 
-    def alone(self) -> "Task":
+    def without_sharing(self) -> "Task":
         """For a second try, in case that what was kept for others made the first one fail."""
-        return self._replace(shares=Shares())
+        return self._replace(sharing=SharingKeys())
 
 
-class Done(NamedTuple):
+class TaskResult(NamedTuple):
     key: str
     record: dict[str, Any] | None
     cause: str = ""  # why there is no record
 
 
 # The call may refuse the tasks, but starts none. Its iterator yields each once, as it ends.
-Executor = Callable[[Sequence[Task]], Iterator[Done]]
+Executor = Callable[[Sequence[Task]], Iterator[TaskResult]]
 
 
 def code_identity() -> dict[str, str]:
@@ -60,7 +59,7 @@ def code_identity() -> dict[str, str]:
     return {"code_sha256": code_sha256(), **numerics}
 
 
-def attempt(task: Task, work: Callable[[], dict[str, Any]]) -> Done:
+def attempt(task: Task, work: Callable[[], dict[str, Any]]) -> TaskResult:
     """Whatever goes wrong comes back as a cause, so that it costs no other run."""
     try:
         if differing := [name for name, own in code_identity().items() if task.code[name] != own]:
@@ -68,30 +67,30 @@ def attempt(task: Task, work: Callable[[], dict[str, Any]]) -> Done:
                 f"The worker's installation differs from the client's in {', '.join(differing)}. "
                 "Install the same cosim and libraries on both."
             )
-        return Done(task.key, work())
+        return TaskResult(key=task.key, record=work())
     except CosimError as error:
-        return Done(task.key, None, str(error))
+        return TaskResult(key=task.key, record=None, cause=str(error))
     except Exception:
-        return Done(task.key, None, traceback.format_exc(limit=-3).strip())
+        return TaskResult(key=task.key, record=None, cause=traceback.format_exc(limit=-3).strip())
 
 
-def run_in_place(task: Task, shelf_folder: Path | None = None) -> Done:
+def run_in_place(task: Task, cache_folder: Path | None = None) -> TaskResult:
     """For a worker that sees the client's files. Runs given the same folder share their work."""
-    shelf = shelf_in(shelf_folder) if shelf_folder else None
+    worker_cache = worker_cache_in(cache_folder) if cache_folder else None
 
     def work() -> dict[str, Any]:
-        with unchanged(task.inputs, shelf):
-            return simulate(task, task.scenario, {path: path for path in task.inputs}, shelf)
+        with unchanged(task.inputs, worker_cache):
+            return simulate(task, task.scenario, {path: path for path in task.inputs}, worker_cache)
 
     return attempt(task, work)
 
 
 def simulate(
-    task: Task, scenario: Scenario, originals: Mapping[Path, Path], shelf: Shelf | None
+    task: Task, scenario: Scenario, originals: Mapping[Path, Path], worker_cache: WorkerCache | None
 ) -> dict[str, Any]:
     """``originals`` has the files here that are known to stand for those of ``task.inputs``."""
     distances = _DistanceHistograms(scenario)
-    feed = shelf.feed(task.origin, task.shares) if shelf else Feed()
+    feed = worker_cache.feed(task.files_sha256, task.sharing) if worker_cache else Feed()
     run = Run(scenario, feed=feed, precompile=False)  # the other cores have runs of their own
     with closing(run):
         for name, digest in run.assembly.plugin_sha256.items():
@@ -110,14 +109,17 @@ def simulate(
 
 
 @contextmanager
-def unchanged(digests: Mapping[Path, str], shelf: Shelf | None) -> Iterator[None]:
-    """Checks the files around the block, also if it fails: it may have left work on the shelf."""
+def unchanged(digests: Mapping[Path, str], worker_cache: WorkerCache | None) -> Iterator[None]:
+    """Checks the files around the block, also if it fails: it may have left work in the cache."""
 
     def check() -> None:
         for path, digest in digests.items():
-            if not path.is_file() or (shelf.sha256 if shelf else file_sha256)(path) != digest:
-                if shelf:
-                    shelf.clear()
+            if (
+                not path.is_file()
+                or (worker_cache.sha256 if worker_cache else file_sha256)(path) != digest
+            ):
+                if worker_cache:
+                    worker_cache.clear()
                 raise changed_input(path)
 
     check()

@@ -20,7 +20,7 @@ from pathlib import Path
 from types import ModuleType
 
 from cosim._io.threads import share_cores
-from cosim.campaign.task import Done, Task
+from cosim.campaign.task import Task, TaskResult
 from cosim.errors import CosimWarning
 
 if sys.platform == "win32":
@@ -39,40 +39,42 @@ class Worker:
     def __init__(self, scratch: str | None = None, *, daemon: bool = False, jobs: int = 1) -> None:
         """It is one of ``jobs`` on this machine."""
         self._folder = Path(scratch or tempfile.gettempdir(), f"cosim-{uuid.uuid4().hex}")
-        self.shelf_folder = self._folder / "shelf"  # outlasts a run, but not the process
-        self.held: deque[str] = deque(maxlen=_TRAFFICS_REMEMBERED)  # the latest comes first
+        self.cache_folder = self._folder / "cache"  # outlasts a run, but not the process
+        self.cached_traffic: deque[str] = deque(
+            maxlen=_TRAFFICS_REMEMBERED
+        )  # the latest comes first
         context = multiprocessing.get_context("spawn")  # polars' threads do not survive a fork
         self.pipe, far_end = context.Pipe()
-        # Closed by `stop` or by our death. Unlike a signal, that lets it unwind on Windows too.
-        far_lifeline, self._lifeline = context.Pipe(duplex=False)
-        arguments = far_end, far_lifeline, self._folder, jobs
+        # Closed by `stop` or when we die. Unlike a signal, that lets it unwind on Windows too.
+        far_stop_pipe, self._stop_pipe = context.Pipe(duplex=False)
+        arguments = far_end, far_stop_pipe, self._folder, jobs
         self._process = context.Process(target=_serve, args=arguments, daemon=daemon)
-        with _deaf_to_ctrl_c(), _main_hidden():
+        with _sigint_ignored(), _main_hidden():
             self._process.start()
         far_end.close()
-        far_lifeline.close()
+        far_stop_pipe.close()
 
-    def give(self, job: Callable[[], Done]) -> None:
-        with suppress(OSError):  # a dead worker is noticed when its answer is read
+    def submit(self, job: Callable[[], TaskResult]) -> None:
+        with suppress(OSError):  # a dead worker is noticed when its result is read
             self.pipe.send(job)
 
-    def note(self, task: Task) -> None:
-        """That it will have this run's traffic on its shelf, as far as we can tell."""
-        if task.shares.traffic and task.shares.traffic not in self.held:
-            self.held.appendleft(task.shares.traffic)
+    def remember_traffic(self, task: Task) -> None:
+        """Note that it will have this run's traffic in its cache, as far as we can tell."""
+        if task.sharing.traffic and task.sharing.traffic not in self.cached_traffic:
+            self.cached_traffic.appendleft(task.sharing.traffic)
 
-    def answer(self) -> Done | None:
+    def result(self) -> TaskResult | None:
         """None if it died."""
         try:
-            done: Done = self.pipe.recv()
+            result: TaskResult = self.pipe.recv()
         except (EOFError, OSError):
             return None
-        return done
+        return result
 
     def stop(self) -> str:
         """Returns how the process ended."""
         self.pipe.close()
-        self._lifeline.close()
+        self._stop_pipe.close()
         self._process.join(_STOP_WAIT_S)
         self._process.kill()
         self._process.join()
@@ -85,8 +87,13 @@ class Worker:
         return f"was killed by {name}{hint}"
 
 
+def failed_twice(task: Task, how_it_ended: str) -> TaskResult:
+    """The result of a run whose worker died, and then the next one too."""
+    return TaskResult(key=task.key, record=None, cause=f"Its worker {how_it_ended}, on both tries.")
+
+
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
+def _sigint_ignored() -> Iterator[None]:
     """An ignored signal stays ignored in a child: Ctrl-C reaches only us, and we stop it."""
     if threading.current_thread() is not threading.main_thread():  # no other may set a handler
         yield
@@ -110,7 +117,7 @@ def _main_hidden() -> Iterator[None]:
             sys.modules["__main__"] = main
 
 
-def _serve(pipe: Connection, lifeline: Connection, folder: Path, jobs: int) -> None:
+def _serve(pipe: Connection, stop_pipe: Connection, folder: Path, jobs: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows does not hand that down
     share_cores(jobs)
     warnings.simplefilter("ignore", CosimWarning)  # the client gave them when it checked the input
@@ -121,30 +128,30 @@ def _serve(pipe: Connection, lifeline: Connection, folder: Path, jobs: int) -> N
         raise SystemExit(128 + number)
 
     signal.signal(signal.SIGTERM, unwind)
-    threading.Thread(target=_end_with, args=(lifeline, folder), daemon=True).start()
-    of_run = folder / "run"
-    tempfile.tempdir = str(of_run)
+    threading.Thread(target=_exit_when_closed, args=(stop_pipe, folder), daemon=True).start()
+    run_folder = folder / "run"
+    tempfile.tempdir = str(run_folder)
     try:
         while not stopping.is_set():
             job = pipe.recv()
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            of_run.mkdir(exist_ok=True)
-            done = job()
+            run_folder.mkdir(exist_ok=True)
+            result = job()
             del job  # it may hold large inputs
-            shutil.rmtree(of_run, ignore_errors=True)
-            with suppress(OSError):  # unless the shelf is in it
+            shutil.rmtree(run_folder, ignore_errors=True)
+            with suppress(OSError):  # unless the cache is in it
                 folder.rmdir()
             if not stopping.is_set():  # numba can turn the exit into an ordinary error
-                pipe.send(done)
+                pipe.send(result)
     except (EOFError, OSError, SystemExit):
         pass
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     _exit(folder, 128 + signal.SIGTERM if stopping.is_set() else 0)
 
 
-def _end_with(lifeline: Connection, folder: Path) -> None:
+def _exit_when_closed(stop_pipe: Connection, folder: Path) -> None:
     with suppress(EOFError, OSError):
-        lifeline.recv()
+        stop_pipe.recv()
     if sys.platform == "win32":  # where os.kill would end the process on the spot
         signal.raise_signal(signal.SIGTERM)
     else:

@@ -28,6 +28,6 @@ def test_workers_that_fill_the_cores_keep_to_one_thread_each(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     for jobs, allowed in ((1, threads.allowed_threads()), (threads.usable_cores(), 1)):
         worker = Worker(jobs=jobs)
-        worker.give(threads.allowed_threads)
-        assert worker.answer() == allowed
+        worker.submit(threads.allowed_threads)
+        assert worker.result() == allowed
         worker.stop()

@@ -178,8 +178,8 @@ def test_local_workers_need_no_signal_that_windows_lacks(tmp_path, monkeypatch):
     monkeypatch.setattr("cosim.campaign.worker.signal", SimpleNamespace(Signals=[signal.SIGTERM]))
     with ThreadPoolExecutor() as threads:  # and no thread but the main one may set a handler
         worker = threads.submit(Worker, str(tmp_path)).result()
-    worker.give(partial(signal.raise_signal, signal.SIGUSR1))
-    assert worker.answer() is None
+    worker.submit(partial(signal.raise_signal, signal.SIGUSR1))
+    assert worker.result() is None
     assert worker.stop() == f"was killed by {signal.SIGUSR1.value}"
     assert list(tmp_path.iterdir()) == []
 

@@ -12,7 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import cosim
-from cosim.campaign import shelf, tapes
+from cosim.campaign import stream_cache, worker_cache
 from cosim.campaign.backlog import Backlog
 from cosim.campaign.local import LocalExecutor
 from cosim.campaign.plan import make_plan
@@ -74,7 +74,7 @@ class Crashing(Logging):
             os.kill(os.getpid(), signal.SIGKILL)
         return super().select(view)
 
-class Vandal(Independent):
+class Mutating(Independent):
     def requests(self, frame):
         if self.scenario.cdms.d2d_range_m in (50, 70):
             frame.roads.new_routes.clear()
@@ -139,7 +139,7 @@ def calls(monkeypatch):
     count(RoutePredictor, "predict", "predictions")
     count(trace_source, "TraceFiles", "reads")
     count(sumo_source, "read_config", "reads")
-    count(shelf, "file_sha256", "hashes")
+    count(worker_cache, "file_sha256", "hashes")
     return counts
 
 
@@ -148,8 +148,8 @@ def plan_of(base, grid, replications=1):
     return make_plan(campaign_from(campaign))
 
 
-def here(shelf_folder):
-    return partial(map, partial(run_in_place, shelf_folder=shelf_folder))
+def here(cache_folder):
+    return partial(map, partial(run_in_place, cache_folder=cache_folder))
 
 
 def results(out):
@@ -163,7 +163,7 @@ def alone(plan, folder):
 
 
 def shared(plan, folder, executor=None):
-    sweep({folder / "shared": plan}, executor or here(folder / "shelf"), progress=False)
+    sweep({folder / "shared": plan}, executor or here(folder / "cache"), progress=False)
     return results(folder / "shared")
 
 
@@ -218,7 +218,7 @@ def test_the_poisson_street_is_shared_within_a_seed_and_a_warmup(tmp_path, calls
 
 
 def test_a_trace_is_read_and_hashed_once(trace, tmp_path, calls, monkeypatch):
-    monkeypatch.setattr(shelf, "SETTLING_S", 0)
+    monkeypatch.setattr(worker_cache, "MTIME_RESOLUTION_S", 0)
     grid = {"mobility.device_share": [1, 0.7], "cdms.predictor": ["constant-velocity", "perfect"]}
     plan = plan_of({"mobility.file": trace}, grid | {RANGE: [60, 120]}, replications=2)
     assert calls["reads"] == 1
@@ -230,13 +230,13 @@ def test_a_trace_is_read_anew_under_other_settings(trace, tmp_path, calls):
     columns = [["time", "id", "x", "y"], ["time", "id", "y", "x"]]
     plan = plan_of({"mobility.file": trace}, {"mobility.columns": columns, RANGE: [60, 120]})
     assert compare(plan, tmp_path, calls)["reads"] == 2
-    assert len(list((tmp_path / "shelf/read").iterdir())) == 1
+    assert len(list((tmp_path / "cache/read").iterdir())) == 1
 
 
 def test_shipped_runs_share_too(trace, tmp_path, calls):
     def shipped(task):
         contents = [pack(*item) for item in task.inputs.items()]
-        return run_shipped(task, contents, tmp_path / "shelf")
+        return run_shipped(task, contents, tmp_path / "cache")
 
     for name, x_m in (("a", 0), ("b", 300)):
         (tmp_path / f"{name}.csv").write_text(f"x,y\n{x_m},50")
@@ -260,10 +260,10 @@ def test_a_built_in_predictor_cannot_read_what_its_key_leaves_out():
 
 
 def test_a_plugin_that_changes_its_frames_spoils_no_other_run(city, plugins, tmp_path):
-    """One vandal records the traffic and the predictions, and one plays them back."""
-    base = {"mobility.file": city, "demand.popularity": "own:Vandal", "cdms.report_delay_s": 2}
+    """One such run records the traffic and the predictions, and one plays them back."""
+    base = {"mobility.file": city, "demand.popularity": "own:Mutating", "cdms.report_delay_s": 2}
     tasks = [run.task for run in plan_of(plugins | base, {RANGE: [50, 60, 70, 80]}).runs]
-    found = list(here(tmp_path / "shelf")(tasks))
+    found = list(here(tmp_path / "cache")(tasks))
     assert [done.cause for done in found] == [""] * 4
     assert found[1::2] == list(here(None)(tasks[1::2]))
 
@@ -276,7 +276,7 @@ def test_a_run_that_fails_midway_leaves_no_half_of_its_traffic(city, plugins, tm
     assert shared(plan, tmp_path) == expected
     assert [failure["point"] for failure in open_campaign(tmp_path / "shared").failures] == [0, 2]
     assert calls["traffic"] == 2
-    assert len(list((tmp_path / "shelf/frames").iterdir())) == 1
+    assert len(list((tmp_path / "cache/frames").iterdir())) == 1
 
 
 def test_a_failure_of_sumo_is_reported_for_every_run(tmp_path):
@@ -300,52 +300,52 @@ def test_what_was_made_of_a_changed_file_is_not_kept(trace, tmp_path, monkeypatc
 
     with monkeypatch.context() as patch:
         patch.setattr(trace_source, "TraceFiles", changed_just_before)
-        assert "trace.csv changed" in run_in_place(first, tmp_path / "shelf").cause
+        assert "trace.csv changed" in run_in_place(first, tmp_path / "cache").cause
     trace.write_text(original)
     expected = run_in_place(second)
-    assert expected.record and run_in_place(second, tmp_path / "shelf") == expected
+    assert expected.record and run_in_place(second, tmp_path / "cache") == expected
 
 
-def test_a_file_with_new_content_is_not_served_from_the_shelf(trace, tmp_path, monkeypatch):
-    monkeypatch.setattr(shelf, "SETTLING_S", 0)
+def test_a_file_with_new_content_is_not_served_from_the_cache(trace, tmp_path, monkeypatch):
+    monkeypatch.setattr(worker_cache, "MTIME_RESOLUTION_S", 0)
     (before,) = plan_of({"mobility.file": trace}, {}).runs
-    assert run_in_place(before.task, tmp_path / "shelf").record
+    assert run_in_place(before.task, tmp_path / "cache").record
     trace.write_text(trace.read_text().replace(",car2,", ",car2,1"))
     (after,) = plan_of({"mobility.file": trace}, {}).runs
-    assert run_in_place(after.task, tmp_path / "shelf") == run_in_place(after.task)
-    assert "trace.csv changed" in run_in_place(before.task, tmp_path / "shelf").cause
+    assert run_in_place(after.task, tmp_path / "cache") == run_in_place(after.task)
+    assert "trace.csv changed" in run_in_place(before.task, tmp_path / "cache").cause
 
 
 def test_resuming_keeps_nothing_for_runs_that_are_stored(trace, tmp_path, calls):
     plan = plan_of({"mobility.file": trace}, {RANGE: [60, 90, 120]})
     expected = shared(plan, tmp_path)
-    for missing, shelf_folder in ((2, tmp_path / "two"), (1, tmp_path / "one")):
+    for missing, cache_folder in ((2, tmp_path / "two"), (1, tmp_path / "one")):
         for file in stored_runs(tmp_path / "shared")[:missing]:
             file.unlink()
         calls.clear()
-        assert shared(plan, tmp_path, here(shelf_folder)) == expected
-        assert (calls["traffic"], shelf_folder.exists()) == (1, missing > 1)
+        assert shared(plan, tmp_path, here(cache_folder)) == expected
+        assert (calls["traffic"], cache_folder.exists()) == (1, missing > 1)
 
 
-@pytest.mark.parametrize("limit", [("ROOM_BYTES", 20_000), ("SPARE_BYTES", 1e18)])
+@pytest.mark.parametrize("limit", [("CAPACITY_BYTES", 20_000), ("SPARE_BYTES", 1e18)])
 def test_traffic_without_room_is_made_again(limit, trace, tmp_path, calls, monkeypatch):
-    monkeypatch.setattr(tapes, *limit)
+    monkeypatch.setattr(stream_cache, *limit)
     plan = plan_of({"mobility.file": trace}, {RANGE: [60, 90, 120]})
     assert compare(plan, tmp_path, calls)["traffic"] == 3
-    assert list((tmp_path / "shelf/frames").iterdir()) == []
+    assert list((tmp_path / "cache/frames").iterdir()) == []
 
 
-def test_the_tape_that_was_not_used_for_the_longest_makes_room(tmp_path, monkeypatch):
-    monkeypatch.setattr(tapes, "ROOM_BYTES", 2500)
-    kept, played = tapes.Tapes(tmp_path), []
+def test_the_least_recently_used_stream_makes_room(tmp_path, monkeypatch):
+    monkeypatch.setattr(stream_cache, "CAPACITY_BYTES", 2500)
+    kept, played = stream_cache.StreamCache(tmp_path), []
     for key in "abacab":
-        with kept.open(key, record=True) as tape:
-            if isinstance(tape, tapes.Playback):
-                played.append(tape.read()[0])
+        with kept.open(key, record=True) as stream:
+            if isinstance(stream, stream_cache.Playback):
+                played.append(stream.read()[0])
                 with pytest.raises(cosim.RunError, match="damaged"):
-                    tape.read()
+                    stream.read()
             else:
-                tape.write(key * 1000)
+                stream.write(key * 1000)
         assert sum(file.stat().st_size for file in tmp_path.iterdir()) <= 2500
     assert played == ["a", "a"]
 
@@ -353,8 +353,13 @@ def test_the_tape_that_was_not_used_for_the_longest_makes_room(tmp_path, monkeyp
 def test_a_worker_stays_with_its_traffic_and_none_is_left_idle():
     plan = plan_of({"mobility.source": "poisson"}, {RANGE: [60, 90, 120]}, replications=2)
     backlog = Backlog([run.task for run in plan.runs])
-    first = backlog.other()
-    taken = [first, backlog.follower([first.shares.traffic]), backlog.other(), backlog.other()]
+    first = backlog.take_any()
+    taken = [
+        first,
+        backlog.take_cached([first.sharing.traffic]),
+        backlog.take_any(),
+        backlog.take_any(),
+    ]
     assert [task.scenario.seed for task in taken] == [1, 1, 2, 2]
 
 
@@ -388,13 +393,13 @@ def test_a_capacity_search_moves_each_seed_once(plugins, temporary, tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupt_leaves_no_tape_and_no_process(number, temporary, tmp_path, monkeypatch):
+def test_an_interrupt_leaves_no_recording_and_no_process(number, temporary, tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(temporary))
     text = f'replications = 1\nbase.duration_s = 300\n[grid]\n"{RANGE}" = {list(range(50, 90))}'
     path, out = write_campaign(tmp_path, text), tmp_path / "out"
     with started("sweep", path, "--out", out, "--jobs", 1) as process:
         wait_for(lambda: stored_runs(out))
-        assert list(temporary.glob("*/shelf/frames/*"))
+        assert list(temporary.glob("*/cache/frames/*"))
         children = psutil.Process(process.pid).children(recursive=True)
         os.kill(process.pid, number)
         wait_for(lambda: all(map(is_gone, children)), timeout_s=60)

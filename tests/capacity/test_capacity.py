@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import cosim
-from cosim.campaign.task import Done, run_in_place
+from cosim.campaign.task import TaskResult, run_in_place
 from cosim.capacity.pipeline import find_capacity
 from cosim.capacity.table import capacity_table
 from cosim.cli import main
@@ -91,7 +91,9 @@ def test_it_resumes_with_what_is_missing_and_gives_the_same_answer(search):
     lost, asked = sorted((out / "runs").iterdir())[3], []
     lost.write_text("{")
     with pytest.raises(cosim.RunError, match="no luck"):
-        find_capacity(chosen, out, lambda tasks: (Done(t.key, None, "no luck") for t in tasks), 3)
+        find_capacity(
+            chosen, out, lambda tasks: (TaskResult(t.key, None, "no luck") for t in tasks), 3
+        )
     assert json.loads((out / "capacity.json").read_text())["state"] == "running"
     assert not (out / "capacity.png").exists()
     assert find_capacity(chosen, out, lambda tasks: asked.extend(tasks) or here(tasks), 3) == found

@@ -122,7 +122,7 @@ def test_the_estimate_is_a_little_below_what_a_run_takes(settings):
         peak_bytes = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert 0.6 * peak_bytes < run.assembly.cost.size_bytes < peak_bytes
+    assert 0.6 * peak_bytes < run.assembly.memory.size_bytes < peak_bytes
 
 
 def test_a_users_input_is_refused_when_its_vehicles_appear(cap, tmp_path):

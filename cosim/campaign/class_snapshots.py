@@ -18,14 +18,15 @@ from cosim.scenario.loading import PLUGIN_KEYS, flatten, with_settings
 from cosim.scenario.model import Scenario
 
 
-class Freezer:
+class ClassSnapshots:
     """For one campaign. It packs each set of classes once."""
 
     def __init__(self) -> None:
-        self._bundles: dict[tuple[type, ...], _Bundle] = {}
+        self._by_classes: dict[tuple[type, ...], _PickledClasses] = {}
         self._by_name: dict[str, type] = {}
 
-    def frozen(self, scenario: Scenario) -> Scenario:
+    def substitute(self, scenario: Scenario) -> Scenario:
+        """The scenario with a snapshot in index of each class that a worker could not import."""
         settings = flatten(scenario.model_dump())
         given = {key: settings[key] for key in PLUGIN_KEYS}
         names = [*given["policies"], *(given[key] for key in given if key != "policies")]
@@ -34,21 +35,21 @@ class Freezer:
             return scenario
         own = {name: part for name, part in classes.items() if not is_importable(part)}
         parts = tuple(own.values())
-        if parts not in self._bundles:  # together, so that they share what they share here
-            self._bundles[parts] = _bundle(parts)
+        if parts not in self._by_classes:  # together, so that they share what they share here
+            self._by_classes[parts] = _pickle_classes(parts)
 
-        def changed(name: str) -> str:
+        def substituted(name: str) -> str:
             if name in own:
-                return _FrozenName(str(name), self._bundles[parts], list(own).index(name))
+                return _SnapshotName(str(name), self._by_classes[parts], list(own).index(name))
             return str(name)
 
-        policies = list(map(changed, given.pop("policies")))
-        others = {key: changed(name) for key, name in given.items()}
+        policies = list(map(substituted, given.pop("policies")))
+        others = {key: substituted(name) for key, name in given.items()}
         return with_settings(scenario, {"policies": policies, **others})
 
     def _class_of(self, name: str) -> type | None:
-        home, _, attribute = (word.strip() for word in name.rpartition(":"))
-        part = getattr(sys.modules[MAIN], attribute, None) if home == MAIN else None
+        module, _, attribute = (word.strip() for word in name.rpartition(":"))
+        part = getattr(sys.modules[MAIN], attribute, None) if module == MAIN else None
         if isinstance(name, LiveName):
             part = name.part()
         if not isinstance(part, type):
@@ -61,7 +62,7 @@ class Freezer:
         return part
 
 
-class _Bundle:
+class _PickledClasses:
     def __init__(self, content: bytes, sha256: str, python: str) -> None:
         self.content = content
         self.sha256 = sha256
@@ -81,31 +82,32 @@ class _Bundle:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without ``parts``: each run loads its own, and so inherits nothing from another."""
-        return _Bundle, (self.content, self.sha256, self.python)
+        return _PickledClasses, (self.content, self.sha256, self.python)
 
 
-class _FrozenName(HeldName):
-    _bundle: _Bundle
-    _place: int
+class _SnapshotName(HeldName):
+    _pickled: _PickledClasses
+    _index: int
 
-    def __new__(cls, name: str, bundle: _Bundle, place: int) -> Self:
-        frozen = super().__new__(cls, name)
-        frozen._bundle = bundle
-        frozen._place = place
-        frozen.sha256 = f"{bundle.sha256}/{place}"
-        return frozen
+    def __new__(cls, name: str, pickled: _PickledClasses, index: int) -> Self:
+        snapshot = super().__new__(cls, name)
+        snapshot._pickled = pickled
+        snapshot._index = index
+        snapshot.sha256 = f"{pickled.sha256}/{index}"
+        return snapshot
 
     def part(self) -> type:
-        return self._bundle.parts[self._place]
+        return self._pickled.parts[self._index]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _FrozenName, (str(self), self._bundle, self._place)
+        return _SnapshotName, (str(self), self._pickled, self._index)
 
 
-def _bundle(parts: tuple[type, ...]) -> _Bundle:
+def _pickle_classes(parts: tuple[type, ...]) -> _PickledClasses:
     try:
         digest = Digest(parts)
-        return _Bundle(dumps(parts, digest.own_modules), digest.sha256, _python())
+        content = dumps(parts, digest.own_modules)
+        return _PickledClasses(content=content, sha256=digest.sha256, python=_python())
     except Exception as error:
         raise InputError(
             f"{', '.join(part.__name__ for part in parts)} cannot be sent to the workers. "

@@ -14,7 +14,7 @@ from cosim.errors import RunError
 
 T = TypeVar("T")
 
-ROOM_BYTES = 2e9  # for the tapes of one kind in one process
+CAPACITY_BYTES = 2e9  # for the recorded streams of one kind in one process
 SPARE_BYTES = 1e9  # of the disk, which are left to the runs themselves
 
 
@@ -24,7 +24,7 @@ class Playback:
         self._file = file
 
     def read(self) -> Any:
-        """Raises past the end, so that a tape that is cut off cannot pass for a shorter run."""
+        """Raises past the end, so that a truncated stream cannot pass for a shorter run."""
         try:
             return pickle.load(self._file)
         except (EOFError, OSError, pickle.UnpicklingError):
@@ -34,18 +34,18 @@ class Playback:
 class Recording:
     """It is given up if room runs out. The run goes on regardless."""
 
-    def __init__(self, tapes: "Tapes") -> None:
+    def __init__(self, cache: "StreamCache") -> None:
         self.name = uuid.uuid4().hex
         self.size_bytes = 0
-        self._tapes = tapes
-        self._path = tapes.folder / self.name
+        self._cache = cache
+        self._path = cache.folder / self.name
         self._file: FileIO | None = None
         with suppress(OSError):
-            tapes.folder.mkdir(parents=True, exist_ok=True)
+            cache.folder.mkdir(parents=True, exist_ok=True)
             self._file = FileIO(self._path, "w")
 
     def write(self, item: T) -> T:
-        """Returns it as later runs will get it: a copy, which leads back to nothing."""
+        """Returns it as later runs will get it: a copy that shares nothing with it."""
         if self._file is None:
             return item
         buffer = BytesIO()
@@ -54,7 +54,7 @@ class Recording:
         self.size_bytes += len(content)
         written = 0
         with suppress(OSError):
-            if self._tapes.make_room(self.size_bytes):
+            if self._cache.make_room(self.size_bytes):
                 written = self._file.write(content)
         if written != len(content):
             self.end(keep=False)
@@ -76,8 +76,8 @@ class Recording:
         return keep
 
 
-class Tapes:
-    """By key. When room runs out, those go that were not used for the longest."""
+class StreamCache:
+    """Recorded streams by key. When room runs out, the least recently used is evicted."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -86,13 +86,14 @@ class Tapes:
 
     @contextmanager
     def open(self, key: Hashable, *, record: bool) -> Iterator[Playback | Recording | None]:
-        """None if there is no such tape and none is to be made. A block that fails leaves none."""
+        """None if it was not recorded and is not to be. A block that fails records nothing."""
         if key in self._kept and (self.folder / self._kept[key].name).is_file():
-            tape = self._kept[key] = self._kept.pop(key)
-            path = self.folder / tape.name
-            if path.stat().st_size == tape.size_bytes:
+            recorded = self._kept.pop(key)
+            self._kept[key] = recorded
+            path = self.folder / recorded.name
+            if path.stat().st_size == recorded.size_bytes:
                 with path.open("rb") as file:
-                    yield Playback(tape.name, file)
+                    yield Playback(recorded.name, file)
                 return
         self._remove(key)
         if not record or key in self._too_large:
@@ -111,7 +112,8 @@ class Tapes:
     def make_room(self, size_bytes: int) -> bool:
         """For a recording that is to grow to this size."""
         while (
-            size_bytes + sum(tape.size_bytes for tape in self._kept.values()) > ROOM_BYTES
+            size_bytes + sum(recorded.size_bytes for recorded in self._kept.values())
+            > CAPACITY_BYTES
             or shutil.disk_usage(self.folder).free < SPARE_BYTES
         ):
             if not self._kept:
@@ -124,5 +126,5 @@ class Tapes:
             self._remove(key)
 
     def _remove(self, key: Hashable) -> None:
-        if tape := self._kept.pop(key, None):
-            (self.folder / tape.name).unlink(missing_ok=True)
+        if recorded := self._kept.pop(key, None):
+            (self.folder / recorded.name).unlink(missing_ok=True)

@@ -31,7 +31,7 @@ _POINT_BYTES = 16
 _FUTURE_POINT_BYTES = 64  # in the frame that was read ahead, and in the predictor's ring
 _VEHICLE_ID_BYTES = 72  # a short string in a list
 _SUMO_VEHICLE_BYTES = 3500  # measured, for one that waits to enter
-_WORTH_NAMING = 0.2  # of the total
+_LEAST_NAMED_SHARE = 0.2  # of the total
 _CACHE_KEYS = ("demand.request_rate_per_s", "cdms.sharing_timeout_s", "policies")
 
 
@@ -42,7 +42,7 @@ class MemoryPart(NamedTuple):
 
 
 class Load(NamedTuple):
-    """What a run has shown so far, which no setting foretells on a user's input."""
+    """What a run has shown so far, which no setting predicts on a user's input."""
 
     vehicles: float = 0  # with a device, at once
     cache_entries: int = 0  # that each vehicle has room for, over all policies
@@ -51,7 +51,7 @@ class Load(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Cost:
+class MemoryEstimate:
     scenario: Scenario
     parts: tuple[MemoryPart, ...]
 
@@ -68,7 +68,7 @@ class Cost:
 
     def explanation(self) -> str:
         largest, *others = sorted(self.parts, reverse=True)
-        large = [part for part in others if part.size_bytes > _WORTH_NAMING * self.size_bytes]
+        large = [part for part in others if part.size_bytes > _LEAST_NAMED_SHARE * self.size_bytes]
         lines = [
             f"  {_gigabytes(size)} for {what}: {', '.join(map(self._setting, dict.fromkeys(keys)))}"
             for size, what, keys in (largest, *large)
@@ -80,31 +80,35 @@ class Cost:
         return f"{key} ({len(value)})" if key == "policies" else f"{key} = {value:.10g}"
 
 
-def estimate(scenario: Scenario, sees_future: bool, load: Load) -> Cost:
+def estimate(scenario: Scenario, sees_future: bool, load: Load) -> MemoryEstimate:
     """``scenario`` has its times resolved."""
     measured = scenario.clock.steps(scenario.duration_s or 0)
     steps = scenario.warmup_steps + measured
     vehicles = load.vehicles
     parts: list[MemoryPart] = []
-    crowd: tuple[str, ...] = ("mobility.device_share",)
+    vehicle_keys: tuple[str, ...] = ("mobility.device_share",)
     if scenario.mobility.file is None:
-        crowd = ("street.length_m", "mobility.arrival_rate_per_s", "mobility.speed_min_mps")
+        vehicle_keys = ("street.length_m", "mobility.arrival_rate_per_s", "mobility.speed_min_mps")
         on_street, parts = _street(scenario, scenario.clock.seconds(steps))
         vehicles = vehicles or on_street
     for size_bytes, what, keys in _per_vehicle(scenario, steps, sees_future, load):
         whose = f"{what} of {vehicles:,.0f} vehicles"
-        parts.append(MemoryPart(size_bytes * vehicles, whose, keys + crowd))
+        parts.append(
+            MemoryPart(size_bytes=size_bytes * vehicles, what=whose, keys=keys + vehicle_keys)
+        )
     intervals = MemoryPart(
-        measured * ROW_BYTES * (len(scenario.policies) + 1),  # one is copied into its table
-        "the table of intervals",
-        ("duration_s", "cdms.control_interval_s", "policies"),
+        size_bytes=measured
+        * ROW_BYTES
+        * (len(scenario.policies) + 1),  # one is copied into its table
+        what="the table of intervals",
+        keys=("duration_s", "cdms.control_interval_s", "policies"),
     )
     waiting = MemoryPart(
-        2 * load.open_requests * REQUEST.itemsize,  # before an interval and after it
-        f"{load.open_requests:,} open requests",
-        ("demand.request_rate_per_s", "cdms.content_timeout_s", "policies", *crowd),
+        size_bytes=2 * load.open_requests * REQUEST.itemsize,  # before an interval and after it
+        what=f"{load.open_requests:,} open requests",
+        keys=("demand.request_rate_per_s", "cdms.content_timeout_s", "policies", *vehicle_keys),
     )
-    return Cost(scenario, (*parts, intervals, waiting))
+    return MemoryEstimate(scenario=scenario, parts=(*parts, intervals, waiting))
 
 
 def _street(scenario: Scenario, run_s: float) -> tuple[float, list[MemoryPart]]:
@@ -118,16 +122,24 @@ def _street(scenario: Scenario, run_s: float) -> tuple[float, list[MemoryPart]]:
         sumo_s = street.warmup_s(scenario.traffic) + (scenario.duration_s or 0)
         least_per_s, most_per_s = street.capacity_per_s(scenario.traffic)
         waiting = max(entering_per_s - most_per_s, 0) * sumo_s
-        filling: tuple[str, ...] = ("street.warmup_s",)
+        warmup_keys: tuple[str, ...] = ("street.warmup_s",)
         if scenario.street.warmup_s is None:
-            filling = ("street.length_m", "mobility.speed_min_mps")
+            warmup_keys = ("street.length_m", "mobility.speed_min_mps")
         what = f"{waiting:,.0f} vehicles that wait in SUMO for room on the street"
-        parts.append(MemoryPart(waiting * _SUMO_VEHICLE_BYTES, what, keys + filling))
+        parts.append(
+            MemoryPart(size_bytes=waiting * _SUMO_VEHICLE_BYTES, what=what, keys=keys + warmup_keys)
+        )
         entering_per_s = min(entering_per_s, least_per_s)
         vehicles *= entering_per_s / mobility.arrival_rate_per_s
         vehicles = min(vehicles, entering_per_s * sumo_s)
     named = entering_per_s * run_s * mobility.device_share
-    parts.append(MemoryPart(named * _VEHICLE_ID_BYTES, f"the ids of {named:,.0f} vehicles", keys))
+    parts.append(
+        MemoryPart(
+            size_bytes=named * _VEHICLE_ID_BYTES,
+            what=f"the ids of {named:,.0f} vehicles",
+            keys=keys,
+        )
+    )
     return vehicles * mobility.device_share, parts
 
 
@@ -140,17 +152,22 @@ def _per_vehicle(
     if demand.file is None and demand.catalogue_file is None:
         yield from _stores(scenario, steps, load)
     else:  # only the run shows what they hold
-        yield MemoryPart(load.cache_entries * _CACHE_ENTRY_BYTES, "the caches", _CACHE_KEYS)
+        yield MemoryPart(
+            size_bytes=load.cache_entries * _CACHE_ENTRY_BYTES, what="the caches", keys=_CACHE_KEYS
+        )
     yield MemoryPart(
-        (policies + 1) * demand.request_rate_per_s * cdms.control_interval_s * REQUEST.itemsize,
-        "one interval's requests",
-        ("demand.request_rate_per_s", "cdms.control_interval_s", "policies"),
+        size_bytes=(policies + 1)
+        * demand.request_rate_per_s
+        * cdms.control_interval_s
+        * REQUEST.itemsize,
+        what="one interval's requests",
+        keys=("demand.request_rate_per_s", "cdms.control_interval_s", "policies"),
     )
     delay = ("cdms.report_delay_s",) if cdms.report_delay_s else ()
     yield MemoryPart(
-        _prediction_bytes(scenario, steps, sees_future),
-        "the predicted paths",
-        ("cdms.content_timeout_s", *delay, "cdms.control_interval_s"),
+        size_bytes=_prediction_bytes(scenario, steps, sees_future),
+        what="the predicted paths",
+        keys=("cdms.content_timeout_s", *delay, "cdms.control_interval_s"),
     )
 
 
@@ -162,11 +179,17 @@ def _stores(scenario: Scenario, steps: int, load: Load) -> Iterator[MemoryPart]:
     popular = popular_contents(demand.library_size, placed)
     keys = ("demand.library_size", "policies", *["caches.capacity_mb"] * (placed > 0))
     own_lists = placed * _PLACED_COPY_BYTES * (rules.placement in ("random", "optimised"))
-    yield MemoryPart(policies * popular / 8 + own_lists, "the index of contents", keys)
+    yield MemoryPart(
+        size_bytes=policies * popular / 8 + own_lists, what="the index of contents", keys=keys
+    )
     entry_bytes = _CACHE_ENTRY_BYTES + CELL.itemsize * (popular < demand.library_size)
     entering_share = load.entering / load.vehicles if load.vehicles else 1
     held_bytes = _cache_bytes(scenario, steps, policies * entry_bytes * _CACHE_ROOM, entering_share)
-    yield MemoryPart(max(held_bytes, load.cache_entries * entry_bytes), "the caches", _CACHE_KEYS)
+    yield MemoryPart(
+        size_bytes=max(held_bytes, load.cache_entries * entry_bytes),
+        what="the caches",
+        keys=_CACHE_KEYS,
+    )
 
 
 def _cache_bytes(
