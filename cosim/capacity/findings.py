@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-from cosim.capacity.answer import Answer, Crossings
-from cosim.capacity.probes import Place, Probe
+from cosim.capacity.probes import Probe, SearchPoint
 from cosim.capacity.search import TARGET_SHARE, rate_per_s
+from cosim.capacity.summary import Capacity, Crossings
 from cosim.results.checks import OVERLOADED
 
 _LENGTH_TOLERANCE = 0.1
@@ -13,35 +13,35 @@ _FEWEST_REQUESTS = 200  # of which ten may be late
 
 
 def capacity_findings(
-    policies: Mapping[str, Answer], crossings: Crossings, known: Mapping[Place, Probe]
+    policies: Mapping[str, Capacity], crossings: Crossings, known: Mapping[SearchPoint, Probe]
 ) -> list[str]:
     """Those about the search, and then each kind that the runs at the capacity gave."""
     of_runs: dict[str, str] = {}
     ends: dict[tuple[str, str], int] = {}
     for (policy, seed), crossing in crossings.items():
-        ends[policy, crossing.status] = crossing.rung
-        where = f"At {rate_per_s(crossing.rung):.3g} requests per s"
-        for finding in known[Place(policy, seed, crossing.rung)].findings:
+        ends[policy, crossing.status] = crossing.rate_index
+        where = f"At {rate_per_s(crossing.rate_index):.3g} requests per s"
+        for finding in known[
+            SearchPoint(policy=policy, seed=seed, rate_index=crossing.rate_index)
+        ].findings:
             # Others in that run may be far beyond their capacity. At its own, a policy queues.
             is_its_own = policy in finding.policies or not finding.policies
             if is_its_own and finding.code != OVERLOADED:
                 of_runs.setdefault(finding.code, f"{where}: {finding.text}")
-    own = [
-        finding
-        for name, one in policies.items()
-        for finding in (
-            _of_capacity(name, one)
-            if one["status"] == "found"
-            else [_of_no_capacity(name, one, ends[name, one["status"]])]
-        )
-    ]
-    return [*own, *of_runs.values()]
+    of_search: list[str] = []
+    for name, capacity in policies.items():
+        if capacity["status"] == "found":
+            of_search.extend(_of_capacity(name, capacity))
+        else:
+            of_search.append(_of_no_capacity(name, capacity, ends[name, capacity["status"]]))
+    return [*of_search, *of_runs.values()]
 
 
-def _of_no_capacity(name: str, one: Answer, rung: int) -> str:
-    count = sum(seed["status"] == one["status"] for seed in one["seeds"])
-    where = f"{rate_per_s(rung):.3g} requests per s, with {count} of {len(one['seeds'])} seeds"
-    if one["status"] == "never_fails":
+def _of_no_capacity(name: str, capacity: Capacity, rate_index: int) -> str:
+    count = sum(seed["status"] == capacity["status"] for seed in capacity["seeds"])
+    rate = rate_per_s(rate_index)
+    where = f"{rate:.3g} requests per s, with {count} of {len(capacity['seeds'])} seeds"
+    if capacity["status"] == "never_fails":
         return f"{name} still meets the target at the highest rate, {where}. No capacity is given."
     return (
         f"{name} serves under {TARGET_SHARE:.0%} in time even at the lowest rate, {where}. No "
@@ -49,9 +49,9 @@ def _of_no_capacity(name: str, one: Answer, rung: int) -> str:
     )
 
 
-def _of_capacity(name: str, one: Answer) -> Iterator[str]:
-    rate = one["request_rate_per_s"]
-    half = one["half_length_rate_per_s"]
+def _of_capacity(name: str, capacity: Capacity) -> Iterator[str]:
+    rate = capacity["request_rate_per_s"]
+    half = capacity["half_length_rate_per_s"]
     if half is None or abs(half / rate - 1) > _LENGTH_TOLERANCE:
         other = "none" if half is None else f"{half:.3g}"
         yield (
@@ -59,14 +59,16 @@ def _of_capacity(name: str, one: Answer) -> Iterator[str]:
             f"per s, and the first half alone gives {other}. Queues are still growing, or the "
             "traffic changes. Raise duration_s, or choose a steady stretch with warmup_s."
         )
-    if one["left_early_share"] > _LEFT_EARLY_SHARE:
+    if capacity["left_early_share"] > _LEFT_EARLY_SHARE:
+        share = capacity["left_early_share"]
         yield (
-            f"Under {name}, {one['left_early_share']:.0%} of the requests that need a delivery "
+            f"Under {name}, {share:.0%} of the requests that need a delivery "
             "leave unserved before their deadline. They are not judged and are no load, which "
             "raises its request rate: compare the carried load, or lower cdms.content_timeout_s."
         )
-    if one["judged_requests"] < _FEWEST_REQUESTS:
+    if capacity["judged_requests"] < _FEWEST_REQUESTS:
+        count = capacity["judged_requests"]
         yield (
-            f"The capacity of {name} rests on {one['judged_requests']:.0f} requests per run, so "
+            f"The capacity of {name} rests on {count:.0f} requests per run, so "
             "a few late ones decide it. Raise duration_s."
         )

@@ -7,17 +7,17 @@ from typing import Any, Literal
 
 from cosim.campaign.task import Executor, code_identity
 from cosim.capacity import folder as store
-from cosim.capacity.answer import Crossings, answer, write_runs
 from cosim.capacity.findings import capacity_findings
 from cosim.capacity.plot import draw
-from cosim.capacity.probes import Place, Probes
+from cosim.capacity.probes import Probes, SearchPoint
 from cosim.capacity.search import (
-    RUNGS_PER_OCTAVE,
+    RATES_PER_OCTAVE,
     TARGET_SHARE,
     Crossing,
     advance,
-    rung_below,
+    rate_index_below,
 )
+from cosim.capacity.summary import Crossings, capacities, write_runs
 from cosim.demand.files.requests import read_requests
 from cosim.errors import InputError, warn
 from cosim.results.manifest import versions
@@ -38,16 +38,16 @@ def find_capacity(
         scenario = with_settings(scenario, {"sites.random_offset": True})
     seeds = _seeds(scenario, replications)
     probes = Probes(scenario, folder, executor)
-    highest = rung_below(MAX_WARM_REQUESTS / scenario.cdms.sharing_timeout_s)
-    start = min(rung_below(scenario.demand.request_rate_per_s), highest)
-    # Each round of the search comes back to the same traffic, which lasting workers still have.
+    highest = rate_index_below(MAX_WARM_REQUESTS / scenario.cdms.sharing_timeout_s)
+    start = min(rate_index_below(scenario.demand.request_rate_per_s), highest)
+    # Each round of the search comes back to the same traffic, which idle workers still have.
     workers = executor if isinstance(executor, AbstractContextManager) else nullcontext()
     with closing(probes), workers, shown(probes.activity):
         _check_demand(scenario)
         _check_length(probes.task(list(scenario.policies), seeds[0], start).scenario)
         with store.begun(folder):
             whole, halves = _search(probes, scenario.policies, seeds, start, highest)
-            policies = answer(whole, halves, probes.known)
+            policies = capacities(whole, halves, probes.known)
             findings = capacity_findings(policies, whole, probes.known)
             write_runs(folder, probes.known)
             draw(folder, policies, probes.known)
@@ -72,12 +72,14 @@ def _search(
 ) -> tuple[Crossings, Crossings]:
     """For the whole runs and their first halves. The first seed shows the others where to look."""
     starts = {(policy, seeds[0]): start for policy in policies}
-    first = _crossings(probes, "whole", starts, RUNGS_PER_OCTAVE, highest)
+    first = _crossings(probes, "whole", starts, RATES_PER_OCTAVE, highest)
     starts = {
-        (policy, seed): first[policy, seeds[0]].rung for policy in policies for seed in seeds[1:]
+        (policy, seed): first[policy, seeds[0]].rate_index
+        for policy in policies
+        for seed in seeds[1:]
     }
     whole = first | _crossings(probes, "whole", starts, 1, highest)
-    starts = {key: crossing.rung for key, crossing in whole.items()}
+    starts = {key: crossing.rate_index for key, crossing in whole.items()}
     return whole, _crossings(probes, "first_half", starts, 1, highest)
 
 
@@ -91,13 +93,17 @@ def _crossings(
     """One search for each policy and seed. They advance together, so that their runs can too."""
     while True:
         shares: dict[tuple[str, int], dict[int, float | None]] = {key: {} for key in starts}
-        for (policy, seed, rung), probe in probes.known.items():
-            shares.setdefault((policy, seed), {})[rung] = getattr(probe, part).timely_share
+        for (policy, seed, rate_index), probe in probes.known.items():
+            shares.setdefault((policy, seed), {})[rate_index] = getattr(probe, part).timely_share
         steps = {key: advance(shares[key], starts[key], stride, highest) for key in starts}
         ended = {key: step for key, step in steps.items() if isinstance(step, Crossing)}
         if len(ended) == len(steps):
             return ended
-        probes.run(Place(*key, step) for key, step in steps.items() if isinstance(step, int))
+        probes.run(
+            SearchPoint(policy=policy, seed=seed, rate_index=step)
+            for (policy, seed), step in steps.items()
+            if isinstance(step, int)
+        )
 
 
 def _seeds(scenario: Scenario, replications: int) -> range:

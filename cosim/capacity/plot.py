@@ -7,16 +7,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from cosim.capacity.answer import Answer
 from cosim.capacity.folder import PLOTS
-from cosim.capacity.probes import Place, Probe
+from cosim.capacity.probes import Probe, SearchPoint
 from cosim.capacity.search import TARGET_SHARE, rate_per_s
+from cosim.capacity.summary import Capacity
 from cosim.results.statistics import estimate
 from cosim.results.timeliness import GRACE_S
 from cosim.views.report.page import policy_styles
 
 
-def draw(folder: Path, policies: Mapping[str, Answer], known: Mapping[Place, Probe]) -> None:
+def draw(
+    folder: Path, policies: Mapping[str, Capacity], known: Mapping[SearchPoint, Probe]
+) -> None:
     figure = Figure(figsize=(11, 4.4), layout="constrained")
     shares, loads = figure.subplots(1, 2, width_ratios=(3, 2))
     for row, style in enumerate(policy_styles(list(policies))):
@@ -40,29 +42,32 @@ def draw(folder: Path, policies: Mapping[str, Answer], known: Mapping[Place, Pro
 
 
 def _draw_search(
-    axes: Axes, name: str, colour: str, one: Answer, known: Mapping[Place, Probe]
+    axes: Axes, name: str, colour: str, capacity: Capacity, known: Mapping[SearchPoint, Probe]
 ) -> None:
-    for number, seed in enumerate(one["seeds"]):
-        points = [
-            (rate_per_s(place.rung), 100 * probe.whole.timely_share)
-            for place, probe in sorted(known.items())
-            if place[:2] == (name, seed["seed"]) and probe.whole.timely_share is not None
-        ]
-        rates, percents = ([point[axis] for point in points] for axis in (0, 1))
+    for number, seed in enumerate(capacity["seeds"]):
+        rates = []
+        percents = []
+        for point, probe in sorted(known.items()):
+            share = probe.whole.timely_share
+            if point.policy == name and point.seed == seed["seed"] and share is not None:
+                rates.append(rate_per_s(point.rate_index))
+                percents.append(100 * share)
         label = None if number else name
         axes.plot(rates, percents, ".-", color=colour, linewidth=0.7, alpha=0.7, label=label)
-    if one["request_rate_per_s"] is not None:
-        axes.axvline(one["request_rate_per_s"], color=colour, linewidth=1.2)
-    if one["ci_low"] is not None:
-        low = max(one["ci_low"], axes.dataLim.x0 / 2)  # a wide interval can reach below zero
-        axes.axvspan(low, one["ci_high"], color=colour, alpha=0.12, linewidth=0)
+    if capacity["request_rate_per_s"] is not None:
+        axes.axvline(capacity["request_rate_per_s"], color=colour, linewidth=1.2)
+    if capacity["ci_low"] is not None:
+        low = max(capacity["ci_low"], axes.dataLim.x0 / 2)  # a wide interval can reach below zero
+        axes.axvspan(low, capacity["ci_high"], color=colour, alpha=0.12, linewidth=0)
 
 
-def _draw_load(axes: Axes, row: int, colour: str, one: Answer) -> None:
-    if one["status"] != "found":
-        axes.text(0, row, "  " + one["status"].replace("_", " "), va="center")
+def _draw_load(axes: Axes, row: int, colour: str, capacity: Capacity) -> None:
+    if capacity["status"] != "found":
+        axes.text(0, row, "  " + capacity["status"].replace("_", " "), va="center")
         return
-    carried = estimate(seed["carried_mbit_per_s"] for seed in one["seeds"])
-    half_width = None if carried.ci_high is None else carried.ci_high - one["carried_mbit_per_s"]
-    axes.barh(row, one["carried_mbit_per_s"], 0.6, xerr=half_width, color=colour, alpha=0.35)
-    axes.barh(row, one["i2d_mbit_per_s"], 0.6, color=colour)
+    carried = estimate(seed["carried_mbit_per_s"] for seed in capacity["seeds"])
+    half_width = (
+        None if carried.ci_high is None else carried.ci_high - capacity["carried_mbit_per_s"]
+    )
+    axes.barh(row, capacity["carried_mbit_per_s"], 0.6, xerr=half_width, color=colour, alpha=0.35)
+    axes.barh(row, capacity["i2d_mbit_per_s"], 0.6, color=colour)

@@ -22,10 +22,10 @@ from cosim.views.progress import Activity
 _MBIT_PER_MB = BITS_PER_MB / 1e6
 
 
-class Place(NamedTuple):
+class SearchPoint(NamedTuple):
     policy: str
     seed: int
-    rung: int
+    rate_index: int
 
 
 class Probe(NamedTuple):
@@ -44,8 +44,9 @@ class Probes:
         self._folder = folder
         self._executor = executor
         self._planner = Planner()
-        self.known: dict[Place, Probe] = {}
-        self.reused = self.done = 0  # runs
+        self.known: dict[SearchPoint, Probe] = {}
+        self.reused = 0  # runs
+        self.done = 0
 
     def close(self) -> None:
         self._planner.close()
@@ -53,12 +54,12 @@ class Probes:
     def activity(self) -> Activity:
         return Activity(f"Searching: {self.done} runs done, {self.reused} were stored")
 
-    def task(self, policies: list[str], seed: int, rung: int) -> Task:
+    def task(self, policies: list[str], seed: int, rate_index: int) -> Task:
         """Raises InputError if that run could not start."""
         settings = {
             "policies": policies,
             "seed": seed,
-            "demand.request_rate_per_s": rate_per_s(rung),
+            "demand.request_rate_per_s": rate_per_s(rate_index),
         }
         scenario = with_settings(self._scenario, settings)
         if scenario.parameters:
@@ -68,19 +69,19 @@ class Probes:
         (task,) = self._planner.tasks(scenario, 1)
         return task
 
-    def run(self, places: Iterable[Place]) -> None:
+    def run(self, points: Iterable[SearchPoint]) -> None:
         """Add them to ``known``. Policies at one rate and seed share a run, and so its traffic."""
         together = defaultdict(list)
-        for policy, seed, rung in dict.fromkeys(places):
-            together[seed, rung].append(policy)
+        for policy, seed, rate_index in dict.fromkeys(points):
+            together[seed, rate_index].append(policy)
         missing: dict[str, tuple[Task, int]] = {}
-        for (seed, rung), policies in together.items():
-            task = self.task(policies, seed, rung)
+        for (seed, rate_index), policies in together.items():
+            task = self.task(policies, seed, rate_index)
             if (record := read_run(self._folder, task.key)) is None:
-                missing[task.key] = task, rung
+                missing[task.key] = task, rate_index
             else:
                 self.reused += 1
-                self._learn(task, rung, record)
+                self._add_probes(task, rate_index, record)
         if missing:
             self._execute(missing)
 
@@ -91,22 +92,24 @@ class Probes:
             if isinstance(outcomes, Generator):
                 stack.callback(outcomes.close)  # stops the workers, whatever ends the loop
             for key, record, cause in outcomes:
-                task, rung = missing[key]
+                task, rate_index = missing[key]
                 if record is None:
-                    where = f"Seed {task.scenario.seed}, {rate_per_s(rung):.3g} requests per s"
+                    where = (
+                        f"Seed {task.scenario.seed}, {rate_per_s(rate_index):.3g} requests per s"
+                    )
                     failures.append(f"{where}: {cause}")
                     continue
                 described = {"scenario": task.scenario.model_dump(mode="json")}
                 store_run(self._folder, key, described | record)
                 self.done += 1
-                self._learn(task, rung, record)
+                self._add_probes(task, rate_index, record)
         if failures:
             head = "A run failed; the finished ones are stored. Run again to resume."
             raise RunError("\n".join([head, *failures]))
 
-    def _learn(self, task: Task, rung: int, record: dict[str, Any]) -> None:
+    def _add_probes(self, task: Task, rate_index: int, record: dict[str, Any]) -> None:
         for policy, figures in record["policies"].items():
-            if not figures["requests"] and rung >= 0:  # at a low rate that may be chance
+            if not figures["requests"] and rate_index >= 0:  # at a low rate that may be chance
                 raise InputError(f"There is no capacity to find. {' '.join(record['findings'])}")
             timeliness = record["timeliness"][policy]
             duration_s = record["duration_s"]
@@ -116,10 +119,12 @@ class Probes:
                 "carried_mbit_per_s": timeliness["delivered_bits"] / 1e6,
                 "i2d_mbit_per_s": figures["i2d_mb"] * _MBIT_PER_MB,
             }
-            self.known[Place(policy, task.scenario.seed, rung)] = Probe(
-                Tally(**timeliness["whole"]),
-                Tally(**timeliness["first_half"]),
-                {key: amount / duration_s if amount else 0.0 for key, amount in amounts.items()},
-                read_findings(record),
-                task.key,
+            load = {key: amount / duration_s if amount else 0.0 for key, amount in amounts.items()}
+            point = SearchPoint(policy=policy, seed=task.scenario.seed, rate_index=rate_index)
+            self.known[point] = Probe(
+                whole=Tally(**timeliness["whole"]),
+                first_half=Tally(**timeliness["first_half"]),
+                load=load,
+                findings=read_findings(record),
+                key=task.key,
             )

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from cosim.capacity.answer import Answer
 from cosim.capacity.search import TARGET_SHARE
+from cosim.capacity.summary import Capacity
 from cosim.results.timeliness import GRACE_S
 from cosim.views.text import UNDEFINED, aligned, shown, shown_estimate
 
@@ -16,33 +16,35 @@ _ROWS = {
 }
 
 
-def capacity_table(policies: Mapping[str, Answer]) -> str:
-    answers = policies.values()
+def capacity_table(policies: Mapping[str, Capacity]) -> str:
+    capacities = policies.values()
     rows = [
         [f"With {TARGET_SHARE:.0%} served within {GRACE_S:g} s of the deadline", "Unit", *policies],
-        ["Request rate per vehicle", "1/s", *map(_rate, answers)],
+        ["Request rate per vehicle", "1/s", *map(_rate, capacities)],
         *(
-            [label, unit, *(shown(one[key], unit) for one in answers)]
+            [label, unit, *(shown(capacity[key], unit) for capacity in capacities)]
             for key, (label, unit) in _ROWS.items()
         ),
         [
             "Left before the deadline",
             "%",
-            *(shown(one["left_early_share"], "share") for one in answers),
+            *(shown(capacity["left_early_share"], "share") for capacity in capacities),
         ],
     ]
-    for baseline in {one["gain"]["baseline"] for one in answers if one["gain"]}:
-        rows.append([f"Carried beyond {baseline}", "%", *map(_gain, answers)])
+    for baseline in {capacity["gain"]["baseline"] for capacity in capacities if capacity["gain"]}:
+        rows.append([f"Carried beyond {baseline}", "%", *map(_gain, capacities)])
     return aligned(rows, text_columns=2)
 
 
-def _rate(one: Answer) -> str:
-    if one["status"] != "found":
-        return str(one["status"]).replace("_", " ")
-    return shown_estimate(one["request_rate_per_s"], one["ci_low"], one["ci_high"], "1/s")
+def _rate(capacity: Capacity) -> str:
+    if capacity["status"] != "found":
+        return str(capacity["status"]).replace("_", " ")
+    return shown_estimate(
+        capacity["request_rate_per_s"], capacity["ci_low"], capacity["ci_high"], "1/s"
+    )
 
 
-def _gain(one: Answer) -> str:
-    if (gain := one["gain"]) is None:
+def _gain(capacity: Capacity) -> str:
+    if (gain := capacity["gain"]) is None:
         return UNDEFINED
     return shown_estimate(gain["mean"], gain["ci_low"], gain["ci_high"], "share")

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cosim.capacity.probes import Place, Probe
+from cosim.capacity.probes import Probe, SearchPoint
 from cosim.capacity.search import Crossing, rate_per_s
 from cosim.results.campaign import RUNS_CSV
 from cosim.results.files import write_csv
 from cosim.results.statistics import estimate
 
 Crossings = dict[tuple[str, int], Crossing]  # by policy and seed
-Answer = dict[str, Any]  # of one policy, as in capacity.json
+Capacity = dict[str, Any]  # of one policy or one of its seeds, as in capacity.json
 
 _BASELINES = ("cellular-dynamic", "cellular")  # the first that ran counts
 _AT_CAPACITY = (
@@ -21,9 +21,11 @@ _AT_CAPACITY = (
 )
 
 
-def answer(whole: Crossings, halves: Crossings, known: Mapping[Place, Probe]) -> dict[str, Answer]:
+def capacities(
+    whole: Crossings, halves: Crossings, known: Mapping[SearchPoint, Probe]
+) -> dict[str, Capacity]:
     """By policy. A mean is given only if every seed has a crossing: the others are no sample."""
-    by_seed: dict[str, list[Answer]] = {}
+    by_seed: dict[str, list[Capacity]] = {}
     for (policy, seed), crossing in whole.items():
         rates = {
             "request_rate_per_s": crossing.rate_per_s,
@@ -40,21 +42,21 @@ def answer(whole: Crossings, halves: Crossings, known: Mapping[Place, Probe]) ->
     }
 
 
-def write_runs(folder: Path, known: Mapping[Place, Probe]) -> None:
+def write_runs(folder: Path, known: Mapping[SearchPoint, Probe]) -> None:
     rows = [
-        {"policy": policy, "seed": seed, "request_rate_per_s": rate_per_s(rung)}
+        {"policy": policy, "seed": seed, "request_rate_per_s": rate_per_s(rate_index)}
         | {"timely_share": probe.whole.timely_share, **probe.whole._asdict(), **probe.load}
         | {"first_half_timely_share": probe.first_half.timely_share, "key": probe.key}
-        for (policy, seed, rung), probe in sorted(known.items())
+        for (policy, seed, rate_index), probe in sorted(known.items())
     ]
     write_csv(folder / RUNS_CSV, list(rows[0]), (list(row.values()) for row in rows))
 
 
 def _at(
-    crossing: Crossing, policy: str, seed: int, key: str, known: Mapping[Place, Probe]
+    crossing: Crossing, policy: str, seed: int, key: str, known: Mapping[SearchPoint, Probe]
 ) -> float:
-    def value_at(rung: int) -> float:
-        probe = known[Place(policy, seed, rung)]
+    def value_at(rate_index: int) -> float:
+        probe = known[SearchPoint(policy=policy, seed=seed, rate_index=rate_index)]
         counted = {
             "left_early_share": probe.whole.left_early_share or 0.0,
             "judged_requests": probe.whole.in_time + probe.whole.missed,
@@ -64,7 +66,7 @@ def _at(
     return crossing.between(value_at)
 
 
-def _summary(seeds: list[Answer]) -> Answer:
+def _summary(seeds: list[Capacity]) -> Capacity:
     def mean(key: str) -> float | None:
         values = [one[key] for one in seeds]
         return None if status != "found" or None in values else statistics.fmean(values)
@@ -81,7 +83,7 @@ def _summary(seeds: list[Answer]) -> Answer:
     }
 
 
-def _gain(by_seed: Mapping[str, list[Answer]], policy: str, baseline: str) -> Answer | None:
+def _gain(by_seed: Mapping[str, list[Capacity]], policy: str, baseline: str) -> Capacity | None:
     """Policy / baseline - 1 in carried load, within each seed, so that the interval is paired."""
     key = "carried_mbit_per_s"
     pairs = list(zip(by_seed[policy], by_seed[baseline], strict=True))
