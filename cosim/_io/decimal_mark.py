@@ -19,10 +19,10 @@ class Numbers:
     """The decimal mark is the one that some value can only be read with."""
 
     def __init__(
-        self, again: Callable[[], Iterable[pl.DataFrame]], where: Where, points_may_group: bool
+        self, reread: Callable[[], Iterable[pl.DataFrame]], where: Where, points_may_group: bool
     ) -> None:
-        """``again`` reads the file anew."""
-        self._again = again
+        """``reread`` reads the file anew."""
+        self._reread = reread
         self._where = where
         self._points_may_group = points_may_group
         self._mark: str | None = None
@@ -41,18 +41,18 @@ class Numbers:
     def _with_point(self, table: pl.DataFrame, name: str) -> pl.Series:
         if table[name].dtype != pl.String:
             return table[name]
-        text = _tidy(table[name])
+        text = _normalised(table[name])
         if self._mark is None:
-            doubtful = text.str.contains(r"\d[.,]\d" if self._points_may_group else r"\d,\d")
-            if not doubtful.any():
+            ambiguous = text.str.contains(r"\d[.,]\d" if self._points_may_group else r"\d,\d")
+            if not ambiguous.any():
                 return text
-            self._mark = next(filter(None, map(_mark_in, self._again())), None)
+            self._mark = next(filter(None, map(_mark_in, self._reread())), None)
             if self._mark is None:
                 cause = (
                     "is ambiguous: its mark may stand for decimals or thousands. Write numbers "
                     "without thousands marks, and one with other than three decimals"
                 )
-                refuse(table, doubtful, self._where, name, cause)
+                refuse(table, ambiguous, self._where, name, cause)
                 return text
         grouping = _OTHER_MARK[self._mark]
         if (marked := text.str.contains(grouping, literal=True)).any():
@@ -63,7 +63,7 @@ class Numbers:
         return text.str.replace(",", ".", literal=True) if self._mark == "," else text
 
 
-def _tidy(text: pl.Series) -> pl.Series:
+def _normalised(text: pl.Series) -> pl.Series:
     if not text.str.contains("['\\s\u2212]").any():
         return text
     return text.str.replace("\u2212", "-", literal=True).str.replace_all(r"['\s](\d{3})", "$1")
@@ -73,7 +73,7 @@ def _mark_in(table: pl.DataFrame) -> str | None:
     for name in _NUMBER_COLUMNS:
         if table.schema.get(name) != pl.String:
             continue
-        text = _tidy(table[name])
+        text = _normalised(table[name])
         for mark, other in _OTHER_MARK.items():
             shows = text.str.contains(rf"^[+-]?[\d\{other}]*\{mark}\d*([eE][+-]?\d+)?$")
             if name not in ("lon", "lat"):  # which never reach a thousand

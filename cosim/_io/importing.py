@@ -46,7 +46,7 @@ def import_plugin(name: str, folders: Sequence[Path]) -> Imported:
             _loaded_sha256[file] = _sha256(file)
         digests = [*map(_sha256, own_files), *(_loaded_sha256[file] for file in loaded)]
     digest = hashlib.sha256("".join(sorted(digests)).encode()).hexdigest()
-    return Imported(module, digest, tuple(own_files))
+    return Imported(module=module, source_sha256=digest, own_files=tuple(own_files))
 
 
 @contextmanager
@@ -99,7 +99,10 @@ def _searching(folders: Sequence[Path]) -> Iterator[tuple[list[Path], list[Path]
         for name in sorted(sys.modules.keys() - before):
             file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
             own = _lies_in(name, folders)
-            (_own_modules.add if own else _own_modules.discard)(name)
+            if own:
+                _own_modules.add(name)
+            else:
+                _own_modules.discard(name)
             if file and name.partition(".")[0] != "cosim" and Path(file).is_file():
                 (own_files if own else other_files).append(Path(file))
         for name, module in earlier.items():  # another part of this run may still need them
@@ -117,8 +120,12 @@ def _lies_in(name: str, folders: Iterable[Path]) -> bool:
 
 
 def is_library(file: Path) -> bool:
-    homes = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return any(file.is_relative_to(home) for home in homes)
+    library_folders = [
+        sysconfig.get_path("stdlib"),
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+    ]
+    return any(file.is_relative_to(home) for home in library_folders)
 
 
 def _package_files(module: ModuleType) -> Iterable[Path]:

@@ -5,7 +5,7 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from importlib.util import find_spec
 from pathlib import Path
 
-from cosim._io.held import MAIN
+from cosim._io.class_names import MAIN
 from cosim._io.importing import is_library
 
 
@@ -29,11 +29,11 @@ def is_own(module_name: str) -> bool:
 
 def is_importable(value: object) -> bool:
     """Whether its name leads to it in an installed library."""
-    home = getattr(value, "__module__", None)
+    module_name = getattr(value, "__module__", None)
     name = getattr(value, "__qualname__", None)
-    if not isinstance(home, str) or not isinstance(name, str) or is_own(home):
+    if not isinstance(module_name, str) or not isinstance(name, str) or is_own(module_name):
         return False
-    found: object = sys.modules.get(home)
+    found: object = sys.modules.get(module_name)
     for part in name.split("."):
         found = getattr(found, part, None)
     return found is value

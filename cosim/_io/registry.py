@@ -7,7 +7,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Generic, TypeVar, cast
 
-from cosim._io.held import MAIN, HeldName
+from cosim._io.class_names import MAIN, ClassName
 from cosim._io.importing import import_plugin
 from cosim.errors import CosimError, InputError, plugin_fault, suggestion
 
@@ -32,10 +32,15 @@ class Registry(Generic[T]):
 
     def find(self, name: str, key: str, folders: Sequence[Path] = ()) -> Choice[T]:
         """``name`` is the value of the setting ``key``; ``folders`` may hold its module."""
-        if isinstance(name, HeldName):
-            return Choice(name, self._checked(name.part(), name, key), False, name.sha256)
+        if isinstance(name, ClassName):
+            return Choice(
+                name=name,
+                part=self._checked(name.part(), name, key),
+                built_in=False,
+                source_sha256=name.sha256,
+            )
         if name in self.built_in:
-            return Choice(name, self.built_in[name])
+            return Choice(name=name, part=self.built_in[name])
         if ":" in name:
             return self._load(name, name, key, folders)
         installed = metadata.entry_points(group=self.entry_point_group)
@@ -65,7 +70,13 @@ class Registry(Generic[T]):
             where = getattr(module, "__file__", module_name)
             hint = suggestion(attribute, vars(module))
             raise InputError(f"{key}: {where} has no '{attribute}'.{hint}")
-        return Choice(name, self._checked(part, name, key), False, source_sha256, own_files)
+        return Choice(
+            name=name,
+            part=self._checked(part, name, key),
+            built_in=False,
+            source_sha256=source_sha256,
+            own_files=own_files,
+        )
 
     def _checked(self, part: object, name: str, key: str) -> type[T]:
         wanted = f"cosim.plugins.{self.base.__name__}"

@@ -14,7 +14,7 @@ import polars as pl
 from cosim._io.text import open_text
 from cosim.errors import InputError, warn
 
-ROW = "row"  # the column that holds each row's line in its file
+ROW = "row"  # the column that is_comment each row's line in its file
 ROWS_AT_ONCE = 100_000
 POSITION_NAMES = {
     "x": ("x", "posx", "xpos", "xcoord", "easting"),
@@ -72,7 +72,7 @@ def csv_batches(
     if header is None:
         layout = _require_layout(path, columns)
     else:
-        layout = TableLayout(0, ",", header, columns.find(header))
+        layout = TableLayout(skipped=0, delimiter=",", header=header, places=columns.find(header))
     yield from layout_batches(path, layout, quiet=quiet)
 
 
@@ -97,7 +97,7 @@ def layout_batches(
                     continue
                 if len(cells) == 1 and cells[0].strip()[:1] in ("", "\x1a"):
                     continue
-                if cells[0].startswith("#") and comments.holds(cells, line):
+                if cells[0].startswith("#") and comments.is_comment(cells, line):
                     continue
                 short_line = None
                 if len(cells) != width:
@@ -166,13 +166,13 @@ class _Comments:
         self._warned_of: set[bool] = {True} if self._width == 1 else set()
         self._kept: set[str] = set()
 
-    def holds(self, cells: list[str], line: int) -> bool:
+    def is_comment(self, cells: list[str], line: int) -> bool:
         if cells[0] in self._kept:
             return False
         if len(cells) < self._width or any(cells[self._width :]):
             return True
-        is_placed = any(_NUMBER.fullmatch(cells[place]) for place in self._positions)
-        if self._has_positions and not is_placed:
+        has_coordinates = any(_NUMBER.fullmatch(cells[place]) for place in self._positions)
+        if self._has_positions and not has_coordinates:
             return True
         if not self._text_first:
             return not _SPREADSHEET_ERROR.fullmatch(cells[0])
@@ -209,7 +209,9 @@ def find_layout(path: Path, top: list[str], columns: Columns) -> TableLayout | N
     below = next(filter(None, map(str.split, plain_top[number:])), [])
     if delimiter == " " and header[0] == "#" and len(below) < len(list(filter(None, header))):
         del header[0]
-    return TableLayout(number, delimiter, header, columns.find(header))
+    return TableLayout(
+        skipped=number, delimiter=delimiter, header=header, places=columns.find(header)
+    )
 
 
 def _first_header(

@@ -1,15 +1,22 @@
-"""Spreads the independent parts of a job over threads. Kernels leave Python's lock free."""
+"""The cores that may be used, and threads to fill them. Kernels release the GIL."""
 
 import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from cosim._io.cores import usable_cores
-
 T = TypeVar("T")
 
 _MOST_THREADS = 4  # each repeats the preparation of a search, so more gain little
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, which under a batch system are fewer than exist."""
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))
+    else:
+        return os.cpu_count() or 1
 
 
 def allowed_threads() -> int:
@@ -24,7 +31,7 @@ def share_cores(processes: int) -> None:
     os.environ.setdefault("OMP_NUM_THREADS", str(max(usable_cores() // processes, 1)))
 
 
-def side_by_side(work: Callable[[int], T], parts: int) -> list[T]:
+def map_in_threads(work: Callable[[int], T], parts: int) -> list[T]:
     """``work`` for each of two or more parts, in order. No thread outlives the call."""
     with ThreadPoolExecutor(parts - 1) as pool:
         later = pool.map(work, range(1, parts))

@@ -9,7 +9,7 @@ import sys
 from functools import cached_property
 from typing import Any, Self
 
-from cosim._io.held import MAIN, HeldName, LiveName
+from cosim._io.class_names import MAIN, ClassName, LiveClassName
 from cosim._io.ownership import is_importable
 from cosim.campaign.digest import Digest
 from cosim.campaign.pickling import dumps
@@ -50,7 +50,7 @@ class ClassSnapshots:
     def _class_of(self, name: str) -> type | None:
         module, _, attribute = (word.strip() for word in name.rpartition(":"))
         part = getattr(sys.modules[MAIN], attribute, None) if module == MAIN else None
-        if isinstance(name, LiveName):
+        if isinstance(name, LiveClassName):
             part = name.part()
         if not isinstance(part, type):
             return None  # the registry finds it, or says what is wrong
@@ -85,7 +85,7 @@ class _PickledClasses:
         return _PickledClasses, (self.content, self.sha256, self.python)
 
 
-class _SnapshotName(HeldName):
+class _SnapshotName(ClassName):
     _pickled: _PickledClasses
     _index: int
 

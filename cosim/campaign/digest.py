@@ -15,7 +15,7 @@ from typing import Any
 
 from numba.core.types import Type as NumbaType
 
-from cosim._io.held import MAIN
+from cosim._io.class_names import MAIN
 from cosim._io.ownership import is_importable, is_own
 from cosim.campaign.pickling import reduced
 from cosim.errors import InputError

@@ -10,7 +10,7 @@ import cloudpickle
 import numba
 from numba.core.registry import CPUDispatcher
 
-from cosim._io.held import MAIN
+from cosim._io.class_names import MAIN
 from cosim._io.ownership import is_importable
 
 PROTOCOL = 4  # under 5, arrays would reduce to buffers

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from cosim._io.held import HeldName, LiveName
+from cosim._io.class_names import ClassName, LiveClassName
 from cosim.errors import InputError, suggestion
 from cosim.scenario.fields import settings_of
 from cosim.scenario.loading import anchored, flatten, from_keys, read_toml
@@ -132,10 +132,10 @@ def _axis(name: str, values: Any) -> list[dict[str, Any]]:
 
 def _plain(value: Any, place: str = "") -> Any:
     """What a campaign file would hold for a Python value, whose dotted key is ``place``."""
-    if value is None or isinstance(value, HeldName):
+    if value is None or isinstance(value, ClassName):
         return value
     if isinstance(value, type):
-        return LiveName(value)
+        return LiveClassName(value)
     if isinstance(value, Scenario):
         return _plain(_stated(value), place)
     if isinstance(value, BaseModel):  # a section of one

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from cosim._io.cores import usable_cores
+from cosim._io.threads import usable_cores
 from cosim.campaign.cluster import check_scheduler, run_on_cluster
 from cosim.campaign.local import LocalExecutor
 from cosim.campaign.plan import Plan

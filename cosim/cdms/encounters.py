@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim._io.threads import allowed_threads, side_by_side
+from cosim._io.threads import allowed_threads, map_in_threads
 from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.cdms.linear_motion import LINEAR_MOTION, fit_linear_motions, steps_within
@@ -101,7 +101,7 @@ def find_encounters(
 
     if parts == 1:
         return search(0)
-    found, *others = side_by_side(search, parts)
+    found, *others = map_in_threads(search, parts)
     for other in others:
         for column, values in zip(found, other, strict=True):
             np.copyto(column, values, where=other.provider != NOBODY)

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, WrapValidator
 from pydantic.fields import FieldInfo
 
-from cosim._io.held import HeldName, LiveName
+from cosim._io.class_names import ClassName, LiveClassName
 
 
 class Section(BaseModel):
@@ -27,8 +27,8 @@ def _absolute(path: Path) -> Path:
 
 def _name_or_class(given: object, as_text: Callable[[object], str]) -> str:
     if isinstance(given, type):
-        return LiveName(given)
-    return given if isinstance(given, HeldName) else as_text(given)
+        return LiveClassName(given)
+    return given if isinstance(given, ClassName) else as_text(given)
 
 
 # Strict, so that `true` is no number and "20" is no timeout; an integer still counts as a float.

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from cosim._io.cores import usable_cores
+from cosim._io.threads import usable_cores
 from cosim._io.worker_process import same_imports
 from cosim._jit.ahead import cache_was_new, calls_of, compile_backwards
 from cosim.assembly.parts import Assembly

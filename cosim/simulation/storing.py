@@ -42,7 +42,7 @@ def replay_and_log(setup: Setup, folder: Path) -> Iterator[Listener]:
     finally:
         if (setup.work_folder / LOG_NAME).exists():
             shutil.copyfile(setup.work_folder / LOG_NAME, folder / LOG_NAME)
-    with _dispensable("the replay"):
+    with _warning_on_failure("the replay"):
         recorder.write(folder)
 
 
@@ -69,12 +69,12 @@ def store(setup: Setup, measured: Measured, timing: dict[str, float], folder: Pa
 
 def _report(folder: Path) -> None:
     # Only now that the results are in place: nothing that happens here can lose them.
-    with _dispensable(f"{run_folder.REPORT} (try `cosim report {folder}`)"):
+    with _warning_on_failure(f"{run_folder.REPORT} (try `cosim report {folder}`)"):
         write_run_report(folder)
 
 
 @contextmanager
-def _dispensable(what: str) -> Iterator[None]:
+def _warning_on_failure(what: str) -> Iterator[None]:
     try:
         yield
     except (Exception, PanicException) as error:

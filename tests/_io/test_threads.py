@@ -20,7 +20,7 @@ def test_threads_stay_within_the_cores_and_what_is_asked(asked, cores, allowed, 
 def test_an_error_in_any_part_reaches_the_caller_and_leaves_no_thread(failing):
     before = set(threading.enumerate())
     with pytest.raises(ZeroDivisionError):
-        threads.side_by_side(lambda part: 1 / (part - failing), 3)
+        threads.map_in_threads(lambda part: 1 / (part - failing), 3)
     assert set(threading.enumerate()) <= before
 
 

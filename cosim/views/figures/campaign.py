@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cosim._io.held import LiveName
+from cosim._io.class_names import LiveClassName
 from cosim.errors import InputError, suggestion
 from cosim.results.campaign import StoredCampaign
 from cosim.views.figures.drawing import (
@@ -81,7 +81,7 @@ def _chosen_points(stored: StoredCampaign, where: Mapping[str, Any]) -> list[int
 def _as_stored(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(_as_stored, value))
-    return str(LiveName(value)) if isinstance(value, type) else value
+    return str(LiveClassName(value)) if isinstance(value, type) else value
 
 
 def _along(axes: list[Data], varied: list[Data], x: str | None) -> Data | None:

@@ -8,7 +8,7 @@ from cosim.errors import warn
 MAIN = "__main__"
 
 
-class HeldName(str):
+class ClassName(str):
     """`module:Class`, with the way to the class, which no import might find."""
 
     sha256 = ""  # of its code, once that can no longer change
@@ -20,7 +20,7 @@ class HeldName(str):
         return self
 
 
-class LiveName(HeldName):
+class LiveClassName(ClassName):
     """Holds the class itself, so it sees the globals of its cell as they are when it runs."""
 
     _part: type
@@ -41,4 +41,4 @@ class LiveName(HeldName):
         return part
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return LiveName, (self._part,)
+        return LiveClassName, (self._part,)
