@@ -13,7 +13,7 @@ import subprocess
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import count
@@ -30,18 +30,21 @@ from cosim.mobility.sumo.install import environment, program
 STREET = Path(__file__).parents[1] / "sumo_networks" / "street" / "street.sumocfg"
 COSIM = [sys.executable, "-m", "cosim"]
 FLOOR = [sys.executable, str(Path(__file__).with_name("sumo_floor.py"))]
-OPTIMAL, POISSON = 'policies=["optimal"]', "mobility.source=poisson"
+OPTIMAL = 'policies=["optimal"]'
+POISSON = "mobility.source=poisson"
 STORES = {
     "`lru`": ("caches.capacity_mb=8.64",),
     "`lfu`": ("caches.capacity_mb=8.64", "caches.replacement=lfu"),
     "`random`": ("caches.capacity_mb=21.6", "caches.replacement=random"),
     "`optimised`": ("caches.capacity_mb=216", "caches.placement=optimised"),
 }
-CROWD = (POISSON, "street.length_m=1e6", "mobility.arrival_rate_per_s=0.337", "duration_s=30")
+LONG_STREET = (POISSON, "street.length_m=1e6", "mobility.arrival_rate_per_s=0.337", "duration_s=30")
 CAMPAIGN = 'replications = {}\n[base]\nmobility.source = "{}"\n'
 RANGES = 'replications = 1\n[grid]\n"cdms.d2d_range_m" = {}\n'
-ONE_RANGE_M, TEN_RANGES_M = [100], list(range(60, 160, 10))
-CITY_WARMUP_S, CITY_DURATION_S = 25, 60
+ONE_RANGE_M = [100]
+TEN_RANGES_M = list(range(60, 160, 10))
+CITY_WARMUP_S = 25
+CITY_DURATION_S = 60
 
 
 class Cost(NamedTuple):
@@ -108,9 +111,10 @@ TARGETS = (
 
 class Bench:
     def __init__(self, folder: Path) -> None:
-        self._folder, self._names = folder, (folder / str(number) for number in count())
+        self._folder = folder
+        self._names = (folder / str(number) for number in count())
 
-    def whole(self, *line: object, variables: dict[str, str] | None = None) -> Cost:
+    def whole(self, line: Sequence[object], variables: dict[str, str] | None = None) -> Cost:
         """Wall time and peak memory of the largest process."""
         began_s = time.perf_counter()
         log = next(self._names)
@@ -122,12 +126,16 @@ class Bench:
         if status != 0:
             raise SystemExit(log.read_text())
         time_s = time.perf_counter() - began_s
-        return Cost(time_s, usage.ru_maxrss / 1024, (usage.ru_utime + usage.ru_stime) / time_s)
+        return Cost(
+            time_s=time_s,
+            memory_mb=usage.ru_maxrss / 1024,
+            busy_cores=(usage.ru_utime + usage.ru_stime) / time_s,
+        )
 
     def loop(self, *settings: str, one_thread: bool = False) -> Cost:
         out = next(self._names)
         variables = os.environ | ({"OMP_NUM_THREADS": "1"} if one_thread else {})
-        cost = self.whole(*COSIM, "run", *_flags(settings), "--out", out, variables=variables)
+        cost = self.whole([*COSIM, "run", *_flags(settings), "--out", out], variables=variables)
         timing = json.loads((out / "manifest.json").read_text())["timing"]
         shutil.rmtree(out)
         return cost._replace(time_s=timing["loop_s"])
@@ -146,17 +154,18 @@ class Bench:
     def default_run(self, *, first: bool = False) -> Cost:
         empty_cache = {"NUMBA_CACHE_DIR": str(next(self._names))} if first else {}
         line = *COSIM, "run", "--out", next(self._names)
-        return self.whole(*line, variables=os.environ | empty_cache)
+        return self.whole(line, variables=os.environ | empty_cache)
 
     def plain_sumo(self) -> Cost:
         """The program itself, without the Python script that the wheel puts before it."""
-        return self.whole(program("sumo"), "-c", STREET, "--no-step-log", variables=environment())
+        line = program("sumo"), "-c", STREET, "--no-step-log"
+        return self.whole(line, variables=environment())
 
     def ranges(self, ranges_m: list[int], *settings: str) -> Cost:
         file = next(self._names)
         file.write_text(RANGES.format(ranges_m))
         sweep = *COSIM, "sweep", file, "--out", next(self._names), "--jobs", 1
-        return self.whole(*sweep, *_flags(settings))
+        return self.whole([*sweep, *_flags(settings)])
 
     def floor(self, *settings: str) -> Cost:
         done = subprocess.run([*FLOOR, *settings], capture_output=True, text=True, check=True)
@@ -168,7 +177,17 @@ class Bench:
         file.write_text(CAMPAIGN.format(replications, source))
         cores = ",".join(map(str, sorted(os.sched_getaffinity(0))[:jobs]))
         sweep = *COSIM, "sweep", file, "--out", next(self._names), "--jobs", jobs
-        return self.whole(*(["taskset", "--cpu-list", cores] if confined else []), *sweep)
+        taskset = ["taskset", "--cpu-list", cores] if confined else []
+        return self.whole([*taskset, *sweep])
+
+
+def _mean(costs: list[Cost]) -> Cost:
+    return Cost(
+        time_s=fmean(cost.time_s for cost in costs),
+        memory_mb=fmean(cost.memory_mb for cost in costs),
+        busy_cores=fmean(cost.busy_cores for cost in costs),
+        per_car_s=fmean(cost.per_car_s for cost in costs),
+    )
 
 
 def _flags(settings: tuple[str, ...]) -> list[str]:
@@ -188,14 +207,14 @@ def cases(
         "poisson x100": partial(optimal, POISSON, "street.length_m=300000"),
         "10 h": partial(optimal, "duration_s=36000"),
         # As long in all as the 10 h run, so that both meet as many of a machine's slow spells.
-        "ten streets": lambda: Cost(*map(fmean, zip(*(optimal() for _ in range(10)), strict=True))),
+        "ten streets": lambda: _mean([optimal() for _ in range(10)]),
         "120 s": partial(optimal, "cdms.content_timeout_s=120"),
         "poisson 120 s": partial(optimal, POISSON, "cdms.content_timeout_s=120"),
         "unlimited": partial(bench.loop, POISSON),
         **{name: partial(bench.loop, POISSON, *settings) for name, settings in STORES.items()},
         "sumo lfu": partial(bench.loop, *STORES["`lfu`"]),
-        "1000 km": partial(bench.loop, *CROWD),
-        "million": partial(bench.loop, *CROWD, "demand.library_size=1000000"),
+        "1000 km": partial(bench.loop, *LONG_STREET),
+        "million": partial(bench.loop, *LONG_STREET, "demand.library_size=1000000"),
         "poisson 1 job": partial(bench.campaign, "poisson", 100, 1),
         "poisson 2 jobs": partial(bench.campaign, "poisson", 100, 2),
         "sumo 1 job": partial(bench.campaign, "sumo", 6, 1),
@@ -211,9 +230,9 @@ def cases(
         "22 km, one thread": partial(bench.city, 22, one_thread=True),
         "6 km reuse-sets": partial(bench.city, 6, "rrrm.algorithm=reuse-sets"),
         "city's minute": lambda: Cost(CITY_DURATION_S - 1),  # the loop time leaves out the first
-        "4 GB": lambda: Cost(0.0, 4e9 / 2**20),
-        "python": partial(bench.whole, sys.executable, "-c", "pass"),
-        "help": partial(bench.whole, *COSIM, "--help"),
+        "4 GB": lambda: Cost(time_s=0.0, memory_mb=4e9 / 2**20),
+        "python": partial(bench.whole, [sys.executable, "-c", "pass"]),
+        "help": partial(bench.whole, [*COSIM, "--help"]),
     }
     cities = {"bologna": (bologna, "duration_s=900"), "erlangen": (erlangen, "buildings.file=auto")}
     for name, (config, setting) in cities.items():
@@ -233,8 +252,11 @@ def cases(
 def report(targets: list[Target], costs: dict[str, list[Cost]]) -> None:
     print("| Case | Medians | Ratio | In single rounds | Target | |\n|---|---|---|---|---|---|")
     for label, case, reference, bound, field in targets:
-        sides = [[getattr(cost, field) for cost in costs[name]] for name in (case, reference)]
-        (ours, theirs), rounds = map(median, sides), list(map(truediv, *sides))
+        of_case = [getattr(cost, field) for cost in costs[case]]
+        of_reference = [getattr(cost, field) for cost in costs[reference]]
+        ours = median(of_case)
+        theirs = median(of_reference)
+        rounds = list(map(truediv, of_case, of_reference))
         relation, limit = bound.split()
         met = ours / theirs <= float(limit) if relation == "<=" else ours / theirs >= float(limit)
         measured = f"{ours:.3g} / {theirs:.3g} {'MiB' if field == 'memory_mb' else 's'}"

@@ -33,7 +33,8 @@ def one_round(env: gymnasium.Env, act, seed: int) -> tuple[float, float, float]:
     cosim.run(with_settings(env.unwrapped.scenario, {"seed": seed}))
     ran_s = time.process_time()
     observation, _ = env.reset(seed=seed)
-    reset_s, done = time.process_time(), False
+    reset_s = time.process_time()
+    done = False
     while not done:
         observation, _, _, done, _ = env.step(act(observation))
     return ran_s - began_s, reset_s - ran_s, time.process_time() - reset_s
@@ -54,7 +55,8 @@ def main() -> None:
         default = gymnasium.make(name).unwrapped.scenario
         with gymnasium.make(name, scenario=with_settings(default, {"duration_s": 3600})) as env:
             times = [one_round(env, act, seed) for seed in range(rounds + 1)][1:]  # 0 warms up
-        run_s, _, steps_s = map(statistics.median, zip(*times, strict=True))
+        run_s = statistics.median(run for run, _, _ in times)
+        steps_s = statistics.median(steps for _, _, steps in times)
         speed = spread([run / steps for run, _, steps in times], ".2f")
         share = spread([reset / (reset + steps) for _, reset, steps in times], ".1%")
         print(f"| `{name}` | {run_s:.2f} | {steps_s:.2f} | {speed} | {share} |", flush=True)

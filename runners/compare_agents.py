@@ -22,7 +22,8 @@ from cosim.results.statistics import estimate
 
 ENVIRONMENTS = {"delivery": "cosim/Delivery-v0", "caching": "cosim/Caching-v0"}
 STEPS = {"delivery": 102_400, "caching": 51_200}  # a few minutes each
-COPIES, TRAINING_SEED = 8, 1000
+COPIES = 8
+TRAINING_SEED = 1000
 PPO_SETTINGS = {"n_steps": 256, "batch_size": 256, "gamma": 0.95}  # the rest are its defaults
 HELD_OUT_SEEDS = range(1, 21)
 COLUMNS = {  # by metric: the heading, a factor, and the decimals
@@ -116,7 +117,8 @@ def main() -> None:
     parser.add_argument("task", choices=ENVIRONMENTS)
     parser.add_argument("folder", type=Path)
     given = parser.parse_args()
-    task, folder = given.task, given.folder.resolve()
+    task = given.task
+    folder = given.folder.resolve()
     folder.mkdir(parents=True, exist_ok=True)
     torch.set_num_threads(1)
     warnings.simplefilter("ignore", cosim.CosimWarning)
@@ -127,7 +129,10 @@ def main() -> None:
     headings = ["Policy", *(heading for heading, _, _ in columns.values()), "Return less PPO's"]
     print("|", " | ".join(headings), "|\n" + "|---" * len(headings) + "|")
     for label, runs in rows.items():
-        cells = [shown([run[key] for run in runs], *form) for key, (_, *form) in columns.items()]
+        cells = [
+            shown([run[key] for run in runs], factor, decimals)
+            for key, (_, factor, decimals) in columns.items()
+        ]
         gaps = [own["return"] - ppo["return"] for own, ppo in zip(runs, rows["PPO"], strict=True)]
         overloaded = sum(run["overloaded"] for run in runs)
         note = f" (overloaded in {overloaded} runs)" if overloaded else ""
