@@ -14,7 +14,7 @@ import polars as pl
 from cosim._io.text import open_text
 from cosim.errors import InputError, warn
 
-ROW = "row"  # the column that is_comment each row's line in its file
+ROW = "row"  # the column that holds each row's line in its file
 ROWS_AT_ONCE = 100_000
 POSITION_NAMES = {
     "x": ("x", "posx", "xpos", "xcoord", "easting"),

@@ -96,10 +96,9 @@ def estimate(scenario: Scenario, sees_future: bool, load: Load) -> MemoryEstimat
         parts.append(
             MemoryPart(size_bytes=size_bytes * vehicles, what=whose, keys=keys + vehicle_keys)
         )
+    tables = len(scenario.policies) + 1  # one is copied into its table
     intervals = MemoryPart(
-        size_bytes=measured
-        * ROW_BYTES
-        * (len(scenario.policies) + 1),  # one is copied into its table
+        size_bytes=measured * ROW_BYTES * tables,
         what="the table of intervals",
         keys=("duration_s", "cdms.control_interval_s", "policies"),
     )

@@ -26,7 +26,7 @@ class ClassSnapshots:
         self._by_name: dict[str, type] = {}
 
     def substitute(self, scenario: Scenario) -> Scenario:
-        """The scenario with a snapshot in index of each class that a worker could not import."""
+        """The scenario with a snapshot in place of each class that a worker could not import."""
         settings = flatten(scenario.model_dump())
         given = {key: settings[key] for key in PLUGIN_KEYS}
         names = [*given["policies"], *(given[key] for key in given if key != "policies")]

@@ -1,4 +1,4 @@
-"""Input files that travel with a task to a worker that sharing no disk with the client."""
+"""Input files that travel with a task to a worker that shares no disk with the client."""
 
 import gzip
 import hashlib

@@ -40,9 +40,8 @@ class Worker:
         """It is one of ``jobs`` on this machine."""
         self._folder = Path(scratch or tempfile.gettempdir(), f"cosim-{uuid.uuid4().hex}")
         self.cache_folder = self._folder / "cache"  # outlasts a run, but not the process
-        self.cached_traffic: deque[str] = deque(
-            maxlen=_TRAFFICS_REMEMBERED
-        )  # the latest comes first
+        # The latest comes first.
+        self.cached_traffic: deque[str] = deque(maxlen=_TRAFFICS_REMEMBERED)
         context = multiprocessing.get_context("spawn")  # polars' threads do not survive a fork
         self.pipe, far_end = context.Pipe()
         # Closed by `stop` or when we die. Unlike a signal, that lets it unwind on Windows too.

@@ -73,7 +73,7 @@ class WorkerCache:
         self._hashed: dict[Path, tuple[tuple[int, ...], str]] = {}
 
     def feed(self, files_sha256: str | None, sharing: SharingKeys) -> Feed:
-        """``files_sha256`` stands for the content of the files that the run's traffic is made of."""
+        """``files_sha256`` is a hash of the files that the run's traffic is made of."""
         if files_sha256 != self._files_sha256:
             self.input_cache.clear()
             self._files_sha256 = files_sha256

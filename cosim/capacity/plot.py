@@ -66,8 +66,7 @@ def _draw_load(axes: Axes, row: int, colour: str, capacity: Capacity) -> None:
         axes.text(0, row, "  " + capacity["status"].replace("_", " "), va="center")
         return
     carried = estimate(seed["carried_mbit_per_s"] for seed in capacity["seeds"])
-    half_width = (
-        None if carried.ci_high is None else carried.ci_high - capacity["carried_mbit_per_s"]
-    )
-    axes.barh(row, capacity["carried_mbit_per_s"], 0.6, xerr=half_width, color=colour, alpha=0.35)
+    mean = capacity["carried_mbit_per_s"]
+    half_width = None if carried.ci_high is None else carried.ci_high - mean
+    axes.barh(row, mean, 0.6, xerr=half_width, color=colour, alpha=0.35)
     axes.barh(row, capacity["i2d_mbit_per_s"], 0.6, color=colour)

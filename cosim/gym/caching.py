@@ -52,9 +52,8 @@ class Caching(Task):
         self.rows = 2 * self._candidates
         self._delivery = _DELIVERIES[delivery](scenario)
         self._period_steps = _steps("period_s", period_s, scenario)
-        self._requests_by_step: deque[Records] = deque(
-            maxlen=_steps("memory_s", memory_s, scenario)
-        )
+        memory_steps = _steps("memory_s", memory_s, scenario)
+        self._requests_by_step: deque[Records] = deque(maxlen=memory_steps)
         self._range_m = scenario.rsu_range_m
 
     def begin(self, view: View) -> Observation | None:
