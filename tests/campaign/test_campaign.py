@@ -55,7 +55,8 @@ def test_rows_are_single_runs_and_intervals_are_student_t(tmp_path, capsys):
     assert (
         main(["sweep", str(write_campaign(tmp_path, SMALL)), "--out", str(out), "--jobs", "1"]) == 0
     )
-    assert len(capsys.readouterr().out.splitlines()) == 2 + 4 * 3
+    table, _, _verdict = capsys.readouterr().out.partition("\n\n")
+    assert len(table.splitlines()) == 2 + 4 * 3
     assert "cdms.content_timeout_s" in (out / "report.html").read_text()
     runs, summary = pl.read_csv(out / "runs.csv"), pl.read_csv(out / "summary.csv")
     assert (
