@@ -20,7 +20,7 @@ def test_threads_stay_within_the_cores_and_what_is_asked(asked, cores, allowed, 
 def test_an_error_in_any_part_reaches_the_caller_and_leaves_no_thread(failing):
     before = set(threading.enumerate())
     with pytest.raises(ZeroDivisionError):
-        threads.side_by_side(lambda part: 1 / (part - failing), 3)
+        threads.map_in_threads(lambda part: 1 / (part - failing), 3)
     assert set(threading.enumerate()) <= before
 
 
@@ -28,6 +28,6 @@ def test_workers_that_fill_the_cores_keep_to_one_thread_each(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     for jobs, allowed in ((1, threads.allowed_threads()), (threads.usable_cores(), 1)):
         worker = Worker(jobs=jobs)
-        worker.give(threads.allowed_threads)
-        assert worker.answer() == allowed
+        worker.submit(threads.allowed_threads)
+        assert worker.result() == allowed
         worker.stop()

@@ -55,7 +55,8 @@ def test_rows_are_single_runs_and_intervals_are_student_t(tmp_path, capsys):
     assert (
         main(["sweep", str(write_campaign(tmp_path, SMALL)), "--out", str(out), "--jobs", "1"]) == 0
     )
-    assert len(capsys.readouterr().out.splitlines()) == 2 + 4 * 3
+    table, _, _verdict = capsys.readouterr().out.partition("\n\n")
+    assert len(table.splitlines()) == 2 + 4 * 3
     assert "cdms.content_timeout_s" in (out / "report.html").read_text()
     runs, summary = pl.read_csv(out / "runs.csv"), pl.read_csv(out / "summary.csv")
     assert (
@@ -178,8 +179,8 @@ def test_local_workers_need_no_signal_that_windows_lacks(tmp_path, monkeypatch):
     monkeypatch.setattr("cosim.campaign.worker.signal", SimpleNamespace(Signals=[signal.SIGTERM]))
     with ThreadPoolExecutor() as threads:  # and no thread but the main one may set a handler
         worker = threads.submit(Worker, str(tmp_path)).result()
-    worker.give(partial(signal.raise_signal, signal.SIGUSR1))
-    assert worker.answer() is None
+    worker.submit(partial(signal.raise_signal, signal.SIGUSR1))
+    assert worker.result() is None
     assert worker.stop() == f"was killed by {signal.SIGUSR1.value}"
     assert list(tmp_path.iterdir()) == []
 
