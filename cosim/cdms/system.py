@@ -7,11 +7,11 @@ import numpy as np
 
 from cosim._io.registry import Choice
 from cosim._jit.pinned import Pinned
-from cosim.cdms.arrivals import keep_arrivals
 from cosim.cdms.decisions import Links, Orders, plans_for
 from cosim.cdms.dispatch import Limits, dispatch
 from cosim.cdms.encounters import Providers
 from cosim.cdms.guard import IllegalDecision, checked_orders
+from cosim.cdms.received_copies import keep_arrivals
 from cosim.cdms.settlement import SettlementConfig, settle
 from cosim.cdms.view import CdmsState, Policy, Reach, View
 from cosim.channel.environment import Environment

@@ -12,8 +12,7 @@ from cosim._jit.pinned import Pinned
 from cosim.cdms.decisions import Decisions, plans_for
 from cosim.cdms.encounters import Encounters, Providers, find_encounters
 from cosim.cdms.legality import LEGAL, d2d_faults
-from cosim.cdms.spreading import begin_early, spread
-from cosim.cdms.timing import best_i2d_waits, i2d_losses_db
+from cosim.cdms.timing import best_i2d_waits, i2d_losses_db, schedule_split_d2d, schedule_split_i2d
 from cosim.channel.blockers import GEOMETRIC, blocker_mode
 from cosim.channel.coverage import SiteIndex
 from cosim.content.cache_manager import CacheManager
@@ -157,7 +156,7 @@ class View:
             return best
         range_m = np.take(providers.range_m, np.where(best.provider < self.first_rsu, D2D, RSU))
         now = self._search(0, by_loss, None)
-        return spread(
+        return schedule_split_d2d(
             best, now, requests, self.step, needed_steps, self._state.trajectories_m, range_m
         )
 
@@ -167,7 +166,7 @@ class View:
         waits = best_i2d_waits(self._state.requests, self.step, self._state.trajectories_m, sites)
         if (needed_steps := self._needed_steps()) is None:
             return waits
-        return begin_early(
+        return schedule_split_i2d(
             waits, self._state.requests, self.step, needed_steps, self._state.trajectories_m
         )
 

@@ -51,3 +51,13 @@ def scenario_overrides(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.preset:
         given[PRESET_KEY] = [*arguments.preset, *preset_names(given.get(PRESET_KEY, []))]
     return given
+
+
+def add_execution_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="name it again to resume"
+    )
+    parser.add_argument(
+        "--jobs", type=int, metavar="N", help="local workers (default: one per core)"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")

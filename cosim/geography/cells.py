@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from cosim.core.arrays import Floats, Ints
 from cosim.errors import InputError
 from cosim.geography.georeferencing import FAR_M, NEAR_M
-from cosim.scenario.places import SiteSettings
+from cosim.scenario.sites import SiteSettings
 
 # As in OpenCelliD's downloads, then as in its API. Together they identify a cell.
 CELL_KEYS = {

@@ -9,7 +9,7 @@ import numpy as np
 from cosim.core.arrays import Floats
 from cosim.errors import InputError, warn
 from cosim.geography.georeferencing import Where
-from cosim.scenario.places import MAST_HEIGHTS_M
+from cosim.scenario.sites import MAST_HEIGHTS_M
 
 _NAMES = ("antennaheight", "antheight", "heightagl", "mastheight", "towerheight", "height")
 # Columns, by the unit of a bare number in them.

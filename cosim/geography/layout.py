@@ -11,7 +11,7 @@ from cosim.geography.area import Area
 from cosim.geography.rsus import Rsus, no_rsus, place_rsus
 from cosim.geography.sites import Sites, regular_sites
 from cosim.geography.walls import Walls, no_walls
-from cosim.scenario.places import BuildingSettings, SiteSettings
+from cosim.scenario.sites import BuildingSettings, SiteSettings
 from cosim.scenario.stores import RsuSettings
 
 

@@ -17,7 +17,7 @@ from cosim.geography.georeferencing import NEAR_M, Georeferencer, Where
 from cosim.geography.heights import HEIGHT_COLUMNS, site_heights_m
 from cosim.geography.point_file import RSU, SITE, PointKind, read_points
 from cosim.geography.sites import MAX_RSUS, MAX_SITES, Sites, nearest_triples
-from cosim.scenario.places import SiteSettings
+from cosim.scenario.sites import SiteSettings
 
 _SAME_MAST_M = 1.0
 _ROADSIDE_M = 500.0

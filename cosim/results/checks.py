@@ -16,8 +16,9 @@ from cosim.errors import listed
 from cosim.results.consumption import RSU_CLASS, STATION_CLASSES
 from cosim.results.findings import Finding
 from cosim.results.metrics import TOLERATED_WAITS, Figures, missed_share, needed
-from cosim.results.store_checks import store_findings
+from cosim.scenario.demand import SHOT_NOISE
 from cosim.scenario.model import Scenario
+from cosim.scenario.stores import StoreRules
 
 OVERLOADED = "overloaded"  # the code of that finding
 _TOLERATED_SHARE = 0.1  # of requests that leave unserved, of errors, and of links that step down
@@ -30,6 +31,8 @@ _QUEUED_SHARE = 0.03
 _QUEUED_VEHICLES = 20
 
 Quotes = Mapping[str, str]  # by policy, its figures in words
+_RARE_EVICTIONS = 0.01  # per request that needed a delivery
+_NOTABLE_DEATHS = 0.1  # of the contents that were alive at the start
 
 
 class PolicyResult(NamedTuple):
@@ -66,7 +69,7 @@ def findings(policies: Sequence[PolicyResult], run: RunFacts) -> list[Finding]:
         *_lower_rates(policies, run),
         *_cold_start(policies, run),
         *_unasked(policies),
-        *store_findings(run.scenario, [one.figures for one in policies]),
+        *_store_findings(run.scenario, [one.figures for one in policies]),
         *_warm_stores(policies, run),
         *_beyond_class(policies, run),
         *_unread_parameters(run),
@@ -394,3 +397,67 @@ def _above(shares: Mapping[str, float], tolerated: float) -> Quotes:
 
 def _more_sites(run: RunFacts) -> str:
     return "add sites to sites.file" if run.scenario.sites.file else "lower sites.spacing_m"
+
+
+def _store_findings(scenario: Scenario, policies: Sequence[Figures]) -> Iterator[Finding]:
+    for rules in (scenario.vehicle_stores, scenario.rsu_stores):
+        if rules.replacement not in ("lru", "none") and (cause := _why_idle(scenario, rules)):
+            text = f"{rules.section}.replacement '{rules.replacement}' has no effect {cause}."
+            yield Finding(f"idle-replacement-{rules.section}", (), text)
+    yield from _never_full(scenario, policies)
+    yield from _cold_rsus(scenario)
+    yield from _stale_placement(scenario)
+
+
+def _why_idle(scenario: Scenario, rules: StoreRules) -> str | None:
+    if rules.section == "rsus" and not scenario.rsus.backhaul:
+        return "without rsus.backhaul"
+    if math.isinf(rules.capacity_bits):
+        return f"without {rules.section}.capacity_mb"
+    if 0 < rules.placed_bits == rules.capacity_bits:
+        return f"because placement fills the stores. Lower {rules.section}.placed_share"
+    return None
+
+
+def _keeps_arrivals(rules: StoreRules) -> bool:
+    return rules.replacement != "none" and rules.placed_bits < rules.capacity_bits
+
+
+def _never_full(scenario: Scenario, policies: Sequence[Figures]) -> Iterator[Finding]:
+    rules = scenario.vehicle_stores
+    if math.isinf(rules.capacity_bits) or not _keeps_arrivals(rules):
+        return
+    if all(one["evictions"] + 1 < _RARE_EVICTIONS * needed(one) for one in policies):
+        cold = "" if scenario.demand.warm_caches else ", and vehicles start with none"
+        text = (
+            "The vehicles' stores hardly ever fill, so a larger caches.capacity_mb would gain "
+            "nothing: received copies expire after cdms.sharing_timeout_s "
+            f"({scenario.cdms.sharing_timeout_s:g}){cold}. Raise that to study size alone, or to "
+            "compare with placed copies, which never expire."
+        )
+        yield Finding("stores-never-full", (), text)
+
+
+def _cold_rsus(scenario: Scenario) -> Iterator[Finding]:
+    timeout_s = scenario.cdms.sharing_timeout_s
+    fills = _keeps_arrivals(scenario.rsu_stores)
+    if scenario.rsus.backhaul and fills and (scenario.warmup_s or 0) < timeout_s:
+        text = (
+            "The RSUs start with none of what they fetch, so the hit ratio is too low and "
+            "backhaul_mb too high until their stores have filled. For their steady state, set "
+            f"warmup_s to {timeout_s:g} or more."
+        )
+        yield Finding("cold-rsus", (), text)
+
+
+def _stale_placement(scenario: Scenario) -> Iterator[Finding]:
+    placed = {scenario.vehicle_stores.placement, scenario.rsu_stores.placement} != {"none"}
+    span_s = (scenario.warmup_s or 0) + (scenario.duration_s or 0)
+    died = min(span_s / scenario.demand.lifetime_s, 1)
+    if placed and scenario.demand.popularity == SHOT_NOISE and died > _NOTABLE_DEATHS:
+        text = (
+            "Placement follows the popularity at the run's start, also for vehicles that enter "
+            f"later. By the end, {died:.0%} of the contents alive then have died, so its gain "
+            "falls with duration_s. Report that beside demand.lifetime_s."
+        )
+        yield Finding("stale-placement", (), text)

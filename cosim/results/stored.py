@@ -21,7 +21,7 @@ from cosim.results.geography import RSU_COLUMNS, RSUS, SITES
 from cosim.results.metrics import METRICS, Figures
 from cosim.results.recorder import CELLS, INTERVALS, PREDICTION, REQUESTS, TRANSFERS
 from cosim.results.savings import SAVED_METRICS, fair_savings
-from cosim.scenario.earlier import unstated_settings
+from cosim.scenario.earlier_releases import unstated_settings
 from cosim.scenario.loading import flatten, from_keys, read_toml
 
 _BATCH_ROWS = 65_536

@@ -10,7 +10,7 @@ from typing import Any
 
 from cosim._io.text import is_folder, read_text, require_file
 from cosim.errors import InputError, warn
-from cosim.scenario.earlier import earlier_release, unstated_settings
+from cosim.scenario.earlier_releases import earlier_release, unstated_settings
 from cosim.scenario.mobility_file import implied_by, is_mobility_file
 from cosim.scenario.model import Scenario
 from cosim.scenario.presets import PRESET_KEY, over_presets, preset_names

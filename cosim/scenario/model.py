@@ -23,9 +23,9 @@ from cosim.scenario.fields import (
 )
 from cosim.scenario.messages import explain
 from cosim.scenario.parameters import ByClass
-from cosim.scenario.places import BuildingSettings, SiteSettings
 from cosim.scenario.presets import over_presets
 from cosim.scenario.radio import ADAPTIVE, ChannelSettings, RadioSettings, RrrmSettings
+from cosim.scenario.sites import BuildingSettings, SiteSettings
 from cosim.scenario.stores import CacheSettings, RsuSettings, StoreRules, store_rules
 from cosim.scenario.traffic import MAX_DURATION_S, MobilitySettings, StreetSettings, TrafficSettings
 

@@ -1,7 +1,8 @@
 """Which shares by source, and which costs, are worth showing."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from typing import Any
 
 from cosim.results.metrics import Figures
 from cosim.results.sources import SOURCES
@@ -31,3 +32,17 @@ def share_blocks(runs: Iterable[Figures]) -> dict[str, tuple[dict[str, str], str
     if bytes_differ(runs):
         return {"requests": of_requests, "bytes": of_bytes}
     return {"requests and bytes": of_requests}
+
+
+def stacks(runs: Collection[Figures]) -> list[dict[str, Any]]:
+    """The stacked bars of requests, and of bytes if they differ: each source and its metric."""
+    found = []
+    for whole, (names, _) in share_blocks(runs).items():
+        parts = [
+            {"source": source, "name": name, "key": key}
+            for source, (key, name) in zip(SOURCES, names.items(), strict=True)
+            if occurs(key, runs)
+        ]
+        if parts:
+            found.append({"of": whole, "parts": parts})
+    return found

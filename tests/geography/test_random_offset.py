@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 import cosim
 from cosim.geography.area import Area
 from cosim.geography.layout import build_layout
-from cosim.scenario.places import BuildingSettings, SiteSettings
+from cosim.scenario.sites import BuildingSettings, SiteSettings
 from tests.support.cities import source_of, write_town
 from tests.support.runs import poisson
 

@@ -4,8 +4,7 @@ import argparse
 import json
 import sys
 
-from cosim.cli.execution import add_execution_arguments
-from cosim.cli.options import add_scenario_arguments, scenario_overrides
+from cosim.cli.options import add_execution_arguments, add_scenario_arguments, scenario_overrides
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

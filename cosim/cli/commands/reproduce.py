@@ -3,8 +3,7 @@
 import argparse
 import sys
 
-from cosim.cli.execution import add_execution_arguments
-from cosim.cli.options import add_set_argument, overrides
+from cosim.cli.options import add_execution_arguments, add_set_argument, overrides
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

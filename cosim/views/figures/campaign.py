@@ -22,7 +22,7 @@ from cosim.views.figures.drawing import (
 )
 from cosim.views.report.campaign import axis_data, measure_data
 from cosim.views.report.page import Data, policy_styles
-from cosim.views.report.sources import stacks
+from cosim.views.sources import stacks
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#7D7410", "#1c2430")
 # As in the report's campaign.js.

@@ -17,8 +17,7 @@ from cosim.views.html import with_plus_minus
 from cosim.views.report import page
 from cosim.views.report.page import Data, compact
 from cosim.views.report.provenance import manifest_rows, setting_rows
-from cosim.views.report.sources import stacks
-from cosim.views.sources import bytes_differ, occurs
+from cosim.views.sources import bytes_differ, occurs, stacks
 from cosim.views.table import SHOWN_SAVINGS
 from cosim.views.text import shown_unit
 from cosim.views.verdict import campaign_verdict

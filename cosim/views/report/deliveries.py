@@ -9,7 +9,7 @@ from cosim.core.arrays import Floats
 from cosim.results.geography import sent_last_by_rsus
 from cosim.results.recorder import REQUESTS, TRANSFERS
 from cosim.results.stored import StoredResults, read_batches
-from cosim.views.report.ground import MAX_MASTS, Box
+from cosim.views.report.basemap import MAX_MASTS, Box
 from cosim.views.report.page import Data, compact
 from cosim.views.report.replay import short_names
 

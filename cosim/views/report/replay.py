@@ -9,7 +9,7 @@ from cosim.results.geography import SITES
 from cosim.results.recorder import TRANSFERS
 from cosim.results.replay import MAX_VEHICLES, REPLAY_REQUESTS, REPLAY_VEHICLES, STATES
 from cosim.results.stored import StoredResults, read_batches, read_table
-from cosim.views.report.ground import MAX_POINTS, UNITS_PER_M, Box, outlines, shapes_near
+from cosim.views.report.basemap import MAX_POINTS, UNITS_PER_M, Box, outlines, shapes_near
 from cosim.views.report.page import Data, compact
 
 MAX_NAME_LENGTH = 60

@@ -12,15 +12,14 @@ from cosim.results.metrics import METRICS, OF_CONSUMPTION, Figures, completed
 from cosim.results.savings import Saving, verdicts
 from cosim.results.stored import StoredResults, read_table
 from cosim.views.report import page
+from cosim.views.report.basemap import MAX_MASTS, Box, outlines
 from cosim.views.report.deliveries import deliveries
-from cosim.views.report.ground import MAX_MASTS, Box, outlines
 from cosim.views.report.load import load_over_time
 from cosim.views.report.page import Data, compact
 from cosim.views.report.provenance import changed_settings, manifest_rows
 from cosim.views.report.replay import replays, short_names
-from cosim.views.report.sources import stacks
 from cosim.views.report.theory import theory
-from cosim.views.sources import occurs
+from cosim.views.sources import occurs, stacks
 from cosim.views.table import comparison_notes, comparison_rows
 from cosim.views.text import shown, shown_unit
 from cosim.views.verdict import run_verdict
