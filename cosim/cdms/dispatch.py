@@ -15,7 +15,7 @@ from cosim.content.stores import Stores, missing_bits
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.nodes import NO_SITE, Nodes
 from cosim.core.transfers import ENB, I2D, LINK, TRANSFER
-from cosim.numbering import enb_node
+from cosim.numbering import enb_count, enb_node
 
 # What becomes of a plan. The first three are offered to the RRRM, in this order.
 _I2D, _D2D, _UNASKED, _NOT_DUE, _CROWDED_OUT, _OVER_POOL, _OVER_GRID, _OUT_OF_REACH = range(8)
@@ -59,7 +59,7 @@ def dispatch(
 
     The first plans are those of ``requests``, so each kind of transfer comes by urgency.
     """
-    offered_prbs = np.zeros(len(nodes.kind) - nodes.first_enb)
+    offered_prbs = np.zeros(enb_count(nodes))
     interval = _Interval(
         step=step,
         nodes=nodes,

@@ -20,6 +20,7 @@ from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.nodes import NO_BUILDING
 from cosim.core.transfers import D2D, LOS, NOBODY, RSU
 from cosim.geography.bodies import NO_BODY
+from cosim.numbering import first_rsu_node, is_rsu
 
 TIE = 1e-6  # costs nearer than this are equal, and the earlier interval wins
 _TIED_M = 0.01  # distances whose losses tie are nearer than this
@@ -138,7 +139,8 @@ def best_encounters(
     rsus = len(providers.rsu_hosts)
     motions: Any = np.empty(len(trajectories_m), LINEAR_MOTION)
     fit_linear_motions(trajectories_m, search.horizon_steps, motions)
-    overhang_m = longest_overhang_m(providers.radio_map.blockers, len(motions) - rsus)
+    first_rsu = first_rsu_node(len(motions), rsus)
+    overhang_m = longest_overhang_m(providers.radio_map.blockers, first_rsu)
     range_m = max(providers.range_m[D2D], providers.range_m[RSU])
     regions = regions_of_interest(motions, range_m + overhang_m)
     order = np.empty(count, np.int64)
@@ -155,7 +157,6 @@ def best_encounters(
         bystanders=np.empty(len(motions) + 1, np.int64),
     )
     holders = np.empty(len(motions), np.int64)
-    first_rsu = len(motions) - rsus
     among = _ProviderSet(kind=D2D, first_node=0, by_loss=search.by_loss, fetching=False)
     _search(requests, held_since, space, stores.value, among, holders, found)
     if rsus:
@@ -250,9 +251,9 @@ def _cost_as_loss(requests: Records, space: _SearchSpace, found: Encounters) -> 
 @leaf_kernel
 def _list_bystanders(space: _SearchSpace, slot: int) -> None:
     """Fill in ``space.bystanders`` with the vehicles in that slot's region of interest."""
-    first_rsu = len(space.motions) - len(space.providers.rsu_hosts)
+    first_rsu = first_rsu_node(len(space.motions), len(space.providers.rsu_hosts))
     count = holders_near(space.regions, slot, space.vehicles, ANY, 0, space.bystanders)
-    while count > 0 and space.bystanders[count - 1] >= first_rsu:
+    while count > 0 and is_rsu(space.bystanders[count - 1], first_rsu):
         count -= 1
     space.bystanders[count] = NO_BODY
 

@@ -12,6 +12,7 @@ from cosim.content.placement import with_slack
 from cosim.core.arrays import Bools, Ints, Records, set_readonly
 from cosim.core.catalogue import Placed
 from cosim.core.transfers import ENB, NO_REQUEST, NOBODY, TRANSFER
+from cosim.numbering import rsu_nodes
 
 _FAULTS = {
     NOT_A_HOLDER: "the sender holds no valid copy of the content",
@@ -59,7 +60,7 @@ def _placed(restock: Restock, view: View) -> Placed:
     def illegal(cause: str) -> IllegalDecision:
         return IllegalDecision(f"named an illegal Restock at {view.time_s:g} s: {cause}.")
 
-    rsus = range(view.first_rsu, len(view.vehicle))
+    rsus = rsu_nodes(len(view.vehicle), view.first_rsu)
     if node.ndim or node.dtype.kind not in "iu" or int(node) not in rsus:
         known = f"those are {rsus[0]} to {rsus[-1]} now" if rsus else "the scenario has none"
         raise illegal(f"{node} is no RSU's node; {known}")
@@ -145,7 +146,7 @@ def _refuse(plans: Records, problems: dict[str, Bools], view: View) -> None:
             if plan["request"] == NO_REQUEST:
                 purpose = f"to slot {plan['receiver']} with content {plan['content']}"
             sender = "the eNB" if plan["sender"] == ENB else f"slot {plan['sender']}"
-            if view.first_rsu <= plan["sender"] < len(view.vehicle):
+            if int(plan["sender"]) in rsu_nodes(len(view.vehicle), view.first_rsu):
                 sender = f"the RSU at node {plan['sender']}"
             raise IllegalDecision(
                 f"named an illegal transfer at {view.time_s:g} s, from {sender} {purpose}: {text}."

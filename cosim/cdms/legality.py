@@ -8,7 +8,7 @@ from cosim.cdms.encounters import Providers, distance_m
 from cosim.content.stores import Stores, holds
 from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.transfers import D2D, RSU
-from cosim.numbering import rsu_at
+from cosim.numbering import first_rsu_node, is_rsu, rsu_at
 
 LEGAL, NOT_A_HOLDER, PAST_DEADLINE, OUT_OF_RANGE = range(4)
 
@@ -29,20 +29,20 @@ def d2d_faults(
     """
     faults = np.full(len(plans), LEGAL, np.int64)
     providers = pinned.value
-    first_rsu = len(trajectories_m) - len(providers.rsu_hosts)
+    first_rsu = first_rsu_node(len(trajectories_m), len(providers.rsu_hosts))
     for row in range(len(plans)):
         sender = plans[row]["sender"]
         receiver = plans[row]["receiver"]
         content = plans[row]["content"]
-        if first_rsu <= sender < len(trajectories_m):
-            kind = RSU
-            has_it = providers.backhaul or holds(
-                rsu_stores.value, rsu_at(sender, first_rsu), content
-            )
+        kind = RSU if is_rsu(sender, first_rsu) else D2D
+        if not 0 <= sender < len(trajectories_m):
+            has_copy = False
+        elif kind == RSU:
+            rsu = rsu_at(sender, first_rsu)
+            has_copy = providers.backhaul or holds(rsu_stores.value, rsu, content)
         else:
-            kind = D2D
-            has_it = 0 <= sender < first_rsu and holds(stores.value, sender, content)
-        if not has_it:
+            has_copy = holds(stores.value, sender, content)
+        if not has_copy:
             faults[row] = NOT_A_HOLDER
         elif row < len(requests) and requests[row]["deadline_step"] < step:
             faults[row] = PAST_DEADLINE

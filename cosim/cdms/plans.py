@@ -10,7 +10,7 @@ from cosim.cdms.encounters import TIE
 from cosim.cdms.view import View
 from cosim.core.arrays import Bools, Ints, Records
 from cosim.core.transfers import NOBODY
-from cosim.numbering import rsu_node, rsu_with_serial
+from cosim.numbering import is_rsu, rsu_node, rsu_with_serial
 
 _PLAN = np.dtype(
     [
@@ -76,7 +76,7 @@ class StandingPlans:
         return plans
 
     def _lacks(self, view: View, provider: Ints, content: Ints) -> Bools:
-        can_fetch = (provider >= view.first_rsu) & self._has_backhaul
+        can_fetch = is_rsu(provider, view.first_rsu) & self._has_backhaul
         return (view.missing_bits(provider, content) > 0) & ~can_fetch
 
 

@@ -21,7 +21,7 @@ from cosim.content.stores import Stores, all_missing_bits
 from cosim.core.arrays import Bools, Floats, Ints, Records
 from cosim.core.catalogue import Catalogue
 from cosim.core.transfers import D2D, RSU
-from cosim.numbering import rsu_at, rsu_node
+from cosim.numbering import first_rsu_node, is_rsu, rsu_at, rsu_node
 from cosim.scenario.model import Scenario
 from cosim.scenario.pluggable import Pluggable
 
@@ -96,7 +96,8 @@ class View:
     @property
     def first_rsu(self) -> int:
         """The number of slots. The roadside units follow them, as holders that stand still."""
-        return len(self._state.serials) - len(self._state.reach.providers.value.rsu_hosts)
+        rsu_count = len(self._state.reach.providers.value.rsu_hosts)
+        return first_rsu_node(len(self._state.serials), rsu_count)
 
     @property
     def rsu_room_bits(self) -> float:
@@ -105,7 +106,7 @@ class View:
 
     def placed(self, rsu: int) -> Ints:
         """The contents that the RSU at that node holds as placed copies, in ascending order."""
-        if not self.first_rsu <= rsu < len(self._state.serials):
+        if not (is_rsu(rsu, self.first_rsu) and rsu < len(self._state.serials)):
             raise IndexError(f"There is no RSU at node {rsu}.")
         return np.sort(self._state.rsus.placed(rsu_at(rsu, self.first_rsu)))
 
@@ -129,16 +130,16 @@ class View:
                 raise IndexError(f"A {name} is a whole number from 0 to {count - 1}.")
         nodes, contents = (np.array(values, np.int64).ravel() for values in (slots, contents))
         bits = np.empty(len(nodes))
-        fixed = nodes >= self.first_rsu
-        bits[~fixed] = all_missing_bits(self._state.stores, nodes[~fixed], contents[~fixed])
-        if fixed.any():
-            rsus = rsu_at(nodes[fixed], self.first_rsu)
-            bits[fixed] = all_missing_bits(self._state.rsus.stores, rsus, contents[fixed])
+        at_rsu = is_rsu(nodes, self.first_rsu)
+        bits[~at_rsu] = all_missing_bits(self._state.stores, nodes[~at_rsu], contents[~at_rsu])
+        if at_rsu.any():
+            rsus = rsu_at(nodes[at_rsu], self.first_rsu)
+            bits[at_rsu] = all_missing_bits(self._state.rsus.stores, rsus, contents[at_rsu])
         return bits.reshape(slots.shape)
 
     def closest_holders(self) -> Encounters:
         """For each request, the nearest holder that is in range now."""
-        return self._search(0, False, None)
+        return self._search(horizon_steps=0, by_loss=False, held_since=None)
 
     def best_encounters(self, held_since: Ints | None = None) -> Encounters:
         """For each request, the holder and interval of least predicted distance.
@@ -154,10 +155,16 @@ class View:
         best = self._search(self._state.trajectories_m.shape[1] - 1, by_loss, held_since)
         if (needed_steps := self._needed_steps()) is None:
             return best
-        range_m = np.take(providers.range_m, np.where(best.provider < self.first_rsu, D2D, RSU))
-        now = self._search(0, by_loss, None)
+        kinds = np.where(is_rsu(best.provider, self.first_rsu), RSU, D2D)
+        now = self._search(horizon_steps=0, by_loss=by_loss, held_since=None)
         return schedule_split_d2d(
-            best, now, requests, self.step, needed_steps, self._state.trajectories_m, range_m
+            best=best,
+            now=now,
+            requests=requests,
+            step=self.step,
+            needed_steps=needed_steps,
+            trajectories_m=self._state.trajectories_m,
+            range_m=np.take(providers.range_m, kinds),
         )
 
     def best_i2d_waits(self) -> Ints:
@@ -167,7 +174,11 @@ class View:
         if (needed_steps := self._needed_steps()) is None:
             return waits
         return schedule_split_i2d(
-            waits, self._state.requests, self.step, needed_steps, self._state.trajectories_m
+            best_waits=waits,
+            requests=self._state.requests,
+            step=self.step,
+            needed_steps=needed_steps,
+            trajectories_m=self._state.trajectories_m,
         )
 
     def i2d_loss_db(self, wait_steps: ArrayLike) -> Floats:

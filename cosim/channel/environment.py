@@ -20,11 +20,12 @@ from cosim.channel.power import noise_w, power_control, watts
 from cosim.channel.propagation import RadioMap, tabulate
 from cosim.core.arrays import Floats, Records, set_readonly
 from cosim.core.frame import Frame
-from cosim.core.nodes import NO_BUILDING, Antenna, Masts, NodeIndex
+from cosim.core.nodes import NO_BUILDING, Antenna, Masts
 from cosim.core.randomness import Stream, generator
 from cosim.errors import InputError, warn
 from cosim.geography.bodies import MAX_BODIES, empty_index, index_bodies
 from cosim.geography.layout import Layout
+from cosim.numbering import NodeIndex
 from cosim.scenario.model import Scenario
 
 

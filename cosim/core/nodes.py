@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.core.arrays import Floats, Ints, set_readonly
-from cosim.core.frame import Frame
+from cosim.core.arrays import Floats, Ints
 
 NODE_KINDS = ("vehicle", "enb", "rsu")
 VEHICLE_NODE, ENB_NODE, RSU_NODE = range(len(NODE_KINDS))
@@ -49,34 +48,3 @@ class Masts(NamedTuple):
     hosts: Ints
     antenna: Antenna
     heights_m: Floats | None = None  # of each, in place of the antenna's
-
-
-class NodeIndex:
-    """Joins the vehicles of each frame, the RSUs and the sites into ``Nodes``."""
-
-    def __init__(self, device: Antenna, enbs: Masts, rsus: Masts) -> None:
-        self._fixed_xy_m = np.concatenate([rsus.xy_m, enbs.xy_m])
-        self._rsu_hosts = rsus.hosts
-        self._enb_hosts = enbs.hosts
-        self._antennas = np.array([device, enbs.antenna, rsus.antenna], float)
-        self._enb_heights_m = enbs.heights_m
-        self._make_room(0)
-
-    def at(self, frame: Frame) -> Nodes:
-        """The nodes of this interval, in read-only arrays."""
-        if len(frame.vehicle) != self._slots:
-            self._make_room(len(frame.vehicle))
-        xy_m = np.concatenate((frame.xy_m, self._fixed_xy_m))
-        set_readonly(xy_m)
-        firsts = self._slots + len(self._rsu_hosts), self._slots
-        return Nodes(self._kind, frame.vehicle, xy_m, *self._fixed, *firsts)
-
-    def _make_room(self, slots: int) -> None:
-        self._slots = slots
-        hosts = np.full(slots, NO_BUILDING), self._rsu_hosts, self._enb_hosts
-        self._kind = np.repeat([VEHICLE_NODE, RSU_NODE, ENB_NODE], list(map(len, hosts)))
-        height_m, max_power_w = (column[self._kind] for column in self._antennas.T)
-        if self._enb_heights_m is not None:
-            height_m[self._kind == ENB_NODE] = self._enb_heights_m
-        self._fixed = height_m, max_power_w, np.concatenate(hosts)
-        set_readonly(self._kind, *self._fixed)

@@ -12,8 +12,8 @@ import polars as pl
 from cosim.core.arrays import Bools, Floats, Ints
 from cosim.core.frame import FREE, Frame
 from cosim.core.record import PolicyRecord, StepRecord
-from cosim.core.transfers import D2D, ENB, I2D, LINK_KINDS, NO_REQUEST, NOBODY, RSU
-from cosim.numbering import rsu_serials, rsu_with_serial
+from cosim.core.transfers import ENB, LINK_KINDS, NO_REQUEST, NOBODY
+from cosim.numbering import link_kinds, rsu_serials
 from cosim.results.names import Names
 from cosim.results.setup import Setup
 from cosim.results.tables import named
@@ -97,9 +97,6 @@ class ReplayRecorder:
         wait_end = column[_WAIT_END]
         holder = self._names.holders(provider)
         site = named(self._names.sites, column[_SITE])
-        link = np.select(
-            [provider >= 0, provider == ENB, rsu_with_serial(provider) >= 0], [D2D, I2D, RSU], -1
-        )
         table = {
             "policy": named(self._scenario.policies, column[_POLICY]),
             "time_s": self._time_s(column[_TIME]),
@@ -108,7 +105,7 @@ class ReplayRecorder:
             "content": column[_CONTENT].astype(np.int64),
             "request_time_s": self._time_s(column[_TIME] - column[_AGE]),
             "state": named(STATES, column[_STATE]),
-            "link": named(LINK_KINDS, link),
+            "link": named(LINK_KINDS, link_kinds(provider)),
             "provider": holder.fill_null(site),
             "planned_time_s": self._time_s(np.where(wait_end < 0, np.nan, wait_end)),
             "distance_m": column[_DISTANCE],

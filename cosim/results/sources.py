@@ -19,6 +19,7 @@ from cosim.core.requests import (
     REPEATED,
 )
 from cosim.core.transfers import D2D, I2D, LINK_KINDS, NO_REQUEST, RSU
+from cosim.numbering import is_rsu
 from cosim.results.transfer_log import TransferBatch
 
 SOURCES = {
@@ -48,7 +49,7 @@ class Fleet:
         for slot in frame.left.tolist() if self._on_the_road else ():
             self._on_the_road.pop(slot, None)
         for node, _, bits in record.placed:
-            if node >= record.nodes.first_rsu:
+            if is_rsu(node, record.nodes.first_rsu):
                 self.rsu_bits += bits
             else:
                 self._on_the_road[node] = bits
