@@ -35,12 +35,17 @@ def swept_m(
     other's, vb, is weighted by 1/v. Both are unsigned.
     """
     speeds_mps = speed_quadrature(mobility, on_the_road=True)[0][:, None]
-    low, high = speed_limits_mps(mobility)
+    low_mps, high_mps = speed_limits_mps(mobility)
     # Integrals of |v - va| / v and (v + va) / v over the speeds, over that of 1 / v.
-    log_ratio = np.log(high / low)
-    apart = speeds_mps * np.log(speeds_mps**2 / (low * high)) + low + high - 2 * speeds_mps
+    log_ratio = np.log(high_mps / low_mps)
+    apart = (
+        speeds_mps * np.log(speeds_mps**2 / (low_mps * high_mps))
+        + low_mps
+        + high_mps
+        - 2 * speeds_mps
+    )
     same_lane_m = np.maximum(apart, 0) / log_ratio * time_s
-    oncoming_m = (speeds_mps + (high - low) / log_ratio) * time_s
+    oncoming_m = (speeds_mps + (high_mps - low_mps) / log_ratio) * time_s
     across_m = np.sqrt(np.maximum(distance_m**2 - lane_gap_m**2, 0))
     reaches = distance_m >= lane_gap_m
     lanes_m: Floats = 2 * distance_m + same_lane_m + reaches * (2 * across_m + oncoming_m)
@@ -49,19 +54,25 @@ def swept_m(
 
 def device_density_per_m(mobility: MobilitySettings) -> float:
     """rho = lambda_t ln(v_max / v_min) / (v_max - v_min), both lanes: the paper's equation (3)."""
-    low, high = speed_limits_mps(mobility)
+    low_mps, high_mps = speed_limits_mps(mobility)
     rate_per_s = mobility.arrival_rate_per_s * mobility.device_share
-    return rate_per_s * float(np.log(high / low)) / (high - low)
+    return rate_per_s * float(np.log(high_mps / low_mps)) / (high_mps - low_mps)
 
 
 def speed_limits_mps(mobility: MobilitySettings) -> tuple[float, float]:
-    low, high = mobility.speed_min_mps, mobility.speed_max_mps
-    return low, max(high, low * (1 + _LEAST_SPEED_SPAN))
+    low_mps = mobility.speed_min_mps
+    high_mps = mobility.speed_max_mps
+    return low_mps, max(high_mps, low_mps * (1 + _LEAST_SPEED_SPAN))
 
 
 def speed_quadrature(mobility: MobilitySettings, on_the_road: bool) -> tuple[Floats, Floats]:
     """Speeds and their probabilities: uniform as at arrival, or weighted by 1/v as on the road."""
-    low, high = speed_limits_mps(mobility)
+    low_mps, high_mps = speed_limits_mps(mobility)
     nodes, weights = np.polynomial.legendre.leggauss(_SPEED_NODES)
     share = (nodes + 1) / 2
-    return low * (high / low) ** share if on_the_road else low + (high - low) * share, weights / 2
+    speeds_mps = (
+        low_mps * (high_mps / low_mps) ** share
+        if on_the_road
+        else low_mps + (high_mps - low_mps) * share
+    )
+    return speeds_mps, weights / 2

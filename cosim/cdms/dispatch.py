@@ -76,8 +76,14 @@ def dispatch(
     transfers: Any = np.empty(due, TRANSFER)
     links: Any = np.empty(due, LINK)
     _sort_by_urgency(plans, tried, statuses, nodes, transfers, links)
-    no_room = counts[_CROWDED_OUT], counts[_OVER_POOL], counts[_OVER_GRID]
-    return transfers, links, (*no_room, counts[_OUT_OF_REACH], counts[_UNASKED_WITHHELD])
+    withheld = (
+        counts[_CROWDED_OUT],
+        counts[_OVER_POOL],
+        counts[_OVER_GRID],
+        counts[_OUT_OF_REACH],
+        counts[_UNASKED_WITHHELD],
+    )
+    return transfers, links, withheld
 
 
 @leaf_kernel
@@ -117,7 +123,8 @@ def _try_d2d(plan: Any, link: Any, interval: _Interval) -> bool:
     limits = interval.limits
     control = interval.limits.control
     connect(link, interval.nodes, plan["sender"], plan["receiver"], control)
-    dx_m, dy_m = link["tx_x_m"] - link["rx_x_m"], link["tx_y_m"] - link["rx_y_m"]
+    dx_m = link["tx_x_m"] - link["rx_x_m"]
+    dy_m = link["tx_y_m"] - link["rx_y_m"]
     if not math.sqrt(dx_m**2 + dy_m**2) <= limits.range_m[link["kind"]]:  # as the search rounds
         return False
     link["link_state"], link["loss_db"] = cross_path(link, link, limits.radio_map)
@@ -155,10 +162,8 @@ def _try_i2d(plan: Any, most_bits: float, link: Any, interval: _Interval) -> int
         return _OVER_GRID if prbs > limits.grid_prbs else _OVER_POOL
     # No more can fit, so the rest of a backlog never reaches the RRRM.
     least_prbs = needed_prbs(bits, control.code_rate, control.full_rate)
-    if (
-        interval.offered_prbs[site] + (1 if limits.splits_contents else least_prbs)
-        > limits.pool_prbs
-    ):
+    must_fit_prbs = 1 if limits.splits_contents else least_prbs
+    if interval.offered_prbs[site] + must_fit_prbs > limits.pool_prbs:
         return _CROWDED_OUT
     interval.offered_prbs[site] += least_prbs
     connect(link, nodes, enb_node(site, nodes), plan["receiver"], control)

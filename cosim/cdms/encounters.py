@@ -270,14 +270,16 @@ def _closest(
     others = trajectories_m[other, start:stop]
     least_m2 = math.inf
     for wait in range(len(ones)):
-        dx, dy = ones[wait, 0] - others[wait, 0], ones[wait, 1] - others[wait, 1]
+        dx = ones[wait, 0] - others[wait, 0]
+        dy = ones[wait, 1] - others[wait, 1]
         gap_m2 = dx * dx + dy * dy
         least_m2 = gap_m2 if gap_m2 < least_m2 else least_m2  # passes over NaN
     least_m = math.sqrt(least_m2)
     if least_m <= within_m:
         tied_m2 = (least_m + TIE) ** 2
         for wait in range(len(ones)):
-            dx, dy = ones[wait, 0] - others[wait, 0], ones[wait, 1] - others[wait, 1]
+            dx = ones[wait, 0] - others[wait, 0]
+            dy = ones[wait, 1] - others[wait, 1]
             if dx * dx + dy * dy <= tied_m2 and math.sqrt(dx * dx + dy * dy) <= within_m:
                 return start + wait, math.sqrt(dx * dx + dy * dy)
     return 0, math.inf

@@ -50,11 +50,11 @@ def checked_orders(answer: object, view: View, state: CdmsState) -> Orders:
         **{text: faults == fault for fault, text in _FAULTS.items()},
     }
     _refuse(plans, problems, view)
-    return Orders(plans, restocks)
+    return Orders(plans=plans, restocks=restocks)
 
 
 def _placed(restock: Restock, view: View) -> Placed:
-    (node, contents) = _arrays(restock)
+    node, contents = _arrays(restock)
     size_bits = view.catalogue.size_bits
 
     def illegal(cause: str) -> IllegalDecision:
@@ -80,13 +80,14 @@ def _placed(restock: Restock, view: View) -> Placed:
 
 
 def _per_request(links: Links, count: int) -> tuple[Ints, Ints]:
-    provider, wait_steps = columns = _arrays(links)
+    columns = _arrays(links)
     for field, values in zip(Links._fields, columns, strict=True):
         if values.shape not in ((), (count,)) or (values.size and values.dtype.kind not in "iu"):
             raise IllegalDecision(
                 f"must give Links.{field} as one integer or one for each of the {count} open "
                 f"requests, not as {values.dtype} of shape {values.shape}."
             )
+    provider, wait_steps = columns
     return provider, wait_steps
 
 

@@ -36,10 +36,12 @@ def fit_linear_motions(trajectories_m: Floats, steps: int, motions: Records) -> 
             continue
         while math.isnan(path_m[last, 0]):
             last -= 1
-        dx, dy = (path_m[last, 0] - x) / max(last, 1), (path_m[last, 1] - y) / max(last, 1)
+        dx = (path_m[last, 0] - x) / max(last, 1)
+        dy = (path_m[last, 1] - y) / max(last, 1)
         stray_m2 = 0.0
         for ahead in range(1, last):
-            off_x, off_y = path_m[ahead, 0] - x - ahead * dx, path_m[ahead, 1] - y - ahead * dy
+            off_x = path_m[ahead, 0] - x - ahead * dx
+            off_y = path_m[ahead, 1] - y - ahead * dy
             off_m2 = off_x * off_x + off_y * off_y
             stray_m2 = off_m2 if off_m2 > stray_m2 else stray_m2  # passes over a teleport's NaN
         motion["x_m"] = x
@@ -53,7 +55,8 @@ def fit_linear_motions(trajectories_m: Floats, steps: int, motions: Records) -> 
 @leaf_kernel
 def circle_around(motion: Any) -> tuple[float, float, float]:
     """The x and y of the middle of its line, and a radius that holds the whole trajectory."""
-    half_x, half_y = motion["dx_m"] * motion["last"] / 2, motion["dy_m"] * motion["last"] / 2
+    half_x = motion["dx_m"] * motion["last"] / 2
+    half_y = motion["dy_m"] * motion["last"] / 2
     radius_m = math.sqrt(half_x**2 + half_y**2) + motion["stray_m"]
     return motion["x_m"] + half_x, motion["y_m"] + half_y, radius_m
 
@@ -61,8 +64,10 @@ def circle_around(motion: Any) -> tuple[float, float, float]:
 @leaf_kernel
 def steps_within(one: Any, other: Any, last: int, within_m: float) -> tuple[int, int]:
     """Start and stop of the only steps, up to ``last``, in which a pair can be ``within_m``."""
-    x, y = one["x_m"] - other["x_m"], one["y_m"] - other["y_m"]
-    dx, dy = one["dx_m"] - other["dx_m"], one["dy_m"] - other["dy_m"]
+    x = one["x_m"] - other["x_m"]
+    y = one["y_m"] - other["y_m"]
+    dx = one["dx_m"] - other["dx_m"]
+    dy = one["dy_m"] - other["dy_m"]
     radius_m = within_m + one["stray_m"] + other["stray_m"]
     stride_m2 = dx * dx + dy * dy
     if stride_m2 < _LEAST_STRIDE_M**2:

@@ -59,7 +59,8 @@ class StandingPlans:
         plans["step"][better] = view.step + found.wait_steps[better]
         self._plans = plans[plans["number"].argsort(kind="stable")]
         self._next_step = view.step + 1
-        return Links(plans["provider"].copy(), np.maximum(plans["step"] - view.step, 0))
+        wait_steps = np.maximum(plans["step"] - view.step, 0)
+        return Links(provider=plans["provider"].copy(), wait_steps=wait_steps)
 
     def _earlier_plans(self, view: View) -> Records:
         """A row for each open request, with no provider for a new one."""

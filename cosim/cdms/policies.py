@@ -18,7 +18,7 @@ class Cellular(Policy):
 
     def select(self, view: View) -> Links:
         count = len(view.requests)
-        return Links(np.full(count, ENB), np.zeros(count, np.int64))
+        return Links(provider=np.full(count, ENB), wait_steps=np.zeros(count, np.int64))
 
 
 class CellularDynamic(Cellular):
@@ -32,7 +32,7 @@ class Immediate(Policy):
 
     def select(self, view: View) -> Links:
         found = view.closest_holders()
-        return Links(found.provider, found.wait_steps)
+        return Links(provider=found.provider, wait_steps=found.wait_steps)
 
 
 class Optimal(Policy):
@@ -48,7 +48,7 @@ class Optimal(Policy):
         if self._plans is not None:
             return self._plans.update(view)
         found = view.best_encounters()
-        return Links(found.provider, found.wait_steps)
+        return Links(provider=found.provider, wait_steps=found.wait_steps)
 
 
 class CellularTimed(Policy):
@@ -62,7 +62,9 @@ class CellularTimed(Policy):
 
     def select(self, view: View) -> Links:
         count = len(view.requests)
-        return Links(np.full(count, ENB), self.waits(view, np.ones(count, bool)))
+        return Links(
+            provider=np.full(count, ENB), wait_steps=self.waits(view, np.ones(count, bool))
+        )
 
     def waits(self, view: View, needed: Bools) -> Ints:
         return view.best_i2d_waits() if self._times is None else self._times.update(view, needed)
@@ -86,7 +88,10 @@ class Joint(Policy):
         provider, wait_steps = self._d2d.select(view)
         alone = provider == NOBODY
         i2d_waits = self._i2d.waits(view, alone)
-        return Links(np.where(alone, ENB, provider), np.where(alone, i2d_waits, wait_steps))
+        return Links(
+            provider=np.where(alone, ENB, provider),
+            wait_steps=np.where(alone, i2d_waits, wait_steps),
+        )
 
 
 POLICIES: Registry[Policy] = Registry(

@@ -53,7 +53,8 @@ def _copies(
     """
     arrived: Any = np.empty(len(transfers), COPY)
     sent: Any = np.empty(len(transfers), COPY)
-    arrivals = sendings = 0
+    arrivals = 0
+    sendings = 0
     for row in range(len(transfers)):
         transfer = transfers[row]
         link = links[row]

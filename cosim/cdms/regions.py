@@ -37,7 +37,8 @@ def regions_of_interest(motions: Records, range_m: float) -> Regions:
     """
     cell = np.empty(len(motions), np.int64)
     columns, rows = _place(motions, range_m, cell)
-    start, stop = np.zeros(columns * rows, np.int64), np.zeros(columns * rows, np.int64)
+    start = np.zeros(columns * rows, np.int64)
+    stop = np.zeros(columns * rows, np.int64)
     room = len(motions) * min(columns, 3) * min(rows, 3)
     word = np.empty(room, np.int64)
     bits = np.empty(room, np.int64)
@@ -108,8 +109,10 @@ def _rare_holders(
 @leaf_kernel
 def _place(motions: Records, range_m: float, cell: Ints) -> tuple[int, int]:
     """Fill in each slot's cell; returns the grid's columns and rows."""
-    west = south = math.inf
-    east = north = -math.inf
+    west = math.inf
+    south = math.inf
+    east = -math.inf
+    north = -math.inf
     reach_m = 0.0
     for slot in range(len(motions)):
         if motions[slot]["last"] >= 0:
@@ -119,7 +122,8 @@ def _place(motions: Records, range_m: float, cell: Ints) -> tuple[int, int]:
             south = min(south, y)
             north = max(north, y)
             reach_m = max(reach_m, radius_m)
-    width_m, height_m = max(east - west, 0.0), max(north - south, 0.0)
+    width_m = max(east - west, 0.0)
+    height_m = max(north - south, 0.0)
     most = _CELLS_PER_SLOT * max(len(motions), 1)
     cell_m = max(
         range_m + 2 * reach_m, max(width_m, height_m) / most, math.sqrt(width_m * height_m / most)

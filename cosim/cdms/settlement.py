@@ -156,7 +156,8 @@ def _charge(
             request["provider"] = link["provider_vehicle"] if offloaded else ENB
             request["closing_step"] = step
             request["distance_m"] = link["distance_m"]
-            request["delivery_x_m"], request["delivery_y_m"] = link["rx_x_m"], link["rx_y_m"]
+            request["delivery_x_m"] = link["rx_x_m"]
+            request["delivery_y_m"] = link["rx_y_m"]
 
 
 @leaf_kernel

@@ -32,10 +32,12 @@ def best_i2d_waits(
         slot = requests[row]["slot"]
         last = min(requests[row]["deadline_step"] - step, horizon_steps)
         if best[slot] > max(last, 0):  # that one had a later deadline
-            searched[slot] = best[slot] = 0
+            searched[slot] = 0
+            best[slot] = 0
             least_db[slot] = math.inf
         for wait in range(searched[slot], last + 1):
-            x, y = trajectories_m[slot, wait, 0], trajectories_m[slot, wait, 1]
+            x = trajectories_m[slot, wait, 0]
+            y = trajectories_m[slot, wait, 1]
             _, _, loss_db = best_site(x, y, index)
             if loss_db < least_db[slot] - TIE:
                 best[slot] = wait

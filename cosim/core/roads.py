@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from cosim.core.arrays import Bools, Floats, Ints, Records
 
 NO_LANE = -1
-NO_SIGNAL = NO_PHASE = -1
+NO_SIGNAL = -1
+NO_PHASE = -1
 GO, YIELD, AMBER, RED = range(4)  # what a connection asks of an approaching vehicle
 
 STOP = np.dtype(

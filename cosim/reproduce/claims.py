@@ -82,27 +82,43 @@ def claims(results: Results, calibrated: bool = False) -> list[Claim]:
         ),
     ]
     found = [
-        Claim(text, "share", Stated(paper.text, paper.low / 100, paper.high / 100), ours)
+        Claim(
+            text=text,
+            unit="share",
+            paper=Stated(paper.text, low=paper.low / 100, high=paper.high / 100),
+            ours=ours,
+        )
         for text, paper, ours in shares
     ]
     found[5:5] = [
-        Claim("Energy saved against cellular in mJ, at worst", "mJ", _about(13), _least(saved_mj)),
-        Claim("  at best", "mJ", _about(25), _most(saved_mj), counted=not calibrated),
+        Claim(
+            text="Energy saved against cellular in mJ, at worst",
+            unit="mJ",
+            paper=_about(13),
+            ours=_least(saved_mj),
+        ),
+        Claim(
+            text="  at best",
+            unit="mJ",
+            paper=_about(25),
+            ours=_most(saved_mj),
+            counted=not calibrated,
+        ),
     ]
     return found
 
 
 def _about(value: float) -> Stated:
     slack = max(min(value, 100 - value) / 10, 0.5)
-    return Stated(f"{value:g}", value - slack, value + slack)
+    return Stated(f"{value:g}", low=value - slack, high=value + slack)
 
 
 def _within(low: float, high: float, text: str | None = None) -> Stated:
-    return Stated(text or f"{low:g}-{high:g}", low, high)
+    return Stated(text or f"{low:g}-{high:g}", low=low, high=high)
 
 
 def _over(low: float) -> Stated:
-    return Stated(f"over {low:g}", low, math.inf)
+    return Stated(f"over {low:g}", low=low, high=math.inf)
 
 
 def _of(points: Points, sweep: str) -> Points:

@@ -34,7 +34,9 @@ def claims_table(columns: Columns) -> str:
     for alike in _by_claim(columns):
         rows.append([alike[0].text, shown_unit(alike[0].unit), alike[0].paper.text])
         for claim in alike:
-            rows[-1] += [shown_estimate(*claim.ours[1:], claim.unit), claim.verdict]
+            ours = claim.ours
+            text = shown_estimate(ours.mean, ours.ci_low, ours.ci_high, claim.unit)
+            rows[-1] += [text, claim.verdict]
     table = aligned([header, *rows, score, energy], text_columns=2)
     return "\n".join([table, "", *_notes(columns)])
 
@@ -53,7 +55,7 @@ def write_claims(path: Path, columns: Columns) -> None:
         topic = topic if continued else first.text.partition(",")[0]
         text = f"{topic}, {first.text.strip()}" if continued else first.text
         figures = [value for claim in alike for value in (*claim.ours, claim.verdict)]
-        rows.append([text, first.unit, *first.paper[1:], *figures])
+        rows.append([text, first.unit, first.paper.low, first.paper.high, *figures])
     write_csv(path, header, rows)
 
 
@@ -71,8 +73,9 @@ def _notes(columns: Columns) -> list[str]:
 
     given = columns[DEFAULTS].settings
     literal = columns[LITERAL].settings
+    common = [f"In every column: {added(DEFAULTS, {})}."] if given else []
     return [
-        *[f"In every column: {added(DEFAULTS, {})}."] * bool(given),
+        *common,
         f"Literal: the paper's text taken at its word, with {added(LITERAL, given) or 'the same'}.",
         f"Calibrated: the same with {added(CALIBRATED, literal) or 'no change'}, a number fitted "
         f"so that cellular costs the {IMPLIED_CELLULAR_MJ:g} mJ that the paper implies.",

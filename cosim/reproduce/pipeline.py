@@ -66,7 +66,9 @@ def reproduce(
         results[CALIBRATED] = _run(planned(CALIBRATED, SWEEPS), folder / CALIBRATED, executor)
         columns = {
             reading: Column(
-                settings[reading], claims(found, reading == CALIBRATED), cellular_energy_mj(found)
+                settings=settings[reading],
+                claims=claims(found, calibrated=reading == CALIBRATED),
+                cellular_mj=cellular_energy_mj(found),
             )
             for reading, found in results.items()
         }
@@ -94,7 +96,7 @@ def _literal_settings(given: Mapping[str, Any]) -> dict[str, Any]:
     allowed = {}
     for key, value in LITERAL_SETTINGS.items():
         try:
-            _plan(DISTANCE_CAMPAIGN, True, False, {key: value, **given})
+            _plan(DISTANCE_CAMPAIGN, quick=True, sumo=False, settings={key: value, **given})
             allowed[key] = value
         except InputError as error:
             warn(f"The literal reading does without {key}. {error}")

@@ -35,7 +35,7 @@ class Series(NamedTuple):
             "-".join(f"{value:g}" for value in point.values()): (
                 [None] * campaign.replications
                 if self.baseline and campaign.overloaded(number, self.policy, self.baseline)
-                else campaign.samples[number, *self]
+                else campaign.samples[number, self.policy, self.metric, self.baseline]
             )
             for number, point in enumerate(campaign.points)
         }

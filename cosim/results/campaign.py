@@ -206,10 +206,16 @@ def store_run(folder: Path, key: str, record: dict[str, Any]) -> None:
 
 
 def _results(folder: Path, index: dict[str, Any]) -> StoredCampaign:
-    described = {key: index[key] for key in ("name", "replications", "axes", "points", "base")}
-    runs = list(_stored_runs(folder, index))
     return StoredCampaign(
-        folder, **described, versions=index["versions"], runs=runs, failures=index["failures"]
+        folder=folder,
+        name=index["name"],
+        replications=index["replications"],
+        axes=index["axes"],
+        points=index["points"],
+        base=index["base"],
+        runs=list(_stored_runs(folder, index)),
+        versions=index["versions"],
+        failures=index["failures"],
     )
 
 

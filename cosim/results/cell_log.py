@@ -57,7 +57,8 @@ def _count_waiting(
     requests: Records, coverage: Records, step: int, backlog_by_site: Ints
 ) -> tuple[int, int]:
     """The open requests, and those at or past their deadline, which are also added by site."""
-    waiting = backlog = 0
+    waiting = 0
+    backlog = 0
     for row in range(len(requests)):
         request = requests[row]
         if coverage[request["slot"]]["site"] != NO_SITE:  # a vehicle that is away is no load

@@ -78,7 +78,9 @@ def findings(policies: Sequence[PolicyResult], run: RunFacts) -> list[Finding]:
 
 
 def nothing_measured() -> Finding:
-    return Finding("nothing-measured", (), "The run ended before anything was measured.")
+    return Finding(
+        code="nothing-measured", policies=(), text="The run ended before anything was measured."
+    )
 
 
 def steering_findings(steered_steps: Mapping[str, int]) -> Iterator[Finding]:
@@ -88,7 +90,7 @@ def steering_findings(steered_steps: Mapping[str, int]) -> Iterator[Finding]:
             f"In {steps:,} intervals the calling program decided in place of the policy {policy}, "
             "so these are not that policy's figures, and scenario.toml does not repeat them."
         )
-        yield Finding("steered", (policy,), text)
+        yield Finding(code="steered", policies=(policy,), text=text)
 
 
 def _no_requests(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
@@ -97,7 +99,7 @@ def _no_requests(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Fi
     if policies[0].total("vehicles"):
         has_file = run.scenario.demand.file is not None
         advice = "Check demand.file" if has_file else "Raise demand.request_rate_per_s"
-        yield Finding("no-requests", (), f"No request was made. {advice}.")
+        yield Finding(code="no-requests", policies=(), text=f"No request was made. {advice}.")
         return
     mobility = run.scenario.mobility
     keys = []
@@ -110,7 +112,7 @@ def _no_requests(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Fi
         "No request was made, because no vehicle with a device drove in the measured time. "
         f"Check {listed(keys)}."
     )
-    yield Finding("no-vehicles", (), text)
+    yield Finding(code="no-vehicles", policies=(), text=text)
 
 
 def _overload(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
@@ -325,7 +327,7 @@ def _warm_stores(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Fi
             "arrives with what its past requests left. Little or nothing is delivered, so the "
             "figures per delivery say little. Use more contents, or set demand.warm_caches = false."
         )
-        yield Finding("warm-stores", (), text)
+        yield Finding(code="warm-stores", policies=(), text=text)
 
 
 def _beyond_class(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
@@ -354,7 +356,7 @@ def _unread_parameters(run: RunFacts) -> Iterator[Finding]:
     if unread := list(run.scenario.parameters.unread()):
         keys = listed(unread)
         text = f"No plug-in ever read {keys}, which therefore had no effect. Check the spelling."
-        yield Finding(f"unread-parameters: {keys}", (), text)
+        yield Finding(code=f"unread-parameters: {keys}", policies=(), text=text)
 
 
 def _full_roads(run: RunFacts) -> Iterator[Finding]:
@@ -368,7 +370,7 @@ def _full_roads(run: RunFacts) -> Iterator[Finding]:
             f"The roads are full: {run.queued_vehicles:,} vehicles were still waiting to enter, "
             f"so there was less traffic than asked for. {advice}."
         )
-        yield Finding("full-roads", (), text)
+        yield Finding(code="full-roads", policies=(), text=text)
 
 
 def _about(code: str, quotes: Quotes, text: str) -> Iterator[Finding]:
@@ -403,7 +405,7 @@ def _store_findings(scenario: Scenario, policies: Sequence[Figures]) -> Iterator
     for rules in (scenario.vehicle_stores, scenario.rsu_stores):
         if rules.replacement not in ("lru", "none") and (cause := _why_idle(scenario, rules)):
             text = f"{rules.section}.replacement '{rules.replacement}' has no effect {cause}."
-            yield Finding(f"idle-replacement-{rules.section}", (), text)
+            yield Finding(code=f"idle-replacement-{rules.section}", policies=(), text=text)
     yield from _never_full(scenario, policies)
     yield from _cold_rsus(scenario)
     yield from _stale_placement(scenario)
@@ -435,7 +437,7 @@ def _never_full(scenario: Scenario, policies: Sequence[Figures]) -> Iterator[Fin
             f"({scenario.cdms.sharing_timeout_s:g}){cold}. Raise that to study size alone, or to "
             "compare with placed copies, which never expire."
         )
-        yield Finding("stores-never-full", (), text)
+        yield Finding(code="stores-never-full", policies=(), text=text)
 
 
 def _cold_rsus(scenario: Scenario) -> Iterator[Finding]:
@@ -447,7 +449,7 @@ def _cold_rsus(scenario: Scenario) -> Iterator[Finding]:
             "backhaul_mb too high until their stores have filled. For their steady state, set "
             f"warmup_s to {timeout_s:g} or more."
         )
-        yield Finding("cold-rsus", (), text)
+        yield Finding(code="cold-rsus", policies=(), text=text)
 
 
 def _stale_placement(scenario: Scenario) -> Iterator[Finding]:
@@ -460,4 +462,4 @@ def _stale_placement(scenario: Scenario) -> Iterator[Finding]:
             f"later. By the end, {died:.0%} of the contents alive then have died, so its gain "
             "falls with duration_s. Report that beside demand.lifetime_s."
         )
-        yield Finding("stale-placement", (), text)
+        yield Finding(code="stale-placement", policies=(), text=text)

@@ -43,9 +43,15 @@ class StationClass(NamedTuple):
 
 
 STATION_CLASSES = {
-    "macro": StationClass(3, 2, 20.0, 130.0, 4.7, 75.0),
-    "micro": StationClass(1, 2, 6.3, 56.0, 2.6, 39.0),
-    "pico": StationClass(1, 2, 0.13, 6.8, 4.0, 4.3),
+    "macro": StationClass(
+        sectors=3, chains_per_sector=2, max_output_w=20.0, awake_w=130.0, slope=4.7, sleep_w=75.0
+    ),
+    "micro": StationClass(
+        sectors=1, chains_per_sector=2, max_output_w=6.3, awake_w=56.0, slope=2.6, sleep_w=39.0
+    ),
+    "pico": StationClass(
+        sectors=1, chains_per_sector=2, max_output_w=0.13, awake_w=6.8, slope=4.0, sleep_w=4.3
+    ),
 }
 RSU_CLASS = STATION_CLASSES["pico"]
 

@@ -73,7 +73,9 @@ def _layers(folder: Path, rsus: pl.DataFrame) -> Iterator[_Layer]:
         yield "rsus", "Point", rsus, shapely.points(_xy_m(rsus))
 
     corners_m = np.concatenate([_xy_m(sites), _xy_m(ground.filter(kind="road"))])
-    frame = shapely.box(*corners_m.min(axis=0) - _MARGIN_M, *corners_m.max(axis=0) + _MARGIN_M)
+    west_m, south_m = corners_m.min(axis=0) - _MARGIN_M
+    east_m, north_m = corners_m.max(axis=0) + _MARGIN_M
+    frame = shapely.box(west_m, south_m, east_m, north_m)
     outlines = np.array([frame])
     if len(sites) > 1:
         diagram = shapely.voronoi_polygons(shapely.multipoints(places), 0.001, extend_to=frame)

@@ -11,18 +11,42 @@ from cosim.results.spectrum import RegionCounter
 from cosim.results.transfer_log import TransferBatch
 
 _COLUMNS = (
-    *("time_s", "vehicles", "waiting", "backlog"),
-    *("d2d_attempts", "d2d_errors", "i2d_attempts", "i2d_errors"),
-    *("pruned", "uncovered", "energy_mj"),
-    *("spectrum_occupancy", "region_prbs", "region_deliveries"),
-    *("d2d_stepped_down", "i2d_stepped_down", "wider_than_pool", "wider_than_grid"),
-    *("rsu_attempts", "rsu_errors", "rsu_stepped_down"),
+    "time_s",
+    "vehicles",
+    "waiting",
+    "backlog",
+    "d2d_attempts",
+    "d2d_errors",
+    "i2d_attempts",
+    "i2d_errors",
+    "pruned",
+    "uncovered",
+    "energy_mj",
+    "spectrum_occupancy",
+    "region_prbs",
+    "region_deliveries",
+    "d2d_stepped_down",
+    "i2d_stepped_down",
+    "wider_than_pool",
+    "wider_than_grid",
+    "rsu_attempts",
+    "rsu_errors",
+    "rsu_stepped_down",
     "consumed_energy_mj",
 )
 _COUNTS = set(_COLUMNS) - {"time_s", "energy_mj", "spectrum_occupancy", "consumed_energy_mj"}
 _SPECTRUM = ("spectrum_occupancy", "region_prbs", "region_deliveries")
 # While they are gathered, those that ``add_step`` writes stand first.
-_OF_A_STEP = (*_COLUMNS[:4], "pruned", "uncovered", "wider_than_pool", "wider_than_grid")
+_OF_A_STEP = (
+    "time_s",
+    "vehicles",
+    "waiting",
+    "backlog",
+    "pruned",
+    "uncovered",
+    "wider_than_pool",
+    "wider_than_grid",
+)
 _PLACES = {name: place for place, name in enumerate(dict.fromkeys(_OF_A_STEP + _COLUMNS))}
 ROW_BYTES = 8 * len(_COLUMNS)
 
@@ -41,17 +65,25 @@ class IntervalLog:
 
     def add_step(self, now: StepRecord, own: PolicyRecord, waiting: int, backlog: int) -> None:
         """All that does not come from transfers. It precedes ``add_transfers`` for that step."""
-        crowded_out, *too_wide, out_of_reach, _ = own.withheld
-        load = now.frame.time_s, len(now.frame.present), waiting, backlog
-        withheld = crowded_out, out_of_reach + sum(too_wide), *too_wide
-        self._rows[self._count, : len(_OF_A_STEP)] = load + withheld
+        withheld = own.withheld
+        uncovered = withheld.out_of_reach + withheld.wider_than_pool + withheld.wider_than_grid
+        self._rows[self._count, : len(_OF_A_STEP)] = (
+            now.frame.time_s,
+            len(now.frame.present),
+            waiting,
+            backlog,
+            withheld.crowded_out,
+            uncovered,
+            withheld.wider_than_pool,
+            withheld.wider_than_grid,
+        )
         self._count += 1
 
     def add_transfers(self, batch: TransferBatch) -> None:
         outcomes = batch.outcomes
         asked = batch.transfers["request"] != NO_REQUEST
         sent = outcomes["sent"]
-        (prbs, regions) = self._regions.shares(batch)
+        prbs, regions = self._regions.shares(batch)
         added = {
             "pruned": asked & ~sent,
             "energy_mj": outcomes["energy_mj"],
@@ -61,7 +93,8 @@ class IntervalLog:
         }
         stepped_down = batch.grants["bits_per_symbol"] < self._radio.bits_per_symbol
         for kind, name in enumerate(LINK_KINDS):
-            attempts = added[f"{name}_attempts"] = sent & (batch.links["kind"] == kind)
+            attempts = sent & (batch.links["kind"] == kind)
+            added[f"{name}_attempts"] = attempts
             added[f"{name}_errors"] = attempts & ~outcomes["received"]
             added[f"{name}_stepped_down"] = attempts & stepped_down
         for name, values in added.items():
@@ -71,8 +104,9 @@ class IntervalLog:
         """Ends the log. The rows give way to the table, because a long run has no room for both."""
         if self._table is None:
             self._column("spectrum_occupancy")[:] = self._column("region_prbs") / self._all_prbs
-            for name in _SPECTRUM if self._radio.link == "ideal" else ():  # it allocates nothing
-                self._column(name)[:] = np.nan
+            if self._radio.link == "ideal":  # it allocates nothing
+                for name in _SPECTRUM:
+                    self._column(name)[:] = np.nan
             if not self._has_class:
                 self._column("consumed_energy_mj")[:] = np.nan
             columns = [pl.repeat(self._policy, self._count, eager=True).alias("policy")]

@@ -102,7 +102,9 @@ class Totals:
         self._grace_steps = grace_steps(scenario.clock.interval_s)
         self._overload_late_share = scenario.cdms.overload_late_share
         self.counts: Counter[str] = Counter()
-        self._energy_mj = self._d2d_energy_mj = self._rsu_energy_mj = 0.0
+        self._energy_mj = 0.0
+        self._d2d_energy_mj = 0.0
+        self._rsu_energy_mj = 0.0
         self._d2d_distance_m = 0.0
         self._sources = SourceTotals(size_bits)
 

@@ -11,7 +11,9 @@ from cosim.core.arrays import Floats, Ints
 from cosim.core.record import StepRecord
 
 _SAMPLED_PER_HORIZON = 3  # predictions that are followed at a time
-_SMALLEST_M, _BIN_RATIO, _BINS = 0.01, 1.02, 1000  # quantiles are good to 1%
+_SMALLEST_M = 0.01
+_BIN_RATIO = 1.02  # quantiles are good to 1%
+_BINS = 1000
 _ERROR_SUM, _EXITS, _MISSED_EXITS, _FALSE_EXITS = range(4)
 
 

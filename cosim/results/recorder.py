@@ -54,7 +54,8 @@ class Recorder:
         self._prediction = PredictionLog(horizon_steps, scenario.clock.interval_s)
         self._fleet = Fleet()
         self._latest: StepRecord | None = None
-        self._steps = self._entered = 0
+        self._steps = 0
+        self._entered = 0
         self._has_warm_copies = False
 
     def add(self, record: StepRecord) -> None:

@@ -26,7 +26,10 @@ _WAITING, _PLANNED, _PRUNED, _FAILED, _DELIVERED, _PART = range(len(STATES))
 MAX_VEHICLES = 800  # in one interval
 MAX_POSITIONS = 150_000
 MAX_CHANGES = 100_000
-_TIMEOUTS, _MIN_STEPS, _MAX_STEPS = 3, 120, 1200  # the length of a stretch
+# The length of a stretch: so many content timeouts, within these bounds.
+_TIMEOUTS = 3
+_MIN_STEPS = 120
+_MAX_STEPS = 1200
 _WORTH_A_TRY = 1.25  # how much busier than all before it a stretch must promise to be
 _BLOCK_M = 500  # side of the squares among which the busiest place is sought
 
@@ -42,13 +45,15 @@ class ReplayRecorder:
     """
 
     def __init__(self, setup: Setup) -> None:
-        self._scenario = scenario = setup.scenario
+        scenario = setup.scenario
+        self._scenario = scenario
         self._names = Names(setup)
         self._steps = setup.measured_steps.stop
         self._rsus = rsu_serials(len(setup.layout.rsus.ids))
         timeout_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
         self._length = min(max(_TIMEOUTS * timeout_steps, _MIN_STEPS), _MAX_STEPS)
-        self._begin_s = self._best_promise = 0.0
+        self._begin_s = 0.0
+        self._best_promise = 0.0
         self._kept = _Stretch(0, self._rsus)
         self._open: _Stretch | None = None
 
@@ -122,7 +127,9 @@ class _Stretch:
         self.changes: list[Floats] = []
         self._first_step = first_step
         self._rsus = rsus
-        self._position_count = self._change_count = self._raw_rows = 0
+        self._position_count = 0
+        self._change_count = 0
+        self._raw_rows = 0
         self._raw: list[tuple[int, Frame, Ints, Sequence[PolicyRecord]]] = []
         self._previous: list[Floats] = []  # per policy
         self._centre_m: Floats | None = None

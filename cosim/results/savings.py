@@ -145,7 +145,8 @@ def _against_best(
         means = {name: _mean([run.get(metric) for run in runs]) for name, runs in baselines.items()}
         defined = {name: mean for name, mean in means.items() if mean is not None}
         if defined:
-            found[metric] = against(min(defined, key=defined.__getitem__), metric)
+            best = min(defined, key=defined.__getitem__)
+            found[metric] = against(best, metric)
     if consumed := found.get("consumed_energy_per_delivery_mj"):
         found["consumed_power_w"] = against(consumed.baseline, "consumed_power_w")
     return {metric: saved for metric, saved in found.items() if saved.share.mean is not None}

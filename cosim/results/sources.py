@@ -39,8 +39,11 @@ class Fleet:
 
     def __init__(self) -> None:
         self._on_the_road: dict[int, float] = {}  # placed bits by slot, until measuring begins
-        self._trip_ends = self._present = self.vehicles = 0
-        self.vehicle_bits = self.rsu_bits = 0.0
+        self._trip_ends = 0
+        self._present = 0
+        self.vehicles = 0
+        self.vehicle_bits = 0.0
+        self.rsu_bits = 0.0
 
     def add(self, record: StepRecord) -> None:
         frame = record.frame

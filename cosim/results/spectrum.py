@@ -24,8 +24,16 @@ class RegionCounter:
         site = batch.links["site"].copy()
         start = batch.grants["first_prb"].copy()
         order = np.lexsort((start, batch.step))
-        spans = batch.step, site, start, start + batch.outcomes["prbs"]
-        prbs = _new_prbs(order, *spans, self._first, self._region, self.count)
+        prbs = _new_prbs(
+            order=order,
+            step=batch.step,
+            site=site,
+            start=start,
+            end=start + batch.outcomes["prbs"],
+            first=self._first,
+            region=self._region,
+            region_count=self.count,
+        )
         return prbs, np.diff(self._first)[site]
 
 
@@ -51,10 +59,10 @@ def _new_prbs(
     for row in order:
         if end[row] == start[row]:  # it was not sent
             continue
-        for own in region[first[site[row]] : first[site[row] + 1]]:
-            if counted_in[own] != step[row]:
-                counted_in[own] = step[row]
-                counted_to[own] = 0
-            added[row] += max(end[row] - max(start[row], counted_to[own]), 0)
-            counted_to[own] = max(counted_to[own], end[row])
+        for index in region[first[site[row]] : first[site[row] + 1]]:
+            if counted_in[index] != step[row]:
+                counted_in[index] = step[row]
+                counted_to[index] = 0
+            added[row] += max(end[row] - max(start[row], counted_to[index]), 0)
+            counted_to[index] = max(counted_to[index], end[row])
     return added

@@ -20,9 +20,9 @@ def estimate(values: Iterable[float | None]) -> Estimate:
     count = len(defined)
     mean = statistics.fmean(defined) if defined else None
     if mean is None or count == 1:
-        return Estimate(count, mean, None, None)
+        return Estimate(n=count, mean=mean, ci_low=None, ci_high=None)
     from scipy.special import stdtrit  # slow to import, and a single run has no intervals
 
     quantile = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2))
     half_width = quantile * statistics.stdev(defined) / math.sqrt(count)
-    return Estimate(count, mean, mean - half_width, mean + half_width)
+    return Estimate(n=count, mean=mean, ci_low=mean - half_width, ci_high=mean + half_width)

@@ -72,7 +72,12 @@ class TimelinessLog:
 
     def finish(self, steps: int) -> Timeliness:
         """``steps`` were measured, which may be fewer than were planned."""
-        whole, first_half = (
-            Tally(*self._counts[:, :end].sum(axis=1).tolist()) for end in (steps, steps // 2)
+        return Timeliness(
+            whole=self._tally(steps),
+            first_half=self._tally(steps // 2),
+            delivered_bits=self._delivered_bits,
         )
-        return Timeliness(whole, first_half, self._delivered_bits)
+
+    def _tally(self, steps: int) -> Tally:
+        in_time, missed, left_early = self._counts[:, :steps].sum(axis=1).tolist()
+        return Tally(in_time=in_time, missed=missed, left_early=left_early)

@@ -52,12 +52,21 @@ class TransferBatcher:
             self._counts.append(len(transfers))
             self._batcher.add(transfers, own.links, own.grants, own.outcomes)
 
-    def _pass_on(self, *arrays: Records) -> None:
+    def _pass_on(
+        self, transfers: Records, links: Records, grants: Records, outcomes: Records
+    ) -> None:
         step = np.repeat(np.array(self._steps, np.int64), np.array(self._counts, np.int64))
         self._steps = []
         self._counts = []
-        consumed_mj = self._consumption.energy_mj(*arrays[1:])
-        self._consume(TransferBatch._make((*arrays, step, consumed_mj)))
+        batch = TransferBatch(
+            transfers=transfers,
+            links=links,
+            grants=grants,
+            outcomes=outcomes,
+            step=step,
+            consumed_energy_mj=self._consumption.energy_mj(links, grants, outcomes),
+        )
+        self._consume(batch)
 
 
 def transfer_rows(
@@ -66,7 +75,10 @@ def transfer_rows(
     names: Names,
     time_s: Floats,
 ) -> pl.DataFrame:
-    transfers, links, grants, outcomes = batch[:4]
+    transfers = batch.transfers
+    links = batch.links
+    grants = batch.grants
+    outcomes = batch.outcomes
     site = named(names.sites, links["site"])
     table = {
         "policy": pl.repeat(policy, len(transfers), eager=True),

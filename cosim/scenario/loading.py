@@ -16,13 +16,25 @@ from cosim.scenario.model import Scenario
 from cosim.scenario.presets import PRESET_KEY, over_presets, preset_names
 
 FILE_KEYS = (
-    *("mobility.file", "mobility.recorded_on", "sites.file", "buildings.file", "rsus.file"),
-    *("demand.file", "demand.catalogue_file"),
+    "mobility.file",
+    "mobility.recorded_on",
+    "sites.file",
+    "buildings.file",
+    "rsus.file",
+    "demand.file",
+    "demand.catalogue_file",
 )
 _PATH_KEYS = (*FILE_KEYS, "plugin_folders")
 PLUGIN_KEYS = (
-    *("policies", "cdms.predictor", "channel.i2d_model", "channel.d2d_model", "rrrm.algorithm"),
-    *("caches.replacement", "caches.placement", "rsus.replacement", "rsus.placement"),
+    "policies",
+    "cdms.predictor",
+    "channel.i2d_model",
+    "channel.d2d_model",
+    "rrrm.algorithm",
+    "caches.replacement",
+    "caches.placement",
+    "rsus.replacement",
+    "rsus.placement",
     "demand.popularity",
 )
 

@@ -112,9 +112,15 @@ class Scenario(Section):
     @property
     def traffic(self) -> TrafficSettings:
         """The settings that decide how the vehicles move."""
-        times = self.clock, self.duration_s, self.warmup_steps
-        with_bodies = self.channel.blockers == "geometric"
-        return TrafficSettings(self.mobility, self.street, self.seed, *times, with_bodies)
+        return TrafficSettings(
+            mobility=self.mobility,
+            street=self.street,
+            seed=self.seed,
+            clock=self.clock,
+            duration_s=self.duration_s,
+            warmup_steps=self.warmup_steps,
+            with_bodies=self.channel.blockers == "geometric",
+        )
 
     @property
     def rrrm_algorithm(self) -> str:
@@ -223,7 +229,7 @@ def _check_stores(scenario: Scenario) -> None:
     if rsus.capacity_mb is None and 0 < rsus.placed_share < 1:
         raise ValueError("rsus.placed_share needs rsus.capacity_mb.")
     if demand.catalogue_file is None and demand.content_bits > scenario.largest_store_bits:
-        keys = "caches.capacity_mb" + " or rsus.capacity_mb" * rsus.exist
+        keys = "caches.capacity_mb or rsus.capacity_mb" if rsus.exist else "caches.capacity_mb"
         raise ValueError(
             f"demand.content_size_kb ({demand.content_size_kb:g}) is larger than every store. "
             f"Raise {keys}, or use 0 for no store."

@@ -56,5 +56,6 @@ class Pluggable:
 
 def places_of(name: str, scenario: Scenario) -> list[Path]:
     """Where a file that a plug-in names may be, in the order of the search."""
-    folders, name = (*scenario.plugin_folders, Path.cwd()), os.path.expanduser(name)  # noqa: PTH111
+    folders = (*scenario.plugin_folders, Path.cwd())
+    name = os.path.expanduser(name)  # noqa: PTH111
     return list(dict.fromkeys(Path(os.path.normpath(folder / name)) for folder in folders))

@@ -30,7 +30,7 @@ class SiteSettings(Section):
     random_offset: Switch | None = None
     """Shift the regular layout by an offset that the seed draws, so that a mean over seeds holds
     for any position of it. Default: only in `cosim capacity`."""
-    height_m: Number = between(10.0, *MAST_HEIGHTS_M)
+    height_m: Number = between(10.0, at_least=MAST_HEIGHTS_M[0], at_most=MAST_HEIGHTS_M[1])
     """Antenna height, of each site for which `sites.file` gives none."""
     read_heights: Switch = True
     """Take antenna heights from `sites.file`. If false, all are at `sites.height_m`."""

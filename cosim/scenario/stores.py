@@ -79,7 +79,8 @@ class StoreRules(NamedTuple):
 
 
 def store_rules(section: str, given: CacheSettings | RsuSettings, placement: str) -> StoreRules:
-    capacity_bits = placed_bits = math.inf
+    capacity_bits = math.inf
+    placed_bits = math.inf
     if given.capacity_mb is not None:
         # Whole bits, so that 8.64 MB hold twenty contents of 432 kB despite rounding.
         capacity_bits = float(round(given.capacity_mb * BITS_PER_MB))
@@ -87,4 +88,10 @@ def store_rules(section: str, given: CacheSettings | RsuSettings, placement: str
     if placement == "none" or given.placed_share == 0:
         placement = "none"
         placed_bits = 0.0
-    return StoreRules(section, capacity_bits, given.replacement, placement, placed_bits)
+    return StoreRules(
+        section=section,
+        capacity_bits=capacity_bits,
+        replacement=given.replacement,
+        placement=placement,
+        placed_bits=placed_bits,
+    )

@@ -12,14 +12,43 @@ from cosim.scenario.mobility_file import implied_by
 DEFAULT_DURATION_S = 3600.0
 MAX_DURATION_S = 31 * 86_400.0
 ROAD_MOTOR_VEHICLES = (
-    *("passenger", "private", "hov", "evehicle", "taxi", "bus", "coach", "delivery", "truck"),
-    *("trailer", "motorcycle", "moped", "emergency", "authority", "army", "vip"),
-    *("custom1", "custom2", "ignoring"),
+    "passenger",
+    "private",
+    "hov",
+    "evehicle",
+    "taxi",
+    "bus",
+    "coach",
+    "delivery",
+    "truck",
+    "trailer",
+    "motorcycle",
+    "moped",
+    "emergency",
+    "authority",
+    "army",
+    "vip",
+    "custom1",
+    "custom2",
+    "ignoring",
 )
 VEHICLE_CLASSES = (
     *ROAD_MOTOR_VEHICLES,
-    *("bicycle", "scooter", "wheelchair", "pedestrian", "tram", "subway", "cable_car", "rail"),
-    *("rail_urban", "rail_electric", "rail_fast", "ship", "container", "aircraft", "drone"),
+    "bicycle",
+    "scooter",
+    "wheelchair",
+    "pedestrian",
+    "tram",
+    "subway",
+    "cable_car",
+    "rail",
+    "rail_urban",
+    "rail_electric",
+    "rail_fast",
+    "ship",
+    "container",
+    "aircraft",
+    "drone",
 )
 
 

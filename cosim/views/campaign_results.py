@@ -47,7 +47,13 @@ class CampaignResults:
     def runs(self) -> pl.DataFrame:
         """As runs.csv: a row per point, `replication` and `policy`, with `seed` and each metric."""
         rows = [
-            dict(zip(_OF_RUN, run, strict=False)) | {"policy": str(policy), **figures}
+            {
+                "point": run.point,
+                "replication": run.replication,
+                "seed": run.seed,
+                "policy": str(policy),
+                **figures,
+            }
             for run in self._stored.runs
             for policy, figures in run.policies.items()
         ]
@@ -130,14 +136,15 @@ class CampaignResults:
         rows, notes = self._table()
         return html_block(
             self._title(),
-            html_paragraphs(chain(*campaign_verdict(self._stored), notes)),
+            html_paragraphs([*chain.from_iterable(campaign_verdict(self._stored)), *notes]),
             html_table(rows, text_columns=len(self._stored.points[0]) + 1),
         )
 
     def _title(self) -> str:
         count = len(self._stored.runs)
         spread = "95% intervals" if self._stored.replications > 1 else "one seed and no intervals"
-        return f"A campaign of {count:,} run{'s' * (count != 1)}, with {spread}: {self.folder}"
+        runs = "run" if count == 1 else "runs"
+        return f"A campaign of {count:,} {runs}, with {spread}: {self.folder}"
 
     def _table(self) -> tuple[list[list[str]], list[str]]:
         stored = self._stored

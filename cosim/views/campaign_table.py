@@ -57,14 +57,15 @@ def campaign_rows(results: StoredCampaign) -> list[list[str]]:
     rows = [[*keys, "policy", *labels, ""]]
     for point, policy in dict.fromkeys(key[:2] for key in results.samples):
         settings = [json.dumps(results.points[point][key]).strip('"') for key in keys]
-        figures = [
-            shown_estimate(
-                *estimate(results.samples[point, policy, key, None])[1:], METRICS[key].unit
-            )
-            for key in columns
-        ]
-        rows.append([*settings, policy, *figures, "overloaded" * results.overloaded(point, policy)])
+        figures = [_cell(results.samples[point, policy, key, None], key) for key in columns]
+        remark = "overloaded" if results.overloaded(point, policy) else ""
+        rows.append([*settings, policy, *figures, remark])
     return rows
+
+
+def _cell(samples: list[float | None], metric: str) -> str:
+    value = estimate(samples)
+    return shown_estimate(value.mean, value.ci_low, value.ci_high, METRICS[metric].unit)
 
 
 def _columns(results: StoredCampaign, swept: list[str]) -> dict[str, str]:

@@ -36,9 +36,13 @@ def shown(state: Callable[[], Activity], wanted: bool = True) -> Iterator[None]:
         return
     console = Console(stderr=True)
     ended = threading.Event()
-    columns = BarColumn(bar_width=15), TextColumn("{task.description}", markup=False)
     bar = Progress(
-        *columns, console=console, auto_refresh=False, transient=True, redirect_stdout=False
+        BarColumn(bar_width=15),
+        TextColumn("{task.description}", markup=False),
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
     )
 
     def follow() -> None:
@@ -109,13 +113,16 @@ class _Run:
         if self._steps:
             return self._intervals(setup.measured_steps)
         if filled := filling(setup.scenario.traffic, setup.work_folder / "street"):
-            return Activity(*filled, "s")
+            doing, done_s, total_s = filled
+            return Activity(doing, done=done_s, total=total_s, unit="s")
         return Activity("Starting the traffic and the caches (a first run also compiles)")
 
     def _intervals(self, measured: range) -> Activity:
         if self._steps <= measured.start:
-            return Activity("Warming up", self._steps, measured.start, "intervals")
-        return Activity("Simulating", self._steps - measured.start, len(measured), "intervals")
+            return Activity("Warming up", done=self._steps, total=measured.start, unit="intervals")
+        return Activity(
+            "Simulating", done=self._steps - measured.start, total=len(measured), unit="intervals"
+        )
 
 
 class _Clock:

@@ -67,7 +67,7 @@ class Results(StoredResults):
         )
 
     def _title(self) -> str:
-        cut = ", cut short" * self.cut_short
+        cut = ", cut short" if self.cut_short else ""
         return f"A run of {self.duration_s:.10g} s{cut}, seed {self.scenario.seed}: {self.folder}"
 
     def _warnings(self) -> list[str]:

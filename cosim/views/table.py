@@ -63,7 +63,7 @@ def overview_rows(policies: Mapping[str, Figures]) -> list[list[str]]:
         ["Policy", *(_OVERVIEW[key][1] for key in keys)],
     ]
     for name, figures in sorted(policies.items(), key=lambda policy: offloads(policy[1])):
-        label = name + " (overloaded)" * is_overloaded(figures)
+        label = f"{name} (overloaded)" if is_overloaded(figures) else name
         rows.append([label, *(shown(figures[key], METRICS[key].unit) for key in keys)])
     return rows
 

@@ -10,7 +10,8 @@ _LINE_WIDTH = 80
 
 def aligned(rows: Sequence[Sequence[str]], text_columns: int, header_rows: int = 1) -> str:
     """Plain text that no terminal width can cut short; numbers are set flush right."""
-    widths = [max(map(len, cells)) for cells in zip(*(r for r in rows if len(r) > 1), strict=True)]
+    full_rows = [row for row in rows if len(row) > 1]  # a row of one cell is a heading
+    widths = [max(map(len, column)) for column in zip(*full_rows, strict=True)]
     rule = "-" * (sum(widths) + 2 * (len(widths) - 1))
     lines = []
     for row in rows:

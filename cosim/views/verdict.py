@@ -71,8 +71,12 @@ def _predicate(verdict: Verdict, is_plural: bool) -> str:
             "serves about as many and is not overloaded"
         )
     # By the words that name the baseline.
-    gains, ties, losses = (defaultdict[str, list[str]](list) for _ in range(3))
-    for metric in filter(verdict.savings.__contains__, VERDICT_METRICS):
+    gains = defaultdict[str, list[str]](list)
+    ties = defaultdict[str, list[str]](list)
+    losses = defaultdict[str, list[str]](list)
+    for metric in VERDICT_METRICS:
+        if metric not in verdict.savings:
+            continue
         baseline, share = verdict.savings[metric]
         noun = _NOUNS[metric]
         mean = share.mean or 0
@@ -116,7 +120,7 @@ def _is_tie(share: Estimate) -> bool:
 def _percent(share: Estimate) -> str:
     """Its size, without the sign. It has a decimal where a whole number would mislead."""
     size = 100 * abs(share.mean or 0)
-    decimals = int(size < 10 or 99.5 <= size < 100 or _is_narrow(share))
+    decimals = 1 if size < 10 or 99.5 <= size < 100 or _is_narrow(share) else 0
     return _with_interval(size, share, scale=100, decimals=decimals) + "%"
 
 
@@ -131,5 +135,6 @@ def _with_interval(value: float, share: Estimate, scale: float, decimals: int) -
     if share.ci_low is None or share.ci_high is None:
         return f"{value:,.{decimals}f}"
     half_width = scale * (share.ci_high - share.ci_low) / 2
-    decimals += 0 < half_width < 0.05  # which would show as 0.0
+    if 0 < half_width < 0.05:  # which would show as 0.0
+        decimals += 1
     return f"{value:,.{decimals}f} +- {half_width:,.{decimals}f}"

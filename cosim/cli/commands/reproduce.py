@@ -20,8 +20,14 @@ def execute(arguments: argparse.Namespace) -> int:
     from cosim.reproduce.pipeline import reproduce
 
     executor = choose_executor(arguments.jobs, arguments.scheduler)
-    mode = arguments.quick, arguments.sumo, overrides(arguments)
-    print(claims_table(reproduce(arguments.out, executor, *mode)))
+    columns = reproduce(
+        arguments.out,
+        executor,
+        quick=arguments.quick,
+        sumo=arguments.sumo,
+        overrides=overrides(arguments),
+    )
+    print(claims_table(columns))
     if arguments.quick:
         warn("Quick runs are few and short, so their figures are noisy. Do not publish them.")
     print(f"Figures are in {arguments.out / 'figures'}", file=sys.stderr)

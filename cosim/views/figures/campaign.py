@@ -149,7 +149,9 @@ def _draw(
         marker = MARKERS[look % len(MARKERS)]
         mean = means[policy, points]
         panel.errorbar(
-            *(places, mean, halves[policy, points]),
+            x=places,
+            y=mean,
+            yerr=halves[policy, points],
             linestyle=DASHES[look % len(DASHES)] if joined else "none",
             label=", ".join(filter(None, (policies[policy], name))),
             color=colour,
@@ -158,8 +160,15 @@ def _draw(
         )
         hollow = [stored.overloaded(point, policies[policy]) for point in points]
         if any(hollow) and not measure["saving"]:
-            marks = places[hollow], mean[hollow], marker
-            panel.plot(*marks, color=colour, mfc="white", zorder=3, label="hollow: overloaded")
+            panel.plot(
+                places[hollow],
+                mean[hollow],
+                marker,
+                color=colour,
+                mfc="white",
+                zorder=3,
+                label="hollow: overloaded",
+            )
     _label_x(panel, along, policies)
     panel.grid(alpha=0.3)
 
@@ -202,7 +211,7 @@ def _sources(
     ]
     names = [
         ", ".join([policies[policy], *(_setting(axis, point) for axis in varied)])
-        + " (overloaded)" * stored.overloaded(point, policies[policy])
+        + (" (overloaded)" if stored.overloaded(point, policies[policy]) else "")
         for policy, point in bars
     ]
     percent = {

@@ -16,10 +16,15 @@ from cosim.views.report.page import Data
 # As in the report's chart.js and stack.js.
 DASHES = ("-", "-", "--", ":", "-.")
 MARKERS = "s^oDv"
-INK, SOFT = "#1c2430", "#566070"
+INK = "#1c2430"
+GREY = "#566070"
 _SOURCE_COLOURS = {
-    **{"own_store": "#009E73", "awaited": "#56B4E9", "d2d": "#0072B2", "rsu": "#7D7410"},
-    **{"i2d": "#CC79A7", "unserved": "#c3c9d2"},
+    "own_store": "#009E73",
+    "awaited": "#56B4E9",
+    "d2d": "#0072B2",
+    "rsu": "#7D7410",
+    "i2d": "#CC79A7",
+    "unserved": "#c3c9d2",
 }
 _LEGEND_CHARACTERS_PER_IN = 12
 

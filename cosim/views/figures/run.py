@@ -14,8 +14,8 @@ from cosim.results.metrics import METRICS, is_overloaded
 from cosim.results.stored import StoredResults, read_table
 from cosim.views.figures.drawing import (
     DASHES,
+    GREY,
     INK,
-    SOFT,
     draw_stack,
     finished,
     numbers,
@@ -57,10 +57,13 @@ def _comparison(results: StoredResults, data: Data) -> Figure:
     runs = results.policies.values()
     keys = [key for key in HEADLINE if key == HEADLINE[0] or occurs(key, runs)]
     figure, found = panels(len(keys))
-    names = [name + "\n(overloaded)" * is_overloaded(one) for name, one in results.policies.items()]
+    names = [
+        f"{name}\n(overloaded)" if is_overloaded(figures) else name
+        for name, figures in results.policies.items()
+    ]
     colours = [style["colour"] for style in data["policies"]]
     for axes, key in zip(found, keys, strict=True):
-        (label, unit) = METRICS[key]
+        label, unit = METRICS[key]
         values = [figures.get(key) for figures in runs]
         widths = np.nan_to_num(numbers(values)) * (100 if unit == "share" else 1)
         bars = axes.barh(names, widths, color=colours)
@@ -94,7 +97,7 @@ def _load(results: StoredResults, data: Data) -> Figure:
     load = data["load"]
     keys = [key for key in _LOADS if key in load]
     figure, (first, *others) = panels(1 + len(keys))
-    first.plot(load["time_s"], numbers(load["vehicles"][0]), color=SOFT)
+    first.plot(load["time_s"], numbers(load["vehicles"][0]), color=GREY)
     first.set(xlabel="Time (s)", ylabel="Vehicles with a device (count)")
     first.grid(alpha=0.3)
     for axes, key in zip(others, keys, strict=True):
@@ -111,7 +114,7 @@ def _prediction(results: StoredResults, data: Data) -> Figure:
         (errors, "mean_error_m", "mean", "#009E73", "--"),
         (errors, "p90_error_m", "90th percentile", "#D55E00", ":"),
         (exits, "missed_exits", "left unexpectedly", "#CC79A7", "-"),
-        (exits, "false_exits", "stayed unexpectedly", SOFT, "--"),
+        (exits, "false_exits", "stayed unexpectedly", GREY, "--"),
     ):
         axes.plot(table["horizon_s"], numbers(table[key]), dash, color=colour, label=label)
         axes.grid(alpha=0.3)

@@ -37,7 +37,13 @@ def arcs_of(record: StepRecord, own: PolicyRecord) -> list[Arc]:
 
     def arc(stroke: Stroke, provider: int, receiver: int) -> Arc:
         sender = enb_node(site[receiver], nodes) if provider == ENB else provider
-        return Arc(stroke, int(provider), int(receiver), nodes.xy_m[sender], nodes.xy_m[receiver])
+        return Arc(
+            stroke=stroke,
+            provider=int(provider),
+            receiver=int(receiver),
+            from_m=nodes.xy_m[sender],
+            to_m=nodes.xy_m[receiver],
+        )
 
     arcs = []
     for row in np.flatnonzero(provider != NOBODY):

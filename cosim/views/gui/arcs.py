@@ -41,7 +41,8 @@ def draw_stroke(picture: Picture, stroke: Stroke, path_m: Floats, layer: int) ->
     tip_m = path_m[-1]
     head_m = _HEAD_PX * m_per_px
     # A loop also starts near its tip, so the head takes only the last stretch.
-    shaft_m = path_m[: np.flatnonzero(np.hypot(*(path_m - tip_m).T) >= head_m)[-1] + 1]
+    to_tip_m = np.hypot(*(path_m - tip_m).T)
+    shaft_m = path_m[: np.flatnonzero(to_tip_m >= head_m)[-1] + 1]
     back_m = (shaft_m[-1] - tip_m) * head_m / math.dist(shaft_m[-1], tip_m)
     side_m = 0.45 * np.array([-back_m[1], back_m[0]])
     picture.add(pen, [*shaft_m, tip_m + 0.9 * back_m])

@@ -55,7 +55,7 @@ class Camera:
         if centre_m is not None:  # SUMO's tracking can move the view too late for a screenshot
             low_m, high_m = self._aim(centre_m, size_m)
             self._seeking = False
-        return Viewport(low_m, high_m, size_m[0] / self._width_px)
+        return Viewport(low_m=low_m, high_m=high_m, m_per_px=size_m[0] / self._width_px)
 
     def screenshot(self, path: Path) -> None:
         """Written when the current step ends."""
@@ -90,7 +90,8 @@ def _first_view(layout: Layout) -> tuple[Floats, float]:
         half_m = _STREET_WIDTH_M / 2
         return np.array([np.clip(x_m, half_m, length_m - half_m), 0.0]), _STREET_WIDTH_M
     points_m = np.concatenate(area.roads)
-    low_m, high_m = points_m.min(axis=0), points_m.max(axis=0)
+    low_m = points_m.min(axis=0)
+    high_m = points_m.max(axis=0)
     return (low_m + high_m) / 2, min(_CITY_WIDTH_M, float(((high_m - low_m) * _FIT).max()))
 
 

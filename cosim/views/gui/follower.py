@@ -40,7 +40,8 @@ class Follower:
     @staticmethod
     def _most_central(record: StepRecord, slot_of: Mapping[str, int]) -> str:
         xy_m = record.frame.xy_m[list(slot_of.values())]
-        return list(slot_of)[int(np.hypot(*(xy_m - xy_m.mean(axis=0)).T).argmin())]
+        dx_m, dy_m = (xy_m - xy_m.mean(axis=0)).T
+        return list(slot_of)[int(np.hypot(dx_m, dy_m).argmin())]
 
 
 def draw_followed(

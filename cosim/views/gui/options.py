@@ -56,8 +56,8 @@ def checked_options(
             f"`xvfb-run -a cosim run --gui --gui-screenshots 60`; or {_REPLAY}."
         )
     return Options(
-        len(policies) - 1 if policy is None else policies.index(policy),
-        follow,
-        interval_s / speed,
-        None if screenshots is None else scenario.clock.steps(screenshots),
+        policy=len(policies) - 1 if policy is None else policies.index(policy),
+        follow=follow,
+        seconds_per_interval=interval_s / speed,
+        screenshot_steps=None if screenshots is None else scenario.clock.steps(screenshots),
     )

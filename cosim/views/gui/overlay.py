@@ -40,8 +40,9 @@ class Overlay:
         self._with_rsus = bool(self._layout.rsus.ids)
         consumption = None
         if self._scenario.energy.enb_class:
-            stations = len(self._layout.sites.ids), len(self._layout.rsus.ids)
-            consumption = Consumption(self._scenario, *stations)
+            consumption = Consumption(
+                self._scenario, enbs=len(self._layout.sites.ids), rsus=len(self._layout.rsus.ids)
+            )
         self._totals = {
             name: RunningTotals(self._with_rsus, consumption) for name in self._scenario.policies
         }

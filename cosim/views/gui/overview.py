@@ -34,12 +34,14 @@ def draw_overview(picture: Picture, layout: Layout, xy_m: Floats, states: dict[i
         picture.add(pen, view.ground_m(box(left_px, y_px - half_px, right_px, y_px + half_px)))
 
     add_box(Pen(ROAD, Layer.ON_PANEL), across_px(first_m), across_px(last_m), axis_px, 2 * _LANE_PX)
-    in_view_px = across_px(view.low_m[0]), across_px(view.high_m[0])
-    add_box(Pen(INK, Layer.ON_PANEL + 2, 1.5), *in_view_px, axis_px - 5, 26)
+    view_left_px = across_px(view.low_m[0])
+    view_right_px = across_px(view.high_m[0])
+    add_box(Pen(INK, Layer.ON_PANEL + 2, 1.5), view_left_px, view_right_px, axis_px - 5, 26)
     for slot, state in states.items():
         x_m, y_m = xy_m[slot]
         if first_m <= x_m <= last_m:
-            x_px, y_px = across_px(x_m), axis_px - np.sign(y_m) * _LANE_PX
+            x_px = across_px(x_m)
+            y_px = axis_px - np.sign(y_m) * _LANE_PX
             add_box(Pen(state.colour, Layer.ON_PANEL + 1), x_px - 2.5, x_px + 2.5, y_px, 4)
     for masts, draw, y_px in ((layout.sites, draw_mast, -18), (layout.rsus, draw_rsu, 15)):
         for x_m in masts.xy_m[:, 0]:

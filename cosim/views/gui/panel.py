@@ -18,7 +18,9 @@ _ROW_PX = 22
 _NAMES_PX = 140
 _COLUMN_PX = 58
 _WIDE_COLUMNS_PX = {"efficiency": 90, "mJ/delivery": 100, "mJ/D2D": 85, "consumed": 84}
-_STATES_PX, _STROKES_PX = 200, 170  # columns of the legend
+# The columns of the legend.
+_STATES_PX = 200
+_STROKES_PX = 170
 _MOST_POLICIES = 4
 _SCALE_PX = 200
 

@@ -76,7 +76,9 @@ def _cells(layout: Layout) -> dict[int, Floats]:
     """By site, the ground that is nearer to it than to any other."""
     xy_m, sites = np.unique(layout.sites.xy_m, axis=0, return_index=True)
     points_m = np.concatenate([xy_m, *layout.area.roads])
-    frame = shapely.box(*points_m.min(axis=0) - _MARGIN_M, *points_m.max(axis=0) + _MARGIN_M)
+    west_m, south_m = points_m.min(axis=0) - _MARGIN_M
+    east_m, north_m = points_m.max(axis=0) + _MARGIN_M
+    frame = shapely.box(west_m, south_m, east_m, north_m)
     cells = [frame]
     if len(sites) > 1:
         diagram = shapely.voronoi_polygons(shapely.multipoints(xy_m), extend_to=frame, ordered=True)

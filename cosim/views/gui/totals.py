@@ -17,8 +17,11 @@ class RunningTotals:
         self._with_rsus = with_rsus
         self._consumption = consumption
         self._closed: Counter[int] = Counter()  # requests, by outcome
-        self._waiting = self._failed = 0
-        self._energy_mj = self._d2d_energy_mj = self._consumed_mj = 0.0
+        self._waiting = 0
+        self._failed = 0
+        self._energy_mj = 0.0
+        self._d2d_energy_mj = 0.0
+        self._consumed_mj = 0.0
 
     def add(self, own: PolicyRecord) -> None:
         outcomes = own.outcomes

@@ -22,9 +22,14 @@ class Box(NamedTuple):
 
     @classmethod
     def around(cls, points: pl.DataFrame, margin_m: float = 0) -> "Box":
-        x_m, y_m = points["x_m"].to_numpy(), points["y_m"].to_numpy()
-        low, high = np.array([x_m.min(), y_m.min()]), np.array([x_m.max(), y_m.max()])
-        return cls(*(low - margin_m).tolist(), *(high + margin_m).tolist())
+        x_m = points["x_m"].to_numpy()
+        y_m = points["y_m"].to_numpy()
+        return cls(
+            west_m=float(x_m.min() - margin_m),
+            south_m=float(y_m.min() - margin_m),
+            east_m=float(x_m.max() + margin_m),
+            north_m=float(y_m.max() + margin_m),
+        )
 
     @property
     def width_m(self) -> float:

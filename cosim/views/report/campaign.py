@@ -29,9 +29,20 @@ _MAX_LISTED = 50  # verdicts, failures and findings
 _MAX_CAUSE_LENGTH = 1000
 # By the ending of a setting's key. The first that matches counts.
 _UNITS = {
-    **{"_per_s": "1/s", "_s": "s", "_mps": "m/s", "_m": "m", "_db": "dB", "_dbm": "dBm"},
-    **{"_ghz": "GHz", "_kb": "kB", "_prbs": "PRBs", "_per_symbol": "bit", "_size": "count"},
-    **{"_mb": "MB", "_w": "W", "_mw": "mW"},
+    "_per_s": "1/s",
+    "_s": "s",
+    "_mps": "m/s",
+    "_m": "m",
+    "_db": "dB",
+    "_dbm": "dBm",
+    "_ghz": "GHz",
+    "_kb": "kB",
+    "_prbs": "PRBs",
+    "_per_symbol": "bit",
+    "_size": "count",
+    "_mb": "MB",
+    "_w": "W",
+    "_mw": "mW",
 }
 _SIZES = ("caches.capacity_mb", "rsus.capacity_mb")
 _RULE_ENDINGS = (".replacement", ".placement")

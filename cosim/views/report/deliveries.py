@@ -18,8 +18,16 @@ _SQUARES_ACROSS = 40
 _STREET_PIECES = 60
 _ROUNDING = 1e-6  # a distance of exactly the lane gap must count as "at most the lane gap"
 _COLUMNS = (
-    *("policy", "request", "outcome", "provider", "distance_m", "energy_mj"),
-    *("request_time_s", "delivery_time_s", "delivery_x_m", "delivery_y_m"),
+    "policy",
+    "request",
+    "outcome",
+    "provider",
+    "distance_m",
+    "energy_mj",
+    "request_time_s",
+    "delivery_time_s",
+    "delivery_x_m",
+    "delivery_y_m",
 )
 
 
@@ -116,7 +124,7 @@ def deliveries(results: StoredResults, box: Box) -> Data:
     d2d_delay = Distribution(_delays_s(results, cdms.content_timeout_s), len(policies))
     # Far enough to show late deliveries, also when the cells are overloaded.
     mean_s = max(figures["mean_delay_s"] or 0 for figures in results.policies.values())
-    longest_s = max(1.25 * cdms.content_timeout_s, 5 * mean_s * (mean_s > cdms.content_timeout_s))
+    longest_s = 5 * mean_s if mean_s > cdms.content_timeout_s else 1.25 * cdms.content_timeout_s
     delay = Distribution(_delays_s(results, longest_s), len(policies))
     places = Places(box, len(policies), _consumed_by_request(results))
     rsus = RsuDeliveries(results.rsus, len(policies))

@@ -25,8 +25,13 @@ from cosim.views.text import shown, shown_unit
 from cosim.views.verdict import run_verdict
 
 _BESIDE_SOURCES = (
-    *("hit_ratio", "placed_mb", "pushed_mb", "backhaul_mb"),
-    *("evictions", "trips_to_repay", "rsu_trips_to_repay"),
+    "hit_ratio",
+    "placed_mb",
+    "pushed_mb",
+    "backhaul_mb",
+    "evictions",
+    "trips_to_repay",
+    "rsu_trips_to_repay",
 )
 
 
@@ -100,7 +105,8 @@ def _bars(key: str, policies: dict[str, Figures]) -> Data:
 
 
 def _change(share: float) -> str:
-    return f"{share:+.{int(abs(share) < 0.1)}%}".replace("-", "\N{MINUS SIGN}")
+    decimals = 1 if abs(share) < 0.1 else 0
+    return f"{share:+.{decimals}%}".replace("-", "\N{MINUS SIGN}")
 
 
 def _baselines(saved: dict[str, Saving]) -> str:
