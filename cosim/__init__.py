@@ -36,7 +36,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that `cosim --help` does not wait for numba and polars.
-_HOME = {
+_MODULE_OF = {
     "CampaignResults": "cosim.views.campaign_results",
     "Results": "cosim.views.run_results",
     "Scenario": "cosim.scenario.model",
@@ -50,9 +50,9 @@ _HOME = {
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOME:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'cosim' has no attribute {name!r}")
-    return getattr(import_module(_HOME[name]), name)
+    return getattr(import_module(_MODULE_OF[name]), name)
 
 
 def __dir__() -> list[str]:

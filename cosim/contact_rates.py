@@ -7,7 +7,7 @@ from cosim.scenario.delivery import CdmsSettings
 from cosim.scenario.traffic import MobilitySettings, StreetSettings
 
 _SPEED_NODES = 24
-_LEAST_SPEED_SPAN = 1e-7  # stands in for a single speed, where the formulas divide by the span
+_MIN_SPEED_SPAN = 1e-7  # stands in for a single speed, where the formulas divide by the span
 
 
 def street_meetings(
@@ -62,7 +62,7 @@ def device_density_per_m(mobility: MobilitySettings) -> float:
 def speed_limits_mps(mobility: MobilitySettings) -> tuple[float, float]:
     low_mps = mobility.speed_min_mps
     high_mps = mobility.speed_max_mps
-    return low_mps, max(high_mps, low_mps * (1 + _LEAST_SPEED_SPAN))
+    return low_mps, max(high_mps, low_mps * (1 + _MIN_SPEED_SPAN))
 
 
 def speed_quadrature(mobility: MobilitySettings, on_the_road: bool) -> tuple[Floats, Floats]:

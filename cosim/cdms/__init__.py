@@ -1,1 +1,1 @@
-"""The content delivery management system: demand, caches and policies."""
+"""The content delivery management system: policies, what they see, and their transfers."""

@@ -23,7 +23,7 @@ _UNASKED_WITHHELD = 8
 _STATUSES = 9
 
 
-class Limits(NamedTuple):
+class DispatchConfig(NamedTuple):
     """What stays the same for one policy's transfers throughout a run."""
 
     range_m: tuple[float, ...]  # by link kind
@@ -41,7 +41,7 @@ class _Interval(NamedTuple):
     nodes: Nodes
     coverage: Records
     stores: Stores
-    limits: Limits
+    config: DispatchConfig
     offered_prbs: Floats  # per site, at the full rate
 
 
@@ -53,7 +53,7 @@ def dispatch(
     nodes: Nodes,
     coverage: Records,
     stores: Pinned[Stores],
-    limits: Pinned[Limits],
+    config: Pinned[DispatchConfig],
 ) -> tuple[Records, Records, tuple[int, int, int, int, int]]:
     """The transfers that are due, their links, and the fields of ``Withheld``.
 
@@ -65,17 +65,17 @@ def dispatch(
         nodes=nodes,
         coverage=coverage,
         stores=stores.value,
-        limits=limits.value,
+        config=config.value,
         offered_prbs=offered_prbs,
     )
-    tried: Any = np.empty(len(plans), LINK)
+    candidates: Any = np.empty(len(plans), LINK)
     statuses = np.empty(len(plans), np.int64)
     counts = np.zeros(_STATUSES, np.int64)
-    _classify(plans, requests, interval, tried, statuses, counts)
+    _classify(plans, requests, interval, candidates, statuses, counts)
     due = counts[_I2D] + counts[_D2D] + counts[_UNASKED]
     transfers: Any = np.empty(due, TRANSFER)
     links: Any = np.empty(due, LINK)
-    _sort_by_urgency(plans, tried, statuses, nodes, transfers, links)
+    _sort_by_urgency(plans, candidates, statuses, nodes, transfers, links)
     withheld = (
         counts[_CROWDED_OUT],
         counts[_OVER_POOL],
@@ -103,13 +103,13 @@ def _classify(
         plan = plans[row]
         link = links[row]
         status = _NOT_DUE
-        now = plan["wait_steps"] == 0
+        is_now = plan["wait_steps"] == 0
         asked = row < len(requests)
-        if now and plan["sender"] >= 0 and _try_d2d(plan, link, interval):
+        if is_now and plan["sender"] >= 0 and _try_d2d(plan, link, interval):
             status = _D2D
         elif asked and requests[row]["deadline_step"] <= interval.step:
             status = _try_i2d(plan, math.inf, link, interval)
-        elif now and plan["sender"] == ENB:
+        elif is_now and plan["sender"] == ENB:
             status = _try_i2d(plan, plan["bits"], link, interval)
         if not asked and status != _NOT_DUE:
             status = _UNASKED if status <= _D2D else _UNASKED_WITHHELD
@@ -120,33 +120,33 @@ def _classify(
 @leaf_kernel
 def _try_d2d(plan: Any, link: Any, interval: _Interval) -> bool:
     """From a vehicle or an RSU, by the true positions. One that is too far does not transmit."""
-    limits = interval.limits
-    control = interval.limits.control
+    config = interval.config
+    control = interval.config.control
     connect(link, interval.nodes, plan["sender"], plan["receiver"], control)
     dx_m = link["tx_x_m"] - link["rx_x_m"]
     dy_m = link["tx_y_m"] - link["rx_y_m"]
-    if not math.sqrt(dx_m**2 + dy_m**2) <= limits.range_m[link["kind"]]:  # as the search rounds
+    if not math.sqrt(dx_m**2 + dy_m**2) <= config.range_m[link["kind"]]:  # as the search rounds
         return False
-    link["link_state"], link["loss_db"] = cross_path(link, link, limits.radio_map)
-    if limits.measured_gain:
-        link["loss_db"] += measured_excess_db(link, limits.shadowing, limits.radio_map)
+    link["link_state"], link["loss_db"] = cross_path(link, link, config.radio_map)
+    if config.measured_gain:
+        link["loss_db"] += measured_excess_db(link, config.shadowing, config.radio_map)
     rate = highest_rate(control, link["kind"], link["loss_db"], link["max_power_w"])
     if rate == NO_RATE:
         return False
     link["site"] = interval.coverage[plan["receiver"]]["site"]
     link["bits"] = _payload_bits(plan, plan["bits"], rate, interval)
     propose(link, rate, control)
-    return bool(link["prbs"] <= limits.pool_prbs)
+    return bool(link["prbs"] <= config.pool_prbs)
 
 
 @leaf_kernel
-def _try_i2d(plan: Any, most_bits: float, link: Any, interval: _Interval) -> int:
+def _try_i2d(plan: Any, max_bits: float, link: Any, interval: _Interval) -> int:
     """From the eNB that serves the receiver; returns the status.
 
-    The link is filled in last, because most of a backlog is turned away.
+    The link is filled in last, because most of a backlog is withheld.
     """
-    limits = interval.limits
-    control = interval.limits.control
+    config = interval.config
+    control = interval.config.control
     serving = interval.coverage[plan["receiver"]]
     site = serving["site"]
     nodes = interval.nodes
@@ -156,16 +156,16 @@ def _try_i2d(plan: Any, most_bits: float, link: Any, interval: _Interval) -> int
     rate = highest_rate(control, I2D, serving["loss_db"], cap_w)
     if rate == NO_RATE:
         return _OUT_OF_REACH
-    bits = _payload_bits(plan, most_bits, rate, interval)
+    bits = _payload_bits(plan, max_bits, rate, interval)
     prbs = needed_prbs(bits, control.code_rate, rate)
-    if prbs > limits.pool_prbs:
-        return _OVER_GRID if prbs > limits.grid_prbs else _OVER_POOL
+    if prbs > config.pool_prbs:
+        return _OVER_GRID if prbs > config.grid_prbs else _OVER_POOL
     # No more can fit, so the rest of a backlog never reaches the RRRM.
-    least_prbs = needed_prbs(bits, control.code_rate, control.full_rate)
-    must_fit_prbs = 1 if limits.splits_contents else least_prbs
-    if interval.offered_prbs[site] + must_fit_prbs > limits.pool_prbs:
+    min_prbs = needed_prbs(bits, control.code_rate, control.full_rate)
+    must_fit_prbs = 1 if config.splits_contents else min_prbs
+    if interval.offered_prbs[site] + must_fit_prbs > config.pool_prbs:
         return _CROWDED_OUT
-    interval.offered_prbs[site] += least_prbs
+    interval.offered_prbs[site] += min_prbs
     connect(link, nodes, enb_node(site, nodes), plan["receiver"], control)
     link["link_state"] = serving["link_state"]
     link["loss_db"] = serving["loss_db"]
@@ -176,18 +176,18 @@ def _try_i2d(plan: Any, most_bits: float, link: Any, interval: _Interval) -> int
 
 
 @leaf_kernel
-def _payload_bits(plan: Any, most_bits: float, rate: int, interval: _Interval) -> float:
+def _payload_bits(plan: Any, max_bits: float, rate: int, interval: _Interval) -> float:
     """What the receiver lacks, or as much of it as one interval can carry."""
-    limits = interval.limits
-    if limits.splits_contents:
-        most_bits = min(most_bits, carried_bits(limits.pool_prbs, limits.control.code_rate, rate))
-    return min(most_bits, missing_bits(interval.stores, plan["receiver"], plan["content"]))
+    config = interval.config
+    if config.splits_contents:
+        max_bits = min(max_bits, carried_bits(config.pool_prbs, config.control.code_rate, rate))
+    return min(max_bits, missing_bits(interval.stores, plan["receiver"], plan["content"]))
 
 
 @leaf_kernel
 def _sort_by_urgency(
     plans: Records,
-    tried: Records,
+    candidates: Records,
     statuses: Ints,
     nodes: Nodes,
     transfers: Records,
@@ -200,7 +200,7 @@ def _sort_by_urgency(
             if statuses[row] != status:
                 continue
             transfers[place] = plans[row]
-            links[place] = tried[row]
+            links[place] = candidates[row]
             transfer = transfers[place]
             link = links[place]
             link["plan"] = row

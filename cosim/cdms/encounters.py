@@ -23,7 +23,7 @@ from cosim.geography.bodies import NO_BODY
 from cosim.numbering import first_rsu_node, is_rsu
 
 TIE = 1e-6  # costs nearer than this are equal, and the earlier interval wins
-_TIED_M = 0.01  # distances whose losses tie are nearer than this
+_TIE_M = 0.01  # distances whose losses tie are nearer than this
 _REQUESTS_PER_THREAD = 2000  # the fewest that repay starting one
 
 
@@ -91,12 +91,12 @@ def find_encounters(
     parts = min(parts, allowed_threads()) if parts > 1 else 1
 
     def search(part: int) -> Encounters:
-        asked = Search(
+        options = Search(
             step=step, horizon_steps=horizon_steps, by_loss=by_loss, part=part, parts=parts
         )
         return Encounters._make(
             best_encounters(
-                requests, held_since, trajectories_m, stores, rsu_stores, providers, asked
+                requests, held_since, trajectories_m, stores, rsu_stores, providers, options
             )
         )
 
@@ -116,7 +116,7 @@ def best_encounters(
     trajectories_m: Floats,
     stores: Pinned[Stores],
     rsu_stores: Pinned[Stores],
-    pinned: Pinned[Providers],
+    pinned_providers: Pinned[Providers],
     search: Search,
 ) -> tuple[Ints, Ints, Floats, Floats]:
     """The fields of ``Encounters``: the paper's Algorithm 1, with a test against the range.
@@ -129,7 +129,7 @@ def best_encounters(
     ``held_since`` or later count. Plain version: reference.encounters.search.
     """
     count = len(requests)
-    providers = pinned.value
+    providers = pinned_providers.value
     found = Encounters(
         provider=np.full(count, NOBODY, np.int64),
         wait_steps=np.zeros(count, np.int64),
@@ -187,7 +187,7 @@ def _search(
     providers = space.providers
     bystanders = space.bystanders
     radio_map = providers.radio_map
-    among_outlines = blocker_mode(radio_map.blockers) == GEOMETRIC
+    has_geometric_blockers = blocker_mode(radio_map.blockers) == GEOMETRIC
     for row in space.order:
         slot = requests[row]["slot"]
         content = ANY if among.fetching else requests[row]["content"]
@@ -195,7 +195,7 @@ def _search(
         if steps < 0 or (among.fetching and found.provider[row] != NOBODY):
             continue
         near = holders_near(regions, slot, stores.holders, content, among.first_node, holders)
-        if among_outlines and near:
+        if has_geometric_blockers and near:
             _list_bystanders(space, slot)
         for number in range(near):
             holder = holders[number]
@@ -204,8 +204,8 @@ def _search(
             within_m = providers.range_m[among.kind]
             if not among.by_loss:
                 within_m = min(within_m, found.distance_m[row] + TIE)
-            elif among_outlines and among.kind == D2D and found.provider[row] != NOBODY:
-                best_m = max(found.distance_m[row], MIN_DISTANCE_M) + _TIED_M
+            elif has_geometric_blockers and among.kind == D2D and found.provider[row] != NOBODY:
+                best_m = max(found.distance_m[row], MIN_DISTANCE_M) + _TIE_M
                 if found.cost[row] + TIE < loss_db(radio_map, D2D, LOS, best_m**2):
                     within_m = min(within_m, best_m)  # nobody farther can beat a clear link
             start, stop = steps_within(motions[slot], motions[holder], last, within_m)
@@ -218,11 +218,11 @@ def _search(
             if first_step < held_since[row]:
                 continue
             last = min(last, last_step - step)
-            wait, gap_m = _closest(trajectories_m, pair, start, stop, within_m)
+            wait, gap_m = _closest_approach(trajectories_m, pair, start, stop, within_m)
             if wait > last:  # the copy expires before that
-                wait, gap_m = _closest(trajectories_m, pair, start, last + 1, within_m)
+                wait, gap_m = _closest_approach(trajectories_m, pair, start, last + 1, within_m)
             best = found.cost[row]
-            wait, gap_m, cost = _usable(
+            wait, gap_m, cost = _best_usable_step(
                 trajectories_m, pair, wait, gap_m, last, best, among, providers, bystanders
             )
             if cost < best - TIE or (cost < best + TIE and wait < found.wait_steps[row]):
@@ -259,7 +259,7 @@ def _list_bystanders(space: _SearchSpace, slot: int) -> None:
 
 
 @leaf_kernel
-def _closest(
+def _closest_approach(
     trajectories_m: Floats, pair: tuple[int, int], start: int, stop: int, within_m: float
 ) -> tuple[int, float]:
     """A pair's closest approach in those steps; an infinite gap if never ``within_m``."""
@@ -268,31 +268,32 @@ def _closest(
         return 0, math.inf
     ones = trajectories_m[one, start:stop]
     others = trajectories_m[other, start:stop]
-    least_m2 = math.inf
+    min_m2 = math.inf
     for wait in range(len(ones)):
-        dx = ones[wait, 0] - others[wait, 0]
-        dy = ones[wait, 1] - others[wait, 1]
-        gap_m2 = dx * dx + dy * dy
-        least_m2 = gap_m2 if gap_m2 < least_m2 else least_m2  # passes over NaN
-    least_m = math.sqrt(least_m2)
-    if least_m <= within_m:
-        tied_m2 = (least_m + TIE) ** 2
+        dx_m = ones[wait, 0] - others[wait, 0]
+        dy_m = ones[wait, 1] - others[wait, 1]
+        gap_m2 = dx_m * dx_m + dy_m * dy_m
+        min_m2 = gap_m2 if gap_m2 < min_m2 else min_m2  # passes over NaN
+    min_m = math.sqrt(min_m2)
+    if min_m <= within_m:
+        tied_m2 = (min_m + TIE) ** 2
         for wait in range(len(ones)):
-            dx = ones[wait, 0] - others[wait, 0]
-            dy = ones[wait, 1] - others[wait, 1]
-            if dx * dx + dy * dy <= tied_m2 and math.sqrt(dx * dx + dy * dy) <= within_m:
-                return start + wait, math.sqrt(dx * dx + dy * dy)
+            dx_m = ones[wait, 0] - others[wait, 0]
+            dy_m = ones[wait, 1] - others[wait, 1]
+            gap_m2 = dx_m * dx_m + dy_m * dy_m
+            if gap_m2 <= tied_m2 and math.sqrt(gap_m2) <= within_m:
+                return start + wait, math.sqrt(gap_m2)
     return 0, math.inf
 
 
 @leaf_kernel
-def _usable(
+def _best_usable_step(
     trajectories_m: Floats,
     pair: tuple[int, int],
     closest: int,
     closest_m: float,
     last: int,
-    to_beat: float,
+    best_cost: float,
     among: _ProviderSet,
     providers: Providers,
     bystanders: Ints,
@@ -307,32 +308,32 @@ def _usable(
         return 0, math.inf, math.inf
     one, other = pair
     host = providers.rsu_hosts[other - among.first_node] if kind == RSU else NO_BUILDING
-    in_sight_db = loss_db(radio_map, kind, LOS, closest_m**2)
-    bound = in_sight_db if by_loss else closest_m
-    if in_sight_db > max_loss_db or bound > to_beat + TIE:
+    los_loss_db = loss_db(radio_map, kind, LOS, closest_m**2)
+    bound = los_loss_db if by_loss else closest_m
+    if los_loss_db > max_loss_db or bound > best_cost + TIE:
         return 0, math.inf, math.inf
     state, extra_db = _obstacles(trajectories_m, pair, closest, kind, host, radio_map, bystanders)
     # No other moment is better, unless a blocker may have left by then.
-    unbeaten = state == LOS and (extra_db == 0 or blocker_mode(radio_map.blockers) != GEOMETRIC)
-    if unbeaten and in_sight_db + extra_db <= max_loss_db:
+    is_best = state == LOS and (extra_db == 0 or blocker_mode(radio_map.blockers) != GEOMETRIC)
+    if is_best and los_loss_db + extra_db <= max_loss_db:
         return closest, closest_m, bound + extra_db if by_loss else bound
     best = 0
     best_m = math.inf
-    least = math.inf
+    min_cost = math.inf
     for wait in range(last + 1):
         gap_m = distance_m(trajectories_m, one, other, wait)
         if not gap_m <= range_m:
             continue
-        if by_loss and loss_db(radio_map, kind, LOS, gap_m**2) > min(least, to_beat + TIE):
+        if by_loss and loss_db(radio_map, kind, LOS, gap_m**2) > min(min_cost, best_cost + TIE):
             continue  # saves the costly test for walls
         state, extra_db = _obstacles(trajectories_m, pair, wait, kind, host, radio_map, bystanders)
         nominal_db = loss_db(radio_map, kind, state, gap_m**2) + extra_db
         cost = nominal_db if by_loss else gap_m
-        if nominal_db <= max_loss_db and cost < least - TIE:
+        if nominal_db <= max_loss_db and cost < min_cost - TIE:
             best = wait
             best_m = gap_m
-            least = cost
-    return best, best_m, least
+            min_cost = cost
+    return best, best_m, min_cost
 
 
 @leaf_kernel
@@ -358,6 +359,6 @@ def _obstacles(
 @leaf_kernel
 def distance_m(trajectories_m: Floats, one: int, other: int, wait: int) -> float:
     """Between a pair, ``wait`` steps ahead. NaN if either vehicle is off the road by then."""
-    dx: float = trajectories_m[one, wait, 0] - trajectories_m[other, wait, 0]
-    dy: float = trajectories_m[one, wait, 1] - trajectories_m[other, wait, 1]
-    return math.sqrt(dx * dx + dy * dy)
+    dx_m: float = trajectories_m[one, wait, 0] - trajectories_m[other, wait, 0]
+    dy_m: float = trajectories_m[one, wait, 1] - trajectories_m[other, wait, 1]
+    return math.sqrt(dx_m * dx_m + dy_m * dy_m)

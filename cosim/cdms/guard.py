@@ -29,8 +29,8 @@ def checked_orders(answer: object, view: View, state: CdmsState) -> Orders:
     single = isinstance(answer, Links | Transfers | Restock) or not isinstance(answer, list | tuple)
     parts: Any = [answer] if single else answer
     links = [part for part in parts if isinstance(part, Links)]
-    transfers = [_rows(part) for part in parts if isinstance(part, Transfers)]
-    restocks = [_placed(part, view) for part in parts if isinstance(part, Restock)]
+    transfers = [_transfer_rows(part) for part in parts if isinstance(part, Transfers)]
+    restocks = [_checked_restock(part, view) for part in parts if isinstance(part, Restock)]
     if len({one.node for one in restocks}) < len(restocks):
         raise IllegalDecision(f"restocked one RSU twice at {view.time_s:g} s.")
     if len(links) + len(transfers) + len(restocks) < len(parts) or len(links) > 1:
@@ -38,7 +38,7 @@ def checked_orders(answer: object, view: View, state: CdmsState) -> Orders:
             f"returned {type(answer).__name__} instead of Links, Transfers, Restock, or a list of "
             "those with at most one Links."
         )
-    provider, wait_steps = _per_request(links[0], len(view.requests)) if links else (NOBODY, 0)
+    provider, wait_steps = _checked_links(links[0], len(view.requests)) if links else (NOBODY, 0)
     plans = plans_for(view.requests, provider, wait_steps)
     if transfers:
         plans = _merged(plans, np.concatenate(transfers), view)
@@ -53,7 +53,7 @@ def checked_orders(answer: object, view: View, state: CdmsState) -> Orders:
     return Orders(plans=plans, restocks=restocks)
 
 
-def _placed(restock: Restock, view: View) -> Placed:
+def _checked_restock(restock: Restock, view: View) -> Placed:
     node, contents = _arrays(restock)
     size_bits = view.catalogue.size_bits
 
@@ -79,7 +79,7 @@ def _placed(restock: Restock, view: View) -> Placed:
     return Placed(node=int(node), contents=distinct, bits=bits)
 
 
-def _per_request(links: Links, count: int) -> tuple[Ints, Ints]:
+def _checked_links(links: Links, count: int) -> tuple[Ints, Ints]:
     columns = _arrays(links)
     for field, values in zip(Links._fields, columns, strict=True):
         if values.shape not in ((), (count,)) or (values.size and values.dtype.kind not in "iu"):
@@ -91,7 +91,7 @@ def _per_request(links: Links, count: int) -> tuple[Ints, Ints]:
     return provider, wait_steps
 
 
-def _rows(transfers: Transfers) -> Records:
+def _transfer_rows(transfers: Transfers) -> Records:
     columns = dict(zip(Transfers._fields, _arrays(transfers), strict=True))
     shape = next((values.shape[:1] for values in columns.values() if values.ndim), (1,))
     rows = np.full(shape, NO_REQUEST, TRANSFER)
@@ -128,13 +128,15 @@ def _merged(plans: Records, rows: Records, view: View) -> Records:
     keys = receiver * contents + content
     twice = np.ones(len(rows), bool)
     twice[np.unique(keys, return_index=True)[1]] = False
-    needless = {
+    redundant = {
         "another transfer has the same receiver and content": twice,
         "the receiver already holds the content": view.missing_bits(receiver, content) == 0,
     }
-    _refuse(rows, needless, view)
-    awaited = plans["receiver"] * contents + plans["content"]
-    _, answering, answered = np.intersect1d(keys, awaited, assume_unique=True, return_indices=True)
+    _refuse(rows, redundant, view)
+    request_keys = plans["receiver"] * contents + plans["content"]
+    _, answering, answered = np.intersect1d(
+        keys, request_keys, assume_unique=True, return_indices=True
+    )
     rows["request"][answering] = plans["request"][answered]
     plans[answered] = rows[answering]
     return np.concatenate([plans, np.delete(rows, answering)])

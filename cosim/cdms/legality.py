@@ -1,4 +1,4 @@
-"""What speaks against a transfer from a vehicle or an RSU, as far as the CDMS knows."""
+"""Why a transfer from a vehicle or an RSU is illegal, as far as the CDMS knows."""
 
 import numpy as np
 
@@ -21,14 +21,14 @@ def d2d_faults(
     trajectories_m: Floats,
     stores: Pinned[Stores],
     rsu_stores: Pinned[Stores],
-    pinned: Pinned[Providers],
+    pinned_providers: Pinned[Providers],
 ) -> Ints:
-    """For each plan, what speaks against its sender sending now, or LEGAL.
+    """For each plan, why its sender may not send now, or LEGAL.
 
     The first plans are those of ``requests``. Positions are the predicted ones.
     """
     faults = np.full(len(plans), LEGAL, np.int64)
-    providers = pinned.value
+    providers = pinned_providers.value
     first_rsu = first_rsu_node(len(trajectories_m), len(providers.rsu_hosts))
     for row in range(len(plans)):
         sender = plans[row]["sender"]

@@ -16,14 +16,14 @@ _PLAN = np.dtype(
     [
         ("number", np.int64),  # of the request
         ("provider", np.int64),  # its node when the plan was last looked at, or NOBODY
-        ("serial", np.int64),  # tells whether the provider's slot has changed hands
+        ("serial", np.int64),  # tells whether the provider's slot now has another vehicle
         ("step", np.int64),
         ("cost", np.float64),
     ]
 )
 
 
-class StandingPlans:
+class PersistentPlans:
     def __init__(self, report_delay_steps: int, has_backhaul: bool) -> None:
         self._delay_steps = report_delay_steps
         self._has_backhaul = has_backhaul
@@ -77,11 +77,11 @@ class StandingPlans:
         return plans
 
     def _lacks(self, view: View, provider: Ints, content: Ints) -> Bools:
-        can_fetch = is_rsu(provider, view.first_rsu) & self._has_backhaul
+        can_fetch: Bools = is_rsu(provider, view.first_rsu) & self._has_backhaul
         return (view.missing_bits(provider, content) > 0) & ~can_fetch
 
 
-class StandingI2dTimes:
+class PersistentI2dTimes:
     """The I2D interval of each request, chosen when it is first needed and then kept."""
 
     def __init__(self) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from cosim._io.registry import Registry
 from cosim.cdms.decisions import Links
-from cosim.cdms.plans import StandingI2dTimes, StandingPlans
+from cosim.cdms.plans import PersistentI2dTimes, PersistentPlans
 from cosim.cdms.view import Policy, View
 from cosim.core.arrays import Bools, Ints
 from cosim.core.transfers import ENB, NOBODY
@@ -41,8 +41,8 @@ class Optimal(Policy):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         delay_steps = scenario.clock.steps(scenario.cdms.report_delay_s)
-        standing = StandingPlans(delay_steps, has_backhaul=scenario.rsus.backhaul)
-        self._plans = None if scenario.cdms.replan else standing
+        persistent = PersistentPlans(delay_steps, has_backhaul=scenario.rsus.backhaul)
+        self._plans = None if scenario.cdms.replan else persistent
 
     def select(self, view: View) -> Links:
         if self._plans is not None:
@@ -58,7 +58,7 @@ class CellularTimed(Policy):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._times = None if scenario.cdms.replan else StandingI2dTimes()
+        self._times = None if scenario.cdms.replan else PersistentI2dTimes()
 
     def select(self, view: View) -> Links:
         count = len(view.requests)
@@ -86,11 +86,11 @@ class Joint(Policy):
 
     def select(self, view: View) -> Links:
         provider, wait_steps = self._d2d.select(view)
-        alone = provider == NOBODY
-        i2d_waits = self._i2d.waits(view, alone)
+        no_encounter = provider == NOBODY
+        i2d_waits = self._i2d.waits(view, no_encounter)
         return Links(
-            provider=np.where(alone, ENB, provider),
-            wait_steps=np.where(alone, i2d_waits, wait_steps),
+            provider=np.where(no_encounter, ENB, provider),
+            wait_steps=np.where(no_encounter, i2d_waits, wait_steps),
         )
 
 

@@ -14,7 +14,7 @@ from cosim.core.catalogue import COPY
 from cosim.core.transfers import NO_REQUEST, RSU
 
 
-def keep_arrivals(
+def keep_received(
     manager: CacheManager,
     kind: int,
     step: int,
@@ -53,16 +53,16 @@ def _copies(
     """
     arrived: Any = np.empty(len(transfers), COPY)
     sent: Any = np.empty(len(transfers), COPY)
-    arrivals = 0
-    sendings = 0
+    arrived_count = 0
+    sent_count = 0
     for row in range(len(transfers)):
         transfer = transfers[row]
         link = links[row]
         outcome = outcomes[row]
         if link["kind"] == kind:
-            sent[sendings]["node"] = link["sender_index"]
-            sent[sendings]["content"] = transfer["content"]
-            sendings += 1
+            sent[sent_count]["node"] = link["sender_index"]
+            sent[sent_count]["content"] = transfer["content"]
+            sent_count += 1
         if kind == RSU:
             node = link["sender_index"]
             has_arrived = outcome["stocked"]
@@ -71,7 +71,7 @@ def _copies(
             pushed = outcome["received"] and transfer["request"] == NO_REQUEST
             has_arrived = outcome["completed"] or pushed
         if has_arrived:
-            arrived[arrivals]["node"] = node
-            arrived[arrivals]["content"] = transfer["content"]
-            arrivals += 1
-    return arrived[:arrivals], sent[:sendings]
+            arrived[arrived_count]["node"] = node
+            arrived[arrived_count]["content"] = transfer["content"]
+            arrived_count += 1
+    return arrived[:arrived_count], sent[:sent_count]

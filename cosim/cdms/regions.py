@@ -36,7 +36,7 @@ def regions_of_interest(motions: Records, range_m: float) -> Regions:
     The cells are at least as wide as the range plus twice the largest radius.
     """
     cell = np.empty(len(motions), np.int64)
-    columns, rows = _place(motions, range_m, cell)
+    columns, rows = _assign_cells(motions, range_m, cell)
     start = np.zeros(columns * rows, np.int64)
     stop = np.zeros(columns * rows, np.int64)
     room = len(motions) * min(columns, 3) * min(rows, 3)
@@ -107,34 +107,36 @@ def _rare_holders(
 
 
 @leaf_kernel
-def _place(motions: Records, range_m: float, cell: Ints) -> tuple[int, int]:
+def _assign_cells(motions: Records, range_m: float, cell: Ints) -> tuple[int, int]:
     """Fill in each slot's cell; returns the grid's columns and rows."""
-    west = math.inf
-    south = math.inf
-    east = -math.inf
-    north = -math.inf
-    reach_m = 0.0
+    west_m = math.inf
+    south_m = math.inf
+    east_m = -math.inf
+    north_m = -math.inf
+    max_radius_m = 0.0
     for slot in range(len(motions)):
         if motions[slot]["last"] >= 0:
-            x, y, radius_m = circle_around(motions[slot])
-            west = min(west, x)
-            east = max(east, x)
-            south = min(south, y)
-            north = max(north, y)
-            reach_m = max(reach_m, radius_m)
-    width_m = max(east - west, 0.0)
-    height_m = max(north - south, 0.0)
-    most = _CELLS_PER_SLOT * max(len(motions), 1)
+            x_m, y_m, radius_m = circle_around(motions[slot])
+            west_m = min(west_m, x_m)
+            east_m = max(east_m, x_m)
+            south_m = min(south_m, y_m)
+            north_m = max(north_m, y_m)
+            max_radius_m = max(max_radius_m, radius_m)
+    width_m = max(east_m - west_m, 0.0)
+    height_m = max(north_m - south_m, 0.0)
+    max_cells = _CELLS_PER_SLOT * max(len(motions), 1)
     cell_m = max(
-        range_m + 2 * reach_m, max(width_m, height_m) / most, math.sqrt(width_m * height_m / most)
+        range_m + 2 * max_radius_m,
+        max(width_m, height_m) / max_cells,
+        math.sqrt(width_m * height_m / max_cells),
     )
     columns = int(width_m / cell_m) + 1
     rows = int(height_m / cell_m) + 1
     for slot in range(len(motions)):
         cell[slot] = NO_CELL
         if motions[slot]["last"] >= 0:
-            x, y, _ = circle_around(motions[slot])
-            cell[slot] = int((x - west) / cell_m) * rows + int((y - south) / cell_m)
+            x_m, y_m, _ = circle_around(motions[slot])
+            cell[slot] = int((x_m - west_m) / cell_m) * rows + int((y_m - south_m) / cell_m)
     return columns, rows
 
 

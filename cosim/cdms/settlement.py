@@ -1,4 +1,4 @@
-"""Books an interval's transfers: PRBs and energy, the bits that arrived, the requests closed."""
+"""The outcome of an interval's transfers: PRBs, energy, bits received and requests closed."""
 
 from typing import Any, NamedTuple
 
@@ -46,15 +46,15 @@ def settle(
     outcomes: Any = np.zeros(len(transfers), OUTCOME)
     requests = waiting.copy()
     all_stores = _AllStores(vehicles=stores.value, rsus=rsu_stores.value)
-    _note_due(requests, plans, step)
-    _book(transfers, links, grants, received, step, all_stores, config.value, outcomes)
-    _charge(requests, transfers, links, outcomes, step, stores.value)
+    _mark_due(requests, plans, step)
+    _fill_outcomes(transfers, links, grants, received, step, all_stores, config.value, outcomes)
+    _update_requests(requests, transfers, links, outcomes, step, stores.value)
     still_open, delivered = split(requests)
     return outcomes, still_open, delivered
 
 
 @leaf_kernel
-def _book(
+def _fill_outcomes(
     transfers: Records,
     links: Records,
     grants: Records,
@@ -91,11 +91,11 @@ def _book(
                 outcome["from_placed"] = holds_placed(stores, transfer["sender"], content)
         if kind == RSU:
             rsu = links[row]["sender_index"]
-            _book_rsu(all_stores.rsus, rsu, transfer, step, config.timeouts, outcome)
+            _update_rsu_store(all_stores.rsus, rsu, transfer, step, config.timeouts, outcome)
 
 
 @leaf_kernel
-def _book_rsu(
+def _update_rsu_store(
     stores: Stores, rsu: int, transfer: Any, step: int, timeouts: Timeouts, outcome: Any
 ) -> None:
     """An RSU has no requests of its own, so each that it completes is a use.
@@ -117,7 +117,7 @@ def _book_rsu(
 
 
 @leaf_kernel
-def _charge(
+def _update_requests(
     requests: Records,
     transfers: Records,
     links: Records,
@@ -161,8 +161,8 @@ def _charge(
 
 
 @leaf_kernel
-def _note_due(requests: Records, plans: Records, step: int) -> None:
-    """So that a request that leaves can be blamed on the waiting, or on the radio."""
+def _mark_due(requests: Records, plans: Records, step: int) -> None:
+    """So that a request that leaves can be attributed to the waiting, or to the radio."""
     for row in range(len(requests)):
         wanted = plans[row]["sender"] != NOBODY and plans[row]["wait_steps"] == 0
         requests[row]["due"] = wanted or requests[row]["deadline_step"] <= step

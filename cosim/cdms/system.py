@@ -8,12 +8,12 @@ import numpy as np
 from cosim._io.registry import Choice
 from cosim._jit.pinned import Pinned
 from cosim.cdms.decisions import Links, Orders, plans_for
-from cosim.cdms.dispatch import Limits, dispatch
+from cosim.cdms.dispatch import DispatchConfig, dispatch
 from cosim.cdms.encounters import Providers
 from cosim.cdms.guard import IllegalDecision, checked_orders
-from cosim.cdms.received_copies import keep_arrivals
+from cosim.cdms.received_copies import keep_received
 from cosim.cdms.settlement import SettlementConfig, settle
-from cosim.cdms.view import CdmsState, Policy, Reach, View
+from cosim.cdms.view import CdmsState, Policy, View, ViewConfig
 from cosim.channel.environment import Environment
 from cosim.channel.power import max_loss_db
 from cosim.content.cache_manager import NO_EVICTIONS, CacheManager
@@ -66,9 +66,9 @@ class Cdms:
         self._settlement = Pinned(
             SettlementConfig(timeouts=self._timeouts.value, control=environment.power_control)
         )
-        self._reach = _reach(settings, rsus, catalogue, environment, radio)
-        limits = Limits(
-            range_m=self._reach.providers.value.range_m,
+        self._view_config = _view_config(settings, rsus, catalogue, environment, radio)
+        dispatch_config = DispatchConfig(
+            range_m=self._view_config.providers.value.range_m,
             pool_prbs=radio.pool_prbs,
             grid_prbs=radio.grid_prbs,
             splits_contents=radio.splits_contents,
@@ -77,7 +77,7 @@ class Cdms:
             shadowing=environment.shadowing,
             measured_gain=environment.measured_gain,
         )
-        self._limits = Pinned(limits)
+        self._dispatch_config = Pinned(dispatch_config)
 
     def admit(self, now: StepRecord, new: Arrivals) -> View:
         """Update the stores and take in the new requests. Returns what the policy may see."""
@@ -118,7 +118,7 @@ class Cdms:
             catalogue=self._catalogue,
             stores=self.vehicles.stores,
             rsus=self.rsus,
-            reach=self._reach,
+            config=self._view_config,
         )
         self._view = View(step=now.step, time_s=frame.time_s, _state=self._state)
         return self._view
@@ -152,7 +152,7 @@ class Cdms:
             nodes=now.nodes,
             coverage=now.coverage,
             stores=self.vehicles.stores,
-            limits=self._limits,
+            config=self._dispatch_config,
         )
         set_readonly(links)
         grants, received = self._radio.send(links)
@@ -212,10 +212,10 @@ class Cdms:
         """In finite stores, for what has arrived. Returns rows of EVICTION."""
         evicted = NO_EVICTIONS
         if len(transfers) and self.vehicles.limited:
-            evicted = keep_arrivals(self.vehicles, D2D, now.step, transfers, links, outcomes)
+            evicted = keep_received(self.vehicles, D2D, now.step, transfers, links, outcomes)
             set_readonly(evicted)
         if len(transfers) and self._has_backhaul and self.rsus.limited:
-            in_rsus = keep_arrivals(self.rsus, RSU, now.step, transfers, links, outcomes)
+            in_rsus = keep_received(self.rsus, RSU, now.step, transfers, links, outcomes)
             in_rsus["node"] = rsu_node(in_rsus["node"], now.nodes.first_rsu)
             evicted = np.concatenate([evicted, in_rsus])
             set_readonly(evicted)
@@ -246,32 +246,32 @@ class Cdms:
         return record._replace(evicted=evicted, restocked=tuple(done))
 
 
-def _reach(
+def _view_config(
     settings: CdmsSettings,
     rsus: RsuSettings,
     catalogue: Catalogue,
     environment: Environment,
     radio: Radio,
-) -> Reach:
+) -> ViewConfig:
     control = environment.power_control
-    least_bits = 1 if radio.splits_contents else catalogue.size_bits.max()  # that a link must carry
+    min_bits = 1 if radio.splits_contents else catalogue.size_bits.max()  # that a link must carry
 
-    def most_loss_db(kind: int, max_power_w: float) -> float:
-        return max_loss_db(control, kind, max_power_w, least_bits, radio.pool_prbs)
+    def loss_limit_db(kind: int, max_power_w: float) -> float:
+        return max_loss_db(control, kind, max_power_w, min_bits, radio.pool_prbs)
 
     providers = Providers(  # its tuples go by link kind: I2D, D2D, RSU
         range_m=(math.inf, settings.d2d_range_m, rsus.range_m or settings.d2d_range_m),
         max_loss_db=(
             math.inf,
-            most_loss_db(D2D, environment.device.max_power_w),
-            most_loss_db(RSU, environment.rsus.antenna.max_power_w),
+            loss_limit_db(D2D, environment.device.max_power_w),
+            loss_limit_db(RSU, environment.rsus.antenna.max_power_w),
         ),
         rsu_hosts=np.array(environment.rsus.hosts, np.int64),
         backhaul=rsus.backhaul,
         radio_map=environment.radio_map,
     )
     bits_per_step = carried_bits(radio.pool_prbs, control.code_rate, control.full_rate)
-    return Reach(
+    return ViewConfig(
         providers=Pinned(providers),
         site_index=environment.site_index,
         bits_per_step=bits_per_step if radio.splits_contents else math.inf,

@@ -27,23 +27,23 @@ def best_i2d_waits(
     # By slot. A vehicle's next request goes on from where the search for its last one ended.
     searched = np.zeros(len(trajectories_m), np.int64)
     best = np.zeros(len(trajectories_m), np.int64)
-    least_db = np.full(len(trajectories_m), math.inf)
+    min_db = np.full(len(trajectories_m), math.inf)
     for row in range(len(requests)):
         slot = requests[row]["slot"]
         last = min(requests[row]["deadline_step"] - step, horizon_steps)
         if best[slot] > max(last, 0):  # that one had a later deadline
             searched[slot] = 0
             best[slot] = 0
-            least_db[slot] = math.inf
+            min_db[slot] = math.inf
         for wait in range(searched[slot], last + 1):
-            x = trajectories_m[slot, wait, 0]
-            y = trajectories_m[slot, wait, 1]
-            _, _, loss_db = best_site(x, y, index)
-            if loss_db < least_db[slot] - TIE:
+            x_m = trajectories_m[slot, wait, 0]
+            y_m = trajectories_m[slot, wait, 1]
+            _, _, loss_db = best_site(x_m, y_m, index)
+            if loss_db < min_db[slot] - TIE:
                 best[slot] = wait
-                least_db[slot] = loss_db
+                min_db[slot] = loss_db
             searched[slot] = wait + 1
-        unseen = least_db[slot] == math.inf and last > 0  # wait for its first report
+        unseen = min_db[slot] == math.inf and last > 0  # wait for its first report
         wait_steps[row] = 1 if unseen else best[slot]
     return wait_steps
 

@@ -26,8 +26,8 @@ from cosim.scenario.model import Scenario
 from cosim.scenario.pluggable import Pluggable
 
 
-class Reach(NamedTuple):
-    """Who can reach whom, and with how much. It stays the same for a whole run."""
+class ViewConfig(NamedTuple):
+    """The ranges, sites and capacities that a view needs. They stay the same for a whole run."""
 
     providers: Pinned[Providers]
     site_index: Pinned[SiteIndex]
@@ -45,10 +45,10 @@ class CdmsState(NamedTuple):
     catalogue: Catalogue
     stores: Pinned[Stores]  # of the vehicles
     rsus: CacheManager
-    reach: Reach
+    config: ViewConfig
 
     def faults(self, plans: Records) -> Ints:
-        """For each plan, what speaks against its sender sending now, or LEGAL."""
+        """For each plan, why its sender may not send now, or LEGAL."""
         return d2d_faults(
             plans=plans,
             requests=self.requests,
@@ -56,7 +56,7 @@ class CdmsState(NamedTuple):
             trajectories_m=self.trajectories_m,
             stores=self.stores,
             rsu_stores=self.rsus.stores,
-            pinned=self.reach.providers,
+            pinned_providers=self.config.providers,
         )
 
 
@@ -96,13 +96,13 @@ class View:
     @property
     def first_rsu(self) -> int:
         """The number of slots. The roadside units follow them, as holders that stand still."""
-        rsu_count = len(self._state.reach.providers.value.rsu_hosts)
+        rsu_count = len(self._state.config.providers.value.rsu_hosts)
         return first_rsu_node(len(self._state.serials), rsu_count)
 
     @property
     def rsu_room_bits(self) -> float:
         """What the placed copies of one RSU may fill; infinite if it has no capacity."""
-        return self._state.reach.rsu_room_bits
+        return self._state.config.rsu_room_bits
 
     def placed(self, rsu: int) -> Ints:
         """The contents that the RSU at that node holds as placed copies, in ascending order."""
@@ -148,7 +148,7 @@ class View:
         path loss. A content that takes several intervals begins early. ``held_since`` limits each
         request to the copies that became shareable in that step or later.
         """
-        providers = self._state.reach.providers.value
+        providers = self._state.config.providers.value
         requests = self._state.requests
         radio_map = providers.radio_map
         by_loss = radio_map.walls.columns > 0 or blocker_mode(radio_map.blockers) == GEOMETRIC
@@ -169,7 +169,7 @@ class View:
 
     def best_i2d_waits(self) -> Ints:
         """For each request, the steps until its least predicted path loss to an eNB."""
-        sites = self._state.reach.site_index
+        sites = self._state.config.site_index
         waits = best_i2d_waits(self._state.requests, self.step, self._state.trajectories_m, sites)
         if (needed_steps := self._needed_steps()) is None:
             return waits
@@ -189,7 +189,7 @@ class View:
         state = self._state
         waits = np.empty(len(state.requests), np.int64)
         waits[:] = wait_steps
-        return i2d_losses_db(state.requests, waits, state.trajectories_m, state.reach.site_index)
+        return i2d_losses_db(state.requests, waits, state.trajectories_m, state.config.site_index)
 
     def can_send(self, provider: ArrayLike) -> Bools:
         """For each request, whether that slot holds its content, is in range and is in time."""
@@ -197,12 +197,12 @@ class View:
 
     def _needed_steps(self) -> Ints | None:
         """For what each request lacks, at the full rate; None if one is enough for every one."""
-        if math.isinf(self._state.reach.bits_per_step):
+        if math.isinf(self._state.config.bits_per_step):
             return None
         lacking_bits = self.missing_bits(
             self._state.requests["slot"], self._state.requests["content"]
         )
-        needed_steps = np.ceil(lacking_bits / self._state.reach.bits_per_step).astype(np.int64)
+        needed_steps = np.ceil(lacking_bits / self._state.config.bits_per_step).astype(np.int64)
         return needed_steps if needed_steps.max(initial=0) > 1 else None
 
     def _search(self, horizon_steps: int, by_loss: bool, held_since: Ints | None) -> Encounters:
@@ -215,7 +215,7 @@ class View:
             trajectories_m=self._state.trajectories_m,
             stores=self._state.stores,
             rsu_stores=self._state.rsus.stores,
-            providers=self._state.reach.providers,
+            providers=self._state.config.providers,
             step=self.step,
             horizon_steps=horizon_steps,
             by_loss=by_loss,

@@ -33,21 +33,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BaseException as error:
         # An interrupt can surface as another error: numba wraps it, and SUMO gets Ctrl-C too.
         if received:
-            _say("cosim: interrupted.")
+            _print_error("cosim: interrupted.")
             return 128 + received[0]
         if isinstance(error, BrokenPipeError):  # the reader of our output has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return EXIT_FAILED
         if not isinstance(error, CosimError | OSError | MemoryError):
-            sys.excepthook = lambda *fault: _say(
+            sys.excepthook = lambda *fault: _print_error(
                 "".join(traceback.format_exception(*fault)).rstrip()
             )
             raise
-        _say(f"cosim: error: {str(error) or 'out of memory.'}")
+        _print_error(f"cosim: error: {str(error) or 'out of memory.'}")
         return EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED
 
 
-def _say(text: str) -> None:
+def _print_error(text: str) -> None:
     """Other libraries' errors and warnings may quote users' files too."""
     print(printable(text), file=sys.stderr)
 
@@ -109,7 +109,7 @@ def _signals_unwind(received: list[int]) -> Iterator[None]:
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
     def show(message: Warning | str, *details: object, **more: object) -> None:
-        _say(f"cosim: warning: {message}")
+        _print_error(f"cosim: warning: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", CosimWarning)

@@ -69,7 +69,7 @@ class Frame:
             set_readonly(*[part for part in self.roads if type(part) is np.ndarray])
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        """So that a frame from SUMO's process is locked too."""
+        """So that a frame from SUMO's process is read-only too."""
         return Frame, _FIELDS(self)
 
 

@@ -6,7 +6,7 @@ from cosim.core.arrays import Floats, Ints
 
 _TABLE_POINTS = 4097
 _BISECTIONS = 64
-_LEAST_SLOPE = 1e-9  # keeps the table invertible if nobody is met, so that ties are shared out
+_MIN_SLOPE = 1e-9  # keeps the table invertible if nobody is met, so that ties are shared out
 _ROUNDING = 1e-9  # relative; what a sum of shares may be off by
 _SUM_ROUNDING = 1e-14  # relative; what a sum of sizes may be off by
 _FIXED_ONE = 2**40  # a share of 1 in fixed point, whose rounding cannot draw a content twice
@@ -22,8 +22,8 @@ def miss_share(popularity: Floats, shares: Floats, met: Floats, weights: Floats)
     with probability w_k; ``met`` and ``weights`` are (k,).
     """
     held = shares > 0
-    missed_at_home = popularity[held] * (1 - shares[held])
-    by_speed = [(missed_at_home * np.exp(-shares[held] * mean)).sum() for mean in met]
+    local_miss = popularity[held] * (1 - shares[held])
+    by_speed = [(local_miss * np.exp(-shares[held] * mean)).sum() for mean in met]
     return float(weights @ (np.array(by_speed) + popularity[~held].sum()))
 
 
@@ -63,7 +63,7 @@ def _inverse_gain(met: Floats, weights: Floats) -> tuple[Floats, Floats]:
     weights = weights[weights > 0]
     terms = np.log(weights) + np.log1p(np.outer(1 - share, met)) - np.outer(share, met)
     log_gain = np.logaddexp.reduce(terms, axis=1)
-    return np.maximum.accumulate(log_gain[0] - log_gain) + _LEAST_SLOPE * share, share
+    return np.maximum.accumulate(log_gain[0] - log_gain) + _MIN_SLOPE * share, share
 
 
 def _fill_capacity(

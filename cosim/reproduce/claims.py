@@ -10,13 +10,13 @@ from collections.abc import Callable
 from statistics import fmean
 from typing import NamedTuple
 
-from cosim.reproduce.sweeps import SWEEPS, Results, Samples, Series
+from cosim.reproduce.sweeps import SWEEPS, Campaigns, Samples, Series
 from cosim.results.statistics import Estimate, estimate
 
 Points = dict[tuple[str, str], Samples]  # by sweep and point label
 
 
-class Stated(NamedTuple):
+class PaperValue(NamedTuple):
     text: str
     low: float
     high: float
@@ -25,7 +25,7 @@ class Stated(NamedTuple):
 class Claim(NamedTuple):
     text: str
     unit: str
-    paper: Stated
+    paper: PaperValue
     ours: Estimate
     counted: bool = True  # False for the claim that a calibration was made to meet
 
@@ -38,7 +38,7 @@ class Claim(NamedTuple):
         return "agrees" if self.paper.low <= self.ours.mean <= self.paper.high else "differs"
 
 
-def claims(results: Results, calibrated: bool = False) -> list[Claim]:
+def claims(results: Campaigns, calibrated: bool = False) -> list[Claim]:
     def points(policy: str, metric: str, baseline: str | None = None) -> Points:
         return {
             (sweep, label): samples
@@ -57,24 +57,24 @@ def claims(results: Results, calibrated: bool = False) -> list[Claim]:
     spectrum = points("optimal", "spectrum_occupancy", "cellular")
     spectrum_over_immediate = points("optimal", "spectrum_occupancy", "immediate")
     shares = [
-        ("Best offloading efficiency", _about(80), _most(points("optimal", efficiency))),
-        ("Largest gap in efficiency to immediate", _within(-1, 1, "0"), _most(gap, abs)),
-        ("Energy saved against cellular, at worst", _within(30, 40), _least(saved)),
+        ("Best offloading efficiency", _about(80), _highest(points("optimal", efficiency))),
+        ("Largest gap in efficiency to immediate", _within(-1, 1, "0"), _highest(gap, abs)),
+        ("Energy saved against cellular, at worst", _within(30, 40), _lowest(saved)),
         ("  at 60 s and 15-40 m/s", _about(60), estimate(saved["speed_60s", "15-40"])),
-        ("  at best", _about(77), _most(saved)),
+        ("  at best", _about(77), _highest(saved)),
         (
             "Energy saved against immediate, least over timeouts",
             _about(2),
-            _least(_of(over_immediate, "timeout")),
+            _lowest(_in_sweep(over_immediate, "timeout")),
         ),
-        ("  most over timeouts", _about(12), _most(_of(over_immediate, "timeout"))),
-        ("  most over ranges", _about(17), _most(_of(over_immediate, "range"))),
-        ("D2D energy saved against immediate, at worst", _over(80), _least(d2d_saved)),
+        ("  most over timeouts", _about(12), _highest(_in_sweep(over_immediate, "timeout"))),
+        ("  most over ranges", _about(17), _highest(_in_sweep(over_immediate, "range"))),
+        ("D2D energy saved against immediate, at worst", _over(80), _lowest(d2d_saved)),
         ("  at 120 s", _about(97), estimate(d2d_saved["timeout", "120"])),
         ("Occupancy of cellular at 6-16 m/s", _about(26), estimate(occupancy["speed_20s", "6-16"])),
-        ("Spectrum saved against cellular, at worst", _over(30), _least(spectrum)),
+        ("Spectrum saved against cellular, at worst", _over(30), _lowest(spectrum)),
         ("  on average", _about(40), _average(spectrum)),
-        ("  at best", _about(50), _most(spectrum)),
+        ("  at best", _about(50), _highest(spectrum)),
         (
             "Spectrum saved against immediate, on average",
             _within(4, 6),
@@ -85,7 +85,7 @@ def claims(results: Results, calibrated: bool = False) -> list[Claim]:
         Claim(
             text=text,
             unit="share",
-            paper=Stated(paper.text, low=paper.low / 100, high=paper.high / 100),
+            paper=PaperValue(paper.text, low=paper.low / 100, high=paper.high / 100),
             ours=ours,
         )
         for text, paper, ours in shares
@@ -95,33 +95,33 @@ def claims(results: Results, calibrated: bool = False) -> list[Claim]:
             text="Energy saved against cellular in mJ, at worst",
             unit="mJ",
             paper=_about(13),
-            ours=_least(saved_mj),
+            ours=_lowest(saved_mj),
         ),
         Claim(
             text="  at best",
             unit="mJ",
             paper=_about(25),
-            ours=_most(saved_mj),
+            ours=_highest(saved_mj),
             counted=not calibrated,
         ),
     ]
     return found
 
 
-def _about(value: float) -> Stated:
+def _about(value: float) -> PaperValue:
     slack = max(min(value, 100 - value) / 10, 0.5)
-    return Stated(f"{value:g}", low=value - slack, high=value + slack)
+    return PaperValue(f"{value:g}", low=value - slack, high=value + slack)
 
 
-def _within(low: float, high: float, text: str | None = None) -> Stated:
-    return Stated(text or f"{low:g}-{high:g}", low=low, high=high)
+def _within(low: float, high: float, text: str | None = None) -> PaperValue:
+    return PaperValue(text or f"{low:g}-{high:g}", low=low, high=high)
 
 
-def _over(low: float) -> Stated:
-    return Stated(f"over {low:g}", low=low, high=math.inf)
+def _over(low: float) -> PaperValue:
+    return PaperValue(f"over {low:g}", low=low, high=math.inf)
 
 
-def _of(points: Points, sweep: str) -> Points:
+def _in_sweep(points: Points, sweep: str) -> Points:
     return {key: samples for key, samples in points.items() if key[0] == sweep}
 
 
@@ -136,14 +136,14 @@ def _difference(first: Points, second: Points) -> Points:
     }
 
 
-def _most(points: Points, score: Callable[[float], float] = float) -> Estimate:
+def _highest(points: Points, score: Callable[[float], float] = float) -> Estimate:
     """The estimate at the point whose mean scores highest."""
     scored = [(score(e.mean), e) for e in map(estimate, points.values()) if e.mean is not None]
     return max(scored, key=lambda pair: pair[0])[1] if scored else estimate([])
 
 
-def _least(points: Points) -> Estimate:
-    return _most(points, lambda mean: -mean)
+def _lowest(points: Points) -> Estimate:
+    return _highest(points, lambda mean: -mean)
 
 
 def _average(points: Points) -> Estimate:

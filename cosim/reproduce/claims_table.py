@@ -31,9 +31,9 @@ def claims_table(columns: Columns) -> str:
         energy += [shown(cellular_mj, "mJ"), ""]
         score += ["", f"{verdicts.count('agrees')} of {len(verdicts)}"]
     rows = []
-    for alike in _by_claim(columns):
-        rows.append([alike[0].text, shown_unit(alike[0].unit), alike[0].paper.text])
-        for claim in alike:
+    for by_reading in _by_claim(columns):
+        rows.append([by_reading[0].text, shown_unit(by_reading[0].unit), by_reading[0].paper.text])
+        for claim in by_reading:
             ours = claim.ours
             text = shown_estimate(ours.mean, ours.ci_low, ours.ci_high, claim.unit)
             rows[-1] += [text, claim.verdict]
@@ -49,12 +49,12 @@ def write_claims(path: Path, columns: Columns) -> None:
     for reading in columns:
         prefix = "" if reading == DEFAULTS else f"{reading}_"
         header += [prefix + name for name in (*Estimate._fields, "verdict")]
-    for alike in _by_claim(columns):
-        first = alike[0]
+    for by_reading in _by_claim(columns):
+        first = by_reading[0]
         continued = first.text.startswith(" ")
         topic = topic if continued else first.text.partition(",")[0]
         text = f"{topic}, {first.text.strip()}" if continued else first.text
-        figures = [value for claim in alike for value in (*claim.ours, claim.verdict)]
+        figures = [value for claim in by_reading for value in (*claim.ours, claim.verdict)]
         rows.append([text, first.unit, first.paper.low, first.paper.high, *figures])
     write_csv(path, header, rows)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cosim.reproduce.drawing import POLICY_STYLE, legend_below, new_figure, save
-from cosim.reproduce.sweeps import SPEED_LABEL, SWEEPS, Results, Series
+from cosim.reproduce.sweeps import SPEED_LABEL, SWEEPS, Campaigns, Series
 from cosim.results.metrics import METRICS
 from cosim.results.statistics import Estimate, estimate
 
@@ -59,7 +59,7 @@ FIGURES = (
 )
 
 
-def draw_metric_figure(chosen: MetricFigure, results: Results, folder: Path) -> None:
+def draw_metric_figure(chosen: MetricFigure, results: Campaigns, folder: Path) -> None:
     figure = new_figure(8, 6)
     rows = []
     panels = figure.subplots(2, 2, sharey=True).ravel()

@@ -24,7 +24,7 @@ from cosim.reproduce.readings import (
     calibrated_settings,
     cellular_energy_mj,
 )
-from cosim.reproduce.sweeps import DISTANCE_CAMPAIGN, SWEEPS, Results
+from cosim.reproduce.sweeps import DISTANCE_CAMPAIGN, SWEEPS, Campaigns
 from cosim.reproduce.theory_figures import draw_closest_range, draw_distance
 from cosim.results.files import write_atomically
 from cosim.results.lock import contents, sole_writer
@@ -103,13 +103,13 @@ def _literal_settings(given: Mapping[str, Any]) -> dict[str, Any]:
     return allowed | dict(given)
 
 
-def _run(plans: Mapping[str, Plan], folder: Path, executor: Executor) -> Results:
+def _run(plans: Mapping[str, Plan], folder: Path, executor: Executor) -> Campaigns:
     finished = sweep({folder / name: plan for name, plan in plans.items()}, executor)
     raise_failures(finished)
     return dict(zip(plans, finished, strict=True))
 
 
-def _draw(results: Results, scenario: Scenario, folder: Path) -> None:
+def _draw(results: Campaigns, scenario: Scenario, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     try:
         draw_distance(results[DISTANCE_CAMPAIGN], scenario, folder)
@@ -126,7 +126,7 @@ def _claim_folder(folder: Path, mode: str) -> None:
     if marker.is_file():
         if (held := marker.read_text(errors="replace").strip()) != mode:
             raise InputError(f"{folder} holds another reproduction ({held}). Choose a new folder.")
-        # Until it is written again, claims.csv would vouch for figures that may be outdated.
+        # Until it is written again, claims.csv would stand beside figures that may be outdated.
         (folder / "claims.csv").unlink(missing_ok=True)
         return
     if contents(folder):

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cosim.errors import RunError
-from cosim.reproduce.sweeps import Results, Series
+from cosim.reproduce.sweeps import Campaigns, Series
 from cosim.results.statistics import estimate
 
 DEFAULTS = "defaults"
@@ -24,7 +24,7 @@ IMPLIED_CELLULAR_MJ = 33.0
 _LEVEL_KEY = "channel.i2d_offset_db"
 
 
-def calibrated_settings(literal: Mapping[str, Any], results: Results) -> dict[str, Any]:
+def calibrated_settings(literal: Mapping[str, Any], results: Campaigns) -> dict[str, Any]:
     """The literal reading, with the I2D loss shifted so that `cellular` costs what is implied.
 
     Power is set in proportion to the loss, so x dB more of it cost 10^(x / 10) times the energy.
@@ -39,7 +39,7 @@ def calibrated_settings(literal: Mapping[str, Any], results: Results) -> dict[st
     return {**literal, _LEVEL_KEY: round(offset_db, 2)}
 
 
-def cellular_energy_mj(results: Results) -> float | None:
+def cellular_energy_mj(results: Campaigns) -> float | None:
     """Per delivery, at the paper's default point."""
     by_timeout = Series("cellular", "energy_per_delivery_mj").samples(results["timeout"])
     return estimate(by_timeout["20"]).mean

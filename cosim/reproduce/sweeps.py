@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cosim.results.campaign import StoredCampaign
 
-Results = Mapping[str, StoredCampaign]  # by campaign name
+Campaigns = Mapping[str, StoredCampaign]  # by campaign name
 Samples = list[float | None]  # a value per replication
 
 SPEED_LABEL = "Speed range (m/s)"

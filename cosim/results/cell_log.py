@@ -24,10 +24,10 @@ class CellLog:
         self._backlog = np.zeros(len(site_ids), np.int64)
         self._steps = 0
 
-    def add_step(self, now: StepRecord, own: PolicyRecord) -> tuple[int, int]:
+    def add_step(self, now: StepRecord, policy_record: PolicyRecord) -> tuple[int, int]:
         """Returns how many requests wait in all cells, and how many of those are overdue."""
         self._steps += 1
-        return _count_waiting(own.waiting, now.coverage, now.step, self._backlog)
+        return _count_waiting(policy_record.waiting, now.coverage, now.step, self._backlog)
 
     def add_transfers(self, batch: TransferBatch) -> None:
         where = (batch.links["kind"], batch.links["site"])

@@ -15,7 +15,7 @@ from cosim.core.transfers import LINK_KINDS
 from cosim.errors import listed
 from cosim.results.consumption import RSU_CLASS, STATION_CLASSES
 from cosim.results.findings import Finding
-from cosim.results.metrics import TOLERATED_WAITS, Figures, missed_share, needed
+from cosim.results.metrics import TOLERATED_WAITS, Figures, missed_share, needing_delivery
 from cosim.scenario.demand import SHOT_NOISE
 from cosim.scenario.model import Scenario
 from cosim.scenario.stores import StoreRules
@@ -23,14 +23,14 @@ from cosim.scenario.stores import StoreRules
 OVERLOADED = "overloaded"  # the code of that finding
 _TOLERATED_SHARE = 0.1  # of requests that leave unserved, of errors, and of links that step down
 _ADAPTED_SHARE = 0.3  # of links at a lower rate under `adaptive`, which uses some to pack them
-_MOST_LINKS = 2 / 3
+_FORCED_DOWN_SHARE = 2 / 3
 _PENDING_SHARE = 0.05
 _NEARLY_ALL = 0.95
 _BEYOND_CLASS_SHARE = 0.01
 _QUEUED_SHARE = 0.03
 _QUEUED_VEHICLES = 20
 
-Quotes = Mapping[str, str]  # by policy, its figures in words
+Details = Mapping[str, str]  # by policy, its figures in words
 _RARE_EVICTIONS = 0.01  # per request that needed a delivery
 _NOTABLE_DEATHS = 0.1  # of the contents that were alive at the start
 
@@ -69,7 +69,7 @@ def findings(policies: Sequence[PolicyResult], run: RunFacts) -> list[Finding]:
         *_lower_rates(policies, run),
         *_cold_start(policies, run),
         *_unasked(policies),
-        *_store_findings(run.scenario, [one.figures for one in policies]),
+        *_store_findings(run.scenario, [result.figures for result in policies]),
         *_warm_stores(policies, run),
         *_beyond_class(policies, run),
         *_unread_parameters(run),
@@ -94,7 +94,7 @@ def steering_findings(steered_steps: Mapping[str, int]) -> Iterator[Finding]:
 
 
 def _no_requests(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
-    if any(one.figures["requests"] for one in policies):
+    if any(result.figures["requests"] for result in policies):
         return
     if policies[0].total("vehicles"):
         has_file = run.scenario.demand.file is not None
@@ -116,28 +116,29 @@ def _no_requests(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Fi
 
 
 def _overload(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
-    def symptoms(one: PolicyResult) -> str:
-        figures = one.figures
-        said = [
-            f"a mean wait for PRBs of {figures['pruned'] / needed(figures):,.1f} intervals",
-            f"{missed_share(one.counts):.0%} not served in time",
+    def details_of(result: PolicyResult) -> str:
+        figures = result.figures
+        wait_steps = figures["pruned"] / needing_delivery(figures)
+        parts = [
+            f"a mean wait for PRBs of {wait_steps:,.1f} intervals",
+            f"{missed_share(result.counts):.0%} not served in time",
         ]
         if figures["max_backlog"]:
-            said.append(f"up to {figures['max_backlog']:,} overdue at once")
+            parts.append(f"up to {figures['max_backlog']:,} overdue at once")
         if figures["late"]:
-            said.append(f"{figures['late']:,} delivered late")
-        return ", ".join(said)
+            parts.append(f"{figures['late']:,} delivered late")
+        return ", ".join(parts)
 
-    more_room = f"{_more_sites(run)}, or raise radio.bandwidth_prbs."
-    advice = f"Make fewer requests, {more_room}"
+    more_capacity = f"{_more_sites(run)}, or raise radio.bandwidth_prbs."
+    advice = f"Make fewer requests, {more_capacity}"
     if run.follows_rate:
         advice = (
-            f"Lower demand.request_rate_per_s or mobility.device_share, {more_room} "
+            f"Lower demand.request_rate_per_s or mobility.device_share, {more_capacity} "
             "`cosim capacity` finds the highest rate that meets the deadlines."
         )
-    yield from _about(
+    yield from _policy_finding(
         OVERLOADED,
-        {one.policy: symptoms(one) for one in policies if one.figures["overloaded"]},
+        {result.policy: details_of(result) for result in policies if result.figures["overloaded"]},
         "The cells are overloaded under {policies}. Requests queue, and those never served are "
         "missing from the figures per delivery and from the hit ratio, so no saving is shown for "
         f"or against an overloaded policy. {advice}",
@@ -145,31 +146,36 @@ def _overload(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Findi
 
 
 def _coverage(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
-    def waits(one: PolicyResult) -> dict[str, int]:
-        wide = {"pool": one.total("wider_than_pool"), "grid": one.total("wider_than_grid")}
-        return wide | {"reach": one.figures["uncovered"] - sum(wide.values())}
+    def waits(result: PolicyResult) -> dict[str, int]:
+        wide = {"pool": result.total("wider_than_pool"), "grid": result.total("wider_than_grid")}
+        return wide | {"reach": result.figures["uncovered"] - sum(wide.values())}
 
-    stronger = f"{_more_sites(run)}, or raise radio.enb_max_power_dbm"
+    def mean_wait_steps(result: PolicyResult, cause: str) -> float:
+        return waits(result)[cause] / needing_delivery(result.figures)
+
+    more_coverage = f"{_more_sites(run)}, or raise radio.enb_max_power_dbm"
     part = "third" if run.reuse_groups == 3 else f"1/{run.reuse_groups}"
     causes = {
-        "reach": f"where no eNB can reach them at any rate. To cover them, {stronger}",
+        "reach": f"where no eNB can reach them at any rate. To cover them, {more_coverage}",
         "pool": "for a low rate that static reuse denies them: at that rate a content takes more "
         f"than an eNB's {part} of the PRBs. Compare with cellular-dynamic, which has them all, "
-        f"set cdms.split_contents = true, raise cdms.control_interval_s, {stronger}",
+        f"set cdms.split_contents = true, raise cdms.control_interval_s, {more_coverage}",
         "grid": "for a low rate at which a content takes more PRBs than a control interval has. "
-        f"Set cdms.split_contents = true, raise cdms.control_interval_s, {stronger}",
+        f"Set cdms.split_contents = true, raise cdms.control_interval_s, {more_coverage}",
     }
-    troubled = [
-        one for one in policies if one.figures["uncovered"] > TOLERATED_WAITS * needed(one.figures)
+    affected = [
+        result
+        for result in policies
+        if result.figures["uncovered"] > TOLERATED_WAITS * needing_delivery(result.figures)
     ]
     for cause, text in causes.items():
-        quotes = {
-            one.policy: f"{waits(one)[cause] / needed(one.figures):,.1f} intervals on average"
-            for one in troubled
-            if waits(one)[cause] > _TOLERATED_SHARE * one.figures["uncovered"]
+        details = {
+            result.policy: f"{mean_wait_steps(result, cause):,.1f} intervals on average"
+            for result in affected
+            if waits(result)[cause] > _TOLERATED_SHARE * result.figures["uncovered"]
         }
-        yield from _about(
-            f"uncovered-{cause}", quotes, f"Under {{policies}}, requests wait {text}."
+        yield from _policy_finding(
+            f"uncovered-{cause}", details, f"Under {{policies}}, requests wait {text}."
         )
 
 
@@ -179,16 +185,18 @@ def _unserved(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Findi
         "waiting": f"before their deadline. Lower cdms.content_timeout_s{longer}",
         "due": "because their transfer was due and had not got through by then",
     }
-    quotes: dict[str, dict[str, str]] = {cause: {} for cause in causes}
-    for one in policies:
-        served_share = one.figures["served_share"]
+    details: dict[str, dict[str, str]] = {cause: {} for cause in causes}
+    for result in policies:
+        served_share = result.figures["served_share"]
         if served_share is not None and 1 - served_share > _TOLERATED_SHARE:
-            cause = "due" if 2 * one.counts["left_while_due"] > one.figures["left"] else "waiting"
-            quotes[cause][one.policy] = f"{1 - served_share:.0%}"
+            cause = (
+                "due" if 2 * result.counts["left_while_due"] > result.figures["left"] else "waiting"
+            )
+            details[cause][result.policy] = f"{1 - served_share:.0%}"
     for cause, text in causes.items():
-        yield from _about(
+        yield from _policy_finding(
             f"unserved-{cause}",
-            quotes[cause],
+            details[cause],
             f"Requests leave unserved with their vehicles under {{policies}}, mostly {text}. "
             "Figures per delivery omit them, and spectrum occupancy falls with them: report "
             "served_share too.",
@@ -199,7 +207,7 @@ def _errors(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding
     algorithm = run.scenario.rrrm.algorithm
     channel = run.scenario.channel
     causes = {"fading": channel.fading, "shadowing": channel.shadowing, "interference": True}
-    for kind, quotes in _by_kind(policies, "packet_error_rate", "errors", _TOLERATED_SHARE):
+    for kind, details in _by_kind(policies, "packet_error_rate", "errors", _TOLERATED_SHARE):
         key = "i2d" if kind == "i2d" else "d2d"
         margin = f"raise radio.{key}_margin_db"
         if algorithm == "reuse-sets":
@@ -208,9 +216,9 @@ def _errors(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding
             advice = ["raise rrrm.sinr_margin_db and rrrm.busy_sinr_margin_db"]
         else:
             advice = [f"check the powers and the sharing of '{algorithm}'", margin]
-        yield from _about(
+        yield from _policy_finding(
             f"errors-{kind}",
-            quotes,
+            details,
             f"{kind.upper()} transmissions fail often under {{policies}}: their SINR leaves too "
             f"little room for {listed(cause for cause, is_on in causes.items() if is_on)}. Each "
             "failure costs energy and PRBs. To lessen them, "
@@ -222,7 +230,7 @@ def _lower_rates(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Fi
     algorithm = run.scenario.rrrm.algorithm
     if algorithm == "adaptive":
         tolerated = _ADAPTED_SHARE
-        policies = [one for one in policies if _is_forced_down(one)]
+        policies = [result for result in policies if _is_rate_forced_down(result)]
         lighter = "with fewer requests"
         if run.follows_rate:
             lighter = "at a lower demand.request_rate_per_s"
@@ -246,26 +254,30 @@ def _lower_rates(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Fi
             f"To avoid that, {text}"
             for kind, text in advice.items()
         }
-    for kind, quotes in _by_kind(policies, "stepped_down_share", "stepped_down", tolerated):
-        yield from _about(
+    for kind, details in _by_kind(policies, "stepped_down_share", "stepped_down", tolerated):
+        yield from _policy_finding(
             f"lower-rate-{kind}",
-            quotes,
+            details,
             f"{kind.upper()} links step down to a lower rate under {{policies}}, "
             f"{explanations[kind]}.",
         )
 
 
-def _is_forced_down(one: PolicyResult) -> bool:
+def _is_rate_forced_down(result: PolicyResult) -> bool:
     """With PRBs to spare, `adaptive` lowers some rates only to pack links, which is no finding."""
-    return bool(one.figures["pruned"] or (one.figures["stepped_down_share"] or 0) > _MOST_LINKS)
+    return bool(
+        result.figures["pruned"] or (result.figures["stepped_down_share"] or 0) > _FORCED_DOWN_SHARE
+    )
 
 
 def _cold_start(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
     """After a whole timeout of warm-up, the requests open at the start make up for the last."""
 
-    def excess_share(one: PolicyResult) -> float:
-        in_time = one.figures["pending"] - one.intervals["backlog"][-1]
-        return float(in_time - one.figures["open_at_start"]) / max(needed(one.figures), 1)
+    def excess_share(result: PolicyResult) -> float:
+        in_time = result.figures["pending"] - result.intervals["backlog"][-1]
+        return float(in_time - result.figures["open_at_start"]) / max(
+            needing_delivery(result.figures), 1
+        )
 
     scenario = run.scenario
     timeout_s = scenario.cdms.content_timeout_s
@@ -277,12 +289,12 @@ def _cold_start(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Fin
         advice.append("raise duration_s")
     else:
         advice += ["lower cdms.content_timeout_s", "use a longer input"]
-    yield from _about(
+    yield from _policy_finding(
         "cold-start",
         {
-            one.policy: f"{one.figures['pending'] / needed(one.figures):.0%}"
-            for one in policies
-            if excess_share(one) > _PENDING_SHARE and not one.figures["overloaded"]
+            result.policy: f"{result.figures['pending'] / needing_delivery(result.figures):.0%}"
+            for result in policies
+            if excess_share(result) > _PENDING_SHARE and not result.figures["overloaded"]
         },
         "Of the requests that needed a delivery, many were still open at the end under {policies}, "
         "and the run began with too few open ones to make up for them. That flatters a policy "
@@ -291,25 +303,25 @@ def _cold_start(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Fin
 
 
 def _unasked(policies: Sequence[PolicyResult]) -> Iterator[Finding]:
-    yield from _about(
+    yield from _policy_finding(
         "unasked",
         {
-            one.policy: f"{one.counts['unasked']:,} of {one.figures['attempts']:,}; another "
-            f"{one.counts['unasked_unsent']:,} found no PRBs or no coverage"
-            for one in policies
-            if one.counts["unasked"] or one.counts["unasked_unsent"]
+            result.policy: f"{result.counts['unasked']:,} of {result.figures['attempts']:,}; "
+            f"another {result.counts['unasked_unsent']:,} found no PRBs or no coverage"
+            for result in policies
+            if result.counts["unasked"] or result.counts["unasked_unsent"]
         },
         "Transmissions answered no request under {policies}. Their energy and PRBs count, but "
         "they are no deliveries, and a request that such a copy serves counts as repeated. So "
         "figures per delivery and the offloading efficiency have another denominator than "
         "other policies': compare the sums of transfers.parquet.",
     )
-    yield from _about(
+    yield from _policy_finding(
         "unasked-in-warmup",
         {
-            one.policy: f"{one.counts['unasked_in_warmup']:,}"
-            for one in policies
-            if one.counts["unasked_in_warmup"]
+            result.policy: f"{result.counts['unasked_in_warmup']:,}"
+            for result in policies
+            if result.counts["unasked_in_warmup"]
         },
         "During the warm-up, transmissions answered no request under {policies}. What they "
         "cost is in no figure, while their copies serve the measured time. Unless the policy "
@@ -319,7 +331,8 @@ def _unasked(policies: Sequence[PolicyResult]) -> Iterator[Finding]:
 
 def _warm_stores(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[Finding]:
     share = min(
-        one.counts["in_received_copy"] / max(one.figures["requests"], 1) for one in policies
+        result.counts["in_received_copy"] / max(result.figures["requests"], 1)
+        for result in policies
     )
     if run.has_warm_copies and share >= _NEARLY_ALL:
         text = (
@@ -339,16 +352,17 @@ def _beyond_class(policies: Sequence[PolicyResult], run: RunFacts) -> Iterator[F
         ("rsu", RSU_CLASS, "an RSU of the pico class", "rsus.max_power_dbm", ""),
     ):
         shares = {
-            one.policy: one.counts[f"{kind}_beyond_class"] / max(one.total(f"{kind}_attempts"), 1)
-            for one in policies
+            result.policy: result.counts[f"{kind}_beyond_class"]
+            / max(result.total(f"{kind}_attempts"), 1)
+            for result in policies
         }
-        most_dbm = math.floor(10 * math.log10(1000 * station.max_radiated_w))
-        yield from _about(
+        max_dbm = math.floor(10 * math.log10(1000 * station.max_radiated_w))
+        yield from _policy_finding(
             f"beyond-class-{kind}",
             _above(shares, _BEYOND_CLASS_SHARE),
             f"{kind.upper()} transmissions radiate more than the {station.max_radiated_w:g} W "
             f"of {sender} under {{policies}}. Their consumed energy extends the class's line to a "
-            f"power that it cannot send. Set {key} to {most_dbm}{other_advice}.",
+            f"power that it cannot send. Set {key} to {max_dbm}{other_advice}.",
         )
 
 
@@ -373,27 +387,28 @@ def _full_roads(run: RunFacts) -> Iterator[Finding]:
         yield Finding(code="full-roads", policies=(), text=text)
 
 
-def _about(code: str, quotes: Quotes, text: str) -> Iterator[Finding]:
-    """The finding, if any policy is quoted. They stand in place of {policies} in the text."""
-    if quotes:
-        named = listed(f"{policy} ({quote})" for policy, quote in quotes.items())
-        yield Finding(code=code, policies=tuple(quotes), text=text.replace("{policies}", named, 1))
+def _policy_finding(code: str, details: Details, text: str) -> Iterator[Finding]:
+    """The finding, if any policy has details. They replace {policies} in the text."""
+    if details:
+        named = listed(f"{policy} ({detail})" for policy, detail in details.items())
+        yield Finding(code=code, policies=tuple(details), text=text.replace("{policies}", named, 1))
 
 
 def _by_kind(
     policies: Sequence[PolicyResult], metric: str, column: str, tolerated: float
-) -> Iterator[tuple[str, Quotes]]:
-    """Where a share of all transmissions is too high: for each kind of link, who is to blame."""
-    troubled = [one for one in policies if (one.figures[metric] or 0) > tolerated]
+) -> Iterator[tuple[str, Details]]:
+    """Where a share of all transmissions is too high: the policies affected, by kind of link."""
+    affected = [result for result in policies if (result.figures[metric] or 0) > tolerated]
     for kind in LINK_KINDS:
         shares = {
-            one.policy: one.total(f"{kind}_{column}") / max(one.total(f"{kind}_attempts"), 1)
-            for one in troubled
+            result.policy: result.total(f"{kind}_{column}")
+            / max(result.total(f"{kind}_attempts"), 1)
+            for result in affected
         }
         yield kind, _above(shares, tolerated)
 
 
-def _above(shares: Mapping[str, float], tolerated: float) -> Quotes:
+def _above(shares: Mapping[str, float], tolerated: float) -> Details:
     return {policy: f"{share:.0%}" for policy, share in shares.items() if share > tolerated}
 
 
@@ -403,7 +418,7 @@ def _more_sites(run: RunFacts) -> str:
 
 def _store_findings(scenario: Scenario, policies: Sequence[Figures]) -> Iterator[Finding]:
     for rules in (scenario.vehicle_stores, scenario.rsu_stores):
-        if rules.replacement not in ("lru", "none") and (cause := _why_idle(scenario, rules)):
+        if rules.replacement not in ("lru", "none") and (cause := _why_no_effect(scenario, rules)):
             text = f"{rules.section}.replacement '{rules.replacement}' has no effect {cause}."
             yield Finding(code=f"idle-replacement-{rules.section}", policies=(), text=text)
     yield from _never_full(scenario, policies)
@@ -411,7 +426,7 @@ def _store_findings(scenario: Scenario, policies: Sequence[Figures]) -> Iterator
     yield from _stale_placement(scenario)
 
 
-def _why_idle(scenario: Scenario, rules: StoreRules) -> str | None:
+def _why_no_effect(scenario: Scenario, rules: StoreRules) -> str | None:
     if rules.section == "rsus" and not scenario.rsus.backhaul:
         return "without rsus.backhaul"
     if math.isinf(rules.capacity_bits):
@@ -429,7 +444,10 @@ def _never_full(scenario: Scenario, policies: Sequence[Figures]) -> Iterator[Fin
     rules = scenario.vehicle_stores
     if math.isinf(rules.capacity_bits) or not _keeps_arrivals(rules):
         return
-    if all(one["evictions"] + 1 < _RARE_EVICTIONS * needed(one) for one in policies):
+    if all(
+        figures["evictions"] + 1 < _RARE_EVICTIONS * needing_delivery(figures)
+        for figures in policies
+    ):
         cold = "" if scenario.demand.warm_caches else ", and vehicles start with none"
         text = (
             "The vehicles' stores hardly ever fill, so a larger caches.capacity_mb would gain "

@@ -58,7 +58,7 @@ RSU_CLASS = STATION_CLASSES["pico"]
 # A device in the relative units of 3GPP TR 38.840.
 _LIGHT_SLEEP = 20.0
 _RECEIVING_100_MHZ = 300.0
-_LEAST_RECEIVING = 50.0
+_MIN_RECEIVING = 50.0
 _SENDING_AT_0_DBM = 250.0
 _SENDING_AT_23_DBM = 700.0
 
@@ -69,7 +69,7 @@ def device_receiving_units(bandwidth_mhz: float) -> float:
     It includes the floor, and is held between 50 and 300 as in the NR module of ns-3.
     """
     scale = 0.4 + 0.6 * (bandwidth_mhz - 20) / 80
-    return min(max(_RECEIVING_100_MHZ * scale, _LEAST_RECEIVING), _RECEIVING_100_MHZ)
+    return min(max(_RECEIVING_100_MHZ * scale, _MIN_RECEIVING), _RECEIVING_100_MHZ)
 
 
 def device_sending_units(radiated_w: Floats) -> Floats:

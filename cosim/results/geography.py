@@ -1,4 +1,4 @@
-"""The ground of a run, so that its folder alone can be drawn and placed on Earth."""
+"""The map of a run, so that its folder alone can be drawn and placed on Earth."""
 
 from dataclasses import asdict
 from pathlib import Path

@@ -66,13 +66,13 @@ def export_geopackage(folder: Path, target: Path, overwrite: bool = False) -> No
 
 def _layers(folder: Path, rsus: pl.DataFrame) -> Iterator[_Layer]:
     sites = read_table(folder / SITES)
-    ground = read_table(folder / MAP)
+    map_points = read_table(folder / MAP)
     places = shapely.points(_xy_m(sites))
     yield "sites", "Point", sites, places
     if len(rsus):
         yield "rsus", "Point", rsus, shapely.points(_xy_m(rsus))
 
-    corners_m = np.concatenate([_xy_m(sites), _xy_m(ground.filter(kind="road"))])
+    corners_m = np.concatenate([_xy_m(sites), _xy_m(map_points.filter(kind="road"))])
     west_m, south_m = corners_m.min(axis=0) - _MARGIN_M
     east_m, north_m = corners_m.max(axis=0) + _MARGIN_M
     frame = shapely.box(west_m, south_m, east_m, north_m)
@@ -97,7 +97,7 @@ def _layers(folder: Path, rsus: pl.DataFrame) -> Iterator[_Layer]:
             yield "rsu_links", "LineString", links.select(rows.columns), shapely.linestrings(ends_m)
 
     for kind in ("road", "building"):
-        points = ground.filter(pl.len().over("shape") > 1, kind=kind)
+        points = map_points.filter(pl.len().over("shape") > 1, kind=kind)
         if len(points):
             number = points["shape"].rle_id().to_numpy()
             table = points.select(pl.col("shape").unique(maintain_order=True))

@@ -37,7 +37,7 @@ _COLUMNS = (
 _COUNTS = set(_COLUMNS) - {"time_s", "energy_mj", "spectrum_occupancy", "consumed_energy_mj"}
 _SPECTRUM = ("spectrum_occupancy", "region_prbs", "region_deliveries")
 # While they are gathered, those that ``add_step`` writes stand first.
-_OF_A_STEP = (
+_STEP_COLUMNS = (
     "time_s",
     "vehicles",
     "waiting",
@@ -47,7 +47,7 @@ _OF_A_STEP = (
     "wider_than_pool",
     "wider_than_grid",
 )
-_PLACES = {name: place for place, name in enumerate(dict.fromkeys(_OF_A_STEP + _COLUMNS))}
+_COLUMN_INDEX = {name: index for index, name in enumerate(dict.fromkeys(_STEP_COLUMNS + _COLUMNS))}
 ROW_BYTES = 8 * len(_COLUMNS)
 
 
@@ -63,11 +63,13 @@ class IntervalLog:
         self._has_class = setup.scenario.energy.enb_class is not None
         self._table: pl.DataFrame | None = None
 
-    def add_step(self, now: StepRecord, own: PolicyRecord, waiting: int, backlog: int) -> None:
+    def add_step(
+        self, now: StepRecord, policy_record: PolicyRecord, waiting: int, backlog: int
+    ) -> None:
         """All that does not come from transfers. It precedes ``add_transfers`` for that step."""
-        withheld = own.withheld
+        withheld = policy_record.withheld
         uncovered = withheld.out_of_reach + withheld.wider_than_pool + withheld.wider_than_grid
-        self._rows[self._count, : len(_OF_A_STEP)] = (
+        self._rows[self._count, : len(_STEP_COLUMNS)] = (
             now.frame.time_s,
             len(now.frame.present),
             waiting,
@@ -118,4 +120,4 @@ class IntervalLog:
         return self._table
 
     def _column(self, name: str) -> Floats:
-        return self._rows[: self._count, _PLACES[name]]
+        return self._rows[: self._count, _COLUMN_INDEX[name]]

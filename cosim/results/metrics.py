@@ -11,7 +11,7 @@ from cosim.core.arrays import Floats, Records
 from cosim.core.requests import BY_D2D, DELIVERED, IN_RECEIVED_COPY, LEFT, OUTCOMES
 from cosim.core.transfers import D2D, I2D, LINK_KINDS, NO_REQUEST, RSU
 from cosim.results.consumption import Consumption
-from cosim.results.sources import SOURCES, Fleet, SourceTotals
+from cosim.results.sources import SOURCES, SourceTotals, TripCounter
 from cosim.results.timeliness import grace_steps
 from cosim.results.transfer_log import TransferBatch
 from cosim.scenario.model import Scenario
@@ -81,7 +81,7 @@ METRICS = {
     "static_reuse": Metric("Static reuse", "flag"),
 }
 # Undefined, and shown nowhere, unless the eNBs have a class.
-OF_CONSUMPTION = (
+CONSUMPTION_METRICS = (
     "consumed_energy_per_delivery_mj",
     "floor_energy_per_delivery_mj",
     "floor_power_w",
@@ -155,7 +155,7 @@ class Totals:
     def figures(
         self,
         intervals: pl.DataFrame,
-        fleet: Fleet,
+        trip_counter: TripCounter,
         interval_s: float,
         prediction_error_m: float | None,
     ) -> Figures:
@@ -172,7 +172,7 @@ class Totals:
         pruned = int(load["pruned"].sum())
         i2d_energy_mj = self._energy_mj - self._d2d_energy_mj - self._rsu_energy_mj
         # A content in parts may wait as long for each.
-        parts = needed(counts) + counts["earlier_parts"]
+        parts = needing_delivery(counts) + counts["earlier_parts"]
         queues = pruned > TOLERATED_WAITS * parts
         derived = {
             "offloading_efficiency": _ratio(offloaded, delivered),
@@ -201,7 +201,7 @@ class Totals:
             "overloaded": int(queues and missed_share(counts) >= self._overload_late_share),
             "enb_prbs_per_delivery": _ratio(counts["enb_prbs"], delivered),
             "static_reuse": int(self._static_reuse),
-            **self._sources.figures(fleet),
+            **self._sources.figures(trip_counter),
             **self._consumed(intervals, interval_s, delivered),
         }
         return {name: derived[name] if name in derived else counts[name] for name in METRICS}
@@ -209,7 +209,7 @@ class Totals:
     def _consumed(self, intervals: pl.DataFrame, interval_s: float, delivered: int) -> Figures:
         vehicles = float(intervals["vehicles"].sum()) / max(len(intervals), 1)
         if (floor_w := self._consumption.floor_w(vehicles)) is None:
-            return dict.fromkeys(OF_CONSUMPTION)
+            return dict.fromkeys(CONSUMPTION_METRICS)
         consumed_mj = float(intervals["consumed_energy_mj"].to_numpy().sum())
         duration_s = len(intervals) * interval_s
         floor_mj = 1000 * floor_w * duration_s
@@ -221,7 +221,7 @@ class Totals:
         }
 
 
-def needed(figures: Mapping[str, Any]) -> int:
+def needing_delivery(figures: Mapping[str, Any]) -> int:
     """The requests that needed a delivery."""
     return int(figures["requests"] - figures["repeated"])
 
@@ -235,7 +235,7 @@ def is_overloaded(figures: Figures) -> bool:
     """The metric, or for stored figures that lack it, whether requests queue for PRBs."""
     if figures.get("overloaded") is not None:
         return bool(figures["overloaded"])
-    return bool(figures["pruned"] > TOLERATED_WAITS * needed(figures))
+    return bool(figures["pruned"] > TOLERATED_WAITS * needing_delivery(figures))
 
 
 def with_derived(policy: str, figures: Figures) -> Figures:
@@ -249,7 +249,7 @@ def with_derived(policy: str, figures: Figures) -> Figures:
     return figures | {key: value for key, value in derived.items() if key not in figures}
 
 
-def completed(policies: Mapping[str, Figures]) -> dict[str, Figures]:
+def with_all_metrics(policies: Mapping[str, Figures]) -> dict[str, Figures]:
     """With every metric. One that an earlier release did not store is derived, or else None."""
     return {
         policy: dict.fromkeys(METRICS) | with_derived(policy, figures)

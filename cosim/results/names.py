@@ -6,7 +6,7 @@ import polars as pl
 from cosim.core.arrays import Floats, Ints
 from cosim.numbering import rsu_with_serial
 from cosim.results.setup import Setup
-from cosim.results.tables import named
+from cosim.results.tables import look_up_names
 
 
 class Names:
@@ -17,10 +17,10 @@ class Names:
         self.size_bits = setup.contents.catalogue.size_bits
         self._contents = setup.contents.ids
 
-    def holders(self, identities: Ints | Floats) -> pl.Series:
+    def holders(self, serials: Ints | Floats) -> pl.Series:
         """For each a vehicle's id or an RSU's, and null for ENB and NOBODY."""
-        vehicles = named(self.vehicles, identities)
-        return vehicles.fill_null(named(self._rsus, rsu_with_serial(identities)))
+        vehicles = look_up_names(self.vehicles, serials)
+        return vehicles.fill_null(look_up_names(self._rsus, rsu_with_serial(serials)))
 
     def contents(self, numbers: Ints) -> pl.Series:
         """Null unless a file names them."""

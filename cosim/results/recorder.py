@@ -23,8 +23,8 @@ from cosim.results.names import Names
 from cosim.results.prediction_log import PredictionLog
 from cosim.results.request_log import request_rows
 from cosim.results.setup import Setup
-from cosim.results.sources import Fleet
-from cosim.results.tables import PartedTable
+from cosim.results.sources import TripCounter
+from cosim.results.tables import ChunkedTable
 from cosim.results.timeliness import Timeliness, TimelinessLog
 from cosim.results.transfer_log import TransferBatch, TransferBatcher, transfer_rows
 
@@ -52,7 +52,7 @@ class Recorder:
         self._logs = [_PolicyLog(name, setup, self._tables) for name in scenario.policies]
         horizon_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
         self._prediction = PredictionLog(horizon_steps, scenario.clock.interval_s)
-        self._fleet = Fleet()
+        self._trip_counter = TripCounter()
         self._latest: StepRecord | None = None
         self._steps = 0
         self._entered = 0
@@ -61,7 +61,7 @@ class Recorder:
     def add(self, record: StepRecord) -> None:
         self._latest = record
         self._entered += len(record.frame.entered)
-        self._fleet.add(record)
+        self._trip_counter.add(record)
         if record.warm_copies is not None and len(record.warm_copies.slot):
             self._has_warm_copies = True
         if self._tables is not None:
@@ -69,8 +69,8 @@ class Recorder:
         if record.measured:
             self._steps += 1
             self._prediction.add(record)
-        for log, own in zip(self._logs, record.by_policy, strict=True):
-            log.add(record, own)
+        for log, policy_record in zip(self._logs, record.by_policy, strict=True):
+            log.add(record, policy_record)
 
     def finish(self) -> Measured:
         """Close the requests that are still pending, and write the tables."""
@@ -87,9 +87,9 @@ class Recorder:
             prediction.write_parquet(self._folder / PREDICTION)
         error_m = prediction["mean_error_m"][-1]
         results = [
-            log.result(self._fleet, scenario.clock.interval_s, error_m) for log in self._logs
+            log.result(self._trip_counter, scenario.clock.interval_s, error_m) for log in self._logs
         ]
-        policies = {one.policy: one.figures for one in results}
+        policies = {result.policy: result.figures for result in results}
         timeliness = {
             name: log.timeliness.finish(self._steps)
             for name, log in zip(policies, self._logs, strict=True)
@@ -128,8 +128,8 @@ class _Tables:
         self._names = Names(setup)
         self._interval_s = setup.scenario.clock.interval_s
         self._begin_s = 0.0
-        self._requests = PartedTable(folder / REQUESTS)
-        self._transfers = PartedTable(folder / TRANSFERS)
+        self._requests = ChunkedTable(folder / REQUESTS)
+        self._transfers = ChunkedTable(folder / TRANSFERS)
 
     def follow(self, record: StepRecord) -> None:
         self._names.vehicles += record.frame.entered_ids
@@ -174,22 +174,24 @@ class _PolicyLog:
         self._transfers = TransferBatcher(self._add_transfers, consumption)
         self._open_at_start: Records = np.empty(0, REQUEST)
 
-    def add(self, now: StepRecord, own: PolicyRecord) -> None:
-        for restock in own.restocked:
+    def add(self, now: StepRecord, policy_record: PolicyRecord) -> None:
+        for restock in policy_record.restocked:
             self._totals.add_restock(restock.backhaul_bits, now.measured)
         if not now.measured:
-            self._open_at_start = own.waiting
-            sent = own.transfers["request"][own.outcomes["sent"]]
+            self._open_at_start = policy_record.waiting
+            sent = policy_record.transfers["request"][policy_record.outcomes["sent"]]
             self._totals.counts["unasked_in_warmup"] += int(np.sum(sent == NO_REQUEST))
             return
-        self._totals.counts["unasked_unsent"] += own.withheld.unasked
-        if len(own.evicted):
-            self._totals.counts["evictions"] += int(np.count_nonzero(own.evicted["was_kept"]))
-        self._requests.add(own.unserved)
-        self._requests.add(own.delivered)
-        waiting, backlog = self.cells.add_step(now, own)
-        self.load.add_step(now, own, waiting=waiting, backlog=backlog)
-        self._transfers.add(now, own)
+        self._totals.counts["unasked_unsent"] += policy_record.withheld.unasked
+        if len(policy_record.evicted):
+            self._totals.counts["evictions"] += int(
+                np.count_nonzero(policy_record.evicted["was_kept"])
+            )
+        self._requests.add(policy_record.unserved)
+        self._requests.add(policy_record.delivered)
+        waiting, backlog = self.cells.add_step(now, policy_record)
+        self.load.add_step(now, policy_record, waiting=waiting, backlog=backlog)
+        self._transfers.add(now, policy_record)
 
     def close(self, latest: StepRecord | None) -> None:
         if latest is not None:
@@ -202,11 +204,11 @@ class _PolicyLog:
         self._totals.counts["open_at_start"] = len(self._open_at_start)
 
     def result(
-        self, fleet: Fleet, interval_s: float, prediction_error_m: float | None
+        self, trip_counter: TripCounter, interval_s: float, prediction_error_m: float | None
     ) -> PolicyResult:
         load = self.load.table()
         counts = self._totals.counts
-        figures = self._totals.figures(load, fleet, interval_s, prediction_error_m)
+        figures = self._totals.figures(load, trip_counter, interval_s, prediction_error_m)
         return PolicyResult(policy=self._policy, figures=figures, intervals=load, counts=counts)
 
     def _add_requests(self, closed: Records) -> None:

@@ -1,4 +1,4 @@
-"""replay_vehicles.parquet and replay_requests.parquet: one busy stretch of a run, to watch again.
+"""replay_vehicles.parquet and replay_requests.parquet: one busy clip of a run, to watch again.
 
 Both are bounded, however long or large the run. docs/report.md describes their columns.
 """
@@ -16,7 +16,7 @@ from cosim.core.transfers import ENB, LINK_KINDS, NO_REQUEST, NOBODY
 from cosim.numbering import link_kinds, rsu_serials
 from cosim.results.names import Names
 from cosim.results.setup import Setup
-from cosim.results.tables import named
+from cosim.results.tables import look_up_names
 
 REPLAY_VEHICLES = "replay_vehicles.parquet"
 REPLAY_REQUESTS = "replay_requests.parquet"
@@ -26,11 +26,11 @@ _WAITING, _PLANNED, _PRUNED, _FAILED, _DELIVERED, _PART = range(len(STATES))
 MAX_VEHICLES = 800  # in one interval
 MAX_POSITIONS = 150_000
 MAX_CHANGES = 100_000
-# The length of a stretch: so many content timeouts, within these bounds.
+# The length of a clip: so many content timeouts, within these bounds.
 _TIMEOUTS = 3
 _MIN_STEPS = 120
 _MAX_STEPS = 1200
-_WORTH_A_TRY = 1.25  # how much busier than all before it a stretch must promise to be
+_MIN_SCORE_RATIO = 1.25  # how much busier than all before it a clip must be expected to be
 _BLOCK_M = 500  # side of the squares among which the busiest place is sought
 
 # A request's row is a change if it is new, is a transmission, or differs before _TIME.
@@ -49,13 +49,13 @@ class ReplayRecorder:
         self._scenario = scenario
         self._names = Names(setup)
         self._steps = setup.measured_steps.stop
-        self._rsus = rsu_serials(len(setup.layout.rsus.ids))
+        self._rsu_serials = rsu_serials(len(setup.layout.rsus.ids))
         timeout_steps = scenario.clock.steps(scenario.cdms.content_timeout_s)
         self._length = min(max(_TIMEOUTS * timeout_steps, _MIN_STEPS), _MAX_STEPS)
         self._begin_s = 0.0
-        self._best_promise = 0.0
-        self._kept = _Stretch(0, self._rsus)
-        self._open: _Stretch | None = None
+        self._best_expected_score = 0.0
+        self._best = _Clip(0, self._rsu_serials)
+        self._recording: _Clip | None = None
 
     def add(self, record: StepRecord) -> None:
         self._names.vehicles += record.frame.entered_ids
@@ -63,25 +63,27 @@ class ReplayRecorder:
             self._begin_s = record.frame.time_s
         if not record.measured:
             return
-        if self._open is None:
+        if self._recording is None:
             steps = min(self._length, self._steps - record.step)
-            promise = _worth(record.step, min(len(record.frame.present), MAX_VEHICLES) * steps)
-            if promise <= _WORTH_A_TRY * max(self._best_promise, self._kept.worth):
+            vehicles = min(len(record.frame.present), MAX_VEHICLES)
+            expected_score = _score(record.step, vehicles * steps)
+            best_score = max(self._best_expected_score, self._best.score)
+            if expected_score <= _MIN_SCORE_RATIO * best_score:
                 return
-            self._best_promise = promise
-            self._open = _Stretch(record.step, self._rsus)
-        if not self._open.add(record) or self._open.steps == self._length:
+            self._best_expected_score = expected_score
+            self._recording = _Clip(record.step, self._rsu_serials)
+        if not self._recording.add(record) or self._recording.steps == self._length:
             self._close()
 
     def write(self, folder: Path) -> None:
         self._close()
-        self._kept.work_out()
-        positions = np.concatenate([np.empty((0, 4)), *self._kept.positions])
-        changes = np.concatenate([np.empty((0, _COLUMNS)), *self._kept.changes])
+        self._best.process_pending()
+        positions = np.concatenate([np.empty((0, 4)), *self._best.positions])
+        changes = np.concatenate([np.empty((0, _COLUMNS)), *self._best.changes])
         step, serial, x_m, y_m = positions.T
         vehicles = {
             "time_s": self._time_s(step),
-            "vehicle": named(self._names.vehicles, serial),
+            "vehicle": look_up_names(self._names.vehicles, serial),
             "x_m": x_m.round(2),
             "y_m": y_m.round(2),
         }
@@ -89,9 +91,9 @@ class ReplayRecorder:
         self._request_table(changes).write_parquet(folder / REPLAY_REQUESTS)
 
     def _close(self) -> None:
-        if self._open is not None and self._open.worth > self._kept.worth:
-            self._kept = self._open
-        self._open = None
+        if self._recording is not None and self._recording.score > self._best.score:
+            self._best = self._recording
+        self._recording = None
 
     def _time_s(self, step: Floats) -> Floats:
         return (self._begin_s + step * self._scenario.cdms.control_interval_s).round(3)
@@ -101,16 +103,16 @@ class ReplayRecorder:
         provider = column[_PROVIDER]
         wait_end = column[_WAIT_END]
         holder = self._names.holders(provider)
-        site = named(self._names.sites, column[_SITE])
+        site = look_up_names(self._names.sites, column[_SITE])
         table = {
-            "policy": named(self._scenario.policies, column[_POLICY]),
+            "policy": look_up_names(self._scenario.policies, column[_POLICY]),
             "time_s": self._time_s(column[_TIME]),
             "request": column[_REQUEST].astype(np.int64),
-            "vehicle": named(self._names.vehicles, column[_VEHICLE]),
+            "vehicle": look_up_names(self._names.vehicles, column[_VEHICLE]),
             "content": column[_CONTENT].astype(np.int64),
             "request_time_s": self._time_s(column[_TIME] - column[_AGE]),
-            "state": named(STATES, column[_STATE]),
-            "link": named(LINK_KINDS, link_kinds(provider)),
+            "state": look_up_names(STATES, column[_STATE]),
+            "link": look_up_names(LINK_KINDS, link_kinds(provider)),
             "provider": holder.fill_null(site),
             "planned_time_s": self._time_s(np.where(wait_end < 0, np.nan, wait_end)),
             "distance_m": column[_DISTANCE],
@@ -120,27 +122,27 @@ class ReplayRecorder:
         return pl.DataFrame(table, nan_to_null=True)
 
 
-class _Stretch:
-    def __init__(self, first_step: int, rsus: Ints) -> None:
-        """``rsus`` stand in for serial numbers at the nodes that follow the slots."""
+class _Clip:
+    def __init__(self, first_step: int, serials_of_rsus: Ints) -> None:
+        """``serials_of_rsus`` stand in for serial numbers at the nodes that follow the slots."""
         self.positions: list[Floats] = []  # per interval: step, serial number, x, y
         self.changes: list[Floats] = []
         self._first_step = first_step
-        self._rsus = rsus
+        self._rsu_serials = serials_of_rsus
         self._position_count = 0
         self._change_count = 0
-        self._raw_rows = 0
-        self._raw: list[tuple[int, Frame, Ints, Sequence[PolicyRecord]]] = []
+        self._pending_rows = 0
+        self._pending: list[tuple[int, Frame, Ints, Sequence[PolicyRecord]]] = []
         self._previous: list[Floats] = []  # per policy
         self._centre_m: Floats | None = None
 
     @property
     def steps(self) -> int:
-        return len(self.positions) + len(self._raw)
+        return len(self.positions) + len(self._pending)
 
     @property
-    def worth(self) -> float:
-        return _worth(self._first_step, self._position_count)
+    def score(self) -> float:
+        return _score(self._first_step, self._position_count)
 
     def add(self, record: StepRecord) -> bool:
         """False if there is no room for the interval."""
@@ -148,11 +150,11 @@ class _Stretch:
         slots = self._shown_slots(frame.present, frame.xy_m)
         if self._position_count + len(slots) > MAX_POSITIONS:
             return False
-        # Most stretches are discarded, so they are worked out only if they might not fit.
-        self._raw.append((record.step, frame, slots, record.by_policy))
-        self._raw_rows += sum(len(own.requests) for own in record.by_policy)
-        if self._change_count + self._raw_rows > MAX_CHANGES:
-            self.work_out()
+        # Most clips are discarded, so they are processed only if they might not fit.
+        self._pending.append((record.step, frame, slots, record.by_policy))
+        self._pending_rows += sum(len(policy_record.requests) for policy_record in record.by_policy)
+        if self._change_count + self._pending_rows > MAX_CHANGES:
+            self.process_pending()
             if self._change_count > MAX_CHANGES:
                 self.positions.pop()
                 self.changes.pop()
@@ -160,15 +162,17 @@ class _Stretch:
         self._position_count += len(slots)
         return True
 
-    def work_out(self) -> None:
+    def process_pending(self) -> None:
         """Bring ``positions`` and ``changes`` up to date."""
-        for step, frame, slots, by_policy in self._raw:
+        for step, frame, slots, by_policy in self._pending:
             shown = np.zeros(len(frame.vehicle), np.bool_)
             shown[slots] = True
-            serial = np.append(np.where(frame.vehicle == FREE, NOBODY, frame.vehicle), self._rsus)
+            serial = np.append(
+                np.where(frame.vehicle == FREE, NOBODY, frame.vehicle), self._rsu_serials
+            )
             states = [
-                _request_states(step, policy, own, serial, shown)
-                for policy, own in enumerate(by_policy)
+                _request_states(step, policy, policy_record, serial, shown)
+                for policy, policy_record in enumerate(by_policy)
             ]
             changes = list(map(_changed, states, self._previous)) if self._previous else states
             columns = np.full(len(slots), step), frame.vehicle[slots], frame.xy_m[slots]
@@ -176,8 +180,8 @@ class _Stretch:
             self.changes.append(np.concatenate(changes))
             self._change_count += len(self.changes[-1])
             self._previous = states
-        self._raw = []
-        self._raw_rows = 0
+        self._pending = []
+        self._pending_rows = 0
 
     def _shown_slots(self, present: Ints, xy_m: Floats) -> Ints:
         """All, or as many as fit around the busiest place."""
@@ -193,17 +197,17 @@ class _Stretch:
         return np.sort(present[gap_m.argpartition(MAX_VEHICLES)[:MAX_VEHICLES]])
 
 
-def _worth(first_step: int, positions: int) -> float:
+def _score(first_step: int, positions: int) -> float:
     """The start of a run with no warm-up counts half: no request has reached its deadline yet."""
     return positions / 2 if first_step == 0 else positions
 
 
 def _request_states(
-    step: int, policy: int, own: PolicyRecord, serial: Ints, shown: Bools
+    step: int, policy: int, policy_record: PolicyRecord, serial: Ints, shown: Bools
 ) -> Floats:
     """A row per open request of a shown vehicle, in order of number."""
-    requests = own.requests
-    plans = own.plans[: len(own.requests)]
+    requests = policy_record.requests
+    plans = policy_record.plans[: len(policy_record.requests)]
     provider = _providers(plans["sender"], serial)
     wait_steps = plans["wait_steps"]
     has_plan = provider != NOBODY
@@ -219,9 +223,9 @@ def _request_states(
     rows[_PROVIDER] = provider
     rows[_WAIT_END] = np.where(has_plan & (wait_steps > 0), step + wait_steps, -1)
 
-    asked = own.transfers["request"] != NO_REQUEST
-    links = own.links[asked]
-    outcomes = own.outcomes[asked]
+    asked = policy_record.transfers["request"] != NO_REQUEST
+    links = policy_record.links[asked]
+    outcomes = policy_record.outcomes[asked]
     row = links["plan"]
     sent = outcomes["sent"]
     arrived = np.where(outcomes["completed"], _DELIVERED, _PART)

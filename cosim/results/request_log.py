@@ -8,7 +8,7 @@ import polars as pl
 from cosim.core.arrays import Floats, Records
 from cosim.core.requests import BY_D2D, BY_RSU, DELIVERED, OUTCOMES, REPEATED, REQUEST
 from cosim.results.names import Names
-from cosim.results.tables import named
+from cosim.results.tables import look_up_names
 
 _FOUND_IN = ("awaited", "received", "placed")
 _BY_SOURCE = ("d2d_bits", "rsu_bits", "i2d_bits", "rsu_energy_mj")
@@ -24,7 +24,7 @@ def request_rows(
     direct = np.isin(column["outcome"], (BY_D2D, BY_RSU))
     delivered = np.isin(column["outcome"], DELIVERED)
     delivery_step = np.where(delivered, column["closing_step"], np.nan)
-    site = named(names.sites, column["site"])
+    site = look_up_names(names.sites, column["site"])
     holder = names.holders(column["provider"])
     provider = pl.when(pl.Series(direct)).then(holder).when(pl.Series(delivered)).then(site)
     found = np.where(column["outcome"] == REPEATED, column["found"], -1)
@@ -32,12 +32,12 @@ def request_rows(
         {
             "policy": pl.repeat(policy, len(closed), eager=True),
             "request": column["number"],
-            "vehicle": named(names.vehicles, column["vehicle"]),
+            "vehicle": look_up_names(names.vehicles, column["vehicle"]),
             "content": column["content"],
             "request_time_s": time_s(column["step"]),
             "request_x_m": column["x_m"],
             "request_y_m": column["y_m"],
-            "outcome": named(OUTCOMES, column["outcome"]),
+            "outcome": look_up_names(OUTCOMES, column["outcome"]),
             "delivery_time_s": time_s(delivery_step),
             "delivery_x_m": column["delivery_x_m"],
             "delivery_y_m": column["delivery_y_m"],
@@ -50,7 +50,7 @@ def request_rows(
             "handovers": column["handovers"],
             "content_id": names.contents(column["content"]),
             "size_bits": names.size_bits[column["content"]],
-            "found_in": named(_FOUND_IN, found),
+            "found_in": look_up_names(_FOUND_IN, found),
             "fetched": column["fetched"] > 0,
             **{name: column[name] for name in _BY_SOURCE},
         },

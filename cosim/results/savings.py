@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from cosim.results.metrics import Figures, is_overloaded
 from cosim.results.statistics import Estimate, estimate
 
-Run = Mapping[str, Figures]  # by policy
+RunFigures = Mapping[str, Figures]  # by policy
 
 BASELINES = (
     "cellular",
@@ -33,8 +33,8 @@ VERDICT_METRICS = (
     "consumed_energy_per_delivery_mj",
 )
 # In served share. Whichever side serves far fewer requests would win by dropping them.
-MOST_SHORTFALL_OF_BASELINE = 0.05
-MOST_SHORTFALL_OF_POLICY = 0.10  # beyond it, a run warns of unserved requests too
+MAX_SHORTFALL_OF_BASELINE = 0.05
+MAX_SHORTFALL_OF_POLICY = 0.10  # beyond it, a run warns of unserved requests too
 
 
 class Saving(NamedTuple):
@@ -63,7 +63,7 @@ def saving(value: float | None, baseline: float | None) -> float | None:
     return None if value is None or not baseline else 1 - value / baseline
 
 
-def savings(policies: Run) -> dict[str, dict[str, Figures]]:
+def savings(policies: RunFigures) -> dict[str, dict[str, Figures]]:
     """[policy][baseline][metric]: 1 - policy / baseline, for the BASELINES that ran."""
     return {
         name: {
@@ -79,13 +79,15 @@ def savings(policies: Run) -> dict[str, dict[str, Figures]]:
     }
 
 
-def fair_savings(policies: Run) -> dict[str, dict[str, Figures]]:
+def fair_savings(policies: RunFigures) -> dict[str, dict[str, Figures]]:
     """Those of ``savings`` to show people.
 
     Neither side is overloaded, and one in ``prbs_per_delivery`` needs a pooled baseline in the run.
     """
-    sound = {name: figures for name, figures in policies.items() if not is_overloaded(figures)}
-    saved = savings(sound)
+    not_overloaded = {
+        name: figures for name, figures in policies.items() if not is_overloaded(figures)
+    }
+    saved = savings(not_overloaded)
     fair = {name: saved.get(name, {}) for name in policies}
     if not has_pooled_baseline(policies):
         for by_baseline in fair.values():
@@ -94,7 +96,7 @@ def fair_savings(policies: Run) -> dict[str, dict[str, Figures]]:
     return fair
 
 
-def has_pooled_baseline(policies: Run) -> bool:
+def has_pooled_baseline(policies: RunFigures) -> bool:
     """Without one, what pooling the PRBs saves cannot be told from what D2D does."""
     return any(
         figures.get("static_reuse") == 0 and not offloads(figures) for figures in policies.values()
@@ -106,16 +108,16 @@ def offloads(figures: Figures) -> bool:
     return any(figures.get(f"{kind}_packet_error_rate") is not None for kind in ("d2d", "rsu"))
 
 
-def verdicts(replications: Sequence[Run]) -> dict[str, Verdict]:
+def verdicts(replications: Sequence[RunFigures]) -> dict[str, Verdict]:
     """For each policy that offloads, and each metric, the saving against its best baseline.
 
     A baseline offloads in no replication, is overloaded in none, and serves about as many
     requests. The best has the least mean of that metric.
     """
     by_policy = {name: [run[name] for run in replications] for name in replications[0]}
-    offloading = [name for name, own in by_policy.items() if any(map(offloads, own))]
-    overloaded = [name for name, own in by_policy.items() if any(map(is_overloaded, own))]
-    served = {name: _mean(list(map(_served_share, own))) for name, own in by_policy.items()}
+    offloading = [name for name, per_run in by_policy.items() if any(map(offloads, per_run))]
+    overloaded = [name for name, per_run in by_policy.items() if any(map(is_overloaded, per_run))]
+    served = {name: _mean(list(map(_served_share, per_run))) for name, per_run in by_policy.items()}
     found = {}
     for name in offloading:
         baselines = {
@@ -133,11 +135,14 @@ def verdicts(replications: Sequence[Run]) -> dict[str, Verdict]:
 
 
 def _against_best(
-    own: Sequence[Figures], baselines: Mapping[str, Sequence[Figures]]
+    per_run: Sequence[Figures], baselines: Mapping[str, Sequence[Figures]]
 ) -> dict[str, Saving]:
     def against(baseline: str, metric: str) -> Saving:
-        pairs = zip(own, baselines[baseline], strict=True)
-        shares = [saving(mine.get(metric), theirs.get(metric)) for mine, theirs in pairs]
+        pairs = zip(per_run, baselines[baseline], strict=True)
+        shares = [
+            saving(of_policy.get(metric), of_baseline.get(metric))
+            for of_policy, of_baseline in pairs
+        ]
         return Saving(baseline=baseline, share=estimate(shares))
 
     found = {}
@@ -155,7 +160,7 @@ def _against_best(
 def _serve_about_as_many(policy_share: float | None, baseline_share: float | None) -> bool:
     if policy_share is None or baseline_share is None:
         return False
-    return -MOST_SHORTFALL_OF_BASELINE <= baseline_share - policy_share <= MOST_SHORTFALL_OF_POLICY
+    return -MAX_SHORTFALL_OF_BASELINE <= baseline_share - policy_share <= MAX_SHORTFALL_OF_POLICY
 
 
 def _served_share(figures: Figures) -> float | None:

@@ -34,11 +34,11 @@ _SENDERS = {"d2d": BY_D2D, "rsu": BY_RSU, "i2d": BY_I2D}
 _HITS = ("own_store", "d2d", "rsu")
 
 
-class Fleet:
+class TripCounter:
     """The trips of the measured time and what was placed for them, whatever the policy."""
 
     def __init__(self) -> None:
-        self._on_the_road: dict[int, float] = {}  # placed bits by slot, until measuring begins
+        self._placed_bits_by_slot: dict[int, float] = {}  # until measuring begins
         self._trip_ends = 0
         self._present = 0
         self.vehicles = 0
@@ -49,19 +49,19 @@ class Fleet:
         frame = record.frame
         present_before = self._present
         self._present = len(frame.present)
-        for slot in frame.left.tolist() if self._on_the_road else ():
-            self._on_the_road.pop(slot, None)
+        for slot in frame.left.tolist() if self._placed_bits_by_slot else ():
+            self._placed_bits_by_slot.pop(slot, None)
         for node, _, bits in record.placed:
             if is_rsu(node, record.nodes.first_rsu):
                 self.rsu_bits += bits
             else:
-                self._on_the_road[node] = bits
+                self._placed_bits_by_slot[node] = bits
         if not record.measured:
             return
-        if self._on_the_road:
-            self.vehicles += len(self._on_the_road)
-            self.vehicle_bits += sum(self._on_the_road.values())
-            self._on_the_road = {}
+        if self._placed_bits_by_slot:
+            self.vehicles += len(self._placed_bits_by_slot)
+            self.vehicle_bits += sum(self._placed_bits_by_slot.values())
+            self._placed_bits_by_slot = {}
         if record.step > 0:  # those of the first frame were under way already
             # Not by `left`, in which a trace and a live run differ about a last teleport.
             exits = present_before + len(frame.entered) - self._present
@@ -82,7 +82,7 @@ class SourceTotals:
 
     def add_requests(self, closed: Records) -> None:
         size_bits = self._size_bits[closed["content"]]
-        by_count, by_bits = _attributed(closed, size_bits)
+        by_count, by_bits = _shares_by_source(closed, size_bits)
         # An awaited request is a hit or a miss with the one that it joined, however long that
         # waited. Else a policy that waits for the closest pass would seem to miss more.
         weight = (closed["outcome"] != PENDING) * (1 - by_count["awaited"] + closed["joined"])
@@ -119,12 +119,12 @@ class SourceTotals:
         self._moved_bits["backhaul" if measured else "restocked early"] += bits
         self._moved_bits["restocked"] += bits
 
-    def figures(self, fleet: Fleet) -> dict[str, float | None]:
+    def figures(self, trip_counter: TripCounter) -> dict[str, float | None]:
         moved = self._moved_bits
         bits = self._bits
-        per_vehicle_bits = fleet.vehicle_bits / max(fleet.vehicles, 1)
-        placed_bits = fleet.vehicle_bits + fleet.rsu_bits + moved["restocked early"]
-        rsu_bits = fleet.rsu_bits + moved["restocked"]
+        per_vehicle_bits = trip_counter.vehicle_bits / max(trip_counter.vehicles, 1)
+        placed_bits = trip_counter.vehicle_bits + trip_counter.rsu_bits + moved["restocked early"]
+        rsu_bits = trip_counter.rsu_bits + moved["restocked"]
         return {
             **_shares(self._requests, ""),
             **_shares(bits, "byte_"),
@@ -133,13 +133,19 @@ class SourceTotals:
             "placed_mb": placed_bits / BITS_PER_MB,
             "pushed_mb": moved["pushed"] / BITS_PER_MB,
             "backhaul_mb": moved["backhaul"] / BITS_PER_MB,
-            "trips": fleet.trips,
-            "trips_to_repay": _repaid(per_vehicle_bits, moved["vehicles' placed"], fleet.trips),
-            "rsu_trips_to_repay": _repaid(rsu_bits, moved["RSUs' placed"], fleet.trips),
+            "trips": trip_counter.trips,
+            "trips_to_repay": _trips_to_repay(
+                per_vehicle_bits, moved["vehicles' placed"], trip_counter.trips
+            ),
+            "rsu_trips_to_repay": _trips_to_repay(
+                rsu_bits, moved["RSUs' placed"], trip_counter.trips
+            ),
         }
 
 
-def _attributed(closed: Records, size_bits: Floats) -> tuple[dict[str, Floats], dict[str, Floats]]:
+def _shares_by_source(
+    closed: Records, size_bits: Floats
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """By source, its share of each request, and of each request's bytes.
 
     A delivery's bytes go to those who sent them. Parts that were pushed before it are its own.
@@ -174,6 +180,6 @@ def _shares(amounts: dict[str, float], prefix: str) -> dict[str, float | None]:
     return shares | {f"{prefix}hit_ratio": hit_ratio}
 
 
-def _repaid(placed_bits: float, served_bits: float, trips: float) -> float | None:
+def _trips_to_repay(placed_bits: float, served_bits: float, trips: float) -> float | None:
     """The trips in which placed copies serve as many bits as were placed."""
     return placed_bits / (served_bits / trips) if placed_bits and served_bits and trips else None

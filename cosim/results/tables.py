@@ -9,7 +9,7 @@ import polars as pl
 from cosim.core.arrays import Floats, Ints
 
 
-class PartedTable:
+class ChunkedTable:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._parts: list[tuple[int, Path]] = []
@@ -27,7 +27,7 @@ class PartedTable:
             part.unlink()
 
 
-def named(names: Sequence[str], numbers: Ints | Floats) -> pl.Series:
+def look_up_names(names: Sequence[str], numbers: Ints | Floats) -> pl.Series:
     """The name for each number, and null for a negative one."""
     known = numbers >= 0
     # A batch names only the vehicles of its own stretch of the run.

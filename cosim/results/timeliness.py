@@ -66,9 +66,9 @@ class TimelinessLog:
         place = last_step - self._first_step
         counted = (outcome != REPEATED) & (closed["step"] >= self._first_step)
         counted &= place < self._counts.shape[1]
-        fates = in_time, ~in_time & ~left_early, left_early
-        for counts, fate in zip(self._counts, fates, strict=True):
-            np.add.at(counts, place[counted & fate], 1)
+        categories = in_time, ~in_time & ~left_early, left_early
+        for counts, category in zip(self._counts, categories, strict=True):
+            np.add.at(counts, place[counted & category], 1)
 
     def finish(self, steps: int) -> Timeliness:
         """``steps`` were measured, which may be fewer than were planned."""

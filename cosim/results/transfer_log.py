@@ -20,7 +20,7 @@ from cosim.core.transfers import (
 from cosim.results.batches import Batcher
 from cosim.results.consumption import Consumption
 from cosim.results.names import Names
-from cosim.results.tables import named
+from cosim.results.tables import look_up_names
 
 TRANSFER_OUTCOMES = ("pruned", "failed", "received")
 
@@ -45,12 +45,14 @@ class TransferBatcher:
         self._counts: list[int] = []
         self.flush = self._batcher.flush
 
-    def add(self, now: StepRecord, own: PolicyRecord) -> None:
-        transfers = own.transfers
+    def add(self, now: StepRecord, policy_record: PolicyRecord) -> None:
+        transfers = policy_record.transfers
         if len(transfers):
             self._steps.append(now.step)
             self._counts.append(len(transfers))
-            self._batcher.add(transfers, own.links, own.grants, own.outcomes)
+            self._batcher.add(
+                transfers, policy_record.links, policy_record.grants, policy_record.outcomes
+            )
 
     def _pass_on(
         self, transfers: Records, links: Records, grants: Records, outcomes: Records
@@ -79,21 +81,21 @@ def transfer_rows(
     links = batch.links
     grants = batch.grants
     outcomes = batch.outcomes
-    site = named(names.sites, links["site"])
+    site = look_up_names(names.sites, links["site"])
     table = {
         "policy": pl.repeat(policy, len(transfers), eager=True),
         "time_s": time_s,
         "request": transfers["request"],
-        "kind": named(LINK_KINDS, links["kind"]),
+        "kind": look_up_names(LINK_KINDS, links["kind"]),
         "sender": names.holders(links["provider_vehicle"]).fill_null(site),
-        "receiver": named(names.vehicles, links["receiver_vehicle"]),
+        "receiver": look_up_names(names.vehicles, links["receiver_vehicle"]),
         "enb": site,
         "content": transfers["content"],
         "bits": transfers["bits"],
         "distance_m": links["distance_m"],
-        "link_state": named(LINK_STATES, links["link_state"]),
+        "link_state": look_up_names(LINK_STATES, links["link_state"]),
         "loss_db": links["loss_db"],
-        "outcome": named(TRANSFER_OUTCOMES, outcomes["sent"] * (1 + outcomes["received"])),
+        "outcome": look_up_names(TRANSFER_OUTCOMES, outcomes["sent"] * (1 + outcomes["received"])),
         "completed": outcomes["completed"],
         "first_prb": grants["first_prb"],
         "bits_per_symbol": grants["bits_per_symbol"],

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 # What a release did, and had no need to write down.
-_OF_0_1_0 = {
+_IMPLIED_IN_0_1_0 = {
     "warmup_s": 0.0,
     "rrrm.floors_follow_rate": False,
     "rrrm.reuse_distance_m": "pattern",
 }
-_OF_0_1_0_FOR_TRACES = {"mobility.repair": False}
-_OF_0_1_0_FOR_SITE_FILES = {"sites.group_cells": False, "sites.read_heights": False}
+_IMPLIED_IN_0_1_0_FOR_TRACES = {"mobility.repair": False}
+_IMPLIED_IN_0_1_0_FOR_SITE_FILES = {"sites.group_cells": False, "sites.read_heights": False}
 # Each wrote every setting that had a value. People name only those that they change.
 _ALWAYS_STATED = {
     "": "duration_s seed policies plugin_folders",
@@ -56,9 +56,9 @@ def unstated_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     if settings.get("channel.blockers") == "geometric":
         unstated["channel.all_vehicles_block"] = True
     if release == "0.1.0":
-        unstated = _OF_0_1_0 | unstated
+        unstated = _IMPLIED_IN_0_1_0 | unstated
         if settings["mobility.source"] == "trace":
-            unstated |= _OF_0_1_0_FOR_TRACES
+            unstated |= _IMPLIED_IN_0_1_0_FOR_TRACES
         if "sites.file" in settings:
-            unstated |= _OF_0_1_0_FOR_SITE_FILES
+            unstated |= _IMPLIED_IN_0_1_0_FOR_SITE_FILES
     return {key: value for key, value in unstated.items() if key not in settings}

@@ -72,8 +72,8 @@ def load_scenario(
     try:
         return from_keys(given)
     except InputError as error:
-        blamed = any(key in str(error) for key in stored.keys() - overrides.keys())
-        if path is None or not blamed:
+        is_about_the_file = any(key in str(error) for key in stored.keys() - overrides.keys())
+        if path is None or not is_about_the_file:
             raise
         raise InputError(f"{path}: {error}") from None
 
@@ -133,7 +133,7 @@ def read_toml(path: Path, role: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.{_hint(text, error)}") from None
+        raise InputError(f"{path} is not valid TOML: {error}.{_toml_hint(text, error)}") from None
 
 
 def anchored(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -201,7 +201,7 @@ def _stored_settings(path: Path) -> dict[str, Any]:
     return anchored(settings | unstated, path.parent)
 
 
-def _hint(text: str, error: tomllib.TOMLDecodeError) -> str:
+def _toml_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
     place = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
     if "\\" in line:

@@ -1,4 +1,4 @@
-"""Turns pydantic's findings into sentences that name the key."""
+"""Turns pydantic's errors into sentences that name the key."""
 
 import json
 from collections.abc import Iterable

@@ -74,7 +74,7 @@ def _origin(trace: Path, head: str) -> Path | None:
     outputs = _listed(head, "fcd-output")
     if not networks or root_tag(head) != "fcd-export":
         return None
-    # The names are relative to where SUMO ran, which the trace's own name gives away.
+    # The names are relative to where SUMO ran, which follows from the trace's own name.
     places = [trace.parent / networks[0], trace.parent / networks[0].name]
     if outputs and networks[0].is_absolute() == outputs[0].is_absolute():
         places.insert(0, trace.parent / os.path.relpath(networks[0], outputs[0].parent))
@@ -103,5 +103,5 @@ def _beginning(path: Path) -> str:
     try:
         # A pipe can be read only once.
         return first_text(path).replace("\r", "\n") if path.is_file() else ""
-    except (OSError, ValueError):  # whoever reads the file in earnest says why
+    except (OSError, ValueError):  # whoever reads the file in full says why
         return ""

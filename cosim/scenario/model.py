@@ -22,7 +22,7 @@ from cosim.scenario.fields import (
     positive,
 )
 from cosim.scenario.messages import explain
-from cosim.scenario.parameters import ByClass
+from cosim.scenario.parameters import PluginParameters
 from cosim.scenario.presets import over_presets
 from cosim.scenario.radio import ADAPTIVE, ChannelSettings, RadioSettings, RrrmSettings
 from cosim.scenario.sites import BuildingSettings, SiteSettings
@@ -65,7 +65,7 @@ class Scenario(Section):
     channel: ChannelSettings = Field(default_factory=ChannelSettings)
     rrrm: RrrmSettings = Field(default_factory=RrrmSettings)
     energy: EnergySettings = Field(default_factory=EnergySettings)
-    parameters: ByClass = Field({}, validate_default=True)
+    parameters: PluginParameters = Field({}, validate_default=True)
     """Settings of your plug-ins: `[parameters.NAME]` is `self.parameters` in the class NAME."""
 
     def __init__(self, /, **settings: Any) -> None:

@@ -14,15 +14,15 @@ TABLE = "parameters"
 class Parameters(Mapping[str, Any]):
     """A read-only table that remembers what was read, so that a misspelt key is noticed."""
 
-    def __init__(self, place: str, values: Mapping[str, Any]) -> None:
-        """``place`` is the table's dotted key."""
-        self._place = place
-        self._values = {name: _checked(place, name, value) for name, value in values.items()}
+    def __init__(self, table_key: str, values: Mapping[str, Any]) -> None:
+        """``table_key`` is dotted, as in `parameters.MyPolicy`."""
+        self._table_key = table_key
+        self._values = {name: _checked(table_key, name, value) for name, value in values.items()}
         self._read: set[str] = set()
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._values:
-            raise KeyError(f"{self._place}.{name} is not set")
+            raise KeyError(f"{self._table_key}.{name} is not set")
         self._read.add(name)
         value = self._values[name]
         return deepcopy(value) if isinstance(value, list) else value
@@ -51,7 +51,7 @@ class Parameters(Mapping[str, Any]):
 
     def without(self, names: Collection[str]) -> "Parameters":
         kept = {name: value for name, value in self.plain().items() if name not in names}
-        return Parameters(self._place, kept)
+        return Parameters(self._table_key, kept)
 
     def unread(self) -> Iterator[str]:
         """The dotted keys of the values that nobody has asked for."""
@@ -59,18 +59,20 @@ class Parameters(Mapping[str, Any]):
             if isinstance(value, Parameters):
                 yield from value.unread()
             elif name not in self._read:
-                yield f"{self._place}.{name}"
+                yield f"{self._table_key}.{name}"
 
 
-def _checked(place: str, name: object, value: Any) -> Any:
+def _checked(table_key: str, name: object, value: Any) -> Any:
     if not isinstance(name, str) or "." in name or not name:
-        raise ValueError(f"{place}: {name!r} is no name for a parameter. Use text without dots.")
-    key = f"{place}.{name}"
+        raise ValueError(
+            f"{table_key}: {name!r} is no name for a parameter. Use text without dots."
+        )
+    key = f"{table_key}.{name}"
     if isinstance(value, Parameters):
         value = value.plain()
     if isinstance(value, Mapping):
         return Parameters(key, value)
-    if place == TABLE:
+    if table_key == TABLE:
         raise ValueError(
             f"{key} must be a table. Parameters go under the class name of their plug-in, as in "
             f"{TABLE}.MyPolicy.{name}."
@@ -96,14 +98,14 @@ def _storable(key: str, value: Any) -> Any:
     )
 
 
-def _by_class(given: Any) -> Parameters:
+def _plugin_parameters(given: Any) -> Parameters:
     if not isinstance(given, Mapping):
         raise ValueError(f"{TABLE} must hold a table for each plug-in: [{TABLE}.MyPolicy].")
     return Parameters(TABLE, given.plain() if isinstance(given, Parameters) else given)
 
 
-ByClass = Annotated[
+PluginParameters = Annotated[
     Parameters,
-    PlainValidator(_by_class),
+    PlainValidator(_plugin_parameters),
     PlainSerializer(Parameters.plain, return_type=dict[str, Any]),
 ]

@@ -8,13 +8,13 @@ from pydantic import model_validator
 from cosim.core.catalogue import BITS_PER_MB
 from cosim.scenario.fields import File, Number, PartName, Section, Switch, between, positive
 
-_MOST_MB = 1e9
+_MAX_MB = 1e9
 
 
 class CacheSettings(Section):
     """The store of each vehicle."""
 
-    capacity_mb: Number | None = between(None, 0, _MOST_MB)
+    capacity_mb: Number | None = between(None, 0, _MAX_MB)
     """1 MB is 10^6 bytes, and 0 is no store. Default: no limit, as in the paper."""
     replacement: PartName = "lru"
     """What makes room for a received content: `lru`, `fifo`, `lfu`, `random`, or a plug-in. With
@@ -36,7 +36,7 @@ class RsuSettings(Section):
     """Distance between neighbours: in a row on the street, and along the roads elsewhere."""
     file: File | None = None
     """Their places, in any format of `sites.file`."""
-    capacity_mb: Number | None = between(None, 0, _MOST_MB)
+    capacity_mb: Number | None = between(None, 0, _MAX_MB)
     """Of each. Default: no limit."""
     replacement: PartName = "lru"
     """As `caches.replacement`, for what is fetched over the backhaul."""

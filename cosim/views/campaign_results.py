@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ROWS_SHOWN = 60
-_OF_RUN = {"point": pl.Int64, "replication": pl.Int64, "seed": pl.Int64}
+_RUN_COLUMNS = {"point": pl.Int64, "replication": pl.Int64, "seed": pl.Int64}
 
 
 class CampaignResults:
@@ -57,7 +57,7 @@ class CampaignResults:
             for run in self._stored.runs
             for policy, figures in run.policies.items()
         ]
-        schema: dict[str, Any] = {**_OF_RUN, "policy": pl.String, **metric_schema()}
+        schema: dict[str, Any] = {**_RUN_COLUMNS, "policy": pl.String, **metric_schema()}
         return self._with_settings(pl.DataFrame(rows, schema=schema))
 
     @cached_property
@@ -86,7 +86,7 @@ class CampaignResults:
             for run in self._stored.runs
             for finding in run.findings
         ]
-        schema = {**_OF_RUN, "finding": pl.String}
+        schema = {**_RUN_COLUMNS, "finding": pl.String}
         return self._with_settings(pl.DataFrame(rows, schema=schema, orient="row"))
 
     @cached_property
@@ -142,15 +142,17 @@ class CampaignResults:
 
     def _title(self) -> str:
         count = len(self._stored.runs)
-        spread = "95% intervals" if self._stored.replications > 1 else "one seed and no intervals"
+        intervals = (
+            "95% intervals" if self._stored.replications > 1 else "one seed and no intervals"
+        )
         runs = "run" if count == 1 else "runs"
-        return f"A campaign of {count:,} {runs}, with {spread}: {self.folder}"
+        return f"A campaign of {count:,} {runs}, with {intervals}: {self.folder}"
 
     def _table(self) -> tuple[list[list[str]], list[str]]:
         stored = self._stored
         rows = campaign_rows(stored) if stored.runs else []
-        doubts = [*_failed(stored), *campaign_findings([stored])]
-        notes = [f"Warning: {doubt}" for doubt in doubts]
+        warnings = [*_failure_warnings(stored), *campaign_findings([stored])]
+        notes = [f"Warning: {warning}" for warning in warnings]
         if len(rows) > _ROWS_SHOWN + 1:
             notes.append(f"The first {_ROWS_SHOWN} of {len(rows) - 1:,} rows. `summary` has all.")
         return rows[: _ROWS_SHOWN + 1], notes
@@ -180,12 +182,12 @@ def load_campaign(folder: str | os.PathLike[str]) -> CampaignResults:
         CosimWarning: Runs failed, so that the means are of the others.
     """
     stored = open_campaign(Path(folder).absolute())
-    for message in _failed(stored):
+    for message in _failure_warnings(stored):
         warn(message)
     return CampaignResults(stored)
 
 
-def _failed(stored: StoredCampaign) -> list[str]:
+def _failure_warnings(stored: StoredCampaign) -> list[str]:
     if not stored.failures:
         return []
     count = len(stored.failures)

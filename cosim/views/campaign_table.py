@@ -3,12 +3,12 @@
 import json
 
 from cosim.results.campaign import StoredCampaign, describe
-from cosim.results.metrics import METRICS, OF_CONSUMPTION
+from cosim.results.metrics import CONSUMPTION_METRICS, METRICS
 from cosim.results.statistics import estimate
 from cosim.views.sources import REQUEST_SHARES, bytes_differ, occurs
 from cosim.views.text import aligned, shown_estimate, shown_unit
 
-_OF_DELIVERY = {
+_DELIVERY_COLUMNS = {
     "offloading_efficiency": "Efficiency",
     "offloaded_share": "Offloaded",
     "served_share": "Served",
@@ -19,7 +19,7 @@ _OF_DELIVERY = {
     "energy_per_d2d_delivery_mj": "D2D energy",
     "consumed_energy_per_delivery_mj": "Consumed energy",
 }
-_OF_STORES = {
+_CACHE_COLUMNS = {
     "hit_ratio": "Hit ratio",
     "byte_hit_ratio": "Byte hit ratio",
     **REQUEST_SHARES,
@@ -75,11 +75,13 @@ def _columns(results: StoredCampaign, swept: list[str]) -> dict[str, str]:
         # A folder of an earlier release lacks some.
         return {
             key: label
-            for key, label in _OF_DELIVERY.items()
-            if (occurs(key, runs) if key in OF_CONSUMPTION else key in runs[0])
+            for key, label in _DELIVERY_COLUMNS.items()
+            if (occurs(key, runs) if key in CONSUMPTION_METRICS else key in runs[0])
         }
     columns = {
-        key: label for key, label in _OF_STORES.items() if key == "hit_ratio" or occurs(key, runs)
+        key: label
+        for key, label in _CACHE_COLUMNS.items()
+        if key == "hit_ratio" or occurs(key, runs)
     }
     if not bytes_differ(runs):
         columns.pop("byte_hit_ratio", None)

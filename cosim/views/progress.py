@@ -46,7 +46,7 @@ def shown(state: Callable[[], Activity], wanted: bool = True) -> Iterator[None]:
     )
 
     def follow() -> None:
-        clock = _Clock()
+        clock = _ProgressTimer()
         task = bar.add_task("")
         line_due_s = _FIRST_LINE_S
         while not ended.wait(_REDRAW_S):
@@ -56,7 +56,7 @@ def shown(state: Callable[[], Activity], wanted: bool = True) -> Iterator[None]:
                 share = now.done / now.total if now.total else 0
                 bar.update(task, description=text, completed=100 * share, refresh=True)
             elif (elapsed_s := clock.elapsed_s()) >= line_due_s:
-                _say(text)
+                _print_line(text)
                 line_due_s = elapsed_s + min(max(elapsed_s / 10, _LINE_GAP_S[0]), _LINE_GAP_S[1])
 
     thread = threading.Thread(target=follow, daemon=True)
@@ -76,7 +76,7 @@ def shown(state: Callable[[], Activity], wanted: bool = True) -> Iterator[None]:
 @contextmanager
 def run_progress() -> Iterator[Callable[[Setup, Path], AbstractContextManager[Listener]]]:
     """From the reading of the input to the report. It gives the observer that the run needs."""
-    run = _Run()
+    run = _RunProgress()
     with shown(run.state):
         yield run.observe
 
@@ -87,7 +87,7 @@ def progress_bar(setup: Setup, folder: Path) -> Iterator[Listener]:
         yield listener
 
 
-class _Run:
+class _RunProgress:
     def __init__(self) -> None:
         self._setup: Setup | None = None
         self._steps = 0
@@ -99,10 +99,10 @@ class _Run:
             self._steps = record.step + 1
 
         self._setup = setup
-        clock = _Clock()
+        clock = _ProgressTimer()
         yield advance
         self._ended = True
-        _say(clock.describe(self._intervals(setup.measured_steps)))
+        _print_line(clock.describe(self._intervals(setup.measured_steps)))
 
     def state(self) -> Activity:
         setup = self._setup
@@ -125,7 +125,7 @@ class _Run:
         )
 
 
-class _Clock:
+class _ProgressTimer:
     """Tells the time so far, and what is left of the present activity at its pace."""
 
     def __init__(self) -> None:
@@ -151,6 +151,6 @@ class _Clock:
         return text
 
 
-def _say(text: str) -> None:
+def _print_line(text: str) -> None:
     with suppress(OSError):  # a log that nobody reads any more must not cost the run
         print(text, file=sys.stderr, flush=True)

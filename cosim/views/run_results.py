@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cosim.errors import printable
-from cosim.results.metrics import completed
+from cosim.results.metrics import with_all_metrics
 from cosim.results.stored import StoredResults
 from cosim.views.html import html_block, html_paragraphs, html_table
 from cosim.views.table import comparison_notes, comparison_rows, overview_rows, overview_table
@@ -51,12 +51,12 @@ class Results(StoredResults):
         return run_figure(self, name)
 
     def __repr__(self) -> str:
-        policies = completed(self.policies)
+        policies = with_all_metrics(self.policies)
         parts = [self._title(), wrapped(run_verdict(policies)), overview_table(policies)]
         return printable("\n\n".join([*parts, *(wrapped([text]) for text in self._warnings())]))
 
     def _repr_html_(self) -> str:
-        policies = completed(self.policies)
+        policies = with_all_metrics(self.policies)
         details = html_table(comparison_rows(policies), text_columns=2)
         details += html_paragraphs(comparison_notes(policies))
         return html_block(

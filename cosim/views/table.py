@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from cosim.results.metrics import METRICS, OF_CONSUMPTION, Figures, is_overloaded
+from cosim.results.metrics import CONSUMPTION_METRICS, METRICS, Figures, is_overloaded
 from cosim.results.savings import BASELINES, fair_savings, has_pooled_baseline, offloads
 from cosim.views.sources import BYTE_SHARES, HIT_RATIOS, REQUEST_SHARES, occurs, share_blocks
 from cosim.views.text import UNDEFINED, aligned, shown, shown_unit, wrapped
@@ -34,14 +34,14 @@ _SHOWN_BEFORE = {
     "energy_per_rsu_delivery_mj": "energy_per_i2d_delivery_mj",
     "rsu_packet_error_rate": "i2d_packet_error_rate",
     "served_share": "offloading_efficiency",
-    **dict.fromkeys(OF_CONSUMPTION, "spectrum_occupancy"),
+    **dict.fromkeys(CONSUMPTION_METRICS, "spectrum_occupancy"),
     "enb_prbs_per_delivery": "spectrum_occupancy",
     "prbs_per_delivery": "spectrum_occupancy",
     "static_reuse": "packet_error_rate",
     "stepped_down_share": "mean_d2d_distance_m",
     "overloaded": "late",
 }
-_OF_RSUS = ("rsu", "energy_per_rsu_delivery_mj", "rsu_packet_error_rate")
+_RSU_METRICS = ("rsu", "energy_per_rsu_delivery_mj", "rsu_packet_error_rate")
 _COSTS = ("consumed_mb", "i2d_mb", "placed_mb", "pushed_mb", "backhaul_mb", "evictions")
 _REPAYMENT = ("trips", "trips_to_repay", "rsu_trips_to_repay")
 _FETCHED = dict(zip(HIT_RATIOS, ("fetched_share", "fetched_byte_share"), strict=True))
@@ -57,7 +57,9 @@ _UNDER_HEADINGS = {
 
 def overview_rows(policies: Mapping[str, Figures]) -> list[list[str]]:
     """Two rows of headings, and one for each policy. Those that offload nothing come first."""
-    keys = [key for key in _OVERVIEW if key not in OF_CONSUMPTION or occurs(key, policies.values())]
+    keys = [
+        key for key in _OVERVIEW if key not in CONSUMPTION_METRICS or occurs(key, policies.values())
+    ]
     rows = [
         ["", *(_OVERVIEW[key][0] for key in keys)],
         ["Policy", *(_OVERVIEW[key][1] for key in keys)],
@@ -83,7 +85,7 @@ def comparison_rows(policies: Mapping[str, Figures]) -> list[list[str]]:
     keys = [key for key in METRICS if key not in {*_SHOWN_BEFORE, *_UNDER_HEADINGS}]
     absent = {
         key
-        for group in (_OF_RSUS, OF_CONSUMPTION)
+        for group in (_RSU_METRICS, CONSUMPTION_METRICS)
         if not any(occurs(one, runs) for one in group)
         for key in group
     }

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from cosim.errors import listed
 from cosim.results.campaign import StoredCampaign, describe
-from cosim.results.savings import VERDICT_METRICS, Run, Saving, Verdict, verdicts
+from cosim.results.savings import VERDICT_METRICS, RunFigures, Saving, Verdict, verdicts
 from cosim.results.statistics import Estimate
 
 _NOUNS = {
@@ -18,42 +18,42 @@ _STRONGEST_BASELINE = "cellular-timed-dynamic"
 _NOTABLE_UNSERVED = 0.01
 
 
-def run_verdict(policies: Run) -> list[str]:
+def run_verdict(policies: RunFigures) -> list[str]:
     """A sentence for each policy that offloads. Policies with the same figures share one."""
     return [*_sentences([policies]), *_advice([policies])]
 
 
-def campaign_verdict(campaign: StoredCampaign, most_points: int = 3) -> list[list[str]]:
+def campaign_verdict(campaign: StoredCampaign, max_points: int = 3) -> list[list[str]]:
     """The same with 95% intervals, as a group of sentences for each of the grid's first points."""
     groups = []
     at_points = list(campaign.replications_at.items())
-    for point, replications in at_points[:most_points]:
+    for point, replications in at_points[:max_points]:
         settings = describe(campaign.points[point])
         heading = [f"At {settings}:"] if settings else []
         groups.append(heading + _sentences(replications))
-    if len(at_points) > most_points:
-        groups.append([f"These are the first {most_points} of {len(at_points):,} points."])
+    if len(at_points) > max_points:
+        groups.append([f"These are the first {max_points} of {len(at_points):,} points."])
     if advice := _advice([run.policies for run in campaign.runs]):
         groups.append(advice)
     return groups
 
 
-def _sentences(replications: Sequence[Run]) -> list[str]:
+def _sentences(replications: Sequence[RunFigures]) -> list[str]:
     found = verdicts(replications)
     if not found:
         return ["No policy sent anything by D2D or from an RSU."]
     if len(found) == len(replications[0]):
         return ["No saving is shown, because every policy used D2D or an RSU."]
-    alike = defaultdict(list)
+    by_predicate = defaultdict(list)
     for policy, verdict in found.items():
-        alike[_predicate(verdict, is_plural=True)].append(policy)
+        by_predicate[_predicate(verdict, is_plural=True)].append(policy)
     return [
         f"{listed(policies)} {_predicate(found[policies[0]], is_plural=len(policies) > 1)}."
-        for policies in alike.values()
+        for policies in by_predicate.values()
     ]
 
 
-def _advice(runs: Sequence[Run]) -> list[str]:
+def _advice(runs: Sequence[RunFigures]) -> list[str]:
     """Against weaker baselines, D2D would be credited with what timing and pooling save."""
     if any(_STRONGEST_BASELINE in run for run in runs) or not any(verdicts([run]) for run in runs):
         return []
@@ -61,13 +61,13 @@ def _advice(runs: Sequence[Run]) -> list[str]:
 
 
 def _predicate(verdict: Verdict, is_plural: bool) -> str:
-    s = "" if is_plural else "s"
+    ending = "" if is_plural else "s"
     if verdict.overloaded:
         return f"{'are' if is_plural else 'is'} overloaded, so no saving is shown"
     if not verdict.savings:
         served = "no" if verdict.served_share is None else f"{verdict.served_share:.0%} of the"
         return (
-            f"serve{s} {served} requests. No saving is shown, because no policy without D2D "
+            f"serve{ending} {served} requests. No saving is shown, because no policy without D2D "
             "serves about as many and is not overloaded"
         )
     # By the words that name the baseline.
@@ -91,12 +91,13 @@ def _predicate(verdict: Verdict, is_plural: bool) -> str:
         else:
             factor = _with_interval(1 - mean, share, scale=1, decimals=1)
             losses[f"of {baseline}"].append(f"{factor} times the {noun}")
-    good = _clause(f"save{s}", gains) + _clause(f"show{s} no clear difference in", ties)
-    bad = _clause(f"take{s}", losses)
+    benefits = _clause(f"save{ending}", gains)
+    benefits += _clause(f"show{ending} no clear difference in", ties)
+    costs = _clause(f"take{ending}", losses)
     unserved = 1 - (verdict.served_share or 0)
     if unserved >= _NOTABLE_UNSERVED:
-        bad.append(f"leave{s} {unserved:.0%} unserved")
-    return ", but ".join(listed(part) for part in (good, bad) if part)
+        costs.append(f"leave{ending} {unserved:.0%} unserved")
+    return ", but ".join(listed(part) for part in (benefits, costs) if part)
 
 
 def _clause(verb: str, by_baseline: Mapping[str, list[str]]) -> list[str]:
@@ -107,8 +108,8 @@ def _clause(verb: str, by_baseline: Mapping[str, list[str]]) -> list[str]:
 
 def _with_floor(savings: Mapping[str, Saving]) -> str:
     share = savings["consumed_power_w"].share
-    lost = " more" if (share.mean or 0) < 0 else ""
-    return f" ({_percent(share)}{lost} with the sleeping floor)"
+    direction = " more" if (share.mean or 0) < 0 else ""
+    return f" ({_percent(share)}{direction} with the sleeping floor)"
 
 
 def _is_tie(share: Estimate) -> bool:

@@ -8,7 +8,7 @@ import pytest
 from cosim._jit.pinned import Pinned
 from cosim.cdms import encounters
 from cosim.cdms.encounters import Providers
-from cosim.cdms.view import CdmsState, Reach, View
+from cosim.cdms.view import CdmsState, View, ViewConfig
 from cosim.content import holders
 from cosim.core.requests import REQUEST
 from tests.reference.encounters import least_loss, search
@@ -62,7 +62,12 @@ def view_of(step, requests, paths_m, last_step, environment=None):
     environment = environment or street_environment(scenario())
     limits = (np.inf, RANGE_M, RANGE_M), (np.inf,) * 3
     providers = Providers(*limits, np.empty(0, np.int64), False, environment.radio_map)
-    reach = Reach(Pinned(providers), environment.site_index, np.inf, np.inf)
+    config = ViewConfig(
+        providers=Pinned(providers),
+        site_index=environment.site_index,
+        bits_per_step=np.inf,
+        rsu_room_bits=np.inf,
+    )
     state = CdmsState(
         step=step,
         requests=locked(requests),
@@ -71,7 +76,7 @@ def view_of(step, requests, paths_m, last_step, environment=None):
         catalogue=catalogue_of(last_step.shape[1]),
         stores=manager.stores,
         rsus=cache_manager_of(1, 0),
-        reach=reach,
+        config=config,
     )
     return View(step, 0.0, state)
 

@@ -42,9 +42,9 @@ def test_a_run_prints_a_row_for_each_policy_and_the_verdict_that_all_views_share
     line = ["run", "--set", "mobility.source=poisson", "--set", "duration_s=200"]
     line += ["--preset", "compare", "--out", str(tmp_path), "--overwrite"]
     assert main(line) == 0
-    printed, said = capsys.readouterr()
+    printed, errors = capsys.readouterr()
     table, verdict = printed.split("\n\n")
-    assert len(printed.splitlines()) <= 25 and "warning" not in said
+    assert len(printed.splitlines()) <= 25 and "warning" not in errors
     results = cosim.load_results(tmp_path)
     keys = ("offloaded_share", "served_share", "i2d_mb", "enb_prbs_per_delivery")
     keys += ("energy_per_delivery_mj", "mean_delay_s")

@@ -6,7 +6,7 @@ import pytest
 
 from cosim.cli import main
 from cosim.reproduce import pipeline, theory_figures
-from cosim.reproduce.claims import Claim, Stated
+from cosim.reproduce.claims import Claim, PaperValue
 from cosim.results.statistics import Estimate
 
 
@@ -123,4 +123,4 @@ def test_the_sumo_option_changes_only_the_source():
     ],
 )
 def test_a_claim_agrees_if_our_mean_is_in_the_papers_range(ours, verdict):
-    assert Claim("", "mJ", Stated("30-40", 30, 40), Estimate(10, *ours)).verdict == verdict
+    assert Claim("", "mJ", PaperValue("30-40", 30, 40), Estimate(10, *ours)).verdict == verdict

@@ -46,19 +46,21 @@ def campaign_figure(
     points = _chosen_points(stored, where)
     axes = [axis_data(keys, stored.points) for keys in stored.axes]
     varied = [axis for axis in axes if len({axis["steps"][point] for point in points}) > 1]
-    along = _along(axes, varied, x)
+    x_axis = _x_axis(axes, varied, x)
     curves: Curves = defaultdict(list)
     for point in points:
-        others = (axis for axis in varied if axis is not along)
+        others = (axis for axis in varied if axis is not x_axis)
         curves[", ".join(_setting(axis, point) for axis in others)].append(point)
     if metric == "sources" and baseline is None:
         return finished(_sources(stored, policies, measures, varied, points))
     measure = _measure(measures, metric, baseline)
     figure, (panel,) = panels(1, (6.8, 4.2 + 0.1 * len(curves) * len(policies)))
-    _draw(panel, stored, policies, measure, along, curves)
+    _draw(panel, stored, policies, measure, x_axis, curves)
     panel.set_ylabel(with_unit("Saving" if baseline else measure["label"], measure["unit"]))
-    held = [_setting(axis, points[0]) for axis in axes if axis not in (*varied, along)]
-    panel.set_title("\n".join([f"{measure['label']}: mean and 95% interval", *held]), fontsize=10)
+    fixed_settings = [_setting(axis, points[0]) for axis in axes if axis not in (*varied, x_axis)]
+    panel.set_title(
+        "\n".join([f"{measure['label']}: mean and 95% interval", *fixed_settings]), fontsize=10
+    )
     return finished(figure)
 
 
@@ -84,7 +86,7 @@ def _as_stored(value: Any) -> Any:
     return str(LiveName(value)) if isinstance(value, type) else value
 
 
-def _along(axes: list[Data], varied: list[Data], x: str | None) -> Data | None:
+def _x_axis(axes: list[Data], varied: list[Data], x: str | None) -> Data | None:
     if x is None:
         return next(iter([axis for axis in varied if axis["values"]] + varied + axes), None)
     for axis in axes:
@@ -120,11 +122,11 @@ def _draw(
     stored: StoredCampaign,
     policies: list[str],
     measure: Data,
-    along: Data | None,
+    x_axis: Data | None,
     curves: Curves,
 ) -> None:
     means = numbers(measure["mean"])
-    halves = numbers(measure["half_width"])
+    half_widths = numbers(measure["half_width"])
     series = [
         (policy, number, name, points)
         for policy in range(len(policies))
@@ -133,64 +135,64 @@ def _draw(
     ]
     styles = policy_styles(policies)
     one_policy = len({one[0] for one in series}) == 1
-    joined = along is not None and along["values"] is not None
+    joined = x_axis is not None and x_axis["values"] is not None
     for at, (policy, number, name, points) in enumerate(series):
-        if along is None:
-            places = numbers([policy])
+        if x_axis is None:
+            xs = numbers([policy])
         elif joined:
-            points = sorted(points, key=lambda point: along["values"][along["steps"][point]])
-            places = numbers([along["values"][along["steps"][point]] for point in points])
+            points = sorted(points, key=lambda point: x_axis["values"][x_axis["steps"][point]])
+            xs = numbers([x_axis["values"][x_axis["steps"][point]] for point in points])
         else:  # side by side, so that no interval hides another
             shift = 0.4 * (at - (len(series) - 1) / 2) / len(series)
-            places = numbers([along["steps"][point] + shift for point in points])
+            xs = numbers([x_axis["steps"][point] + shift for point in points])
         by_curve = one_policy and len(curves) > 1
         colour = _COLOURS[number % len(_COLOURS)] if by_curve else styles[policy]["colour"]
-        look = number + 1 if len(curves) > 1 else policy
-        marker = MARKERS[look % len(MARKERS)]
+        style_number = number + 1 if len(curves) > 1 else policy
+        marker = MARKERS[style_number % len(MARKERS)]
         mean = means[policy, points]
         panel.errorbar(
-            x=places,
+            x=xs,
             y=mean,
-            yerr=halves[policy, points],
-            linestyle=DASHES[look % len(DASHES)] if joined else "none",
+            yerr=half_widths[policy, points],
+            linestyle=DASHES[style_number % len(DASHES)] if joined else "none",
             label=", ".join(filter(None, (policies[policy], name))),
             color=colour,
             marker=marker,
             capsize=3,
         )
-        hollow = [stored.overloaded(point, policies[policy]) for point in points]
-        if any(hollow) and not measure["saving"]:
+        overloaded = [stored.overloaded(point, policies[policy]) for point in points]
+        if any(overloaded) and not measure["saving"]:
             panel.plot(
-                places[hollow],
-                mean[hollow],
+                xs[overloaded],
+                mean[overloaded],
                 marker,
                 color=colour,
                 mfc="white",
                 zorder=3,
                 label="hollow: overloaded",
             )
-    _label_x(panel, along, policies)
+    _label_x(panel, x_axis, policies)
     panel.grid(alpha=0.3)
 
 
-def _label_x(panel: Axes, along: Data | None, policies: list[str]) -> None:
-    panel.set_xlabel("Policy" if along is None else with_unit(along["name"], along["unit"]))
-    if along is None or along["values"] is None:
-        labels = policies if along is None else along["labels"]
+def _label_x(panel: Axes, x_axis: Data | None, policies: list[str]) -> None:
+    panel.set_xlabel("Policy" if x_axis is None else with_unit(x_axis["name"], x_axis["unit"]))
+    if x_axis is None or x_axis["values"] is None:
+        labels = policies if x_axis is None else x_axis["labels"]
         panel.set_xticks(range(len(labels)), labels)
         panel.set_xlim(-0.5, len(labels) - 0.5)
         if len(labels) * max(map(len, labels)) > _UPRIGHT_CHARACTERS:
             panel.set_xticks(range(len(labels)), labels, rotation=30, ha="right")
         return
-    values = sorted(value for value in along["values"] if value)
-    span = _LOG_SPAN_OF_SIZES if along["is_size"] else _LOG_SPAN
+    values = sorted(value for value in x_axis["values"] if value)
+    span = _LOG_SPAN_OF_SIZES if x_axis["is_size"] else _LOG_SPAN
     if values and 0 < values[0] <= values[-1] / span:
         if values[(len(values) - 1) // 2] >= values[-1] / 4:
             return
         panel.set_xscale("symlog", linthresh=values[0], linscale=0.4)  # it has a place for 0
-        panel.set_xticks(along["values"], along["labels"])
-        unit = ", ".join(filter(None, (along["unit"], "log scale")))
-        panel.set_xlabel(with_unit(along["name"], unit))
+        panel.set_xticks(x_axis["values"], x_axis["labels"])
+        unit = ", ".join(filter(None, (x_axis["unit"], "log scale")))
+        panel.set_xlabel(with_unit(x_axis["name"], unit))
 
 
 def _sources(

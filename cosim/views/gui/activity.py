@@ -22,18 +22,18 @@ class Arc(NamedTuple):
     to_m: Floats
 
 
-def arcs_of(record: StepRecord, own: PolicyRecord) -> list[Arc]:
+def arcs_of(record: StepRecord, policy_record: PolicyRecord) -> list[Arc]:
     """The planned transfers, then those that were sent. A pruned one is still only planned."""
     nodes = record.nodes
-    sent = own.outcomes["sent"]
-    provider = own.plans["sender"].copy()
-    deadlines = own.requests["deadline_step"]
+    sent = policy_record.outcomes["sent"]
+    provider = policy_record.plans["sender"].copy()
+    deadlines = policy_record.requests["deadline_step"]
     asked = provider[: len(deadlines)]
     soon = deadlines <= record.step + FALLBACK_NOTICE_STEPS
     asked[(deadlines <= record.step) | (soon & (asked == NOBODY))] = ENB
-    provider[own.links["plan"][sent]] = NOBODY
+    provider[policy_record.links["plan"][sent]] = NOBODY
     site = record.coverage["site"]
-    provider[site[own.plans["receiver"]] == NO_SITE] = NOBODY
+    provider[site[policy_record.plans["receiver"]] == NO_SITE] = NOBODY
 
     def arc(stroke: Stroke, provider: int, receiver: int) -> Arc:
         sender = enb_node(site[receiver], nodes) if provider == ENB else provider
@@ -48,19 +48,21 @@ def arcs_of(record: StepRecord, own: PolicyRecord) -> list[Arc]:
     arcs = []
     for row in np.flatnonzero(provider != NOBODY):
         kind = I2D if provider[row] == ENB else sender_at(provider[row], nodes)[0]
-        arcs.append(arc(STROKE_OF[kind, True], provider[row], own.plans["receiver"][row]))
-    for one, received in zip(own.links[sent], own.outcomes["received"][sent], strict=True):
+        arcs.append(arc(STROKE_OF[kind, True], provider[row], policy_record.plans["receiver"][row]))
+    for one, received in zip(
+        policy_record.links[sent], policy_record.outcomes["received"][sent], strict=True
+    ):
         stroke = STROKE_OF[int(one["kind"]), False] if received else Stroke.FAILED
         arcs.append(arc(stroke, one["provider"], one["receiver"]))
     # A vehicle that SUMO is teleporting has no position.
     return [one for one in arcs if not np.isnan(one.from_m[0] + one.to_m[0])]
 
 
-def states_of(record: StepRecord, own: PolicyRecord, arcs: list[Arc]) -> dict[int, State]:
+def states_of(record: StepRecord, policy_record: PolicyRecord, arcs: list[Arc]) -> dict[int, State]:
     """By slot, for the vehicles on the road."""
     active = [arc for arc in arcs if not arc.stroke.planned]
     slots = {
-        State.WAITING: own.waiting["slot"].tolist(),
+        State.WAITING: policy_record.waiting["slot"].tolist(),
         State.PROVIDER: [arc.provider for arc in arcs if arc.stroke.planned],
         State.SENDING: [arc.provider for arc in active],
         State.RECEIVING: [arc.receiver for arc in active],

@@ -11,18 +11,18 @@ from cosim.views.gui.canvas import Picture
 from cosim.views.gui.style import Layer, Pen, Stroke
 
 _ALONG = np.linspace(0, 1, 25)[:, None]
-_LEAST_RISE_PX = 30
-_MOST_RISE_PX = 190
+_MIN_RISE_PX = 30
+_MAX_RISE_PX = 190
 _HEAD_PX = 15
 _CROSS_PX = 8
-_MOST_LABELS = 12
+_MAX_LABELS = 12
 _WITH_LENGTH = (Stroke.D2D, Stroke.RSU)
 
 
 def draw_arcs(picture: Picture, arcs: list[Arc], street: bool) -> None:
     view = picture.view
     near = [arc for arc in arcs if view.near(arc.to_m) or view.near(arc.from_m)]
-    labelled = sum(arc.stroke in _WITH_LENGTH for arc in near) <= _MOST_LABELS
+    labelled = sum(arc.stroke in _WITH_LENGTH for arc in near) <= _MAX_LABELS
     for arc in near:
         arc_m, outward = _arc(arc, view.m_per_px, street)
         draw_stroke(picture, arc.stroke, arc_m, Layer.PLAN if arc.stroke.planned else Layer.LINK)
@@ -65,11 +65,11 @@ def _arc(arc: Arc, m_per_px: float, street: bool) -> tuple[Floats, Floats]:
     outward = np.array([-along[1], along[0]])
     if outward[1] * (-1 if arc.provider == ENB else 1) < 0:
         outward = -outward
-    rise_px = min(length_m / m_per_px * (0.25 if street else 0.1), _MOST_RISE_PX)
+    rise_px = min(length_m / m_per_px * (0.25 if street else 0.1), _MAX_RISE_PX)
     spread_m = span_m / 4
     if not arc.stroke.planned:  # a short one opens into a loop, to show beside its vehicles
-        rise_px = max(rise_px, _LEAST_RISE_PX * (1.5 if street else 1))
-        spread_m = along * min(length_m / 4, (length_m - 3 * _LEAST_RISE_PX * m_per_px) / 3)
+        rise_px = max(rise_px, _MIN_RISE_PX * (1.5 if street else 1))
+        spread_m = along * min(length_m / 4, (length_m - 3 * _MIN_RISE_PX * m_per_px) / 3)
     lift_m = outward * rise_px * m_per_px * 4 / 3
     t = _ALONG
     rest = 1 - _ALONG

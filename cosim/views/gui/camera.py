@@ -16,7 +16,7 @@ from cosim.views.gui.style import WINDOW_PX
 _STREET_WIDTH_M = 800.0  # a cell and a bit of its neighbours; vehicles can still be told apart
 _CITY_WIDTH_M = 1200.0
 _FIT = (1.1, 2.6)  # the view's width that a network's width and height need
-_WORTH_A_CUT = 1.5  # times the vehicles in view
+_MIN_GAIN_TO_MOVE = 1.5  # times the vehicles in view
 _CANDIDATES = 100
 _PNG_SIZE = struct.Struct(">16xII")
 
@@ -28,23 +28,23 @@ class Camera:
         self._width_px = float(WINDOW_PX[0])
         self._aspect = 0.0
         centre_m, width_m = _first_view(layout)
-        self._seeking = layout.area.street_length_m is None
-        if self._seeking:  # on the street, the overview balances the panel
+        self._is_automatic = layout.area.street_length_m is None
+        if self._is_automatic:  # on the street, the overview balances the panel
             centre_m[1] += PANEL_PX / 2 * width_m / self._width_px
         self._aim(centre_m, np.array([width_m, 1.0]))
 
-    def seek(self, xy_m: Floats) -> None:
-        """Cut to a place with far more vehicles, unless the view was ever moved by other means."""
-        if not self._seeking or not len(xy_m):
+    def move_to_busiest(self, xy_m: Floats) -> None:
+        """Move to a place with far more vehicles, unless the view was ever moved by other means."""
+        if not self._is_automatic or not len(xy_m):
             return
         view = self.viewport()
         size_m = view.high_m - view.low_m
         centre_m = (view.low_m + view.high_m) / 2
-        self._seeking = bool(np.abs(centre_m - self._aimed_m).max() < view.m_per_px)
+        self._is_automatic = bool(np.abs(centre_m - self._aimed_m).max() < view.m_per_px)
         covered_m = np.array([0, PANEL_PX * view.m_per_px])
         seen = ((xy_m > view.low_m) & (xy_m < view.high_m - covered_m)).all(axis=1).sum()
         busiest_m, count = _densest(xy_m, np.abs(size_m - covered_m) / 2.5)
-        if self._seeking and count > _WORTH_A_CUT * seen:
+        if self._is_automatic and count > _MIN_GAIN_TO_MOVE * seen:
             self._aim(busiest_m + covered_m / 2, size_m)
 
     def viewport(self, centre_m: Floats | None = None) -> Viewport:
@@ -54,7 +54,7 @@ class Camera:
         self._measure(size_m[0] / size_m[1])
         if centre_m is not None:  # SUMO's tracking can move the view too late for a screenshot
             low_m, high_m = self._aim(centre_m, size_m)
-            self._seeking = False
+            self._is_automatic = False
         return Viewport(low_m=low_m, high_m=high_m, m_per_px=size_m[0] / self._width_px)
 
     def screenshot(self, path: Path) -> None:
@@ -96,8 +96,8 @@ def _first_view(layout: Layout) -> tuple[Floats, float]:
 
 
 def _densest(xy_m: Floats, reach_m: Floats) -> tuple[Floats, int]:
-    """The middle and the size of the largest crowd within ``reach_m`` along x and y."""
+    """The middle and the size of the largest cluster within ``reach_m`` along x and y."""
     candidates_m = xy_m[:: 1 + len(xy_m) // _CANDIDATES]
     close = np.asarray((np.abs(candidates_m[:, None] - xy_m) < reach_m).all(axis=2))
-    crowd_m = xy_m[close[close.sum(axis=1).argmax()]]
-    return (crowd_m.min(axis=0) + crowd_m.max(axis=0)) / 2, len(crowd_m)
+    cluster_m = xy_m[close[close.sum(axis=1).argmax()]]
+    return (cluster_m.min(axis=0) + cluster_m.max(axis=0)) / 2, len(cluster_m)

@@ -15,7 +15,7 @@ _INVISIBLE = (0, 0, 0, 0)
 
 
 class Viewport(NamedTuple):
-    """The ground that the window shows."""
+    """The part of the map that the window shows."""
 
     low_m: Floats
     high_m: Floats
@@ -25,7 +25,7 @@ class Viewport(NamedTuple):
     def size_px(self) -> Floats:
         return (self.high_m - self.low_m) / self.m_per_px
 
-    def ground_m(self, points_px: ArrayLike) -> Floats:
+    def to_map_m(self, points_px: ArrayLike) -> Floats:
         """From pixels, counted from the top left corner."""
         corner_m = np.array([self.low_m[0], self.high_m[1]])
         return np.asarray(corner_m + np.multiply(points_px, [self.m_per_px, -self.m_per_px]))

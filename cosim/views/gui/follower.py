@@ -13,7 +13,7 @@ from cosim.views.gui.canvas import Picture, circle
 from cosim.views.gui.options import ANY_VEHICLE
 from cosim.views.gui.style import INK, Layer, Pen
 
-_MOST_DOTS = 20
+_MAX_DOTS = 20
 
 
 class Follower:
@@ -53,5 +53,5 @@ def draw_followed(
     above_m = np.array([0, range_m + 12 * m_per_px])
     picture.write(f"vehicle {name}, range {range_m:g} m", here_m + above_m)
     path_m = trajectory_m[~np.isnan(trajectory_m[:, 0])]
-    for point_m in path_m[:: max(1, math.ceil((len(path_m) - 1) / _MOST_DOTS))]:
+    for point_m in path_m[:: max(1, math.ceil((len(path_m) - 1) / _MAX_DOTS))]:
         picture.add(Pen(INK, Layer.SITE), circle(point_m, 3 * m_per_px, corners=10))

@@ -35,23 +35,27 @@ class NodeContents:
     def add(self, record: StepRecord) -> None:
         """It must see every record, those of the warm-up too."""
         frame = record.frame
-        own = record.by_policy[self._policy]
+        policy_record = record.by_policy[self._policy]
         warm = record.warm_copies
         self._first_rsu = record.nodes.first_rsu
         self._vehicle_ids.update(zip(frame.entered.tolist(), frame.entered_ids, strict=True))
-        for node, content in own.dropped.tolist():
+        for node, content in policy_record.dropped.tolist():
             self.held(node).remove(content)
         for slot in frame.left.tolist():  # placed copies are not among the dropped
             self.held(slot).clear()
         for node, contents, _ in record.placed:
             self.held(node).update(contents.tolist())
-        gained = own.transfers[own.outcomes["completed"]][["receiver", "content"]].tolist()
-        gained += own.transfers[own.outcomes["stocked"]][["sender", "content"]].tolist()
+        gained = policy_record.transfers[policy_record.outcomes["completed"]][
+            ["receiver", "content"]
+        ].tolist()
+        gained += policy_record.transfers[policy_record.outcomes["stocked"]][
+            ["sender", "content"]
+        ].tolist()
         if warm is not None:
             gained += zip(warm.slot.tolist(), warm.content.tolist(), strict=True)
         for node, content in gained:
             self.held(node).add(content)
-        for node, content, _ in own.evicted.tolist():
+        for node, content, _ in policy_record.evicted.tolist():
             self.held(node).remove(content)
-        for restock in own.restocked:
+        for restock in policy_record.restocked:
             self.held(restock.node).update(restock.contents.tolist())

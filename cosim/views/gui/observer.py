@@ -26,12 +26,12 @@ from cosim.views.gui.style import WINDOW_PX, view_settings
 @contextmanager
 def watch(options: Options, setup: Setup, folder: Path) -> Iterator[Listener]:
     with TemporaryDirectory(prefix="cosim-gui-") as work_folder, ExitStack() as stack:
-        showing = _Showing(options, setup, folder, Path(work_folder), stack)
-        yield showing.add
-        showing.report_unfollowed()
+        observer = _GuiObserver(options, setup, folder, Path(work_folder), stack)
+        yield observer.add
+        observer.report_unfollowed()
 
 
-class _Showing:
+class _GuiObserver:
     def __init__(
         self,
         options: Options,
@@ -48,10 +48,10 @@ class _Showing:
         self._window: Window | None = None
         self._overlay: Overlay | None = None
         self._shown_s = 0.0
-        self._contents_at = NodeContents(setup, options.policy)
+        self._node_contents = NodeContents(setup, options.policy)
 
     def add(self, record: StepRecord) -> None:
-        self._contents_at.add(record)
+        self._node_contents.add(record)
         if not record.measured:
             return
         # Opened this late so that bad input is reported by the run's own SUMO, which has no
@@ -86,7 +86,7 @@ class _Showing:
     def _draw(self, window: Window, record: StepRecord) -> None:
         if self._overlay is None:
             self._overlay = Overlay(
-                window.api, self._setup, self._contents_at, self._options, self._work_folder
+                window.api, self._setup, self._node_contents, self._options, self._work_folder
             )
         self._overlay.draw(record)
         setup = self._setup

@@ -26,16 +26,16 @@ class Overlay:
         self,
         api: Any,
         setup: Setup,
-        contents_at: NodeContents,
+        node_contents: NodeContents,
         options: Options,
         work_folder: Path,
     ) -> None:
-        """The caller keeps ``contents_at`` up to date."""
+        """The caller keeps ``node_contents`` up to date."""
         self._scenario = setup.scenario
         self._layout = setup.layout
         self._policy = options.policy
         prepare_map(api, self._layout)
-        self._scenery = Scenery(self._layout, contents_at)
+        self._scenery = Scenery(self._layout, node_contents)
         self._canvas = Canvas(api)
         self._with_rsus = bool(self._layout.rsus.ids)
         consumption = None
@@ -49,23 +49,23 @@ class Overlay:
         self._diverged = False
         self.camera = Camera(api, self._layout, work_folder)
         self.follower = Follower(api, options.follow)
-        self.vehicles = Vehicles(api, contents_at, self._scenario.cdms.control_interval_s)
+        self.vehicles = Vehicles(api, node_contents, self._scenario.cdms.control_interval_s)
 
     def draw(self, record: StepRecord) -> None:
         layout = self._layout
         xy_m = record.frame.xy_m
-        own = record.by_policy[self._policy]
+        policy_record = record.by_policy[self._policy]
         street = layout.area.street_length_m is not None
         for totals, each in zip(self._totals.values(), record.by_policy, strict=True):
             totals.add(each)
         self._match(record)
-        arcs = arcs_of(record, own)
-        states = states_of(record, own, arcs)
-        self.vehicles.describe(record, own, states)
+        arcs = arcs_of(record, policy_record)
+        states = states_of(record, policy_record, arcs)
+        self.vehicles.describe(record, policy_record, states)
 
         followed = self.follower.slot(record, self.vehicles.slot_of)
         if followed is None:
-            self.camera.seek(xy_m[record.frame.present])
+            self.camera.move_to_busiest(xy_m[record.frame.present])
         picture = Picture(self.camera.viewport(None if followed is None else xy_m[followed]))
         self._scenery.draw(picture)
         draw_arcs(picture, arcs, street)
@@ -76,17 +76,19 @@ class Overlay:
         if street:
             draw_overview(picture, layout, xy_m, states)
         draw_scale(picture, picture.view.size_px[1] - 16 - (OVERVIEW_PX if street else 0))
-        draw_panel(picture, self._title(record), self._totals, own.policy, self._with_rsus)
+        draw_panel(
+            picture, self._title(record), self._totals, policy_record.policy, self._with_rsus
+        )
         self._canvas.show(picture)
 
     def _match(self, record: StepRecord) -> None:
-        stray = self.vehicles.match(record)
-        if stray is not None and not self._diverged:
+        mismatched = self.vehicles.match(record)
+        if mismatched is not None and not self._diverged:
             self._diverged = True
             warn(
                 f"From {record.frame.time_s:.10g} s, the traffic in SUMO-GUI differs from the "
-                f"run's (first at vehicle '{stray}'). The results and the links drawn are right; "
-                "the vehicles drawn are not."
+                f"run's (first at vehicle '{mismatched}'). The results and the links drawn are "
+                "right; the vehicles drawn are not."
             )
 
     def _title(self, record: StepRecord) -> str:

@@ -6,7 +6,7 @@ from cosim.core.arrays import Floats
 from cosim.geography.layout import Layout
 from cosim.views.gui.canvas import Picture, box
 from cosim.views.gui.panel import clear_band
-from cosim.views.gui.scenery import draw_mast, draw_rsu
+from cosim.views.gui.scenery import draw_enb, draw_rsu
 from cosim.views.gui.style import INK, ROAD, Layer, Pen, State
 
 OVERVIEW_PX = 96
@@ -31,7 +31,7 @@ def draw_overview(picture: Picture, layout: Layout, xy_m: Floats, states: dict[i
         return float(_MARGIN_PX + share * (width_px - 2 * _MARGIN_PX))
 
     def add_box(pen: Pen, left_px: float, right_px: float, y_px: float, half_px: float) -> None:
-        picture.add(pen, view.ground_m(box(left_px, y_px - half_px, right_px, y_px + half_px)))
+        picture.add(pen, view.to_map_m(box(left_px, y_px - half_px, right_px, y_px + half_px)))
 
     add_box(Pen(ROAD, Layer.ON_PANEL), across_px(first_m), across_px(last_m), axis_px, 2 * _LANE_PX)
     view_left_px = across_px(view.low_m[0])
@@ -43,10 +43,10 @@ def draw_overview(picture: Picture, layout: Layout, xy_m: Floats, states: dict[i
             x_px = across_px(x_m)
             y_px = axis_px - np.sign(y_m) * _LANE_PX
             add_box(Pen(state.colour, Layer.ON_PANEL + 1), x_px - 2.5, x_px + 2.5, y_px, 4)
-    for masts, draw, y_px in ((layout.sites, draw_mast, -18), (layout.rsus, draw_rsu, 15)):
+    for masts, draw, y_px in ((layout.sites, draw_enb, -18), (layout.rsus, draw_rsu, 15)):
         for x_m in masts.xy_m[:, 0]:
             if first_m <= x_m <= last_m:
-                at_m = view.ground_m([across_px(x_m), axis_px + y_px])
+                at_m = view.to_map_m([across_px(x_m), axis_px + y_px])
                 draw(picture, at_m, Layer.ON_PANEL + 1, 0.55)
     for x_m in np.linspace(first_m, last_m, 6):
-        picture.write(f"{x_m:.0f} m", view.ground_m([across_px(x_m), axis_px + 36]))
+        picture.write(f"{x_m:.0f} m", view.to_map_m([across_px(x_m), axis_px + 36]))

@@ -14,14 +14,14 @@ from cosim.views.gui.style import BUILDING, CELL_TINTS, INK, OLIVE, RULE, SCENER
 _MARGIN_M = 600.0
 _MAST_PX = np.array([[0, 15], [12, -9], [-12, -9], [0, 15]])
 _RSU_PX = np.array([[0, 10], [10, 0], [0, -10], [-10, 0], [0, 10]])
-_MOST_LABELS = 40
+_MAX_LABELS = 40
 
 
 class Scenery:
-    def __init__(self, layout: Layout, contents_at: NodeContents) -> None:
+    def __init__(self, layout: Layout, node_contents: NodeContents) -> None:
         self._sites = layout.sites
         self._rsus = layout.rsus
-        self._contents_at = contents_at
+        self._node_contents = node_contents
         self._street = layout.area.street_length_m is not None
         self.cells = _cells(layout)
 
@@ -34,8 +34,8 @@ class Scenery:
             picture.add(Pen(RULE, Layer.CELL_EDGE, 1.2), outline_m)
         near = np.flatnonzero(picture.view.near(sites.xy_m)).tolist()
         for site in near:
-            draw_mast(picture, sites.xy_m[site], Layer.SITE)
-            if len(near) <= _MOST_LABELS:
+            draw_enb(picture, sites.xy_m[site], Layer.SITE)
+            if len(near) <= _MAX_LABELS:
                 below_m = [0, (36 if self._street else 22) * m_per_px]
                 picture.write(sites.ids[site], sites.xy_m[site] - below_m)
         self._draw_rsus(picture)
@@ -45,13 +45,13 @@ class Scenery:
         view = picture.view
         near = np.flatnonzero(view.near(rsus.xy_m))
         in_view = view.near(rsus.xy_m, windows=0)
-        labelled = in_view.sum() <= (_MOST_LABELS // 4 if self._street else _MOST_LABELS)
+        labelled = in_view.sum() <= (_MAX_LABELS // 4 if self._street else _MAX_LABELS)
         # On the street, a line below the eNBs' labels: both may stand at one place.
         below_m = [0, (56 if self._street else 22) * view.m_per_px]
         for rsu in near.tolist():
             draw_rsu(picture, rsus.xy_m[rsu], Layer.SITE + 1)
             if labelled and in_view[rsu]:
-                text = f"{rsus.ids[rsu]}: {len(self._contents_at.in_rsus[rsu]):,} held"
+                text = f"{rsus.ids[rsu]}: {len(self._node_contents.in_rsus[rsu]):,} held"
                 picture.write(text, rsus.xy_m[rsu] - below_m)
 
 
@@ -59,7 +59,7 @@ def draw_rsu(picture: Picture, at_m: Floats, layer: int, size: float = 1.0) -> N
     picture.add(Pen(OLIVE, layer), at_m + _RSU_PX * size * picture.view.m_per_px)
 
 
-def draw_mast(picture: Picture, at_m: Floats, layer: int, size: float = 1.0) -> None:
+def draw_enb(picture: Picture, at_m: Floats, layer: int, size: float = 1.0) -> None:
     picture.add(Pen(INK, layer), at_m + _MAST_PX * size * picture.view.m_per_px)
 
 
@@ -73,7 +73,7 @@ def prepare_map(api: Any, layout: Layout) -> None:
 
 
 def _cells(layout: Layout) -> dict[int, Floats]:
-    """By site, the ground that is nearer to it than to any other."""
+    """By site, the area that is nearer to it than to any other."""
     xy_m, sites = np.unique(layout.sites.xy_m, axis=0, return_index=True)
     points_m = np.concatenate([xy_m, *layout.area.roads])
     west_m, south_m = points_m.min(axis=0) - _MARGIN_M

@@ -23,16 +23,20 @@ class RunningTotals:
         self._d2d_energy_mj = 0.0
         self._consumed_mj = 0.0
 
-    def add(self, own: PolicyRecord) -> None:
-        outcomes = own.outcomes
-        direct = own.links["kind"] == D2D
-        self._closed.update(own.delivered["outcome"].tolist() + own.unserved["outcome"].tolist())
-        self._waiting = len(own.waiting)
+    def add(self, policy_record: PolicyRecord) -> None:
+        outcomes = policy_record.outcomes
+        direct = policy_record.links["kind"] == D2D
+        self._closed.update(
+            policy_record.delivered["outcome"].tolist() + policy_record.unserved["outcome"].tolist()
+        )
+        self._waiting = len(policy_record.waiting)
         self._failed += int(np.sum(outcomes["sent"] & ~outcomes["received"]))
         self._energy_mj += float(outcomes["energy_mj"].sum())
         self._d2d_energy_mj += float(outcomes["energy_mj"][direct].sum())
         if self._consumption:
-            drawn_mj = self._consumption.energy_mj(own.links, own.grants, outcomes)
+            drawn_mj = self._consumption.energy_mj(
+                policy_record.links, policy_record.grants, outcomes
+            )
             self._consumed_mj += float(drawn_mj.sum())
 
     def cells(self) -> dict[str, str]:

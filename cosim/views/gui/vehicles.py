@@ -24,21 +24,25 @@ _CHECKED_PER_INTERVAL = 100
 
 
 class Vehicles:
-    def __init__(self, api: Any, contents_at: NodeContents, interval_s: float) -> None:
+    def __init__(self, api: Any, node_contents: NodeContents, interval_s: float) -> None:
         self._vehicle = api.vehicle
-        self._id_of = contents_at.id_of
+        self._id_of = node_contents.id_of
         self._interval_s = interval_s
-        self._held = contents_at.held
-        self._content_id = contents_at.content_id
-        self._told: dict[str, dict[str, str]] = {}  # by id: what SUMO already has
+        self._held = node_contents.held
+        self._content_id = node_contents.content_id
+        self._sent_parameters: dict[str, dict[str, str]] = {}  # by id: what SUMO already has
         self.slot_of: dict[str, int] = {}  # the vehicles of the frame that the window has too
 
     def match(self, record: StepRecord) -> str | None:
         """Take in a frame; returns a vehicle that the window does not show where the run has it."""
         frame = record.frame
-        self._told = {name: self._told.get(name, {}) for name in self._vehicle.getIDList()}
+        self._sent_parameters = {
+            name: self._sent_parameters.get(name, {}) for name in self._vehicle.getIDList()
+        }
         present = {self._id_of(slot): slot for slot in frame.present.tolist()}
-        self.slot_of = {name: slot for name, slot in present.items() if name in self._told}
+        self.slot_of = {
+            name: slot for name, slot in present.items() if name in self._sent_parameters
+        }
         if missing := present.keys() - self.slot_of.keys():
             return min(missing)
         stride = 1 + len(present) // _CHECKED_PER_INTERVAL
@@ -53,31 +57,33 @@ class Vehicles:
     def id_of(self, slot: int) -> str:
         return self._id_of(slot)
 
-    def describe(self, record: StepRecord, own: PolicyRecord, states: Mapping[int, State]) -> None:
-        pending = self._pending(record, own)
-        for name, told in self._told.items():
+    def describe(
+        self, record: StepRecord, policy_record: PolicyRecord, states: Mapping[int, State]
+    ) -> None:
+        pending = self._pending(record, policy_record)
+        for name, sent in self._sent_parameters.items():
             slot = self.slot_of.get(name)
             state = State.NO_DEVICE if slot is None else states[slot]
-            if told.get(STATE) != state.label:
+            if sent.get(STATE) != state.label:
                 self._vehicle.setColor(name, state.colour)
             texts = {STATE: state.label}
             if slot is not None:
                 texts[CACHE] = self._cache(self._held(slot))
                 texts[PENDING] = _listed(pending[slot], _LISTED_REQUESTS, "\n")
             for key, text in texts.items():
-                if told.get(key) != text:
-                    told[key] = text
+                if sent.get(key) != text:
+                    sent[key] = text
                     self._vehicle.setParameter(name, key, text)
 
-    def _pending(self, record: StepRecord, own: PolicyRecord) -> dict[int, list[str]]:
+    def _pending(self, record: StepRecord, policy_record: PolicyRecord) -> dict[int, list[str]]:
         """By slot, a line for each request that is still open."""
 
         def time(step: int) -> str:
             return f"{record.frame.time_s + (step - record.step) * self._interval_s:.10g} s"
 
-        requests = own.requests
-        plans = own.plans[: len(own.requests)]
-        still_open = np.isin(requests["number"], own.waiting["number"])
+        requests = policy_record.requests
+        plans = policy_record.plans[: len(policy_record.requests)]
+        still_open = np.isin(requests["number"], policy_record.waiting["number"])
         lines = defaultdict(list)
         for request, (provider, wait_steps) in zip(
             requests[still_open], plans[still_open][["sender", "wait_steps"]].tolist(), strict=True

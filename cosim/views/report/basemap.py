@@ -11,7 +11,7 @@ MAX_POINTS = 100_000
 MAX_MASTS = 1000  # eNBs on the map, and as many RSUs
 UNITS_PER_M = 10  # positions in the page are whole decimetres
 _COARSE_PIXELS = 4000  # across a map that has too many points
-_THIN = 25  # a map this many times wider than high is a street, and is stretched
+_STREET_ASPECT_RATIO = 25  # a map this many times wider than high is a street, and is stretched
 
 
 class Box(NamedTuple):
@@ -41,7 +41,7 @@ class Box(NamedTuple):
 
     @property
     def is_street(self) -> bool:
-        return self.width_m > _THIN * self.height_m
+        return self.width_m > _STREET_ASPECT_RATIO * self.height_m
 
     def touches(self, x_m: pl.Expr, y_m: pl.Expr) -> pl.Expr:
         """Whether the box around some points overlaps this one."""

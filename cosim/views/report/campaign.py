@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from cosim.results.metrics import METRICS, OF_CONSUMPTION, Figures, Metric
+from cosim.results.metrics import CONSUMPTION_METRICS, METRICS, Figures, Metric
 from cosim.results.savings import has_pooled_baseline
 from cosim.scenario.parameters import TABLE
 from cosim.views.html import with_plus_minus
@@ -82,7 +82,7 @@ def _text(results: "StoredCampaign") -> Data:
         rows = setting_rows(results.points[point])
         return ", ".join(f"{key} = {value}" for key, value in rows) or "the base scenario"
 
-    troubled = Counter(
+    findings = Counter(
         (settings(run.point), finding.text) for run in results.runs for finding in run.findings
     )
     seeds = [run.seed for run in results.runs]
@@ -103,8 +103,8 @@ def _text(results: "StoredCampaign") -> Data:
             for failure in results.failures[:_MAX_LISTED]
         ],
         "any_overloaded": results.summary["overloaded"].sum() > 0,
-        "finding_count": len(troubled),
-        "findings": list(troubled)[:_MAX_LISTED],
+        "finding_count": len(findings),
+        "findings": list(findings)[:_MAX_LISTED],
         "provenance": manifest_rows(
             {"versions": results.versions}
             | ({"seeds": f"{min(seeds)} to {max(seeds)}"} if seeds else {})
@@ -170,7 +170,7 @@ def measure_data(
     groups = results.summary.partition_by("metric", "baseline", as_dict=True)
     for (key, baseline), rows in groups.items():
         label, unit = METRICS.get(key, Metric(key, "unit unknown"))
-        if key in OF_CONSUMPTION and rows["mean"].is_null().all():
+        if key in CONSUMPTION_METRICS and rows["mean"].is_null().all():
             continue
         if baseline is not None:
             rows = rows.filter(overloaded=0)

@@ -50,7 +50,7 @@ class Distribution:
         return {"x": compact(self.points, 7), "percent": percent}
 
 
-class Places:
+class DeliveryGrid:
     """Per policy and square of the map: deliveries, the offloaded ones, and their energy."""
 
     def __init__(self, box: Box, policy_count: int, consumed_mj: Floats | None) -> None:
@@ -126,7 +126,7 @@ def deliveries(results: StoredResults, box: Box) -> Data:
     mean_s = max(figures["mean_delay_s"] or 0 for figures in results.policies.values())
     longest_s = 5 * mean_s if mean_s > cdms.content_timeout_s else 1.25 * cdms.content_timeout_s
     delay = Distribution(_delays_s(results, longest_s), len(policies))
-    places = Places(box, len(policies), _consumed_by_request(results))
+    places = DeliveryGrid(box, len(policies), _consumed_by_request(results))
     rsus = RsuDeliveries(results.rsus, len(policies))
 
     for batch in read_batches(results.folder / REQUESTS, _COLUMNS):

@@ -1,4 +1,4 @@
-"""The stored stretch, as the columns that the page's player reads."""
+"""The stored clip, as the columns that the page's player reads."""
 
 from collections.abc import Iterator
 
@@ -15,11 +15,11 @@ from cosim.views.report.page import Data, compact
 MAX_NAME_LENGTH = 60
 _MAX_IDLE_MASTS = 1000  # of each kind
 _SURROUNDINGS_M = 300
-_OF_SENT = ("distance_m", "energy_mj", "consumed_energy_mj")
+_TRANSMISSION_COLUMNS = ("distance_m", "energy_mj", "consumed_energy_mj")
 
 
-def replays(results: StoredResults, ground: pl.DataFrame) -> Iterator[Data | None]:
-    """The whole stretch, then ever shorter beginnings of it, and at last None."""
+def replays(results: StoredResults, map_points: pl.DataFrame) -> Iterator[Data | None]:
+    """The whole clip, then ever shorter beginnings of it, and at last None."""
     paths = results.folder / REPLAY_VEHICLES, results.folder / REPLAY_REQUESTS
     if all(path.exists() for path in paths):
         positions, changes = map(read_table, paths)
@@ -28,7 +28,7 @@ def replays(results: StoredResults, ground: pl.DataFrame) -> Iterator[Data | Non
         times_s = positions["time_s"].unique().sort()
         while len(times_s):
             early = pl.col("time_s") <= times_s[-1]
-            yield _replay(results, positions.filter(early), changes.filter(early), ground)
+            yield _replay(results, positions.filter(early), changes.filter(early), map_points)
             times_s = times_s.head(len(times_s) // 2)
     yield None
 
@@ -56,7 +56,7 @@ def _with_consumed(results: StoredResults, changes: pl.DataFrame) -> pl.DataFram
 
 
 def _replay(
-    results: StoredResults, positions: pl.DataFrame, changes: pl.DataFrame, ground: pl.DataFrame
+    results: StoredResults, positions: pl.DataFrame, changes: pl.DataFrame, map_points: pl.DataFrame
 ) -> Data:
     cdms = results.scenario.cdms
     begin_s: float = positions["time_s"][0]
@@ -73,16 +73,16 @@ def _replay(
     if "content_id" in requests.columns and not requests["content_id"].has_nulls():
         requests = requests.with_columns(content=pl.Series(short_names(requests["content_id"])))
     link = pl.col("link")
-    of_sent = [name for name in _OF_SENT if name in changes.columns]
+    transmission_columns = [name for name in _TRANSMISSION_COLUMNS if name in changes.columns]
     rows = changes.sort("policy", "request", "time_s").select(
-        policy=_place("policy", pl.Series(list(results.policies))),
-        request=_place("request", requests["request"]),
+        policy=_index_in("policy", pl.Series(list(results.policies))),
+        request=_index_in("request", requests["request"]),
         frame=frame("time_s"),
-        state=_place("state", pl.Series(STATES)),
-        holder=pl.when(link == "d2d").then(_place("provider", vehicles)).otherwise(-1),
-        mast=pl.when(link != "d2d").then(_place("provider", masts["name"])).otherwise(-1),
+        state=_index_in("state", pl.Series(STATES)),
+        holder=pl.when(link == "d2d").then(_index_in("provider", vehicles)).otherwise(-1),
+        mast=pl.when(link != "d2d").then(_index_in("provider", masts["name"])).otherwise(-1),
         planned=frame("planned_time_s").fill_null(-1),
-        **{name: name for name in of_sent},
+        **{name: name for name in transmission_columns},
     )
     sent = rows.filter(pl.col("state") >= STATES.index("failed"))
     return {
@@ -94,22 +94,24 @@ def _replay(
         "vehicle_limit": MAX_VEHICLES,
         "at_limit": positions["time_s"].unique_counts().max() == MAX_VEHICLES,
         # A map that fits the page whole is there already.
-        "ground": outlines(shapes_near(ground, surroundings)) if len(ground) > MAX_POINTS else None,
+        "ground": outlines(shapes_near(map_points, surroundings))
+        if len(map_points) > MAX_POINTS
+        else None,
         "masts": masts.to_dict(as_series=False) | {"name": short_names(masts["name"])},
         "vehicles": short_names(vehicles),
         "tracks": _tracks(
-            positions.with_columns(_place("vehicle", vehicles), frame=frame("time_s"))
+            positions.with_columns(_index_in("vehicle", vehicles), frame=frame("time_s"))
         ),
         "requests": requests.select(
-            "request", "content", _place("vehicle", vehicles), frame=frame("request_time_s")
+            "request", "content", _index_in("vehicle", vehicles), frame=frame("request_time_s")
         ).to_dict(as_series=False),
         "states": STATES,
-        "changes": rows.drop(of_sent).to_dict(as_series=False),
-        "sent": {name: compact(sent[name].to_numpy()) for name in of_sent},
+        "changes": rows.drop(transmission_columns).to_dict(as_series=False),
+        "sent": {name: compact(sent[name].to_numpy()) for name in transmission_columns},
     }
 
 
-def _place(column: str, among: pl.Series) -> pl.Expr:
+def _index_in(column: str, among: pl.Series) -> pl.Expr:
     places = pl.Series(np.arange(len(among)))
     return pl.col(column).replace_strict(among, places, default=-1, return_dtype=pl.Int64)
 

@@ -8,7 +8,7 @@ import polars as pl
 from cosim._io.text import read_text
 from cosim.results.folder import SCENARIO
 from cosim.results.geography import MAP
-from cosim.results.metrics import METRICS, OF_CONSUMPTION, Figures, completed
+from cosim.results.metrics import CONSUMPTION_METRICS, METRICS, Figures, with_all_metrics
 from cosim.results.savings import Saving, verdicts
 from cosim.results.stored import StoredResults, read_table
 from cosim.views.report import page
@@ -39,10 +39,10 @@ def write_run_report(folder: str | os.PathLike[str]) -> Path:
     """Write report.html into a complete run folder, and return its path."""
     with page.stored_files_of(Path(folder)):
         results = StoredResults(Path(folder).absolute())
-        ground = read_table(results.folder / MAP)
+        map_points = read_table(results.folder / MAP)
         context = _text(results)
-        data = chart_data(results, ground)
-        for replay in replays(results, ground):
+        data = chart_data(results, map_points)
+        for replay in replays(results, map_points):
             html = page.render("run.html", **context, data=data | {"replay": replay})
             if len(html) <= page.MAX_BYTES:
                 break
@@ -50,11 +50,11 @@ def write_run_report(folder: str | os.PathLike[str]) -> Path:
 
 
 def _text(results: StoredResults) -> Data:
-    policies = completed(results.policies)
+    policies = with_all_metrics(results.policies)
     scenario = results.scenario
-    stored_metrics = set(next(iter(results.policies.values()))) - set(OF_CONSUMPTION)
+    stored_metrics = set(next(iter(results.policies.values()))) - set(CONSUMPTION_METRICS)
     if scenario.energy.enb_class is not None:
-        stored_metrics |= set(OF_CONSUMPTION)
+        stored_metrics |= set(CONSUMPTION_METRICS)
     if scenario.mobility.file is not None:
         place = Path(scenario.mobility.file).name
     else:
@@ -117,8 +117,8 @@ def _baselines(saved: dict[str, Saving]) -> str:
     return ", ".join(f"{one.baseline} (for {name})" for name, one in saved.items())
 
 
-def chart_data(results: StoredResults, ground: pl.DataFrame) -> Data:
-    box = Box.around(ground.filter(kind="road"))
+def chart_data(results: StoredResults, map_points: pl.DataFrame) -> Data:
+    box = Box.around(map_points.filter(kind="road"))
     prediction = results.prediction.select(
         "horizon_s",
         pl.col("^.*_error_m$"),
@@ -132,7 +132,7 @@ def chart_data(results: StoredResults, ground: pl.DataFrame) -> Data:
         "theory": theory(results.scenario),
         "load": load_over_time(results),
         "prediction": {column.name: compact(column.to_numpy(), 6) for column in prediction},
-        "map": {"box": box, "is_street": box.is_street, **outlines(ground)},
+        "map": {"box": box, "is_street": box.is_street, **outlines(map_points)},
         "cells": _cells(results),
     }
 

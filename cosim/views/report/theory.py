@@ -34,10 +34,10 @@ def theory(scenario: Scenario) -> Data:
         return {"note": f"There is no comparison with theory. {error}"}
     if solution.offloading_efficiency == 0:
         return {}
-    ours = [str(caveat.message) for caveat in caveats if caveat.category is CosimWarning]
+    notes = [str(caveat.message) for caveat in caveats if caveat.category is CosimWarning]
     if solution.characteristic_time_s is not None:
-        ours.insert(0, _CHE_NOTE)
-    curves: Data = {"note": " ".join([_NOTE, *ours])}
+        notes.insert(0, _CHE_NOTE)
+    curves: Data = {"note": " ".join([_NOTE, *notes])}
     cdms = scenario.cdms
     gap_m = scenario.street.lane_gap_m
     if "optimal" in scenario.policies:
