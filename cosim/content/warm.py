@@ -89,7 +89,7 @@ class WarmStartReplay:
             if done == len(contents):
                 return
             if holds(manager.stores.value, 0, contents[done]):  # a plug-in must make room
-                manager.keep(
+                manager.make_room(
                     int(steps[done]), np.array([(0, contents[done])], COPY), np.empty(0, COPY)
                 )
                 done += 1
