@@ -12,6 +12,7 @@ from cosim.content.placement import with_slack
 from cosim.core.arrays import Bools, Ints, Records, set_readonly
 from cosim.core.catalogue import Placed
 from cosim.core.transfers import ENB, NO_REQUEST, NOBODY, TRANSFER
+from cosim.numbering import rsu_nodes
 
 _FAULTS = {
     NOT_A_HOLDER: "the sender holds no valid copy of the content",
@@ -28,8 +29,8 @@ def checked_orders(answer: object, view: View, state: CdmsState) -> Orders:
     single = isinstance(answer, Links | Transfers | Restock) or not isinstance(answer, list | tuple)
     parts: Any = [answer] if single else answer
     links = [part for part in parts if isinstance(part, Links)]
-    transfers = [_rows(part) for part in parts if isinstance(part, Transfers)]
-    restocks = [_placed(part, view) for part in parts if isinstance(part, Restock)]
+    transfers = [_transfer_rows(part) for part in parts if isinstance(part, Transfers)]
+    restocks = [_checked_restock(part, view) for part in parts if isinstance(part, Restock)]
     if len({one.node for one in restocks}) < len(restocks):
         raise IllegalDecision(f"restocked one RSU twice at {view.time_s:g} s.")
     if len(links) + len(transfers) + len(restocks) < len(parts) or len(links) > 1:
@@ -37,7 +38,7 @@ def checked_orders(answer: object, view: View, state: CdmsState) -> Orders:
             f"returned {type(answer).__name__} instead of Links, Transfers, Restock, or a list of "
             "those with at most one Links."
         )
-    provider, wait_steps = _per_request(links[0], len(view.requests)) if links else (NOBODY, 0)
+    provider, wait_steps = _checked_links(links[0], len(view.requests)) if links else (NOBODY, 0)
     plans = plans_for(view.requests, provider, wait_steps)
     if transfers:
         plans = _merged(plans, np.concatenate(transfers), view)
@@ -49,17 +50,17 @@ def checked_orders(answer: object, view: View, state: CdmsState) -> Orders:
         **{text: faults == fault for fault, text in _FAULTS.items()},
     }
     _refuse(plans, problems, view)
-    return Orders(plans, restocks)
+    return Orders(plans=plans, restocks=restocks)
 
 
-def _placed(restock: Restock, view: View) -> Placed:
-    (node, contents) = _arrays(restock)
+def _checked_restock(restock: Restock, view: View) -> Placed:
+    node, contents = _arrays(restock)
     size_bits = view.catalogue.size_bits
 
     def illegal(cause: str) -> IllegalDecision:
         return IllegalDecision(f"named an illegal Restock at {view.time_s:g} s: {cause}.")
 
-    rsus = range(view.first_rsu, len(view.vehicle))
+    rsus = rsu_nodes(len(view.vehicle), view.first_rsu)
     if node.ndim or node.dtype.kind not in "iu" or int(node) not in rsus:
         known = f"those are {rsus[0]} to {rsus[-1]} now" if rsus else "the scenario has none"
         raise illegal(f"{node} is no RSU's node; {known}")
@@ -78,18 +79,19 @@ def _placed(restock: Restock, view: View) -> Placed:
     return Placed(node=int(node), contents=distinct, bits=bits)
 
 
-def _per_request(links: Links, count: int) -> tuple[Ints, Ints]:
-    provider, wait_steps = columns = _arrays(links)
+def _checked_links(links: Links, count: int) -> tuple[Ints, Ints]:
+    columns = _arrays(links)
     for field, values in zip(Links._fields, columns, strict=True):
         if values.shape not in ((), (count,)) or (values.size and values.dtype.kind not in "iu"):
             raise IllegalDecision(
                 f"must give Links.{field} as one integer or one for each of the {count} open "
                 f"requests, not as {values.dtype} of shape {values.shape}."
             )
+    provider, wait_steps = columns
     return provider, wait_steps
 
 
-def _rows(transfers: Transfers) -> Records:
+def _transfer_rows(transfers: Transfers) -> Records:
     columns = dict(zip(Transfers._fields, _arrays(transfers), strict=True))
     shape = next((values.shape[:1] for values in columns.values() if values.ndim), (1,))
     rows = np.full(shape, NO_REQUEST, TRANSFER)
@@ -126,13 +128,15 @@ def _merged(plans: Records, rows: Records, view: View) -> Records:
     keys = receiver * contents + content
     twice = np.ones(len(rows), bool)
     twice[np.unique(keys, return_index=True)[1]] = False
-    needless = {
+    redundant = {
         "another transfer has the same receiver and content": twice,
         "the receiver already holds the content": view.missing_bits(receiver, content) == 0,
     }
-    _refuse(rows, needless, view)
-    awaited = plans["receiver"] * contents + plans["content"]
-    _, answering, answered = np.intersect1d(keys, awaited, assume_unique=True, return_indices=True)
+    _refuse(rows, redundant, view)
+    request_keys = plans["receiver"] * contents + plans["content"]
+    _, answering, answered = np.intersect1d(
+        keys, request_keys, assume_unique=True, return_indices=True
+    )
     rows["request"][answering] = plans["request"][answered]
     plans[answered] = rows[answering]
     return np.concatenate([plans, np.delete(rows, answering)])
@@ -145,7 +149,7 @@ def _refuse(plans: Records, problems: dict[str, Bools], view: View) -> None:
             if plan["request"] == NO_REQUEST:
                 purpose = f"to slot {plan['receiver']} with content {plan['content']}"
             sender = "the eNB" if plan["sender"] == ENB else f"slot {plan['sender']}"
-            if view.first_rsu <= plan["sender"] < len(view.vehicle):
+            if int(plan["sender"]) in rsu_nodes(len(view.vehicle), view.first_rsu):
                 sender = f"the RSU at node {plan['sender']}"
             raise IllegalDecision(
                 f"named an illegal transfer at {view.time_s:g} s, from {sender} {purpose}: {text}."

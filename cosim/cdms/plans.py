@@ -10,20 +10,20 @@ from cosim.cdms.encounters import TIE
 from cosim.cdms.view import View
 from cosim.core.arrays import Bools, Ints, Records
 from cosim.core.transfers import NOBODY
-from cosim.numbering import rsu_node, rsu_with_serial
+from cosim.numbering import is_rsu, rsu_node, rsu_with_serial
 
 _PLAN = np.dtype(
     [
         ("number", np.int64),  # of the request
         ("provider", np.int64),  # its node when the plan was last looked at, or NOBODY
-        ("serial", np.int64),  # tells whether the provider's slot has changed hands
+        ("serial", np.int64),  # tells whether the provider's slot now has another vehicle
         ("step", np.int64),
         ("cost", np.float64),
     ]
 )
 
 
-class StandingPlans:
+class PersistentPlans:
     def __init__(self, report_delay_steps: int, has_backhaul: bool) -> None:
         self._delay_steps = report_delay_steps
         self._has_backhaul = has_backhaul
@@ -59,7 +59,8 @@ class StandingPlans:
         plans["step"][better] = view.step + found.wait_steps[better]
         self._plans = plans[plans["number"].argsort(kind="stable")]
         self._next_step = view.step + 1
-        return Links(plans["provider"].copy(), np.maximum(plans["step"] - view.step, 0))
+        wait_steps = np.maximum(plans["step"] - view.step, 0)
+        return Links(provider=plans["provider"].copy(), wait_steps=wait_steps)
 
     def _earlier_plans(self, view: View) -> Records:
         """A row for each open request, with no provider for a new one."""
@@ -76,11 +77,11 @@ class StandingPlans:
         return plans
 
     def _lacks(self, view: View, provider: Ints, content: Ints) -> Bools:
-        can_fetch = (provider >= view.first_rsu) & self._has_backhaul
+        can_fetch: Bools = is_rsu(provider, view.first_rsu) & self._has_backhaul
         return (view.missing_bits(provider, content) > 0) & ~can_fetch
 
 
-class StandingI2dTimes:
+class PersistentI2dTimes:
     """The I2D interval of each request, chosen when it is first needed and then kept."""
 
     def __init__(self) -> None:

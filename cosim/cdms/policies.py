@@ -4,7 +4,7 @@ import numpy as np
 
 from cosim._io.registry import Registry
 from cosim.cdms.decisions import Links
-from cosim.cdms.plans import StandingI2dTimes, StandingPlans
+from cosim.cdms.plans import PersistentI2dTimes, PersistentPlans
 from cosim.cdms.view import Policy, View
 from cosim.core.arrays import Bools, Ints
 from cosim.core.transfers import ENB, NOBODY
@@ -18,7 +18,7 @@ class Cellular(Policy):
 
     def select(self, view: View) -> Links:
         count = len(view.requests)
-        return Links(np.full(count, ENB), np.zeros(count, np.int64))
+        return Links(provider=np.full(count, ENB), wait_steps=np.zeros(count, np.int64))
 
 
 class CellularDynamic(Cellular):
@@ -32,7 +32,7 @@ class Immediate(Policy):
 
     def select(self, view: View) -> Links:
         found = view.closest_holders()
-        return Links(found.provider, found.wait_steps)
+        return Links(provider=found.provider, wait_steps=found.wait_steps)
 
 
 class Optimal(Policy):
@@ -41,14 +41,14 @@ class Optimal(Policy):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         delay_steps = scenario.clock.steps(scenario.cdms.report_delay_s)
-        standing = StandingPlans(delay_steps, has_backhaul=scenario.rsus.backhaul)
-        self._plans = None if scenario.cdms.replan else standing
+        persistent = PersistentPlans(delay_steps, has_backhaul=scenario.rsus.backhaul)
+        self._plans = None if scenario.cdms.replan else persistent
 
     def select(self, view: View) -> Links:
         if self._plans is not None:
             return self._plans.update(view)
         found = view.best_encounters()
-        return Links(found.provider, found.wait_steps)
+        return Links(provider=found.provider, wait_steps=found.wait_steps)
 
 
 class CellularTimed(Policy):
@@ -58,11 +58,13 @@ class CellularTimed(Policy):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._times = None if scenario.cdms.replan else StandingI2dTimes()
+        self._times = None if scenario.cdms.replan else PersistentI2dTimes()
 
     def select(self, view: View) -> Links:
         count = len(view.requests)
-        return Links(np.full(count, ENB), self.waits(view, np.ones(count, bool)))
+        return Links(
+            provider=np.full(count, ENB), wait_steps=self.waits(view, np.ones(count, bool))
+        )
 
     def waits(self, view: View, needed: Bools) -> Ints:
         return view.best_i2d_waits() if self._times is None else self._times.update(view, needed)
@@ -84,9 +86,12 @@ class Joint(Policy):
 
     def select(self, view: View) -> Links:
         provider, wait_steps = self._d2d.select(view)
-        alone = provider == NOBODY
-        i2d_waits = self._i2d.waits(view, alone)
-        return Links(np.where(alone, ENB, provider), np.where(alone, i2d_waits, wait_steps))
+        no_encounter = provider == NOBODY
+        i2d_waits = self._i2d.waits(view, no_encounter)
+        return Links(
+            provider=np.where(no_encounter, ENB, provider),
+            wait_steps=np.where(no_encounter, i2d_waits, wait_steps),
+        )
 
 
 POLICIES: Registry[Policy] = Registry(

@@ -12,8 +12,7 @@ from cosim._jit.pinned import Pinned
 from cosim.cdms.decisions import Decisions, plans_for
 from cosim.cdms.encounters import Encounters, Providers, find_encounters
 from cosim.cdms.legality import LEGAL, d2d_faults
-from cosim.cdms.spreading import begin_early, spread
-from cosim.cdms.timing import best_i2d_waits, i2d_losses_db
+from cosim.cdms.timing import best_i2d_waits, i2d_losses_db, schedule_split_d2d, schedule_split_i2d
 from cosim.channel.blockers import GEOMETRIC, blocker_mode
 from cosim.channel.coverage import SiteIndex
 from cosim.content.cache_manager import CacheManager
@@ -22,13 +21,13 @@ from cosim.content.stores import Stores, all_missing_bits
 from cosim.core.arrays import Bools, Floats, Ints, Records
 from cosim.core.catalogue import Catalogue
 from cosim.core.transfers import D2D, RSU
-from cosim.numbering import rsu_at, rsu_node
+from cosim.numbering import first_rsu_node, is_rsu, rsu_at, rsu_node
 from cosim.scenario.model import Scenario
 from cosim.scenario.pluggable import Pluggable
 
 
-class Reach(NamedTuple):
-    """Who can reach whom, and with how much. It stays the same for a whole run."""
+class ViewConfig(NamedTuple):
+    """The ranges, sites and capacities that a view needs. They stay the same for a whole run."""
 
     providers: Pinned[Providers]
     site_index: Pinned[SiteIndex]
@@ -46,10 +45,10 @@ class CdmsState(NamedTuple):
     catalogue: Catalogue
     stores: Pinned[Stores]  # of the vehicles
     rsus: CacheManager
-    reach: Reach
+    config: ViewConfig
 
     def faults(self, plans: Records) -> Ints:
-        """For each plan, what speaks against its sender sending now, or LEGAL."""
+        """For each plan, why its sender may not send now, or LEGAL."""
         return d2d_faults(
             plans=plans,
             requests=self.requests,
@@ -57,7 +56,7 @@ class CdmsState(NamedTuple):
             trajectories_m=self.trajectories_m,
             stores=self.stores,
             rsu_stores=self.rsus.stores,
-            pinned=self.reach.providers,
+            pinned_providers=self.config.providers,
         )
 
 
@@ -97,16 +96,17 @@ class View:
     @property
     def first_rsu(self) -> int:
         """The number of slots. The roadside units follow them, as holders that stand still."""
-        return len(self._state.serials) - len(self._state.reach.providers.value.rsu_hosts)
+        rsu_count = len(self._state.config.providers.value.rsu_hosts)
+        return first_rsu_node(len(self._state.serials), rsu_count)
 
     @property
     def rsu_room_bits(self) -> float:
         """What the placed copies of one RSU may fill; infinite if it has no capacity."""
-        return self._state.reach.rsu_room_bits
+        return self._state.config.rsu_room_bits
 
     def placed(self, rsu: int) -> Ints:
         """The contents that the RSU at that node holds as placed copies, in ascending order."""
-        if not self.first_rsu <= rsu < len(self._state.serials):
+        if not (is_rsu(rsu, self.first_rsu) and rsu < len(self._state.serials)):
             raise IndexError(f"There is no RSU at node {rsu}.")
         return np.sort(self._state.rsus.placed(rsu_at(rsu, self.first_rsu)))
 
@@ -130,16 +130,16 @@ class View:
                 raise IndexError(f"A {name} is a whole number from 0 to {count - 1}.")
         nodes, contents = (np.array(values, np.int64).ravel() for values in (slots, contents))
         bits = np.empty(len(nodes))
-        fixed = nodes >= self.first_rsu
-        bits[~fixed] = all_missing_bits(self._state.stores, nodes[~fixed], contents[~fixed])
-        if fixed.any():
-            rsus = rsu_at(nodes[fixed], self.first_rsu)
-            bits[fixed] = all_missing_bits(self._state.rsus.stores, rsus, contents[fixed])
+        at_rsu = is_rsu(nodes, self.first_rsu)
+        bits[~at_rsu] = all_missing_bits(self._state.stores, nodes[~at_rsu], contents[~at_rsu])
+        if at_rsu.any():
+            rsus = rsu_at(nodes[at_rsu], self.first_rsu)
+            bits[at_rsu] = all_missing_bits(self._state.rsus.stores, rsus, contents[at_rsu])
         return bits.reshape(slots.shape)
 
     def closest_holders(self) -> Encounters:
         """For each request, the nearest holder that is in range now."""
-        return self._search(0, False, None)
+        return self._search(horizon_steps=0, by_loss=False, held_since=None)
 
     def best_encounters(self, held_since: Ints | None = None) -> Encounters:
         """For each request, the holder and interval of least predicted distance.
@@ -148,27 +148,37 @@ class View:
         path loss. A content that takes several intervals begins early. ``held_since`` limits each
         request to the copies that became shareable in that step or later.
         """
-        providers = self._state.reach.providers.value
+        providers = self._state.config.providers.value
         requests = self._state.requests
         radio_map = providers.radio_map
         by_loss = radio_map.walls.columns > 0 or blocker_mode(radio_map.blockers) == GEOMETRIC
         best = self._search(self._state.trajectories_m.shape[1] - 1, by_loss, held_since)
         if (needed_steps := self._needed_steps()) is None:
             return best
-        range_m = np.take(providers.range_m, np.where(best.provider < self.first_rsu, D2D, RSU))
-        now = self._search(0, by_loss, None)
-        return spread(
-            best, now, requests, self.step, needed_steps, self._state.trajectories_m, range_m
+        kinds = np.where(is_rsu(best.provider, self.first_rsu), RSU, D2D)
+        now = self._search(horizon_steps=0, by_loss=by_loss, held_since=None)
+        return schedule_split_d2d(
+            best=best,
+            now=now,
+            requests=requests,
+            step=self.step,
+            needed_steps=needed_steps,
+            trajectories_m=self._state.trajectories_m,
+            range_m=np.take(providers.range_m, kinds),
         )
 
     def best_i2d_waits(self) -> Ints:
         """For each request, the steps until its least predicted path loss to an eNB."""
-        sites = self._state.reach.site_index
+        sites = self._state.config.site_index
         waits = best_i2d_waits(self._state.requests, self.step, self._state.trajectories_m, sites)
         if (needed_steps := self._needed_steps()) is None:
             return waits
-        return begin_early(
-            waits, self._state.requests, self.step, needed_steps, self._state.trajectories_m
+        return schedule_split_i2d(
+            best_waits=waits,
+            requests=self._state.requests,
+            step=self.step,
+            needed_steps=needed_steps,
+            trajectories_m=self._state.trajectories_m,
         )
 
     def i2d_loss_db(self, wait_steps: ArrayLike) -> Floats:
@@ -179,7 +189,7 @@ class View:
         state = self._state
         waits = np.empty(len(state.requests), np.int64)
         waits[:] = wait_steps
-        return i2d_losses_db(state.requests, waits, state.trajectories_m, state.reach.site_index)
+        return i2d_losses_db(state.requests, waits, state.trajectories_m, state.config.site_index)
 
     def can_send(self, provider: ArrayLike) -> Bools:
         """For each request, whether that slot holds its content, is in range and is in time."""
@@ -187,12 +197,12 @@ class View:
 
     def _needed_steps(self) -> Ints | None:
         """For what each request lacks, at the full rate; None if one is enough for every one."""
-        if math.isinf(self._state.reach.bits_per_step):
+        if math.isinf(self._state.config.bits_per_step):
             return None
         lacking_bits = self.missing_bits(
             self._state.requests["slot"], self._state.requests["content"]
         )
-        needed_steps = np.ceil(lacking_bits / self._state.reach.bits_per_step).astype(np.int64)
+        needed_steps = np.ceil(lacking_bits / self._state.config.bits_per_step).astype(np.int64)
         return needed_steps if needed_steps.max(initial=0) > 1 else None
 
     def _search(self, horizon_steps: int, by_loss: bool, held_since: Ints | None) -> Encounters:
@@ -205,7 +215,7 @@ class View:
             trajectories_m=self._state.trajectories_m,
             stores=self._state.stores,
             rsu_stores=self._state.rsus.stores,
-            providers=self._state.reach.providers,
+            providers=self._state.config.providers,
             step=self.step,
             horizon_steps=horizon_steps,
             by_loss=by_loss,

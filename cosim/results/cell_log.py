@@ -24,10 +24,10 @@ class CellLog:
         self._backlog = np.zeros(len(site_ids), np.int64)
         self._steps = 0
 
-    def add_step(self, now: StepRecord, own: PolicyRecord) -> tuple[int, int]:
+    def add_step(self, now: StepRecord, policy_record: PolicyRecord) -> tuple[int, int]:
         """Returns how many requests wait in all cells, and how many of those are overdue."""
         self._steps += 1
-        return _count_waiting(own.waiting, now.coverage, now.step, self._backlog)
+        return _count_waiting(policy_record.waiting, now.coverage, now.step, self._backlog)
 
     def add_transfers(self, batch: TransferBatch) -> None:
         where = (batch.links["kind"], batch.links["site"])
@@ -57,7 +57,8 @@ def _count_waiting(
     requests: Records, coverage: Records, step: int, backlog_by_site: Ints
 ) -> tuple[int, int]:
     """The open requests, and those at or past their deadline, which are also added by site."""
-    waiting = backlog = 0
+    waiting = 0
+    backlog = 0
     for row in range(len(requests)):
         request = requests[row]
         if coverage[request["slot"]]["site"] != NO_SITE:  # a vehicle that is away is no load

@@ -43,16 +43,22 @@ class StationClass(NamedTuple):
 
 
 STATION_CLASSES = {
-    "macro": StationClass(3, 2, 20.0, 130.0, 4.7, 75.0),
-    "micro": StationClass(1, 2, 6.3, 56.0, 2.6, 39.0),
-    "pico": StationClass(1, 2, 0.13, 6.8, 4.0, 4.3),
+    "macro": StationClass(
+        sectors=3, chains_per_sector=2, max_output_w=20.0, awake_w=130.0, slope=4.7, sleep_w=75.0
+    ),
+    "micro": StationClass(
+        sectors=1, chains_per_sector=2, max_output_w=6.3, awake_w=56.0, slope=2.6, sleep_w=39.0
+    ),
+    "pico": StationClass(
+        sectors=1, chains_per_sector=2, max_output_w=0.13, awake_w=6.8, slope=4.0, sleep_w=4.3
+    ),
 }
 RSU_CLASS = STATION_CLASSES["pico"]
 
 # A device in the relative units of 3GPP TR 38.840.
 _LIGHT_SLEEP = 20.0
 _RECEIVING_100_MHZ = 300.0
-_LEAST_RECEIVING = 50.0
+_MIN_RECEIVING = 50.0
 _SENDING_AT_0_DBM = 250.0
 _SENDING_AT_23_DBM = 700.0
 
@@ -63,7 +69,7 @@ def device_receiving_units(bandwidth_mhz: float) -> float:
     It includes the floor, and is held between 50 and 300 as in the NR module of ns-3.
     """
     scale = 0.4 + 0.6 * (bandwidth_mhz - 20) / 80
-    return min(max(_RECEIVING_100_MHZ * scale, _LEAST_RECEIVING), _RECEIVING_100_MHZ)
+    return min(max(_RECEIVING_100_MHZ * scale, _MIN_RECEIVING), _RECEIVING_100_MHZ)
 
 
 def device_sending_units(radiated_w: Floats) -> Floats:

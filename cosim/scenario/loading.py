@@ -10,19 +10,31 @@ from typing import Any
 
 from cosim._io.text import is_folder, read_text, require_file
 from cosim.errors import InputError, warn
-from cosim.scenario.earlier import earlier_release, unstated_settings
+from cosim.scenario.earlier_releases import earlier_release, unstated_settings
 from cosim.scenario.mobility_file import implied_by, is_mobility_file
 from cosim.scenario.model import Scenario
 from cosim.scenario.presets import PRESET_KEY, over_presets, preset_names
 
 FILE_KEYS = (
-    *("mobility.file", "mobility.recorded_on", "sites.file", "buildings.file", "rsus.file"),
-    *("demand.file", "demand.catalogue_file"),
+    "mobility.file",
+    "mobility.recorded_on",
+    "sites.file",
+    "buildings.file",
+    "rsus.file",
+    "demand.file",
+    "demand.catalogue_file",
 )
 _PATH_KEYS = (*FILE_KEYS, "plugin_folders")
 PLUGIN_KEYS = (
-    *("policies", "cdms.predictor", "channel.i2d_model", "channel.d2d_model", "rrrm.algorithm"),
-    *("caches.replacement", "caches.placement", "rsus.replacement", "rsus.placement"),
+    "policies",
+    "cdms.predictor",
+    "channel.i2d_model",
+    "channel.d2d_model",
+    "rrrm.algorithm",
+    "caches.replacement",
+    "caches.placement",
+    "rsus.replacement",
+    "rsus.placement",
     "demand.popularity",
 )
 
@@ -60,8 +72,8 @@ def load_scenario(
     try:
         return from_keys(given)
     except InputError as error:
-        blamed = any(key in str(error) for key in stored.keys() - overrides.keys())
-        if path is None or not blamed:
+        is_about_the_file = any(key in str(error) for key in stored.keys() - overrides.keys())
+        if path is None or not is_about_the_file:
             raise
         raise InputError(f"{path}: {error}") from None
 
@@ -121,7 +133,7 @@ def read_toml(path: Path, role: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.{_hint(text, error)}") from None
+        raise InputError(f"{path} is not valid TOML: {error}.{_toml_hint(text, error)}") from None
 
 
 def anchored(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -189,7 +201,7 @@ def _stored_settings(path: Path) -> dict[str, Any]:
     return anchored(settings | unstated, path.parent)
 
 
-def _hint(text: str, error: tomllib.TOMLDecodeError) -> str:
+def _toml_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
     place = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
     if "\\" in line:

@@ -8,13 +8,13 @@ from pydantic import model_validator
 from cosim.core.catalogue import BITS_PER_MB
 from cosim.scenario.fields import File, Number, PartName, Section, Switch, between, positive
 
-_MOST_MB = 1e9
+_MAX_MB = 1e9
 
 
 class CacheSettings(Section):
     """The store of each vehicle."""
 
-    capacity_mb: Number | None = between(None, 0, _MOST_MB)
+    capacity_mb: Number | None = between(None, 0, _MAX_MB)
     """1 MB is 10^6 bytes, and 0 is no store. Default: no limit, as in the paper."""
     replacement: PartName = "lru"
     """What makes room for a received content: `lru`, `fifo`, `lfu`, `random`, or a plug-in. With
@@ -36,7 +36,7 @@ class RsuSettings(Section):
     """Distance between neighbours: in a row on the street, and along the roads elsewhere."""
     file: File | None = None
     """Their places, in any format of `sites.file`."""
-    capacity_mb: Number | None = between(None, 0, _MOST_MB)
+    capacity_mb: Number | None = between(None, 0, _MAX_MB)
     """Of each. Default: no limit."""
     replacement: PartName = "lru"
     """As `caches.replacement`, for what is fetched over the backhaul."""
@@ -79,7 +79,8 @@ class StoreRules(NamedTuple):
 
 
 def store_rules(section: str, given: CacheSettings | RsuSettings, placement: str) -> StoreRules:
-    capacity_bits = placed_bits = math.inf
+    capacity_bits = math.inf
+    placed_bits = math.inf
     if given.capacity_mb is not None:
         # Whole bits, so that 8.64 MB hold twenty contents of 432 kB despite rounding.
         capacity_bits = float(round(given.capacity_mb * BITS_PER_MB))
@@ -87,4 +88,10 @@ def store_rules(section: str, given: CacheSettings | RsuSettings, placement: str
     if placement == "none" or given.placed_share == 0:
         placement = "none"
         placed_bits = 0.0
-    return StoreRules(section, capacity_bits, given.replacement, placement, placed_bits)
+    return StoreRules(
+        section=section,
+        capacity_bits=capacity_bits,
+        replacement=given.replacement,
+        placement=placement,
+        placed_bits=placed_bits,
+    )

@@ -11,7 +11,7 @@ MAX_POINTS = 100_000
 MAX_MASTS = 1000  # eNBs on the map, and as many RSUs
 UNITS_PER_M = 10  # positions in the page are whole decimetres
 _COARSE_PIXELS = 4000  # across a map that has too many points
-_THIN = 25  # a map this many times wider than high is a street, and is stretched
+_STREET_ASPECT_RATIO = 25  # a map this many times wider than high is a street, and is stretched
 
 
 class Box(NamedTuple):
@@ -22,9 +22,14 @@ class Box(NamedTuple):
 
     @classmethod
     def around(cls, points: pl.DataFrame, margin_m: float = 0) -> "Box":
-        x_m, y_m = points["x_m"].to_numpy(), points["y_m"].to_numpy()
-        low, high = np.array([x_m.min(), y_m.min()]), np.array([x_m.max(), y_m.max()])
-        return cls(*(low - margin_m).tolist(), *(high + margin_m).tolist())
+        x_m = points["x_m"].to_numpy()
+        y_m = points["y_m"].to_numpy()
+        return cls(
+            west_m=float(x_m.min() - margin_m),
+            south_m=float(y_m.min() - margin_m),
+            east_m=float(x_m.max() + margin_m),
+            north_m=float(y_m.max() + margin_m),
+        )
 
     @property
     def width_m(self) -> float:
@@ -36,7 +41,7 @@ class Box(NamedTuple):
 
     @property
     def is_street(self) -> bool:
-        return self.width_m > _THIN * self.height_m
+        return self.width_m > _STREET_ASPECT_RATIO * self.height_m
 
     def touches(self, x_m: pl.Expr, y_m: pl.Expr) -> pl.Expr:
         """Whether the box around some points overlaps this one."""
