@@ -98,6 +98,9 @@ def schedule_split_i2d(
 ) -> Ints:
     """Waits that centre I2D deliveries on their best steps, and end them by deadline and exit."""
     on_the_road = ~np.isnan(trajectories_m[requests["slot"], :, 0])
-    last = np.minimum(on_the_road.sum(axis=1) - 1, requests["deadline_step"] - step)
+    to_deadline = requests["deadline_step"] - step
+    to_exit = on_the_road.sum(axis=1) - 1
+    # The end of the prediction is no exit.
+    last = np.where(on_the_road.all(axis=1), to_deadline, np.minimum(to_exit, to_deadline))
     first = np.minimum(best_waits - (needed_steps - 1) // 2, last - (needed_steps - 1))
     return np.where((needed_steps > 1) & on_the_road[:, 0], np.maximum(first, 0), best_waits)

@@ -15,7 +15,7 @@ from cosim.core.arrays import Floats, Ints, Records
 from cosim.core.shares import first_fit
 from cosim.errors import InputError
 from cosim.gym.task import CHOICES, Observation, Task, checked_rows
-from cosim.numbering import rsu_node
+from cosim.numbering import rsu_node, rsu_nodes
 from cosim.scenario.model import Scenario
 
 KEEP, LOAD, DROP = range(CHOICES)
@@ -74,7 +74,7 @@ class Caching(Task):
             candidates=self._candidates,
             range_m=self._range_m,
         )
-        self._rsus_to_come = iter(range(view.first_rsu, len(view.vehicle)))
+        self._rsus_to_come = iter(rsu_nodes(len(view.vehicle), view.first_rsu))
         return self._observe_next_rsu()
 
     def step(self, choices: Ints) -> Observation | None:

@@ -18,6 +18,7 @@ def by_rounds(links: Records, reuse_group: Ints) -> Ints:
 
     A cell's most urgent few come first, and of those the hardest to reach. Within a round the cells
     go by reuse group: that builds sets like a lattice, which is denser than one grown at random.
+    The easiest first would carry a little more under overload; docs/rrrm.md has the figures.
     """
     kind = _kinds(links)
     site = links["site"]

@@ -108,7 +108,11 @@ def _clause(verb: str, by_baseline: Mapping[str, list[str]]) -> list[str]:
 
 def _with_floor(savings: Mapping[str, Saving]) -> str:
     share = savings["consumed_power_w"].share
-    direction = " more" if (share.mean or 0) < 0 else ""
+    direction = ""
+    if (share.mean or 0) < 0:
+        direction = " more"
+    elif (savings["consumed_energy_per_delivery_mj"].share.mean or 0) < 0:
+        direction = " less"  # it stands in a clause about losses
     return f" ({_percent(share)}{direction} with the sleeping floor)"
 
 

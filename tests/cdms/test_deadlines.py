@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 import cosim
+from cosim.cdms.timing import schedule_split_i2d
 from cosim.content.workload import Workload
 from cosim.core.requests import REQUEST
 from tests.cdms.test_encounters import view_of
@@ -25,6 +26,16 @@ def test_the_best_wait_for_an_enb_keeps_to_each_deadline_and_to_the_prediction(d
     assert view.best_i2d_waits().tolist() == np.minimum(deadlines, 20).tolist()
     near_db, far_db, beyond_db = view.i2d_loss_db([20, 0, 21])
     assert (near_db + 20 < far_db, beyond_db) == (True, np.inf)
+
+
+def test_a_content_in_parts_is_hurried_by_an_exit_but_not_by_the_end_of_the_prediction():
+    paths_m = np.zeros((2, 13, 2))
+    paths_m[1, 11:] = np.nan
+    requests = np.zeros(3, REQUEST)
+    requests["slot"] = [0, 0, 1]
+    requests["deadline_step"] = 4 + np.array([30, 11, 30])
+    waits = schedule_split_i2d(np.array([12, 11, 10]), requests, 4, np.full(3, 5), paths_m)
+    assert waits.tolist() == [10, 7, 6]
 
 
 def mix_deadlines(monkeypatch, timeouts_steps):

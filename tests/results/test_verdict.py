@@ -113,6 +113,8 @@ def test_consumed_energy_comes_with_its_saving_with_the_floor():
 
     (sentence,) = run_verdict({TIMED: consuming(2500, 500), "b": consuming(1400, 493, sends="d2d")})
     assert "44% of the consumed energy (1.4% with the sleeping floor) against" in sentence
+    (sentence,) = run_verdict({TIMED: consuming(2500, 500), "b": consuming(3000, 493, sends="d2d")})
+    assert "20% more consumed energy (1.4% less with the sleeping floor) than" in sentence
 
 
 @pytest.mark.parametrize(("static_reuse", "is_shown"), [(0, True), (1, False), (None, False)])
