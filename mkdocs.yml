@@ -45,21 +45,15 @@ nav:
   - Start: index.md
   - Tutorial: tutorial.md
   - Guides:
-      - Python and notebooks: python.md
-      - Campaigns: campaigns.md
+      - Python and stepping: python.md
+      - Campaigns and containers: campaigns.md
       - Capacity: capacity.md
       - Your SUMO scenario: sumo.md
-      - OpenStreetMap: openstreetmap.md
-      - Traces: traces.md
-      - Sites: sites.md
-      - Buildings: buildings.md
+      - Traces and other input files: traces.md
+      - Sites, buildings and maps: maps.md
       - Plug-ins: plugins.md
-      - Stepping: stepping.md
       - Gymnasium: gym.md
-      - SUMO-GUI: gui.md
-      - The report: report.md
-      - Export to GIS: export.md
-      - Docker: docker.md
+      - SUMO-GUI and the report: viewing.md
   - The model:
       - Overview: model.md
       - Channel: channel.md
@@ -67,20 +61,13 @@ nav:
       - Caches: caches.md
       - Demand: demand.md
       - Consumed energy: energy.md
-      - Analytical model: analytic.md
   - Results:
-      - Savings: savings.md
+      - Findings: findings.md
       - The paper, reproduced: paper.md
-      - Beyond the paper: beyond.md
-      - Cache study: cache-study.md
-      - Radio study: radio-study.md
-      - Tuning: tuning.md
-      - Performance: performance.md
   - Reference:
       - Glossary: glossary.md
       - Settings: settings.md
       - Outputs: outputs.md
-      - Input files: input-files.md
       - Python API: api.md
       - Upgrading: upgrading.md
       - Architecture: architecture.md

@@ -146,9 +146,10 @@ def test_the_site_is_searchable_and_loads_nothing_from_other_hosts(site):
     assert elsewhere == []
 
 
-def test_the_readme_lists_every_page():
-    linked = set(re.findall(r"\(docs/([\w-]+\.md)", (ROOT / "README.md").read_text("utf-8")))
+def test_the_index_lists_every_page_and_the_readme_leads_to_it():
+    linked = set(re.findall(r"\(([\w-]+\.md)", (ROOT / "docs/index.md").read_text("utf-8")))
     assert linked == {page.name for page in (ROOT / "docs").glob("*.md")} - {"index.md"}
+    assert "(docs/index.md)" in (ROOT / "README.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
