@@ -2,22 +2,25 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: run test quick lint docs sumo-ready
+.PHONY: run test test-all quick lint docs sumo-ready
 
 # Pass options with ARGS, as in: make run ARGS="--seed 2"
 run: sumo-ready
 	@$(BIN)/cosim run --preset compare $(ARGS)
 
 test: sumo-ready
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n auto -m "not slow" $(ARGS)
+
+test-all: test
+	$(BIN)/python -m pytest -n auto -m slow $(ARGS)
 
 # The core, from demand to metrics. It takes under a minute once the kernels are compiled.
 QUICK := tests/demand/test_independent.py tests/content/test_stores.py tests/rrrm tests/channel \
-	tests/cdms/test_encounters.py tests/cdms/test_transfers.py \
+	tests/cdms/test_deadlines.py tests/cdms/test_encounters.py tests/cdms/test_transfers.py \
 	tests/cdms/test_rsus.py tests/cdms/test_spreading.py tests/results/test_sources.py \
 	tests/results/test_metrics.py tests/simulation tests/system/test_fingerprints.py
 quick: sumo-ready
-	$(BIN)/python -m pytest -q -n 2 $(QUICK) $(ARGS)
+	$(BIN)/python -m pytest -q -n auto -m "not slow" $(QUICK) $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

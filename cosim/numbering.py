@@ -101,6 +101,7 @@ def enb_node(site: int, nodes: Nodes) -> int:
 
 @leaf_kernel
 def enb_count(nodes: Nodes) -> int:
+    """The eNBs are the last nodes."""
     return len(nodes.kind) - nodes.first_enb
 
 

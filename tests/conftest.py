@@ -15,20 +15,12 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--install", action="store_true", help="also test fresh installations")
     parser.addoption("--no-skips", action="store_true", help="count a skipped test as failed")
 
 
 def pytest_make_parametrize_id(val, argname):
     """Workers must agree on the ids, and the bytes of an archive hold the time of day."""
     return argname if isinstance(val, bytes) else None
-
-
-def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--install"):
-        slow = [item for item in items if item.get_closest_marker("install")]
-        config.hook.pytest_deselected(items=slow)
-        items[:] = [item for item in items if item not in slow]
 
 
 @pytest.hookimpl(wrapper=True)

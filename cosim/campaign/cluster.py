@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
+from uuid import uuid4
 
 from cosim.campaign.backlog import Backlog
 from cosim.campaign.remote import WrappedTask, run_on_dask_worker
@@ -97,6 +98,7 @@ class _Batch:
         self._backlog = Backlog(tasks)
         self._is_single = len(tasks) == 1
         self._task_of: dict[Any, Task] = {}
+        self._key_in_transit: str | None = None  # of a run whose future we do not have yet
         self._finished = self._dask.as_completed(loop=client.loop)
         needed = dict.fromkeys(digest for task in tasks for digest in task.inputs.values())
         with warnings.catch_warnings():
@@ -129,22 +131,28 @@ class _Batch:
         futures = list(self._task_of)
         self._task_of = {}
         self._files = {}
-        if futures and self._client.status == "running":
-            with suppress(Exception):
+        if self._client.status != "running":
+            return
+        with suppress(Exception):
+            if self._key_in_transit:
+                futures.append(self._dask.Future(self._key_in_transit, self._client))
+            if futures:
                 self._client.cancel(futures)
 
     def _submit(self, task: Task, worker: str | None = None) -> None:
         # Loosely, so that an idle worker may take it over. Ahead of others, so that little is kept.
         place = {"workers": [worker], "allow_other_workers": True, "priority": 1} if worker else {}
         files = map(self._files.get, task.inputs.values())
+        self._key_in_transit = f"run_on_dask_worker-{uuid4()}"
         try:
             future = self._client.submit(
-                run_on_dask_worker, WrappedTask(task), *files, pure=False, **place
+                run_on_dask_worker, WrappedTask(task), *files, key=self._key_in_transit, **place
             )
         except Exception:
             self._check_connection()
             raise
         self._task_of[future] = task
+        self._key_in_transit = None
         self._finished.add(future)
 
     def _result(self, future: Any, task: Task) -> tuple[TaskResult | None, str | None]:

@@ -91,10 +91,11 @@ class StoredCampaign:
 
     @cached_property
     def replications_at(self) -> dict[int, list[dict[str, Figures]]]:
-        """By point, the figures of each finished run. A point with none is missing."""
+        """By point, the figures of each finished run, for the verdict. A point may be missing."""
         found = defaultdict(list)
         for run in self.runs:
-            found[run.point].append(run.policies)
+            policies = {name: with_derived(name, stored) for name, stored in run.policies.items()}
+            found[run.point].append(policies)
         return dict(found)
 
     def overloaded(self, point: int, policy: str, baseline: str | None = None) -> bool:
@@ -234,7 +235,7 @@ def _stored_runs(folder: Path, index: dict[str, Any]) -> Iterator[StoredRun]:
             point=run["point"],
             replication=run["replication"],
             seed=run["seed"],
-            policies={name: with_derived(name, got) for name, got in record["policies"].items()},
+            policies=record["policies"],
             findings=read_findings(record),
             d2d_distances=record["d2d_distances"],
         )

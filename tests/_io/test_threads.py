@@ -24,6 +24,7 @@ def test_an_error_in_any_part_reaches_the_caller_and_leaves_no_thread(failing):
     assert set(threading.enumerate()) <= before
 
 
+@pytest.mark.slow
 def test_workers_that_fill_the_cores_keep_to_one_thread_each(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     for jobs, allowed in ((1, threads.allowed_threads()), (threads.usable_cores(), 1)):

@@ -85,6 +85,7 @@ def results(package, first=""):
 SHOW = "from physics.kernels import results\nprint(json.dumps(results()))"
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_again_when_and_only_when_what_it_uses_changes(package):
     values = package / "physics/values.py"
     assert results(package) == [ONES, list(ONES)]
@@ -102,6 +103,7 @@ def test_a_kernel_is_compiled_again_when_and_only_when_what_it_uses_changes(pack
         assert results(package) == [dict.fromkeys(ONES, 2) | {"leaf": leaf}, ["leaf"]]
 
 
+@pytest.mark.slow
 def test_a_new_kernel_can_call_one_from_the_cache(tmp_path):
     inner = "from cosim._jit.kernels import kernel\n@kernel\ndef one(x):\n    return x + 1\n"
     (tmp_path / "inner.py").write_text(inner)
@@ -110,6 +112,7 @@ def test_a_new_kernel_can_call_one_from_the_cache(tmp_path):
     assert printed(tmp_path, code + "print([two, len(one.stats.cache_hits)])") == [4, 1]
 
 
+@pytest.mark.slow
 def test_a_constant_that_a_program_patches_neither_reads_nor_spoils_the_cache(package):
     assert results(package)[0] == ONES
     assert results(package, "import physics.values as v; v.DEEP = 5")[0] == ONES | {"leaf": 5}
@@ -119,6 +122,7 @@ def test_a_constant_that_a_program_patches_neither_reads_nor_spoils_the_cache(pa
     assert results(package, "import physics.values as v; v.DEEP = 4")[0] == ONES | {"leaf": 4}
 
 
+@pytest.mark.slow
 def test_another_subcarrier_spacing_reaches_the_kernels_of_a_warm_cache(tmp_path):
     settings = {"duration_s": 10, "warmup_s": 0, "policies": ["cellular"]}
     before = figures_of(poisson(**settings))["cellular"]  # it also warms the cache

@@ -25,6 +25,7 @@ print(json.dumps([figures, len(calls)]))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["poisson", "sumo-street", "buildings"])
 def test_interpreted_kernels_give_the_same_counts(case, tmp_path):
     settings = scenario_of(case, tmp_path).model_dump(mode="json")

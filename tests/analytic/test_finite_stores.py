@@ -76,6 +76,7 @@ def test_che_against_a_plain_lru_store(contents):
     assert solution.characteristic_time_s == pytest.approx(np.mean(ages_s), rel=0.02, abs=1)
 
 
+@pytest.mark.slow
 def test_lru_against_a_brute_force_street():
     long_street = {"length_m": 9000, "margin_m": 1500, "duration_s": 300, "history_s": 600}
     ends = street.simulate(20, "lru", **long_street)

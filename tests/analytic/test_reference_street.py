@@ -5,6 +5,7 @@ import pytest
 from tests.reference.street import simulate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("contents", "shares"),
     [(None, [0.474, 0.224, 0.267, 0.036]), (20, [0.335, 0.247, 0.369, 0.050])],

@@ -101,6 +101,7 @@ def test_a_cap_on_the_address_space_counts(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [
@@ -171,6 +172,7 @@ def test_a_campaign_is_fitted_to_the_machine_that_runs_it(cap, tmp_path, capsys)
         local.run_locally(tasks, jobs=4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "line"),
     [

@@ -80,6 +80,7 @@ def test_rows_are_single_runs_and_intervals_are_student_t(tmp_path, capsys):
         assert found.select("n", "mean", "ci_low", "ci_high").row(0) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_only_what_is_missing_or_changed_is_run(tmp_path, monkeypatch):
     path, out = write_campaign(tmp_path, SMALL), tmp_path / "out"
     assert len(sweep_here(path, out)) == 12
@@ -129,6 +130,7 @@ def test_a_variable_in_a_configuration_is_part_of_the_key(tmp_path, monkeypatch)
     assert keys[0] == keys[1] != keys[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -185,6 +187,7 @@ def test_local_workers_need_no_signal_that_windows_lacks(tmp_path, monkeypatch):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_a_failed_run_is_reported_and_costs_no_other(tmp_path, capsys):
     write_grid_network(tmp_path)
     write_config(tmp_path, '<vehicle id="a" depart="9"><route edges="A0B0 C1D1"/></vehicle>')
@@ -206,6 +209,7 @@ def uninterrupted_csv(tmp_path_factory):
     return (folder / "out/runs.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_campaign_killed_midway_resumes_to_the_same_file(uninterrupted_csv, tmp_path):
     path, out = write_campaign(tmp_path, LONG), tmp_path / "out"
     with started("sweep", path, "--out", out, "--jobs", 2) as process:
@@ -227,6 +231,7 @@ def local_workers(process):
     return [child for child in children if "spawn_main" in " ".join(child.cmdline())]
 
 
+@pytest.mark.slow
 def test_a_killed_local_worker_is_reported_and_loses_nothing(uninterrupted_csv, tmp_path):
     out = tmp_path / "out"
     with started("sweep", write_campaign(tmp_path, LONG), "--out", out, "--jobs", 2) as process:
@@ -238,6 +243,7 @@ def test_a_killed_local_worker_is_reported_and_loses_nothing(uninterrupted_csv, 
     assert (out / "runs.csv").read_bytes() == uninterrupted_csv
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_the_workers_quietly(tmp_path):
     out = tmp_path / "out"
     with started("sweep", write_campaign(tmp_path, LONG), "--out", out, "--jobs", 1) as process:

@@ -155,6 +155,7 @@ class Tiring(Policy):
     assert main.SEEN == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "key"),
     [

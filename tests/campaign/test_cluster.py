@@ -19,6 +19,8 @@ from tests.support.campaigns import LONG, stored_runs, write_campaign
 from tests.support.networks import random_walks, write_config, write_grid_network
 from tests.support.processes import is_gone, started, wait_for
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard")
 
 

@@ -47,6 +47,7 @@ class Failing(Policy):
         raise ZeroDivisionError
 
 
+@pytest.mark.slow
 def test_a_dict_gives_the_bytes_of_the_command_and_frames_like_its_files(tmp_path, capfd):
     path, shell, out = write_campaign(tmp_path, TEXT), tmp_path / "shell", tmp_path / "python"
     assert main(["sweep", str(path), "--out", str(shell), "--jobs", "1"]) == 0
@@ -109,6 +110,7 @@ def test_bad_input_is_refused_before_any_folder_is_made(campaign, options, words
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_failed_runs_raise_and_the_rest_opens_with_a_warning(tmp_path):
     grid = {"policies": [["optimal"], [Failing]]}
     campaign = {"replications": 1, "base": poisson(duration_s=10), "grid": grid}
@@ -144,6 +146,7 @@ def test_other_folders_are_refused_by_what_they_are(tmp_path):
         cosim.load_results(STORED / "campaign")
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_guard_and_may_come_from_stdin(tmp_path):
     script = SCRIPT + 'print(cosim.sweep(campaign, "out", jobs=1).runs["mean_delay_s"].item() > 0)'
     (tmp_path / "study.py").write_text(script)
@@ -164,6 +167,23 @@ def client(tmp_path):
         yield connected
 
 
+@pytest.mark.slow
+def test_an_interrupt_during_a_submission_cancels_that_run_too(client, tmp_path, monkeypatch):
+    submit, kept = client.submit, []
+
+    def interrupted(*arguments, **keywords):
+        kept.append(submit(*arguments, **keywords))  # as a notebook's traceback keeps it
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(client, "submit", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        cosim.sweep(
+            {"base": poisson(duration_s=1e6), "replications": 1}, tmp_path / "out", scheduler=client
+        )
+    assert [future.cancelled() for future in kept] == [True]
+
+
+@pytest.mark.slow
 def test_a_kernel_sweeps_on_dask_resumes_and_can_be_interrupted(client, tmp_path):
     interrupted = """
 import os, signal, threading, time

@@ -180,6 +180,7 @@ def figures(folder):
     return [json.loads(file.read_text()) for file in stored_runs(folder / "shared")]
 
 
+@pytest.mark.slow
 def test_sumo_runs_once_for_every_predictor_that_needs_no_future(city, tmp_path, calls):
     axis = "cdms.predictor, cdms.content_timeout_s, cdms.position_noise_m, cdms.report_delay_s"
     route = [["route", 5, 0, 0], ["route", 8, 0, 0], ["route", 5, 4, 0], ["route", 5, 0, 2]]
@@ -191,6 +192,7 @@ def test_sumo_runs_once_for_every_predictor_that_needs_no_future(city, tmp_path,
     assert len({str(run["policies"]) for run in figures(tmp_path)}) == 10
 
 
+@pytest.mark.slow
 def test_what_changes_the_frames_gets_traffic_of_its_own(city, tmp_path, calls):
     axis = "duration_s, mobility.device_share, channel.blockers, cdms.predictor"
     points = [
@@ -206,6 +208,7 @@ def test_what_changes_the_frames_gets_traffic_of_its_own(city, tmp_path, calls):
     assert len(past_the_end) == 2
 
 
+@pytest.mark.slow
 def test_the_sumo_street_is_shared(tmp_path, calls):
     plan = plan_of({"duration_s": 20, "street.length_m": 600}, {RANGE: [60, 120]})
     assert compare(plan, tmp_path, calls)["traffic"] == 1
@@ -217,6 +220,7 @@ def test_the_poisson_street_is_shared_within_a_seed_and_a_warmup(tmp_path, calls
     assert compare(plan_of(base, grid, replications=2), tmp_path, calls)["traffic"] == 4
 
 
+@pytest.mark.slow
 def test_a_trace_is_read_and_hashed_once(trace, tmp_path, calls, monkeypatch):
     monkeypatch.setattr(worker_cache, "MTIME_RESOLUTION_S", 0)
     grid = {"mobility.device_share": [1, 0.7], "cdms.predictor": ["constant-velocity", "perfect"]}
@@ -248,6 +252,7 @@ def test_shipped_runs_share_too(trace, tmp_path, calls):
     assert (calls["reads"], calls["traffic"]) == (1, 1)
 
 
+@pytest.mark.slow
 def test_a_plugin_predictor_is_never_shared(city, plugins, tmp_path, calls):
     base = plugins | {"mobility.file": city, "cdms.predictor": "own:Ranged"}
     assert compare(plan_of(base, {RANGE: [60, 120]}), tmp_path, calls)["traffic"] == 1
@@ -259,6 +264,7 @@ def test_a_built_in_predictor_cannot_read_what_its_key_leaves_out():
     assert (seen.radio, seen.cdms.d2d_range_m, seen.street) == (None, None, chosen.street)
 
 
+@pytest.mark.slow
 def test_a_plugin_that_changes_its_frames_spoils_no_other_run(city, plugins, tmp_path):
     """One such run records the traffic and the predictions, and one plays them back."""
     base = {"mobility.file": city, "demand.popularity": "own:Mutating", "cdms.report_delay_s": 2}
@@ -268,6 +274,7 @@ def test_a_plugin_that_changes_its_frames_spoils_no_other_run(city, plugins, tmp
     assert found[1::2] == list(here(None)(tasks[1::2]))
 
 
+@pytest.mark.slow
 def test_a_run_that_fails_midway_leaves_no_half_of_its_traffic(city, plugins, tmp_path, calls):
     base = plugins | {"mobility.file": city, "policies": ["own:Failing"]}
     plan = plan_of(base, {RANGE: [50, 60, 70, 80]})
@@ -370,6 +377,7 @@ def temporary(tmp_path, monkeypatch):
     return tmp_path / "tmp"
 
 
+@pytest.mark.slow
 def test_two_workers_split_one_seed_and_survive_a_crash(city, plugins, temporary, tmp_path):
     base = plugins | {"mobility.file": city, "policies": ["own:Crashing"]}
     plan = plan_of(base, {RANGE: [50, 55, 60, 70, 80, 90]})
@@ -382,6 +390,7 @@ def test_two_workers_split_one_seed_and_survive_a_crash(city, plugins, temporary
     assert len(found) == 5 + 2
 
 
+@pytest.mark.slow
 def test_a_capacity_search_moves_each_seed_once(plugins, temporary, tmp_path):
     settings = {"duration_s": 20, "street__length_m": 600, "cdms__content_timeout_s": 2}
     chosen = poisson(policies=["own:Logging"], **settings, **plugins)
@@ -392,6 +401,7 @@ def test_a_capacity_search_moves_each_seed_once(plugins, temporary, tmp_path):
     assert not psutil.pid_exists(int(process)) and list(temporary.iterdir()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupt_leaves_no_recording_and_no_process(number, temporary, tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(temporary))
@@ -406,6 +416,7 @@ def test_an_interrupt_leaves_no_recording_and_no_process(number, temporary, tmp_
     assert list(temporary.iterdir()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("workers", "replications"), [(1, 2), (2, 1)])
 def test_dask_keeps_runs_with_their_traffic(workers, replications, city, plugins, tmp_path):
     base = BUSY | plugins | {"mobility.file": city, "policies": ["own:Logging"]}

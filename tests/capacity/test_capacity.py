@@ -64,6 +64,7 @@ def test_ten_cars_share_what_one_enb_carries(search):
     assert search[2]["findings"] == []
 
 
+@pytest.mark.slow
 def test_hits_raise_the_rate_and_not_the_carried_load(tmp_path):
     chosen = parked(tmp_path, demand={"library_size": 10_000})
     one = find_capacity(chosen, tmp_path / "out", here, 1)["policies"]["cellular"]
@@ -86,6 +87,7 @@ def test_a_run_of_the_search_agrees_with_its_table_of_requests(tmp_path):
     assert 0 < row["left_early"] < (due["outcome"] == "left").sum() and row["timely_share"] < 0.95
 
 
+@pytest.mark.slow
 def test_it_resumes_with_what_is_missing_and_gives_the_same_answer(search):
     chosen, out, found = search
     lost, asked = sorted((out / "runs").iterdir())[3], []
@@ -100,6 +102,7 @@ def test_it_resumes_with_what_is_missing_and_gives_the_same_answer(search):
     assert [task.key for task in asked] == [lost.stem]
 
 
+@pytest.mark.slow
 def test_the_command_prints_a_table_or_what_it_stores(search, tmp_path, capsys):
     chosen, out, found = search
     (tmp_path / "scenario.toml").write_text(to_toml(chosen))
@@ -115,6 +118,7 @@ def test_the_command_prints_a_table_or_what_it_stores(search, tmp_path, capsys):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "status", "words"),
     [
@@ -136,6 +140,7 @@ def test_a_search_that_reaches_an_end_of_the_grid_gives_no_number(
     assert status.replace("_", " ") in capacity_table(found["policies"])
 
 
+@pytest.mark.slow
 def test_traffic_that_grows_is_warned_of(tmp_path):
     chosen = parked(tmp_path, cars=20, first_s=lambda car: 100 * (car >= 10))
     found = find_capacity(chosen, tmp_path / "out", here, 1)
@@ -150,6 +155,7 @@ class Patient(Policy):
         return Links(np.full(count, ENB), np.full(count, self.parameters["wait_steps"]))
 
 
+@pytest.mark.slow
 def test_a_plug_in_keeps_its_parameters_and_the_others_run_without_them(tmp_path):
     policies = ["cellular", f"{__name__}:Patient"]
     chosen = parked(tmp_path, policies=policies, parameters__Patient__wait_steps=0)

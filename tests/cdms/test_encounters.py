@@ -158,6 +158,7 @@ def test_older_copies_can_be_left_out():
     assert meet(0, 50, held_since=1) == (0, np.inf)
 
 
+@pytest.mark.slow
 def test_among_geometric_blockers_the_search_finds_the_least_predicted_loss():
     rng, count = np.random.default_rng(0), 64
     heading, start_m = rng.uniform(0, 7, count), rng.uniform(0, 150, (count, 2))

@@ -82,6 +82,7 @@ def test_the_next_request_takes_the_prbs_that_are_left(tmp_path):
     assert results.requests["delivery_time_s"].to_list() == [3, 6]
 
 
+@pytest.mark.slow
 def test_a_tenth_of_a_second_gives_the_figures_of_a_second():
     short, usual = (
         figures_of(poisson(duration_s=300, cdms__control_interval_s=interval_s))

@@ -35,6 +35,7 @@ def test_i2d_is_timed_as_a_brute_force_search_times_it():
     assert checked > 1000
 
 
+@pytest.mark.slow
 def test_joint_gives_the_reference_values_on_the_ideal_poisson_street():
     # An independent simulation gave 2.9 mJ against 51, and offloaded shares of 0.42 and 0.43.
     optimal, joint, timed = cosim.run(
@@ -46,6 +47,7 @@ def test_joint_gives_the_reference_values_on_the_ideal_poisson_street():
     assert joint["left"] == timed["left"] == timed["d2d"] == 0
 
 
+@pytest.mark.slow
 def test_joint_meets_its_target_on_the_sumo_street():
     optimal, joint = cosim.run(scenario(policies=TIMED[:2])).policies.values()
     assert joint["energy_per_delivery_mj"] <= 0.15 * optimal["energy_per_delivery_mj"]

@@ -161,6 +161,7 @@ def test_power_control_knows_the_mean_and_the_channel_the_draw_for_signal_and_in
     assert found[0] == pytest.approx(8000 * 90 * per_symbol)
 
 
+@pytest.mark.slow
 def test_a_run_under_sumo_has_the_states_that_shapely_finds():
     chosen = scenario(
         duration_s=60,

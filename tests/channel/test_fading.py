@@ -28,6 +28,7 @@ def power_responses(parameters, spread_s, k_db, count=4000):
     return np.array([response(new_taps(rng, statistics, spread_s, k_db)) for _ in range(count)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parameters", "los"),
     [
@@ -61,6 +62,7 @@ def test_los_amplitude_is_rice(k_db):
     assert stats.kstest(amplitude, stats.rayleigh(scale=np.sqrt(0.5)).cdf).pvalue < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lag", [20, 100, 300])
 def test_frequency_correlation_is_that_of_an_exponential_delay_profile(lag):
     # With many clusters, the powers at two frequencies correlate as 1 / (1 + (2 pi df DS)^2).
@@ -78,6 +80,7 @@ def test_los_delays_are_stretched_by_the_rice_factor():
     assert delays_s[0] == pytest.approx(delays_s[1] * 0.3745, rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 def test_large_scale_parameters_have_their_moments_and_correlations():
     rng, statistics = np.random.default_rng(0), record(UMI_LOS)
     shadow = rng.standard_normal(20_000)
@@ -89,6 +92,7 @@ def test_large_scale_parameters_have_their_moments_and_correlations():
     assert correlations == pytest.approx([-0.4, -0.7, 0.5], abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parameters", "log_spread_mean", "expected"),
     [(uma(True, 2.3), -7.129, [-0.4, -0.4, 0]), (RMA_LOS, -7.49, [-0.5, 0, 0])],

@@ -41,6 +41,7 @@ def test_capacity_is_the_plain_sum_over_prbs_and_subcarriers(seed, weak_share, w
     assert channel.achievable_bits(*sent) == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weak_share", [0.02, 0.1])
 def test_so_is_that_of_a_crowd_in_bands_that_overlap(weak_share):
     rng = np.random.default_rng(1)

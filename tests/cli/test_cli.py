@@ -117,6 +117,7 @@ def test_bad_input_gets_one_message_before_sumo_starts(
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize(
     ("routes", "options", "words"),
@@ -143,6 +144,7 @@ def long_run(backend, out):
     return started("run", *settings, "--out", out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_when_sumo_dies_the_run_fails_and_its_folder_is_incomplete(backend, tmp_path):
     with long_run(backend, tmp_path) as process:
@@ -154,6 +156,7 @@ def test_when_sumo_dies_the_run_fails_and_its_folder_is_incomplete(backend, tmp_
         cosim.load_results(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize(
     ("send", "number"),

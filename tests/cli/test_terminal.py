@@ -60,6 +60,7 @@ def test_the_traceback_of_a_bug_is_printable():
     assert done.stderr.startswith("Traceback") and done.stderr.endswith(f"ValueError: {SHOWN}\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["libsumo", "traci"])
 def test_what_sumo_quotes_is_printable(backend, tmp_path):
     write_grid_network(tmp_path)

@@ -20,6 +20,7 @@ def placing(placement, contents, **settings):
     return poisson(**IDEAL | {"caches": caches} | settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("contents", "placement", "miss_share"),
     [

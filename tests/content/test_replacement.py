@@ -26,6 +26,7 @@ def hits(folder, contents, capacity, rule, **settings):
     return (cosim.run(chosen).requests.sort("request")["outcome"] == "repeated").to_list()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("capacity", [1, 7, 40])
 @pytest.mark.parametrize(
     ("rule", "theirs"), [("lru", cachetools.LRUCache), ("fifo", cachetools.FIFOCache)]
@@ -61,6 +62,7 @@ def own_share(capacity, rule, **settings):
     return figures_of(chosen)["cellular"]["own_store_share"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("capacity", [5, 20, 100])
 @pytest.mark.parametrize("rule", ["lru", "fifo", "random"])
 def test_the_hit_ratio_is_ches_from_the_first_second(rule, capacity):
@@ -75,6 +77,7 @@ def test_the_hit_ratio_is_ches_from_the_first_second(rule, capacity):
     assert own_share(capacity, rule, **brief) == pytest.approx(expected, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refresh", [True, False])
 @pytest.mark.parametrize("rule", ["lru", "fifo", "lfu", "random"])
 def test_a_warm_store_is_in_its_steady_state(rule, refresh):

@@ -11,6 +11,7 @@ from tests.support.links import locked
 COUNT = 300
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extent_m", [(150, 150), (1500, 900), (40_000, 12), (0, 3000)])
 def test_the_tallest_body_in_the_way_is_the_one_that_shapely_finds(extent_m):
     rng = np.random.default_rng(0)

@@ -111,6 +111,7 @@ def test_sites_are_the_same_in_every_format(name, town, tmp_path):
     assert set(layout.input_files) == set(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_csv_geojson_and_pois_give_the_same_summary(town, tmp_path):
     files = [write_sites(tmp_path / name) for name in ("degrees.csv", "a.geojson", "metres.xml")]
     runs = [cosim.run(loaded(town, sites__file=file)) for file in (*files, None)]
@@ -275,6 +276,7 @@ def test_power_follows_the_line_of_sight_and_optimal_avoids_walls(town):
     assert hidden_share["immediate"] > 3 * hidden_share["optimal"]
 
 
+@pytest.mark.slow
 def test_overload_is_reported_and_its_backlog_stays_out_of_the_rrrm():
     chosen = poisson(duration_s=60, demand__request_rate_per_s=10, street__length_m=1200)
     with pytest.warns(CosimWarning, match="overloaded under cellular.*request_rate_per_s"):
@@ -349,6 +351,7 @@ def write_osm(path):
     path.write_text("\n".join(['<osm version="0.6">', *listed, *ways, "</osm>"]))
 
 
+@pytest.mark.slow
 def test_the_openstreetmap_guide_works_as_printed(tmp_path):
     write_osm(tmp_path / "city.osm")
     guide = (ROOT / "docs" / "maps.md").read_text().partition("## From OpenStreetMap")[2]

@@ -66,6 +66,7 @@ def test_degrees_land_on_their_junctions_and_come_back(kind, tmp_path):
     assert back == pytest.approx(degrees, abs=slack_m / 70_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["utm", "northing first", "mirrored", "rotated", "rotated later"])
 def test_an_export_is_where_the_sites_are(kind, tmp_path):
     config = build(tmp_path, BUILDS[kind])
@@ -79,6 +80,7 @@ def test_an_export_is_where_the_sites_are(kind, tmp_path):
     assert (stored.keys() == {"crs", "offset_m"}) == (kind in ("utm", "northing first"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["northing first", "mirrored", "rotated", "rotated later"])
 def test_sumos_trace_in_degrees_replays_on_its_roads(kind, tmp_path):
     config = build(tmp_path, BUILDS[kind])

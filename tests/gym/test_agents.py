@@ -82,6 +82,7 @@ def test_a_caching_agent_refuses_a_scenario_with_nothing_to_decide():
         evaluate(POISSON, {"policies": [ErraticCaching]})
 
 
+@pytest.mark.slow
 def test_a_campaign_runs_again_only_when_the_weights_change(folder):
     base = POISSON | {"policies": ["cellular-dynamic", "always:Always"]}
 
@@ -123,6 +124,7 @@ def test_missing_weights_are_found_before_the_run(folder):
         evaluate(POISSON, settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("task", "name"), [("delivery", DELIVERY), ("caching", CACHING)])
 def test_the_numpy_learner_learns_and_runs_as_a_policy(task, name, folder, monkeypatch):
     (folder / "short.toml").write_text(

@@ -30,6 +30,7 @@ from tests.gym.support import (
 pytestmark = quiet
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("scenario", [None, SUMO | RSUS], ids=["default", "sumo"])
 def test_gymnasiums_checker_finds_nothing(name, scenario):

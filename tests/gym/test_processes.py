@@ -33,6 +33,7 @@ def children():
     return set(psutil.Process().children(recursive=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "mode", "source"),
     [
@@ -64,6 +65,7 @@ def test_a_vector_environment_gives_what_single_ones_do(name, mode, source, tmp_
     assert ends == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", ["close", "abandon", "reset"])
 def test_a_dropped_episode_leaves_no_sumo_and_no_files(end, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
@@ -80,6 +82,7 @@ def test_a_dropped_episode_leaves_no_sumo_and_no_files(end, tmp_path, monkeypatc
     assert all(map(is_gone, started)) and not any(file.exists() for file in files)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_leaves_no_sumo_and_no_files(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     monkeypatch.setattr(tempfile, "tempdir", None)
@@ -93,6 +96,7 @@ def test_a_killed_worker_leaves_no_sumo_and_no_files(tmp_path, monkeypatch):
     assert not list(tmp_path.glob("cosim-*"))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="only a forked process needs it")
 def test_the_fresh_interpreter_hands_on_warnings_errors_and_its_death(monkeypatch):
     class Failing(cosim.plugins.Placement):

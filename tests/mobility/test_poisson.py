@@ -47,6 +47,7 @@ def test_it_needs_no_sumo(monkeypatch):
     assert cosim.run(poisson(duration_s=10)).manifest["backend"] == "poisson"
 
 
+@pytest.mark.slow
 def test_the_holder_density_is_the_papers(tmp_path):
     # On 60 km, nearly every cache has been renewed by the simulated requests after 900 s.
     chosen = poisson(
@@ -65,6 +66,7 @@ def test_the_holder_density_is_the_papers(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("timeout_s", "efficiency", "left", "d2d_mj", "delivery_mj"),
     [  # an independent simulation, three runs of an hour; pairs are `immediate` and `optimal`
@@ -108,6 +110,7 @@ def middle_of_a_long_street(timeout_s):
     return rows, solve(chosen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("timeout_s", [20, 60, 120])
 def test_offloading_in_the_middle_of_a_long_street_is_the_closed_form(timeout_s):
     rows, theory = middle_of_a_long_street(timeout_s)

@@ -20,6 +20,7 @@ def folder(tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 def test_every_figure_comes_as_pdf_png_and_csv(folder):
     stems = {file.stem for file in (folder / "figures").iterdir()}
     assert len(stems) == 10
@@ -67,6 +68,7 @@ def test_the_other_readings_stand_beside_the_defaults(folder):
     assert best["literal_mean"] == pytest.approx(efficiency["offloading_efficiency"].mean())
 
 
+@pytest.mark.slow
 def test_set_holds_in_every_reading_and_what_it_rules_out_is_left_out(tmp_path, capsys):
     given = {"duration_s": 4, "warmup_s": 0, "street.length_m": 600}
     given |= {"demand.request_rate_per_s": 0.2, "demand.warm_caches": "false"}

@@ -117,6 +117,7 @@ def test_the_tables_add_up_to_the_metric_and_the_floor_counts_every_node():
     assert saved == pytest.approx(1 - figures[CONSUMED] / results.policies["cellular"][CONSUMED])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chosen", [True, False])
 def test_it_is_shown_exactly_when_a_class_is_chosen(chosen, tmp_path, capsys):
     results = cosim.run(poisson(duration_s=20, energy__enb_class="micro" if chosen else None))

@@ -124,6 +124,7 @@ def overload_by_file(convoy, folder, header, rows, **settings):
     return finding(results, "overloaded") if results.summary["overloaded"].sum() else None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "rows"),
     [
@@ -139,6 +140,7 @@ def test_timed_requests_get_no_advice_about_a_rate(header, rows, convoy, tmp_pat
     assert overload_by_file(convoy, tmp_path, header, rows[::30]) is None
 
 
+@pytest.mark.slow
 def test_a_file_without_times_is_advised_a_lower_rate(convoy, tmp_path):
     given = convoy, tmp_path, "content", [()] * 3000
     text = overload_by_file(*given, demand__request_rate_per_s=2)
@@ -228,6 +230,7 @@ def test_a_longer_run_is_advised_only_if_the_input_has_more(convoy):
     assert "warmup_s" not in finding(too_short, "still open")
 
 
+@pytest.mark.slow
 def test_full_roads_get_the_advice_of_their_source(tmp_path):
     write_grid_network(tmp_path)
     flow = '<flow id="f" end="60" period="0.2" from="A0B0" to="A0B0"/>'

@@ -27,6 +27,7 @@ def names(folder):
     return sorted(path.name for path in folder.iterdir())
 
 
+@pytest.mark.slow
 def test_a_live_run_keeps_its_folder_and_a_dead_one_does_not(tmp_path, capsys):
     out, campaign = tmp_path / "out", str(write_campaign(tmp_path, CAMPAIGN))
     with started("run", "--set", "duration_s=100000", "--out", out) as first:
@@ -64,6 +65,7 @@ def test_a_run_holds_its_folder_until_the_report(tmp_path, monkeypatch):
     assert names(tmp_path) == cosim.load_results(tmp_path).manifest["files"]
 
 
+@pytest.mark.slow
 def test_a_campaign_holds_its_folder_until_the_report_and_leaves_it_tidy(tmp_path, monkeypatch):
     out, exit_codes = tmp_path / "out", []
     arguments = ["sweep", str(write_campaign(tmp_path, CAMPAIGN)), "--out", str(out)]

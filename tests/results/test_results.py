@@ -14,6 +14,7 @@ def default_run():
     return cosim.run()
 
 
+@pytest.mark.slow
 def test_the_default_hour_meets_its_targets(default_run):
     immediate, optimal = (default_run.policies[name] for name in ("immediate", "optimal"))
     assert (default_run.scenario.duration_s, default_run.manifest["findings"]) == (3600, [])

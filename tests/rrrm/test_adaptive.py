@@ -127,6 +127,7 @@ def test_a_large_content_takes_the_whole_pool_if_nobody_else_needs_it():
     assert cosim.run(chosen).transfers["prbs"].median() == GRID
 
 
+@pytest.mark.slow
 def test_on_the_street_it_saves_more_spectrum_for_about_the_same_energy():
     common = {"policies": ["cellular", "optimal", "joint"], "radio__measured_gain": False}
     paper, ours = figures_of(poisson(**common)), figures_of(poisson(**common, **ADAPTIVE))
@@ -142,6 +143,7 @@ def city(tmp_path_factory):
     return script["write_grid_city"](tmp_path_factory.mktemp("city") / "cars.parquet", 6, 50, 1)
 
 
+@pytest.mark.slow
 def test_it_carries_a_city_that_reuse_sets_cannot(city):
     common = {"warmup_s": 25, "policies": ["cellular-dynamic", "optimal"]}
     paper, ideal, ours = (
@@ -155,6 +157,7 @@ def test_it_carries_a_city_that_reuse_sets_cannot(city):
     assert ours["optimal"]["offloading_efficiency"] == pytest.approx(offloaded, abs=0.03)
 
 
+@pytest.mark.slow
 def test_under_overload_throughput_holds_and_d2d_is_not_starved(city, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "runners")
     carried = runpy.run_path(ROOT / "runners/compare_throughput.py")["inner_bits_per_s_hz"]
@@ -168,6 +171,7 @@ def test_under_overload_throughput_holds_and_d2d_is_not_starved(city, monkeypatc
     assert results.policies["optimal"]["i2d"] > 0.3 * results.policies["cellular-dynamic"]["i2d"]
 
 
+@pytest.mark.slow
 def test_judging_sets_by_the_links_nearby_packs_as_well_as_trying_each(city, monkeypatch):
     with cosim.Simulation(loaded(city, warmup_s=0, policies=["optimal"])) as simulation:
         links = max((simulation.apply().by_policy[0].links for _ in range(30)), key=len)
@@ -194,6 +198,7 @@ def test_an_overloaded_cell_in_which_no_links_can_share_still_sends_at_the_full_
     assert {(granted(rrrm, links)["first_prb"] != PRUNED).sum() for _ in range(40)} == {15}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("own_input", "given", "algorithm"),
     [

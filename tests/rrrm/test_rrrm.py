@@ -107,6 +107,7 @@ def test_the_allocations_of_an_overloaded_run_are_legal_and_by_urgency():
     assert pruned > 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bits", "code_rate"), [(8, 0.8), (6, 0.93)])
 def test_floors_that_follow_the_rate_add_few_errors_to_those_of_fading(bits, code_rate):
     def errors(follow):

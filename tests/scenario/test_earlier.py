@@ -17,6 +17,7 @@ def documented_settings():
     return dict(map(parse_override, re.findall(r"^\| `([\w.]+ = [^`]+)` \|", page, re.MULTILINE)))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::cosim.CosimWarning")
 @pytest.mark.parametrize(
     ("settings", "expected"),

@@ -35,6 +35,7 @@ print(json.dumps([one.__name__ for one, n in zip(every, before) if len(one.signa
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "given", [{}, {"mobility.source": "poisson", "rrrm.algorithm": "adaptive"}]
 )

@@ -172,6 +172,7 @@ def test_an_error_in_the_loop_stores_nothing(tmp_path):
         cosim.load_results(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["libsumo", "traci"])
 def test_an_abandoned_simulation_leaves_no_sumo_behind(backend):
     before = set(psutil.Process().children(recursive=True))

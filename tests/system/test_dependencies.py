@@ -27,6 +27,7 @@ DECLARED = {
 }
 
 
+@pytest.mark.slow
 def test_every_imported_library_is_declared():
     modules = set()
     for file in (ROOT / "cosim").rglob("*.py"):
@@ -66,6 +67,7 @@ def test_a_run_is_stored_reported_and_exported(tmp_path):
     assert (len(deliveries), deliveries.crs) == (delivered, None)
 
 
+@pytest.mark.slow
 def test_a_campaign_runs_on_dask(tmp_path):
     text = 'replications = 1\n[base]\nduration_s = 20\nseed = 4\nmobility.source = "poisson"'
     sweep = ["sweep", str(write_campaign(tmp_path, text)), "--out", str(tmp_path / "out")]

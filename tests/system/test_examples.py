@@ -55,6 +55,7 @@ def test_there_is_an_example_of_every_kind_of_plug_in(monkeypatch):
     assert bases == set(Pluggable.__subclasses__())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", PLUGINS, ids=lambda file: file.name)
 def test_a_plug_in_runs_and_changes_the_figures(file, monkeypatch):
     monkeypatch.chdir(ROOT)
@@ -66,6 +67,7 @@ def test_a_plug_in_runs_and_changes_the_figures(file, monkeypatch):
     assert mine["d2d"] > 0 and mine != usual
 
 
+@pytest.mark.slow
 def test_the_notebook_goes_from_a_run_to_a_figure_with_intervals(tmp_path):
     notebook = nbformat.read(NOTEBOOK, 4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
@@ -82,6 +84,7 @@ def test_the_notebook_goes_from_a_run_to_a_figure_with_intervals(tmp_path):
     assert cosim.load_campaign(tmp_path / "runs/timeouts").summary["n"].max() == 2
 
 
+@pytest.mark.slow
 def test_the_guide_to_python_runs_as_one_script_with_no_guard(tmp_path):
     code = [text for language, text in blocks(ROOT / "docs/python.md") if language == "python"]
     (tmp_path / "study.py").write_text("\n".join(code))

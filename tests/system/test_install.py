@@ -15,7 +15,7 @@ import cosim
 from tests import ROOT
 from tests.support.pages import blocks, follow, is_excerpt, steps
 
-pytestmark = pytest.mark.install
+pytestmark = pytest.mark.slow
 AWAY = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 
 

@@ -91,11 +91,13 @@ def site(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_api_reference_has_every_public_name(site):
     anchors = set(re.findall(r'id="(cosim[\w.]*)"', (site / "api.html").read_text("utf-8")))
     assert sorted(public_names().keys() - anchors) == []
 
 
+@pytest.mark.slow
 def test_a_link_out_of_the_docs_leads_to_a_copy(site):
     assert 'href="repository/examples/flash_crowd.py.html"' in (site / "demand.html").read_text()
     assert "FlashCrowd" in (site / "repository/examples/flash_crowd.py.html").read_text()
@@ -118,6 +120,7 @@ def test_broken_links_and_anchors_fail_the_build(tmp_path):
     assert "Aborted with 5 warnings" in built.stdout + built.stderr
 
 
+@pytest.mark.slow
 def test_the_site_is_searchable_and_loads_nothing_from_other_hosts(site):
     for file in site.rglob("*.html"):
         loaded = r'<(?!a )\w+ [^>]*(?:src|href)="(?:\w+:)?//[^"]*'

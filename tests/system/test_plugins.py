@@ -142,6 +142,7 @@ def test_a_campaign_ships_a_plug_in_and_notices_an_edit_to_its_helper(tmp_path):
     assert run_shipped(before, contents).record == expected
 
 
+@pytest.mark.slow
 def test_the_key_of_a_run_follows_code_on_pythonpath_but_not_the_working_folder(tmp_path):
     (tmp_path / "lib").mkdir()
     (tmp_path / "mine.py").write_text(DOCUMENTED.replace("= 30.0", "= __import__('knob').METRES"))
@@ -160,6 +161,7 @@ def test_the_key_of_a_run_follows_code_on_pythonpath_but_not_the_working_folder(
     assert key(10, tmp_path) == key(10, tmp_path.parent) != key(99, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_plug_in_may_cache_its_own_kernels(tmp_path):
     kernel = "import numba\n@numba.njit(cache=True)\ndef metres(): return np.full(1, 30.0)\n"
     (tmp_path / "fast.py").write_text(

@@ -17,6 +17,7 @@ OF_0_2_0 = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("version", "settings"), [("v1", OF_0_1_0), ("v1-0.2.0", OF_0_2_0)])
 def test_a_study_with_plug_ins_prints_what_it_printed(version, settings, tmp_path):
     program = ROOT / "tests" / "stored" / version / "program"

@@ -53,6 +53,7 @@ scenarios = st.builds(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(chosen=scenarios, policy=st.sampled_from(POLICIES))
 def test_every_request_ends_exactly_once_and_every_link_is_legal(chosen, policy):
@@ -67,6 +68,7 @@ def test_every_request_ends_exactly_once_and_every_link_is_legal(chosen, policy)
         assert figures[outcome] == Counter(expected.values())[outcome]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("policy", "predictor"), [("optimal", "perfect"), ("optimal", "route"), ("immediate", "route")]

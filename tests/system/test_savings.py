@@ -36,6 +36,7 @@ def saved(results, policy, baseline):
     return results.savings.filter(policy=policy, baseline=baseline).row(0, named=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("timeout_s", [0, 20, 60, 120, 180])
 def test_waiting_alone_saves_no_spectrum_per_delivery(timeout_s):
     results = cosim.run(
@@ -57,12 +58,14 @@ def street():
     return cosim.run(poisson(policies=[*BASELINES, "optimal", "joint"]))
 
 
+@pytest.mark.slow
 def test_d2d_saves_spectrum_per_delivery_on_the_poisson_street(street):
     assert saved(street, "optimal", "cellular")["prbs_per_delivery"] > 0.20
     assert saved(street, "joint", "cellular")["prbs_per_delivery"] > 0.28
     assert street.summary["packet_error_rate"].max() < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_per_s", [0.02, 0.4])
 def test_the_enbs_prbs_are_saved_as_deliveries_are_offloaded(rate_per_s):
     policies = ["cellular-dynamic", "optimal"]
@@ -126,6 +129,7 @@ def test_prbs_per_delivery_is_what_a_plain_count_gives(settings, regions):
     assert figures["spectrum_occupancy"] == pytest.approx(prbs / (30 * 120_000 * len(regions)))
 
 
+@pytest.mark.slow
 def test_offloading_in_a_large_city_is_that_of_the_ideal_link(tmp_path):
     script = runpy.run_path(ROOT / "runners/compare_city_sizes.py")
     trace = script["write_grid_city"](tmp_path / "city.parquet", 9, 35, seed=1)
@@ -159,6 +163,7 @@ def test_no_saving_is_shown_for_or_against_an_overloaded_policy():
     assert table.split("Saved against")[1].splitlines()[2].split()[-4::3] == ["-", "-"]
 
 
+@pytest.mark.slow
 def test_a_campaign_marks_its_overloaded_points(tmp_path, capsys):
     text = f"""replications = 2
         base = {{ mobility.source = "poisson", duration_s = 120, policies = {json.dumps(MIXED)} }}

@@ -116,6 +116,7 @@ def check_totals(audit, figures, results):
         assert sum(figures[f"{source}_{unit}share"] for source in sources) == pytest.approx(1)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(choices=choices, sized=st.booleans(), popular=st.sampled_from([0, 10, CONTENTS]))
 def test_stores_hold_what_plain_ones_do_and_all_adds_up(choices, sized, popular, catalogue):
@@ -144,6 +145,7 @@ def shares_of(chosen):
     return [figures[key] / (figures["requests"] - figures["pending"]) for key in ENDINGS]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("caches", "shares"),
     [({}, (0.474, 0.224, 0.267, 0.036)), ({"capacity_mb": 8.64}, (0.335, 0.247, 0.369, 0.050))],
@@ -152,6 +154,7 @@ def test_the_shares_are_those_of_an_independent_simulation(caches, shares):
     assert shares_of(poisson(**IDEAL, caches=caches)) == pytest.approx(shares, abs=0.012)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "capacity", "timeout_s"), [("fifo", 50, 5), ("lfu", 5, 20), ("random", 12, 60)]
 )

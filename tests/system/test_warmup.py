@@ -20,6 +20,7 @@ def trace(tmp_path_factory):
     return write_log(tmp_path_factory.mktemp("trace") / "log.csv", rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["poisson", "sumo", "config", "trace"])
 def test_a_warmed_up_run_is_the_tail_of_a_longer_one(source, grid_config, trace):
     def run(warmup_s, duration_s):
@@ -48,6 +49,7 @@ def test_a_warmed_up_run_is_the_tail_of_a_longer_one(source, grid_config, trace)
     assert (tail.summary["requests"] - tail.summary["open_at_start"]).n_unique() == 1
 
 
+@pytest.mark.slow
 def test_the_default_is_a_timeout_on_the_street_and_nothing_elsewhere(grid_config, trace):
     def warmup_s(chosen):
         return cosim.run(chosen).scenario.warmup_s
@@ -58,11 +60,13 @@ def test_the_default_is_a_timeout_on_the_street_and_nothing_elsewhere(grid_confi
     assert warmup_s(scenario(street__warmup_s=5, **common)) == 5
 
 
+@pytest.mark.slow
 def test_the_sumo_street_has_the_same_traffic_whatever_the_warm_up():
     cold, warm = (cosim.run(scenario(duration_s=30, warmup_s=s)).intervals for s in (0, 25))
     assert cold["vehicles"].equals(warm["vehicles"])
 
 
+@pytest.mark.slow
 def test_short_runs_give_the_efficiency_of_a_long_one():
     def efficiency(seeds, **settings):
         common = {"policies": ["optimal"], "cdms__content_timeout_s": 60, "radio__link": "ideal"}

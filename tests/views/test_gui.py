@@ -35,6 +35,8 @@ from tests.support.runs import poisson, scenario, simulate
 from tests.support.screens import coloured, pixels, require, virtual_screen
 from tests.views.scenarios import RSUS, mixed
 
+pytestmark = pytest.mark.slow
+
 FETCHING = {"rsus__spacing_m": 500, "rsus__backhaul": True, "rsus__placement": "none"}
 SHORT_STREET = {"street__length_m": 1200, "street__warmup_s": 120}
 

@@ -65,6 +65,7 @@ def test_a_campaign_of_0_2_0_opens_with_a_verdict_that_counts_the_floor():
     assert f"({100 * saved:.1f} +- " in first and "with the sleeping floor" in first
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sources", "load", "map", "prediction"])
 def test_no_legend_covers_a_panel(name, results):
     figure = results.plot(name)
@@ -170,6 +171,7 @@ def test_results_never_show_the_tables_of_a_run_that_replaced_them(tmp_path):
     assert first.intervals is intervals
 
 
+@pytest.mark.slow
 def test_drawing_leaves_matplotlib_as_it_was():
     script = """
 import sys, cosim, matplotlib

@@ -80,6 +80,7 @@ def test_flows_are_per_second_whatever_the_control_interval():
     assert sent_per_s == pytest.approx(results.policies["cellular"]["attempts"] / 30, rel=0.001)
 
 
+@pytest.mark.slow
 def test_theory_lies_on_the_distributions_of_a_long_street():
     results = cosim.run(poisson(duration_s=900, street__length_m=15_000, radio__link="ideal"))
     data = page_data(results.folder)
@@ -104,6 +105,7 @@ def test_the_page_says_why_theory_does_not_apply():
     assert "demand.warm_caches" in note
 
 
+@pytest.mark.slow
 def test_a_street_run_imports_no_theory_and_no_plotting_library():
     code = "import sys, cosim; cosim.run(cosim.Scenario(duration_s=2)); print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

@@ -24,6 +24,8 @@ from tests.support.reports import chromium, opened, page_data, run_cut_short
 from tests.support.runs import poisson, scenario
 from tests.views.scenarios import RSUS, mixed
 
+pytestmark = pytest.mark.slow
+
 MARKUP = """</script><!--<b id="injected">{{1+1}}&amp;'é"""
 D2D_BLUE, RECEIVING_GREEN, RSU_OLIVE = "#0072B2", "#009E73", "#7D7410"
 
@@ -282,6 +284,7 @@ def test_a_campaign_has_a_plot_per_setting_with_the_intervals_of_its_summary(bro
                 100 * rows.select("ci_low", "ci_high").to_numpy().ravel(), abs=0.06
             )
         assert "cdms.content_timeout_s (s)" in chart(timeout, "Mean delay").text_content()
+        link.locator(".choices select").first.select_option(label="Spectrum occupancy")
         occupancy = chart(link, "Spectrum occupancy")
         assert {"full", "ideal"} <= set(occupancy.locator("text").all_text_contents())
         assert occupancy.locator(".point").count() == 3  # undefined on the ideal link

@@ -28,6 +28,7 @@ def lone_walkers(folder, *network_options):
     return write_config(folder, routes, '<end value="540"/>')
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [(), ("--lefthand",), ("--no-internal-links",)])
 def test_route_follows_turns_through_junctions_and_knows_the_exit(options, tmp_path):
     config = lone_walkers(tmp_path, "--default-junction-type", "unregulated", *options)
@@ -75,6 +76,7 @@ def test_route_on_the_street_keeps_its_direction_while_overtaking():
     assert overtaking > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("predictor", ["route", "constant-velocity", "perfect"])
 def test_only_perfect_knows_of_tractors_that_are_yet_to_come(predictor, tmp_path):
     """Two runs have one past, up to 30 s, and different futures."""
@@ -135,6 +137,7 @@ def test_route_foresees_a_red_light_its_queue_and_its_end(step_s, tmp_path):
     assert prediction_errors_m(intervals[3:], 20).mean() < 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", ['duration="30"', 'until="70"', 'duration="30" parking="true"'])
 def test_route_foresees_a_planned_stop(stop, tmp_path):
     bus = car("bus", 0, f'<stop lane="B1C1_0" endPos="100" {stop}/>')
@@ -151,6 +154,7 @@ def test_route_foresees_catching_up_with_a_slow_vehicle(tmp_path):
     assert prediction_errors_m(intervals_of("route", mobility__file=config)[3:], 20).max() < 5
 
 
+@pytest.mark.slow
 def test_the_recorded_error_is_the_plain_one():
     chosen = scenario(duration_s=120, cdms__predictor="constant-velocity", **CELLULAR)
     intervals = simulate(chosen)[1][20:]
@@ -169,6 +173,7 @@ def test_the_recorded_error_is_the_plain_one():
     assert results.policies["cellular"]["prediction_error_m"] == row["mean_error_m"]
 
 
+@pytest.mark.slow
 def test_position_noise_has_its_size_and_never_lets_a_link_exceed_the_range():
     results = cosim.run(poisson(duration_s=300, cdms__position_noise_m=20, radio__link="ideal"))
     rayleigh_mean_m = 20 * np.sqrt(np.pi / 2)

@@ -42,6 +42,7 @@ def assert_frames_are_sumos_trace(frames, config, folder, shift_s=0):
     assert compared > 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize("interval_s", [0.5, 1, 3])
 def test_street_frames_are_sumos_trace(backend, interval_s, tmp_path):
@@ -56,6 +57,7 @@ def test_street_frames_are_sumos_trace(backend, interval_s, tmp_path):
     assert_frames_are_sumos_trace(frames, tmp_path / "street/street.sumocfg", tmp_path, 180)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_grid_frames_are_sumos_trace(backend, grid_config, tmp_path):
     _, intervals = simulate(scenario(mobility={"file": grid_config, "backend": backend}))
@@ -63,6 +65,7 @@ def test_grid_frames_are_sumos_trace(backend, grid_config, tmp_path):
     assert_frames_are_sumos_trace([interval.frame for interval in intervals], grid_config, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("on_grid", [False, True])
 def test_libsumo_and_traci_give_the_same_bytes(on_grid, grid_config, tmp_path):
     place = {"mobility__file": grid_config} if on_grid else {}
@@ -75,6 +78,7 @@ def test_libsumo_and_traci_give_the_same_bytes(on_grid, grid_config, tmp_path):
         ).read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("on_grid", [False, True])
 def test_another_seed_changes_the_traffic(on_grid, grid_config):
     place = {"mobility__file": grid_config} if on_grid else {}
@@ -86,6 +90,7 @@ def test_another_seed_changes_the_traffic(on_grid, grid_config):
     assert not np.array_equal(one, other, equal_nan=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("overtaking", [True, False])
 def test_overtaking_uses_the_oncoming_lane_unless_switched_off(overtaking, tmp_path):
     frames = street_frames(scenario(duration_s=300, street__overtaking=overtaking), tmp_path)

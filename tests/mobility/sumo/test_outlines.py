@@ -13,6 +13,7 @@ from tests.support.networks import random_walks, write_config
 SIZES_M = {"DEFAULT_VEHTYPE": (5, 1.8, 1.5), "lorry": (13, 2.6, 3)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["libsumo", "traci"])
 def test_frames_hold_the_body_of_every_vehicle_with_a_device_or_without(backend, tmp_path):
     routes = random_walks(25, 1, edges=2).replace('id="car1', 'type="lorry" id="car1')
@@ -57,6 +58,7 @@ def write_crossing(folder, vehicle_class, z_m):
     return write_config(folder, routes, '<end value="10"/>')
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::cosim.CosimWarning")
 @pytest.mark.parametrize(
     ("vehicle_class", "z_m", "settings", "state"),

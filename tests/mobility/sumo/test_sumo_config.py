@@ -86,6 +86,7 @@ def test_the_vehicle_classes_are_sumos():
     assert set(VEHICLE_CLASSES) == current | {"ignoring", "rail_fast"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.filterwarnings("ignore:.*Windows-1252")
 def test_odd_names_encodings_and_gzip_change_nothing(encoding, tmp_path):
@@ -108,6 +109,7 @@ def test_odd_names_encodings_and_gzip_change_nothing(encoding, tmp_path):
     assert_as_in_sumo(frames, record(plain, tmp_path / "fcd.xml"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", [["--lefthand"], ["--no-internal-links"]])
 def test_trips_rerouting_parking_and_persons_run_as_in_sumo(network, tmp_path):
     write_grid_network(tmp_path, "--sidewalks.guess", *network)
@@ -134,6 +136,7 @@ def test_trips_rerouting_parking_and_persons_run_as_in_sumo(network, tmp_path):
     assert results.intervals["vehicles"].sum() == 3 * sum(len(frame.present) for frame in frames)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("more", "begin_s"),
     [
@@ -167,6 +170,7 @@ def test_the_duration_follows_the_configuration(tmp_path):
         assert cosim.run(loaded(config)).duration_s == 60
 
 
+@pytest.mark.slow
 def test_classes_and_share_choose_the_devices(tmp_path):
     routes = """<vType id="coach" vClass="bus"/>
         <flow id="bus" type="coach" begin="0" period="10" from="A1B1" to="C1D1"/>

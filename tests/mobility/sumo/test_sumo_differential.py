@@ -16,6 +16,8 @@ from tests.support.networks import random_walks, write_config, write_grid_networ
 from tests.support.runs import tracks
 from tests.support.traffic import assert_as_in_sumo
 
+pytestmark = pytest.mark.slow
+
 GAMES = sumo_home() / "tools" / "game"
 NEED_3D = ("bs3d.sumocfg", "bs3Dosm.sumocfg")  # the wheel's SUMO is built without it
 GAME_S = 20

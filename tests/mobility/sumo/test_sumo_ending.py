@@ -53,6 +53,7 @@ def sumos_times_s(config, *options):
     return [time_s for time_s in times_s if time_s % 1 == 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["libsumo", "traci"])
 @pytest.mark.parametrize("ending", ENDINGS)
 def test_the_frames_end_where_sumo_stops(ending, backend, tmp_path):
@@ -62,6 +63,7 @@ def test_the_frames_end_where_sumo_stops(ending, backend, tmp_path):
     assert_as_in_sumo(frames, tmp_path / "fcd.xml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("predictor", ["route", "perfect"])
 def test_the_run_is_complete_and_its_scenario_repeats_it(predictor, tmp_path):
     config = write_town(tmp_path, *ENDINGS["a car that waits for nobody"])
@@ -76,6 +78,7 @@ def test_the_run_is_complete_and_its_scenario_repeats_it(predictor, tmp_path):
     assert again.manifest["findings"] == first.manifest["findings"]
 
 
+@pytest.mark.slow
 def test_a_duration_that_is_asked_for_is_kept(tmp_path):
     config = write_town(tmp_path, FEW, "")
     with pytest.warns(CosimWarning, match=f"stops after {len(sumos_times_s(config))} s"):
@@ -85,6 +88,7 @@ def test_a_duration_that_is_asked_for_is_kept(tmp_path):
     assert not any("stop" in finding for finding in short.manifest["findings"])
 
 
+@pytest.mark.slow
 def test_the_one_hour_limit_is_a_finding(tmp_path):
     config = write_town(tmp_path, TRIP.format("early", 0) + TRIP.format("late", 3610), "")
     chosen = loaded(config, policies=["cellular"], cdms__predictor="perfect")
@@ -104,6 +108,7 @@ def test_a_warm_up_that_outlasts_the_traffic_is_refused(tmp_path):
         cosim.run(loaded(write_town(tmp_path, FEW, ""), warmup_s=300))
 
 
+@pytest.mark.slow
 def test_each_replication_of_a_campaign_has_its_own_end(tmp_path):
     config = write_town(tmp_path, FEW, "")
     text = f"replications = 2\n[base]\nmobility.file = {json.dumps(str(config))}"
@@ -115,6 +120,7 @@ def test_each_replication_of_a_campaign_has_its_own_end(tmp_path):
     assert len(lengths_s) == 2
 
 
+@pytest.mark.slow
 def test_the_window_shows_the_run_to_its_end(tmp_path, monkeypatch):
     config = write_town(tmp_path, TRIP.format("only", 0), "")
     monkeypatch.setenv("HOME", str(tmp_path))  # sumo-gui keeps its window's layout there

@@ -18,6 +18,7 @@ from tests.support.cities import frames_of, loaded, source_of
 from tests.support.runs import command
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["libsumo", "traci"])
 @pytest.mark.parametrize("variable", ["LIBSUMO_AS_TRACI", "LIBTRACI_AS_TRACI"])
 def test_variables_that_swap_traci_change_nothing(variable, backend, grid_config, tmp_path):
@@ -65,6 +66,7 @@ def test_the_port_is_closed_once_connected(grid_config, tmp_path, monkeypatch):
         socket.create_connection(("127.0.0.1", port))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stays", [True, False])
 def test_a_client_that_comes_first_fails_the_run(stays, grid_config, tmp_path, monkeypatch):
     connect = traci_socket._connect

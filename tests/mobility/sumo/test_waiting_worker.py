@@ -38,6 +38,7 @@ def test_the_first_run_takes_it_and_gives_the_same_figures(workers, tmp_path):
     assert (tmp_path / "out" / "sumo.log").exists()
 
 
+@pytest.mark.slow
 def test_what_it_said_before_it_had_a_run_is_shown(tmp_path):
     (tmp_path / "libsumo.py").write_text("raise ImportError('libGL.so.1: no such file')")
     done = subprocess.run(

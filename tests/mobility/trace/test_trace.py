@@ -52,6 +52,7 @@ def small_batches(monkeypatch):
     monkeypatch.setattr("cosim._io.table.ROWS_AT_ONCE", 500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [
@@ -74,6 +75,7 @@ def test_a_replay_gives_the_summary_of_the_live_run(name, options, busy, small_b
     assert set(replay.manifest["input_sha256"]) == {str(trace), *live.manifest["input_sha256"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end_s", [141, 190])
 def test_a_replay_agrees_when_a_teleport_never_ends(end_s, tmp_path):
     # The blocked edge is the last of the route, so a teleport there ends in arrival.
@@ -100,6 +102,7 @@ def test_the_busy_town_teleports_for_several_intervals(busy, tmp_path):
     assert "007" in seen and not {"cyclist", "walker"} & seen.keys()
 
 
+@pytest.mark.slow
 def test_without_its_network_a_replay_is_served_by_the_same_sites(grid_config, tmp_path):
     chosen = {"cdms__predictor": "perfect", "duration_s": 60}
     live = cosim.run(loaded(grid_config, **chosen))
