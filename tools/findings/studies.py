@@ -11,6 +11,7 @@ RADIATED = "energy_per_delivery_mj"
 RADIATED_BY_D2D = "energy_per_d2d_delivery_mj"
 CONSUMED = "consumed_energy_per_delivery_mj"
 WITH_FLOOR = "consumed_power_w"
+ERRORS = "packet_error_rate"
 POOLED = "cellular-dynamic"
 TIMED = "cellular-timed-dynamic"
 STORE_MB = "caches.capacity_mb"
@@ -195,10 +196,11 @@ STUDIES = {
     ),
     "radios": Study(
         campaigns=("radio_street", "radio_long_street", "radio_bologna"),
-        policies=(POOLED, TIMED, "optimal", "joint"),
+        policies=("optimal", "joint"),
         figures={
             **SERVED,
-            "Errors, %": value("packet_error_rate", 100),
+            "Errors, %": value(ERRORS, 100),
+            f"Errors of {POOLED}, %": lambda own, point: 100 * point.filter(policy=POOLED)[ERRORS],
             "Radiated mJ per delivery": value(RADIATED),
             **savings_against(POOLED, ENB_PRBS, ALL_PRBS, RADIATED, CONSUMED, WITH_FLOOR),
             **savings_against(TIMED, ENB_PRBS, RADIATED, CONSUMED, WITH_FLOOR),
