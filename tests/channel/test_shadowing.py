@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from cosim.channel import large_scale
 from cosim.channel.shadowing import shadowing_waves
 from tests.reference.channel import shadowing_sum
 from tests.support.compiled import shadowing
@@ -60,3 +61,18 @@ def test_the_kernel_is_the_plain_sum_of_cosines():
     for link in random_links(7, count=50):
         plain = shadowing_sum(waves, DECORRELATION_M, link)
         assert shadowing(waves, DECORRELATION_M, *link) == pytest.approx(plain, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("statistics", "sd_db", "decorrelation_m"),
+    [
+        (large_scale.UMI_LOS, 3, 10),  # ITU-R M.2135-1, table A1-7
+        (large_scale.UMI_NLOS, 4, 13),
+        (large_scale.uma(True, 2.3), 4, 37),  # 3GPP TR 38.901, tables 7.4.1-1 and 7.5-6
+        (large_scale.uma(False, 2.3), 6, 50),
+        (large_scale.RMA_LOS, 4, 37),
+        (large_scale.RMA_NLOS, 8, 120),
+    ],
+)
+def test_the_spread_and_the_decorrelation_are_the_standards(statistics, sd_db, decorrelation_m):
+    assert (statistics.shadowing_sd_db, statistics.decorrelation_m) == (sd_db, decorrelation_m)

@@ -66,6 +66,12 @@ def test_the_observation_is_what_the_manual_says(street):
     assert seen == {key: pytest.approx(list(rows), rel=1e-6) for key, rows in expected.items()}
 
 
+def test_a_period_is_in_seconds_whatever_the_control_interval():
+    given = POISSON | RSUS | {"cdms.control_interval_s": 0.5, "duration_s": 12, "warmup_s": 0}
+    times_s = {info["time_s"] for info in play(CACHING, given, idle, period_s=4).infos[:-1]}
+    assert sorted(times_s) == [0, 4, 8]
+
+
 def test_requests_are_forgotten(street):
     assert follow(street, {}, memory_s=10).infos[4]["content"].tolist() == [60, 0, 6, 5]
 

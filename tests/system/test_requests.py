@@ -9,9 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cosim
+from cosim.channel.environment import Environment
+from cosim.core.nodes import NO_SITE
 from cosim.core.transfers import PRUNED
 from tests.reference.cdms import PlainCdms
 from tests.support.runs import drawn_demand, poisson, simulate
+from tests.support.scripts import scripted
 
 POLICIES = ["cellular", "immediate", "optimal", "joint", "cellular-timed"]
 
@@ -163,3 +166,18 @@ def test_a_policy_does_not_depend_on_the_others():
     alone = cosim.run(poisson(duration_s=120, policies=["optimal"]))
     assert alone.policies["optimal"] == together.policies["optimal"]
     assert alone.requests.equals(together.requests.filter(policy="optimal"))
+
+
+def test_a_vehicle_that_returns_to_its_cell_after_a_teleport_is_not_handed_over(
+    monkeypatch, tmp_path
+):
+    coverage = Environment.coverage
+
+    def with_a_gap(self, xy_m):
+        found = coverage(self, xy_m).copy()
+        found["site"][(xy_m[:, 0] > 125) & (xy_m[:, 0] < 155)] = NO_SITE
+        return found
+
+    monkeypatch.setattr(Environment, "coverage", with_a_gap)
+    requests = cosim.run(scripted(tmp_path, [(100, 20, 10, 30)], [[1, 0, 40]])).requests
+    assert requests.select("outcome", "handovers").rows() == [("i2d", 0)]
