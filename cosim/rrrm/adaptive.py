@@ -62,6 +62,7 @@ class Adaptive(Rrrm):
             noise_w=self.noise_w,
             device_cap_w=environment.device.max_power_w / control.subcarriers,
             exclusive_m2=self.exclusive_m2,
+            tie_tolerance=rrrm.tie_tolerance,
             site_pool=self.site_pool,
             site_regions=_region_bits(environment.sites),
             near_sites=near_sites(environment.sites.xy_m),

@@ -120,10 +120,12 @@ def _assign_set(
                 continue
             if not busy and growth == 0 and bounds_w[set_index] == math.inf:
                 continue
+            # A link that raises nobody's power adds the same to several sets, but for rounding.
+            to_beat_w = best_added_w * (1 - config.tie_tolerance)
             added_w = _try_set(
-                links, allocations, new, set_index, width, best_added_w, config, candidate, sets
+                links, allocations, new, set_index, width, to_beat_w, config, candidate, sets
             )
-            holds_best = added_w < best_added_w
+            holds_best = added_w < to_beat_w
             if holds_best:
                 best = set_index
                 best_width = width

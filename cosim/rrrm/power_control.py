@@ -40,6 +40,7 @@ class AdaptiveConfig(NamedTuple):
     noise_w: float  # per subcarrier
     device_cap_w: float  # a device's, per subcarrier; any sender may go up to it
     exclusive_m2: float  # square of the distance within which eNBs exclude each other
+    tie_tolerance: float  # the share by which a set must beat an earlier one
     site_pool: Ints
     site_regions: Ints  # a bit for each region that holds the site's cell
     near_sites: Ints  # (sites, near ones)

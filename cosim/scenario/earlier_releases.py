@@ -51,6 +51,8 @@ def unstated_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     if release is None:
         return {}
     unstated: dict[str, Any] = {"radio.measured_gain": False, "cdms.overload_late_share": 0.0}
+    if settings["rrrm.algorithm"] == "adaptive":
+        unstated["rrrm.tie_tolerance"] = 0.0
     if "energy.device_unit_mw" in settings:
         unstated["energy.scale_receiving"] = False
     if settings.get("channel.blockers") == "geometric":

@@ -148,6 +148,9 @@ class RrrmSettings(Section):
     links get 2 dB more."""
     busy_sinr_margin_db: Number = between(5.5, -20, 60)
     """For `adaptive`: the least that this falls to in a cell whose links are being pruned."""
+    tie_tolerance: Number = between(1e-6, 0, 0.5)
+    """For `adaptive` under load: a link takes the first of the sets to which it adds the same
+    power, within this share. At 0 rounding decides, so results depend on the processor."""
 
     @model_validator(mode="before")
     @classmethod
