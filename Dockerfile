@@ -27,7 +27,7 @@ print(*file["build-system"]["requires"], *file["project"]["dependencies"], \
 FROM system
 COPY --from=dependencies /opt/cosim /opt/cosim
 
-# numba keys its cache by processor. Compiled for a generic one, the kernels serve on any host.
+# The cache is keyed by processor. Compiled for a generic one, the kernels serve on any host.
 ENV NUMBA_CPU_NAME=generic \
     NUMBA_CACHE_DIR=/var/cache/cosim/numba \
     MPLCONFIGDIR=/var/cache/cosim/matplotlib
@@ -36,7 +36,7 @@ COPY cosim /usr/src/cosim/cosim
 COPY runners /usr/src/cosim/runners
 COPY tools /usr/src/cosim/tools
 COPY sumo_networks /usr/src/cosim/sumo_networks
-# The image is run under the caller's uid, and numba ignores a cache that it cannot write to.
+# The image is run under the caller's uid, which may add to the caches.
 RUN pip install --no-cache-dir --no-index --no-build-isolation /usr/src/cosim \
     && python /usr/src/cosim/tools/compile_kernels.py \
     && useradd --create-home --uid 1000 cosim \

@@ -53,7 +53,7 @@ step "Any user takes every kernel from the cache"
 inside python /usr/src/cosim/tools/compile_kernels.py --check
 
 step "No kernel is tied to this processor"
-inside sh -c 'for index in "$NUMBA_CACHE_DIR"/*/*.nbi; do grep -q generic "$index" || exit 1; done'
+inside sh -c 'for entry in "$NUMBA_CACHE_DIR"/*/*.zip; do grep -q generic "$entry" || exit 1; done'
 
 step "The summary is the host's, and belongs to the caller"
 cosim run --seed 7 --out "$work/host" > /dev/null

@@ -12,10 +12,10 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from numba.core import event
-from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 
 import cosim
+from cosim._jit.cache import cache_folder
 from cosim.cdms.policies import POLICIES, Joint
 from cosim.cdms.prediction.choice import PREDICTORS
 from cosim.core.arrays import Ints, Records
@@ -96,8 +96,7 @@ def main() -> None:
 
 
 def _is_stored(kernel: Dispatcher) -> bool:
-    folder, module = FunctionCache(kernel.py_func).cache_path, kernel.__module__.rpartition(".")[2]
-    return any(Path(folder).glob(f"{module}.{kernel.__qualname__}_*.nbi"))
+    return any(cache_folder().glob(f"{kernel.__name__}-*.zip"))
 
 
 if __name__ == "__main__":

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import overload
+from llvmlite import ir
+from numba.extending import intrinsic, overload
 
 from cosim._jit.kernels import leaf_kernel
 
@@ -23,6 +23,17 @@ def lowest_bit(word: int) -> int:
     return (int(word) & -int(word)).bit_length() - 1
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _trailing_zeros(typing_context: Any, word: Any) -> Any:
+    """The processor's own instruction for it."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        zero_is_undefined = ir.IntType(1)(0)
+        return builder.cttz(arguments[0], zero_is_undefined)
+
+    return word(word), emit
+
+
 @overload(lowest_bit, strict=False)  # type: ignore[untyped-decorator]
 def _lowest_bit_compiled(word: Any) -> Callable[[int], int]:
-    return lambda word: trailing_zeros(word)
+    return lambda word: _trailing_zeros(word)

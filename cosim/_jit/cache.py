@@ -1,78 +1,90 @@
-"""numba's disk cache, made safe: by itself it notices changes only in a kernel's own file."""
+"""The folder of compiled kernels. It only saves time, so nothing that goes wrong in it is an error.
 
-import hashlib
+An entry is a zip of numba's files for one kernel and key. It appears whole or not at all, and its
+checksums reveal damage. numba itself sees only a temporary copy.
+"""
+
+import uuid
+import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
-from types import FunctionType
-from typing import Any
 
-from filelock import BaseFileLock, FileLock
-from numba.core.caching import FunctionCache, NullCache
-from numba.core.runtime import rtsys
-from numba.core.sigutils import normalize_signature
+import numba
+from filelock import FileLock, Timeout
 
-from cosim._jit.fingerprint import code_fingerprint, type_description
-from cosim._jit.records import share_dtypes
-
-_LONGEST_WAIT_S = 60
+_MAX_BYTES = 256 * 2**20  # all kernels take about 20 MB
+_MAX_WAIT_S = 60  # for another process that compiles the same kernel
 
 
-class KernelCache(NullCache):  # type: ignore[misc]
-    """Keeps each version of a kernel, and each of its signatures, in a file of its own."""
+@cache
+def cache_folder() -> Path | None:
+    """Within NUMBA_CACHE_DIR, or else where numba would write; None if it finds no such place."""
+    if numba.config.CACHE_DIR:
+        return Path(numba.config.CACHE_DIR, "cosim-kernels").absolute()
+    try:
+        return Path(numba.njit(cache=True)(lambda: None).stats.cache_path, "cosim-kernels")
+    except RuntimeError:
+        return None
 
-    def __init__(self, function: Any) -> None:
-        self._function = function
-        self.has_stored = False
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        file = self._file(signature)
-        if not isinstance(file, FunctionCache):
-            return None
-        if _claim_path(file).exists():
-            with suppress(OSError), _lock(file).acquire(_LONGEST_WAIT_S):  # also its Timeout
-                pass
-        # numba's own way first imports its whole compiler, which takes longer than all loading.
-        rtsys.initialize(context)
-        compiled = None
-        with file._guard_against_spurious_io_errors():
-            compiled = file._load_overload(signature, context)
-        if compiled is not None:
-            share_dtypes(compiled)
-        return compiled
+def unpack(entry: Path, target: Path) -> bool:
+    """Whether the entry was there and whole."""
+    try:
+        with zipfile.ZipFile(entry) as archive:
+            archive.extractall(target)
+    except Exception:  # a damaged header can raise errors of many kinds
+        return False
+    with suppress(OSError):
+        entry.touch()  # for `_prune`
+    return True
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        share_dtypes(compiled)
-        file = self._file(signature)
-        file.save_overload(signature, compiled)
-        self.has_stored = isinstance(file, FunctionCache)
 
-    @contextmanager
-    def claimed(self, signature: Any) -> Iterator[None]:
-        """Other processes wait for this one to compile it. Raises Timeout if one has claimed it."""
-        file = self._file(signature)
-        with _lock(file).acquire(blocking=False):
-            yield
-        _claim_path(file).unlink(missing_ok=True)
+def store(entry: Path, source: Path) -> None:
+    """Make the files in ``source`` the entry. Raises OSError if it cannot."""
+    partial = entry.with_suffix(f".{uuid.uuid4().hex}.part")
+    try:
+        entry.parent.mkdir(parents=True, exist_ok=True)
+        _prune(entry.parent)
+        with zipfile.ZipFile(partial, "w", strict_timestamps=False) as archive:
+            for file in source.iterdir():
+                archive.write(file, file.name)
+        partial.replace(entry)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
 
-    def _file(self, signature: Any) -> Any:
-        function = self._function
-        arguments = normalize_signature(signature)[0]
-        if (fingerprint := code_fingerprint(function)) is None:
-            return NullCache()
-        described = repr([fingerprint, *map(type_description, arguments)])
-        digest = hashlib.sha256(described.encode()).hexdigest()[:16]
-        named = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
-        named.__qualname__ = f"{function.__qualname__}_{digest}"  # numba names the file after it
+
+@contextmanager
+def claimed(entry: Path, wait: bool = True) -> Iterator[bool]:
+    """Others who want to compile it wait for the block. It gives False if another has the claim."""
+    path = entry.with_suffix(".lock")
+    is_free = True
+    with ExitStack() as stack:
         try:
-            return FunctionCache(named)
-        except RuntimeError:  # nowhere to write a cache
-            return NullCache()
+            lock = FileLock(path, is_singleton=True)  # its holder does not wait for itself
+            stack.enter_context(lock.acquire(timeout=_MAX_WAIT_S if wait else 0))
+        except Timeout:
+            is_free = False
+        except OSError:  # at worst, two compile it
+            pass
+        yield is_free
+    if is_free or wait:
+        with suppress(OSError):
+            path.unlink()
 
 
-def _claim_path(file: Any) -> Path:
-    return Path(file._cache_file._index_path).with_suffix(".lock")
-
-
-def _lock(file: Any) -> BaseFileLock:
-    return FileLock(_claim_path(file), is_singleton=True)  # its holder does not wait for itself
+def _prune(folder: Path) -> None:
+    """Delete the least recently used files, until the rest fit."""
+    files = []
+    for path in folder.iterdir():
+        with suppress(OSError):  # another process may prune too
+            status = path.stat()
+            files.append((status.st_mtime, status.st_size, path))
+    total_bytes = 0
+    for _, size_bytes, path in sorted(files, reverse=True):
+        total_bytes += size_bytes
+        if total_bytes > _MAX_BYTES:
+            with suppress(OSError):
+                path.unlink()

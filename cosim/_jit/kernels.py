@@ -6,23 +6,22 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from cosim._jit.cache import KernelCache
-from cosim._jit.fingerprint import OPTIONS
-from cosim._jit.linking import as_one_piece
+from cosim._jit.cache_key import note_source
+from cosim._jit.compiler import Compiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 INTERPRETED = bool(numba.config.DISABLE_JIT)
 _COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
+compilers: dict[Any, Compiler] = {}  # by kernel
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, with strict IEEE arithmetic, and cache it on disk."""
-    setattr(function, OPTIONS, "kernel")
+    note_source(function)
     compiled = numba.njit(nogil=True, **_COMMON)(function)
     if not INTERPRETED:
-        compiled._cache = KernelCache(function)
-        compiled._compiler.compile = as_one_piece()(compiled._compiler.compile)
+        compilers[compiled] = Compiler(compiled)
     return cast(F, compiled)
 
 
@@ -31,12 +30,12 @@ def leaf_kernel(function: F) -> F:
 
     It must allocate no array: it skips counting references, which would be most of its cost.
     """
-    setattr(function, OPTIONS, "leaf")
+    note_source(function)
     return cast(F, register_jitable(_nrt=False, **_COMMON)(function))
 
 
 def vector_kernel(function: F) -> F:
     """A leaf kernel that may reorder sums and products, so that their loops use SIMD."""
-    setattr(function, OPTIONS, "vector")
+    note_source(function)
     fastmath = {"reassoc", "contract", "nsz", "nnan"}
     return cast(F, register_jitable(fastmath=fastmath, _nrt=False, **_COMMON)(function))

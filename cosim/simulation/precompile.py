@@ -19,6 +19,7 @@ from cosim.cdms.policies import POLICIES
 from cosim.core.record import Listener, StepRecord
 from cosim.errors import RunError
 from cosim.mobility.sumo.launch import child_process
+from cosim.results.recorder import Recorder
 from cosim.results.setup import Setup
 from cosim.scenario.loading import load_scenario, names_plugin
 from cosim.scenario.model import Scenario
@@ -67,18 +68,21 @@ def tiny_settings(scenario: Scenario) -> dict[str, Any]:
 
 
 def _start(helpers: ExitStack, settings: dict[str, Any], work_folder: Path) -> None:
-    variables = os.environ | same_imports()
     command = [sys.executable, "-P", "-m", __name__, json.dumps(settings)]
     for number in range(min(usable_cores() - 1, _MOST_HELPERS)):
         folder = work_folder / f"precompile{number}"
         folder.mkdir()
+        variables = os.environ | same_imports() | {"TMPDIR": str(folder)}  # as it may be killed
         helpers.enter_context(child_process(command, folder / "log", variables))
 
 
 def tiny_run(settings: dict[str, Any], work_folder: Path) -> None:
-    with Assembly(load_scenario(None, settings), work_folder).start() as engine:
+    assembly = Assembly(load_scenario(None, settings), work_folder)
+    recorder = Recorder(assembly.setup, None)
+    with assembly.start() as engine:
         while engine.begin() is not None:
-            engine.finish({})
+            recorder.add(engine.finish({}))
+    recorder.finish()
 
 
 if __name__ == "__main__":

@@ -8,7 +8,11 @@ import sys
 
 import pytest
 
+from cosim._jit import cache_key
+from cosim._jit.cache import cache_folder
+from cosim.channel import propagation
 from tests import ROOT
+from tests.support import compiled
 from tests.support.runs import figures_of, poisson
 
 VALUES = """
@@ -58,6 +62,7 @@ ONES = dict.fromkeys(("derived", "attribute", "dotted", "starred", "table", "lea
 
 
 def printed(folder, code, **variables):
+    variables.setdefault("NUMBA_CACHE_DIR", str(folder / "cache"))
     line = [sys.executable, "-B", "-c", f"import json\n{code}"]
     return json.loads(subprocess.check_output(line, cwd=folder, env=os.environ | variables))
 
@@ -86,10 +91,10 @@ SHOW = "from physics.kernels import results\nprint(json.dumps(results()))"
 
 
 @pytest.mark.slow
-def test_a_kernel_is_compiled_again_when_and_only_when_what_it_uses_changes(package):
+def test_a_kernel_is_compiled_again_when_a_file_or_a_constant_that_it_sees_changes(package):
     values = package / "physics/values.py"
     assert results(package) == [ONES, list(ONES)]
-    edit(values, ("TABLE =", "UNUSED = 1\nTABLE ="))
+    (package / "physics/unused.py").write_text("UNUSED = 3")
     assert results(package) == [ONES, []]
     edit(
         values,
@@ -100,7 +105,8 @@ def test_a_kernel_is_compiled_again_when_and_only_when_what_it_uses_changes(pack
     assert results(package)[0] == dict.fromkeys(ONES, 2)
     for change, leaf in ((("2, 1", "2, 3"), 6), (("inner() * 1", "inner() + 1"), 7)):
         edit(values, change)
-        assert results(package) == [dict.fromkeys(ONES, 2) | {"leaf": leaf}, ["leaf"]]
+        assert results(package) == [dict.fromkeys(ONES, 2) | {"leaf": leaf}, list(ONES)]
+        assert results(package)[1] == []
 
 
 @pytest.mark.slow
@@ -127,11 +133,40 @@ def test_another_subcarrier_spacing_reaches_the_kernels_of_a_warm_cache(tmp_path
     settings = {"duration_s": 10, "warmup_s": 0, "policies": ["cellular"]}
     before = figures_of(poisson(**settings))["cellular"]  # it also warms the cache
     shutil.copytree(ROOT / "cosim", tmp_path / "cosim")
+    shutil.copytree(cache_folder(), tmp_path / "cache/cosim-kernels")
     edit(tmp_path / "cosim/core/numerology.py", ("SUBCARRIER_HZ = 15e3", "SUBCARRIER_HZ = 30e3"))
     code = (
         f"import cosim; chosen = cosim.Scenario(mobility={{'source': 'poisson'}}, **{settings})\n"
         "print(json.dumps(cosim.run(chosen).policies['cellular']))"
     )
-    warm, uncompiled = printed(tmp_path, code), printed(tmp_path, code, NUMBA_DISABLE_JIT="1")
+    warm = printed(tmp_path, code)
+    uncompiled = printed(tmp_path, code, NUMBA_DISABLE_JIT="1")
     assert warm["i2d"] == uncompiled["i2d"] > 0.9 * before["i2d"] > 0
     assert warm["prbs_per_delivery"] == uncompiled["prbs_per_delivery"] < 4100
+
+
+@pytest.mark.slow
+def test_a_file_that_is_edited_after_its_import_does_not_lend_its_key_to_the_old_code(package):
+    values = "physics/values.py"
+    change = f"open({values!r}).read().replace('inner() * 1', 'inner() * 3')"
+    late = f"import physics.kernels; text = {change}; open({values!r}, 'w').write(text)"
+    assert results(package, late)[0]["leaf"] == 1
+    assert results(package)[0]["leaf"] == 3
+
+
+@pytest.mark.slow
+def test_two_kinds_of_processor_share_a_cache_and_no_entry(tmp_path):
+    inner = "from cosim._jit.kernels import kernel\n@kernel\ndef one(x):\n    return x + 5\n"
+    (tmp_path / "inner.py").write_text(inner)
+    code = "from inner import one; print([one(2), len(one.stats.cache_hits)])"
+    kinds = [{}, {"NUMBA_CPU_NAME": "generic"}, {"NUMBA_CPU_FEATURES": ""}]
+    for hits in (0, 1):
+        assert [printed(tmp_path, code, **kind) for kind in kinds] == [[7, hits]] * 3
+    assert len(list(tmp_path.glob("cache/*/*"))) == 3
+
+
+def test_a_kernel_outside_cosim_follows_the_modules_that_it_calls(monkeypatch):
+    monkeypatch.setattr(cache_key, "_compiled_with", {})
+    before = cache_key.cache_key(compiled.loss_db.py_func, ())
+    monkeypatch.setattr(propagation, "A_CONSTANT", 2.5, raising=False)
+    assert cache_key.cache_key(compiled.loss_db.py_func, ()) not in (before, None)

@@ -3,14 +3,10 @@
 import json
 import subprocess
 import sys
-import threading
 
 import pytest
-from filelock import FileLock
 
 import cosim
-from cosim._jit import cache
-from cosim._jit.kernels import kernel
 from cosim.assembly.parts import Assembly
 from cosim.simulation import precompile
 from tests import ROOT
@@ -66,21 +62,3 @@ def test_helpers_change_no_result_and_end_with_the_run(monkeypatch):
             run.apply()
     assert run.policies == alone
     assert [helper.returncode is None for helper in started] == [False, False]
-
-
-def _doubled(number):
-    return 2 * number
-
-
-def test_a_kernel_that_another_has_claimed_is_awaited():
-    doubled, results = kernel(_doubled), []
-    types = (doubled.typeof_pyval(2),)
-    doubled.compile(types)
-    again = kernel(_doubled)
-    waiting = threading.Thread(target=lambda: results.append(again(2)))
-    with FileLock(cache._claim_path(again._cache._file(types))):
-        waiting.start()
-        waiting.join(0.5)
-        assert results == []
-    waiting.join()
-    assert results == [4]
