@@ -1,144 +1,75 @@
-"""Tables as spreadsheets and loggers save them: any delimiter or header spelling."""
+"""The rows of a table whose layout is known, as spreadsheets and loggers save them."""
 
 import csv
 import re
-import unicodedata
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from itertools import islice
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import polars as pl
 
+from cosim._io.headings import POSITION_NAMES
 from cosim._io.text import open_text
+from cosim._io.typed_table import typed_batches
 from cosim.errors import InputError, warn
 
 ROW = "row"  # the column that holds each row's line in its file
 ROWS_AT_ONCE = 100_000
-POSITION_NAMES = {
-    "x": ("x", "posx", "xpos", "xcoord", "easting"),
-    "y": ("y", "posy", "ypos", "ycoord", "northing"),
-    "lon": ("lon", "longitude", "lng", "long"),
-    "lat": ("lat", "latitude"),
-}
-# Other units must not match, or kilometres would be read as metres.
-_UNITS = ("", "m", "s", "sec", "seconds", "deg", "degrees", "dd", "utc", "wgs84")
-DELIMITERS = ",;\t| "
-_TITLE_LINES = 50
+COLONS = "::"  # MovieLens' delimiter
+URL = r"^(/|[A-Za-z]+://|[\w-]+(\.[\w-]+)*\.[A-Za-z]+/)[^\s\"]*$"
+SUMMARY = r"(?i)^(((grand|sub) ?)?totals?|sum|summe|gesamt|mean|average):?$"
 Where = str | Callable[[int], str]  # the words before a row's number, or what names a row
+_IS_SUMMARY = "is a spreadsheet's summary of the other rows. Delete the row"
+_END = "\0end"  # a line after the last, which an open quote swallows
 _NUMBER = re.compile(r"\s*[+\u2212-]?\d[\d.,' ]*")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#{2,})")
 
 
-class Columns(NamedTuple):
-    """What a reader looks for in a header."""
-
-    names: Mapping[str, Sequence[str]]  # the spellings of each column, best first
-    suffice: Callable[[Collection[str]], bool]
-    wanted: str  # for the message if they do not
-
-    def find(self, header: Sequence[str]) -> dict[str, int]:
-        plain = [plain_name(name) for name in header]
-        found = {}
-        for column, spellings in self.names.items():
-            known = (name + unit for name in spellings for unit in _UNITS)
-            if name := next((name for name in known if name in plain), None):
-                found[column] = plain.index(name)
-        return found
-
-
 class TableLayout(NamedTuple):
-    """Where the values of a text table are."""
+    """Where the values of a table are."""
 
-    skipped: int  # lines above the first row
-    delimiter: str
-    header: Sequence[str]
+    header: Sequence[str]  # the file's own, or the names that were given
     places: Mapping[str, int]  # of the columns to read
+    skipped: int = 0  # lines above the first row
+    delimiter: str | None = None
+    typed: pl.LazyFrame | None = None  # the table itself, if the file is no delimited text
+    named_by: str | None = None  # the setting or format that gave the header
+    unnamed: int = 0  # columns beyond those that it names
+    inferred: Collection[str] = ()  # columns whose heading is none of their spellings
     id_columns: Collection[str] = ()  # in a table without positions, those that hold ids
 
-
-def has_position(columns: Collection[str]) -> bool:
-    return {"x", "y"} <= set(columns) or {"lon", "lat"} <= set(columns)
-
-
-def csv_batches(
-    path: Path, columns: Columns, header: Sequence[str] | None = None, *, quiet: bool = False
-) -> Iterator[pl.DataFrame]:
-    """The columns that were found, as trimmed text or null. ``header`` is for a file with none.
-
-    ``quiet`` is for a second reading, whose warnings were given already.
-    """
-    if header is None:
-        layout = _require_layout(path, columns)
-    else:
-        layout = TableLayout(skipped=0, delimiter=",", header=header, places=columns.find(header))
-    yield from layout_batches(path, layout, quiet=quiet)
+    @property
+    def points_may_group(self) -> bool:
+        """Spreadsheets that write 1.000 for a thousand part their cells with semicolons or tabs."""
+        return self.delimiter in (";", "\t")
 
 
 def layout_batches(
     path: Path, layout: TableLayout, *, quiet: bool = False
 ) -> Iterator[pl.DataFrame]:
-    """As ``csv_batches``, for a layout that is known."""
-    skipped, delimiter, header, places, _ = layout
-    with open_text(path, quiet=quiet) as text:
-        # One place more, as a getter of a single place would give no tuple.
-        pick = itemgetter(*places.values(), 0)
-        width = len(header)
-        reader = _reader(islice(text, skipped, None), delimiter)
-        rows: list[tuple[str, ...]] = []
-        lines: list[int] = []
-        short_line = None
-        comments = _Comments(path, layout, quiet)
-        try:
-            for cells in reader:
-                line = skipped + reader.line_num
-                if cells == header or not any(cells):
-                    continue
-                if len(cells) == 1 and cells[0].strip()[:1] in ("", "\x1a"):
-                    continue
-                if cells[0].startswith("#") and comments.is_comment(cells, line):
-                    continue
-                short_line = None
-                if len(cells) != width:
-                    if any(map(str.strip, cells[width:])):
-                        raise InputError(
-                            f"{path}, row {line}: {len(cells)} values under {width} headings. "
-                            f"Quote values that contain {delimiter!r}."
-                        )
-                    if any(header[len(cells) :]):
-                        short_line = line
-                    cells += [""] * (width - len(cells))
-                if len(rows) == ROWS_AT_ONCE:
-                    yield _frame(rows, lines, places)
-                    rows = []
-                    lines = []
-                rows.append(pick(cells))
-                lines.append(line)
-        except csv.Error as error:
-            raise InputError(f"{path}, row {skipped + reader.line_num}: {error}.") from None
-    if short_line is not None:
-        raise InputError(f"{path}, row {short_line}: the last row is incomplete. Is it cut off?")
-    if rows:
-        yield _frame(rows, lines, places)
+    """ROW and the columns of the layout. Those of a text file are trimmed text or null.
 
-
-def points_may_group(path: Path, columns: Columns) -> bool:
-    """Spreadsheets that write 1.000 for a thousand part their cells with semicolons or tabs."""
-    return _require_layout(path, columns).delimiter in ";\t"
-
-
-def top_lines(path: Path) -> list[str]:
-    """Those among which the header must be."""
-    with open_text(path, quiet=True) as text:
-        return list(islice(text, _TITLE_LINES))
+    ``quiet`` is for a second reading, whose warnings were given already.
+    """
+    if layout.typed is not None:
+        return typed_batches(path, layout.typed, layout.places, ROW, 5 * ROWS_AT_ONCE)
+    return _text_batches(path, layout, quiet)
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
     try:
-        return next(_reader(iter([line]), delimiter), [])
+        return next(_reader([line], delimiter), [])
     except csv.Error:
         return []
+
+
+def without_blank_end(cells: Sequence[str]) -> Sequence[str]:
+    """Some programs end every line with a delimiter."""
+    filled = (place for place, cell in enumerate(cells, 1) if cell.strip())
+    return cells[: max(filled, default=0)]
 
 
 def refuse(table: pl.DataFrame, bad: pl.Series, where: Where, column: str, cause: str) -> None:
@@ -148,6 +79,134 @@ def refuse(table: pl.DataFrame, bad: pl.Series, where: Where, column: str, cause
         shown = column if value is None else f"{column} '{value}'"
         at = where(row) if callable(where) else f"{where} {row}"
         raise InputError(f"{at}: {shown} {cause}.")
+
+
+def refuse_summaries(table: pl.DataFrame, where: Where) -> None:
+    """Raise for a row whose id is such as "Total", unless other rows have that id too."""
+    ids = table["id"]
+    if not ids.str.contains("(?i)total|sum|gesamt|mean|average").any():
+        return
+    is_total = ids.str.contains(SUMMARY) & ids.is_unique()
+    # Below each group of rows, spreadsheets write "Subtotal", or "car1 Total".
+    is_of_group = ids.str.extract("^(.+) Total$").is_in(ids.implode()) & ids.is_unique()
+    is_subtotal = ids.str.contains("(?i)^sub-? ?total:?$") | is_of_group
+    refuse(table, is_total | is_subtotal, where, "id", _IS_SUMMARY)
+
+
+def _text_batches(path: Path, layout: TableLayout, quiet: bool) -> Iterator[pl.DataFrame]:
+    header = layout.header
+    width = len(header)
+    # The first cell too: it may label a total, and a getter of a single place gives no tuple.
+    pick = itemgetter(*layout.places.values(), 0)
+    rows: list[tuple[str, ...]] = []
+    lines: list[int] = []
+    last: list[str] = []
+    most_cells = 0
+    comments = _Comments(path, layout, quiet)
+    for line, cells in _records(path, layout, quiet):
+        if cells == header or not any(cells):
+            continue
+        if len(cells) == 1 and cells[0].strip()[:1] in ("", "\x1a"):
+            continue
+        if cells[0].startswith("#") and comments.is_comment(cells, line):
+            continue
+        last = cells
+        if len(cells) > most_cells:
+            most_cells = len(cells)
+        if len(cells) != width:
+            if any(map(str.strip, cells[width:])):
+                raise _too_many_values(path, layout, line, len(cells))
+            cells = cells + [""] * (width - len(cells))
+        if len(rows) == ROWS_AT_ONCE:
+            yield _frame(rows, lines, layout.places)
+            rows = []
+            lines = []
+        rows.append(pick(cells))
+        lines.append(line)
+    if rows:
+        _refuse_summary(f"{path}, row {lines[-1]}", layout, last, rows)
+        _refuse_short_rows(path, layout, lines[-1], len(last), most_cells)
+        yield _frame(rows, lines, layout.places)
+
+
+def _records(path: Path, layout: TableLayout, quiet: bool) -> Iterator[tuple[int, list[str]]]:
+    """The line on which each ends, and its cells."""
+    assert layout.delimiter is not None
+    line = layout.skipped
+    never_closed = "a quote opens and is never closed"
+    with open_text(path, quiet=quiet) as text:
+        lines: Iterable[str] = islice(text, layout.skipped, None)
+        if len(layout.header) == 1:
+            lines = map(_with_url_quoted, lines)
+        reader = _reader(chain(lines, [_END]), layout.delimiter)
+        try:
+            for cells in reader:
+                if cells and cells[-1].endswith(_END):
+                    break
+                line = layout.skipped + reader.line_num
+                yield line, cells
+        except csv.Error as error:
+            spans_lines = layout.skipped + reader.line_num > line + 1
+            cause = never_closed if spans_lines else error
+            raise InputError(f"{path}, row {line + 1}: {cause}.") from None
+    if cells != [_END]:
+        raise InputError(f"{path}, row {line + 1}: {never_closed}.")
+
+
+def _with_url_quoted(line: str) -> str:
+    """In a list of URLs, a comma is a part of one."""
+    url = line.strip().rstrip(",;")
+    return f'"{url}"' if re.match(URL, url) else line
+
+
+def _too_many_values(path: Path, layout: TableLayout, line: int, count: int) -> InputError:
+    width = len(layout.header)
+    fault = f"{count} values under {width} headings"
+    advice = f"Quote values that contain {layout.delimiter!r}"
+    if layout.named_by:
+        fault = f"{count} values in a table of {width} columns"
+        advice += f", or name all {count} columns"
+    return InputError(f"{path}, row {line}: {fault}. {advice}.")
+
+
+def _refuse_summary(
+    at: str, layout: TableLayout, last: Sequence[str], rows: Sequence[Sequence[str]]
+) -> None:
+    """Its label may stand in a column that is not read, or in that of the times."""
+    name_at = {place: name for name, place in layout.places.items()}
+    filled = [place for place, cell in enumerate(last) if cell.strip()]
+    for place in filled:
+        label = last[place]
+        may_label = place == filled[0] or name_at.get(place) in ("id", "vehicle")
+        # A film or a vehicle may well be called Total, and then has other rows too.
+        is_new = may_label and not any(label in row for row in rows[:-1])
+        if is_new and re.match(SUMMARY, label.strip()):
+            column = name_at.get(place, "the label")
+            raise InputError(f"{at}: {column} '{label.strip()}' {_IS_SUMMARY}.")
+
+
+def _refuse_short_rows(
+    path: Path, layout: TableLayout, last_line: int, last_cells: int, most_cells: int
+) -> None:
+    """Some rows may leave out their last values, but not all, and not by being cut off."""
+    width = len(without_blank_end(layout.header))
+    if layout.named_by:
+        width = len(layout.header) - layout.unnamed
+    if most_cells < width and layout.named_by:
+        raise InputError(f"{layout.named_by} names {width} columns, but {path} has {most_cells}.")
+    if most_cells < width:
+        raise InputError(
+            f"{path}, row {layout.skipped}: the header has {width} headings, but no row has more "
+            f"than {most_cells} values. Quote headings that contain {layout.delimiter!r}."
+        )
+    if last_cells < len(without_blank_end(layout.header)):
+        with open_text(path, quiet=True) as text:
+            is_ended = deque(text, 1)[0].endswith("\n")
+        if last_cells == 1 or not is_ended:
+            raise InputError(
+                f"{path}, row {last_line}: the last row is incomplete, with {last_cells} of "
+                f"{width} values. {'Delete it if it is a note.' if is_ended else 'Is it cut off?'}"
+            )
 
 
 class _Comments:
@@ -189,53 +248,10 @@ class _Comments:
         return is_comment
 
 
-def _require_layout(path: Path, columns: Columns) -> TableLayout:
-    top = top_lines(path)
-    if layout := find_layout(path, top, columns):
-        return layout
-    first = next((line.strip() for line in top if line.strip()), None)
-    if first is None:
-        raise InputError(f"{path} is empty.")
-    raise InputError(f"{path}: found no header with {columns.wanted}. It begins {first[:80]!r}.")
-
-
-def find_layout(path: Path, top: list[str], columns: Columns) -> TableLayout | None:
-    """A header may begin with #, but a comment that names the columns yields to a real one."""
-    plain_top = ["" if line.startswith("#") else line for line in top]
-    found = _first_header(path, plain_top, columns) or _first_header(path, top, columns)
-    if found is None:
-        return None
-    number, delimiter, header = found
-    below = next(filter(None, map(str.split, plain_top[number:])), [])
-    if delimiter == " " and header[0] == "#" and len(below) < len(list(filter(None, header))):
-        del header[0]
-    return TableLayout(
-        skipped=number, delimiter=delimiter, header=header, places=columns.find(header)
-    )
-
-
-def _first_header(
-    path: Path, top: list[str], columns: Columns
-) -> tuple[int, str, list[str]] | None:
-    for number, line in enumerate(top, 1):
-        for delimiter in DELIMITERS:
-            header = cells_of(line, delimiter)
-            # Words of a title are not a header, even if they name the columns.
-            if delimiter == " " and any(mark in "".join(top[number:]) for mark in ";\t|"):
-                continue
-            places = columns.find(header)
-            if columns.suffice(places):
-                plain = [plain_name(name) for name in header]
-                for place in places.values():
-                    if plain.count(plain[place]) > 1:
-                        raise InputError(
-                            f"{path}, row {number}: two columns are '{header[place]}'."
-                        )
-                return number, delimiter, header
-    return None
-
-
-def _reader(lines: Iterator[str], delimiter: str) -> Any:
+def _reader(lines: Iterable[str], delimiter: str) -> Any:
+    if delimiter == COLONS:  # which has no quoting
+        parted = (line.replace(COLONS, "\x1f") for line in lines)
+        return csv.reader(parted, delimiter="\x1f", quoting=csv.QUOTE_NONE)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
@@ -244,7 +260,3 @@ def _frame(rows: list[tuple[str, ...]], lines: list[int], names: Collection[str]
     table = pl.DataFrame(columns).select(pl.all().str.strip_chars().replace("", None))
     filled = pl.any_horizontal(pl.col(list(names)).is_not_null())
     return table.with_columns(pl.Series(ROW, lines)).filter(filled)
-
-
-def plain_name(name: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())

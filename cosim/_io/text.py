@@ -1,16 +1,15 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
-import gzip
 import io
 import os
 import re
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
+from cosim._io.packing import open_bytes
 from cosim.errors import InputError, warn
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
@@ -22,14 +21,28 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 LEGACY_ENCODING = "cp1252"
-_GZIP_MARK = b"\x1f\x8b"
+PARQUET = "a Parquet file"
+SQLITE = "a GeoPackage or another SQLite database"
+_BINARY_MARKS = {
+    PARQUET: rb"PAR1[\x00-\x1f]",
+    SQLITE: rb"SQLite format 3\x00",
+    "a workbook": rb"\xd0\xcf\x11\xe0|PK\x03\x04.*(\[Content_Types\]|xl/|opendocument)",
+    "a zip archive of several files": rb"PK\x03\x04",
+    "a tar, 7z or RAR archive": rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[ \x00]",
+    "a PDF document": rb"%PDF",
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_MOST_CONTROL_SHARE = 0.02  # random bytes have four times as many
 _HEAD_BYTES = 1 << 16
 _LEGACY_FALLBACK = "cosim-legacy"
 
 
 def _as_legacy(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode(LEGACY_ENCODING), error.end
+    # Five bytes mean nothing in Windows-1252, and stay apart as their Latin-1 characters.
+    faulty = error.object[error.start : error.end]
+    characters = (bytes([byte]).decode(LEGACY_ENCODING, "ignore") or chr(byte) for byte in faulty)
+    return "".join(characters), error.end
 
 
 # A streamed file may show its first accent long after the encoding was chosen.
@@ -71,7 +84,9 @@ def require_file(path: Path, role: str) -> None:
 def read_text(path: Path, role: str) -> str:
     """The whole file, decoded, with every line ending as a line feed."""
     require_file(path, role)
-    data = path.read_bytes()
+    with open_bytes(path) as file:
+        data = file.read()
+    _refuse_binary(path, data[:_HEAD_BYTES])
     encoding = detect_encoding(data + b"\n")
     try:
         text = data.decode(encoding)
@@ -84,13 +99,17 @@ def read_text(path: Path, role: str) -> str:
 
 @contextmanager
 def open_text(path: Path, *, quiet: bool = False) -> Iterator[TextIO]:
-    """The file as a decoded stream, unpacked if it is gzipped."""
+    """The file as a decoded stream, unpacked if it is compressed."""
+    _refuse_binary(path, _head(path))
     encoding = encoding_of(path)
     if encoding == LEGACY_ENCODING and not quiet:
         _warn_of_legacy(path)
-    errors = _LEGACY_FALLBACK if encoding == "utf-8" else "strict"
-    with _open_bytes(path) as data:
-        yield io.TextIOWrapper(data, encoding, errors)
+    errors = _LEGACY_FALLBACK if encoding in ("utf-8", LEGACY_ENCODING) else "strict"
+    try:
+        with open_bytes(path) as data:
+            yield io.TextIOWrapper(data, encoding, errors)
+    except UnicodeError:
+        raise InputError(f"{path} begins as {encoding} text, but does not go on so.") from None
 
 
 def encoding_of(path: Path) -> str:
@@ -111,22 +130,33 @@ def first_text(path: Path) -> str:
     return _head(path).decode(encoding_of(path), "replace").lstrip()
 
 
+def binary_kind(path: Path) -> str | None:
+    """What the file is, in words, unless it is text."""
+    return _binary_kind(_head(path))
+
+
+def is_parquet(path: Path) -> bool:
+    return binary_kind(path) == PARQUET
+
+
+def _binary_kind(head: bytes) -> str | None:
+    for kind, mark in _BINARY_MARKS.items():
+        if re.match(mark, head, re.DOTALL):
+            return kind
+    # A logger that loses power leaves zeros at the end of its text.
+    sample = head[:4096].decode(detect_encoding(head), "replace").rstrip("\0")
+    controls = len(_CONTROL.findall(sample))
+    return "a binary file" if controls > max(2, _MOST_CONTROL_SHARE * len(sample)) else None
+
+
+def _refuse_binary(path: Path, head: bytes) -> None:
+    if kind := _binary_kind(head):
+        raise InputError(f"{path} is {kind}, not text. Unpack it, or export its data.")
+
+
 def _head(path: Path) -> bytes:
-    with _open_bytes(path) as data:
+    with open_bytes(path) as data:
         return data.read(_HEAD_BYTES)
-
-
-@contextmanager
-def _open_bytes(path: Path) -> Iterator[io.BufferedReader | gzip.GzipFile]:
-    try:
-        with path.open("rb") as file:
-            yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_MARK) else file
-    except EOFError:
-        raise InputError(f"{path} is cut off: its compressed data ends too early.") from None
-    except (gzip.BadGzipFile, zlib.error) as error:
-        raise InputError(f"{path} is a damaged gzip file: {error}.") from None
-    except UnicodeError:
-        raise InputError(f"{path}: cannot be read as text. Save it as UTF-8.") from None
 
 
 def _warn_of_legacy(path: Path) -> None:

@@ -115,11 +115,10 @@ def _seeds(scenario: Scenario, replications: int) -> range:
 
 def _check_demand(scenario: Scenario) -> None:
     file = scenario.demand.file
-    has_catalogue = scenario.demand.catalogue_file is not None
-    if file is not None and "time_us" in read_requests(file, has_catalogue).columns:
+    if file is not None and "time_us" in read_requests(file, scenario.demand).rows.columns:
         raise InputError(
             f"demand.file ({file}) gives the times of the requests, so there is no request rate "
-            "to vary. Keep only its column of contents, or use demand.catalogue_file instead."
+            "to vary. Name only its contents in demand.columns, or use demand.catalogue_file."
         )
 
 

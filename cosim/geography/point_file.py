@@ -9,16 +9,12 @@ import numpy as np
 import polars as pl
 
 from cosim._io.decimal_mark import Numbers
-from cosim._io.table import (
-    POSITION_NAMES,
-    ROW,
-    Columns,
-    csv_batches,
-    has_position,
-    points_may_group,
-    refuse,
-)
-from cosim._io.text import first_text, require_file
+from cosim._io.headings import POSITION_NAMES, Columns, has_position
+from cosim._io.layout import find_layout, require_layout, warn_of_reading
+from cosim._io.packing import unpacked_name
+from cosim._io.table import ROW, TableLayout, layout_batches, refuse, refuse_summaries
+from cosim._io.text import binary_kind, first_text, is_parquet, require_file
+from cosim._io.typed_table import geoparquet_metadata
 from cosim.core.arrays import Floats
 from cosim.errors import InputError, warn
 from cosim.geography.cells import CELL_KEYS, ENB_NAMES
@@ -69,24 +65,40 @@ class ListedPoints(NamedTuple):
 
 def read_points(path: Path, georeferencer: Georeferencer, kind: PointKind) -> ListedPoints:
     require_file(path, f"{kind.section}.file")
-    if re.search(r"\.(csv|tsv|txt)(\.gz)?$", path.name.lower()):
+    if _is_table(path, kind):
         return _from_table(path, georeferencer, kind)
     read = {"sumo": _from_pois, "osm": _from_osm, None: _from_layer}[xml_kind(path)]
     return read(path, georeferencer, kind)
+
+
+def _is_table(path: Path, kind: PointKind) -> bool:
+    if is_parquet(path):
+        return geoparquet_metadata(path) is None
+    if first_text(path).startswith(("<", "{")):
+        return False
+    if unpacked_name(path).lower().endswith((".csv", ".tsv", ".txt")):
+        return True
+    return binary_kind(path) is None and find_layout(path, _columns(kind)) is not None
 
 
 def _columns(kind: PointKind) -> Columns:
     names = _LABEL_NAMES | {"id": kind.id_names + _LABEL_NAMES["id"]} | POSITION_NAMES
     if kind.with_heights:
         names |= HEIGHT_COLUMNS
-    return Columns(names, has_position, "the columns x and y, or lon and lat")
+    return Columns(names, has_position, inferable=tuple(POSITION_NAMES))
 
 
 def _from_table(path: Path, georeferencer: Georeferencer, kind: PointKind) -> ListedPoints:
     # A country's download has no header.
     headless = re.match(r'(?i)"?(GSM|UMTS|LTE|NR|CDMA|NBIOT)[" ]*,[" ]*\d', first_text(path))
     columns = _columns(kind)
-    batches = list(csv_batches(path, columns, _OPENCELLID_HEADER if headless else None))
+    if headless:
+        places = columns.find(_OPENCELLID_HEADER)
+        layout = TableLayout(header=_OPENCELLID_HEADER, places=places, delimiter=",")
+    else:
+        layout = require_layout(path, columns, "the columns x and y, or lon and lat")
+    warn_of_reading(path, layout)
+    batches = list(layout_batches(path, layout))
     if not batches:
         raise InputError(f"{path} lists no {kind.noun}s.")
     table = pl.concat(batches)
@@ -96,16 +108,14 @@ def _from_table(path: Path, georeferencer: Georeferencer, kind: PointKind) -> Li
         in_metres and not georeferencer.projection
     )
     names = ["lon", "lat"] if in_degrees else ["x", "y"]
+    if "id" in table.columns:
+        refuse_summaries(table, where)
     for name in names:
         refuse(table, table[name].is_null(), where, name, "is missing")
-    numbers = Numbers(lambda: [], where, not headless and points_may_group(path, columns))
+    numbers = Numbers(lambda: [], where, layout.points_may_group)
     points = numbers.read(table, names).select(names).to_numpy()
-    if "id" in table.columns:
-        is_sum = table["id"].str.contains(r"(?i)^(totals?|sum|mean|average):?$")
-        fault = f"is a spreadsheet's summary, not {kind.with_article}. Delete the row"
-        refuse(table, is_sum, where, "id", fault)
     labels = table.select(name for name in _LABEL_NAMES | HEIGHT_COLUMNS if name in table.columns)
-    labels = labels.select(pl.all().str.replace_all("\u00a0", " "))
+    labels = labels.select(pl.all().cast(pl.String).str.replace_all("\u00a0", " "))
 
     def row_of(place: int) -> str:
         return f"{where} {table[ROW][int(place)]}"
@@ -164,7 +174,7 @@ def _from_layer(path: Path, georeferencer: Georeferencer, kind: PointKind) -> Li
 
     from cosim.geography.gis_file import read_layer
 
-    if path.suffix.lower() == ".pbf":
+    if unpacked_name(path).lower().endswith(".pbf"):
         warn(
             f"{path}: every node with a tag counts as {kind.with_article}. Only in XML are masts "
             "told apart."

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
+from cosim._io.packing import unpacked_name
 from cosim._io.text import first_text
 from cosim._io.xml_stream import TRUE_WORDS, elements
 from cosim.core.arrays import Floats
@@ -35,7 +36,8 @@ def xml_kind(path: Path) -> Literal["osm", "sumo"] | None:
     root = root_tag(first_text(path))
     if root == "osm":
         return "osm"
-    return None if root is None or path.suffix.lower() in _OTHER_FORMATS else "sumo"
+    is_for_gdal = unpacked_name(path).lower().endswith(_OTHER_FORMATS)
+    return None if root is None or is_for_gdal else "sumo"
 
 
 def read_shapes(path: Path, wanted: str, georeferencer: "Georeferencer") -> Iterator[Shape]:

@@ -28,7 +28,8 @@ class CdmsSettings(Section):
     """Plan anew in every interval; otherwise only when a better holder appears."""
     split_contents: Switch | None = None
     """Send as much of a content as an interval has room for, and the rest later. Default: with
-    `demand.catalogue_file`, or if a content is too large for one interval at the full rate."""
+    `demand.catalogue_file` or `demand.sizes_from_log`, or if a content is too large for one
+    interval at the full rate."""
     overload_late_share: Number = between(0.05, 0, 1)
     """A policy whose requests queue for PRBs counts as overloaded if at least this share of them
     misses its deadline. With 0, the queue alone decides."""

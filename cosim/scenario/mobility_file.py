@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from cosim._io.text import first_text, is_folder
+from cosim._io.packing import PACKED_ENDING
+from cosim._io.text import binary_kind, first_text, is_folder
 
 _CONFIG_NAME = re.compile(r"\.(sumo)?cfg$", re.IGNORECASE)
 _TRACE_NAME = re.compile(
-    r"(?<!\.toml)\.(xml|csv|tsv|txt|parquet|gpx|plt|tr|tcl)(\.gz)?$", re.IGNORECASE
+    rf"(?<!\.toml)\.(xml|csv|tsv|txt|parquet|gpkg|gpx|plt|tr|tcl){PACKED_ENDING}?$", re.IGNORECASE
 )
 CONFIG_ROOTS = ("configuration", "sumoConfiguration")
 _TRACE_ROOTS = ("fcd-export", "gpx")
@@ -23,7 +24,7 @@ def is_mobility_file(path: str | os.PathLike[str]) -> bool:
     """As opposed to a scenario file. The name decides only where the content does not."""
     path = Path(path)
     head = _beginning(path)
-    if is_folder(path) or head.startswith("<") or (head and is_parquet(path)):
+    if is_folder(path) or head.startswith("<") or (head and binary_kind(path)):
         return True
     settings = len(_SETTING_LINE.findall(head))
     rows = len(_DATA_LINE.findall(head))
@@ -45,11 +46,6 @@ def implied_by(file: object) -> dict[str, Any]:
         return {"source": "sumo"}
     origin = _origin(path, head)
     return {"source": "trace"} | ({} if origin is None else {"recorded_on": origin})
-
-
-def is_parquet(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) == b"PAR1"
 
 
 def root_tag(head: str) -> str | None:

@@ -179,7 +179,7 @@ class Scenario(Section):
         """Whether a policy whose eNBs have so many PRBs per interval sends contents in parts."""
         if self.cdms.split_contents is not None:
             return self.cdms.split_contents
-        return self.demand.catalogue_file is not None or self.content_prbs > pool_prbs
+        return self.demand.sizes_come_from_file or self.content_prbs > pool_prbs
 
 
 def _check_policies(scenario: Scenario) -> None:
@@ -228,7 +228,7 @@ def _check_stores(scenario: Scenario) -> None:
         raise ValueError(f"caches.placement '{caches.placement}' needs caches.capacity_mb.")
     if rsus.capacity_mb is None and 0 < rsus.placed_share < 1:
         raise ValueError("rsus.placed_share needs rsus.capacity_mb.")
-    if demand.catalogue_file is None and demand.content_bits > scenario.largest_store_bits:
+    if not demand.sizes_come_from_file and demand.content_bits > scenario.largest_store_bits:
         keys = "caches.capacity_mb or rsus.capacity_mb" if rsus.exist else "caches.capacity_mb"
         raise ValueError(
             f"demand.content_size_kb ({demand.content_size_kb:g}) is larger than every store. "

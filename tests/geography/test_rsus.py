@@ -133,7 +133,7 @@ def test_one_far_from_the_roads_is_left_out_unless_it_reaches_them(tmp_path):
     [
         ("id,x,y", "lists no RSUs"),
         ("id,x,y\na,0,0\na,90,0", "row 3: the id 'a' is taken by an earlier RSU"),
-        ("id,x,y\na,0,0\nTotal,90,0", "not an RSU"),
+        ("id,x,y\na,0,0\nTotal,90,0", "row 3: id 'Total' is a spreadsheet's summary"),
         ("id,x,y\na,0,900", "no RSU is within 500 m of a road.*rsus.file"),
         ("id,x,y\na,0,90000", "the RSUs are far from every road"),
     ],

@@ -3,7 +3,7 @@
 import ast
 import sys
 import tomllib
-from importlib.metadata import packages_distributions, version
+from importlib.metadata import packages_distributions, requires, version
 
 import geopandas
 import polars as pl
@@ -21,9 +21,11 @@ from tests.support.campaigns import write_campaign
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
+SUMO = ("eclipse-sumo", "libsumo", "sumo-data", "sumolib", "traci")
 DECLARED = {
-    needed.name: needed.specifier
+    canonicalize_name(needed.name): needed.specifier
     for needed in map(Requirement, PROJECT["dependencies"] + EXTRAS["cluster"] + EXTRAS["gym"])
+    if needed.marker is None or needed.marker.evaluate()
 }
 
 
@@ -37,6 +39,7 @@ def test_every_imported_library_is_declared():
             elif isinstance(node, ast.ImportFrom):
                 modules.add(node.module)
     libraries = {name.partition(".")[0] for name in modules} - {*sys.stdlib_module_names, "cosim"}
+    libraries.discard("backports" if sys.version_info >= (3, 14) else "compression")  # for zstd
     homes = packages_distributions()
     # pydantic pins its core, distributed its dask, and numba its llvmlite.
     declared = {*DECLARED, "pydantic-core", "dask", "llvmlite"}
@@ -52,6 +55,14 @@ def test_the_pins_are_allowed_and_no_later_numba_is():
         assert pins[name] in allowed and version(name) in allowed, name
     numba = Version(pins["numba"])
     assert f"{numba.major}.{numba.minor + 1}" not in DECLARED["numba"]
+
+
+def test_all_of_sumo_is_pinned_to_one_version():
+    installed = {
+        canonicalize_name(Requirement(text).name) for name in SUMO for text in requires(name) or ()
+    }
+    assert {name for name in installed if "sumo" in name} <= set(SUMO)
+    assert {str(DECLARED[name]) for name in SUMO} == {f"=={version('libsumo')}"}
 
 
 def test_a_run_is_stored_reported_and_exported(tmp_path):

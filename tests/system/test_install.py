@@ -89,7 +89,8 @@ def lowest_versions():
     for text in project["dependencies"] + extras["cluster"] + extras["gym"]:
         needed = Requirement(text)
         (lowest,) = (bound.version for bound in needed.specifier if bound.operator in (">=", "=="))
-        yield f"{needed.name}=={lowest}"
+        if needed.marker is None or needed.marker.evaluate():
+            yield f"{needed.name}=={lowest}"
 
 
 def test_the_lowest_declared_versions_work(tmp_path):
@@ -99,6 +100,7 @@ def test_the_lowest_declared_versions_work(tmp_path):
     call(python, "-m", "pip", "install", *packages, *lowest_versions(), cwd=tmp_path)
     # The readers use most of polars, and their tests are quick.
     names = ("dependencies", "cells", "osm", "doubtful_input", "metrics", "parameters")
+    names += ("packed_files", "request_logs")
     files = [next(ROOT.glob(f"tests/**/test_{name}.py")) for name in names]
     options = ("-p", "no:cacheprovider", "--basetemp", tmp_path / "tests", "--disable-warnings")
     own = {"PYTHONPATH": str(ROOT), "NUMBA_CACHE_DIR": str(tmp_path / "kernels")}

@@ -1,23 +1,18 @@
 """`demand.catalogue_file`: each content's id, size and popularity."""
 
-import re
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from cosim._io.table import ROW, TableLayout, plain_name, refuse
+from cosim._io.headings import Columns
+from cosim._io.layout import Named, warn_of_reading
+from cosim._io.table import ROW, TableLayout, refuse, refuse_summaries
 from cosim._io.text import require_file
 from cosim.core.arrays import Floats, Ints
-from cosim.core.catalogue import BITS_PER_MB, Catalogue
-from cosim.demand.files.ids import (
-    CONTENT_NAMES,
-    OTHER_ID_NAMES,
-    SUMMARY,
-    places_in,
-    tidy_contents,
-)
+from cosim.core.catalogue import Catalogue
+from cosim.demand.files.ids import CONTENT_NAMES, OTHER_ID_NAMES, places_in, tidy_contents
 from cosim.demand.files.layout import (
     layout_of,
     numbers_of,
@@ -25,38 +20,15 @@ from cosim.demand.files.layout import (
     refuse_other_unit,
     warn_of_unread,
 )
+from cosim.demand.files.published import published_catalogue
+from cosim.demand.files.requests import RequestLog
+from cosim.demand.files.sizes import SIZE_NAMES, checked_bits, default_bits
 from cosim.demand.independent import make_catalogue, zipf_weights
 from cosim.demand.unused_settings import warn_if_changed
 from cosim.errors import InputError, warn
 from cosim.scenario.demand import DemandSettings
 from cosim.scenario.model import Scenario
 
-_BITS_PER_UNIT = {
-    spelling: bits
-    for bits, spellings in (
-        (8.0, "bytes byte b"),
-        (8e3, "kb kbytes kbyte kilobytes"),
-        (8e6, "mb mbytes mbyte megabytes"),
-        (8e9, "gb gbytes gbyte gigabytes"),
-        (8.0 * 2**10, "kib"),
-        (8.0 * 2**20, "mib"),
-        (8.0 * 2**30, "gib"),
-        (1.0, "bits bit"),
-        (1e3, "kbits kbit"),
-        (1e6, "mbits mbit"),
-        (1e9, "gbits gbit"),
-    )
-    for spelling in spellings.split()
-}
-_BARE_SIZES = ("size", "contentsize", "filesize", "objectsize", "objsize", "contentlength")
-_UNIT_OF_HEADING = {
-    word + link + unit: unit
-    for word in (*_BARE_SIZES, "length", "")
-    for link in ("", "in")
-    for unit in _BITS_PER_UNIT
-    if word or not (link or unit == "b")
-}
-SIZE_NAMES = (*_UNIT_OF_HEADING, *_BARE_SIZES)
 _NAMES = {
     "id": (*CONTENT_NAMES, *OTHER_ID_NAMES),
     "size": SIZE_NAMES,
@@ -65,7 +37,8 @@ _NAMES = {
         "count", "views", "viewcount", "hits", "downloads", "frequency", "freq", "pop", "p",
     ),
 }  # fmt: skip
-_MOST_BITS = 8e12
+_COLUMNS = Columns(_NAMES, lambda found: "id" in found, inferable=("id",))
+_EXAMPLE = Named("demand.catalogue_columns", ("content", "popularity", "size_bytes"))
 
 
 class Contents(NamedTuple):
@@ -78,12 +51,9 @@ def read_catalogue(scenario: Scenario, path: Path, requested: pl.Series | None =
     require_file(path, "demand.catalogue_file")
     settings = scenario.demand
     where = f"{path}, row"
-    layout = _layout(path, has_requests=requested is not None)
+    layout = _layout(path, settings, has_requests=requested is not None)
     written = read_table(path, layout, "contents")
-    is_sum = written["id"].str.contains(SUMMARY)
-    refuse(
-        written, is_sum, where, "id", "is a spreadsheet's summary, not a content. Delete the row"
-    )
+    refuse_summaries(written, where)
     ids = tidy_contents(written["id"])
     if (again := ~ids.is_first_distinct()).any():
         first = written.filter(ids == ids.filter(again)[0])[ROW][0]
@@ -107,12 +77,42 @@ def read_catalogue(scenario: Scenario, path: Path, requested: pl.Series | None =
     return _ranked(ids, size_bits, weights)
 
 
-def catalogue_of_requests(settings: DemandSettings, requested: pl.Series) -> Contents:
+def catalogue_of_requests(scenario: Scenario, log: RequestLog) -> Contents:
     """The distinct contents of `demand.file`, by how often they are in it."""
+    settings = scenario.demand
     warn_if_changed(settings, "library_size", "demand.file gives the contents")
+    requested = log.rows["id"]
     ids = requested.unique(maintain_order=True)
     weights = _counts(settings, places_in(ids, requested).to_numpy(), len(ids))
+    if settings.sizes_from_log:
+        return _ranked(ids, _logged_bits(scenario, log, ids), weights)
     return _ranked(ids, np.full(len(ids), settings.content_bits), weights)
+
+
+def _logged_bits(scenario: Scenario, log: RequestLog, ids: pl.Series) -> Floats:
+    """The largest of each content, because a log also has partial and empty responses."""
+    rows = log.rows.select(ROW, "id", "size").filter(pl.col("size") != 0)
+    if rows.is_empty():
+        raise InputError(f"{log.path} has no size above 0 under '{log.size_heading}'.")
+    refuse(rows, rows["size"] < 0, f"{log.path}, row", "size", "is negative")
+    is_largest = pl.col("size") == pl.col("size").max().over("id")
+    largest = rows.filter(is_largest).unique("id", keep="first", maintain_order=True)
+    if varied := rows.filter(~is_largest)["id"].n_unique():
+        warn(
+            f"{log.path}: {varied:,} of its {len(ids):,} contents are logged with several sizes, "
+            "and get the largest."
+        )
+    known_bits = checked_bits(scenario, log.path, log.size_heading, largest, largest["size"])
+    size_bits = ids.replace_strict(largest["id"], known_bits, default=None)
+    if not size_bits.has_nulls():
+        warn_if_changed(scenario.demand, "content_size_kb", f"{log.path} gives the sizes")
+        return size_bits.to_numpy()
+    warn(
+        f"{log.path}: {size_bits.null_count():,} of its {len(ids):,} contents have no size above "
+        f"0, such as '{ids.filter(size_bits.is_null())[0]}'. They get demand.content_size_kb "
+        f"({scenario.demand.content_size_kb:g})."
+    )
+    return size_bits.fill_null(default_bits(scenario)).to_numpy()
 
 
 def _counts(settings: DemandSettings, places: Ints, contents: int) -> Floats:
@@ -127,17 +127,24 @@ def _ranked(ids: pl.Series, size_bits: Floats, weights: Floats) -> Contents:
     return Contents(make_catalogue(size_bits[order], weights[order]), ids.gather(order))
 
 
-def _layout(path: Path, has_requests: bool) -> TableLayout:
-    layout = layout_of(path, _NAMES, "id,size_mb,popularity")
+def _layout(path: Path, settings: DemandSettings, has_requests: bool) -> TableLayout:
+    layout = layout_of(
+        path, _COLUMNS, published_catalogue(path), _EXAMPLE, settings.catalogue_columns
+    )
+    warn_of_reading(path, layout)
     if "size" not in layout.places:
         refuse_other_unit(path, layout, "size", "size_bytes, size_kb, size_mb or size_gb")
     expected = ["size"] if has_requests else ["size", "popularity"]
-    warn_of_unread(path, layout, [name for name in expected if name not in layout.places])
+    lacking = [name for name in expected if name not in layout.places]
+    warn_of_unread(path, layout, lacking, _EXAMPLE.by)
     return layout
 
 
 def _with_numbers(path: Path, layout: TableLayout, written: pl.DataFrame) -> pl.DataFrame:
-    if "popularity" in written.columns and written["popularity"].str.ends_with("%").all():
+    if (
+        written.schema.get("popularity") == pl.String
+        and written["popularity"].str.ends_with("%").all()
+    ):
         written = written.with_columns(pl.col("popularity").str.replace(r"\s*%$", ""))
     names = [name for name in layout.places if name != "id"]
     return numbers_of(path, layout).read(written, names)
@@ -147,42 +154,9 @@ def _size_bits(
     scenario: Scenario, path: Path, layout: TableLayout, written: pl.DataFrame, table: pl.DataFrame
 ) -> Floats:
     settings = scenario.demand
-    where = f"{path}, row"
-    most_bits = scenario.largest_store_bits
-    keys = "caches.capacity_mb or rsus.capacity_mb" if scenario.rsus.exist else "caches.capacity_mb"
-    too_large = (
-        f"is larger than every store ({most_bits / BITS_PER_MB:g} MB at most). Raise {keys}, or "
-        "use 0 for no store"
-    )
     if "size" not in table.columns:
         warn_if_changed(settings, "size_unit", f"{path} has no sizes")
-        if settings.content_bits > most_bits:
-            raise InputError(f"demand.content_size_kb ({settings.content_size_kb:g}) {too_large}.")
-        return np.full(len(table), settings.content_bits)
+        return np.full(len(table), default_bits(scenario))
     warn_if_changed(settings, "content_size_kb", f"{path} gives the sizes")
-    refuse(written, table["size"] < 0, where, "size", "is negative")
-    refuse(written, table["size"] == 0, where, "size", "is zero")
     heading = layout.header[layout.places["size"]].strip()
-    unit = _unit(settings, path, heading, table["size"].to_numpy().mean())
-    size_bits = (table["size"] * _BITS_PER_UNIT[unit]).round()
-    refuse(written, size_bits == 0, where, "size", f"is less than a bit, in the unit '{unit}'")
-    refuse(written, size_bits > most_bits, where, "size", too_large)
-    refuse(written, size_bits > _MOST_BITS, where, "size", "is above the limit of 1 TB")
-    return size_bits.to_numpy()
-
-
-def _unit(settings: DemandSettings, path: Path, heading: str, mean_size: float) -> str:
-    plain = plain_name(heading)
-    if unit := _UNIT_OF_HEADING.get(plain) or _UNIT_OF_HEADING.get(plain.removesuffix("s")):
-        warn_if_changed(settings, "size_unit", f"the heading '{heading}' in {path} names the unit")
-        if re.search(r"[(\[][kKMG]b[)\]]", heading):
-            warn(f"{path}: '{heading}' is read as bytes, not bits. Write {unit[0]}bit for those.")
-        return unit
-    if plain.removesuffix("s") not in _BARE_SIZES:
-        raise InputError(f"{path}: the unit of '{heading}' is not known. Write it like size_mb.")
-    if settings.size_unit is None:
-        warn(
-            f"{path}: '{heading}' names no unit and is read as bytes, so the mean size is "
-            f"{mean_size:,.10g} bytes. Name the column like size_mb, or set demand.size_unit."
-        )
-    return (settings.size_unit or "bytes").lower()
+    return checked_bits(scenario, path, heading, written, table["size"]).to_numpy()

@@ -7,8 +7,10 @@ CONTENT_NAMES = tuple(
     for name in ("content", "movie", "item", "video", "object", "obj", "file", "document")
     for suffix in ("id", "")
 )
-OTHER_ID_NAMES = ("id", "key", "url", "uri", "contentname", "filename", "name", "title")
-SUMMARY = r"(?i)^((grand |sub)?totals?|sum|mean|average):?$"
+OTHER_ID_NAMES = (
+    "id", "key", "url", "uri", "contentname", "filename", "name", "title",
+    "lbn",  # the block's number, in libCacheSim's disk traces
+)  # fmt: skip
 
 
 def tidy_contents(ids: pl.Series) -> pl.Series:

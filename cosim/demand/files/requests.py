@@ -1,30 +1,28 @@
 """`demand.file`: requests with time and vehicle, with time alone, or only in order."""
 
-import re
+import json
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
-from cosim._io.table import ROW, TableLayout, plain_name, refuse, top_lines
+from cosim._io.headings import Columns, plain_name
+from cosim._io.layout import Named, warn_of_reading
+from cosim._io.table import ROW, TableLayout, without_blank_end
 from cosim._io.text import require_file
-from cosim.demand.files.catalogue import SIZE_NAMES
-from cosim.demand.files.ids import (
-    CONTENT_NAMES,
-    OTHER_ID_NAMES,
-    SUMMARY,
-    as_number,
-    tidy,
-    tidy_contents,
-)
+from cosim.demand.files.ids import CONTENT_NAMES, OTHER_ID_NAMES, as_number, tidy, tidy_contents
 from cosim.demand.files.layout import (
-    is_row,
     layout_of,
+    numbers_of,
     read_table,
     refuse_other_unit,
     warn_of_unread,
 )
-from cosim.demand.files.times import TIME_NAMES, times_us
+from cosim.demand.files.published import published_requests
+from cosim.demand.files.sizes import SIZE_NAMES
+from cosim.demand.files.times import TIME_NAMES, read_times
 from cosim.errors import InputError, warn
+from cosim.scenario.demand import DemandSettings
 
 _NAMES = {
     "id": (*CONTENT_NAMES, *OTHER_ID_NAMES),
@@ -37,46 +35,67 @@ _NAMES = {
     "rating": ("rating",),
     "size": SIZE_NAMES,
 }  # fmt: skip
-# MovieLens without a header: user, movie, rating and Unix time.
-_ID = r'"?\d+(?:\.0+)?"?'
-_RATING = re.compile(rf'{_ID}(::|[\t,; ])\s*{_ID}\1\s*"?[0-5]([.,]\d+)?"?\1\s*"?\d{{9,10}}\b')
+_COLUMNS = Columns(_NAMES, lambda found: "id" in found, inferable=("id",))
+_EXAMPLE = Named("demand.columns", ("time", "content", "size_bytes"))
 
 
-def read_requests(path: Path, has_catalogue: bool) -> pl.DataFrame:
-    """In their order: ROW and the content's `id`, and where they count `time_us` and `vehicle`."""
+class RequestLog(NamedTuple):
+    path: Path
+    # In their order: ROW and the content's `id`; where they count, also `vehicle`, `size` in the
+    # unit of its heading, and the columns of ``read_times``.
+    rows: pl.DataFrame
+    size_heading: str
+    without_vehicles: str  # the setting that reads the file so, for messages
+
+
+def read_requests(path: Path, settings: DemandSettings) -> RequestLog:
     require_file(path, "demand.file")
-    layout, are_ratings = _layout(path, has_catalogue)
-    table = read_table(path, layout, "requests")
-    last = table.tail(1)
-    if (table["id"] == last["id"][0]).sum() == 1:  # a film may well be called Total
-        cause = "is a spreadsheet's summary, not a request. Delete the row"
-        refuse(last, last["id"].str.contains(SUMMARY), f"{path}, row", "id", cause)
+    published = published_requests(path, is_named=settings.columns is not None)
+    found = _with_inferred_time(layout_of(path, _COLUMNS, published, _EXAMPLE, settings.columns))
+    warn_of_reading(path, found)
+    are_ratings = {"user", "rating"} <= found.places.keys() and "vehicle" not in found.places
+    layout = found._replace(places=_places_to_read(path, found, settings, are_ratings))
+    table = read_table(path, layout, "requests", optional=["size"])
     rows = table.select(ROW, id=tidy_contents(table["id"]))
-    if not has_catalogue:
+    if settings.catalogue_file is None:
         _warn_of_equal_numbers(path, rows)
     if "vehicle" in table.columns:
         rows = rows.with_columns(vehicle=tidy(table["vehicle"]))
+    if "size" in table.columns:
+        rows = rows.with_columns(size=_sizes(path, layout, table))
     if TIME_NAMES.keys() & layout.places.keys():
-        rows = rows.with_columns(time_us=times_us(path, layout, table))
-        rows = rows.sort("time_us", maintain_order=True)
-    # Ratings are years apart and from people at home, so only their order is of use.
-    return rows.select(ROW, "id") if are_ratings else rows
+        times = read_times(path, layout, table)
+        rows = rows.hstack(times).sort(times.columns, maintain_order=True)
+        # Ratings are years apart and from people at home, so only their order is of use.
+        if are_ratings:
+            rows = rows.drop(times.columns)
+    size_heading = found.header[found.places["size"]].strip() if "size" in found.places else ""
+    return RequestLog(
+        path=path,
+        rows=rows,
+        size_heading=size_heading,
+        without_vehicles=_setting_without(found, "vehicle", "user"),
+    )
 
 
-def _layout(path: Path, has_catalogue: bool) -> tuple[TableLayout, bool]:
-    """With the places of only what must be read, and whether the rows are ratings."""
-    if found := _RATING.match(next(filter(is_row, top_lines(path)), "").strip()):
-        stride = len(found[1])  # between two colons lies an empty cell
-        layout = TableLayout(
-            skipped=0,
-            delimiter=found[1][0],
-            header=("?",) * (3 * stride + 1),
-            places={"id": stride, "time": 3 * stride},
-        )
-        return layout, True
-    layout = layout_of(path, _NAMES, "time,vehicle,content")
+def _with_inferred_time(layout: TableLayout) -> TableLayout:
+    """Only for a file that would be refused without: a list of contents needs no times."""
+    if TIME_NAMES.keys() & layout.places.keys():
+        return layout
+    inferred = _COLUMNS._replace(inferable=("time_ms", "time")).infer(layout.header)
+    says_who = {"vehicle", "user"} & layout.places.keys() and "rating" not in layout.places
+    for name, place in inferred.items():
+        if says_who or plain_name(layout.header[place]).startswith("time"):
+            places = {**layout.places, name: place}
+            return layout._replace(places=places, inferred=(*layout.inferred, name))
+    return layout
+
+
+def _places_to_read(
+    path: Path, layout: TableLayout, settings: DemandSettings, are_ratings: bool
+) -> dict[str, int]:
+    """Refuses columns that do not go together, and warns of those that may be meant."""
     places = dict(layout.places)
-    are_ratings = {"user", "rating"} <= places.keys() and "vehicle" not in places
     if "user" in places and not are_ratings:
         places.setdefault("vehicle", places["user"])
     is_timed = bool(TIME_NAMES.keys() & places.keys())
@@ -85,18 +104,41 @@ def _layout(path: Path, has_catalogue: bool) -> tuple[TableLayout, bool]:
         if "vehicle" in places:
             raise InputError(
                 f"{path} says who asks ('{layout.header[places['vehicle']].strip()}') but not "
-                "when. Add a column named time; or remove that one, to replay only the order."
+                "when. Add a column named time; or replay only the order, with "
+                f"{_setting_without(layout, 'vehicle', 'user')}."
             )
     lacking = [] if is_timed else ["time"]
     if not are_ratings and "vehicle" not in places:
         lacking.append("vehicle")
     if plain_name(layout.header[places["id"]]) == "id":  # such a column may only number the rows
         lacking.append("content")
-    warn_of_unread(path, layout, lacking)
-    if "size" in places and not has_catalogue:
-        warn(f"{path}: its sizes are not read. List them in demand.catalogue_file.")
-    read = {name: at for name, at in places.items() if name not in ("user", "rating", "size")}
-    return layout._replace(places=read), are_ratings
+    if lacking:
+        warn_of_unread(path, layout, lacking, _EXAMPLE.by)
+    if settings.sizes_from_log and "size" not in places:
+        raise InputError(
+            f"demand.sizes_from_log is set, but {path} has no column of sizes. Call it like "
+            f"size_bytes, in its header or in {_EXAMPLE.by}."
+        )
+    if "size" in places and not settings.sizes_from_log:
+        del places["size"]
+        if settings.catalogue_file is None:
+            warn(f"{path}: its sizes are not read. For that, set demand.sizes_from_log = true.")
+    return {name: place for name, place in places.items() if name not in ("user", "rating")}
+
+
+def _setting_without(layout: TableLayout, *left_out: str) -> str:
+    names = [""] * len(without_blank_end(layout.header))
+    for name, place in layout.places.items():
+        if name not in left_out:
+            names[place] = {"id": "content", "size": layout.header[place].strip()}.get(name, name)
+    return f"{_EXAMPLE.by} = {json.dumps(names)}"
+
+
+def _sizes(path: Path, layout: TableLayout, table: pl.DataFrame) -> pl.Series:
+    """Null where the log has none."""
+    if table["size"].dtype == pl.String:
+        table = table.with_columns(pl.col("size").replace("-", None))
+    return numbers_of(path, layout).read(table, ["size"])["size"]
 
 
 def _warn_of_equal_numbers(path: Path, rows: pl.DataFrame) -> None:

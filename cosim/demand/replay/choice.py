@@ -29,9 +29,10 @@ class PreparedReplay(NamedTuple):
 def prepare_replay(scenario: Scenario, path: Path, source: Source) -> PreparedReplay:
     """All is checked that can be before the run."""
     settings = scenario.demand
-    rows = read_requests(path, settings.catalogue_file is not None)
+    log = read_requests(path, settings)
+    rows = log.rows
     if settings.catalogue_file is None:
-        contents = catalogue_of_requests(settings, rows["id"])
+        contents = catalogue_of_requests(scenario, log)
     else:
         contents = read_catalogue(scenario, settings.catalogue_file, rows["id"])
     rows = rows.rename({"id": "content"}).with_columns(number=places_in(contents.ids, rows["id"]))
@@ -49,16 +50,12 @@ def prepare_replay(scenario: Scenario, path: Path, source: Source) -> PreparedRe
             contents, partial(InOrder, scenario, catalogue, path, numbers), is_timed=False
         )
     warn_if_changed(settings, "request_rate_per_s", f"{path} gives the times of the requests")
-    times_us = rows["time_us"].to_numpy()
-    lines = rows[ROW].to_numpy()
-    schedule = RequestSchedule(
-        scenario, source, path, times_us=times_us, lines=lines, contents=numbers
-    )
+    schedule = RequestSchedule(scenario, source, path, rows)
     if "vehicle" not in rows.columns:
         return PreparedReplay(
             contents, partial(DrawnVehicles, scenario, catalogue, schedule), is_timed=True
         )
-    fleet = Fleet(scenario, source, schedule, rows["vehicle"])
+    fleet = Fleet(scenario, source, schedule, rows["vehicle"], log.without_vehicles)
     return PreparedReplay(
         contents, partial(NamedVehicles, scenario, catalogue, schedule, fleet), is_timed=True
     )

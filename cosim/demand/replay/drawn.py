@@ -46,7 +46,11 @@ class DrawnVehicles(Demand):
         yield from schedule.skipped(self._found_nobody, "no vehicle with a device was present")
         past_s = scenario.clock.seconds(max(scenario.warmup_steps - int(schedule.step[0]), 0))
         timeout_s = scenario.cdms.sharing_timeout_s
-        if scenario.demand.warm_caches and past_s < _LEAST_PAST * timeout_s:
+        if not scenario.demand.warm_caches:
+            return
+        earlier = schedule.step[schedule.step < scenario.warmup_steps]
+        yield from schedule.expired_past(scenario.warmup_steps - earlier)
+        if past_s < _LEAST_PAST * timeout_s:
             yield (
                 f"{schedule.path} reaches back {past_s:g} s before the measured time, less than "
                 f"cdms.sharing_timeout_s ({timeout_s:g}). So the first vehicles start cold despite "

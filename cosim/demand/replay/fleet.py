@@ -24,9 +24,18 @@ class Fleet:
     """Its members are numbered. One that the traffic lists, or that has entered, is known."""
 
     def __init__(
-        self, scenario: Scenario, source: Source, schedule: RequestSchedule, ids: pl.Series
+        self,
+        scenario: Scenario,
+        source: Source,
+        schedule: RequestSchedule,
+        ids: pl.Series,
+        without_vehicles: str,
     ) -> None:
-        """``ids`` has the vehicle in each row of the schedule."""
+        """``ids`` has the vehicle in each row of the schedule.
+
+        ``without_vehicles`` is the setting that would skip that column.
+        """
+        self._without_vehicles = without_vehicles
         self._scenario = scenario
         self._source = source
         self._schedule = schedule
@@ -73,10 +82,20 @@ class Fleet:
         chosen[rows] = unknown
         row = schedule.first_of(chosen)
         traffic = self._scenario.mobility.file or "the street's traffic"
+        advice = self.advice_if_none_is_known() or f"Set {SKIP_SETTING} = true to skip such rows."
         raise InputError(
             f"{schedule.path}, row {schedule.line[row]}: vehicle "
             f"'{self._names[self.member_of_row[row]]}' is not in {traffic}{by_when}."
-            f"{self._examples()} Set {SKIP_SETTING} = true to skip such rows."
+            f"{self._examples()} {advice}"
+        )
+
+    def advice_if_none_is_known(self) -> str | None:
+        """To skip the unknown would then leave no request."""
+        if not self.unknown(slice(None)).all():
+            return None
+        return (
+            "No row names a vehicle of the traffic. If the ids are those of users, set "
+            f"{self._without_vehicles} to hand each request to a random vehicle."
         )
 
     def _examples(self) -> str:

@@ -68,7 +68,13 @@ class NamedVehicles(Demand):
             (~before, "their vehicle had left or was away"),
         ):
             yield from schedule.skipped(skipped & chosen, reason)
-        if self.scenario.demand.warm_caches and not (before & ~never).any():
+        if (skipped & unknown).any() and (advice := self._fleet.advice_if_none_is_known()):
+            yield f"{schedule.path}: {advice}"
+        if not self.scenario.demand.warm_caches:
+            return
+        past = before & ~never
+        yield from schedule.expired_past(entry_step[past] - schedule.step[past])
+        if not past.any():
             yield (
                 f"{schedule.path} has no row from before its vehicle entered, so vehicles start "
                 "cold despite demand.warm_caches. Add such rows, or switch that setting off."

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
+from cosim._io.table import ROW
 from cosim.core.arrays import Bools, Ints
 from cosim.core.frame import Frame
 from cosim.demand.files.times import US_PER_S
-from cosim.errors import InputError
+from cosim.errors import InputError, warn
 from cosim.mobility.source import Source
-from cosim.mobility.trace.dates import SERIAL_DAYS
 from cosim.scenario.model import Scenario
 
 _NOTABLE_SHARE = 0.1  # of the measured time, that the file leaves empty at one end
@@ -22,22 +23,19 @@ class RequestSchedule:
 
     step: Ints  # 0 is the run's first interval; set once that interval's time is known
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        source: Source,
-        path: Path,
-        times_us: Ints,
-        lines: Ints,
-        contents: Ints,
-    ) -> None:
+    def __init__(self, scenario: Scenario, source: Source, path: Path, rows: pl.DataFrame) -> None:
+        """``rows`` are those of a ``RequestLog``, with each content's `number`."""
         self.path = path
-        self.line = lines
-        self.content = contents
+        self.line: Ints = rows[ROW].to_numpy()
+        self.content: Ints = rows["number"].to_numpy()
         self._scenario = scenario
         self._source = source
         self._clock = scenario.clock
-        self._times_us = times_us + _us(scenario.demand.time_offset_s)
+        offset_us = _us(scenario.demand.time_offset_s)
+        self._times_us: Ints = rows["time_us"].to_numpy() + offset_us
+        self._as_dates_us: Ints | None = None
+        if "as_dates_us" in rows.columns:
+            self._as_dates_us = rows["as_dates_us"].to_numpy() + offset_us
         self._interval_us = _us(self._clock.interval_s)
         self._first_us: int | None = None
         self.now = 0  # the step of the latest frame
@@ -90,25 +88,50 @@ class RequestSchedule:
                 "requests. Check duration_s and demand.time_offset_s."
             )
 
+    def expired_past(self, age_steps: Ints) -> Iterator[str]:
+        """A finding, if there are earlier rows and none of these ages leaves a copy."""
+        timeout_s = self._scenario.cdms.sharing_timeout_s
+        if len(age_steps) and age_steps.min() > self._clock.steps(timeout_s):
+            yield (
+                f"{self.path}: all {len(age_steps):,} earlier rows are older than the sharing "
+                f"timeout (cdms.sharing_timeout_s = {timeout_s:g}), the latest by "
+                f"{self._clock.seconds(int(age_steps.min())) - timeout_s:g} s. Their copies have "
+                "expired, so vehicles start cold despite demand.warm_caches."
+            )
+
     def _begin(self, first_frame_s: float) -> int:
         first_us = self._first_us = _us(first_frame_s)
-        self.step = (self._times_us - first_us) // self._interval_us
-        start = self._scenario.warmup_steps
-        measured = self.between(start, self.run_steps)
-        if measured.start == measured.stop:
-            late_us = self._times_us[0] - first_us - start * self._interval_us
-            offset_s = (_us(self._scenario.demand.time_offset_s) - late_us) / US_PER_S
-            may_be_days = SERIAL_DAYS[0] < self._times_us[0] / US_PER_S < SERIAL_DAYS[1]
-            hint = ""
-            if may_be_days:
-                hint = " If the times are a spreadsheet's days, write them as dates."
-            raise InputError(
-                f"{self._spans(self.run_steps)}, and no request falls into that. Set "
-                f"demand.time_offset_s = {offset_s:.16g} to start with the earliest (row "
-                f"{self.line[0]}); or keep only the column of contents, to replay their order."
-                + hint
+        start_us = first_us + self._scenario.warmup_steps * self._interval_us
+        end_us = first_us + self.run_steps * self._interval_us
+
+        def reach_the_run(times_us: Ints) -> bool:
+            return bool(times_us.searchsorted(start_us) < times_us.searchsorted(end_us))
+
+        if not reach_the_run(self._times_us):
+            if self._as_dates_us is None or not reach_the_run(self._as_dates_us):
+                raise self._misses_the_run(start_us)
+            warn(
+                f"{self.path}: its times are read as a spreadsheet's dates, because as seconds "
+                "none falls into the run."
             )
+            self._times_us = self._as_dates_us
+        self.step = (self._times_us - first_us) // self._interval_us
         return first_us
+
+    def _misses_the_run(self, start_us: int) -> InputError:
+        def offset_s(times_us: Ints) -> str:
+            offset_us = _us(self._scenario.demand.time_offset_s) + start_us - times_us[0]
+            return f"{offset_us / US_PER_S:.16g}"
+
+        hint = ""
+        if self._as_dates_us is not None:
+            hint = f" If the times are a spreadsheet's days, use {offset_s(self._as_dates_us)}."
+        return InputError(
+            f"{self._spans(self.run_steps)}, and no request falls into that. Set "
+            f"demand.time_offset_s = {offset_s(self._times_us)} to start with the earliest (row "
+            f"{self.line[0]}); or name only the contents in demand.columns, to replay their order."
+            + hint
+        )
 
     def _spans(self, stop_step: int) -> str:
         assert self._first_us is not None

@@ -5,7 +5,8 @@ from collections.abc import Collection, Mapping
 
 import polars as pl
 
-from cosim._io.table import ROW, plain_name
+from cosim._io.headings import plain_name
+from cosim._io.table import ROW
 from cosim.errors import warn
 from cosim.geography.georeferencing import Where
 from cosim.scenario.traffic import VEHICLE_CLASSES

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import polars as pl
 
-from cosim._io.table import POSITION_NAMES, Columns, plain_name
+from cosim._io.headings import POSITION_NAMES, Columns, plain_name
 
 FCD_TIME = "timestep"  # only SUMO's own traces have this column
 TIME_COLUMNS = (FCD_TIME, "time_ms", "time", "date")
@@ -74,14 +74,13 @@ def missing(columns: Collection[str], needs_id: bool = True) -> list[str]:
 
 
 def header_columns(needs_id: bool) -> Columns:
-    return Columns(_NAMES, lambda columns: not missing(columns, needs_id), "")
+    inferable = ("time_ms", "time", "id", "lon", "lat", "x", "y")
+    return Columns(_NAMES, lambda columns: not missing(columns, needs_id), inferable)
 
 
-def named_places(names: Sequence[str]) -> dict[str, int]:
-    """The places of the columns of ``mobility.columns``, which may state more than a header."""
-    stated = [*_POINTS, *(name for pair in _PAIRS[2:] for name in pair)]
-    known = _NAMES | {name: (plain_name(name),) for name in stated}
-    return Columns(known, bool, "").find(names)
+# Those of ``mobility.columns``, which may state more than a header.
+_STATED = [*_POINTS, *(name for pair in _PAIRS[2:] for name in pair)]
+NAMED_COLUMNS = Columns(_NAMES | {name: (plain_name(name),) for name in _STATED}, bool)
 
 
 def in_plain_columns(batch: pl.DataFrame) -> pl.DataFrame:
@@ -123,7 +122,7 @@ def names_vehicles(ids: pl.Series, times: pl.DataFrame) -> bool:
 def advice(header: Sequence[str], row: Sequence[str]) -> str:
     """The setting for a table with this header, which may be empty, and this first row."""
     names = [""] * max(len(header), len(row))
-    for name, place in named_places(header).items():
+    for name, place in NAMED_COLUMNS.find(header).items():
         names[place] = "time" if name == FCD_TIME else name
     for name, place in _guesses(names, dict(enumerate(row))).items():
         names[place] = name

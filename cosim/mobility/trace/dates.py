@@ -85,6 +85,13 @@ class Dates:
                     yield from found.unique("written", keep="first", maintain_order=True).rows()
 
 
+def are_whole_seconds(days: pl.Series) -> bool:
+    """Up to their last decimal: a spreadsheet shows too few digits to hit a whole second."""
+    decimals = next((n for n in range(12) if (days.round(n) == days).all()), 12)
+    off_s = (86_400 * days - (86_400 * days).round()).abs()
+    return (off_s <= 43_200 * 10.0**-decimals + 0.001).all()
+
+
 def _as_date(text: str, order: tuple[int, int, int]) -> date | None:
     parts = text.replace("-", "/").split("/")
     year, month, day = (parts[place] for place in order)

@@ -9,12 +9,15 @@ from pathlib import Path
 import polars as pl
 
 from cosim._io.decimal_mark import Numbers
-from cosim._io.table import ROW, ROWS_AT_ONCE
+from cosim._io.layout import Named, check_names
+from cosim._io.packing import PACKED_ENDING
+from cosim._io.table import ROW, ROWS_AT_ONCE, refuse_summaries
 from cosim._io.text import is_folder, require_file
 from cosim.errors import InputError, warn
-from cosim.mobility.trace.columns import FCD_TIME, TIME_COLUMNS, missing, named_places
-from cosim.mobility.trace.formats import TABLE, Format, format_of
-from cosim.mobility.trace.tables import table_layout
+from cosim.mobility.trace.columns import FCD_TIME, NAMED_COLUMNS, TIME_COLUMNS, missing
+from cosim.mobility.trace.formats import GIS_LAYER, PARQUET, TABLE, Format, format_of
+from cosim.mobility.trace.gis_layer import is_gis_file
+from cosim.mobility.trace.tables import SETTING, table_layout
 from cosim.mobility.trace.trace_file import TraceFile
 from cosim.scenario.traffic import MobilitySettings
 
@@ -22,7 +25,7 @@ _ROWS_PER_FILE = 1 << 40  # a row's number holds that of its file too
 # What data sets ship beside their traces, and is left out without a word.
 _NO_TRACE = re.compile(
     r"(read_?me|licen[cs]e|copying|citation).*|_cabs\.txt|labels\.txt|.*Meta\.csv|desktop\.ini"
-    r"|.*\.(pdf|png|jpe?g|md|html?|docx?|toml|db|zip|tar|tgz|tar\.gz)",
+    r"|.*\.(pdf|png|jpe?g|md|html?|docx?|toml|db|tar|tgz|tar\.\w+)",
     re.IGNORECASE,
 )
 _MUST_AGREE = {*TIME_COLUMNS, "x", "y", "lon", "lat"}
@@ -30,7 +33,7 @@ _MUST_AGREE = {*TIME_COLUMNS, "x", "y", "lon", "lat"}
 
 class TraceFiles:
     def __init__(self, path: Path, settings: MobilitySettings) -> None:
-        _check_names(settings.columns)
+        _check_names(settings.columns, path)
         self._path = path
         if is_folder(path):
             self.format, self._files = _trace_files_in(path, settings)
@@ -76,7 +79,7 @@ class TraceFiles:
     def _batches_by_file(self, quiet: bool) -> Iterator[pl.DataFrame]:
         first: tuple[Path, set[str]] | None = None
         for number, file in enumerate(self._files):
-            for batch in self.format.read(replace(file, quiet=quiet)):
+            for batch in self.format.read(replace(file, is_first=number == 0, quiet=quiet)):
                 columns = _MUST_AGREE.intersection(batch.columns)
                 first = first or (file.path, columns)
                 if columns != first[1]:
@@ -87,33 +90,37 @@ class TraceFiles:
                     raise _several_recordings(self._path, "FCD", first[0], file.path)
                 if "id" not in batch.columns:
                     batch = batch.with_columns(id=pl.lit(file.name))
+                batch = batch.with_columns(pl.col(ROW).cast(pl.Int64) + number * _ROWS_PER_FILE)
+                if self.format in (TABLE, PARQUET, GIS_LAYER) and FCD_TIME not in columns:
+                    refuse_summaries(batch, self.where)
                 if len(batch):
-                    yield batch.with_columns(pl.col(ROW).cast(pl.Int64) + number * _ROWS_PER_FILE)
+                    yield batch
 
 
-def _check_names(names: tuple[str, ...] | None) -> None:
+def _check_names(names: tuple[str, ...] | None, path: Path) -> None:
     if names is None:
         return
-    places = named_places(names)
-    if lacking := missing(places, needs_id=False):
+    has_geometry = os.path.isfile(path) and is_gis_file(path)  # noqa: PTH113
+    named = [*NAMED_COLUMNS.find(names), *["point"] * has_geometry]
+    if lacking := missing(named, needs_id=False):
         raise InputError(
             f"mobility.columns names no column for {' or '.join(lacking)}. Write it like "
             'mobility.columns = ["id", "time", "lon", "lat"].'
         )
-    for place in places.values():
-        if names.count(names[place]) > 1:
-            raise InputError(f"mobility.columns names '{names[place]}' twice.")
+    check_names(Named(SETTING, names), NAMED_COLUMNS)
 
 
 def _vehicle_name(relative: Path) -> str:
-    return re.sub(r"(\.[A-Za-z]+)?(\.gz)?$", "", relative.as_posix(), count=1)
+    return re.sub(rf"(\.[A-Za-z]+)?{PACKED_ENDING}?$", "", relative.as_posix(), count=1)
 
 
 def _trace_files_in(folder: Path, settings: MobilitySettings) -> tuple[Format, list[TraceFile]]:
     form = None
     files = list[TraceFile]()
     faults = list[InputError]()
-    for path in _paths_below(folder):
+    paths = list(_paths_below(folder))
+    # Beside other files, a zip archive is the download that they were unpacked from.
+    for path in [path for path in paths if path.suffix.lower() != ".zip"] or paths:
         name = _vehicle_name(path.relative_to(folder))
         file = TraceFile(path=path, name=name, settings=settings, in_folder=True)
         require_file(path, "mobility.file")

@@ -7,22 +7,23 @@ from typing import NamedTuple
 
 import polars as pl
 
-from cosim._io.table import Columns, find_layout, layout_batches, top_lines
+from cosim._io.headings import Columns, has_position
+from cosim._io.layout import find_layout
+from cosim._io.text import binary_kind, is_parquet
 from cosim.errors import InputError
 from cosim.mobility.trace import published
-from cosim.mobility.trace.columns import in_plain_columns
 from cosim.mobility.trace.fcd import xml_batches
+from cosim.mobility.trace.gis_layer import is_gis_file, layer_batches
 from cosim.mobility.trace.gpx import gpx_batches
 from cosim.mobility.trace.ns2 import MOVEMENT, ns2_batches
 from cosim.mobility.trace.tables import (
-    named_layout,
     parquet_batches,
     table_layout,
     text_batches,
     why_unread,
 )
 from cosim.mobility.trace.trace_file import TraceFile
-from cosim.scenario.mobility_file import is_parquet, root_tag
+from cosim.scenario.mobility_file import root_tag
 
 _Test = Callable[[TraceFile], object]
 _Reader = Callable[[TraceFile], Iterator[pl.DataFrame]]
@@ -42,27 +43,30 @@ def _xml(*roots: str | None) -> _Test:
 
 
 def _header(columns: Columns) -> _Test:
-    return lambda file: find_layout(file.path, top_lines(file.path), columns)
+    return lambda file: find_layout(file.path, columns)
 
 
 def _begins(pattern: str) -> _Test:
     return lambda file: re.fullmatch(pattern, "".join(file.rows()[:1]))
 
 
-def _headless(names: str, skipped: int = 0) -> _Reader:
-    def read(file: TraceFile) -> Iterator[pl.DataFrame]:
-        top = [""] * skipped + top_lines(file.path)[skipped:]
-        if layout := named_layout(names.split(), top):
-            yield from map(in_plain_columns, layout_batches(file.path, layout, quiet=file.quiet))
-        elif any(map(str.strip, top)):
-            raise InputError(f"{file.path}: found no row with the columns {names}.")
+def _is_layer(file: TraceFile) -> bool:
+    """GeoParquet that has columns for the position too is a table like any other."""
+    if not is_gis_file(file.path):
+        return False
+    layout = table_layout(file) if is_parquet(file.path) else None
+    return layout is None or not has_position(layout.places)
 
-    return read
+
+def _headless(names: str, skipped: int = 0) -> _Reader:
+    return lambda file: published.headless_batches(file, names.split(), skipped)
 
 
 FCD_XML = Format("FCD", _xml("fcd-export", None), xml_batches, row="line", stands_alone=True)
 GPX = Format("GPX", _xml("gpx"), gpx_batches, row="line")
 PARQUET = Format("Parquet", lambda file: is_parquet(file.path), parquet_batches)
+GIS_LAYER = Format("a GIS layer", _is_layer, layer_batches, row="feature")
+THE_ONE = Format("the ONE", published.is_the_one, published.the_one_batches, stands_alone=True)
 TABLE = Format("a table", table_layout, text_batches)
 NS2 = Format(
     "ns-2", lambda file: MOVEMENT.search(file.head()), ns2_batches, row="line", stands_alone=True
@@ -70,7 +74,9 @@ NS2 = Format(
 FORMATS = (
     FCD_XML,
     GPX,
+    GIS_LAYER,
     PARQUET,
+    THE_ONE,
     TABLE,
     NS2,
     Format("Porto", _header(published.PORTO), published.porto_batches),
@@ -98,10 +104,10 @@ def format_of(file: TraceFile, likely: Format | None = None) -> Format:
         raise InputError(f"mobility.columns has no effect on {file.path}, which is XML.")
     formats: tuple[Format, ...] = FORMATS
     if is_named:
-        formats = (PARQUET, TABLE)
+        formats = (GIS_LAYER, PARQUET, THE_ONE, TABLE)
     elif is_xml:
         formats = (FCD_XML, GPX)
-    if likely and likely in formats:
+    if likely and likely in formats and not binary_kind(file.path):
         formats = (likely, *formats)
     for form in formats:
         if form.fits(file):

@@ -9,18 +9,11 @@ from statistics import median
 import polars as pl
 
 from cosim._io.decimal_mark import Numbers
-from cosim._io.table import (
-    ROW,
-    Columns,
-    TableLayout,
-    csv_batches,
-    find_layout,
-    layout_batches,
-    refuse,
-    top_lines,
-)
+from cosim._io.headings import Columns
+from cosim._io.layout import Named, find_layout, is_row, named_layout, require_layout, top_lines
+from cosim._io.table import ROW, TableLayout, layout_batches, refuse, without_blank_end
 from cosim.errors import InputError, warn
-from cosim.mobility.trace.columns import FOOT_M, UNIT_M
+from cosim.mobility.trace.columns import FOOT_M, NAMED_COLUMNS, UNIT_M, in_plain_columns
 from cosim.mobility.trace.trace_file import TraceFile
 
 _NUMBER = r"-?\d+(?:\.\d+)?"
@@ -39,7 +32,12 @@ def _columns(names: dict[str, str], optional: Sequence[str] = ()) -> Columns:
     """``names`` has each column's heading in the data set."""
     needed = names.keys() - set(optional)
     spellings = {column: (name,) for column, name in names.items()}
-    return Columns(spellings, needed.issubset, f"the columns {', '.join(names.values())}")
+    return Columns(spellings, needed.issubset)
+
+
+def _batches(path: Path, columns: Columns, quiet: bool = False) -> Iterator[pl.DataFrame]:
+    wanted = f"the columns {', '.join(name for (name,) in columns.names.values())}"
+    return layout_batches(path, require_layout(path, columns, wanted), quiet=quiet)
 
 
 PORTO = _columns(
@@ -113,10 +111,41 @@ def is_cologne(file: TraceFile) -> bool:
     return ".tr" in file.path.suffixes or 0.8 < median(ratios or [0]) < 1.25
 
 
+def headless_batches(
+    file: TraceFile, names: Sequence[str], skipped: int = 0
+) -> Iterator[pl.DataFrame]:
+    """For a format that has no header. Its rows begin below the ``skipped`` lines."""
+    top = [""] * skipped + top_lines(file.path)[skipped:]
+    if layout := named_layout(file.path, top, NAMED_COLUMNS, Named("The format", names)):
+        yield from map(in_plain_columns, layout_batches(file.path, layout, quiet=file.quiet))
+    elif any(map(str.strip, top)):
+        raise InputError(f"{file.path}: found no row with the columns {' '.join(names)}.")
+
+
+def is_the_one(file: TraceFile) -> bool:
+    """The ONE's movements: the bounds of time, x, y and perhaps z, and then rows of four values."""
+    rows = [row.split() for row in file.rows()[:3]]
+    if len(rows) < 2 or len(rows[0]) not in (6, 8):
+        return False
+    bounds, *samples = rows
+    are_numbers = all(re.fullmatch(rf"{_NUMBER}([eE][+-]?\d+)?", bound) for bound in bounds)
+    return are_numbers and all(len(sample) in (4, 5) for sample in samples)
+
+
+def the_one_batches(file: TraceFile) -> Iterator[pl.DataFrame]:
+    """The bounds are not needed: times and positions stay as they are written."""
+    bounds_line = next(
+        number for number, line in enumerate(top_lines(file.path), 1) if is_row(line)
+    )
+    # Names that were counted off the bounds are too many for the rows.
+    names = without_blank_end(file.settings.columns or ("time", "id", "x", "y"))
+    return headless_batches(file, names, skipped=bounds_line)
+
+
 def porto_batches(file: TraceFile) -> Iterator[pl.DataFrame]:
     """A trip is a vehicle. One whose points have gaps has no times, and so gets no position."""
     where = f"{file.path}, row"
-    for batch in csv_batches(file.path, PORTO, quiet=file.quiet):
+    for batch in _batches(file.path, PORTO, quiet=file.quiet):
         for trips in batch.iter_slices(_TRIPS_AT_ONCE):
             lines = trips["line"].str.replace_all(" ", "", literal=True)
             whole = lines.str.contains(r"^\[(\[[^\[\],]+,[^\[\],]+\],?)*\]$")
@@ -145,7 +174,7 @@ def ngsim_layout(file: TraceFile) -> TableLayout | None:
         delimiter = next(mark for mark in ",\t " if mark in rows[0])
         header = ["?"] * len(re.split(r"[\s,]+", rows[0]))
         return TableLayout(skipped=0, delimiter=delimiter, header=header, places=_NGSIM_PLACES)
-    return find_layout(file.path, top_lines(file.path), _NGSIM)
+    return find_layout(file.path, _NGSIM)
 
 
 def ngsim_batches(file: TraceFile) -> Iterator[pl.DataFrame]:
@@ -190,14 +219,14 @@ def highd_batches(file: TraceFile) -> Iterator[pl.DataFrame]:
     frames_per_s = _HIGHD_FRAMES_PER_S
     classes = dict[str, str]()
     if meta := _beside(file.path, "recordingMeta"):
-        tables = csv_batches(meta, _HIGHD_RECORDING)
+        tables = _batches(meta, _HIGHD_RECORDING)
         frames_per_s = next((_numbers(t, ["rate"], f"{meta}, row")["rate"][0] for t in tables), 0)
         if not frames_per_s or frames_per_s < 0:
             raise InputError(f"{meta} gives no frameRate.")
     if meta := _beside(file.path, "tracksMeta"):
-        for table in csv_batches(meta, _HIGHD_VEHICLES):
+        for table in _batches(meta, _HIGHD_VEHICLES):
             classes |= dict(table.select("id", "kind").drop_nulls().iter_rows())
-    for batch in csv_batches(file.path, HIGHD, quiet=file.quiet):
+    for batch in _batches(file.path, HIGHD, quiet=file.quiet):
         yield _numbers(batch, ["frame", "x", "y", "w", "h"], f"{file.path}, row").select(
             ROW,
             "id",

@@ -6,34 +6,35 @@ from itertools import islice
 
 import polars as pl
 
-from cosim._io.table import (
-    DELIMITERS,
-    ROW,
-    ROWS_AT_ONCE,
-    TableLayout,
-    cells_of,
+from cosim._io.headings import plain_name
+from cosim._io.layout import (
+    Named,
+    beginning,
     find_layout,
-    layout_batches,
-    plain_name,
+    is_value,
+    likely_delimiter,
     top_lines,
+    warn_of_reading,
 )
+from cosim._io.table import TableLayout, cells_of, layout_batches, without_blank_end
 from cosim._io.text import open_text
+from cosim._io.typed_table import scan_parquet, top_rows
 from cosim.errors import InputError, warn
 from cosim.mobility.trace.columns import (
     FCD_TIME,
+    NAMED_COLUMNS,
     TIME_COLUMNS,
     advice,
     header_columns,
     id_places,
     in_plain_columns,
     missing,
-    named_places,
     names_vehicles,
 )
 from cosim.mobility.trace.trace_file import TraceFile
 
+SETTING = "mobility.columns"
 _ROWS_TO_TELL_IDS = 5000
-_VALUE = re.compile(r"\s*[+\u2212-]?[.,]?\d")
 _METRES = ("m", "metres", "meters", "metre", "meter")
 _DEGREES = ("deg", "degree", "degrees", "dd", "degreeseast", "degreesnorth", "dege", "degn", "")
 # What each unit that a row of units may state makes of a column.
@@ -54,23 +55,25 @@ _NAME_BY_UNIT = {
 }
 
 
-def table_layout(file: TraceFile) -> TableLayout | None:
-    top = top_lines(file.path)
+def table_layout(file: TraceFile, typed: pl.LazyFrame | None = None) -> TableLayout | None:
     if file.settings.columns is not None:
-        return named_layout(file.settings.columns, top)
-    return find_layout(file.path, top, header_columns(needs_id=not file.in_folder))
+        return find_layout(file.path, NAMED_COLUMNS, Named(SETTING, file.settings.columns), typed)
+    return find_layout(file.path, header_columns(needs_id=not file.in_folder), typed=typed)
 
 
 def text_batches(file: TraceFile) -> Iterator[pl.DataFrame]:
     layout = table_layout(file)
-    assert layout is not None
-    if file.settings.columns is not None:
-        _warn_of_unnamed(file, len(layout.header))
+    assert layout is not None and layout.delimiter is not None
+    delimiter = layout.delimiter
+    _warn_of_reading(file, layout)
+    if layout.named_by and layout.skipped:  # the rows of a named table begin below its units
+        above = cells_of(top_lines(file.path)[layout.skipped - 1], delimiter)
+        layout = layout._replace(skipped=layout.skipped - _states_units(above, layout.places))
     with open_text(file.path, quiet=True) as text:
         lines = list(islice(text, layout.skipped, layout.skipped + _ROWS_TO_TELL_IDS))
-    layout = _with_units(file, layout, cells_of("".join(lines[:1]), layout.delimiter))
+    layout = _with_units(file, layout, cells_of("".join(lines[:1]), delimiter))
     if _must_choose_id(file, layout.header):
-        rows = (cells_of(line, layout.delimiter) for line in lines)
+        rows = (cells_of(line, delimiter) for line in lines)
         whole = [row for row in rows if len(row) == len(layout.header)]
         top = pl.DataFrame(whole, orient="row")
         layout = layout._replace(places=_with_best_id(layout.places, layout.header, top))
@@ -78,105 +81,56 @@ def text_batches(file: TraceFile) -> Iterator[pl.DataFrame]:
 
 
 def parquet_batches(file: TraceFile) -> Iterator[pl.DataFrame]:
-    path = file.path
-    names = file.settings.columns
-    try:
-        table = pl.scan_parquet(path, glob=False)
-        header = table.collect_schema().names()
-        if names is None:
-            places = header_columns(needs_id=True).find(header)
-            if lacking := missing(places, needs_id=not file.in_folder):
-                row = [str(value) for row in table.head(1).collect().rows() for value in row]
-                raise InputError(
-                    f"{path} has no column for {' or '.join(lacking)}. It has "
-                    f"{', '.join(header)}. {advice(header, row)}"
-                )
-        elif len(names) > len(header):
-            raise _columns_mismatch(file, len(header))
-        else:
-            places = named_places(names)
-            _warn_of_unnamed(file, len(header))
-        if _must_choose_id(file, header):
-            places = _with_best_id(places, header, table.head(_ROWS_TO_TELL_IDS).collect())
-        if "point" in places and table.collect_schema().dtypes()[places["point"]] != pl.String:
-            del places["point"]
-            if missing(places, needs_id=False):
-                raise InputError(f"{path}: binary geometry is not read. Add columns lon and lat.")
-        table = table.select(pl.nth(place).alias(name) for name, place in places.items())
-        texts = [name for name in ("id", "type", "class", "lane", "edge") if name in places]
-        for first in range(0, table.select(pl.len()).collect().item(), 5 * ROWS_AT_ONCE):
-            batch = table.slice(first, 5 * ROWS_AT_ONCE).collect()
-            yield in_plain_columns(
-                batch.with_columns(
-                    pl.col(texts).cast(pl.String).replace("", None),
-                    pl.col(pl.Float32, pl.Float64).exclude(texts).fill_nan(None),
-                    pl.int_range(first + 1, first + 1 + len(batch)).alias(ROW),
-                )
+    table = scan_parquet(file.path)
+    layout = typed_layout(file, table)
+    places = dict(layout.places)
+    if "point" in places and table.collect_schema().dtypes()[places["point"]] != pl.String:
+        del places["point"]
+        if missing(places, needs_id=False):
+            raise InputError(
+                f"{file.path}: binary geometry is read only in GeoParquet. Add columns lon and lat."
             )
-    except pl.exceptions.PolarsError as error:
-        cause = str(error).partition("\n")[0]
-        raise InputError(f"{path} is cut off or damaged: {cause}.") from None
+    return map(in_plain_columns, layout_batches(file.path, layout._replace(places=places)))
+
+
+def typed_layout(file: TraceFile, table: pl.LazyFrame) -> TableLayout:
+    """For a file that is no text."""
+    layout = table_layout(file, table)
+    top = top_rows(file.path, table, _ROWS_TO_TELL_IDS)
+    if layout is None:
+        found = header_columns(needs_id=True).find(top.columns)
+        row = [str(value) for row in top.head(1).rows() for value in row]
+        raise InputError(
+            f"{file.path} has no column for {' or '.join(missing(found, not file.in_folder))}. It "
+            f"has {', '.join(top.columns)}. {advice(top.columns, row)}"
+        )
+    _warn_of_reading(file, layout)
+    if _must_choose_id(file, layout.header):
+        return layout._replace(places=_with_best_id(layout.places, layout.header, top))
+    return layout
 
 
 def why_unread(file: TraceFile) -> InputError:
     """For a text file of no known format."""
+    begins = beginning(file.path)
     top = [line.strip() for line in top_lines(file.path) if line.strip()]
-    if not top:
-        return InputError(f"{file.path} is empty.")
-    if "\0" in top[0] or not "".join(top[0].split()).isprintable():
-        return InputError(f"{file.path} is no text, gzip or Parquet file. Unpack or export it.")
-    delimiter = next((mark for mark in ";\t|, " if len(cells_of(top[-1], mark)) > 2), ",")
-    rows = [_filled(cells_of(line, delimiter)) for line in top]
-    if file.settings.columns is not None:
-        return _columns_mismatch(file, len(rows[-1]))
-    header = max(rows, key=lambda cells: len(named_places(cells)))
+    delimiter = likely_delimiter(top[-1])
+    rows = [without_blank_end(cells_of(line, delimiter)) for line in top]
+    header = max(rows, key=lambda cells: len(NAMED_COLUMNS.find(cells)))
     found = header_columns(needs_id=True).find(header)
-    values = (row for row in rows if len(row) > 2 and sum(map(_is_value, row)) > 1)
+    values = (row for row in rows if len(row) > 2 and sum(map(is_value, row)) > 1)
     return InputError(
-        f"{file.path}: found no header with a column for {' or '.join(missing(found))}. It "
-        f"begins {top[0][:80]!r}. {advice(header if found else (), next(values, ()))}"
+        f"{file.path}: found no header with a column for {' or '.join(missing(found))}. {begins} "
+        f"{advice(header if found else (), next(values, ()))}"
     )
 
 
-def _columns_mismatch(file: TraceFile, width: int) -> InputError:
-    count = len(file.settings.columns or ())
-    if width < count:
-        return InputError(f"mobility.columns names {count} columns, but {file.path} has {width}.")
-    return InputError(f"{file.path}: no row has a time where mobility.columns puts it.")
-
-
-def _warn_of_unnamed(file: TraceFile, width: int) -> None:
-    names = file.settings.columns or ()
-    if file.quiet or file.in_folder:
+def _warn_of_reading(file: TraceFile, layout: TableLayout) -> None:
+    if file.quiet or not file.is_first:
         return
-    if width > len(names):
-        warn(f"mobility.columns names only the first {len(names)} of {width} in {file.path}.")
-    if "id" not in named_places(names):
-        warn(f"mobility.columns names no id, so all of {file.path} is one vehicle.")
-
-
-def _is_value(cell: str) -> bool:
-    return _VALUE.match(cell) is not None
-
-
-def _filled(cells: list[str]) -> list[str]:
-    return cells[:-1] if cells and not cells[-1].strip() else cells
-
-
-def named_layout(names: Sequence[str], top: list[str]) -> TableLayout | None:
-    """The rows begin with the first that has a time; the file may have a header too."""
-    places = named_places(names)
-    time = next(places[name] for name in TIME_COLUMNS if name in places)
-    for number, line in enumerate(top):
-        for delimiter in sorted(DELIMITERS, key=";\t|, ".index):  # a comma may mark decimals
-            cells = cells_of(line, delimiter)
-            if len(cells) < len(names) or not _is_value(cells[time]) or line.startswith("#"):
-                continue
-            above = cells_of(top[number - 1], delimiter) if number else []
-            header = [*names, *[""] * (len(_filled(cells)) - len(names))]
-            skipped = number - 1 if _states_units(above, places) else number
-            return TableLayout(skipped=skipped, delimiter=delimiter, header=header, places=places)
-    return None
+    warn_of_reading(file.path, layout)
+    if layout.named_by and "id" not in layout.places and not file.in_folder:
+        warn(f"{SETTING} names no id, so all of {file.path} is one vehicle.")
 
 
 def _states_units(cells: Sequence[str], places: Mapping[str, int]) -> bool:
@@ -184,7 +138,7 @@ def _states_units(cells: Sequence[str], places: Mapping[str, int]) -> bool:
     if not measures or len(cells) <= max(places.values()):
         return False
     times = [places[name] for name in TIME_COLUMNS if name in places]
-    return not any(_is_value(cells[place]) for place in (*measures.values(), *times)) and any(
+    return not any(is_value(cells[place]) for place in (*measures.values(), *times)) and any(
         re.search(r"[^\s-]", cells[place]) and plain_name(cells[place]) in _NAME_BY_UNIT[name]
         for name, place in measures.items()
     )

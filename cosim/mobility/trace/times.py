@@ -10,7 +10,13 @@ from cosim._io.table import ROW, refuse
 from cosim.errors import InputError, warn
 from cosim.geography.georeferencing import Where
 from cosim.mobility.trace.columns import FCD_TIME, TIME_COLUMNS
-from cosim.mobility.trace.dates import DATE_FORMATS, SERIAL_OF_1970, Dates, TimedRows
+from cosim.mobility.trace.dates import (
+    DATE_FORMATS,
+    SERIAL_OF_1970,
+    Dates,
+    TimedRows,
+    are_whole_seconds,
+)
 from cosim.mobility.trace.motion import TimeUnit, time_unit
 
 DAY_MS = 86_400_000
@@ -66,10 +72,7 @@ class TimeReader:
         self._unit = time_unit(rows, position[0] == "lon", "date" in batch.columns)
         at = self._where(batch[ROW][0])
         if self._unit is TimeUnit.DAY:
-            # A spreadsheet shows too few digits to hit a whole second.
-            decimals = next((n for n in range(12) if (times.round(n) == times).all()), 12)
-            off_s = (86_400 * times - (86_400 * times).round()).abs()
-            self._rounds_to_seconds = (off_s <= 43_200 * 10.0**-decimals + 0.001).all()
+            self._rounds_to_seconds = are_whole_seconds(times)
         if self._unit is TimeUnit.MILLISECOND:
             warn(
                 f"{at}: the times are read as milliseconds, because in seconds the vehicles would "

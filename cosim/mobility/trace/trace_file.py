@@ -19,6 +19,7 @@ class TraceFile:
     name: str  # of its vehicle, where the file names none
     settings: MobilitySettings
     in_folder: bool
+    is_first: bool = True  # what holds for all files of a folder is said of the first
     quiet: bool = False  # in a second reading, whose warnings were given already
 
     def head(self) -> str:

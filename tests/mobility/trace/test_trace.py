@@ -48,7 +48,6 @@ def busy(tmp_path_factory):
 def small_batches(monkeypatch):
     monkeypatch.setattr("cosim.mobility.trace.store.WINDOW_SAMPLES", 250)
     monkeypatch.setattr("cosim.mobility.trace.trace_file.ROWS_AT_ONCE", 500)
-    monkeypatch.setattr("cosim.mobility.trace.tables.ROWS_AT_ONCE", 500)
     monkeypatch.setattr("cosim._io.table.ROWS_AT_ONCE", 500)
 
 
