@@ -163,15 +163,26 @@ def _by_header(path: Path, top: list[str], columns: Columns, may_infer: bool) ->
         if plain.count(plain[place]) > 1:
             heading = layout.header[place]
             raise InputError(f"{path}, row {layout.skipped}: two columns are '{heading}'.")
-    return layout
+    below = cells_of("".join(top[layout.skipped :][:1]), layout.delimiter or ",")
+    return layout._replace(skipped=layout.skipped + _repeats_units(layout.header, below))
+
+
+def _repeats_units(header: Sequence[str], cells: Sequence[str]) -> bool:
+    """Whether this is a row of units that adds nothing, such as ",MB,-" under "id,size_mb,hits"."""
+    if len(header) < 2 or len(cells) != len(header) or any(map(is_value, cells)):
+        return False
+    return all(
+        cell.strip() in ("", "-")
+        or re.findall("[a-z]+", heading.lower())[-1:] == [plain_name(cell)]
+        for heading, cell in zip(header, cells, strict=True)
+    )
 
 
 def _possible_headers(top: list[str], columns: Columns, may_infer: bool) -> Iterator[TableLayout]:
     """A header may begin with #, but a comment that names the columns yields to a real one."""
     for number, line in sorted(enumerate(top, 1), key=lambda each: each[1].startswith("#")):
         below = next(filter(is_row, top[number:]), "")
-        # A row must not pass for a header because of a URL such as /video, or of JSON's keys.
-        if re.match(URL, line.strip()) or line.lstrip().startswith(("{", '[{"')):
+        if line.lstrip().startswith(("{", '[{"')):  # the keys of JSON
             continue
         for delimiter in _HEADER_DELIMITERS:
             # Words of a title are not a header, even if they name the columns.
@@ -203,6 +214,8 @@ def _is_header(layout: TableLayout, top: list[str]) -> bool:
     width = sum(bool(name.strip()) for name in layout.header)
     above = [line.strip() for line in top[: layout.skipped - 1] if is_row(line)]
     below = next(filter(is_row, top[layout.skipped :]), None)
+    if re.match(URL, top[layout.skipped - 1].strip()):  # such as /video
+        return False
     if width == 1:
         return not any(BARE_ID.fullmatch(line) or re.match(URL, line) for line in above)
     if len(layout.places) == 1 and width in map(filled, above):

@@ -74,6 +74,8 @@ def _zstd(file: BinaryIO) -> Iterator[Any]:
 @contextmanager
 def _zip(file: BinaryIO) -> Iterator[Any]:
     """An archive of several files stays as it is, because GDAL reads some."""
+    if not zipfile.is_zipfile(file):  # its directory stands at its end
+        raise EOFError
     with _damage(zipfile.BadZipFile, zlib.error), zipfile.ZipFile(file) as archive:
         names = _members(archive)
         if len(names) != 1:

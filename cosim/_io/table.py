@@ -72,6 +72,11 @@ def without_blank_end(cells: Sequence[str]) -> Sequence[str]:
     return cells[: max(filled, default=0)]
 
 
+def tidy(ids: pl.Series) -> pl.Series:
+    """With one spelling for a space and for an accent, which look the same in any."""
+    return ids.str.replace_all("\u00a0", " ", literal=True).str.normalize("NFC")
+
+
 def refuse(table: pl.DataFrame, bad: pl.Series, where: Where, column: str, cause: str) -> None:
     """Raise for the first of the ``bad`` rows, if there is one."""
     if bad.any():
@@ -257,6 +262,7 @@ def _reader(lines: Iterable[str], delimiter: str) -> Any:
 
 def _frame(rows: list[tuple[str, ...]], lines: list[int], names: Collection[str]) -> pl.DataFrame:
     columns = {name: list(map(itemgetter(place), rows)) for place, name in enumerate(names)}
-    table = pl.DataFrame(columns).select(pl.all().str.strip_chars().replace("", None))
+    trimmed = pl.all().str.strip_chars_end("\0").str.strip_chars()  # fixed widths are padded
+    table = pl.DataFrame(columns).select(trimmed.replace("", None))
     filled = pl.any_horizontal(pl.col(list(names)).is_not_null())
     return table.with_columns(pl.Series(ROW, lines)).filter(filled)

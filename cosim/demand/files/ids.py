@@ -2,6 +2,8 @@
 
 import polars as pl
 
+from cosim._io.table import tidy
+
 CONTENT_NAMES = tuple(
     name + suffix
     for name in ("content", "movie", "item", "video", "object", "obj", "file", "document")
@@ -17,10 +19,6 @@ def tidy_contents(ids: pl.Series) -> pl.Series:
     """7.0 becomes 7, unless an id such as 7.1 shows that the decimals mean something."""
     ids = tidy(ids)
     return ids if ids.str.contains(r"^\d+[.,]0*[1-9]\d*$").any() else without_decimals(ids)
-
-
-def tidy(ids: pl.Series) -> pl.Series:
-    return ids.str.replace_all("\u00a0", " ", literal=True).str.normalize("NFC")
 
 
 def without_decimals(ids: pl.Series) -> pl.Series:

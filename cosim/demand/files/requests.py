@@ -8,9 +8,9 @@ import polars as pl
 
 from cosim._io.headings import Columns, plain_name
 from cosim._io.layout import Named, warn_of_reading
-from cosim._io.table import ROW, TableLayout, without_blank_end
+from cosim._io.table import ROW, TableLayout, tidy, without_blank_end
 from cosim._io.text import require_file
-from cosim.demand.files.ids import CONTENT_NAMES, OTHER_ID_NAMES, as_number, tidy, tidy_contents
+from cosim.demand.files.ids import CONTENT_NAMES, OTHER_ID_NAMES, as_number, tidy_contents
 from cosim.demand.files.layout import (
     layout_of,
     numbers_of,
@@ -58,7 +58,7 @@ def read_requests(path: Path, settings: DemandSettings) -> RequestLog:
     table = read_table(path, layout, "requests", optional=["size"])
     rows = table.select(ROW, id=tidy_contents(table["id"]))
     if settings.catalogue_file is None:
-        _warn_of_equal_numbers(path, rows)
+        _warn_of_lookalikes(path, rows)
     if "vehicle" in table.columns:
         rows = rows.with_columns(vehicle=tidy(table["vehicle"]))
     if "size" in table.columns:
@@ -141,9 +141,10 @@ def _sizes(path: Path, layout: TableLayout, table: pl.DataFrame) -> pl.Series:
     return numbers_of(path, layout).read(table, ["size"])["size"]
 
 
-def _warn_of_equal_numbers(path: Path, rows: pl.DataFrame) -> None:
-    firsts = rows.unique("id", keep="first", maintain_order=True)
-    numbers = as_number(firsts["id"])
-    if (again := ~numbers.is_first_distinct()).any():
-        (_, one), (row, other) = firsts.filter(numbers == numbers.filter(again)[0]).head(2).rows()
+def _warn_of_lookalikes(path: Path, rows: pl.DataFrame) -> None:
+    """Ids that differ only in case, in a closing point, or in how they write a number."""
+    firsts = rows.select(ROW, "id").unique("id", keep="first", maintain_order=True)
+    plain = as_number(firsts["id"].str.normalize("NFKC").str.to_lowercase().str.strip_suffix("."))
+    if (again := ~plain.is_first_distinct()).any():
+        (_, one), (row, other) = firsts.filter(plain == plain.filter(again)[0]).head(2).rows()
         warn(f"{path}, row {row}: '{other}' and '{one}' count as two contents, as ids are text.")

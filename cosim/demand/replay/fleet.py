@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from cosim._io.table import tidy
 from cosim._io.text import first_text
 from cosim._io.xml_stream import elements
 from cosim.core.arrays import Bools, Ints
-from cosim.demand.files.ids import places_in, tidy, without_decimals
+from cosim.demand.files.ids import places_in, without_decimals
 from cosim.demand.replay.schedule import RequestSchedule
 from cosim.errors import InputError
 from cosim.mobility.equipment import Equipment

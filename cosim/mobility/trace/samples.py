@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import polars as pl
 
-from cosim._io.table import ROW, refuse
+from cosim._io.table import ROW, refuse, tidy
 from cosim.core.arrays import Records
 from cosim.errors import InputError
 from cosim.mobility.trace.classes import VehicleClasses
@@ -171,8 +171,9 @@ class SampleReader:
         has_types = (self.is_fcd or self.bad_fixes.repairs) and "type" in batch.columns
         kind = pl.col("type") if has_types else pl.lit(None)
         firsts = batch.select("id", type=kind).unique("id", keep="first", maintain_order=True)
-        for name, vehicle_type in firsts.iter_rows():
-            if self._number_of.setdefault(name, len(self.ids)) == len(self.ids):
+        keys = tidy(firsts["id"]).to_list()
+        for key, (name, vehicle_type) in zip(keys, firsts.iter_rows(), strict=True):
+            if self._number_of.setdefault(key, len(self.ids)) == len(self.ids):
                 self.ids.append(name)
                 self.types.append(vehicle_type)
         if len(self.ids) > MAX_IDS:
@@ -180,7 +181,7 @@ class SampleReader:
                 f"{self.where(batch[ROW][-1])}: more than {MAX_IDS:,} vehicle ids, which is the "
                 "limit."
             )
-        numbers = [self._number_of[name] for name in firsts["id"]]
+        numbers = [self._number_of[key] for key in keys]
         samples = np.empty(len(batch), SAMPLE)
         samples["row"] = batch[ROW]
         samples["time_ms"] = batch["time_ms"]
