@@ -74,10 +74,10 @@ def read_points(path: Path, georeferencer: Georeferencer, kind: PointKind) -> Li
 def _is_table(path: Path, kind: PointKind) -> bool:
     if is_parquet(path):
         return geoparquet_metadata(path) is None
-    if first_text(path).startswith(("<", "{")):
-        return False
     if unpacked_name(path).lower().endswith((".csv", ".tsv", ".txt")):
         return True
+    if first_text(path).startswith(("<", "{")):
+        return False
     return binary_kind(path) is None and find_layout(path, _columns(kind)) is not None
 
 

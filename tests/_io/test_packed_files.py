@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import lzma
+import shutil
 import sys
 import tarfile
 import zipfile
@@ -123,6 +124,8 @@ def test_a_folder_may_hold_a_zip_for_each_vehicle(tmp_path):
         saved(tmp_path / f"set/{name}.csv.zip", zipped(f"t,x,y\n0,200,{y}\n1,210,{y}\n"))
     expected = {name: [(200, y), (210, y)] for name, y in (("car", 30), ("van", 70))}
     assert read_trace(tmp_path / "set") == expected
+    saved(tmp_path / "set/car.csv", b"t,x,y\n0,200,30\n1,210,30\n")
+    assert read_trace(tmp_path / "set") == {"car": expected["car"]}
 
 
 def layer(text, crs=None):
@@ -170,6 +173,14 @@ def test_a_projected_layer_gives_the_trace_of_its_degrees(name, tmp_path):
         read_trace(path)
     named = read_trace(path, mobility__columns=["id", "time"])
     np.testing.assert_allclose(named["car"], expected, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:'crs' was not provided")
+def test_a_zip_of_a_shapefiles_parts_is_left_to_gdal(tmp_path):
+    reader = READERS["sites"]
+    layer(reader.text).to_file(tmp_path / "parts")
+    shutil.make_archive(tmp_path / "sites", "zip", tmp_path / "parts")
+    assert reader.read(tmp_path / "sites.zip") == reader.expected
 
 
 def test_buildings_may_be_geoparquet(tmp_path):

@@ -119,8 +119,8 @@ def _trace_files_in(folder: Path, settings: MobilitySettings) -> tuple[Format, l
     files = list[TraceFile]()
     faults = list[InputError]()
     paths = list(_paths_below(folder))
-    # Beside other files, a zip archive is the download that they were unpacked from.
-    for path in [path for path in paths if path.suffix.lower() != ".zip"] or paths:
+    # Beside other files, a zip archive is their download, and a GeoPackage is their map.
+    for path in [path for path in paths if path.suffix.lower() not in (".zip", ".gpkg")] or paths:
         name = _vehicle_name(path.relative_to(folder))
         file = TraceFile(path=path, name=name, settings=settings, in_folder=True)
         require_file(path, "mobility.file")
