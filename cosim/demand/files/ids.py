@@ -2,23 +2,23 @@
 
 import polars as pl
 
+from cosim._io.table import tidy
+
 CONTENT_NAMES = tuple(
     name + suffix
     for name in ("content", "movie", "item", "video", "object", "obj", "file", "document")
     for suffix in ("id", "")
 )
-OTHER_ID_NAMES = ("id", "key", "url", "uri", "contentname", "filename", "name", "title")
-SUMMARY = r"(?i)^((grand |sub)?totals?|sum|mean|average):?$"
+OTHER_ID_NAMES = (
+    "id", "key", "url", "uri", "contentname", "filename", "name", "title",
+    "lbn",  # the block's number, in libCacheSim's disk traces
+)  # fmt: skip
 
 
 def tidy_contents(ids: pl.Series) -> pl.Series:
     """7.0 becomes 7, unless an id such as 7.1 shows that the decimals mean something."""
     ids = tidy(ids)
     return ids if ids.str.contains(r"^\d+[.,]0*[1-9]\d*$").any() else without_decimals(ids)
-
-
-def tidy(ids: pl.Series) -> pl.Series:
-    return ids.str.replace_all("\u00a0", " ", literal=True).str.normalize("NFC")
 
 
 def without_decimals(ids: pl.Series) -> pl.Series:
