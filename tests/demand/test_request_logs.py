@@ -294,3 +294,16 @@ def test_a_past_that_has_wholly_expired_is_reported(header, row, tmp_path):
 def test_contents_that_differ_only_in_case_are_reported(tmp_path):
     with pytest.warns(CosimWarning, match="row 3: 'MAP' and 'map' count as two contents"):
         assert len(prepared(demand__file=write(tmp_path, "map\nsong\nMAP\n")).content_ids) == 3
+
+
+@pytest.mark.filterwarnings("ignore:.*no column named vehicle")
+def test_windows_file_times_are_not_taken_for_nanoseconds(tmp_path):
+    start = datetime(2007, 2, 22, 17, 30)
+    start_ticks = (start - datetime(1601, 1, 1)) // timedelta(seconds=1) * 10**7
+    text = "".join(f"{start_ticks + t * 10**7},web,0,Read,{c},{s},41\n" for t, c, s in ROWS)
+    ready = prepared(
+        demand__file=write(tmp_path, text),
+        demand__columns=["time", "", "", "", "content", "", ""],
+        demand__time_offset_s=(datetime(1970, 1, 1) - start).total_seconds(),
+    )
+    assert asked(ready) == ASKED

@@ -29,6 +29,9 @@ _UNIX_UNITS = (
     (1e14, TimeUnit.MICROSECOND),
     (1e11, TimeUnit.MILLISECOND),
 )
+# Windows counts ticks of 100 ns from 1601. These are 1970 to 2108; as Unix nanoseconds, about 1974.
+_WINDOWS_TICKS = (116_444_736e9, 16e16)
+_WINDOWS_TICKS_PER_MS = 10_000
 _MOST_MS = 1e14
 _LEAST_UNIX_S = 1e8
 _UNIX_S_OF_GPS_LOGS = 9e8  # from 1998
@@ -130,6 +133,8 @@ class TimeReader:
         if batch[name].dtype == pl.Duration:
             return batch[name].dt.total_milliseconds()
         values = self._numbers(batch)
+        if values.is_between(*_WINDOWS_TICKS).all():
+            return ((values - _WINDOWS_TICKS[0]) / _WINDOWS_TICKS_PER_MS).round().cast(pl.Int64)
         unit = TimeUnit.MILLISECOND if name == "time_ms" else self._unit
         unit = next((unix for least, unix in _UNIX_UNITS if values.abs()[0] >= least), unit)
         if unit is TimeUnit.DAY and values[0] > 1:
