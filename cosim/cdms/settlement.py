@@ -8,7 +8,7 @@ from cosim._jit.kernels import kernel, leaf_kernel
 from cosim._jit.pinned import Pinned
 from cosim.channel.power import PowerControl, energy_mj
 from cosim.content.requests import Timeouts, split
-from cosim.content.stores import NEVER, Stores, find, holds, holds_placed, put, use
+from cosim.content.stores import NEVER, Stores, find, holds, holds_placed, put, retain, use
 from cosim.core.arrays import Bools, Records
 from cosim.core.catalogue import SLACK_BITS
 from cosim.core.requests import BY_D2D, BY_I2D, BY_RSU
@@ -50,6 +50,7 @@ def settle(
     _fill_outcomes(transfers, links, grants, received, step, all_stores, config.value, outcomes)
     _update_requests(requests, transfers, links, outcomes, step, stores.value)
     still_open, delivered = split(requests)
+    _retain_awaited_parts(still_open, step, stores.value)
     return outcomes, still_open, delivered
 
 
@@ -158,6 +159,13 @@ def _update_requests(
             request["distance_m"] = link["distance_m"]
             request["delivery_x_m"] = link["rx_x_m"]
             request["delivery_y_m"] = link["rx_y_m"]
+
+
+@leaf_kernel
+def _retain_awaited_parts(still_open: Records, step: int, stores: Stores) -> None:
+    """What has arrived of an awaited content does not expire, or it would be sent twice."""
+    for row in range(len(still_open)):
+        retain(stores, still_open[row]["slot"], still_open[row]["content"], step + 1)
 
 
 @leaf_kernel

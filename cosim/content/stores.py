@@ -187,6 +187,17 @@ def use(stores: Stores, node: int, content: int, step: int, last_step: int) -> b
     return False
 
 
+@leaf_kernel
+def retain(stores: Stores, node: int, content: int, last_step: int) -> None:
+    """Keep the node's entry for the content, if it has one, until ``last_step`` or longer."""
+    if stores.store[node]["safe_until"] >= last_step:
+        return
+    index = find(stores, node, content)
+    if index != ABSENT:
+        entry = stores.entry[node, index]
+        entry["last_step"] = max(entry["last_step"], last_step)
+
+
 @kernel
 def set_placed(stores: Pinned[Stores], node: int, contents: Ints, held: bool) -> None:
     """List the node as a holder of its placed contents, or strike it out."""

@@ -161,7 +161,7 @@ def _shares_by_source(
     by_count = {source: rows.astype(float) for source, rows in chosen.items()}
     delivered = np.isin(outcome, DELIVERED)
     sent_bits = sum(closed[f"{s}_bits"] for s in _SENDERS)
-    whole_bits = np.maximum(sent_bits, size_bits)  # a part that expired was sent again
+    whole_bits = np.maximum(sent_bits, size_bits)  # the sum of the parts is rounded
     by_bits = by_count | {s: delivered * closed[f"{s}_bits"] / whole_bits for s in _SENDERS}
     pushed_bits = np.floor(whole_bits - sent_bits)
     by_bits["own_store"] = by_count["own_store"] + delivered * pushed_bits / whole_bits

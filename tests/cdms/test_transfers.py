@@ -7,6 +7,7 @@ import pytest
 import cosim
 from cosim.plugins import ENB, NO_REQUEST, NOBODY, Links, Policy, Transfers
 from tests.support.runs import messages, poisson
+from tests.support.scripts import scripted
 
 BITS = 8 * 432_000
 RARE = 9999
@@ -212,3 +213,36 @@ def test_an_illegal_transfer_is_refused_with_its_cause():
     with pytest.raises(IndexError, match="content is a whole number from 0 to 9999"):
         view.missing_bits(one, -1)
     assert len(applied(simulation, [Transfers(ENB, [], RARE), Transfers(NOBODY, -1, 0)]).links) == 0
+
+
+@pytest.mark.parametrize("pushed_before", [False, True])
+def test_a_part_outlasts_the_sharing_timeout_while_its_content_is_awaited(pushed_before, tmp_path):
+    """Content 5 is requested at 2 s, and nobody wants content 6."""
+    settings = {"cdms__sharing_timeout_s": 3, "cdms__content_timeout_s": 12, "warmup_s": 0}
+    chosen = scripted(tmp_path, [(40, 0, 0, 20)], [[2, 0, 5]], policies=["immediate"], **settings)
+    missing_bits = {}
+    with cosim.Simulation(chosen) as simulation:
+        for step in range(15):
+            missing_bits[step] = seen(simulation).missing_bits(0, [5, 6]).tolist()
+            parts = Transfers(ENB, 0, [5, 6], 0.25 * BITS)
+            own = applied(simulation, parts if step == (0 if pushed_before else 2) else [])
+    assert missing_bits[3] == [0.75 * BITS, 0.75 * BITS]
+    assert missing_bits[14] == [0.75 * BITS, BITS]
+    assert own.delivered["i2d_bits"].tolist() == [0.75 * BITS if pushed_before else BITS]
+
+
+@pytest.mark.filterwarnings("ignore::cosim.CosimWarning")
+@pytest.mark.parametrize(
+    "stores",
+    [{}, {"caches__capacity_mb": 5}, {"rsus__spacing_m": 400, "rsus__backhaul": True}],
+    ids=["unlimited", "evicting", "rsus"],
+)
+def test_each_delivery_gets_exactly_the_size_of_its_content(stores):
+    cdms = {"sharing_timeout_s": 0.8, "content_timeout_s": 12, "control_interval_s": 0.2}
+    chosen = poisson(
+        duration_s=40, policies=["optimal"], demand__content_size_kb=2100, cdms=cdms, **stores
+    )
+    delivered = cosim.run(chosen).requests.drop_nulls("delivery_time_s")
+    got_bits = delivered["d2d_bits"] + delivered["rsu_bits"] + delivered["i2d_bits"]
+    assert len(delivered) > 50
+    assert got_bits.to_list() == pytest.approx([8 * 2_100_000] * len(delivered))

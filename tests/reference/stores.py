@@ -38,8 +38,12 @@ class PlainStore:
         kept = [content for content, copy in self.copies.items() if copy.takes_room]
         return sum(self.size_bits[content] for content in [*self.placed, *kept])
 
-    def expire(self, step):
-        self.copies = {key: copy for key, copy in self.copies.items() if copy.last_step >= step}
+    def expire(self, step, awaited=()):
+        self.copies = {
+            key: copy
+            for key, copy in self.copies.items()
+            if copy.last_step >= step or key in awaited
+        }
 
     def use(self, content, last_step):
         if copy := self.copies.get(content):

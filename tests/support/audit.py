@@ -56,8 +56,9 @@ class Audit:
             self.stores["rsu", rsu] = store(self.chosen.rsus)
         for node, contents, _ in now.placed:
             self.at(now, node).placed = set(contents.tolist())
-        for one in self.stores.values():
-            one.expire(now.step)
+        for node, one in self.stores.items():
+            awaited = {content for slot, content in self.open.values() if slot == node}
+            one.expire(now.step, awaited)
         warm = now.warm_copies
         for row in range(len(warm.slot) if warm else 0):
             copies, content = self.stores[warm.slot[row]].copies, warm.content[row]

@@ -109,8 +109,7 @@ def check_totals(audit, figures, results):
     if audit.policy != PUSHING:
         served = requests.filter(pl.col("outcome").is_in(["d2d", "rsu", "i2d"]))
         got_bits = served["d2d_bits"] + served["rsu_bits"] + served["i2d_bits"]
-        if audit.chosen.cdms.sharing_timeout_s > 8:  # else a part may expire, and come again
-            assert got_bits.to_list() == pytest.approx(served["size_bits"].to_list())
+        assert got_bits.to_list() == pytest.approx(served["size_bits"].to_list())
     for unit in ("", "byte_") if closed else ():
         sources = "own_store", "awaited", "d2d", "rsu", "i2d", "unserved"
         assert sum(figures[f"{source}_{unit}share"] for source in sources) == pytest.approx(1)
