@@ -1,10 +1,13 @@
 """The cores that may be used, and threads to fill them. Kernels release the GIL."""
 
+import math
 import os
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
+
+from cosim._io.cgroups import cpu_quota_cores
 
 T = TypeVar("T")
 
@@ -12,9 +15,9 @@ _MOST_THREADS = 4  # each repeats the preparation of a search, so more gain litt
 
 
 def usable_cores() -> int:
-    """The cores that this process may use, which under a batch system are fewer than exist."""
+    """The cores that this process may use, which in a container or a batch job are fewer."""
     if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
+        return math.ceil(min(len(os.sched_getaffinity(0)), cpu_quota_cores()))
     else:
         return os.cpu_count() or 1
 

@@ -3,12 +3,11 @@
 import math
 import os
 import sys
-from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
-_MEMBERSHIP = Path("/proc/self/cgroup")
-_CGROUPS = Path("/sys/fs/cgroup")
+from cosim._io.cgroups import memory_limit_bytes
+
 PROCESS_BYTES = 250e6  # Python, the libraries and the kernels
 
 
@@ -17,7 +16,7 @@ def machine_bytes() -> float:
     if sys.platform == "win32":  # it promises no memory that it lacks, so a run fails cleanly
         return math.inf
     else:
-        return min([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *_cgroup_caps()])
+        return min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), memory_limit_bytes())
 
 
 def free_bytes() -> float:
@@ -32,17 +31,3 @@ def free_bytes() -> float:
                 if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
                     free = min(free, cap - int(used) * resource.getpagesize())
     return max(free, 0)
-
-
-def _cgroup_caps() -> Iterator[int]:
-    """Of our control group and those above it, in version 2 or 1."""
-    with suppress(OSError):
-        for line in _MEMBERSHIP.read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            if controllers and "memory" not in controllers.split(","):
-                continue
-            file = "memory.limit_in_bytes" if controllers else "memory.max"
-            group = PurePosixPath(name.lstrip("/"))
-            for each in (group, *group.parents):
-                with suppress(OSError, ValueError):  # not visible here, or "max"
-                    yield int((_CGROUPS / controllers / each / file).read_text())

@@ -18,10 +18,12 @@ from cosim.content.stores import ENTRY
 from cosim.core.requests import REQUEST
 from cosim.demand.independent import zipf_catalogue
 from cosim.errors import InputError
+from cosim.geography.sites import MAX_RSUS
 from cosim.mobility.arrivals import density_per_m
 from cosim.mobility.sumo import street
 from cosim.results.interval_log import ROW_BYTES
 from cosim.scenario.model import Scenario
+from cosim.scenario.stores import StoreRules
 
 _CACHE_ENTRY_BYTES = ENTRY.itemsize + 4  # with its content
 _CACHE_ROOM = 9 / 8  # an eighth is spare
@@ -48,6 +50,8 @@ class Load(NamedTuple):
     cache_entries: int = 0  # that each vehicle has room for, over all policies
     open_requests: int = 0  # over all policies
     entering: int = 0  # the most vehicles in one interval
+    rsus: int = 0  # once they are placed
+    rsu_entries: int = 0  # as cache_entries, for what RSUs fetch
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,11 @@ class MemoryEstimate:
 
     def _setting(self, key: str) -> str:
         value = attrgetter(key)(self.scenario)
-        return f"{key} ({len(value)})" if key == "policies" else f"{key} = {value:.10g}"
+        if key == "policies":
+            return f"{key} ({len(value)})"
+        if value is None:
+            return f"{key} (not set)"
+        return f"{key} = {value:.10g}" if isinstance(value, int | float) else f"{key} = {value}"
 
 
 def estimate(scenario: Scenario, sees_future: bool, load: Load) -> MemoryEstimate:
@@ -96,6 +104,8 @@ def estimate(scenario: Scenario, sees_future: bool, load: Load) -> MemoryEstimat
         parts.append(
             MemoryPart(size_bytes=size_bytes * vehicles, what=whose, keys=keys + vehicle_keys)
         )
+    if rsus := load.rsus or _rsus_on_street(scenario):
+        parts += _rsus(scenario, rsus, vehicles, load.rsu_entries)
     tables = len(scenario.policies) + 1  # one is copied into its table
     intervals = MemoryPart(
         size_bytes=measured * ROW_BYTES * tables,
@@ -142,6 +152,41 @@ def _street(scenario: Scenario, run_s: float) -> tuple[float, list[MemoryPart]]:
     return vehicles * mobility.device_share, parts
 
 
+def _rsus_on_street(scenario: Scenario) -> int:
+    """Elsewhere only their placing tells. More than the limit are refused there."""
+    spacing_m = scenario.rsus.spacing_m
+    if scenario.mobility.file is not None or spacing_m is None:
+        return 0
+    count = int(scenario.street.length_m // spacing_m)
+    return count if count <= MAX_RSUS else 0
+
+
+def _rsus(scenario: Scenario, rsus: int, vehicles: float, entries: int) -> Iterator[MemoryPart]:
+    policies = len(scenario.policies)
+    count_key = "rsus.file" if scenario.rsus.spacing_m is None else "rsus.spacing_m"
+    # Each policy sees all nodes in one array, which is built while that of the last step is held.
+    paths = 2 * policies * (rsus + vehicles) + rsus
+    points = scenario.clock.steps(scenario.cdms.content_timeout_s) + 1
+    yield MemoryPart(
+        size_bytes=paths * points * _POINT_BYTES,
+        what=f"the predicted positions of {rsus:,} RSUs and the vehicles",
+        keys=(count_key, "cdms.content_timeout_s", "cdms.control_interval_s", "policies"),
+    )
+    yield MemoryPart(
+        size_bytes=rsus * entries * _CACHE_ENTRY_BYTES,
+        what=f"the caches of {rsus:,} RSUs",
+        keys=(count_key, "rsus.capacity_mb", *_CACHE_KEYS),
+    )
+    if scenario.demand.file is None and scenario.demand.catalogue_file is None:
+        rules = scenario.rsu_stores
+        placing = ("rsus.placement", "rsus.capacity_mb") if rules.placed_bits else ()
+        yield MemoryPart(
+            size_bytes=rsus * _index_bytes(scenario, rules),
+            what=f"the index of contents of {rsus:,} RSUs",
+            keys=(count_key, "demand.library_size", "policies", *placing),
+        )
+
+
 def _per_vehicle(
     scenario: Scenario, steps: int, sees_future: bool, load: Load
 ) -> Iterator[MemoryPart]:
@@ -174,12 +219,11 @@ def _stores(scenario: Scenario, steps: int, load: Load) -> Iterator[MemoryPart]:
     rules = scenario.vehicle_stores
     demand = scenario.demand
     policies = len(scenario.policies)
-    placed = min(rules.placed_bits // demand.content_bits, demand.library_size)
+    placed = _placed_copies(scenario, rules)
     popular = popular_contents(demand.library_size, placed)
     keys = ("demand.library_size", "policies", *["caches.capacity_mb"] * (placed > 0))
-    own_lists = placed * _PLACED_COPY_BYTES * (rules.placement in ("random", "optimised"))
     yield MemoryPart(
-        size_bytes=policies * popular / 8 + own_lists, what="the index of contents", keys=keys
+        size_bytes=_index_bytes(scenario, rules), what="the index of contents", keys=keys
     )
     entry_bytes = _CACHE_ENTRY_BYTES + CELL.itemsize * (popular < demand.library_size)
     entering_share = load.entering / load.vehicles if load.vehicles else 1
@@ -189,6 +233,22 @@ def _stores(scenario: Scenario, steps: int, load: Load) -> Iterator[MemoryPart]:
         what="the caches",
         keys=_CACHE_KEYS,
     )
+
+
+def _placed_copies(scenario: Scenario, rules: StoreRules) -> int:
+    """In one store. Without a capacity that is the whole library."""
+    demand = scenario.demand
+    return int(min(rules.placed_bits / demand.content_bits, demand.library_size))
+
+
+def _index_bytes(scenario: Scenario, rules: StoreRules) -> float:
+    """Of one store: a bit for each popular content, and lists of the placed ones."""
+    library_size = scenario.demand.library_size
+    placed = _placed_copies(scenario, rules)
+    popular = popular_contents(library_size, placed)
+    rare = placed * (1 - popular / library_size) if rules.placement == "random" else 0
+    own_list = placed * _PLACED_COPY_BYTES * (rules.placement in ("random", "optimised"))
+    return len(scenario.policies) * (popular / 8 + rare * CELL.itemsize) + own_list
 
 
 def _cache_bytes(

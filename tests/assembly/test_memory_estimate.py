@@ -8,6 +8,7 @@ from functools import partial
 import pytest
 
 import cosim
+from cosim._io import cgroups
 from cosim.assembly import memory, parts
 from cosim.assembly.parts import Assembly
 from cosim.campaign import local
@@ -23,6 +24,9 @@ from tests.support.runs import command, poisson, scenario
 MONTH_S = 31 * 86_400
 PLACED = {"caches__capacity_mb": 20_000, "caches__placement": "popular"}
 MILLION_CONTENTS = {"street__length_m": 1e6, "demand__library_size": 1_000_000, **PLACED}
+RSUS = {"rsus__spacing_m": 20}
+RANDOM_IN_RSUS = {"rsus__placement": "random"}
+FEW_CARS = {"mobility__arrival_rate_per_s": 0.0001}
 
 
 @pytest.fixture
@@ -32,8 +36,8 @@ def cap(tmp_path_factory, monkeypatch):
     (root / "job/step").mkdir(parents=True)
     (root / "job/step/memory.max").write_text("max\n")
     (root / "own").write_text("0::/job/step\n")
-    monkeypatch.setattr(memory, "_CGROUPS", root)
-    monkeypatch.setattr(memory, "_MEMBERSHIP", root / "own")
+    monkeypatch.setattr(cgroups, "_ROOT", root)
+    monkeypatch.setattr(cgroups, "_MEMBERSHIP", root / "own")
     monkeypatch.setattr(memory.os, "sysconf", lambda name: 2**20)  # a terabyte of RAM
     return lambda size_bytes: (root / "job/memory.max").write_text(f"{size_bytes:.0f}\n")
 
@@ -67,8 +71,19 @@ def cap(tmp_path_factory, monkeypatch):
             poisson(street__length_m=3e5, cdms__content_timeout_s=3600, cdms__report_delay_s=600),
             "cdms.content_timeout_s = 3600, cdms.report_delay_s = 600",
         ),
+        # (2 x 3 policies + 1) x 20,000 RSUs x 3,601 points of 16 bytes, and the vehicles'
+        (
+            poisson(street__length_m=4e5, cdms__content_timeout_s=3600, **FEW_CARS | RSUS),
+            "8.1 GB for the predicted positions of 20,000 RSUs and the vehicles: rsus.spacing_m",
+        ),
+        # 2,000 RSUs x 600,000 contents, each in a list of 8 bytes and with a bit for 3 policies
+        (
+            poisson(street__length_m=4e4, demand__library_size=600_000, **RSUS | RANDOM_IN_RSUS),
+            "GB for the index of contents of 2,000 RSUs: rsus.spacing_m = 20, demand.library_size "
+            "= 600000, policies (3), rsus.placement = random, rsus.capacity_mb (not set)",
+        ),
     ],
-    ids=["index", "caches", "month", "warm-up", "intervals", "paths"],
+    ids=["index", "caches", "month", "warm-up", "intervals", "paths", "rsu-paths", "rsu-index"],
 )
 def test_what_cannot_fit_is_refused_and_its_settings_are_named(chosen, words, cap, tmp_path):
     cap(8e9)
@@ -86,9 +101,9 @@ def test_what_fits_is_not_refused(cap, tmp_path):
 
 
 def test_a_cap_of_the_first_version_of_control_groups_counts(cap):
-    memory._MEMBERSHIP.write_text("5:cpu:/other\n4:memory:/job\n")
-    (memory._CGROUPS / "memory/job").mkdir(parents=True)
-    (memory._CGROUPS / "memory/job/memory.limit_in_bytes").write_text("3000000000\n")
+    cgroups._MEMBERSHIP.write_text("5:cpu:/other\n4:memory:/job\n")
+    (cgroups._ROOT / "memory/job").mkdir(parents=True)
+    (cgroups._ROOT / "memory/job/memory.limit_in_bytes").write_text("3000000000\n")
     assert memory.machine_bytes() == 3e9
 
 
@@ -110,8 +125,10 @@ def test_a_cap_on_the_address_space_counts(tmp_path):
         {"demand__request_rate_per_s": 20, "demand__library_size": 16_000},
         {"demand__request_rate_per_s": 20, "demand__library_size": 50},
         {"street__length_m": 20_000, "cdms__content_timeout_s": 500, "cdms__report_delay_s": 20},
+        {"street__length_m": 40_000, "cdms__content_timeout_s": 500, **FEW_CARS, **RSUS},
+        {"demand__library_size": 90_000, **RSUS, **RANDOM_IN_RSUS},
     ],
-    ids=["index", "chains", "caches", "draws", "paths"],
+    ids=["index", "chains", "caches", "draws", "paths", "rsu-paths", "rsu-index"],
 )
 def test_the_estimate_is_a_little_below_what_a_run_takes(settings):
     brief = partial(poisson, duration_s=22, warmup_s=0, radio__link="ideal")
