@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sized
 from dataclasses import dataclass, replace
 from itertools import product
 from numbers import Integral, Real
@@ -119,15 +119,35 @@ def _axis(name: str, values: Any) -> list[dict[str, Any]]:
             raise InputError(f"The grid names '{key}' twice.")
     if not isinstance(values, list) or not values:
         raise InputError(f"In the grid, '{name}' needs a list of values, such as [20, 60].")
+    _check_length(name, values)
     steps: list[dict[str, Any]] = []
+    seen: set[Hashable] = set()
     for value in values:
         together = [value] if len(keys) == 1 else value
         if not isinstance(together, list) or len(together) != len(keys):
             raise InputError(f"In the grid, each value of '{name}' needs {len(keys)} items.")
         steps.append(dict(zip(keys, together, strict=True)))
-        if values.count(value) > 1:
+        if (identity := _hashable(value)) in seen:
             raise InputError(f"In the grid, '{name}' lists {value!r} twice.")
+        seen.add(identity)
     return steps
+
+
+def _check_length(name: str, values: Sized) -> None:
+    if len(values) > MAX_POINTS:
+        raise InputError(
+            f"In the grid, '{name}' has {len(values):,} values. The limits are {MAX_POINTS:,} "
+            f"points and {MAX_RUNS:,} runs."
+        )
+
+
+def _hashable(value: Any) -> Any:
+    """Equal exactly if the values are."""
+    if isinstance(value, list):
+        return tuple(map(_hashable, value))
+    if isinstance(value, dict):
+        return frozenset((key, _hashable(item)) for key, item in value.items())
+    return value
 
 
 def _plain(value: Any, place: str = "") -> Any:
@@ -159,6 +179,8 @@ def _plain(value: Any, place: str = "") -> Any:
     if isinstance(value, set | frozenset):
         raise InputError(f"{place} is a set, which has no order. Use a list.")
     if isinstance(value, Iterable) and not isinstance(value, bytes):
+        if place.startswith("grid.") and isinstance(value, range | np.ndarray):
+            _check_length(place.removeprefix("grid."), value)  # before millions are converted
         return [_plain(item, place) for item in value]
     raise InputError(
         f"{place} cannot hold a {type(value).__name__} object. Give numbers, text, paths or lists "
