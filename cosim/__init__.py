@@ -6,6 +6,7 @@ The names in ``__all__`` are the public interface. Every other module is interna
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from cosim._io.forking import watch_forks
 from cosim.errors import CosimError, CosimWarning, InputError, RunError
 from cosim.version import __version__
 
@@ -47,6 +48,8 @@ _MODULE_OF = {
     "run": "cosim.simulation.running",
     "sweep": "cosim.campaign.api",
 }
+
+watch_forks()
 
 
 def __getattr__(name: str) -> object:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cosim._io.forking import refuse_if_forked
 from cosim.campaign import sweep as sweeping
 from cosim.campaign.plan import make_plan
 from cosim.campaign.spec import campaign_from, read_campaign
@@ -34,7 +35,7 @@ def sweep(
             dict, `base` may be a `Scenario`, a list may be any sequence or array, a plug-in may
             be its class, and file names are relative to the working folder.
         out: The campaign folder: a new or empty one, or that of a campaign to resume.
-        jobs: The number of local worker processes. By default one per core.
+        jobs: The number of local worker processes. By default one per usable core.
         scheduler: A Dask `Client`, which stays open, or the address of a Dask scheduler. The runs
             then go to that cluster.
         progress: Whether to show progress on standard error.
@@ -57,6 +58,7 @@ def sweep(
             f"A campaign is a file name or a dict, not a {type(campaign).__name__}. "
             'A scenario goes under "base".'
         )
+    refuse_if_forked("A sweep")
     executor = sweeping.choose_executor(jobs, scheduler, flag="")
     folder = Path(out).absolute()
     with shown(lambda: Activity("Checking every point"), progress):

@@ -1,5 +1,6 @@
 """Runs tasks in processes of this machine."""
 
+import multiprocessing
 import sys
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -10,7 +11,7 @@ from cosim.assembly.memory import PROCESS_BYTES, free_bytes, machine_bytes
 from cosim.campaign.backlog import Backlog
 from cosim.campaign.task import Task, TaskResult, run_in_place
 from cosim.campaign.worker import Worker, failed_twice
-from cosim.errors import warn
+from cosim.errors import RunError, warn
 
 _MOST_JOBS_ON_WINDOWS = 61  # as in concurrent.futures: one wait takes only so many handles
 
@@ -43,6 +44,11 @@ def run_locally(
 
     With ``idle``, workers are taken from that list first, and end there.
     """
+    if multiprocessing.current_process().daemon:
+        raise RunError(
+            "A sweep starts processes, which a worker of multiprocessing.Pool may not. Call "
+            "cosim.sweep in the main process, where it uses every core."
+        )
     if sys.platform == "win32":
         jobs = min(jobs, _MOST_JOBS_ON_WINDOWS)
     if tasks:

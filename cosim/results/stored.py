@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from cosim._io.forking import refuse_if_forked
 from cosim.errors import InputError
 from cosim.results.folder import (
     FORMAT_VERSION,
@@ -152,6 +153,7 @@ def read_batches(path: Path, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
 
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
+    refuse_if_forked(f"Reading {path}")
     try:
         yield
     except (OSError, pl.exceptions.PolarsError) as error:

@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import mkdtemp
 from typing import NamedTuple, Self
 
+from cosim._io.forking import refuse_if_forked
 from cosim.assembly.feed import Feed
 from cosim.assembly.parts import Assembly
 from cosim.cdms.decisions import Orders
@@ -53,6 +54,7 @@ class Run:
         precompile: bool = True,
     ) -> None:
         """Checks the input, and starts nothing. ``precompile`` may use the other cores."""
+        refuse_if_forked("A run")
         if target:
             check_target(target.folder, target.overwrite)
         self.views: dict[str, View] | None = None  # of the interval that has begun

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from cosim._io.forking import refuse_if_forked
 from cosim.errors import printable, warn
 from cosim.results.campaign import StoredCampaign, open_campaign
 from cosim.results.stored import metric_schema
@@ -123,6 +124,7 @@ class CampaignResults:
         """
         from cosim.views.figures.campaign import campaign_figure  # slow to import
 
+        refuse_if_forked("Drawing a campaign")
         return campaign_figure(self._stored, metric, x, baseline, where or {})
 
     def __repr__(self) -> str:
@@ -158,6 +160,7 @@ class CampaignResults:
         return rows[: _ROWS_SHOWN + 1], notes
 
     def _with_settings(self, frame: pl.DataFrame) -> pl.DataFrame:
+        refuse_if_forked("Making a campaign's tables")
         points = self._stored.points
         settings = [
             _column(key, [point[key] for point in points]).gather(frame["point"])
