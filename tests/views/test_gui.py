@@ -427,3 +427,10 @@ def test_rsus_have_their_markers_strokes_totals_and_plans(watched):
         assert coloured(ground[:, : road[0] - 2], stroke.colour).sum() > 200, stroke
     markers = coloured(ground[:, road[0] : road[-1]], OLIVE).all(axis=0)
     assert markers.sum() > 200
+
+
+def test_a_comma_in_the_temporary_folder_does_not_stop_the_window(watched, tmp_path, monkeypatch):
+    (tmp_path / "t, a").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "t, a"))
+    results = watched(scenario(duration_s=4, **SHORT_STREET), screenshots=4)
+    assert coloured(pixels(results.folder / "gui-000004.png"), ROAD).sum() > 1000

@@ -1,5 +1,6 @@
 """How one SUMO simulation is started and paced."""
 
+import os
 import subprocess
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -49,6 +50,16 @@ class Launch:
     reroutes: bool = True  # whether a vehicle's route can change on the way
     stop_condition: StopCondition | None = None  # with one, frame_count is only a limit
     with_bodies: bool = False
+
+    @property
+    def relative_arguments(self) -> list[str]:
+        """With paths from SUMO's working folder, because SUMO would split TMPDIR at a comma.
+
+        They keep the folder's own random name, by which a client knows its SUMO.
+        """
+        absolute = f"{self.log.parent}{os.sep}"
+        relative = f"{Path(os.pardir, self.log.parent.name)}{os.sep}"
+        return [argument.replace(absolute, relative) for argument in self.arguments]
 
     def frame_time_s(self, step: int) -> float:
         return round(self.first_frame_s + step * self.interval_s - self.clock_shift_s, 3)

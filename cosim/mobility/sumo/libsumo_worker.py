@@ -40,7 +40,7 @@ class LibsumoBackend:
 
 
 def _stream(libsumo: Any, launch: Launch, pipe: MessagePipe) -> None:
-    libsumo.start(["sumo", *launch.arguments])
+    libsumo.start(["sumo", *launch.relative_arguments])
     reader = FrameReader(LibsumoBackend(libsumo), launch)
     pipe.send(reader.network)
     batch: list[Reading] = []

@@ -46,7 +46,7 @@ def traci_connection(
     If SUMO stops, the error carries its own message.
     """
     port = getFreeSocketPort()
-    command = [program(program_name), *launch.arguments, "--remote-port", str(port)]
+    command = [program(program_name), *launch.relative_arguments, "--remote-port", str(port)]
     with child_process(command, launch.log, environment()) as process:
         connection = _connect(port, process, launch)
         try:

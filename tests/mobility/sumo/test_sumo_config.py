@@ -218,3 +218,12 @@ def test_a_bad_configuration_is_named(routes, asked, words, grid_config, tmp_pat
     shutil.copy(grid_config.parent / "net.xml", tmp_path)
     with pytest.raises(InputError, match=re.escape(words)):
         source_of(write_config(tmp_path, routes, asked), tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("backend", ["libsumo", "traci"])
+@pytest.mark.parametrize("name", ["t, a", "100%41 é;~${HOME}"])
+def test_the_path_of_the_work_folder_changes_nothing(name, backend, tmp_path):
+    config = write_talkative_town(tmp_path / "town")
+    frames = frames_of(config, tmp_path / name / "work", mobility__backend=backend)
+    assert_as_in_sumo(frames, record(config, tmp_path / "fcd.xml"))
