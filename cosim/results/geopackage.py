@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import chdir
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,23 +15,40 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 
+from cosim._io.writing import writing
 from cosim.core.arrays import Floats
-from cosim.errors import InputError, RunError, warn
+from cosim.errors import InputError, warn
 from cosim.results.geography import MAP, SITES, read_projection, sent_last_by_rsus
+from cosim.results.lock import writers_kept_out
 from cosim.results.recorder import CELLS, REQUESTS
 from cosim.results.stored import StoredResults, read_table
 
 _MARGIN_M = 200.0  # of the outer cells, around the roads and sites
 _ROWS_AT_ONCE = 200_000
+_DRAFT = "draft.gpkg"
 _Layer = tuple[str, str, pl.DataFrame, Any]  # name, kind of geometry, attributes, geometries
 
 
 def export_geopackage(folder: Path, target: Path, overwrite: bool = False) -> None:
-    rsus = StoredResults(Path(folder).absolute()).rsus  # refuses what is not a complete run
+    folder = folder.absolute()
+    StoredResults(folder)  # refuses what is not a complete run
     if target.suffix.lower() != ".gpkg" or target.is_dir():
         raise InputError(f"{target}: a GeoPackage must be a file whose name ends in .gpkg.")
-    if target.exists() and not overwrite:
-        raise InputError(f"{target} already exists. Choose another, or pass --overwrite.")
+    with writers_kept_out(folder):
+        if target.exists() and not overwrite:
+            raise InputError(f"{target} already exists. Choose another, or pass --overwrite.")
+        try:
+            scratch = TemporaryDirectory(prefix=".cosim-", dir=target.absolute().parent)
+        except OSError as error:
+            raise InputError(f"Cannot write {target}: {error.strerror}.") from None
+        with scratch, writing(target, DataSourceError, DataLayerError):
+            # pyogrio reads a path as a URL, in which ! and ; have a meaning.
+            with chdir(scratch.name):
+                _write_layers(folder, _DRAFT)
+            Path(scratch.name, _DRAFT).replace(target)
+
+
+def _write_layers(folder: Path, file_name: str) -> None:
     projection = read_projection(folder)
     crs = None
     if projection is None:
@@ -39,29 +57,18 @@ def export_geopackage(folder: Path, target: Path, overwrite: bool = False) -> No
         crs = CRS(projection.crs)
         if code := crs.to_epsg():  # which GIS programs show by name
             crs = CRS.from_epsg(code)
-    try:
-        scratch = TemporaryDirectory(prefix=".cosim-", dir=target.absolute().parent)
-    except OSError as error:
-        raise InputError(f"Cannot write {target}: {error.strerror}.") from None
-    with scratch, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided")
-        draft = Path(scratch.name, "draft.gpkg")
-        begun = set()
-        for name, kind, table, shapes in _layers(folder, rsus):
-            columns = {column.name: column.to_numpy() for column in table}
-            if projection is not None:
-                shapes = shapely.transform(shapes, partial(projection.from_map, crs=projection.crs))
-            layer = geopandas.GeoDataFrame(columns, geometry=shapes, crs=crs)
-            try:
-                # Version 1.2, because the GDAL in older QGIS warns of later ones.
-                options = (
-                    {"mode": "a"} if name in begun else {"dataset_options": {"VERSION": "1.2"}}
-                )
-                layer.to_file(draft, layer=name, geometry_type=kind, **options)
-            except (DataSourceError, DataLayerError) as error:
-                raise RunError(f"Cannot write {target}: {error}") from None
-            begun.add(name)
-        draft.replace(target)
+    begun = set()
+    for name, kind, table, shapes in _layers(folder, StoredResults(folder).rsus):
+        columns = {column.name: column.to_numpy() for column in table}
+        if projection is not None:
+            shapes = shapely.transform(shapes, partial(projection.from_map, crs=projection.crs))
+        layer = geopandas.GeoDataFrame(columns, geometry=shapes, crs=crs)
+        # Version 1.2, because the GDAL in older QGIS warns of later ones.
+        options = {"mode": "a"} if name in begun else {"dataset_options": {"VERSION": "1.2"}}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            layer.to_file(file_name, layer=name, geometry_type=kind, **options)
+        begun.add(name)
 
 
 def _layers(folder: Path, rsus: pl.DataFrame) -> Iterator[_Layer]:

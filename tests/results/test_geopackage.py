@@ -1,6 +1,7 @@
 """RSUs in the run folder and in its export."""
 
 import shutil
+from pathlib import Path
 
 import geopandas
 import polars as pl
@@ -58,3 +59,13 @@ def test_a_folder_from_before_rsus_has_none(tmp_path):
     copy = shutil.copytree(ROOT / "tests/stored/v1/run", tmp_path / "run")
     for results in (cosim.load_results(copy), cosim.run(poisson(duration_s=2))):
         assert (results.rsus.columns, len(results.rsus)) == (["rsu", "x_m", "y_m"], 0)
+
+
+@pytest.mark.parametrize("name", ["wow!", "a.zip!b", "a;b?c#d", "zip:"])
+def test_a_folders_name_is_not_read_as_a_url(name, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "tests/stored/v1/run", tmp_path / name)
+    monkeypatch.chdir(tmp_path)
+    assert main(["export", name]) == 0
+    assert [path.name for path in Path.cwd().iterdir()] == [name]
+    sites = geopandas.read_file((tmp_path / name / "map.gpkg").rename("plain.gpkg"), layer="sites")
+    assert set(sites["enb"]) == set(cosim.load_results(name).cells["enb"])

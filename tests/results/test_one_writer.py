@@ -2,9 +2,14 @@
 
 import errno
 import fcntl
+import re
 import signal
+import socket
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +17,7 @@ import cosim
 from cosim.campaign import sweep as sweeping
 from cosim.cli import main
 from cosim.cli.commands import run as run_command
+from cosim.results import geopackage
 from cosim.results.lock import FolderTaken, check_no_writer, sole_writer
 from cosim.simulation import storing
 from tests.support.campaigns import write_campaign
@@ -92,6 +98,32 @@ def test_a_report_is_not_rebuilt_under_a_writer(tmp_path, capsys):
     assert "is in use" in capsys.readouterr().err
 
 
+def test_an_export_and_a_writer_keep_each_other_out(tmp_path, monkeypatch, capsys):
+    results = cosim.run(poisson(duration_s=5), tmp_path)
+    with sole_writer(tmp_path):
+        assert main(["export", str(tmp_path)]) == 2
+    assert "is in use" in capsys.readouterr().err
+    exit_codes, read_projection = [], geopackage.read_projection
+
+    def intrude(folder):
+        exit_codes.append(main(["run", *BRIEF, "--overwrite", "--out", str(tmp_path)]))
+        return read_projection(folder)
+
+    monkeypatch.setattr(geopackage, "read_projection", intrude)
+    assert (main(["export", str(tmp_path)]), exit_codes) == (0, [2])
+    assert names(tmp_path) == sorted([*results.manifest["files"], "map.gpkg"])
+
+
+def test_a_folder_that_cannot_be_written_is_exported_elsewhere(tmp_path, monkeypatch):
+    def refuse(*arguments, **options):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    results = cosim.run(poisson(duration_s=5))
+    monkeypatch.setattr(Path, "mkdir", refuse)
+    assert main(["export", str(results.folder), "--out", str(tmp_path / "map.gpkg")]) == 0
+    assert names(tmp_path) == ["map.gpkg"]
+
+
 def test_the_lock_of_a_killed_campaign_does_not_make_it_a_run_folder(tmp_path):
     (tmp_path / "INCOMPLETE").mkdir()
     (tmp_path / "INCOMPLETE/.lock").touch()
@@ -122,11 +154,61 @@ def test_runs_that_begin_together_get_a_new_folder_each(tmp_path, monkeypatch):
     assert cosim.load_results(tmp_path / "next").duration_s == 5
 
 
-def test_a_file_system_without_locks_gets_a_warning(tmp_path, monkeypatch):
+@pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP], ids=errno.errorcode.get)
+def no_locks(request, monkeypatch):
     def refuse(*arguments):
-        raise OSError(errno.ENOLCK, "No locks available")
+        raise OSError(request.param, "no locks")
 
     monkeypatch.setattr(fcntl, "flock", refuse)
-    with pytest.warns(cosim.CosimWarning, match="has no locks"):
-        results = cosim.run(poisson(duration_s=5), tmp_path)
+
+
+def kill_writer_without_locks(folder, host):
+    script = f"""
+import errno, fcntl, os, pathlib, socket
+def refuse(*arguments):
+    raise OSError(errno.ENOSYS, "no locks")
+fcntl.flock = refuse
+socket.gethostname = lambda: {host!r}
+from cosim.results.lock import sole_writer
+with sole_writer(pathlib.Path({str(folder)!r})):
+    os._exit(9)
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 9
+
+
+def test_a_file_system_without_locks_has_one_writer_too(no_locks, tmp_path):
+    with sole_writer(tmp_path):
+        for _ in range(2):  # a refused writer must not free the folder
+            with pytest.raises(FolderTaken, match="is in use"):
+                check_no_writer(tmp_path)
+    results = cosim.run(poisson(duration_s=5), tmp_path)
     assert names(tmp_path) == results.manifest["files"]
+
+
+def test_without_locks_a_writer_killed_on_this_machine_blocks_nobody(no_locks, tmp_path):
+    kill_writer_without_locks(tmp_path, socket.gethostname())
+    with sole_writer(tmp_path):
+        pass
+    assert names(tmp_path) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("no_locks", [errno.ENOSYS], indirect=True)
+def test_without_locks_a_sweep_killed_elsewhere_resumes_as_the_refusal_says(
+    no_locks, tmp_path, capsys
+):
+    out = tmp_path / "out"
+    arguments = ["sweep", str(write_campaign(tmp_path, CAMPAIGN)), "--out", str(out)]
+    assert main(arguments) == 0
+    kill_writer_without_locks(out, "another-node")
+    assert main(arguments) == 2
+    Path(re.search(r"delete (.+) and try again", capsys.readouterr().err)[1]).unlink()
+    assert main(arguments) == 0
+    assert "1 runs are stored, 0 to do" in capsys.readouterr().err
+    assert "INCOMPLETE" not in names(out)
+
+
+def test_a_machine_with_locks_heeds_the_marker_of_one_without(tmp_path):
+    kill_writer_without_locks(tmp_path, "another-node")
+    with pytest.raises(FolderTaken, match="delete"):
+        check_no_writer(tmp_path)
