@@ -13,6 +13,7 @@ from cosim.capacity.search import TARGET_SHARE, rate_per_s
 from cosim.capacity.summary import Capacity
 from cosim.results.statistics import estimate
 from cosim.results.timeliness import GRACE_S
+from cosim.views.figures.drawing import save_figure, show_text_as_written
 from cosim.views.report.page import policy_styles
 
 
@@ -37,8 +38,9 @@ def draw(
     loads.set_yticks(range(len(policies)), list(policies))
     loads.set(xlabel="Mbit/s over the whole map", xlim=(0, None), ylim=(len(policies) - 0.5, -0.5))
     loads.set_title("Carried at the capacity; solid: by the eNBs", fontsize=11)
+    show_text_as_written(figure)
     for name in PLOTS:
-        figure.savefig(folder / name, dpi=110)
+        save_figure(figure, folder / name, dpi=110)
 
 
 def _draw_search(

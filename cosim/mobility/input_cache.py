@@ -6,6 +6,8 @@ from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any, TypeVar
 
+from cosim._io.writing import writing
+
 T = TypeVar("T")
 
 
@@ -30,9 +32,11 @@ class InputCache:
         """``read`` first gets an empty folder, which lasts as long as its result is held."""
         if not self._has(read, arguments):
             self._forget(read)
-            self._folder.mkdir(parents=True, exist_ok=True)
-            folder = self._result_folders[read] = Path(mkdtemp(prefix="read-", dir=self._folder))
-            self._latest[read] = arguments, read(folder, *arguments)
+            with writing(self._folder):
+                self._folder.mkdir(parents=True, exist_ok=True)
+                folder = Path(mkdtemp(prefix="read-", dir=self._folder))
+                self._result_folders[read] = folder
+                self._latest[read] = arguments, read(folder, *arguments)
         result: T = self._latest[read][1]
         return result
 

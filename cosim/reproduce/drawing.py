@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cosim.results.files import write_csv
+from cosim.views.figures.drawing import save_figure
 
 # Okabe and Ito's palette, which people with colour blindness can tell apart.
 POLICY_STYLE = {
@@ -36,7 +37,7 @@ def legend_below(figure: Figure, panel: Axes, title: str | None = None) -> None:
 
 def save(figure: Figure, stem: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """As PNG and PDF, with the numbers behind it as CSV."""
-    figure.savefig(stem.with_suffix(".png"), dpi=110)
+    save_figure(figure, stem.with_suffix(".png"), dpi=110)
     figure.set_layout_engine("none")  # the layout stands; finding it is most of the time
-    figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
+    save_figure(figure, stem.with_suffix(".pdf"), metadata={"CreationDate": None})
     write_csv(stem.with_suffix(".csv"), header, rows)

@@ -131,7 +131,4 @@ def _claim_folder(folder: Path, mode: str) -> None:
         return
     if contents(folder):
         raise InputError(f"{folder} is not empty and holds no reproduction. Choose another folder.")
-    try:
-        write_atomically(marker, mode + "\n")
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+    write_atomically(marker, mode + "\n")

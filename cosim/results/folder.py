@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from cosim._io.writing import writing
 from cosim.errors import InputError
 from cosim.results.files import remove_partials
 from cosim.results.lock import STAGING as STAGING
@@ -51,7 +52,8 @@ def staged(folder: Path, overwrite: bool, last: Callable[[], None]) -> Iterator[
 
 
 def write_json(path: Path, content: Any) -> None:
-    path.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    with writing(path):
+        path.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def read_json(path: Path) -> Any:

@@ -9,6 +9,7 @@ import polars as pl
 from cosim.geography.layout import Layout
 from cosim.geography.projection import Projection
 from cosim.results.folder import read_json, write_json
+from cosim.results.tables import write_table
 
 SITES = "sites.parquet"
 RSUS = "rsus.parquet"
@@ -23,16 +24,16 @@ def write_geography(layout: Layout, mast_height_m: float, folder: Path) -> None:
     sites = layout.sites
     columns = {"enb": sites.ids, "x_m": sites.xy_m[:, 0], "y_m": sites.xy_m[:, 1]}
     columns |= {"reuse_group": sites.reuse_group, "height_m": sites.heights_or(mast_height_m)}
-    pl.DataFrame(columns).write_parquet(folder / SITES)
+    write_table(pl.DataFrame(columns), folder / SITES)
     rsus = pl.DataFrame([layout.rsus.ids, *layout.rsus.xy_m.T], RSU_COLUMNS, orient="col")
-    rsus.write_parquet(folder / RSUS)
+    write_table(rsus, folder / RSUS)
 
     shapes = (*layout.area.roads, *layout.outlines)
     shape = np.repeat(np.arange(len(shapes)), [len(points) for points in shapes])
     points = np.concatenate(shapes)
     kind = np.where(shape < len(layout.area.roads), "road", "building")
     table = pl.DataFrame({"kind": kind, "shape": shape, "x_m": points[:, 0], "y_m": points[:, 1]})
-    table.write_parquet(folder / MAP)
+    write_table(table, folder / MAP)
 
     if (projection := layout.area.projection) is not None:
         write_json(folder / PROJECTION, {k: v for k, v in asdict(projection).items() if v})

@@ -24,7 +24,7 @@ from cosim.results.prediction_log import PredictionLog
 from cosim.results.request_log import request_rows
 from cosim.results.setup import Setup
 from cosim.results.sources import TripCounter
-from cosim.results.tables import ChunkedTable
+from cosim.results.tables import ChunkedTable, write_table
 from cosim.results.timeliness import Timeliness, TimelinessLog
 from cosim.results.transfer_log import TransferBatch, TransferBatcher, transfer_rows
 
@@ -81,10 +81,10 @@ class Recorder:
         if self._folder is not None and self._tables is not None:
             self._tables.finish()
             cells = [log.cells.table(scenario.grid_prbs) for log in self._logs]
-            pl.concat(cells).write_parquet(self._folder / CELLS)
+            write_table(pl.concat(cells), self._folder / CELLS)
             loads = [log.load.table() for log in self._logs]
-            pl.concat(loads).write_parquet(self._folder / INTERVALS)
-            prediction.write_parquet(self._folder / PREDICTION)
+            write_table(pl.concat(loads), self._folder / INTERVALS)
+            write_table(prediction, self._folder / PREDICTION)
         error_m = prediction["mean_error_m"][-1]
         results = [
             log.result(self._trip_counter, scenario.clock.interval_s, error_m) for log in self._logs

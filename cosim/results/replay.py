@@ -16,7 +16,7 @@ from cosim.core.transfers import ENB, LINK_KINDS, NO_REQUEST, NOBODY
 from cosim.numbering import link_kinds, rsu_serials
 from cosim.results.names import Names
 from cosim.results.setup import Setup
-from cosim.results.tables import look_up_names
+from cosim.results.tables import look_up_names, write_table
 
 REPLAY_VEHICLES = "replay_vehicles.parquet"
 REPLAY_REQUESTS = "replay_requests.parquet"
@@ -87,8 +87,8 @@ class ReplayRecorder:
             "x_m": x_m.round(2),
             "y_m": y_m.round(2),
         }
-        pl.DataFrame(vehicles).write_parquet(folder / REPLAY_VEHICLES)
-        self._request_table(changes).write_parquet(folder / REPLAY_REQUESTS)
+        write_table(pl.DataFrame(vehicles), folder / REPLAY_VEHICLES)
+        write_table(self._request_table(changes), folder / REPLAY_REQUESTS)
 
     def _close(self) -> None:
         if self._recording is not None and self._recording.score > self._best.score:

@@ -35,7 +35,7 @@ def run(
 
     Raises:
         InputError: A setting, an input file or `out` is wrong.
-        RunError: SUMO or a plug-in failed.
+        RunError: SUMO or a plug-in failed, or a file could not be written.
 
     Warns:
         CosimWarning: The figures may not mean what is expected, as under overload.

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from polars.exceptions import PanicException
 
+from cosim._io.writing import writing
 from cosim.core.record import Listener
-from cosim.errors import warn
+from cosim.errors import CosimError, warn
 from cosim.mobility.sumo.source import LOG_NAME
 from cosim.results import folder as run_folder
 from cosim.results.findings import stored_findings
@@ -21,6 +22,7 @@ from cosim.results.replay import ReplayRecorder
 from cosim.results.savings import savings, verdicts
 from cosim.results.setup import Setup
 from cosim.scenario.loading import with_settings
+from cosim.scenario.model import Scenario
 from cosim.scenario.writing import to_toml
 from cosim.views.report import write_run_report
 
@@ -30,7 +32,7 @@ def staged(setup: Setup, folder: Path, overwrite: bool) -> Iterator[Path]:
     """The place to write to. If the block succeeds, that becomes the folder and gets its report."""
     with run_folder.staged(folder, overwrite, partial(_report, folder)) as staging:
         # Already now, so that a run that fails leaves its settings beside its log.
-        (staging / run_folder.SCENARIO).write_text(to_toml(setup.scenario), "utf-8")
+        _write_scenario(setup.scenario, staging)
         yield staging
 
 
@@ -41,8 +43,9 @@ def replay_and_log(setup: Setup, folder: Path) -> Iterator[Listener]:
         yield recorder.add
     finally:
         if (setup.work_folder / LOG_NAME).exists():
-            shutil.copyfile(setup.work_folder / LOG_NAME, folder / LOG_NAME)
-    with _warning_on_failure("the replay"):
+            with _warning_on_failure("SUMO's log is not stored."), writing(folder / LOG_NAME):
+                shutil.copyfile(setup.work_folder / LOG_NAME, folder / LOG_NAME)
+    with _warning_on_failure("The replay is not stored."):
         recorder.write(folder)
 
 
@@ -50,7 +53,7 @@ def store(setup: Setup, measured: Measured, timing: dict[str, float], folder: Pa
     write_geography(setup.layout, setup.scenario.sites.height_m, folder)
     clock = setup.scenario.clock
     scenario = with_settings(setup.scenario, {"duration_s": clock.seconds(setup.whole_steps)})
-    (folder / run_folder.SCENARIO).write_text(to_toml(scenario), "utf-8")
+    _write_scenario(scenario, folder)
     summary = {
         "format_version": run_folder.FORMAT_VERSION,
         "duration_s": clock.seconds(measured.steps),
@@ -67,15 +70,22 @@ def store(setup: Setup, measured: Measured, timing: dict[str, float], folder: Pa
     )
 
 
+def _write_scenario(scenario: Scenario, folder: Path) -> None:
+    with writing(folder / run_folder.SCENARIO):
+        (folder / run_folder.SCENARIO).write_text(to_toml(scenario), "utf-8")
+
+
 def _report(folder: Path) -> None:
     # Only now that the results are in place: nothing that happens here can lose them.
-    with _warning_on_failure(f"{run_folder.REPORT} (try `cosim report {folder}`)"):
+    lacking = f"{run_folder.REPORT} (try `cosim report {folder}`)"
+    with _warning_on_failure(f"The results are kept, but have no {lacking}."):
         write_run_report(folder)
 
 
 @contextmanager
-def _warning_on_failure(what: str) -> Iterator[None]:
+def _warning_on_failure(consequence: str) -> Iterator[None]:
     try:
         yield
     except (Exception, PanicException) as error:
-        warn(f"The results are kept, but writing {what} failed: {type(error).__name__}: {error}")
+        cause = str(error) if isinstance(error, CosimError) else f"{type(error).__name__}: {error}"
+        warn(f"{consequence} {cause}")

@@ -1,3 +1,4 @@
+import csv
 import json
 import os
 import signal
@@ -302,3 +303,11 @@ def test_a_folder_of_other_files_is_refused(tmp_path, capsys):
 def test_text_never_becomes_a_formula(tmp_path):
     write_csv(tmp_path / "a.csv", ["=a"], [["=1+1", "@x", "-x", -1.5, None, True, "a,b"]])
     assert (tmp_path / "a.csv").read_text() == "'=a\n'=1+1,'@x,'-x,-1.5,,true,\"a,b\"\n"
+
+
+def test_a_line_break_in_a_value_starts_no_row(tmp_path):
+    values = ["a\r=1+2", "b\n@c", "d\r\n-e", "\r+f", "\n=g"]
+    write_csv(tmp_path / "a.csv", ["value", "number"], [[value, 7] for value in values])
+    with (tmp_path / "a.csv").open(newline="") as file:
+        _, *rows = csv.reader(file)
+    assert rows == [[value, "7"] for value in (*values[:3], "'\r+f", "'\n=g")]

@@ -10,6 +10,7 @@ from scipy import stats
 import cosim
 from cosim.campaign.task import TaskResult, run_in_place
 from cosim.capacity.pipeline import find_capacity
+from cosim.capacity.plot import draw
 from cosim.capacity.table import capacity_table
 from cosim.cli import main
 from cosim.plugins import ENB, Links, Policy
@@ -185,3 +186,9 @@ def test_a_folder_that_is_taken_foreign_or_newer_is_refused(tmp_path):
         (tmp_path / name).write_text(text)
         with pytest.raises(cosim.InputError, match=words):
             find_capacity(poisson(), tmp_path, here, 1)
+
+
+def test_a_dollar_sign_in_a_policys_name_is_no_formula(search, tmp_path):
+    capacity = search[2]["policies"]["cellular"]
+    draw(tmp_path, {r"in$\side$.py:Mine": capacity}, {})
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["capacity.pdf", "capacity.png"]

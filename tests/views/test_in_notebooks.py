@@ -181,3 +181,25 @@ cosim.load_campaign("tests/stored/v1/campaign").plot()._repr_png_()
 assert dict(dict.items(matplotlib.rcParams)) == before and "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True, timeout=600)
+
+
+def test_a_swept_value_that_begins_like_a_formula_is_drawn_as_written(tmp_path):
+    values = [r"$\nosuch$", r"$\alpha$"]
+    base = poisson(
+        duration_s=2, policies=[type("Labelled", (Optimal,), {"__module__": "__main__"})]
+    )
+    grid = {"parameters.Labelled.label": values}
+    plan = make_plan(campaign_from({"replications": 1, "base": base, "grid": grid}))
+    sweep({tmp_path: plan}, lambda tasks: map(run_in_place, tasks))
+    figure = cosim.load_campaign(tmp_path).plot("requests")
+    figure.savefig(tmp_path / "figure.png")
+    ticks = figure.axes[0].get_xticklabels()
+    assert [(tick.get_text(), tick.get_parse_math()) for tick in ticks] == [
+        (value, False) for value in values
+    ]
+
+
+def test_the_numbers_along_an_axis_may_still_be_formulas(results):
+    axes = results.plot("delay").axes[0]
+    assert all(tick.get_parse_math() for tick in axes.get_xticklabels())
+    assert not axes.xaxis.label.get_parse_math()

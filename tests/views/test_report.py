@@ -121,7 +121,8 @@ def test_a_failure_to_draw_loses_no_results(part, error, tmp_path, monkeypatch):
         raise error("the cause")
 
     monkeypatch.setattr(*part, fail)
-    with pytest.warns(cosim.CosimWarning, match="results are kept.*the cause"):
+    lost = "results are kept, but have no report" if part[0] is storing else "replay is not stored"
+    with pytest.warns(cosim.CosimWarning, match=f"{lost}.*the cause"):
         cosim.run(poisson(duration_s=5), tmp_path)
     assert len(cosim.load_results(tmp_path).requests) > 0
     assert main(["report", str(tmp_path)]) == 0

@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from cosim._io.text import open_text
+from cosim._io.writing import writing
 from cosim.errors import InputError, RunError, warn
 from cosim.mobility.sumo.install import failure, run_program
 
@@ -58,8 +59,10 @@ def read_options(path: Path, *, to_run: bool) -> dict[str, str]:
 def _saved_by_sumo(text: str, path: Path) -> ET.Element:
     # From a copy in the working folder, SUMO leaves the names of files as they are written.
     with TemporaryDirectory(prefix="cosim-") as folder:
-        Path(folder, "copy.sumocfg").write_text(text, "utf-8")
-        arguments = ["-c", "copy.sumocfg", "--save-configuration", "stdout"]
+        copy = Path(folder, "copy.sumocfg")
+        with writing(copy):
+            copy.write_text(text, "utf-8")
+        arguments = ["-c", copy.name, "--save-configuration", "stdout"]
         output = run_program("sumo", arguments, Path(folder), f"SUMO cannot read {path}")
     saved = re.search(r"<sumoConfiguration.*</sumoConfiguration>", output, re.DOTALL)
     if saved is None:

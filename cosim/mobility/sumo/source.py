@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
+from cosim._io.writing import writing
 from cosim._io.xml_stream import TRUE_WORDS
 from cosim.core.frame import Frame
 from cosim.errors import InputError, warn
@@ -80,7 +81,9 @@ class StreetSource(SumoSource):
         first_frame_s = round(warmup_s - settings.clock.seconds(settings.warmup_steps), 3)
         frame_count = run_steps(settings, self.duration_s) + lookahead_steps
         end_s = first_frame_s + frame_count * interval_s
-        config = street.write_street(settings, self._work_folder / "street", end_s)
+        folder = self._work_folder / "street"
+        with writing(folder):
+            config = street.write_street(settings, folder, end_s)
         return Launch(
             arguments=self._arguments(config),
             log=self._work_folder / LOG_NAME,
@@ -142,8 +145,11 @@ class ConfigSource(SumoSource):
             max_teleports=config.max_teleports,
             least_frames=1 if self.open_ended else steps,
         )
+        folder = self._work_folder / "inputs"
+        with writing(folder):
+            staged_config = stage(config, folder)
         return Launch(
-            arguments=self._arguments(stage(self._config, self._work_folder / "inputs")),
+            arguments=self._arguments(staged_config),
             log=self._work_folder / LOG_NAME,
             step_s=self._config.step_s,
             interval_s=self._settings.clock.interval_s,

@@ -3,14 +3,17 @@
 import io
 import math
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import LogFormatter, ScalarFormatter
 
 from cosim.core.arrays import Floats
+from cosim.results.files import write_atomically
 from cosim.views.report.page import Data
 
 # As in the report's chart.js and stack.js.
@@ -75,10 +78,27 @@ def finished(figure: Figure) -> Figure:
         )
         for text, name in zip(legend.get_texts(), handles, strict=True):
             text.set_text(name)
-    for text in figure.findobj(Text):
-        if not text.get_text().startswith("$\\"):  # a name with $ in it is no formula
-            text.set_parse_math(False)
+    show_text_as_written(figure)
     return figure
+
+
+def show_text_as_written(figure: Figure) -> None:
+    """A name with $ in it is no formula. Only the numbers along an axis may be one."""
+    numerals: set[Text] = set()
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if isinstance(axis.get_major_formatter(), ScalarFormatter | LogFormatter):
+                numerals.update(axis.findobj(Text))
+                numerals.remove(axis.label)
+    for text in set(figure.findobj(Text)) - numerals:
+        text.set_parse_math(False)
+
+
+def save_figure(figure: Figure, path: Path, **options: Any) -> None:
+    """In the format of the suffix, and whole or not at all. ``options`` are those of savefig."""
+    file = io.BytesIO()
+    figure.savefig(file, format=path.suffix.removeprefix("."), **options)
+    write_atomically(path, file.getvalue())
 
 
 def draw_stack(

@@ -54,10 +54,7 @@ def render(template: str, **context: Any) -> bytes:
 def store(page: bytes, folder: Path) -> Path:
     """An earlier report stays until the new one is whole."""
     path = folder / REPORT
-    try:
-        write_atomically(path, page.decode())
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    write_atomically(path, page)
     return path
 
 
