@@ -57,7 +57,7 @@ class Audit:
         for node, contents, _ in now.placed:
             self.at(now, node).placed = set(contents.tolist())
         for node, one in self.stores.items():
-            awaited = {content for slot, content in self.open.values() if slot == node}
+            awaited = {content for slot, content in self.open.values() if int(slot) == node}
             one.expire(now.step, awaited)
         warm = now.warm_copies
         for row in range(len(warm.slot) if warm else 0):
