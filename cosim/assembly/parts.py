@@ -78,6 +78,7 @@ class Assembly:
             rsus=scenario.rsus,
             seed=scenario.seed,
         )
+        self._check_memory(Load(rsus=len(layout.rsus.ids)))
         self.demand = prepare_demand(scenario, choices.demand, source)
         self.catalogue = self.demand.catalogue
         code = [file for choice in choices.plugins for file in choice.own_files]
@@ -212,6 +213,8 @@ class Assembly:
             cache_entries=entries,
             open_requests=waiting,
             entering=self._most_entering,
+            rsus=self._load.rsus,
+            rsu_entries=sum(cdms.rsus.stores.value.content.shape[1] for cdms in systems),
         )
 
     def _check_memory(self, load: Load) -> None:

@@ -158,6 +158,25 @@ def test_a_users_input_is_refused_when_its_vehicles_appear(cap, tmp_path):
         cosim.run(chosen)
 
 
+def test_rsus_from_a_file_count(cap, tmp_path):
+    rows = [f"{2 * number},7" for number in range(900)]
+    (tmp_path / "rsus.csv").write_text("\n".join(["x,y", *rows]))
+    cap(2e9)
+    chosen = poisson(rsus__file=tmp_path / "rsus.csv", demand__library_size=10**6, **RANDOM_IN_RSUS)
+    with pytest.raises(cosim.InputError, match=r"of 900 RSUs: rsus\.file = .*rsus\.csv"):
+        Assembly(chosen, tmp_path)
+
+
+def test_the_room_for_what_rsus_fetch_counts():
+    chosen = poisson(duration_s=20, street__length_m=40_000, rsus__backhaul=True, **RSUS)
+    run = Run(chosen, precompile=False)
+    run.to_end()
+    sizes_bytes = {part.what: part.size_bytes for part in run.assembly.memory.parts}
+    stores = [cdms.rsus.stores.value for cdms in run.assembly.systems.values()]
+    taken_bytes = sum(one.entry.nbytes + one.content.nbytes for one in stores)
+    assert 0.5 * taken_bytes <= sizes_bytes["the caches of 2,000 RSUs"] <= taken_bytes
+
+
 def test_requests_that_pile_up_end_the_run_before_the_memory_does(cap):
     cap(memory.PROCESS_BYTES + 20e6)
     demand = {"request_rate_per_s": 20, "zipf_exponent": 0, "library_size": 100_000}

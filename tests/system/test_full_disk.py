@@ -8,6 +8,7 @@ import shutil
 from contextlib import contextmanager
 from functools import partial
 
+import numpy as np
 import polars as pl
 import pytest
 from matplotlib.figure import Figure
@@ -17,6 +18,7 @@ from cosim._io.writing import writing
 from cosim.cli import main
 from cosim.mobility.input_cache import InputCache
 from cosim.mobility.sumo.source import StreetSource
+from cosim.mobility.trace.store import SAMPLE, SampleStore
 from cosim.reproduce.drawing import save
 from cosim.simulation.running import run_observed
 from tests import ROOT
@@ -131,3 +133,14 @@ def test_the_free_space_is_told_if_a_library_hides_the_cause(tmp_path):
         writing(tmp_path / "a", pl.exceptions.PolarsError),
     ):
         raise pl.exceptions.ComputeError("transport error")
+
+
+def test_a_trace_is_not_cut_short_in_silence(tmp_path):
+    def batches():
+        (tmp_path / "spool").unlink()
+        (tmp_path / "spool").touch()  # what would be read back
+        yield np.zeros(3, SAMPLE)
+
+    (tmp_path / "spool").symlink_to(FULL)
+    with pytest.raises(OSError, match=NO_SPACE):
+        SampleStore(tmp_path, batches())

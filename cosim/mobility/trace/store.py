@@ -30,7 +30,7 @@ class SampleStore:
         marks = [np.empty(0, np.int64)]
         with spool.open("wb") as file:
             for samples in batches:
-                samples.tofile(file)
+                file.write(samples.tobytes())  # numpy's tofile can ignore a full disk
                 marks.append(np.sort(samples["time_ms"])[::stride].copy())
         self._starts_ms: Ints = np.unique(np.sort(np.concatenate(marks))[::_MARKS_PER_WINDOW])
         with spool.open("rb") as file:
@@ -61,7 +61,7 @@ class SampleStore:
         for path in self._paths():
             legs = np.fromfile(path, LEG)
             if len(legs) and (found := chosen(legs)).any():
-                legs[~found].tofile(path)
+                path.write_bytes(legs[~found].tobytes())
                 removed = True
         if removed:
             self._link(lambda path: np.fromfile(path, LEG)[_SAMPLE_FIELDS].astype(SAMPLE))
@@ -73,7 +73,7 @@ class SampleStore:
             if len(legs) and (found := chosen(legs)).any():
                 legs["next_ms"][found] = NEVER
                 legs["next_xy"][found] = np.nan
-                legs.tofile(path)
+                path.write_bytes(legs.tobytes())
 
     def windows(self) -> Iterator[Records]:
         """The legs, once linked. Within a window they are by vehicle and then by time."""
@@ -99,7 +99,7 @@ class SampleStore:
             legs[_SAMPLE_FIELDS] = samples
             legs["next_ms"] = successors["time_ms"]
             legs["next_xy"] = successors["xy"]
-            legs.tofile(path)
+            path.write_bytes(legs.tobytes())
 
     def _paths(self) -> list[Path]:
         return [self._folder / str(window) for window in range(len(self._starts_ms))]
@@ -110,7 +110,7 @@ class SampleStore:
         for path, part in zip(self._paths(), parts, strict=True):
             if len(part):
                 with path.open("ab") as file:
-                    part.tofile(file)
+                    file.write(part.tobytes())
 
 
 def _distinct(samples: Records, ids: Sequence[str], bad: BadFixes) -> Records:
