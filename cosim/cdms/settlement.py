@@ -18,6 +18,7 @@ from cosim.core.transfers import D2D, ENB, I2D, NO_REQUEST, NOBODY, OUTCOME, PRU
 class SettlementConfig(NamedTuple):
     timeouts: Timeouts
     control: PowerControl
+    awaited_parts_expire: bool
 
 
 class _AllStores(NamedTuple):
@@ -50,7 +51,8 @@ def settle(
     _fill_outcomes(transfers, links, grants, received, step, all_stores, config.value, outcomes)
     _update_requests(requests, transfers, links, outcomes, step, stores.value)
     still_open, delivered = split(requests)
-    _retain_awaited_parts(still_open, step, stores.value)
+    if not config.value.awaited_parts_expire:
+        _retain_awaited_parts(still_open, step, stores.value)
     return outcomes, still_open, delivered
 
 

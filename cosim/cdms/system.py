@@ -63,9 +63,12 @@ class Cdms:
         self._has_backhaul = rsus.backhaul
         self._requests_made = 0
         self._timeouts = Pinned(timeouts_of(settings))
-        self._settlement = Pinned(
-            SettlementConfig(timeouts=self._timeouts.value, control=environment.power_control)
+        settlement_config = SettlementConfig(
+            timeouts=self._timeouts.value,
+            control=environment.power_control,
+            awaited_parts_expire=settings.awaited_parts_expire,
         )
+        self._settlement = Pinned(settlement_config)
         self._view_config = _view_config(settings, rsus, catalogue, environment, radio)
         dispatch_config = DispatchConfig(
             range_m=self._view_config.providers.value.range_m,

@@ -118,6 +118,7 @@ def _read_copy(files: tuple[Path, ...], shape: str, name: str) -> Any:
     """From a copy, because GDAL leaves schemas, indexes and journals beside what it opens."""
     path = files[0]
     names = [unpacked_name(path), *(file.name for file in files[1:])]
+    names = [re.sub("[!;?#]", "_", each) for each in names]  # pyogrio reads a path as a URL
     ending = Path(names[0]).suffix.lower()
     if ending == ".vrt":
         raise InputError(f"{path} only points to other files. Name the file that holds the data.")

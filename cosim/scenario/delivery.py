@@ -30,6 +30,9 @@ class CdmsSettings(Section):
     """Send as much of a content as an interval has room for, and the rest later. Default: with
     `demand.catalogue_file` or `demand.sizes_from_log`, or if a content is too large for one
     interval at the full rate."""
+    awaited_parts_expire: Switch = False
+    """The parts of a content expire with the sharing timeout even while the rest is awaited, and
+    are then sent again."""
     overload_late_share: Number = between(0.05, 0, 1)
     """A policy whose requests queue for PRBs counts as overloaded if at least this share of them
     misses its deadline. With 0, the queue alone decides."""

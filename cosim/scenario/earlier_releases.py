@@ -57,6 +57,8 @@ def unstated_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
         unstated["energy.scale_receiving"] = False
     if settings.get("channel.blockers") == "geometric":
         unstated["channel.all_vehicles_block"] = True
+    if release == "0.2.0":
+        unstated["cdms.awaited_parts_expire"] = True
     if release == "0.1.0":
         unstated = _IMPLIED_IN_0_1_0 | unstated
         if settings["mobility.source"] == "trace":

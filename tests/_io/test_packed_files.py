@@ -187,3 +187,10 @@ def test_buildings_may_be_geoparquet(tmp_path):
     blocks = geopandas.GeoDataFrame({"id": ["a"]}, geometry=[shapely.box(2, 3, 7, 9)], crs=32632)
     found = read_features(write_layer(blocks, tmp_path / "b.parquet"), "Polygon", "buildings")
     assert (found.area.tolist(), found.crs.to_epsg()) == ([30], 32632)
+
+
+@pytest.mark.filterwarnings("ignore:'crs' was not provided")
+def test_the_name_of_a_layers_file_is_not_read_as_a_url(tmp_path):
+    reader = READERS["sites"]
+    path = write_layer(layer(reader.text), tmp_path / "points.gpkg")
+    assert reader.read(path.rename(tmp_path / "new!;#2.gpkg")) == reader.expected

@@ -246,3 +246,14 @@ def test_each_delivery_gets_exactly_the_size_of_its_content(stores):
     got_bits = delivered["d2d_bits"] + delivered["rsu_bits"] + delivered["i2d_bits"]
     assert len(delivered) > 50
     assert got_bits.to_list() == pytest.approx([8 * 2_100_000] * len(delivered))
+
+
+@pytest.mark.filterwarnings("ignore::cosim.CosimWarning")
+def test_awaited_parts_can_be_made_to_expire_as_in_version_0_2_0(tmp_path):
+    settings = {"cdms__sharing_timeout_s": 3, "cdms__content_timeout_s": 12, "warmup_s": 0}
+    settings |= {"cdms__awaited_parts_expire": True, "policies": ["immediate"]}
+    chosen = scripted(tmp_path, [(40, 0, 0, 20)], [[2, 0, 5]], **settings)
+    with cosim.Simulation(chosen) as simulation:
+        for step in range(15):
+            own = applied(simulation, Transfers(ENB, 0, 5, 0.25 * BITS) if step == 2 else [])
+    assert own.delivered["i2d_bits"].tolist() == [1.25 * BITS]

@@ -30,6 +30,7 @@ _HIDDEN_CDMS_SETTINGS = (
     "refresh_on_repeat",
     "replan",
     "split_contents",
+    "awaited_parts_expire",
     "overload_late_share",
 )
 

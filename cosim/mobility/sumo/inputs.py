@@ -8,6 +8,7 @@ from enum import Enum, auto
 from pathlib import Path
 from urllib.parse import unquote
 
+from cosim._io.packing import packing_name
 from cosim._io.text import encoding_of, require_file
 from cosim._io.xml_stream import elements
 from cosim.errors import InputError
@@ -118,7 +119,7 @@ class Inputs:
         require_file(path, named_in)
         if path in self.files:
             return
-        self.files[path] = use is Use.XML and not encoding_of(path).startswith("utf-8")
+        self.files[path] = use is Use.XML and not _sumo_decodes(path)
         if use is not Use.XML:
             return
         for tag, attributes, line, _ in elements(path):
@@ -135,3 +136,7 @@ class Inputs:
                 self.files[path] = True
                 inner = self.named(attributes.get(name, ""), inner_use, path)
                 self.add(inner, inner_use, f"{path}, line {line}", (*within, path))
+
+
+def _sumo_decodes(path: Path) -> bool:
+    return encoding_of(path).startswith("utf-8") and packing_name(path) in (None, "gzip")

@@ -1,6 +1,7 @@
 """A user's SUMO configuration: run as SUMO would run it, and left as it was."""
 
 import gzip
+import lzma
 import re
 import shutil
 import xml.etree.ElementTree as ET
@@ -227,3 +228,14 @@ def test_the_path_of_the_work_folder_changes_nothing(name, backend, tmp_path):
     config = write_talkative_town(tmp_path / "town")
     frames = frames_of(config, tmp_path / name / "work", mobility__backend=backend)
     assert_as_in_sumo(frames, record(config, tmp_path / "fcd.xml"))
+
+
+@pytest.mark.slow
+def test_a_packing_that_sumo_does_not_know_is_unpacked_for_it(tmp_path):
+    plain = write_town(tmp_path / "plain")
+    packed = write_town(tmp_path / "packed")
+    net = packed.parent / "net.xml"
+    net.with_suffix(".xml.xz").write_bytes(lzma.compress(net.read_bytes()))
+    net.unlink()
+    packed.write_text(packed.read_text().replace("net.xml", "net.xml.xz"))
+    assert_as_in_sumo(frames_of(packed, tmp_path / "work"), record(plain, tmp_path / "fcd.xml"))
