@@ -5,17 +5,11 @@ from contextlib import contextmanager
 
 listeners: list[Callable[[str], None]] = []  # each is told a kernel's name, and "" when it is done
 _kernel_of: dict[object, str] = {}  # by worker; None is this process
-_count = 0
 
 
 def now_compiling() -> str:
     """The name of a kernel, or an empty string."""
     return next(iter(_kernel_of.copy().values()), "")
-
-
-def compilations() -> int:
-    """How often this process has compiled a kernel, or waited for another process to."""
-    return _count
 
 
 def report(kernel: str, worker: object = None) -> None:
@@ -31,8 +25,6 @@ def report(kernel: str, worker: object = None) -> None:
 @contextmanager
 def compiling(kernel: str) -> Iterator[None]:
     """A kernel that is compiled for another one goes by the name of that one."""
-    global _count
-    _count += 1
     outermost = _kernel_of.get(None, "")
     report(outermost or kernel)
     try:

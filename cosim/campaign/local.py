@@ -82,6 +82,8 @@ def _run(tasks: Sequence[Task], jobs: int, idle: list[Worker] | None) -> Iterato
                 assign(_take_idle(idle, backlog) if idle else Worker(jobs=jobs))
             ready = wait([worker.pipe for worker in busy])
             worker = next(worker for worker in busy if worker.pipe in ready)
+            if not worker.receive():
+                continue
             task = busy[worker]
             result = worker.result()
             if result is None:

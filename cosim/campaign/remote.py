@@ -38,7 +38,7 @@ def run_on_dask_worker(wrapped: WrappedTask, *contents: bytes) -> tuple[TaskResu
         worker = _acquire(host.local_directory, task)
         worker.remember_traffic(task)
         worker.submit(partial(run_shipped, task, contents, worker.cache_folder))
-        while not wait([worker.pipe], _POLL_S):
+        while not (wait([worker.pipe], _POLL_S) and worker.receive()):
             if dask_task.state == "cancelled":  # the client is gone, and Dask stops no thread
                 worker.stop()
                 raise dask.Reschedule

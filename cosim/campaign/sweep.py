@@ -71,7 +71,10 @@ def sweep(
         if isinstance(outcomes, Generator):
             stack.callback(outcomes.close)  # stops the workers, whatever ends the loop
         for result in outcomes:
-            state = state._replace(done=state.done + 1)
+            done = state.done + 1
+            state = state._replace(
+                done=done, untimed=done if result.has_compiled else state.untimed
+            )
             if result.record is None:
                 causes[result.key] = result.cause
                 continue

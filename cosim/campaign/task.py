@@ -47,6 +47,7 @@ class TaskResult(NamedTuple):
     key: str
     record: dict[str, Any] | None
     cause: str = ""  # why there is no record
+    has_compiled: bool = False  # so its time says nothing of the other runs'
 
 
 # The call may refuse the tasks, but starts none. Its iterator yields each once, as it ends.

@@ -16,10 +16,12 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 
 from cosim._io.threads import share_cores
+from cosim._jit import status
 from cosim.campaign.task import Task, TaskResult
 from cosim.errors import CosimWarning
 
@@ -52,8 +54,13 @@ class Worker:
             self._process.start()
         far_end.close()
         far_stop_pipe.close()
+        self._result: TaskResult | None = None
+        self._has_ended = False
+        self._has_compiled = False
 
     def submit(self, job: Callable[[], TaskResult]) -> None:
+        self._has_ended = False
+        self._has_compiled = False
         with suppress(OSError):  # a dead worker is noticed when its result is read
             self.pipe.send(job)
 
@@ -62,16 +69,31 @@ class Worker:
         if task.sharing.traffic and task.sharing.traffic not in self.cached_traffic:
             self.cached_traffic.appendleft(task.sharing.traffic)
 
-    def result(self) -> TaskResult | None:
-        """None if it died."""
+    def receive(self) -> bool:
+        """Take its next message. Returns whether the run has ended, with a result or by a death."""
         try:
-            result: TaskResult = self.pipe.recv()
+            message: TaskResult | str | None = self.pipe.recv()
         except (EOFError, OSError):
-            return None
-        return result
+            message = None
+        if isinstance(message, str):  # the kernel that it compiles
+            self._has_compiled = True
+            status.report(message, worker=self)
+        else:
+            self._has_ended = True
+            self._result = message
+        return self._has_ended
+
+    def result(self) -> TaskResult | None:
+        """Waits for the run to end. None if the process died."""
+        while not self._has_ended:
+            self.receive()
+        if self._result and self._has_compiled:
+            return self._result._replace(has_compiled=True)
+        return self._result
 
     def stop(self) -> str:
         """Returns how the process ended."""
+        status.report("", worker=self)
         self.pipe.close()
         self._stop_pipe.close()
         self._process.join(_STOP_WAIT_S)
@@ -119,6 +141,7 @@ def _main_hidden() -> Iterator[None]:
 def _serve(pipe: Connection, stop_pipe: Connection, folder: Path, jobs: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows does not hand that down
     share_cores(jobs)
+    status.listeners.append(partial(_send_notice, pipe))
     warnings.simplefilter("ignore", CosimWarning)  # the client gave them when it checked the input
     stopping = threading.Event()
 
@@ -146,6 +169,11 @@ def _serve(pipe: Connection, stop_pipe: Connection, folder: Path, jobs: int) -> 
         pass
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     _exit(folder, 128 + signal.SIGTERM if stopping.is_set() else 0)
+
+
+def _send_notice(pipe: Connection, kernel: str) -> None:
+    with suppress(OSError):  # a client that is gone is noticed elsewhere
+        pipe.send(kernel)
 
 
 def _exit_when_closed(stop_pipe: Connection, folder: Path) -> None:

@@ -91,13 +91,15 @@ class Probes:
             outcomes = self._executor([task for task, _ in missing.values()])
             if isinstance(outcomes, Generator):
                 stack.callback(outcomes.close)  # stops the workers, whatever ends the loop
-            for key, record, cause in outcomes:
+            for result in outcomes:
+                key = result.key
+                record = result.record
                 task, rate_index = missing[key]
                 if record is None:
                     where = (
                         f"Seed {task.scenario.seed}, {rate_per_s(rate_index):.3g} requests per s"
                     )
-                    failures.append(f"{where}: {cause}")
+                    failures.append(f"{where}: {result.cause}")
                     continue
                 described = {"scenario": task.scenario.model_dump(mode="json")}
                 store_run(self._folder, key, described | record)

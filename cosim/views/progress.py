@@ -12,6 +12,7 @@ from typing import NamedTuple
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
+from cosim._jit.status import now_compiling
 from cosim.core.record import Listener, StepRecord
 from cosim.mobility.sumo.street import filling
 from cosim.results.setup import Setup
@@ -26,6 +27,7 @@ class Activity(NamedTuple):
     done: float = 0
     total: float | None = None
     unit: str = ""
+    untimed: float = 0  # so much of ``done`` is left out of the estimate of the time left
 
 
 @contextmanager
@@ -50,7 +52,7 @@ def shown(state: Callable[[], Activity], wanted: bool = True) -> Iterator[None]:
         task = bar.add_task("")
         line_due_s = _FIRST_LINE_S
         while not ended.wait(_REDRAW_S):
-            now = state()
+            now = _compiling() or state()
             text = clock.describe(now)
             if console.is_interactive:
                 share = now.done / now.total if now.total else 0
@@ -71,6 +73,11 @@ def shown(state: Callable[[], Activity], wanted: bool = True) -> Iterator[None]:
             thread.join()
         if console.is_interactive:
             bar.stop()
+
+
+def _compiling() -> Activity | None:
+    kernel = now_compiling()
+    return Activity(f"Compiling {kernel}, which later runs reuse") if kernel else None
 
 
 @contextmanager
@@ -115,7 +122,7 @@ class _RunProgress:
         if filled := filling(setup.scenario.traffic, setup.work_folder / "street"):
             doing, done_s, total_s = filled
             return Activity(doing, done=done_s, total=total_s, unit="s")
-        return Activity("Starting the traffic and the caches (a first run also compiles)")
+        return Activity("Starting the traffic and the caches")
 
     def _intervals(self, measured: range) -> Activity:
         if self._steps <= measured.start:
@@ -138,7 +145,7 @@ class _ProgressTimer:
 
     def describe(self, now: Activity) -> str:
         elapsed_s = self.elapsed_s()
-        if now.doing != self._first.doing:
+        if (now.doing, now.untimed) != (self._first.doing, self._first.untimed):
             self._first = now
             self._first_s = elapsed_s
         text = now.doing

@@ -136,7 +136,5 @@ def test_a_kernel_that_another_has_claimed_is_awaited_and_a_helper_passes_it_ove
 def test_compiling_is_reported_and_loading_is_not(monkeypatch):
     told = []
     monkeypatch.setattr(status, "listeners", [lambda _: told.append(status.now_compiling())])
-    before = status.compilations()
     assert [is_loaded(), is_loaded()] == [False, True]
     assert told == [f"{__name__}._tripled", ""]
-    assert status.compilations() == before + 1
