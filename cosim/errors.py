@@ -5,8 +5,9 @@ import os
 import re
 import traceback
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from pathlib import Path
 
 # Controls other than tab and line feed, then the marks that break lines or reorder text.
@@ -54,7 +55,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" Did you mean '{nearest[0]}'?" if nearest else ""
 
 
-def plugin_fault(error: Exception) -> str:
+def plugin_fault(error: BaseException) -> str:
     """What went wrong in a user's code, and the lines of it that led there."""
     package = str(Path(__file__).parent) + os.sep
     frames = [
@@ -63,16 +64,30 @@ def plugin_fault(error: Exception) -> str:
         if not frame.filename.startswith((package, "<frozen")) and "importlib" not in frame.filename
     ]
     places = "".join(f"\n  {f.filename}, line {f.lineno}: {f.line}" for f in frames[:5])
+    if isinstance(error, SystemExit):
+        return f"It called sys.exit({', '.join(map(repr, error.args))}).{places}"
     return f"{type(error).__name__}: {error}{places}"
 
 
-@contextmanager
-def blaming(plugin: str, error_type: type[CosimError] = RunError) -> Iterator[None]:
-    """Around a call into a plug-in: an error in it is reported under its name."""
-    try:
-        yield
-    except Exception as error:
-        raise error_type(f"{plugin} failed. {plugin_fault(error)}") from error
+def blaming(plugin: str, error_type: type[CosimError] = RunError) -> AbstractContextManager[None]:
+    """Around a call into a plug-in: all that it raises but Ctrl-C is reported under its name.
+
+    ``sys.exit()`` says nothing about the input, so it is always a RunError.
+    """
+    return _Blaming(plugin=plugin, error_type=error_type)
+
+
+@dataclass
+class _Blaming(AbstractContextManager[None]):
+    """A class, because ``contextmanager`` would let a StopIteration through."""
+
+    plugin: str
+    error_type: type[CosimError]
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if error is not None and not isinstance(error, KeyboardInterrupt):
+            error_type = self.error_type if isinstance(error, Exception) else RunError
+            raise error_type(f"{self.plugin} failed. {plugin_fault(error)}") from error
 
 
 def listed(items: Iterable[str], last_word: str = "and") -> str:

@@ -9,7 +9,7 @@ from typing import Generic, TypeVar, cast
 
 from cosim._io.class_names import MAIN, ClassName
 from cosim._io.importing import import_plugin
-from cosim.errors import CosimError, InputError, plugin_fault, suggestion
+from cosim.errors import CosimError, InputError, RunError, plugin_fault, suggestion
 
 T = TypeVar("T")
 
@@ -56,11 +56,13 @@ class Registry(Generic[T]):
         module_name, _, attribute = (part.strip() for part in target.rpartition(":"))
         try:
             module, source_sha256, own_files = import_plugin(module_name, folders)
+            part = getattr(module, attribute, None)
         except CosimError as error:
             raise InputError(f"{key}: cannot load '{name}': {error}") from None
         except Exception as error:
             raise InputError(f"{key}: cannot load '{name}'. {plugin_fault(error)}") from None
-        part = getattr(module, attribute, None)
+        except SystemExit as error:
+            raise RunError(f"{key}: cannot load '{name}'. {plugin_fault(error)}") from None
         if part is None and module_name == MAIN:
             raise InputError(
                 f"{key}: '{name}' is a class of a notebook or a script, and this program has not "

@@ -12,7 +12,7 @@ from cosim.content.requests import timeouts_of
 from cosim.content.warm import WarmStartReplay
 from cosim.content.workload import WarmStart, Workload
 from cosim.core.arrays import Floats
-from cosim.core.catalogue import Catalogue, Placed
+from cosim.core.catalogue import Catalogue, Placed, catalogue_copy
 from cosim.core.randomness import Stream, generator
 from cosim.demand.base import Demand
 from cosim.demand.independent import Independent
@@ -27,9 +27,17 @@ class StoreChoice(NamedTuple):
     placement: Choice[Placement]
 
     def manager(self, scenario: Scenario, catalogue: Catalogue, stream: Stream) -> CacheManager:
+        rng = generator(scenario.seed, stream)
+        given = catalogue if self.replacement.built_in else catalogue_copy(catalogue)
         with blaming(f"The replacement rule '{self.replacement.name}'", InputError):
-            rule = self.replacement.part(scenario, catalogue, generator(scenario.seed, stream))
-        return CacheManager(self.rules, self.replacement.name, rule)
+            rule = self.replacement.part(scenario, given, rng)
+        return CacheManager(
+            rules=self.rules,
+            rule_name=self.replacement.name,
+            rule=rule,
+            size_bits=catalogue.size_bits,
+            rng=rng,
+        )
 
     def placer(self, scenario: Scenario, catalogue: Catalogue) -> Placer | None:
         if self.placement.name == "none":

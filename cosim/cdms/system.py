@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -19,8 +20,8 @@ from cosim.channel.power import max_loss_db
 from cosim.content.cache_manager import NO_EVICTIONS, CacheManager
 from cosim.content.requests import admit, by_urgency, timeouts_of
 from cosim.content.workload import Arrivals
-from cosim.core.arrays import Floats, Ints, Records, set_readonly
-from cosim.core.catalogue import Catalogue, Placed, Restocked
+from cosim.core.arrays import Floats, Ints, Records, readonly_copy, set_readonly
+from cosim.core.catalogue import Catalogue, Placed, Restocked, catalogue_copy
 from cosim.core.numerology import carried_bits
 from cosim.core.record import PolicyRecord, StepRecord
 from cosim.core.requests import REQUEST
@@ -130,8 +131,9 @@ class Cdms:
             assert isinstance(links, Links)
             return Orders(plans_for(self.waiting, links.provider, links.wait_steps))
         title = f"The policy '{self._choice.name}'"
+        view = self._view_for_plugin()
         with blaming(title):
-            answer = self._policy.select(self._view)
+            answer = self._policy.select(view)
         try:
             return self.check(answer)
         except IllegalDecision as fault:
@@ -190,6 +192,20 @@ class Cdms:
             evicted=self._make_room(now, transfers, links, outcomes),
         )
         return self._restock(now, orders.restocks, record) if orders.restocks else record
+
+    def _view_for_plugin(self) -> View:
+        """With copies of the arrays that a view shows."""
+        state = self._state._replace(
+            requests=readonly_copy(self._state.requests),
+            serials=readonly_copy(self._state.serials),
+            trajectories_m=readonly_copy(self._state.trajectories_m),
+            catalogue=self._catalogue_for_plugin,
+        )
+        return View(step=self._view.step, time_s=self._view.time_s, _state=state)
+
+    @cached_property
+    def _catalogue_for_plugin(self) -> Catalogue:
+        return catalogue_copy(self._catalogue)
 
     def _begin_rsu_step(self, now: StepRecord, new: Arrivals) -> None:
         none_left = now.frame.left[:0]

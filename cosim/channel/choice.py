@@ -1,12 +1,13 @@
-"""The path-loss model that a scenario names, at each mast height, and its checks."""
+"""The path-loss model that a scenario names, at each mast height."""
+
+from functools import partial
 
 import numpy as np
 
 from cosim._io.registry import Choice, Registry
+from cosim.channel.guard import GuardedPathLoss
 from cosim.channel.large_scale import LargeScale
 from cosim.channel.path_loss import (
-    MAX_DISTANCE_M,
-    MIN_DISTANCE_M,
     FarShadowing,
     LinkKind,
     LogDistance,
@@ -22,10 +23,8 @@ from cosim.channel.path_loss import (
 )
 from cosim.core.arrays import Floats, Ints
 from cosim.core.transfers import I2D, LINK_KINDS
-from cosim.errors import InputError, blaming, warn
+from cosim.errors import warn
 from cosim.scenario.model import Scenario
-
-_SLACK_DB = 0.1  # published models do not quite meet at their breakpoints
 
 
 class _Offset(PathLossModel):
@@ -79,7 +78,8 @@ def path_loss_choice(scenario: Scenario, kind: LinkKind) -> Choice[PathLossModel
 def path_loss_model(scenario: Scenario, kind: LinkKind) -> PathLossModel:
     """The scenario's model for that kind of link, with its offset. A plug-in is checked first."""
     choice = path_loss_choice(scenario, kind)
-    model = choice.part(scenario, kind) if choice.built_in else _checked(choice, scenario, kind)
+    part = choice.part if choice.built_in else partial(GuardedPathLoss, choice=choice)
+    model = part(scenario, kind)
     offset_db = scenario.channel.i2d_offset_db if kind == "i2d" else 0
     return _Offset(model, offset_db) if offset_db else model
 
@@ -111,32 +111,3 @@ def warn_of_invalid_heights(model: PathLossModel, name: str, heights_m: Floats) 
             f"channel.i2d_model '{name}' is for a radio.device_height_m of at most "
             f"{model.highest_device_m:g}."
         )
-
-
-def _checked(choice: Choice[PathLossModel], scenario: Scenario, kind: LinkKind) -> PathLossModel:
-    title = f"The path-loss model '{choice.name}'"
-    distance_m = np.geomspace(MIN_DISTANCE_M, MAX_DISTANCE_M, 2000)
-    with blaming(title, InputError):
-        model = choice.part(scenario, kind)
-        nlos_db, los_db = (
-            np.asarray(model.loss_db(distance_m, los), float) for los in (False, True)
-        )
-        # A plug-in may give plain tuples.
-        sets = [LargeScale(*model.large_scale(los)) for los in (False, True)]
-        sets.append(LargeScale(*model.large_scale_behind_vehicle()))
-        finite = np.isfinite(sets).all()
-    if not all(db.shape == distance_m.shape and np.isfinite(db).all() for db in (nlos_db, los_db)):
-        raise InputError(f"{title} must return a finite loss for each distance, 3 m to 3000 km.")
-    # The searches for the best site and the best holder rely on these two.
-    falling_db = max((np.maximum.accumulate(db) - db).max() for db in (nlos_db, los_db))
-    if falling_db > _SLACK_DB or (los_db - nlos_db).max() > _SLACK_DB:
-        raise InputError(f"{title} must not fall with distance, nor be lower in NLOS than in LOS.")
-    if not finite or any(s.clusters < 1 or s.decorrelation_m <= 0 for s in sets):
-        raise InputError(f"{title} needs finite statistics, a cluster and a decorrelation length.")
-    for statistics in sets:
-        a = statistics.correlation_spread_shadowing
-        b = statistics.correlation_spread_k
-        c = statistics.correlation_shadowing_k
-        if np.linalg.eigvalsh([[1, a, b], [a, 1, c], [b, c, 1]]).min() <= 0:
-            raise InputError(f"{title} needs correlations that form a positive definite matrix.")
-    return model

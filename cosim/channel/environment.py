@@ -1,5 +1,7 @@
 """Everything about the radio world that is the same for all policies of a run."""
 
+from copy import deepcopy
+
 import numpy as np
 
 from cosim._jit.pinned import Pinned
@@ -73,6 +75,17 @@ class Environment:
         self.rsus = Masts(layout.rsus.xy_m, layout.rsus.hosts, rsu)
         heights_m = np.array([model.tx_height_m for model in curves], float)[site_curve]
         self.nodes = NodeIndex(self.device, Masts(xy_m, hosts, enb, heights_m), self.rsus)
+        self._copies: list[Environment] = []
+
+    def copy(self) -> "Environment":
+        """For a plug-in. It has arrays of its own, and its blockers move with ours."""
+        # The scenario cannot be changed, and the models have been tabulated.
+        shared = (self.scenario, *self.curves)
+        memo: dict[int, object] = {id(part): part for part in shared}
+        memo[id(self._copies)] = []
+        copy = deepcopy(self, memo)
+        self._copies.append(copy)
+        return copy
 
     def move_blockers(self, frame: Frame) -> None:
         """From now on ``radio_map`` has this frame's vehicles, for all who have pinned it too."""
@@ -87,6 +100,8 @@ class Environment:
             else:
                 bodies["height_m"] *= bodies["is_enclosed"]
             index_bodies(bodies, self._outlines)
+            for copy in self._copies:
+                copy.move_blockers(frame)
 
     def coverage(self, xy_m: Floats) -> Records:
         """A row of COVERAGE for each point of ``xy_m`` (points, 2)."""

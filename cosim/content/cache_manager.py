@@ -19,7 +19,7 @@ from cosim.content.stores import (
     preload,
     set_placed,
 )
-from cosim.core.arrays import Ints, Records, set_readonly
+from cosim.core.arrays import Floats, Ints, Records, set_readonly
 from cosim.core.catalogue import EVICTION, SLACK_BITS, Placed, WarmCopies
 from cosim.errors import RunError, blaming
 from cosim.scenario.stores import StoreRules
@@ -30,15 +30,22 @@ set_readonly(NO_EVICTIONS, _NO_USE)
 
 
 class CacheManager:
-    def __init__(self, rules: StoreRules, rule_name: str, rule: Replacement) -> None:
-        """``rule`` is this manager's own."""
-        size_bits = rule.catalogue.size_bits
+    def __init__(
+        self,
+        *,
+        rules: StoreRules,
+        rule_name: str,
+        rule: Replacement,
+        size_bits: Floats,
+        rng: np.random.Generator,
+    ) -> None:
+        """``rule`` is this manager's own, and ``rng`` is the one that it was made with."""
         self.capacity_bits = 0.0 if isinstance(rule, KeepNothing) else rules.capacity_bits
         self.limited = math.isfinite(self.capacity_bits)
         self._replacement = rule
         self._title = f"The replacement rule '{rule_name}'"
         self.rule = Pinned(
-            EvictionConfig(rule.kind if isinstance(rule, BuiltInRule) else PLUGIN, rule.rng)
+            EvictionConfig(rule.kind if isinstance(rule, BuiltInRule) else PLUGIN, rng)
         )
         placed_copies = min(rules.placed_bits / size_bits.mean(), len(size_bits))
         self.stores = empty_stores(size_bits, popular_contents(len(size_bits), placed_copies))

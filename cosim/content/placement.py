@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from copy import deepcopy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cosim._io.registry import Choice, Registry
-from cosim.core.arrays import Floats, Ints, set_readonly
-from cosim.core.catalogue import SLACK_BITS, Catalogue, Placed
+from cosim.core.arrays import Floats, Ints, readonly_copy, set_readonly
+from cosim.core.catalogue import SLACK_BITS, Catalogue, Placed, catalogue_copy
 from cosim.core.randomness import Stream, generator
 from cosim.core.shares import SystematicSampler, first_fit, optimal_shares
 from cosim.errors import InputError, RunError, blaming
@@ -142,12 +143,15 @@ class Placer:
         self._size_bits = catalogue.size_bits
         self._capacity_bits = rules.placed_bits
         self.reads_meetings = choice.part is Optimised or not choice.built_in
+        self._meetings: tuple[Meetings, Meetings] | None = None  # the latest, and their copy
+        given = catalogue if self._trusted else catalogue_copy(catalogue)
         with blaming(self._title, InputError):
-            self._placement = choice.part(scenario, catalogue, rules.section == "rsus")
+            self._placement = choice.part(scenario, given, rules.section == "rsus")
 
     def place(self, node: int, xy_m: Floats, meetings: Meetings) -> Placed:
         """What that node starts with. Raises RunError if the answer is not a legal one."""
         store = EmptyStore(capacity_bits=self._capacity_bits, xy_m=xy_m, meetings=meetings)
+        store = store if self._trusted else self._copy_of(store)
         with blaming(self._title):
             contents = np.asarray(self._placement.place(store))
         contents = contents if self._trusted else self._well_formed(contents)
@@ -159,6 +163,12 @@ class Placer:
             )
         set_readonly(contents)
         return Placed(node, contents, bits)
+
+    def _copy_of(self, store: EmptyStore) -> EmptyStore:
+        """The meetings stay one object while they hold, or `Optimised` would plan anew."""
+        if self._meetings is None or self._meetings[0] is not store.meetings:
+            self._meetings = store.meetings, deepcopy(store.meetings)
+        return store._replace(xy_m=readonly_copy(store.xy_m), meetings=self._meetings[1])
 
     def _well_formed(self, contents: Ints) -> Ints:
         if contents.ndim > 1 or (contents.size and contents.dtype.kind not in "iu"):

@@ -25,3 +25,10 @@ def set_readonly(*arrays: NDArray[Any]) -> None:
     """Make arrays refuse writes, before they are shared with policies, records and views."""
     for array in arrays:
         array.setflags(write=False)
+
+
+def readonly_copy(array: NDArray[Any]) -> NDArray[Any]:
+    """For a plug-in. The flag tells it of a mistake, and the copy holds if it lifts the flag."""
+    copy = array.copy()
+    set_readonly(copy)
+    return copy

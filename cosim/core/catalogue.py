@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.core.arrays import Floats, Ints, Records
+from cosim.core.arrays import Floats, Ints, Records, readonly_copy
 
 BITS_PER_MB = 8e6
 SLACK_BITS = 1e-3  # contents that fill a store exactly must fit it despite their rounding
@@ -20,6 +20,11 @@ class Catalogue(NamedTuple):
     """(contents,) The payload of each."""
     popularity: Floats
     """(contents,) Each one's share of all requests."""
+
+
+def catalogue_copy(catalogue: Catalogue) -> Catalogue:
+    """For a plug-in."""
+    return Catalogue._make(map(readonly_copy, catalogue))
 
 
 class WarmCopies(NamedTuple):

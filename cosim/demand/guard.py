@@ -1,13 +1,14 @@
 """Checks every answer of a demand that is not built in."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 
 from cosim._io.registry import Choice
 from cosim.core.arrays import Ints
-from cosim.core.catalogue import Catalogue
+from cosim.core.catalogue import Catalogue, catalogue_copy
 from cosim.core.frame import Frame
 from cosim.demand.base import Demand, PastRequests, Requests
 from cosim.errors import RunError, blaming
@@ -19,11 +20,12 @@ class GuardedDemand(Demand):
         super().__init__(scenario, catalogue)
         self._title = f"The demand '{choice.name}'"
         with blaming(self._title):
-            self._demand = choice.part(scenario, catalogue)
+            self._demand = choice.part(scenario, catalogue_copy(catalogue))
+        self._latest_frame: Frame | None = None
 
     def requests(self, frame: Frame) -> Requests:
         with blaming(self._title):
-            answer = self._demand.requests(frame)
+            answer = self._demand.requests(self._copy_of(frame))
         slots, contents = self._columns(answer, Requests)
         if len(absent := slots[~np.isin(slots, frame.present)]):
             raise RunError(
@@ -35,7 +37,7 @@ class GuardedDemand(Demand):
 
     def past(self, frame: Frame, slot: int, steps: int) -> PastRequests:
         with blaming(self._title):
-            answer = self._demand.past(frame, slot, steps)
+            answer = self._demand.past(self._copy_of(frame), slot, steps)
         contents, age_steps = self._columns(answer, PastRequests)
         self._check_contents(contents)
         self._check_range(age_steps, 1, steps, "a past request with age_steps")
@@ -50,6 +52,12 @@ class GuardedDemand(Demand):
         if not all(isinstance(finding, str) for finding in found):
             raise RunError(f"{self._title} returned a finding that is not text.")
         return iter(found)
+
+    def _copy_of(self, frame: Frame) -> Frame:
+        """One for all calls of an interval, as there is a call for each vehicle that enters."""
+        if self._latest_frame is None or self._latest_frame.time_s != frame.time_s:
+            self._latest_frame = deepcopy(frame)
+        return self._latest_frame
 
     def _columns(self, answer: object, kind: type[Requests | PastRequests]) -> list[Ints]:
         """As copies, because the plug-in may reuse its arrays."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from cosim._io.registry import Choice
 from cosim._jit.kernels import kernel
 from cosim.channel.environment import Environment
-from cosim.core.arrays import Bools, Ints, Records
+from cosim.core.arrays import Bools, Ints, Records, readonly_copy
 from cosim.core.transfers import PRUNED
 from cosim.errors import InputError, RunError, blaming
 from cosim.rrrm.base import Grants, Rrrm, grant_rows
@@ -21,12 +21,13 @@ class GuardedRrrm(Rrrm):
     def __init__(self, environment: Environment, static_reuse: bool, choice: Choice[Rrrm]) -> None:
         super().__init__(environment, static_reuse)
         self._title = f"The RRRM '{choice.name}'"
+        own_environment = environment.copy()
         with blaming(self._title, InputError):
-            self._rrrm = choice.part(environment, static_reuse)
+            self._rrrm = choice.part(own_environment, static_reuse)
 
     def allocate(self, links: Records) -> Grants:
         with blaming(self._title):
-            answer = self._rrrm.allocate(links)
+            answer = self._rrrm.allocate(readonly_copy(links))
         checked = self._well_formed(links, answer)
         grants = grant_rows(links, checked, self.environment.power_control)
         self._check_powers(links, grants)

@@ -17,8 +17,15 @@ def catalogue_of(contents, size_bits=1000.0):
 
 def cache_manager_of(contents, nodes, capacity_bits=np.inf, rule="lru", size_bits=1000.0):
     replacement = REPLACEMENTS.find(rule, "caches.replacement").part
-    own = replacement(scenario(), catalogue_of(contents, size_bits), np.random.default_rng(0))
-    manager = CacheManager(StoreRules("caches", capacity_bits, rule, "none", 0.0), rule, own)
+    catalogue = catalogue_of(contents, size_bits)
+    rng = np.random.default_rng(0)
+    manager = CacheManager(
+        rules=StoreRules("caches", capacity_bits, rule, "none", 0.0),
+        rule_name=rule,
+        rule=replacement(scenario(), catalogue, rng),
+        size_bits=catalogue.size_bits,
+        rng=rng,
+    )
     manager.begin_step(0, nodes, NOBODY_LEFT, ())
     return manager
 

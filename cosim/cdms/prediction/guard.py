@@ -1,6 +1,7 @@
 """Checks every answer of a predictor that is not built in."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 
 import numpy as np
 
@@ -22,11 +23,16 @@ class GuardedPredictor(Predictor):
         super().__init__(scenario, network)
         self._title = f"The predictor '{choice.name}'"
         with blaming(self._title):
-            self._predictor = choice.part(scenario, network)
+            self._predictor = choice.part(scenario, deepcopy(network))
+        self._copies: dict[float, Frame] = {}  # by time, of the frames of the last call
 
     def predict(self, frame: Frame, future: Sequence[Frame]) -> Floats:
+        self._copies = {
+            one.time_s: self._copies.get(one.time_s) or deepcopy(one) for one in (frame, *future)
+        }
+        own_frame, *own_future = self._copies.values()
         with blaming(self._title):
-            answer = self._predictor.predict(frame, list(future))
+            answer = self._predictor.predict(own_frame, own_future)
             trajectories_m = np.array(answer, np.float64, order="C")  # it may reuse its array
         shape = (len(frame.vehicle), self.horizon_steps + 1, 2)
         if trajectories_m.shape != shape:
