@@ -1,24 +1,35 @@
-"""Imports a plug-in's module, and finds out which code it consists of."""
+"""Imports a plug-in's module, and finds out which code it consists of.
+
+That is always found by a fresh import, so it does not depend on what was imported earlier.
+"""
 
 import hashlib
-import importlib
-import site
+import os
+import re
 import sys
-import sysconfig
 import threading
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
+from importlib.machinery import PathFinder
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-from cosim.errors import InputError
+from cosim._io.class_names import MAIN
+from cosim._io.fresh_import import Loaded, compiled_packages, import_afresh
+from cosim._io.module_differences import first_difference
+from cosim._io.ownership import is_compiled, own_modules, places_of
+from cosim.errors import InputError, warn
 
 _LOCK = threading.Lock()  # a Dask worker may build several runs at once
-_own_modules: set[str] = set()  # from plug-in folders; loaded anew each time, so edits are seen
-# Other code stays loaded, so its hash must stay that of the files as they were when first seen.
-_loaded_sha256: dict[Path, str] = {}
-_helpers: dict[str, set[Path]] = {}  # by plug-in module: code from PYTHONPATH or editable installs
+_is_as_on_disk = ContextVar("is_as_on_disk", default=False)
+_ours: dict[str, ModuleType] = {}  # those in sys.modules that the program did not import itself
+# Of those, the ones from outside the plug-in folders serve again, until a file is edited.
+_reusable: set[str] = set()
+_origins: dict[str, dict[Path, str]] = {}  # since that edit, by module: its file with the hash
+# Installed and compiled code stays loaded, so its hash must stay that of the files as first seen.
+_first_sha256: dict[Path, str] = {}
 
 
 class Imported(NamedTuple):
@@ -29,111 +40,176 @@ class Imported(NamedTuple):
 
 def import_plugin(name: str, folders: Sequence[Path]) -> Imported:
     """``name`` is a module or a .py file."""
+    target = _target(name, folders)
     if name.endswith(".py"):
-        places = [folder / name for folder in (*folders, Path.cwd())]
-        file = next((place for place in places if place.is_file()), None)
-        if file is None:
-            raise InputError(f"there is no file {' or '.join(map(str, dict.fromkeys(places)))}.")
-        name = file.stem
-        folders = [file.parent, *folders]
+        folders = [Path(target).parent, *folders]
     with _LOCK:
-        with _searching(folders) as (own_files, other_files):
-            module = _import(name, folders)
-        helpers = _helpers.setdefault(name, set())
-        helpers.update(file for file in other_files if not is_library(file))
-        loaded = helpers if own_files else helpers.union(_package_files(module))
-        for file in loaded.difference(_loaded_sha256):
-            _loaded_sha256[file] = _sha256(file)
-        digests = [*map(_sha256, own_files), *(_loaded_sha256[file] for file in loaded)]
-    digest = hashlib.sha256("".join(sorted(digests)).encode()).hexdigest()
-    return Imported(module=module, source_sha256=digest, own_files=tuple(own_files))
+        of_program = {key: one for key, one in own_modules().items() if _ours.get(key) is not one}
+        fresh = import_afresh(target, folders, reusing={}, of_program=of_program)
+        digests = {file: _sha256(file) for file in _files(fresh.own_modules.values())}
+        _notice_edits(fresh, digests)
+        imported = _identified(fresh, digests, folders)
+        reused = {} if _is_as_on_disk.get() else _modules_to_reuse(fresh, of_program)
+        loaded = fresh
+        if reused:
+            _detach_from_packages(fresh.own_modules.keys() - reused.keys(), reused)
+            loaded = import_afresh(target, folders, reusing=reused, of_program=of_program)
+        _keep(loaded.own_modules, of_program, folders)
+        _warn_of_differences(name, fresh, reused.keys() & of_program.keys())
+    return imported._replace(module=loaded.module)
 
 
 @contextmanager
-def as_on_disk(folders: Collection[Path]) -> Iterator[None]:
-    """In the block, plug-ins have the files and hashes that a new process would find.
+def as_on_disk() -> Iterator[None]:
+    """In the block, plug-ins have the code that a campaign's worker would find.
 
     A notebook may have imported them itself, long ago and before an edit.
     """
-    tops = {name for name in list(sys.modules) if "." not in name and name != "__main__"}
-    tops = {name for name in tops - _own_modules if folders and _lies_in(name, folders)}
-    names = [name for name in list(sys.modules) if name.partition(".")[0] in tops]
-    hidden = {name: sys.modules.pop(name) for name in names}
-    hashes = dict(_loaded_sha256)
-    _loaded_sha256.clear()
+    token = _is_as_on_disk.set(True)
     try:
         yield
     finally:
-        sys.modules.update(hidden)
-        _own_modules.difference_update(hidden)
-        _loaded_sha256.update(hashes)
+        _is_as_on_disk.reset(token)
 
 
-def _import(name: str, folders: Sequence[Path]) -> ModuleType:
-    try:
-        return importlib.import_module(name)
-    except ModuleNotFoundError as error:
-        if not f"{name}.".startswith(f"{error.name}."):
-            raise
-        searched = "".join(f", or in {folder}" for folder in folders)
-        raise InputError(f"there is no module {name} among those installed{searched}.") from None
+def _target(name: str, folders: Sequence[Path]) -> str | Path:
+    """The file, if it is named or lies in one of the folders, and else the module's name."""
+    if not name.endswith(".py"):
+        if "." in name or name == MAIN:
+            return name
+        spec = PathFinder.find_spec(name, list(map(str, folders)))
+        file = Path(spec.origin) if spec and spec.origin else None
+        return file if file and file.name == f"{name}.py" else name
+    places = [folder / name for folder in (*folders, Path.cwd())]
+    for place in filter(Path.is_file, places):
+        return place
+    raise InputError(f"there is no file {' or '.join(map(str, dict.fromkeys(places)))}.")
 
 
-@contextmanager
-def _searching(folders: Sequence[Path]) -> Iterator[tuple[list[Path], list[Path]]]:
-    """Afterwards the lists hold the files loaded from these folders, and those from elsewhere."""
-    earlier = {name: sys.modules.pop(name) for name in _own_modules & sys.modules.keys()}
-    path = list(sys.path)
-    no_bytecode = sys.dont_write_bytecode
-    before = set(sys.modules)
-    sys.path[:0] = map(str, folders)
-    sys.dont_write_bytecode = True
-    importlib.invalidate_caches()
-    own_files: list[Path] = []
-    other_files: list[Path] = []
-    try:
-        yield own_files, other_files
-    finally:
-        sys.path[:] = path
-        sys.dont_write_bytecode = no_bytecode
-        for name in sorted(sys.modules.keys() - before):
-            file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
-            own = _lies_in(name, folders)
-            if own:
-                _own_modules.add(name)
-            else:
-                _own_modules.discard(name)
-            if file and name.partition(".")[0] != "cosim" and Path(file).is_file():
-                (own_files if own else other_files).append(Path(file))
-        for name, module in earlier.items():  # another part of this run may still need them
-            sys.modules.setdefault(name, module)
-
-
-def _lies_in(name: str, folders: Iterable[Path]) -> bool:
-    """Whether a loaded module was found in one of the folders."""
-    top = name.partition(".")[0]
-    attributes = getattr(sys.modules[name], "__dict__", {})
-    place = Path(attributes.get("__file__") or next(iter(attributes.get("__path__", ())), ""))
-    return top != "cosim" and any(
-        place == folder / f"{top}.py" or place.is_relative_to(folder / top) for folder in folders
+def _identified(fresh: Loaded, digests: dict[Path, str], folders: Sequence[Path]) -> Imported:
+    """``digests`` are those of the files that the import executed."""
+    own = {name: one for name, one in fresh.own_modules.items() if _lies_in(name, one, folders)}
+    own_files = _files(own.values())
+    home = fresh.module.__name__.partition(".")[0]
+    packages = {name: sys.modules[name] for name in _compiled_packages_in(digests, home)}
+    if not own_files:
+        packages[home] = fresh.own_modules.get(home) or sys.modules.get(home, fresh.module)
+    every = dict(digests)
+    for name, package in packages.items():
+        files = _package_files(package)
+        every = {file: _sha256_when_loaded(file) for file in files} | every
+        own_files += files if _lies_in(name, package, folders) else []
+    return Imported(
+        module=fresh.module,
+        source_sha256=hashlib.sha256("".join(sorted(every.values())).encode()).hexdigest(),
+        own_files=tuple(own_files),
     )
 
 
-def is_library(file: Path) -> bool:
-    library_folders = [
-        sysconfig.get_path("stdlib"),
-        *site.getsitepackages(),
-        site.getusersitepackages(),
-    ]
-    return any(file.is_relative_to(home) for home in library_folders)
+def _compiled_packages_in(files: Iterable[Path], home: str) -> list[str]:
+    """These stay loaded, so only the text of the import statements shows that they are used."""
+    text = "\n".join(file.read_bytes().decode(errors="replace") for file in files)
+    statements = re.findall(r"^\s*(?:import|from)\s.*", text, re.MULTILINE)
+    return sorted(compiled_packages() & {home, *re.findall(r"\w+", " ".join(statements))})
 
 
-def _package_files(module: ModuleType) -> Iterable[Path]:
-    top = sys.modules.get(module.__name__.partition(".")[0], module)
-    if hasattr(top, "__path__"):
-        return [file for folder in top.__path__ for file in Path(folder).rglob("*.py")]
-    file = Path(getattr(top, "__file__", None) or "")  # a notebook has none
-    return [file] if file.is_file() else []
+def _notice_edits(fresh: Loaded, digests: dict[Path, str]) -> None:
+    """No module serves again after one, because any may hold values of the edited module."""
+    origins = {
+        name: {file: digests[file] for file in _files([module])}
+        for name, module in fresh.own_modules.items()
+    }
+    is_replaced = any(_origins.get(name, origin) != origin for name, origin in origins.items())
+    is_edited = any(
+        not file.is_file() or _sha256(file) != digest
+        for origin in _origins.values()
+        for file, digest in origin.items()
+    )
+    if is_replaced or is_edited:
+        _reusable.clear()
+        _origins.clear()
+    _origins.update(origins)
+
+
+def _modules_to_reuse(fresh: Loaded, of_program: Mapping[str, ModuleType]) -> dict[str, ModuleType]:
+    """Those that came from the same files. A script may have set their variables."""
+    loaded = {name: one for name, one in own_modules().items() if name in _reusable}
+    loaded.update(of_program)
+    tops = {
+        name
+        for name in loaded.keys() & fresh.own_modules.keys()
+        if _real_places(loaded[name]) == _real_places(fresh.own_modules[name])
+    }
+    return {name: module for name, module in loaded.items() if name.partition(".")[0] in tops}
+
+
+def _detach_from_packages(names: Iterable[str], packages: Mapping[str, ModuleType]) -> None:
+    """Else `from package import name` would find the module of an earlier run."""
+    for name in names:
+        package, _, attribute = name.rpartition(".")
+        if package in packages:
+            vars(packages[package]).pop(attribute, None)
+
+
+def _keep(
+    modules: Mapping[str, ModuleType], of_program: Mapping[str, ModuleType], folders: Sequence[Path]
+) -> None:
+    """In ``sys.modules``, where pickle and numba look for them, beside the program's own."""
+    if _is_as_on_disk.get():
+        _reusable.clear()
+    for name, module in modules.items():
+        top = name.partition(".")[0]
+        if top in modules and top in of_program:
+            continue
+        sys.modules[name] = module
+        _ours[name] = module
+        _reusable.discard(name)
+        if not (_is_as_on_disk.get() or _lies_in(name, module, folders)):
+            _reusable.add(name)
+
+
+def _warn_of_differences(plugin: str, fresh: Loaded, names: Iterable[str]) -> None:
+    for name in sorted(fresh.own_modules.keys() & names):
+        if member := first_difference(sys.modules[name], fresh.own_modules[name]):
+            _reusable.clear()  # they may hold what the program is about to reload
+            warn(
+                f"'{plugin}' runs with the module {name} as this program has it in memory, where "
+                f"{member} is not as in {fresh.own_modules[name].__file__}. If you have edited "
+                "that file, reload the module. A campaign always reads the file."
+            )
+
+
+def _lies_in(name: str, module: ModuleType, folders: Iterable[Path]) -> bool:
+    """Whether the module was found in one of the folders."""
+    top = name.partition(".")[0]
+    return any(
+        place.parent == folder or place.is_relative_to(folder / top)
+        for place in map(Path, places_of(module))
+        for folder in folders
+    )
+
+
+def _real_places(module: ModuleType) -> list[str]:
+    return list(map(os.path.realpath, places_of(module)))
+
+
+def _files(modules: Iterable[ModuleType]) -> list[Path]:
+    places = {Path(place) for module in modules for place in places_of(module)}
+    return sorted(filter(Path.is_file, places))
+
+
+def _package_files(top: ModuleType) -> list[Path]:
+    inside = [file for folder in getattr(top, "__path__", ()) for file in Path(folder).rglob("*")]
+    code = [file for file in inside if file.suffix == ".py" or is_compiled(file.name)]
+    return sorted({*_files([top]), *code})
+
+
+def _sha256_when_loaded(file: Path) -> str:
+    if _is_as_on_disk.get():
+        return _sha256(file)
+    if file not in _first_sha256:
+        _first_sha256[file] = _sha256(file)
+    return _first_sha256[file]
 
 
 def _sha256(file: Path) -> str:

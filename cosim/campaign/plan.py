@@ -72,7 +72,7 @@ class Planner:
 
     def tasks(self, given: Scenario, replications: int) -> list[Task]:
         """One for each seed from the scenario's own. Bad input is found here."""
-        with TemporaryDirectory(prefix="cosim-") as folder:
+        with as_on_disk(), TemporaryDirectory(prefix="cosim-") as folder:
             assembly = Assembly(given, Path(folder), Feed(self._input_cache), runs_here=False)
             scenario = assembly.scenario
             setup = assembly.setup
@@ -102,13 +102,13 @@ class Planner:
 
 def make_plan(campaign: Campaign) -> Plan:
     """Every point is built once here, so that bad input stops the campaign before any run."""
-    scenarios = _scenarios(campaign)
+    with as_on_disk():
+        scenarios = _scenarios(campaign)
     tasks = {}
     by_file: dict[Path | None, list[int]] = {}  # because only the latest file stays read
     for number, scenario in enumerate(scenarios):
         by_file.setdefault(scenario.mobility.file, []).append(number)
-    folders = {folder for scenario in scenarios for folder in scenario.plugin_folders}
-    with as_on_disk(folders), closing(Planner()) as planner:
+    with closing(Planner()) as planner:
         for number in chain.from_iterable(by_file.values()):
             with _naming_point(campaign, campaign.points[number]):
                 tasks[number] = planner.tasks(scenarios[number], campaign.replications)
