@@ -11,8 +11,8 @@ from typing import Any, Self
 
 from cosim._io.class_names import MAIN, ClassName, LiveClassName
 from cosim._io.ownership import is_importable
-from cosim.campaign.digest import Digest
-from cosim.campaign.pickling import dumps
+from cosim.campaign.class_key import class_key
+from cosim.campaign.pickling import ClassPickler
 from cosim.errors import InputError, RunError, plugin_fault
 from cosim.scenario.loading import PLUGIN_KEYS, flatten, with_settings
 from cosim.scenario.model import Scenario
@@ -63,7 +63,8 @@ class ClassSnapshots:
 
 
 class _PickledClasses:
-    def __init__(self, content: bytes, sha256: str, python: str) -> None:
+    def __init__(self, names: str, content: bytes, sha256: str, python: str) -> None:
+        self.names = names
         self.content = content
         self.sha256 = sha256
         self.python = python
@@ -76,13 +77,15 @@ class _PickledClasses:
             )
         try:
             parts: tuple[type, ...] = pickle.loads(self.content)
-        except Exception as error:
-            raise RunError(f"A copy of your class cannot be made. {plugin_fault(error)}") from None
+        except (Exception, SystemExit) as error:
+            raise RunError(
+                f"A copy of {self.names} cannot be made. {plugin_fault(error)}"
+            ) from None
         return parts
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without ``parts``: each run loads its own, and so inherits nothing from another."""
-        return _PickledClasses, (self.content, self.sha256, self.python)
+        return _PickledClasses, (self.names, self.content, self.sha256, self.python)
 
 
 class _SnapshotName(ClassName):
@@ -104,13 +107,16 @@ class _SnapshotName(ClassName):
 
 
 def _pickle_classes(parts: tuple[type, ...]) -> _PickledClasses:
+    names = ", ".join(part.__name__ for part in parts)
     try:
-        digest = Digest(parts)
-        content = dumps(parts, digest.own_modules)
-        return _PickledClasses(content=content, sha256=digest.sha256, python=_python())
+        sha256 = class_key(parts)
+        content = ClassPickler.dumps(parts)
+        return _PickledClasses(names=names, content=content, sha256=sha256, python=_python())
+    except SystemExit as error:
+        raise RunError(f"{names} cannot be sent to the workers. {plugin_fault(error)}") from None
     except Exception as error:
         raise InputError(
-            f"{', '.join(part.__name__ for part in parts)} cannot be sent to the workers. "
+            f"{names} cannot be sent to the workers. "
             f"{str(error).rstrip('.')}. Make open files, locks and the like in a method, or save "
             "the class in a file and name it as 'module:Class'."
         ) from None

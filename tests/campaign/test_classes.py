@@ -1,6 +1,7 @@
 """Plug-ins that exist only in memory, as those of a notebook's cells do."""
 
 import importlib
+import linecache
 import pickle
 import subprocess
 import sys
@@ -47,7 +48,7 @@ def helper(extra=0.0):
     return SCALE(METRES) * WEIGHTS[1000] * KNOBS.factor * Mood.EAGER.value + extra
 
 class Base(Policy):
-    slack_m = 0.0
+    slack_m: float = 0.0
 
     @functools.cached_property
     def close_m(self):
@@ -65,7 +66,10 @@ class Mine(Base):
 def cell(monkeypatch):
     """Runs code as a new kernel's cell, and returns that kernel's variables."""
 
-    def run(source, name="<cell>"):
+    def run(source, name="<cell>", has_source=False):
+        if has_source:  # as IPython keeps it
+            entry = len(source), None, source.splitlines(keepends=True), name
+            monkeypatch.setitem(linecache.cache, name, entry)
         main = ModuleType("__main__")
         monkeypatch.setitem(sys.modules, "__main__", main)
         exec(compile(source, name, "exec"), vars(main))
@@ -98,7 +102,7 @@ def as_a_worker(task):
         ("Knobs(1.0)", "Knobs(2.0)"),
         ("scaled(1.0)", "scaled(2.0)"),
         ("return 0.0", "return 1.0"),
-        ("slack_m = 0.0", "slack_m = 1.0"),
+        ("float = 0.0", "float = 1.0"),
         ("+ self.slack_m", "- self.slack_m"),
     ],
 )
@@ -116,7 +120,7 @@ def test_nothing_else_changes_the_key(cell):
 
 
 def test_the_hash_is_the_same_in_a_new_process():
-    script = f"{CELL}\nfrom cosim.campaign.digest import Digest\nprint(Digest(Mine).sha256)"
+    script = f"{CELL}\nfrom cosim.campaign.class_key import *\nprint(class_key((Mine,)))"
     hashes = {
         subprocess.check_output([sys.executable, "-c", script], env={"PYTHONHASHSEED": n}, cwd=ROOT)
         for n in "12"
@@ -198,6 +202,7 @@ def knob(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.delitem(sys.modules, "knob", raising=False)  # that of another test
     (tmp_path / "knob.py").write_text(CELL)
     yield importlib.import_module("knob")
     sys.modules.pop("knob", None)
@@ -223,15 +228,33 @@ def test_a_plug_in_named_by_its_module_counts_as_it_is_on_disk(knob, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("30.0", "__import__('threading').Lock()", "helper > METRES: cannot pickle"),
+        ("30.0", "__import__('threading').Lock()", "METRES: cannot pickle"),
         ("(METRES)", "(globals().get('METRES', 1))", r"calls globals\(\)"),
         ("    return SCALE", "    import knob\n    return SCALE", "'knob' inside a function"),
         ("30.0", "__import__('__main__')", "the module __main__"),
     ],
 )
-def test_what_could_change_unnoticed_is_refused(old, new, words, cell, knob):
+@pytest.mark.parametrize("has_source", [False, True])
+def test_what_could_change_unnoticed_is_refused(old, new, words, has_source, cell, knob):
     with pytest.raises(cosim.InputError, match=f"Mine cannot be sent.*{words}"):
-        task_of(cell(CELL.replace(old, new)).Mine)
+        task_of(cell(CELL.replace(old, new), has_source=has_source).Mine)
+
+
+def test_an_attribute_may_be_called_like_a_module_or_like_eval(cell, knob):
+    source = CELL.replace("factor", "knob").replace("slack_m", "eval")
+    assert as_a_worker(task_of(cell(source, has_source=True).Mine))
+
+
+def test_a_submodule_that_is_imported_meanwhile_changes_no_key(cell, monkeypatch):
+    main = cell(CELL)
+    key = task_of(main.Mine).key
+    monkeypatch.setitem(sys.modules, "numpy.where", ModuleType("numpy.where"))
+    assert task_of(main.Mine).key == key
+
+
+def test_two_names_for_one_dict_differ_from_two_dicts(cell):
+    source = CELL.replace("len(WORDS)", "len(ONE | OTHER)") + "ONE = {}\nOTHER = "
+    assert task_of(cell(source + "ONE").Mine).key != task_of(cell(source + "{}").Mine).key
 
 
 def test_settings_that_hold_an_outdated_class_say_so(cell):
