@@ -124,6 +124,16 @@ class _Environment(gymnasium.Env[ObservationDict, ArrayLike]):
         self._seed = None
         self._episodes.close()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """For `copy` and `pickle`. The state of the traffic may lie in SUMO's process."""
+        if self._seed is not None:
+            raise RunError(
+                "An environment cannot be copied or pickled during an episode. To get a second "
+                f"one in the same state, make it anew, call reset(seed={self._seed}) and repeat "
+                "the actions so far: the same seed and actions give the same episode."
+            )
+        return vars(self) | {"_episodes": episodes_for(self._scenario, self._make_task)}
+
     def _last_observation(self, time_step: TimeStep) -> Observation:
         """A learner values the time beyond the end by it."""
         return time_step.observation

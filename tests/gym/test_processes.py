@@ -86,7 +86,9 @@ def test_a_dropped_episode_leaves_no_sumo_and_no_files(end, tmp_path, monkeypatc
 def test_a_killed_worker_leaves_no_sumo_and_no_files(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     monkeypatch.setattr(tempfile, "tempdir", None)
-    before, envs = children(), gymnasium.make_vec(DELIVERY, 1, "async", scenario=LONG)
+    before = children()
+    forking = {"context": "fork"}  # a fork server would keep the TMPDIR of an earlier test
+    envs = gymnasium.make_vec(DELIVERY, 1, "async", vector_kwargs=forking, scenario=LONG)
     envs.reset(seed=1)
     started = {one for one in children() - before if "resource_tracker" not in str(one.cmdline())}
     assert any("libsumo" in str(one.cmdline()) for one in started)
