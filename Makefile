@@ -1,8 +1,9 @@
 PYTHON ?= python3
-BIN := .venv/bin
-INSTALLED := .venv/installed
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/installed
 
-.PHONY: run test test-all quick lint docs sumo-ready
+.PHONY: run test test-all test-newest quick lint docs sumo-ready
 
 # Pass options with ARGS, as in: make run ARGS="--seed 2"
 run: sumo-ready
@@ -22,6 +23,25 @@ QUICK := tests/demand/test_independent.py tests/content/test_stores.py tests/rrr
 quick: sumo-ready
 	$(BIN)/python -m pytest -q -n auto -m "not slow" $(QUICK) $(ARGS)
 
+# `make run` and the tests of plug-ins on the newest Python, in an environment of its own.
+# That Python comes from the PATH, or else from conda-forge.
+NEWEST := 3.15
+FETCHED_PYTHON := build/python$(NEWEST)/bin/python
+NEWEST_PYTHON := $(shell python$(NEWEST) -c 'import sys; print(sys.executable)' 2>/dev/null \
+	|| echo $(FETCHED_PYTHON))
+ON_NEWEST := PYTHON=$(NEWEST_PYTHON) VENV=build/venv$(NEWEST)
+PLUGIN_TESTS := tests/system/test_plugin*.py tests/campaign/test_classes.py \
+	tests/demand/test_plugins.py tests/gym/test_manual.py
+test-newest: | $(NEWEST_PYTHON)
+	PIP_COMPILE=0 $(MAKE) run $(ON_NEWEST) ARGS="--out build/run$(NEWEST) --overwrite"
+	build/venv$(NEWEST)/bin/python -m pytest -q -n auto $(PLUGIN_TESTS) $(ARGS)
+
+$(FETCHED_PYTHON):
+	@command -v micromamba >/dev/null || \
+		{ echo "Put python$(NEWEST) or micromamba on the PATH." >&2; exit 1; }
+	micromamba create --quiet --yes --prefix "$(CURDIR)/build/python$(NEWEST)" \
+		--override-channels --channel conda-forge python=$(NEWEST)
+
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -38,11 +58,16 @@ docs: $(INSTALLED)
 sumo-ready: $(INSTALLED)
 	@$(BIN)/python -m cosim.mobility.sumo.install
 
+# The versions of these that suit Python 3.11 have no wheels for 3.15, which gets the latest.
+UNPINNED_FROM_3_15 := contourpy|numpy|pyproj|scipy
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \
 		"cosim needs Python 3.11 or newer. Name one with: make PYTHON=python3.11")'
-	@$(PYTHON) -m venv .venv >&2 || \
+	@$(PYTHON) -m venv $(VENV) >&2 || \
 		{ echo "On Debian or Ubuntu: sudo apt-get install python3-venv" >&2; exit 1; }
-	@echo "Installing the pinned dependencies into .venv" >&2
-	@$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]' >&2
+	@echo "Installing the pinned dependencies into $(VENV)" >&2
+	@if $(BIN)/python -c 'import sys; sys.exit(sys.version_info < (3, 15))'; \
+		then grep -Ev '^($(UNPINNED_FROM_3_15))==' constraints.txt; \
+		else cat constraints.txt; fi > $(VENV)/pins.txt
+	@$(BIN)/python -m pip install --quiet --constraint $(VENV)/pins.txt --editable '.[dev]' >&2
 	@touch $@
