@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from cosim._io.text import open_text
+from cosim._io.writing import writing
 from cosim.campaign.references import VALUE, mirror
 from cosim.campaign.task import Task, TaskResult, attempt, changed_input, simulate, unchanged
 from cosim.campaign.worker_cache import UnpackedInputs, WorkerCache, worker_cache_in
@@ -78,8 +79,10 @@ def _unpack(task: Task, contents: Sequence[bytes], root: Path) -> None:
     for path, content in zip(task.inputs, contents, strict=True):
         if hashlib.sha256(content).hexdigest() != task.inputs[path]:
             raise RunError(f"{path} did not reach the worker as the client read it.")
-        mirror(path, root).parent.mkdir(parents=True, exist_ok=True)
-        mirror(path, root).write_bytes(content)
+        copy = mirror(path, root)
+        with writing(copy):
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(content)
     for path, renamed in task.references.renamed.items():
         _rewrite(mirror(path, root), renamed)
 

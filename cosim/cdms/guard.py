@@ -109,10 +109,7 @@ def _transfer_rows(transfers: Transfers) -> Records:
 def _arrays(answer: Links | Transfers | Restock) -> list[NDArray[Any]]:
     try:
         return [np.asarray(values) for values in answer]
-    except (
-        Exception,
-        SystemExit,
-    ) as error:  # ragged lists, or an array type of the user's that refuses
+    except (Exception, SystemExit) as error:  # ragged lists, or a user's array type that refuses
         name = type(answer).__name__
         raise IllegalDecision(f"gave {name} a field that is no array: {error}") from error
 

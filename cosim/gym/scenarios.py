@@ -59,9 +59,12 @@ def with_finite_rsus(scenario: Scenario) -> Scenario:
     """Without them there would be nothing to decide."""
     added: dict[str, float] = {} if scenario.rsus.exist else {"rsus.spacing_m": _RSU_SPACING_M}
     if scenario.rsus.capacity_mb is None:
-        if scenario.demand.catalogue_file is not None:
+        if scenario.demand.sizes_come_from_file:
             keys = " and ".join([*added, "rsus.capacity_mb"])
-            raise InputError(f"With demand.catalogue_file, the caching environment needs {keys}.")
+            raise InputError(
+                "With demand.catalogue_file or demand.sizes_from_log, the caching environment "
+                f"needs {keys}."
+            )
         added["rsus.capacity_mb"] = _RSU_CONTENTS * scenario.demand.content_size_kb / 1000
     if not added:
         return scenario
