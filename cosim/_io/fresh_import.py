@@ -1,8 +1,10 @@
 """Imports a module as a new process would: without the user's modules that are loaded already."""
 
 import importlib
+import inspect
 import os
 import sys
+import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.abc import MetaPathFinder
@@ -42,6 +44,9 @@ def import_afresh(
             module = _import_file(target) if isinstance(target, Path) else _import(target, folders)
     finally:
         executed = _reloadable_modules()
+        for name, one in executed.items():
+            if name not in reusing and hasattr(one, "__path__"):
+                one.__path__ = list(one.__path__)  # without __init__.py, it needs its parent loaded
         for name in executed:
             del sys.modules[name]
         sys.modules.update(hidden)
@@ -60,8 +65,22 @@ def compiled_packages() -> set[str]:
 
 def _reloadable_modules() -> dict[str, ModuleType]:
     compiled = compiled_packages()
-    modules = own_modules()
-    return {name: modules[name] for name in modules if name.partition(".")[0] not in compiled}
+    running = _modules_running()
+    return {
+        name: module
+        for name, module in own_modules().items()
+        if name.partition(".")[0] not in compiled and name not in running
+    }
+
+
+def _modules_running() -> set[str]:
+    """Those whose top level has led here. To execute one again would start that run again."""
+    frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    return {
+        frame.f_globals.get("__name__", "")
+        for frame in frames
+        if frame.f_code.co_name == "<module>"
+    }
 
 
 def _import(name: str, folders: Sequence[Path]) -> ModuleType:

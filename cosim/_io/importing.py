@@ -22,7 +22,7 @@ from cosim._io.module_differences import first_difference
 from cosim._io.ownership import is_compiled, own_modules, places_of
 from cosim.errors import InputError, warn
 
-_LOCK = threading.Lock()  # a Dask worker may build several runs at once
+_LOCK = threading.RLock()  # a Dask worker may build several runs at once
 _is_as_on_disk = ContextVar("is_as_on_disk", default=False)
 _ours: dict[str, ModuleType] = {}  # those in sys.modules that the program did not import itself
 # Of those, the ones from outside the plug-in folders serve again, until a file is edited.
@@ -54,6 +54,7 @@ def import_plugin(name: str, folders: Sequence[Path]) -> Imported:
         if reused:
             _detach_from_packages(fresh.own_modules.keys() - reused.keys(), reused)
             loaded = import_afresh(target, folders, reusing=reused, of_program=of_program)
+        _warn_of_ignored_changes(name, loaded)
         _keep(loaded.own_modules, of_program, folders)
         _warn_of_differences(name, fresh, reused.keys() & of_program.keys())
     return imported._replace(module=loaded.module)
@@ -176,6 +177,18 @@ def _warn_of_differences(plugin: str, fresh: Loaded, names: Iterable[str]) -> No
                 f"'{plugin}' runs with the module {name} as this program has it in memory, where "
                 f"{member} is not as in {fresh.own_modules[name].__file__}. If you have edited "
                 "that file, reload the module. A campaign always reads the file."
+            )
+
+
+def _warn_of_ignored_changes(plugin: str, loaded: Loaded) -> None:
+    """A script that imports a plug-in after a run gets that run's module, which is not reused."""
+    held = [id(value) for value in vars(sys.modules[MAIN]).values()]
+    for name, module in loaded.own_modules.items():
+        earlier = _ours.get(name)
+        if earlier and id(earlier) in held and (member := first_difference(earlier, module)):
+            warn(
+                f"'{plugin}' runs with the module {name} as in its file, and not with the {member} "
+                "that this program has in memory. For that, import it before the first run."
             )
 
 

@@ -24,6 +24,8 @@ _TIMES = ("timestep", "time_ms", "time", "date")
 _AMOUNTS = ("size", "popularity")
 _VALUE = re.compile(r"\s*[+\u2212-]?[.,]?\d")
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_NO_VALUE = re.compile(r"(?i)\s*(#?n/?a|nan|null|none)\s*")
+_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _Rows = dict[int, list[str]]  # the cells of some lines, by their number from 0
 
 
@@ -230,7 +232,7 @@ def _is_header(layout: TableLayout, top: list[str]) -> bool:
 def named_layout(path: Path, top: list[str], columns: Columns, named: Named) -> TableLayout | None:
     """The rows begin with the first that fits the names; the file may have a header too."""
     places = columns.find(named.names)
-    delimiter, rows = _split(top, places, len(named.names))
+    delimiter, rows = _split(path, top, places, len(named.names))
     if _number_column(places) is None:
         rows = _below_header(path, rows, columns, places)
     if not rows:
@@ -243,6 +245,8 @@ def named_layout(path: Path, top: list[str], columns: Columns, named: Named) -> 
             f"{path}, row {first + 1}: {width} values, but the rows below have "
             f"{other_widths.pop()}. If it is no row of the table, begin it with #."
         )
+    if _number_column(places) is not None and delimiter != " ":  # any title has spaces
+        first = _first_row(path, top, delimiter, places, first)
     return _layout_named(named, columns, width)._replace(skipped=first, delimiter=delimiter)
 
 
@@ -251,7 +255,7 @@ def _number_column(places: Mapping[str, int]) -> str | None:
     return next((name for name in (*_TIMES, *_AMOUNTS) if name in places), None)
 
 
-def _split(top: list[str], places: Mapping[str, int], names: int) -> tuple[str, _Rows]:
+def _split(path: Path, top: list[str], places: Mapping[str, int], names: int) -> tuple[str, _Rows]:
     """The delimiter that makes a table of most lines, and the lines that may be its rows."""
     lines = {number: line for number, line in enumerate(top) if is_row(line)}
     column = _number_column(places)
@@ -273,11 +277,49 @@ def _split(top: list[str], places: Mapping[str, int], names: int) -> tuple[str, 
 
     rows = {mark: rows_by(mark) for mark in (*_ROW_DELIMITERS, " ")}
     best = max(_ROW_DELIMITERS, key=regularity)
-    if 2 * len(rows[best]) < len(rows[" "]):  # titles and dates have spaces in any table
+    tied = [mark for mark in _ROW_DELIMITERS if regularity(mark) == regularity(best)]
+    if len(tied) > 1 and rows[best] and names > 1:
+        best = _first_delimiter(path, lines[max(rows[best])], tied)
+    # Titles and dates have spaces in any table, so spaces must fit far better, or alone fit all.
+    fails_below = rows[best] and any(at not in rows[best] for at in lines if at > min(rows[best]))
+    only_spaces_fit = fails_below and regularity(" ") == (len(lines), True)
+    if 2 * len(rows[best]) < len(rows[" "]) or only_spaces_fit:
         best = " "
     if names == 1 and _usual_width(rows[best])[1] < len(lines) - 1 + (len(lines) < 3):
         return ",", {number: [line.strip()] for number, line in lines.items()}
     return best, rows[best]
+
+
+def _first_delimiter(path: Path, line: str, marks: Sequence[str]) -> str:
+    """Of several that fit alike. Free text, which may hold the others, mostly stands last."""
+    text = _DECIMAL_COMMA.sub(".", line)
+    found = [mark for mark in marks if mark in text]
+    first = min(found, key=text.index, default=marks[0])
+    if others := [repr(mark) for mark in found if mark != first]:
+        warn(f"{path}: its rows are split at {first!r}, although {listed(others)} would fit too.")
+    return first
+
+
+def _first_row(
+    path: Path, top: list[str], delimiter: str, places: Mapping[str, int], first_with_number: int
+) -> int:
+    """Rows that lack their number must not pass for titles just because they come first."""
+    width = len(cells_of(top[first_with_number], delimiter))
+    place = places[_number_column(places) or "id"]
+    lines = enumerate(top[:first_with_number])
+    split = {number: cells_of(line, delimiter) for number, line in lines if is_row(line)}
+    above = {  # without titles, which fill one cell, and rows of units, which have no id
+        number: cells
+        for number, cells in split.items()
+        if len(cells) == width and any(cells[1:]) and cells[places.get("id", place)].strip(" -[]()")
+    }
+    for number, cells in above.items():
+        is_blank = number > min(above) and not cells[place].strip()  # a heading may be blank
+        if is_blank or _NO_VALUE.fullmatch(cells[place]):
+            return number
+    if len(above) > 1:
+        warn(f"{path}: rows {min(above) + 1} to {max(above) + 1} are skipped as its header.")
+    return first_with_number
 
 
 def _usual_width(rows: _Rows) -> tuple[int, int]:
@@ -295,6 +337,9 @@ def _below_header(path: Path, rows: _Rows, columns: Columns, places: Mapping[str
     below = {number: cells for number, cells in rows.items() if number > first}
     is_url = re.match(URL, rows[first][places["id"]])
     if not is_url and columns.find(rows[first]).get("id") == places["id"]:
+        return below
+    if not is_url and others and all(re.match(URL, rows[at][places["id"]]) for at in others):
+        warn(f"{path}, row {first + 1}: it is taken as a header, as URLs follow it.")
         return below
     for place, cell in enumerate(rows[first]):
         has_numbers = len(others) > 1 and all(rows[at][place].strip().isdigit() for at in others)

@@ -180,9 +180,12 @@ def _refuse_summary(
     """Its label may stand in a column that is not read, or in that of the times."""
     name_at = {place: name for name, place in layout.places.items()}
     filled = [place for place, cell in enumerate(last) if cell.strip()]
+    has_id = any(re.search(r"[^\W\d]", last[at]) for at in filled if name_at.get(at) == "id")
     for place in filled:
         label = last[place]
-        may_label = place == filled[0] or name_at.get(place) in ("id", "vehicle")
+        is_free_text = place not in name_at and has_id
+        may_label = name_at.get(place) in ("id", "vehicle")
+        may_label |= place == filled[0] and not is_free_text
         # A film or a vehicle may well be called Total, and then has other rows too.
         is_new = may_label and not any(label in row for row in rows[:-1])
         if is_new and re.match(SUMMARY, label.strip()):

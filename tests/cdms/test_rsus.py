@@ -127,3 +127,9 @@ def test_planning_once_loses_nothing_while_the_slots_grow_in_number():
     assert once.intervals["vehicles"][0] <= 64 < once.intervals["vehicles"].max()
     assert len(once.requests.filter(pl.col("outcome") == "rsu")) > 1000
     assert once.requests.equals(always.requests)
+
+
+@pytest.mark.parametrize(("rsu_dbm", "device_dbm", "outcome"), [(17, -30, "rsu"), (-30, 17, "i2d")])
+def test_the_search_judges_an_rsus_reach_by_its_own_cap(rsu_dbm, device_dbm, outcome, tmp_path):
+    caps = {"rsus__max_power_dbm": rsu_dbm, "radio__device_max_power_dbm": device_dbm}
+    assert delivery(tmp_path, [PASSING], [], [7], 40, **caps)[1][0] == outcome

@@ -307,3 +307,42 @@ def test_windows_file_times_are_not_taken_for_nanoseconds(tmp_path):
         demand__time_offset_s=(datetime(1970, 1, 1) - start).total_seconds(),
     )
     assert asked(ready) == ASKED
+
+
+def contents_of(text, columns, folder):
+    ready = prepared(demand__file=write(folder, text), demand__columns=columns)
+    return sorted(ready.content_ids)
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "warning"),
+    [
+        ("4,/a,Web (X11; Linux; 64)\n5,/b,Web (Mac; Intel; 32)\n", ["", "content", ""], "at ','"),
+        ("/a,Drama|Comedy\n/b,War|Drama\n", ["content", ""], "although '|' would fit"),
+        ("client,path\nu,/a\nv,/b\n", ["", "content"], "row 1: it is taken as a header"),
+        ("/c,soon\n/d,late\n/a,3\n/b,4\n", ["content", "time"], "rows 1 to 2 are skipped"),
+    ],
+)
+def test_a_doubt_about_named_columns_is_said(text, columns, warning, tmp_path):
+    with pytest.warns(CosimWarning) as caught:
+        assert contents_of(text, columns, tmp_path) == ["/a", "/b"]
+    assert warning in messages(caught)
+
+
+def test_spaces_part_the_columns_if_only_they_fit_every_row(tmp_path):
+    found = contents_of("/a?x=3,2 GET\n/b GET\n", ["content", ""], tmp_path)
+    assert found == ["/a?x=3,2", "/b"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("NA,z\n2,b\n3,c\n", "row 1: time"), ("when,what\n,z\n2,b\n3,c\n", "row 2: time is missing")],
+)
+def test_a_first_row_without_its_number_is_no_title(text, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        contents_of(text, ["time", "content"], tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore:.*not used")
+def test_free_text_in_the_last_row_is_no_total(tmp_path):
+    assert contents_of("query,content\nx,a\ny,b\naverage,c\n", None, tmp_path) == ["a", "b", "c"]

@@ -126,3 +126,8 @@ def test_the_papers_spectrum_is_saved_only_beside_a_pooled_baseline(static_reuse
     }
     saved = fair_savings(policies)["optimal"]["cellular"]
     assert (saved[PRBS], "prbs_per_delivery" in saved) == (0.5, is_shown)
+
+
+def test_deliveries_by_rsus_count_as_served():
+    mine = figures(300, 4000, 48, served=960, sends="rsu") | {"i2d": 160, "rsu": 800}
+    assert verdicts([{"a": figures(400, 8000, 90), "mine": mine}])["mine"].served_share == 0.96

@@ -180,3 +180,41 @@ def test_a_package_with_machine_code_is_loaded_once_and_counts_whole():
         edited = import_plugin("mine", [Path.cwd()])
     assert first.module.fast is again.module.fast
     assert first.source_sha256 == again.source_sha256 != edited.source_sha256
+
+
+@pytest.mark.parametrize(
+    "decorator", ["staticmethod", "functools.cache", "numba.njit", "property", "classmethod"]
+)
+def test_an_edit_behind_a_decorator_is_noticed(decorator):
+    method = f"import functools, numba\nclass Other:\n    @{decorator}\n    def steps(_): return 2"
+    write("mine.py", POLICY.format(first=method, wait=3))
+    importlib.import_module("mine")
+    with warnings.catch_warnings(action="error"):
+        import_plugin("mine", [])
+    write("mine.py", POLICY.format(first=method.replace("2", "50"), wait=3))
+    with pytest.warns(cosim.CosimWarning, match="where Other is not as in"):
+        import_plugin("mine", [])
+
+
+def test_a_change_to_the_module_of_an_earlier_run_is_not_ignored_in_silence(monkeypatch, tmp_path):
+    write("mine.py", POLICY.format(first="WAIT = 2", wait="WAIT"))
+    import_plugin("mine", [tmp_path])
+    held = importlib.import_module("mine")
+    monkeypatch.setattr(sys.modules["__main__"], "mine", held, raising=False)
+    held.WAIT = 5
+    with pytest.warns(cosim.CosimWarning, match="not with the WAIT that this program has"):
+        assert import_plugin("mine", [tmp_path]).module.WAIT == 2
+
+
+def test_a_module_may_run_its_own_plug_in_while_it_is_imported():
+    study = "from tests.system.test_plugin_imports import delay_s\nFOUND = delay_s('study:Mine')"
+    write("study.py", waiting(3) + study)
+    assert importlib.import_module("study").FOUND == 3
+
+
+@pytest.mark.parametrize("is_package", [False, True])
+def test_a_plug_in_may_lie_in_a_subfolder_that_is_no_package(is_package):
+    write("group/policies/late.py", waiting(4))
+    if is_package:
+        write("group/__init__.py", "")
+    assert [delay_s("group.policies.late:Mine") for _ in range(2)] == [4, 4]
