@@ -102,15 +102,15 @@ def test_the_users_own_numba_code_keeps_its_cache():
     assert before == (numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES)
 
 
-def test_the_least_recently_used_entries_make_room(folder, monkeypatch):
+def test_the_least_recently_used_entries_make_room(folder):
     is_loaded()
     (used,) = folder.iterdir()
     os.utime(used, (100, 100))
     for name, time_s in (("older.zip", 200), ("newer.zip", 300)):
-        (folder / name).write_bytes(bytes(700))
+        (folder / name).touch()
+        os.truncate(folder / name, int(0.7 * cache._MAX_BYTES))
         os.utime(folder / name, (time_s, time_s))
     assert is_loaded()
-    monkeypatch.setattr(cache, "_MAX_BYTES", used.stat().st_size + 1000)
     assert kernel(_tripled)(2.5) == 7.5
     assert sorted(path.name[:8] for path in folder.iterdir()) == ["_tripled"] * 2 + ["newer.zi"]
 
