@@ -18,7 +18,7 @@ from cosim._io.ownership import is_compiled, own_modules, places_of
 from cosim.errors import InputError
 
 
-class Loaded(NamedTuple):
+class FreshImport(NamedTuple):
     module: ModuleType
     own_modules: dict[str, ModuleType]  # all of the user's that were executed for it
 
@@ -29,7 +29,7 @@ def import_afresh(
     *,
     reusing: Mapping[str, ModuleType],
     of_program: Mapping[str, ModuleType],
-) -> Loaded:
+) -> FreshImport:
     """``target`` is a module's name or its file. It gets the modules of ``reusing`` as they are.
 
     A module that is on no search path is read from the file of its namesake in ``of_program``.
@@ -51,7 +51,7 @@ def import_afresh(
             del sys.modules[name]
         sys.modules.update(hidden)
     new = {name: one for name, one in executed.items() if name not in reusing}
-    return Loaded(module=module, own_modules=new)
+    return FreshImport(module=module, own_modules=new)
 
 
 def compiled_packages() -> set[str]:

@@ -17,7 +17,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 from cosim._io.class_names import MAIN
-from cosim._io.fresh_import import Loaded, compiled_packages, import_afresh
+from cosim._io.fresh_import import FreshImport, compiled_packages, import_afresh
 from cosim._io.module_differences import first_difference
 from cosim._io.ownership import is_compiled, own_modules, places_of
 from cosim.errors import InputError, warn
@@ -87,7 +87,7 @@ def _target(name: str, folders: Sequence[Path]) -> str | Path:
     raise InputError(f"there is no file {' or '.join(map(str, dict.fromkeys(places)))}.")
 
 
-def _identified(fresh: Loaded, digests: dict[Path, str], folders: Sequence[Path]) -> Imported:
+def _identified(fresh: FreshImport, digests: dict[Path, str], folders: Sequence[Path]) -> Imported:
     """``digests`` are those of the files that the import executed."""
     own = {name: one for name, one in fresh.own_modules.items() if _lies_in(name, one, folders)}
     own_files = _files(own.values())
@@ -114,7 +114,7 @@ def _compiled_packages_in(files: Iterable[Path], home: str) -> list[str]:
     return sorted(compiled_packages() & {home, *re.findall(r"\w+", " ".join(statements))})
 
 
-def _notice_edits(fresh: Loaded, digests: dict[Path, str]) -> None:
+def _notice_edits(fresh: FreshImport, digests: dict[Path, str]) -> None:
     """No module serves again after one, because any may hold values of the edited module."""
     origins = {
         name: {file: digests[file] for file in _files([module])}
@@ -132,7 +132,9 @@ def _notice_edits(fresh: Loaded, digests: dict[Path, str]) -> None:
     _origins.update(origins)
 
 
-def _modules_to_reuse(fresh: Loaded, of_program: Mapping[str, ModuleType]) -> dict[str, ModuleType]:
+def _modules_to_reuse(
+    fresh: FreshImport, of_program: Mapping[str, ModuleType]
+) -> dict[str, ModuleType]:
     """Those that came from the same files. A script may have set their variables."""
     loaded = {name: one for name, one in own_modules().items() if name in _reusable}
     loaded.update(of_program)
@@ -169,7 +171,7 @@ def _keep(
             _reusable.add(name)
 
 
-def _warn_of_differences(plugin: str, fresh: Loaded, names: Iterable[str]) -> None:
+def _warn_of_differences(plugin: str, fresh: FreshImport, names: Iterable[str]) -> None:
     for name in sorted(fresh.own_modules.keys() & names):
         if member := first_difference(sys.modules[name], fresh.own_modules[name]):
             _reusable.clear()  # they may hold what the program is about to reload
@@ -180,7 +182,7 @@ def _warn_of_differences(plugin: str, fresh: Loaded, names: Iterable[str]) -> No
             )
 
 
-def _warn_of_ignored_changes(plugin: str, loaded: Loaded) -> None:
+def _warn_of_ignored_changes(plugin: str, loaded: FreshImport) -> None:
     """A script that imports a plug-in after a run gets that run's module, which is not reused."""
     held = [id(value) for value in vars(sys.modules[MAIN]).values()]
     for name, module in loaded.own_modules.items():

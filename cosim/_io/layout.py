@@ -29,7 +29,7 @@ _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _Rows = dict[int, list[str]]  # the cells of some lines, by their number from 0
 
 
-class Named(NamedTuple):
+class ColumnNames(NamedTuple):
     """What the columns hold, in order."""
 
     by: str  # the setting or the published format, for messages
@@ -37,7 +37,10 @@ class Named(NamedTuple):
 
 
 def find_layout(
-    path: Path, columns: Columns, named: Named | None = None, typed: pl.LazyFrame | None = None
+    path: Path,
+    columns: Columns,
+    named: ColumnNames | None = None,
+    typed: pl.LazyFrame | None = None,
 ) -> TableLayout | None:
     """None if no header will do. ``typed`` is the table, if the caller has decoded the file."""
     if typed is None and is_parquet(path):
@@ -76,7 +79,7 @@ def beginning(path: Path) -> str:
     return f"It begins {first[:80]!r}."
 
 
-def check_names(named: Named, columns: Columns) -> None:
+def check_names(named: ColumnNames, columns: Columns) -> None:
     for place in columns.find(named.names).values():
         if named.names.count(named.names[place]) > 1:
             raise InputError(f"{named.by} names '{named.names[place]}' twice.")
@@ -115,7 +118,7 @@ def likely_delimiter(row: str) -> str:
 
 
 def _typed_layout(
-    path: Path, typed: pl.LazyFrame, columns: Columns, named: Named | None
+    path: Path, typed: pl.LazyFrame, columns: Columns, named: ColumnNames | None
 ) -> TableLayout | None:
     header = typed.collect_schema().names()
     if named is None:
@@ -137,7 +140,7 @@ def _layout_under(header: list[str], columns: Columns, may_infer: bool) -> Table
     return TableLayout(header=header, places=places, inferred=tuple(inferred))
 
 
-def _layout_named(named: Named, columns: Columns, width: int) -> TableLayout:
+def _layout_named(named: ColumnNames, columns: Columns, width: int) -> TableLayout:
     unnamed = max(width - len(named.names), 0)
     return TableLayout(
         header=[*named.names, *[""] * unnamed],
@@ -147,7 +150,7 @@ def _layout_named(named: Named, columns: Columns, width: int) -> TableLayout:
     )
 
 
-def _too_many_names(path: Path, named: Named, width: int) -> InputError:
+def _too_many_names(path: Path, named: ColumnNames, width: int) -> InputError:
     return InputError(f"{named.by} names {len(named.names)} columns, but {path} has {width}.")
 
 
@@ -229,7 +232,9 @@ def _is_header(layout: TableLayout, top: list[str]) -> bool:
     return filled(below) > 1 or len(layout.places) > 1
 
 
-def named_layout(path: Path, top: list[str], columns: Columns, named: Named) -> TableLayout | None:
+def named_layout(
+    path: Path, top: list[str], columns: Columns, named: ColumnNames
+) -> TableLayout | None:
     """The rows begin with the first that fits the names; the file may have a header too."""
     places = columns.find(named.names)
     delimiter, rows = _split(path, top, places, len(named.names))

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from cosim._io.packing import open_bytes
+from cosim._io.compression import open_bytes
 from cosim.errors import InputError, warn
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.

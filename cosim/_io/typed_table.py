@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from cosim._io.packing import open_bytes, packing_name
+from cosim._io.compression import compression_name, open_bytes
 from cosim.errors import InputError
 
 _ID_COLUMNS = ("id", "vehicle", "type", "class", "lane", "edge")
@@ -64,7 +64,7 @@ def typed_batches(
 
 
 def _parquet_source(path: Path) -> Path | bytes:
-    if packing_name(path) is None:
+    if compression_name(path) is None:
         return path
     with open_bytes(path) as data:
         return data.read()

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from cosim._jit.compiler import Compiler, Signature
+from cosim._jit.compiler import KernelCompiler, Signature
 from cosim._jit.kernels import INTERPRETED, compilers
 from cosim._jit.pinned import pin
 
-Call = tuple[Compiler, Signature]
+Call = tuple[KernelCompiler, Signature]
 
 
 def cache_was_new() -> bool:
@@ -24,7 +24,7 @@ def calls_of(tiny_run: Callable[[], object]) -> list[Call]:
     calls: dict[Call, None] = {}
     depth = 0
 
-    def note_and_interpret(compiler: Compiler, signature: Signature) -> Any:
+    def note_and_interpret(compiler: KernelCompiler, signature: Signature) -> Any:
         if compiler is compilers[pin]:  # it has no interpreted form
             return None
         if depth == 0:
@@ -40,11 +40,11 @@ def calls_of(tiny_run: Callable[[], object]) -> list[Call]:
 
         return interpret
 
-    Compiler.substitute = note_and_interpret
+    KernelCompiler.substitute = note_and_interpret
     try:
         tiny_run()
     finally:
-        Compiler.substitute = None
+        KernelCompiler.substitute = None
     return list(calls)
 
 

@@ -1,8 +1,8 @@
 """Gets a kernel's machine code: from the cache, from another process, or by compiling it.
 
 This is the only place that reaches into numba. Its dispatcher calls its own ``compile`` for each
-new signature, and a ``Compiler`` stands in for that method. If a later numba no longer calls it,
-kernels still run, but are compiled anew in each process.
+new signature, and a ``KernelCompiler`` stands in for that method. If a later numba no longer calls
+it, kernels still run, but are compiled anew in each process.
 """
 
 import threading
@@ -26,11 +26,11 @@ Signature = tuple[Any, ...]  # the types of the arguments
 _LOCK = threading.RLock()
 
 
-class Compiler:
+class KernelCompiler:
     """For one kernel."""
 
     # If set, it is asked first, and may give a function to run in place of compiled code.
-    substitute: ClassVar[Callable[["Compiler", Signature], Any] | None] = None
+    substitute: ClassVar[Callable[["KernelCompiler", Signature], Any] | None] = None
 
     def __init__(self, dispatcher: Any) -> None:
         self.function = dispatcher.py_func
@@ -41,7 +41,7 @@ class Compiler:
 
     def compile(self, signature: Signature) -> Any:
         """Returns the machine code's entry point, as numba's method does."""
-        if Compiler.substitute and (function := Compiler.substitute(self, signature)):
+        if KernelCompiler.substitute and (function := KernelCompiler.substitute(self, signature)):
             return function
         with _LOCK, collector_paused():
             if signature not in self._dispatcher.signatures:

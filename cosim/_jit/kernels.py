@@ -7,13 +7,13 @@ import numba
 from numba.extending import register_jitable
 
 from cosim._jit.cache_key import note_source
-from cosim._jit.compiler import Compiler
+from cosim._jit.compiler import KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 INTERPRETED = bool(numba.config.DISABLE_JIT)
 _COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
-compilers: dict[Any, Compiler] = {}  # by kernel
+compilers: dict[Any, KernelCompiler] = {}  # by kernel
 
 
 def kernel(function: F) -> F:
@@ -21,7 +21,7 @@ def kernel(function: F) -> F:
     note_source(function)
     compiled = numba.njit(nogil=True, **_COMMON)(function)
     if not INTERPRETED:
-        compilers[compiled] = Compiler(compiled)
+        compilers[compiled] = KernelCompiler(compiled)
     return cast(F, compiled)
 
 

@@ -17,7 +17,7 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from cosim._io.packing import open_bytes, unpacked_name
+from cosim._io.compression import open_bytes, unpacked_name
 from cosim._io.text import binary_kind, first_text, is_parquet, open_text
 from cosim._io.typed_table import geoparquet_metadata, scan_parquet, top_rows
 from cosim._io.xml_stream import elements

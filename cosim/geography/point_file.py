@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from cosim._io.compression import unpacked_name
 from cosim._io.decimal_mark import Numbers
 from cosim._io.headings import POSITION_NAMES, Columns, has_position
 from cosim._io.layout import find_layout, require_layout, warn_of_reading
-from cosim._io.packing import unpacked_name
 from cosim._io.table import ROW, TableLayout, layout_batches, refuse, refuse_summaries
 from cosim._io.text import binary_kind, first_text, is_parquet, require_file
 from cosim._io.typed_table import geoparquet_metadata

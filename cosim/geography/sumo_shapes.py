@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from cosim._io.packing import unpacked_name
+from cosim._io.compression import unpacked_name
 from cosim._io.text import first_text
 from cosim._io.xml_stream import TRUE_WORDS, elements
 from cosim.core.arrays import Floats

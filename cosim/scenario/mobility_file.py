@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from cosim._io.packing import PACKED_ENDING
+from cosim._io.compression import COMPRESSED_ENDING
 from cosim._io.text import binary_kind, first_text, is_folder
 
 _CONFIG_NAME = re.compile(r"\.(sumo)?cfg$", re.IGNORECASE)
 _TRACE_NAME = re.compile(
-    rf"(?<!\.toml)\.(xml|csv|tsv|txt|parquet|gpkg|gpx|plt|tr|tcl){PACKED_ENDING}?$", re.IGNORECASE
+    rf"(?<!\.toml)\.(xml|csv|tsv|txt|parquet|gpkg|gpx|plt|tr|tcl){COMPRESSED_ENDING}?$",
+    re.IGNORECASE,
 )
 CONFIG_ROOTS = ("configuration", "sumoConfiguration")
 _TRACE_ROOTS = ("fcd-export", "gpx")

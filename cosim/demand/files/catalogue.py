@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from cosim._io.headings import Columns
-from cosim._io.layout import Named, warn_of_reading
+from cosim._io.layout import ColumnNames, warn_of_reading
 from cosim._io.table import ROW, TableLayout, refuse, refuse_summaries
 from cosim._io.text import require_file
 from cosim.core.arrays import Floats, Ints
@@ -38,7 +38,7 @@ _NAMES = {
     ),
 }  # fmt: skip
 _COLUMNS = Columns(_NAMES, lambda found: "id" in found, inferable=("id",))
-_EXAMPLE = Named("demand.catalogue_columns", ("content", "popularity", "size_bytes"))
+_EXAMPLE = ColumnNames("demand.catalogue_columns", ("content", "popularity", "size_bytes"))
 
 
 class Contents(NamedTuple):

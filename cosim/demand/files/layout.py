@@ -11,7 +11,7 @@ from cosim._io.decimal_mark import Numbers
 from cosim._io.headings import Columns, plain_name
 from cosim._io.layout import (
     BARE_ID,
-    Named,
+    ColumnNames,
     beginning,
     check_names,
     find_layout,
@@ -20,7 +20,7 @@ from cosim._io.layout import (
 )
 from cosim._io.table import COLONS, ROW, URL, TableLayout, layout_batches, refuse
 from cosim._io.text import is_parquet
-from cosim.demand.files.published import Published
+from cosim.demand.files.published import PublishedFormat
 from cosim.errors import InputError, warn
 
 _ID_COLUMNS = ("id", "vehicle")
@@ -30,8 +30,8 @@ _SPREADSHEET_ERROR = r"^#(N/A|NV|[A-Z/0]+[!?]|#{2,})$"
 def layout_of(
     path: Path,
     columns: Columns,
-    published: Published | None,
-    example: Named,
+    published: PublishedFormat | None,
+    example: ColumnNames,
     names: Sequence[str] | None,
 ) -> TableLayout:
     """By the ``names`` of a setting, or else by the format or the header.
@@ -40,7 +40,7 @@ def layout_of(
     """
     named = published.named if published else None
     if names is not None:
-        named = Named(example.by, names)
+        named = ColumnNames(example.by, names)
         check_names(named, columns)
         if "id" not in columns.find(names):
             raise InputError(f"{named.by} names no column for the content. {_advice(example)}")
@@ -115,7 +115,7 @@ def _unread_headings(layout: TableLayout) -> list[str]:
     ]
 
 
-def _advice(example: Named) -> str:
+def _advice(example: ColumnNames) -> str:
     return (
         'Name the columns in order, with "" for one to skip, as in '
         f"{example.by} = {json.dumps(example.names)}."

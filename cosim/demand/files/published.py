@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from cosim._io.layout import Named, is_row, top_lines
-from cosim._io.packing import open_bytes, unpacked_name
+from cosim._io.compression import open_bytes, unpacked_name
+from cosim._io.layout import ColumnNames, is_row, top_lines
 from cosim._io.text import PARQUET, binary_kind, open_text
 from cosim.errors import InputError, warn
 
@@ -26,43 +26,43 @@ _LOG_ENTRY = (
 _ORACLE_GENERAL = np.dtype([("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
 
 
-class Published(NamedTuple):
-    named: Named  # its columns, unless a setting names them otherwise
+class PublishedFormat(NamedTuple):
+    named: ColumnNames  # its columns, unless a setting names them otherwise
     typed: pl.LazyFrame | None = None  # the table, if the file is no delimited text
 
 
-def published_requests(path: Path, is_named: bool) -> Published | None:
+def published_requests(path: Path, is_named: bool) -> PublishedFormat | None:
     """None for an ordinary table."""
     name = unpacked_name(path)
     if kind := binary_kind(path):
         if kind == PARQUET or "oraclegeneral" not in (path.name + name).lower():
             return None
-        return Published(
-            Named("oracleGeneral", ("time", "content", "size_bytes", "")), _oracle(path)
+        return PublishedFormat(
+            ColumnNames("oracleGeneral", ("time", "content", "size_bytes", "")), _oracle(path)
         )
     rows = _top_rows(path)
     if any(re.match(_LOG_ENTRY, row) for row in rows):
         names = ("", "", "", "time", "content", "", "size_bytes")
-        return Published(Named("The Common Log Format", names), _common_log(path))
+        return PublishedFormat(ColumnNames("The Common Log Format", names), _common_log(path))
     if is_named or not rows:
         return None
     if re.match(_RATING, rows[0]):
-        return Published(Named("MovieLens", ("user", "content", "rating", "time")))
+        return PublishedFormat(ColumnNames("MovieLens", ("user", "content", "rating", "time")))
     if name.lower().endswith(".tr") and re.match(_WEBCACHESIM, rows[0]):
         warn(
             f"{path} is read as webcachesim's time, content and size in bytes. If it is not, set "
             "demand.columns."
         )
-        return Published(Named("webcachesim", ("time", "content", "size_bytes")))
+        return PublishedFormat(ColumnNames("webcachesim", ("time", "content", "size_bytes")))
     return None
 
 
-def published_catalogue(path: Path) -> Published | None:
+def published_catalogue(path: Path) -> PublishedFormat | None:
     """None for an ordinary table."""
     first = "" if binary_kind(path) else "".join(_top_rows(path)[:1])
     for pattern, width in ((_MOVIE, 3), (_MOVIE_OF_100K, 24)):
         if re.match(pattern, first):
-            return Published(Named("MovieLens", ("content", *[""] * (width - 1))))
+            return PublishedFormat(ColumnNames("MovieLens", ("content", *[""] * (width - 1))))
     return None
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from cosim._io.headings import Columns, plain_name
-from cosim._io.layout import Named, warn_of_reading
+from cosim._io.layout import ColumnNames, warn_of_reading
 from cosim._io.table import ROW, TableLayout, tidy, without_blank_end
 from cosim._io.text import require_file
 from cosim.demand.files.ids import CONTENT_NAMES, OTHER_ID_NAMES, as_number, tidy_contents
@@ -36,7 +36,7 @@ _NAMES = {
     "size": SIZE_NAMES,
 }  # fmt: skip
 _COLUMNS = Columns(_NAMES, lambda found: "id" in found, inferable=("id",))
-_EXAMPLE = Named("demand.columns", ("time", "content", "size_bytes"))
+_EXAMPLE = ColumnNames("demand.columns", ("time", "content", "size_bytes"))
 
 
 class RequestLog(NamedTuple):

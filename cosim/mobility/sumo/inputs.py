@@ -8,7 +8,7 @@ from enum import Enum, auto
 from pathlib import Path
 from urllib.parse import unquote
 
-from cosim._io.packing import packing_name
+from cosim._io.compression import compression_name
 from cosim._io.text import encoding_of, require_file
 from cosim._io.xml_stream import elements
 from cosim.errors import InputError
@@ -139,4 +139,4 @@ class Inputs:
 
 
 def _sumo_decodes(path: Path) -> bool:
-    return encoding_of(path).startswith("utf-8") and packing_name(path) in (None, "gzip")
+    return encoding_of(path).startswith("utf-8") and compression_name(path) in (None, "gzip")

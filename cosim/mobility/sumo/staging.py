@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
-from cosim._io.packing import PACKED_ENDING
+from cosim._io.compression import COMPRESSED_ENDING
 from cosim._io.xml_stream import elements
 from cosim.mobility.sumo.config import SumoConfig
 from cosim.mobility.sumo.inputs import Inputs, Use, references
@@ -29,7 +29,7 @@ def stage(config: SumoConfig, folder: Path) -> Path:
         for number, path in enumerate(config.inputs.files)
     }
     edited = [path for path, edit in config.inputs.files.items() if edit]
-    names |= {path: re.sub(f"{PACKED_ENDING}$", "", names[path]) for path in edited}
+    names |= {path: re.sub(f"{COMPRESSED_ENDING}$", "", names[path]) for path in edited}
     for path, name in names.items():
         if config.inputs.files[path]:
             _copy_edited(path, folder / name, config.inputs, names)

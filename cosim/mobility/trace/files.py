@@ -8,9 +8,9 @@ from pathlib import Path
 
 import polars as pl
 
+from cosim._io.compression import COMPRESSED_ENDING
 from cosim._io.decimal_mark import Numbers
-from cosim._io.layout import Named, check_names
-from cosim._io.packing import PACKED_ENDING
+from cosim._io.layout import ColumnNames, check_names
 from cosim._io.table import ROW, ROWS_AT_ONCE, refuse_summaries
 from cosim._io.text import is_folder, require_file
 from cosim.errors import InputError, warn
@@ -107,11 +107,11 @@ def _check_names(names: tuple[str, ...] | None, path: Path) -> None:
             f"mobility.columns names no column for {' or '.join(lacking)}. Write it like "
             'mobility.columns = ["id", "time", "lon", "lat"].'
         )
-    check_names(Named(SETTING, names), NAMED_COLUMNS)
+    check_names(ColumnNames(SETTING, names), NAMED_COLUMNS)
 
 
 def _vehicle_name(relative: Path) -> str:
-    return re.sub(rf"(\.[A-Za-z]+)?{PACKED_ENDING}?$", "", relative.as_posix(), count=1)
+    return re.sub(rf"(\.[A-Za-z]+)?{COMPRESSED_ENDING}?$", "", relative.as_posix(), count=1)
 
 
 def _trace_files_in(folder: Path, settings: MobilitySettings) -> tuple[Format, list[TraceFile]]:

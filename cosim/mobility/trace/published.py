@@ -10,7 +10,14 @@ import polars as pl
 
 from cosim._io.decimal_mark import Numbers
 from cosim._io.headings import Columns
-from cosim._io.layout import Named, find_layout, is_row, named_layout, require_layout, top_lines
+from cosim._io.layout import (
+    ColumnNames,
+    find_layout,
+    is_row,
+    named_layout,
+    require_layout,
+    top_lines,
+)
 from cosim._io.table import ROW, TableLayout, layout_batches, refuse, without_blank_end
 from cosim.errors import InputError, warn
 from cosim.mobility.trace.columns import FOOT_M, NAMED_COLUMNS, UNIT_M, in_plain_columns
@@ -116,7 +123,7 @@ def headless_batches(
 ) -> Iterator[pl.DataFrame]:
     """For a format that has no header. Its rows begin below the ``skipped`` lines."""
     top = [""] * skipped + top_lines(file.path)[skipped:]
-    if layout := named_layout(file.path, top, NAMED_COLUMNS, Named("The format", names)):
+    if layout := named_layout(file.path, top, NAMED_COLUMNS, ColumnNames("The format", names)):
         yield from map(in_plain_columns, layout_batches(file.path, layout, quiet=file.quiet))
     elif any(map(str.strip, top)):
         raise InputError(f"{file.path}: found no row with the columns {' '.join(names)}.")

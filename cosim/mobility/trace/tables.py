@@ -8,7 +8,7 @@ import polars as pl
 
 from cosim._io.headings import plain_name
 from cosim._io.layout import (
-    Named,
+    ColumnNames,
     beginning,
     find_layout,
     is_value,
@@ -57,7 +57,9 @@ _NAME_BY_UNIT = {
 
 def table_layout(file: TraceFile, typed: pl.LazyFrame | None = None) -> TableLayout | None:
     if file.settings.columns is not None:
-        return find_layout(file.path, NAMED_COLUMNS, Named(SETTING, file.settings.columns), typed)
+        return find_layout(
+            file.path, NAMED_COLUMNS, ColumnNames(SETTING, file.settings.columns), typed
+        )
     return find_layout(file.path, header_columns(needs_id=not file.in_folder), typed=typed)
 
 

@@ -12,18 +12,18 @@ from typing import Any, BinaryIO, NamedTuple
 
 from cosim.errors import InputError
 
-PACKED_ENDING = r"(?i:\.(?:gz|bz2|xz|zstd?|zip))"
+COMPRESSED_ENDING = r"(?i:\.(?:gz|bz2|xz|zstd?|zip))"
 _MARK_BYTES = 10
 _ZSTD_WINDOW_LOG = 31  # the largest, as from `zstd --long=31`
 
 
-class _Packing(NamedTuple):
+class _Compression(NamedTuple):
     name: str
     mark: bytes  # a pattern for the first bytes
     unpack: Callable[[BinaryIO], AbstractContextManager[Any]]
 
 
-class _DamageError(Exception):
+class _CorruptDataError(Exception):
     """In place of each library's own error."""
 
 
@@ -34,7 +34,7 @@ def _damage(*errors: type[Exception]) -> Iterator[None]:
     except errors as error:
         if isinstance(error, OSError) and error.errno:  # a fault of the disk, not of the data
             raise
-        raise _DamageError(str(error).rstrip(".")) from None
+        raise _CorruptDataError(str(error).rstrip(".")) from None
 
 
 @contextmanager
@@ -88,12 +88,12 @@ def _zip(file: BinaryIO) -> Iterator[Any]:
             yield member
 
 
-_PACKINGS = (
-    _Packing("gzip", rb"\x1f\x8b", _gzip),
-    _Packing("bzip2", rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", _bzip2),
-    _Packing("xz", rb"\xfd7zXZ\x00", _xz),
-    _Packing("zstd", rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", _zstd),
-    _Packing("zip", rb"PK\x03\x04", _zip),
+_COMPRESSIONS = (
+    _Compression("gzip", rb"\x1f\x8b", _gzip),
+    _Compression("bzip2", rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", _bzip2),
+    _Compression("xz", rb"\xfd7zXZ\x00", _xz),
+    _Compression("zstd", rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", _zstd),
+    _Compression("zip", rb"PK\x03\x04", _zip),
 )
 
 
@@ -101,37 +101,37 @@ _PACKINGS = (
 def open_bytes(path: Path) -> Iterator[BinaryIO]:
     """The file's content, unpacked."""
     with path.open("rb") as file:
-        packing = _packing_of(file.peek(_MARK_BYTES))
-        if packing is None:
+        codec = _compression_of(file.peek(_MARK_BYTES))
+        if codec is None:
             yield file
             return
         try:
-            with packing.unpack(file) as content:
+            with codec.unpack(file) as content:
                 yield content
         except EOFError:
             raise InputError(f"{path} is cut off: its compressed data ends too early.") from None
-        except _DamageError as error:
-            raise InputError(f"{path} cannot be unpacked as {packing.name}: {error}.") from None
+        except _CorruptDataError as error:
+            raise InputError(f"{path} cannot be unpacked as {codec.name}: {error}.") from None
 
 
-def packing_name(path: Path) -> str | None:
+def compression_name(path: Path) -> str | None:
     """Such as "gzip"; None for a file that is not compressed."""
     with path.open("rb") as file:
-        packing = _packing_of(file.read(_MARK_BYTES))
-    return packing.name if packing else None
+        codec = _compression_of(file.read(_MARK_BYTES))
+    return codec.name if codec else None
 
 
 def unpacked_name(path: Path) -> str:
     """The name of the file that ``open_bytes`` gives."""
-    if packing_name(path) == "zip" and zipfile.is_zipfile(path):
+    if compression_name(path) == "zip" and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             names = _members(archive)
         return PurePosixPath(names[0].replace("\\", "/")).name if len(names) == 1 else path.name
-    return re.sub(rf"(?<=.){PACKED_ENDING}$", "", path.name)
+    return re.sub(rf"(?<=.){COMPRESSED_ENDING}$", "", path.name)
 
 
-def _packing_of(head: bytes) -> _Packing | None:
-    return next((packing for packing in _PACKINGS if re.match(packing.mark, head)), None)
+def _compression_of(head: bytes) -> _Compression | None:
+    return next((codec for codec in _COMPRESSIONS if re.match(codec.mark, head)), None)
 
 
 def _members(archive: zipfile.ZipFile) -> list[str]:
