@@ -14,7 +14,7 @@ from pathlib import Path
 import numba
 from filelock import FileLock, Timeout
 
-_MAX_BYTES = 256 * 2**20  # all kernels take about 20 MB
+_MAX_BYTES = 256 * 2**20  # all kernels take about 15 MB
 _MAX_WAIT_S = 60  # for another process that compiles the same kernel
 
 

@@ -54,7 +54,8 @@ def cache_key(function: FunctionType, argument_types: Iterable[Any]) -> str | No
 def note_compiled(function: FunctionType) -> None:
     """From now on, it and the kernels that it calls hold the constants as they are now."""
     for module in _modules_reached(function.__module__):
-        _compiled_with.setdefault(module, _constants(module))
+        if module not in _compiled_with:
+            _compiled_with[module] = _constants(module)
 
 
 def _modules_reached(first: str) -> list[str]:
